@@ -1,0 +1,1 @@
+"""Settings, flags and wiring for each analysis that can run beside the freeze detector."""

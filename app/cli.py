@@ -1,0 +1,92 @@
+"""The `fogwatch` command. Each subcommand is imported only when it is run."""
+
+import importlib
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from ..rt.errors import InputError
+
+COMMANDS = {
+    "demo": "Watch simulated patients, with no hardware and no download.",
+    "replay": "Play recordings through a detector.",
+    "run": "Watch live sensors.",
+    "listen": "Print the alerts that a broker carries.",
+    "dashboard": "Show a whole ward from its broker.",
+    "scan": "List boards and LSL streams.",
+    "doctor": "Check Bluetooth, LSL, the broker and a configuration.",
+    "trial": "Run a cued test of movement onset.",
+    "inspect": "Say what a recording holds.",
+    "convert": "Write a recording as plain CSV.",
+    "export": "Write a recorded session in another format.",
+    "report": "Summarise recorded sessions on one page.",
+    "calibrate": "Fit the detector to one person.",
+    "evaluate": "Score a detector against labelled recordings.",
+    "train": "Train a detector.",
+    "assess": "Run a clinical study.",
+    "simulate": "Write simulated recordings.",
+    "bench": "Measure speed, latency and memory.",
+}
+EXTRAS = {"torch": "train", "onnx": "train", "sklearn": "studies"}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message = str(error)
+        except ModuleNotFoundError as error:
+            if (extra := EXTRAS.get((error.name or "").partition(".")[0])) is None:
+                raise
+            message = f"this needs {error.name}. In fogwatch's folder, run: pip install '.[{extra}]'"
+        except OSError as error:
+            if error.filename is None:
+                raise
+            message = (
+                f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
+            )
+        click.echo(f"Error: {message}", err=True)
+        raise click.exceptions.Exit(2)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="fogwatch")
+def cli() -> None:
+    """Detect freezing of gait from a worn motion sensor, and tell cueing devices and carers.
+
+    Research software, not a certified medical device.
+    """
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
+        # sys.stderr is looked up each time because a progress bar replaces it.
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    # Windows are small: a pool of spinning threads costs more than it gives.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log = logging.getLogger("fogwatch")
+    log.setLevel(logging.INFO)
+    log.addHandler(_Stderr())
+    log.propagate = False
+    cli(prog_name="fogwatch")

@@ -1,0 +1,102 @@
+"""Events for a person at the terminal, or as JSON lines for a program."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from ..rt.events import Event, EventType
+from ..rt.inbox import Feed, Inbox
+
+Item = TypeVar("Item")
+
+# Users' text is never markup.
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+_ENDINGS = {
+    "recovered": "recovered",
+    "signal_lost": "SIGNAL LOST, outcome unknown",
+    "stopped": "monitoring stopped",
+}
+
+
+def progress_bar() -> Progress:
+    """On standard error, and only if a person is looking."""
+    return Progress(
+        *Progress.get_default_columns(),
+        TimeElapsedColumn(),
+        console=err,
+        transient=True,
+        disable=not err.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+
+
+def tracked(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
+    with progress_bar() as bar:
+        yield from bar.track(items, total=total, description=description)
+
+
+def clock(t: float) -> str:
+    minutes, seconds = divmod(round(t, 1), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    return f"{hours}:{minutes:02d}:{seconds:04.1f}"
+
+
+def describe(event: Event, *, wall_time: bool = False) -> str | None:
+    """One line, or None for an event that a person need not read."""
+    text = _text(event.type, dict(event.details))
+    if text is None:
+        return None
+    when = event.time.astimezone().strftime("%H:%M:%S") if wall_time else clock(event.t)
+    late = f" (LATE by {event.details['late_s']:.0f} s)" if "late_s" in event.details else ""
+    return "".join(c if c.isprintable() else "?" for c in f"{when}  {event.patient}  {text}{late}")
+
+
+def _text(kind: EventType, details: dict[str, Any]) -> str | None:
+    match kind, details:
+        case EventType.FREEZE_START, {"score": score, "detector": detector}:
+            return f"FREEZE       score {score:.2f} ({detector})"
+        case EventType.FREEZE_END, {"duration_s": duration_s, "reason": reason}:
+            return f"freeze over  after {duration_s:.1f} s: {_ENDINGS.get(reason, reason)}"
+        case EventType.ONSET, {"latency_s": None}:
+            return "onset        no movement after the go signal"
+        case EventType.ONSET, {"latency_s": latency_s}:
+            return f"onset        {1000 * latency_s:.0f} ms after the go signal"
+        case EventType.ONSET, {"onset_t": onset_t}:
+            return f"onset        movement began at {clock(onset_t)}"
+        case _, {"message": message, "active": True}:
+            return f"ALARM        {message}"
+        case _, {"message": message} if message:
+            return f"{kind:12} {message}"
+    return None
+
+
+class TerminalSink:
+    def __init__(self, *, as_json: bool, wall_time: bool = False) -> None:
+        self.feed = Feed(name="standard output", lossless=True)
+        self._as_json = as_json
+        self._line: Callable[[Event], str | None] = (
+            Event.to_json if as_json else lambda event: describe(event, wall_time=wall_time)
+        )
+
+    async def run(self, inbox: Inbox) -> None:
+        async for first in inbox:
+            events = [item for item in (first, *inbox.take_all()) if isinstance(item, Event)]
+            try:
+                await asyncio.to_thread(self._write, events)  # a full pipe must not stop detection
+            except BrokenPipeError:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again as it exits
+                return
+
+    def _write(self, events: list[Event]) -> None:
+        sys.stdout.write("".join(f"{line}\n" for line in map(self._line, events) if line))
+        sys.stdout.flush()
+        for event in events:
+            if self._as_json and event.details.get("active") and (line := describe(event)):
+                print(line, file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Live sources: MetaMotion boards over BLE, and LSL streams."""

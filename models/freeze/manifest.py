@@ -1,0 +1,7 @@
+from enum import StrEnum
+
+
+class Sensitivity(StrEnum):
+    SENSITIVE = "sensitive"
+    BALANCED = "balanced"
+    QUIET = "quiet"

@@ -1,0 +1,1 @@
+"""Recorded and simulated sources, and scoring against their labels."""

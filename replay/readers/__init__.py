@@ -1,0 +1,1 @@
+"""Opens recordings by their content."""

@@ -1,0 +1,1 @@
+"""Samples in, alerts out: the streaming core and its asyncio runtime."""

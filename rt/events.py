@@ -1,0 +1,105 @@
+"""What fogwatch tells the world: the same objects on standard output and on MQTT."""
+
+import json
+import re
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from .errors import InputError
+
+SCHEMA = 1
+
+
+class EventType(StrEnum):
+    FREEZE_START = "freeze_start"
+    FREEZE_END = "freeze_end"
+    STATE = "state"
+    SENSOR = "sensor"
+    ONSET = "onset"
+    TRIAL = "trial"
+    TREMOR = "tremor"
+    CUE = "cue"
+    MARK = "mark"
+    GATEWAY = "gateway"
+
+
+class State(StrEnum):
+    UNKNOWN = "unknown"
+    STILL = "still"
+    MOVING = "moving"
+    FREEZING = "freezing"
+
+
+class EndReason(StrEnum):
+    RECOVERED = "recovered"
+    SIGNAL_LOST = "signal_lost"
+    STOPPED = "stopped"
+
+
+class Finding(NamedTuple):
+    """An event that does not yet know whose it is."""
+
+    type: EventType
+    t: float
+    details: Mapping[str, Any]
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    type: EventType
+    patient: str
+    source: str
+    t: float
+    """Seconds from the source's first sample to the newest sample that the decision used."""
+    time: datetime
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of this type of event, as plain JSON values."""
+    id: str = field(default_factory=new_id)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "type": self.type.value,
+            "id": self.id,
+            "patient": self.patient,
+            "source": self.source,
+            "t": self.t,
+            "time": self.time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+            **self.details,
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Event":
+        """The inverse of `to_dict`. Raises KeyError, TypeError or ValueError on anything else."""
+        details = dict(fields)
+        details.pop("schema")
+        return cls(
+            type=EventType(details.pop("type")),
+            id=str(details.pop("id")),
+            patient=str(details.pop("patient")),
+            source=str(details.pop("source")),
+            t=float(details.pop("t")),
+            time=datetime.fromisoformat(details.pop("time")),
+            details=details,
+        )
+
+
+def checked_id(text: str, what: str = "patient ID") -> str:
+    """Let through only what is safe as one level of a topic and as a file name."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", text) or ".." in text:
+        raise InputError(
+            f"{text!r} cannot be a {what}",
+            "Use up to 64 of A-Z, a-z, 0-9, '_', '-' and single dots, starting with a letter or a digit.",
+        )
+    return text

@@ -1,0 +1,74 @@
+"""The parts that plug into the core: sources before it, detectors and analyses in it, sinks after it."""
+
+from collections.abc import AsyncGenerator
+from typing import Protocol, runtime_checkable
+
+from .episodes import EpisodeRule
+from .events import Finding
+from .health import Health
+from .inbox import Feed, Inbox
+from .samples import Chunk, Floats, StreamInfo
+
+SourceItem = StreamInfo | Chunk | Health
+
+
+class Source(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def live(self) -> bool:
+        """A live source raises an alarm by falling silent, and never waits for a sink."""
+
+    def stream(self) -> AsyncGenerator[SourceItem, None]:
+        """A `StreamInfo` before the first chunk and whenever it changes; chunks; health at any time.
+
+        A live source reconnects by itself and goes on until it is closed. It raises `InputError` only
+        when trying again cannot help.
+        """
+
+
+@runtime_checkable
+class Haptic(Protocol):
+    """A source that can also buzz."""
+
+    async def pulse(self, duration_s: float) -> bool:
+        """Buzz once; the device stops by itself. False if it has no motor or is out of reach."""
+
+
+class Detector(Protocol):
+    """Scores one stream's windows, in order. It may carry state from one to the next."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def rule(self) -> EpisodeRule: ...
+
+    def score(self, windows_g: Floats) -> Floats:
+        """(windows, sensors, 85, 3) to (windows,).
+
+        A sensor with no usable signal is all NaN in that window. The score is NaN if no sensor that
+        the detector can use is left.
+        """
+
+    def reset(self) -> None:
+        """Forget the past: the signal was lost."""
+
+
+class Analysis(Protocol):
+    """Asks another question of the raw samples, at their full rate, on signal time."""
+
+    def push(self, chunk: Chunk) -> list[Finding]:
+        """`chunk` has no gap in it or before it. Its times count from the stream's first sample."""
+
+    def interrupt(self) -> list[Finding]:
+        """The signal was lost or has ended: close what is open and forget the past."""
+
+
+class Sink(Protocol):
+    @property
+    def feed(self) -> Feed: ...
+
+    async def run(self, inbox: Inbox) -> None:
+        """Take items until the inbox ends. Anything that blocks belongs in a thread."""

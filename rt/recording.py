@@ -1,0 +1,79 @@
+"""A stored stream, read piece by piece so that its length costs no memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .samples import Chunk, Placement, StreamInfo
+
+Labels = NDArray[np.int8]
+UNLABELLED = -1
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples with their labels beside them: a detector gets the chunk alone."""
+
+    chunk: Chunk
+    freeze: Labels | None = None
+    """For each sample 1, 0 or `UNLABELLED`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    info: StreamInfo
+    blocks: Callable[[], Iterable[Block]]
+    """Reads from the start each time it is called. May raise `InputError` on the way."""
+    format: str
+    labelled: bool = False
+    duration_s: float | None = None
+    """May be an estimate: it is for progress bars."""
+    notes: list[str] = field(default_factory=list)
+    """Repairs and doubts, as sentences for the user. Complete once the blocks have been read."""
+    patient: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The detection settings that a recorded session ran with."""
+
+    @classmethod
+    def of(cls, info: StreamInfo, block: Block, *, format: str = "arrays") -> Recording:
+        """A recording of samples that are already in memory."""
+        t_s = block.chunk.t_s
+        return cls(
+            info=info,
+            blocks=lambda: [block],
+            format=format,
+            labelled=block.freeze is not None,
+            duration_s=float(t_s[-1] - t_s[0]) if len(t_s) else 0.0,
+        )
+
+    def load(self) -> Block:
+        """The whole recording in memory."""
+        blocks = list(self.blocks())
+        labels = [block.freeze for block in blocks if block.freeze is not None]
+        chunk = Chunk.join([block.chunk for block in blocks])
+        return Block(chunk, np.concatenate(labels) if labels else None)
+
+    def worn_at(self, placement: Placement | None) -> Recording:
+        """Pick one of several sensors, or say where the only one was worn."""
+        placements = self.info.placements
+        if placement is None:
+            return self
+        info = replace(self.info, placements=(placement,))
+        if len(placements) == 1:
+            return replace(self, info=info)
+        if placement not in placements:
+            choices = ", ".join(filter(None, placements))
+            remedy = f"Give --placement one of {choices}, or leave it out."
+            raise InputError(f"no sensor was worn at the {placement}", remedy, self.info.name)
+
+        def blocks() -> Iterator[Block]:
+            for block in self.blocks():
+                yield Block(block.chunk.sensor(placements.index(placement)), block.freeze)
+
+        return replace(self, info=info, blocks=blocks)

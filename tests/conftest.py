@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+os.environ["LSLAPICFG"] = str(Path(__file__).parent / "support" / "lsl_api.cfg")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    folder = os.environ.get("FOGWATCH_DATA")
+    if not folder:
+        if os.environ.get("CI"):
+            pytest.fail("CI must set FOGWATCH_DATA")
+        pytest.skip("set FOGWATCH_DATA to the folder of public recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    """A real broker on loopback."""
+    from support.mosquitto import Mosquitto
+
+    with Mosquitto(tmp_path_factory.mktemp("mosquitto")) as broker:
+        yield broker

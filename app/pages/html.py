@@ -1,0 +1,46 @@
+"""One printable HTML file, with its styles and plots inside it."""
+
+from __future__ import annotations
+
+import io
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from markupsafe import Markup
+    from matplotlib.figure import Figure
+
+
+def page(template: Path, **values: Any) -> str:
+    """Render a template that extends `base.html` (blocks `title` and `body`). Values are escaped."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template(template.name).render(fogwatch_version=version("fogwatch"), **values)
+    return html.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+
+
+def svg(figure: Figure) -> Markup:
+    """The figure as markup for a template. About 9 inches wide fills the page."""
+    import matplotlib
+    from markupsafe import Markup
+    from matplotlib.text import Text
+
+    for axes in figure.axes:  # tick labels exist only once they are asked for
+        axes.get_xticklabels()
+        axes.get_yticklabels()
+    for text in figure.findobj(Text):
+        # A "$" in a name is no formula; the labels of a logarithmic axis are.
+        text.set_parse_math(text.get_text().startswith(r"$\mathdefault{"))
+    buffer = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fogwatch"}):
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    document = buffer.getvalue()
+    return Markup(document[document.index("<svg") :])

@@ -1,0 +1,174 @@
+"""The MetaWear wire format: bytes in, values out. A frame is module, register, payload."""
+
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rt.samples import Floats
+
+SERVICE = "326a9000-85cb-9195-d9dd-464cfbbae75a"
+COMMAND = "326a9001-85cb-9195-d9dd-464cfbbae75a"
+NOTIFY = "326a9006-85cb-9195-d9dd-464cfbbae75a"
+BOOTLOADER_SERVICE = "00001530-1212-efde-1523-785feabcd123"
+MODEL, FIRMWARE, BATTERY_LEVEL = (f"0000{n}-0000-1000-8000-00805f9b34fb" for n in ("2a24", "2a26", "2a19"))
+
+RATES_HZ = (25, 50, 100, 200, 400, 800)
+RANGES_G = (2, 4, 8, 16)
+RANGES_DPS = (125, 250, 500, 1000, 2000)
+
+FAST_LINK = b"\x11\x09" + struct.pack("<4H", 6, 6, 0, 600)  # 7.5 ms interval, 6 s supervision
+READ_BATTERY = b"\x11\x8c"
+LED_OFF = b"\x02\x02\x01"
+RESET = b"\xfe\x01"
+HANG_UP = b"\xfe\x06"
+
+
+class Module(IntEnum):
+    LED = 0x02
+    ACCELEROMETER = 0x03
+    HAPTIC = 0x08
+    SETTINGS = 0x11
+    GYROSCOPE = 0x13
+    AMBIENT_LIGHT = 0x14
+    MAGNETOMETER = 0x15
+    FUSION = 0x19
+
+
+class Version(NamedTuple):
+    implementation: int
+    revision: int
+
+
+Modules = Mapping[Module, Version]
+"""Those that are present."""
+
+
+class Chip(NamedTuple):
+    name: str
+    plain_register: int
+    packed_register: int
+    packed_from_revision: int
+    filter_bits: int
+    range_bytes: Mapping[float, int]
+
+
+_GYRO_RANGES: Mapping[float, int] = {2000: 0, 1000: 1, 500: 2, 250: 3, 125: 4}
+_CHIPS = {
+    (Module.ACCELEROMETER, 1): Chip("BMI160", 0x04, 0x1C, 1, 0x20, {2: 0x03, 4: 0x05, 8: 0x08, 16: 0x0C}),
+    (Module.ACCELEROMETER, 4): Chip("BMI270", 0x04, 0x05, 0, 0xA0, {2: 0, 4: 1, 8: 2, 16: 3}),
+    (Module.GYROSCOPE, 0): Chip("BMI160", 0x05, 0x07, 1, 0x20, _GYRO_RANGES),
+    (Module.GYROSCOPE, 1): Chip("BMI270", 0x04, 0x05, 0, 0x20, _GYRO_RANGES),
+}
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """An accelerometer (in g) or a gyroscope (in deg/s), at one rate and range."""
+
+    module: Module
+    chip: Chip
+    packed: bool
+    rate_hz: float
+    full_scale: float
+
+    @classmethod
+    def find(cls, modules: Modules, module: Module, rate_hz: float, full_scale: float) -> "Sensor | None":
+        """None if the board lacks it, or has a chip that is not known here."""
+        version = modules.get(module)
+        if version is None or (chip := _CHIPS.get((module, version.implementation))) is None:
+            return None
+        return cls(module, chip, version.revision >= chip.packed_from_revision, rate_hz, full_scale)
+
+    @property
+    def header(self) -> bytes:
+        """How its data frames begin."""
+        return bytes([self.module, self.chip.packed_register if self.packed else self.chip.plain_register])
+
+    @property
+    def frame_samples(self) -> int:
+        return 3 if self.packed else 1
+
+    @property
+    def config(self) -> bytes:
+        rate_bits = 8 + round(math.log2(self.rate_hz / 100))
+        return bytes([self.chip.filter_bits | rate_bits, self.chip.range_bytes[self.full_scale]])
+
+    @property
+    def write_config(self) -> bytes:
+        return bytes([self.module, 0x03]) + self.config
+
+    @property
+    def read_config(self) -> bytes:
+        return bytes([self.module, 0x83])
+
+    @property
+    def start(self) -> list[bytes]:
+        return [self.header + b"\x01", bytes([self.module, 2, 1, 0]), bytes([self.module, 1, 1])]
+
+    @property
+    def stop(self) -> list[bytes]:
+        return [*_switch_off(self.module), self.header + b"\x00"]
+
+    def decode(self, frame: bytes) -> Floats | None:
+        """(samples, 3), oldest first. None for any frame but a whole one of this sensor's."""
+        if frame[:2] != self.header or len(frame) != 2 + 6 * self.frame_samples:
+            return None
+        full_counts = 32768 if self.module is Module.ACCELEROMETER else 32800
+        return np.frombuffer(frame, "<i2", offset=2).reshape(-1, 3) * (self.full_scale / full_counts)
+
+
+def discover(module: Module) -> bytes:
+    return bytes([module, 0x80])
+
+
+def version(reply: bytes) -> Version | None:
+    """From the reply to `discover`. None if the module is absent."""
+    return Version(reply[2], reply[3]) if len(reply) >= 4 else None
+
+
+def revision(modules: Modules, module: Module) -> int:
+    """-1 if it is absent."""
+    return modules[module].revision if module in modules else -1
+
+
+def model_name(model: str, modules: Modules) -> str:
+    r_or_rl = "MetaMotionR" if Module.AMBIENT_LIGHT in modules else "MetaMotionRL"
+    return {"5": r_or_rl, "6": "MetaMotionC", "8": "MetaMotionS"}.get(model, f"MetaWear model {model!r}")
+
+
+def quiet(modules: Modules) -> list[bytes]:
+    """Stops the streams that an earlier program may have left on. Its logs and macros are kept."""
+    frames = []
+    if Module.FUSION in modules:  # first, because it drives the other sensors
+        frames += [b"\x19\x01\x00", b"\x19\x03\x00\x7f", *(bytes([0x19, r, 0]) for r in range(0x04, 0x0B))]
+    for module in (Module.ACCELEROMETER, Module.GYROSCOPE):
+        if sensor := Sensor.find(modules, module, 0, 0):
+            frames += [*_switch_off(module), bytes([module, sensor.chip.plain_register, 0])]
+            frames += [sensor.header + b"\x00"] if sensor.packed else []
+    if Module.MAGNETOMETER in modules:
+        frames += [*_switch_off(Module.MAGNETOMETER), b"\x15\x05\x00", b"\x15\x09\x00"]
+    return [*frames, LED_OFF] if Module.LED in modules else frames
+
+
+def battery_pct(frame: bytes) -> int | None:
+    return frame[2] if frame[:2] == READ_BATTERY and len(frame) == 5 and frame[2] <= 100 else None
+
+
+def flashes(count: int, on_ms: int, period_ms: int) -> list[bytes]:
+    """Green, at full brightness. The pattern ends by itself."""
+    pattern = struct.pack("<4B5HB", 0, 2, 31, 0, 0, on_ms, 0, period_ms, 0, count)
+    return [LED_OFF, b"\x02\x03" + pattern, b"\x02\x01\x01"]
+
+
+def motor_pulse(duration_ms: int) -> bytes:
+    """At full strength."""
+    return b"\x08\x01" + struct.pack("<BHB", 248, duration_ms, 0)
+
+
+def _switch_off(module: Module) -> list[bytes]:
+    return [bytes([module, 1, 0]), bytes([module, 2, 0, 1])]

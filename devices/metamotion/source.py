@@ -1,0 +1,194 @@
+"""A board as a live source that reconnects by itself."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing
+
+from ...rt.errors import InputError
+from ...rt.protocols import SourceItem
+from ...rt.samples import Chunk, Placement, StreamInfo
+from . import protocol
+from .alarms import Alarms
+from .assembly import Assembler, Track
+from .clock import SampleClock
+from .faults import NoBluetooth, Unreachable
+from .link import Link
+from .protocol import Module, Sensor
+from .radio import Radio, checked_address
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+SILENT_S = 4.0
+READING_EVERY_S = 10.0
+LONGEST_PULSE_S = 10.0
+FRAME_BUDGET_HZ = 100
+_TICK_S = 0.25
+
+
+class MetaMotionSource:
+    """A live `Source` and a `Haptic`. Raises `InputError` for a setting that no board has."""
+
+    live = True
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        placement: Placement | None = None,
+        rate_hz: float = 100,
+        range_g: float = 8,
+        gyro: bool = False,
+        gyro_range_dps: float = 1000,
+        name: str | None = None,
+    ) -> None:
+        self.address = checked_address(address)
+        self.name = name or self.address
+        _check("rate_hz", rate_hz, protocol.RATES_HZ)
+        _check("range_g", range_g, protocol.RANGES_G)
+        _check("gyro_range_dps", gyro_range_dps, protocol.RANGES_DPS)
+        self._info = StreamInfo(name=self.name, rate_hz=float(rate_hz), placements=(placement,), gyro=gyro)
+        self._ranges = {Module.ACCELEROMETER: range_g} | ({Module.GYROSCOPE: gyro_range_dps} if gyro else {})
+        self._clocks = {module: SampleClock(rate_hz) for module in self._ranges}
+        self._link: Link | None = None
+        self._said: set[str] = set()
+
+    async def stream(self) -> AsyncGenerator[SourceItem, None]:
+        """Raises `InputError` if the board cannot do the job, or the machine never had Bluetooth."""
+        yield self._info
+        alarms, retry_s, first_try = Alarms(self.name), FIRST_RETRY_S, True
+        while True:
+            link, live = None, False
+            try:
+                async with Radio.shared().reaching(self.address) as device:
+                    link = Link(device)
+                    await link.open()
+                    tracks = await self._set_up(link)
+                self._link = link
+                async with aclosing(self._listen(link, tracks, alarms)) as items:
+                    async for item in items:
+                        if isinstance(item, Chunk) and not live:  # a connection alone proves nothing
+                            live, retry_s = True, FIRST_RETRY_S
+                            for health in alarms.live():
+                                yield health
+                        yield item
+            except InputError as error:
+                self._link = None
+                if not isinstance(error, Unreachable) or (first_try and isinstance(error, NoBluetooth)):
+                    raise InputError(error.cause, error.remedy, self.name) from error
+                if live:  # said before closing, which can take seconds
+                    yield Chunk.interruption()
+                for health in alarms.lost(error):
+                    yield health
+            finally:
+                self._link = None
+                if link:
+                    await link.close()
+            await asyncio.sleep(retry_s)
+            retry_s, first_try = min(2 * retry_s, LONGEST_RETRY_S), False
+
+    async def pulse(self, duration_s: float) -> bool:
+        """Buzz once, for at most 10 s. True means sent: a board cannot tell whether a motor is fitted."""
+        link = self._link
+        if link is None or Module.HAPTIC not in link.modules or not duration_s > 0:
+            return False
+        try:
+            await link.send([protocol.motor_pulse(max(round(1000 * min(duration_s, LONGEST_PULSE_S)), 1))])
+        except Unreachable:
+            return False
+        return True
+
+    async def _set_up(self, link: Link) -> list[Track]:
+        sensors = [self._sensor(link, module) for module in self._ranges]
+        model, firmware = [await link.read(uuid) for uuid in (protocol.MODEL, protocol.FIRMWARE)]
+        link.farewell = [frame for sensor in sensors for frame in sensor.stop]
+        await link.send(protocol.quiet(link.modules))
+        if protocol.revision(link.modules, Module.SETTINGS) >= 1:
+            await link.send([protocol.FAST_LINK])
+        for sensor in sensors:
+            await link.send([sensor.write_config])
+            # Frames do not carry their range. Those of an older stream end before this reply.
+            if (await link.ask(sensor.read_config))[2:4] != sensor.config:
+                link.farewell = [protocol.RESET]
+                raise Unreachable("the board did not take its settings", "Close other programs that use it.")
+        await link.send(frame for sensor in sensors for frame in sensor.start)
+
+        board = protocol.model_name(_text(model), link.modules)
+        ranges = " and ".join(f"±{s.full_scale:g} {u}" for s, u in zip(sensors, ("g", "deg/s"), strict=False))
+        details = f"firmware {_text(firmware)}, {sensors[0].chip.name}, {self._info.rate_hz:g} Hz, {ranges}"
+        self._say_once(logging.INFO, f"{board}, {details}.")
+        if sum(sensor.rate_hz / sensor.frame_samples for sensor in sensors) > FRAME_BUDGET_HZ:
+            self._say_once(
+                logging.WARNING, "Bluetooth may not carry this rate. Lower it if samples are lost."
+            )
+        return [Track(sensor, self._clocks[sensor.module]) for sensor in sensors]
+
+    def _sensor(self, link: Link, module: Module) -> Sensor:
+        if sensor := Sensor.find(link.modules, module, self._info.rate_hz, self._ranges[module]):
+            return sensor
+        remedy = (
+            "Leave the gyroscope off." if module is Module.GYROSCOPE else "Use a MetaMotion C, R, RL or S."
+        )
+        raise InputError(f"the board has no BMI160 or BMI270 {module.name.lower()}", remedy)
+
+    async def _listen(
+        self, link: Link, tracks: Sequence[Track], alarms: Alarms
+    ) -> AsyncGenerator[SourceItem, None]:
+        assembler, heard = Assembler(*tracks), False
+        silent_s = dict.fromkeys(tracks, 0.0)
+        now_s = time.monotonic()
+        reading_s = now_s + READING_EVERY_S
+        items: list[SourceItem] = [*await _ask_battery(link, alarms)]
+        while True:
+            frames = await link.take(_TICK_S)
+            before_s, now_s = now_s, time.monotonic()
+            for track in tracks:  # a host that stood still must not blame the board
+                silent_s[track] += min(now_s - before_s, 2 * _TICK_S)
+            for at_s, frame in frames:
+                for track in tracks:
+                    if track.push(at_s, frame):
+                        silent_s[track], heard = 0.0, heard or track is assembler.acc
+                    elif frame[:2] == track.sensor.read_config and frame[2:4] != track.sensor.config:
+                        raise Unreachable("another program changed the board's settings", "Close it.")
+                if (pct := protocol.battery_pct(frame)) is not None:
+                    items += alarms.battery(pct)
+            if chunk := assembler.chunk(now_s):
+                items += [chunk, *alarms.loss(assembler.acc.clock.loss_pct)]
+            if silent_s[assembler.acc] > SILENT_S:
+                if not heard:  # setting it up afresh has not helped
+                    link.farewell = [protocol.RESET]
+                raise Unreachable("the board is connected but sends no samples", "Check its battery.")
+            if assembler.gyro and silent_s[assembler.gyro] > SILENT_S:
+                self._say_once(
+                    logging.WARNING, "the gyroscope sends no samples. Detection goes on without it."
+                )
+            if now_s >= reading_s:
+                reading_s = now_s + READING_EVERY_S
+                items += [*await _ask_battery(link, alarms), alarms.reading()]
+            while items:
+                yield items.pop(0)
+
+    def _say_once(self, level: int, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            log.log(level, "%s: %s", self.name, message)
+
+
+async def _ask_battery(link: Link, alarms: Alarms) -> Sequence[SourceItem]:
+    if protocol.revision(link.modules, Module.SETTINGS) >= 3:
+        await link.send([protocol.READ_BATTERY])  # the reply comes among the samples
+        return []
+    level = await link.read(protocol.BATTERY_LEVEL)
+    return alarms.battery(level[0]) if level and level[0] <= 100 else []
+
+
+def _text(value: bytes) -> str:
+    return "".join(filter(str.isprintable, value.decode("ascii", "ignore"))) or "unknown"
+
+
+def _check(setting: str, value: float, choices: Sequence[int]) -> None:
+    if value not in choices:
+        remedy = f"Choose one of {', '.join(map(str, choices))}."
+        raise InputError(f"a MetaMotion board has no {setting} of {value}", remedy)

@@ -1,0 +1,121 @@
+"""From timed rows to a recording in g and deg/s."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...rt.errors import InputError
+from ...rt.recording import UNLABELLED, Block, Recording
+from ...rt.samples import Chunk, Floats, Placement, StreamInfo
+from .hints import Hints
+from .notes import Notes, Tally
+from .track import Track
+from .units import PER_DEG_S, AccUnit, GyroUnit, acc_scale, has_signal
+
+_ENOUGH_S = 30.0
+_PATIENCE_ROWS = 500_000
+
+
+class NoAcceleration(InputError):
+    """A readable file of something else. In a folder, it is passed over."""
+
+    @classmethod
+    def but(cls, holds: str, path: str) -> "NoAcceleration":
+        remedy = "Give the accelerometer's file, or the folder or zip of the whole export."
+        return cls(f"it holds no acceleration, only {holds}", remedy, path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileRecording(Recording):
+    understood: Mapping[str, str] = field(default_factory=dict)
+    """Where time, acceleration and the rest were found, and in what units."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channels:
+    """What a track's columns are. Column 0 is the time."""
+
+    acc: tuple[int, ...] = (1, 2, 3)
+    """Three for each sensor."""
+    acc_unit: AccUnit | float | None
+    gyro: tuple[int, ...] = ()
+    gyro_unit: GyroUnit | None = None
+    freeze: Callable[[Floats], Floats] | None = None
+    """From all the columns to 1, 0 or NaN for each row."""
+    cue: int | None = None
+    go_s: tuple[float, ...] = ()
+    placements: tuple[Placement | None, ...] = (None,)
+    acc_from: str = ""
+    gyro_from: str = ""
+
+
+def recording(format: str, track: Track, channels: Channels, hints: Hints, notes: Notes) -> FileRecording:
+    unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
+    scale = acc_scale(
+        _head(track, channels), track.rate_hz, unit, insist=insist, path=track.path, notes=notes
+    )
+    understood = {"time": track.timed_by, "acceleration": f"{channels.acc_from}, in {scale.unit}"}
+    gyro_unit = (hints.gyro_unit or channels.gyro_unit) if channels.gyro else None
+    if gyro_unit:
+        understood["rotation"] = f"{channels.gyro_from}, in {gyro_unit}"
+    elif channels.gyro:
+        notes.add("The gyroscope was left out, as its unit is not stated. Give --gyro-unit deg/s or rad/s.")
+    if not scale.gravity:
+        notes.add(
+            "Gravity has been removed from this acceleration. For the networks, record it with gravity."
+        )
+
+    def blocks() -> Iterator[Block]:
+        missing, cued, before_s = Tally(), False, -np.inf
+        for rows in track.read(notes):
+            values = rows.values
+            t_s, shape = values[:, 0].copy(), (len(values), -1, 3)
+            values = np.where(np.isinf(values), np.nan, values)
+            acc_g = values[:, channels.acc].reshape(shape) / scale.per_g
+            missing.add(rows.lines[np.isnan(acc_g).any(axis=(1, 2))].tolist())
+            with np.errstate(over="ignore"):
+                gyro_dps = (
+                    values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
+                )
+            go_s = [go_s for go_s in channels.go_s if before_s < go_s <= t_s[-1]]
+            if channels.cue is not None:  # a cue that is held for several samples is one signal
+                cue = np.append(cued, values[:, channels.cue] == 1)
+                go_s, cued = t_s[cue[1:] & ~cue[:-1]].tolist(), cue[-1]
+            freeze = None
+            if channels.freeze:
+                freeze = np.nan_to_num(channels.freeze(values), nan=UNLABELLED).astype(np.int8)
+            before_s = t_s[-1]
+            yield Block(Chunk(t_s, acc_g, gyro_dps, tuple(go_s)), freeze)
+        missing.report(notes, "Samples with missing acceleration (NaN or empty)", track.place)
+
+    return FileRecording(
+        info=StreamInfo(
+            name=track.path,
+            rate_hz=track.rate_hz,
+            placements=channels.placements,
+            gyro=gyro_unit is not None,
+            gravity=scale.gravity,
+            started_at=track.started_at,
+        ),
+        blocks=blocks,
+        format=format,
+        labelled=channels.freeze is not None,
+        duration_s=track.duration_s,
+        notes=notes.sentences,
+        understood=understood,
+    )
+
+
+def _head(track: Track, channels: Channels) -> Floats:
+    """The first half minute of signal, from whichever sensor has most."""
+    wanted = min(max(1, round(_ENOUGH_S * track.rate_hz)), _PATIENCE_ROWS)
+    sensors: list[Floats] = [np.empty((0, 3))] * len(channels.placements)
+    seen = 0
+    for rows in track.read(Notes()):
+        acc = rows.values[:, channels.acc].reshape(len(rows.lines), -1, 3).swapaxes(0, 1)
+        sensors = [np.concatenate([old, new[has_signal(new)]]) for old, new in zip(sensors, acc, strict=True)]
+        seen += len(rows.lines)
+        if max(map(len, sensors)) >= wanted or seen > _PATIENCE_ROWS:
+            break
+    return max(sensors, key=len)[:wanted]

@@ -1,0 +1,69 @@
+"""fogwatch's own table, for any sensor."""
+
+import os
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from ...rt.errors import InputError
+from ...rt.recording import Recording
+from . import generic
+from .hints import Hints
+from .motion import FileRecording
+from .table import Table
+
+_ALWAYS = ["time_s", "acc_x_g", "acc_y_g", "acc_z_g"]
+_GYRO = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
+
+
+def read(table: Table, hints: Hints) -> FileRecording | None:
+    if not set(_ALWAYS) <= {name.lower() for name in table.names}:
+        return None
+    return generic.read(table, hints, "plain-csv")
+
+
+def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
+    """Write one sensor. `path` is replaced only once the whole recording has been read."""
+    if len(recording.info.placements) > 1:
+        choices = ", ".join(filter(None, recording.info.placements))
+        cause = "it has several sensors, and plain CSV holds one"
+        raise InputError(cause, f"Pick one with --placement: {choices}.", recording.info.name)
+    # A first pass finds out whether the cue column is needed, and any fault before a byte is written.
+    cued = sum(len(block.chunk.go_s) for block in recording.blocks()) > 0
+    partial = Path(path).with_name(f".{Path(path).name}.{os.getpid()}.part")
+    try:
+        with partial.open("w", encoding="ascii", newline="") as file:
+            _write(recording, file, cued=cued)
+        partial.replace(path)
+    except OSError as error:
+        remedy = "Check the folder, its permissions and the free space."
+        raise InputError(f"it cannot be written: {error.strerror}", remedy, path) from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _write(recording: Recording, file: TextIO, *, cued: bool) -> None:
+    gyro, labelled = recording.info.gyro, recording.labelled
+    file.write(",".join(_ALWAYS + _GYRO * gyro + ["freeze"] * labelled + ["cue"] * cued) + "\n")
+    line = ",".join(["%r"] + ["%.9g"] * (3 + 3 * gyro) + ["%s"] * (labelled + cued)) + "\n"
+    go_s: list[float] = []
+    for block in recording.blocks():
+        chunk = block.chunk
+        go_s += chunk.go_s
+        if not len(chunk):
+            continue
+        columns = [chunk.t_s.round(9), *chunk.acc_g[:, 0].T]
+        if gyro:
+            columns += list(
+                np.full((3, len(chunk)), np.nan) if chunk.gyro_dps is None else chunk.gyro_dps[:, 0].T
+            )
+        if labelled:
+            columns.append(
+                np.array(["0", "1", ""])[np.full(len(chunk), -1) if block.freeze is None else block.freeze]
+            )
+        if cued:
+            columns.append(np.isin(np.arange(len(chunk)), chunk.t_s.searchsorted(go_s)).astype(int))
+            go_s = [later_s for later_s in go_s if later_s > chunk.t_s[-1]]
+        file.writelines(line % row for row in zip(*(column.tolist() for column in columns), strict=True))

@@ -1,0 +1,28 @@
+"""One evaluation harness for every study: a paper's protocol beside one that holds whole people out.
+
+Needs scikit-learn (the extra `studies`).
+"""
+
+from .evaluation import Comparison, Method, compare
+from .folds import Folds, KFolds, LeaveOneOut, RandomSplits
+from .scores import Scores
+from .selection import CorrelationSubset, best, fisher_scores
+from .spread import Spread, against
+from .table import FeatureTable
+
+__all__ = [
+    "Comparison",
+    "CorrelationSubset",
+    "FeatureTable",
+    "Folds",
+    "KFolds",
+    "LeaveOneOut",
+    "Method",
+    "RandomSplits",
+    "Scores",
+    "Spread",
+    "against",
+    "best",
+    "compare",
+    "fisher_scores",
+]

@@ -37,7 +37,7 @@ class Outputs(Section):
         """Sinks are flushed first, and only then is anything that they need closed."""
         async with AsyncExitStack() as stack:
             sinks: Sequence[Sink] = extra
-            for output in (self.record, self.mqtt, self.cue, self.dashboard, self.lsl, self.metrics):
+            for output in (self.record, self.mqtt, self.dashboard, self.cue, self.lsl, self.metrics):
                 sinks = [*sinks, *await stack.enter_async_context(output.open(session))]
             async with session.runtime.feeding(sinks):
                 yield

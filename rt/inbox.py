@@ -59,6 +59,11 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._items)
 
+    @property
+    def idle(self) -> bool:
+        """Empty, and the sink has come back for more."""
+        return not self._changed.is_set()
+
     def put(self, item: Event | Frame) -> None:
         if self.closed:
             return

@@ -26,7 +26,7 @@ class Update:
     events: list[Event] = field(default_factory=list)
     score_t: list[float] = field(default_factory=list)
     scores: list[float] = field(default_factory=list)
-    """One for every hop; NaN where nothing is known."""
+    """One for every hop, NaN where nothing is known; and a NaN where the signal ends."""
 
 
 class Pipeline:
@@ -210,6 +210,8 @@ class Pipeline:
         if self._episodes and (end := self._episodes.end(t, reason)):
             findings.append(end)
         update.events += map(self.event, findings + self._status.enter(t, State.UNKNOWN))
+        update.score_t.append(t)
+        update.scores.append(math.nan)
         self._bridged, self._windower, self._due_s = self.bridged, None, -math.inf
         if self.detector:
             self.detector.reset()

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from .events import Event
 from .inbox import Feed, Frame, Inbox
@@ -53,9 +53,17 @@ class Runtime:
         finally:
             await self._flush(tasks)
 
+    async def caught_up(self) -> None:
+        """Wait until the lossless sinks have dealt with all that they were sent."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._wait_while(lambda inbox: not inbox.idle), FLUSH_TIMEOUT_S)
+
     async def _room(self) -> None:
+        await self._wait_while(lambda inbox: len(inbox) > 64)
+
+    async def _wait_while(self, behind: Callable[[Inbox], bool]) -> None:
         await asyncio.sleep(0)
-        while any(feed.lossless and not box.closed and len(box) > 64 for feed, box in self.inboxes):
+        while any(feed.lossless and not inbox.closed and behind(inbox) for feed, inbox in self.inboxes):
             await asyncio.sleep(0.002)
 
     async def _flush(self, tasks: list[asyncio.Task[None]]) -> None:

@@ -1,0 +1,1 @@
+"""Scores the alerts that the streaming code emitted against the labels of a recording."""

@@ -1,0 +1,62 @@
+"""One recording's trip through the pipeline."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...rt.episodes import EpisodeRule, EpisodeTracker
+from ...rt.events import EndReason
+from ...rt.pipeline import Pipeline, Update
+from ...rt.recording import Recording
+from ...rt.samples import Floats
+from .tally import Tally, tally
+from .timeline import LabelLog, Timeline, alert_spans, known_spans
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trace:
+    labels: Timeline
+    alerts: Floats
+    monitored: Floats
+    score_t: Floats
+    scores: Floats
+    """NaN where nothing is known, and at the last sample before a gap."""
+    rule: EpisodeRule
+
+    def tally(self, *, chance: bool = True) -> Tally:
+        return tally(self.labels, self.alerts, self.monitored, chance=chance)
+
+    def under(self, rule: EpisodeRule) -> "Trace":
+        """The alerts that the same scores raise under another rule, by the same episode logic."""
+        tracker = EpisodeTracker(rule, "")
+        # A low score matters only while it can still end an episode.
+        raised = self.scores >= rule.threshold * rule.release_share
+        matter = (
+            np.convolve(raised, np.ones(rule.end_windows + 1))[: len(raised)] > 0 if len(raised) else raised
+        )
+        changes = list(map(tracker.step, self.score_t[matter].tolist(), self.scores[matter].tolist()))
+        changes.append(tracker.end(float(self.score_t.max(initial=0.0)), EndReason.STOPPED))
+        return replace(self, alerts=alert_spans(filter(None, changes)), rule=rule)
+
+
+def trace(recording: Recording, pipeline: Pipeline) -> Trace:
+    assert pipeline.detector is not None
+    labels, whole = LabelLog(recording.info.rate_hz), Update()
+
+    def keep(update: Update) -> None:
+        whole.events += update.events
+        whole.score_t += update.score_t
+        whole.scores += update.scores
+
+    for block in recording.blocks():
+        labels.add(block)
+        keep(pipeline.push(block.chunk))
+    keep(pipeline.stop())
+    return Trace(
+        labels=labels.timeline(),
+        alerts=alert_spans(whole.events),
+        monitored=known_spans(whole.events),
+        score_t=np.array(whole.score_t),
+        scores=np.array(whole.scores),
+        rule=pipeline.detector.rule,
+    )

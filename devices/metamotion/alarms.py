@@ -4,7 +4,7 @@ from ...rt.errors import InputError
 from ...rt.health import Alarm, Health
 
 LOW_BATTERY_PCT, GOOD_BATTERY_PCT = 15, 25
-HIGH_LOSS_PCT, LOW_LOSS_PCT = 3.0, 1.5
+HIGH_LOSS_PCT, LOW_LOSS_PCT = 3.0, 2.0
 
 
 class Alarms:

@@ -6,7 +6,6 @@ count is steered gently towards the promptest arrivals. Delay passes; only loss 
 
 import math
 from collections import deque
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ MAX_BEHIND_S = 1.0
 
 _LOOK_S, _LOOKS = 0.1, 5  # lateness that does not fall over this many separate looks is there to stay
 _JITTER_S = 0.02
+_TRUSTED_S = 5.0  # with less to go by, the rate is kept nearer to the nominal one
 
 
 class Arrival(NamedTuple):
@@ -112,26 +112,30 @@ class SampleClock:
             self._owed_s = 0.0
         else:
             self._newest_s, self._anchored = max(late_s, self._newest_s), True
-        self._block = [min(held, key=self._late_s)]
-        self._steer(follow=False)
+        self._close_block(held)
         return self._stamp(held[-1].counted)
 
     def _observe(self, arrival: Arrival) -> Floats:
-        self._block.append(arrival)
-        if len(self._block) * self._frame_samples * self._nominal_s >= BLOCK_S:
-            self._steer(follow=True)
+        block = self._block
+        block.append(arrival)
+        if len(block) * self._frame_samples * self._nominal_s >= BLOCK_S:
+            self._close_block(block)
+            # While frames are being lost, older arrivals are prompter only because they are older.
+            losing = (self.loss_pct or 0.0) > 100 * MAX_DRIFT
+            self._steer(block[-len(block) // 4 :] if losing else list(self._promptest)[-2:])
         return self._stamp(arrival.counted)
 
-    def _steer(self, *, follow: bool) -> None:
-        self._promptest.append(min(self._block, key=self._late_s))
-        self._block = []
-        recent = list(self._promptest)[-2:]
-        for older, newer in pairwise(recent):
-            self._spans.append((newer.counted - older.counted, newer.at_s - older.at_s))
+    def _close_block(self, block: list[Arrival]) -> None:
+        best = min(block, key=self._late_s)
+        if self._promptest:
+            before = self._promptest[-1]
+            self._spans.append((best.counted - before.counted, best.at_s - before.at_s))
             self._estimate_rate()
-        if not follow:
-            return
-        behind_s = min(map(self._late_s, recent))
+        self._promptest.append(best)
+        self._block = []
+
+    def _steer(self, arrivals: list[Arrival]) -> None:
+        behind_s = min(map(self._late_s, arrivals))
         if behind_s > MAX_BEHIND_S:  # too much is lost to spread it out: let it show as a gap
             self._newest_s, behind_s = self._newest_s + behind_s, 0.0
         # Errors of the size of the link's jitter are followed slowly, and the rest at once.
@@ -143,13 +147,16 @@ class SampleClock:
         counts, spans_s = np.array(self._spans).T
         nominal_s = counts * self._nominal_s
         excess_s = spans_s - nominal_s
-        plausible = np.abs(excess_s) < MAX_DRIFT * np.maximum(nominal_s, BLOCK_S)
-        if typical := sorted((excess_s / nominal_s)[plausible & (nominal_s > BLOCK_S / 2)]):
-            drift = typical[len(typical) // 4]  # a low one, as loss can only lengthen a span
+        drift = 0.0
+        plausible = (np.abs(excess_s) < MAX_DRIFT * nominal_s) & (nominal_s > BLOCK_S / 2)
+        if drifts := sorted((excess_s / nominal_s)[plausible]):
+            low = drifts[len(drifts) // 8]  # loss can only lengthen a span
             half_frame_s = max(self._frame_samples * self._nominal_s / 2, 0.015)
-            whole = np.abs(excess_s - drift * nominal_s) < half_frame_s
-            drift = excess_s[whole].sum() / max(nominal_s[whole].sum(), 5 * BLOCK_S)
-            self._period_s = self._nominal_s * (1 + min(max(float(drift), -MAX_DRIFT), MAX_DRIFT))
+            whole = np.abs(excess_s - low * nominal_s) < half_frame_s
+            drift = excess_s[whole].sum() / max(nominal_s[whole].sum(), _TRUSTED_S)
+        # However the link bunches frames, a board is no slower than its samples come.
+        drift = min(drift, (excess_s.sum() + _JITTER_S) / max(nominal_s.sum(), _TRUSTED_S))
+        self._period_s = self._nominal_s * (1 + min(max(float(drift), -MAX_DRIFT), MAX_DRIFT))
 
     def _stamp(self, counted: int) -> Floats:
         samples = counted - self._stamped

@@ -119,7 +119,8 @@ class Sensor:
         if frame[:2] != self.header or len(frame) != 2 + 6 * self.frame_samples:
             return None
         full_counts = 32768 if self.module is Module.ACCELEROMETER else 32800
-        return np.frombuffer(frame, "<i2", offset=2).reshape(-1, 3) * (self.full_scale / full_counts)
+        values: Floats = np.frombuffer(frame, "<i2", offset=2) * (self.full_scale / full_counts)
+        return values.reshape(-1, 3)
 
 
 def discover(module: Module) -> bytes:

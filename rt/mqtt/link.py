@@ -1,0 +1,227 @@
+"""One connection with a last will, kept up through any outage.
+
+A connection has only one will, so each patient has a link, and the gateway has one more.
+"""
+
+import asyncio
+import itertools
+import json
+import math
+import random
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import aiomqtt
+
+from ..alarms import Standing
+from ..errors import InputError
+from ..events import SCHEMA, Event, EventType, new_id
+from . import topics
+from .broker import Broker, explain
+from .outbox import LATE_AFTER_S, Letter, Outbox
+from .subscriber import json_object, lost
+
+TICK_S = 1.0
+_PATIENCE_TICKS = 4
+_IN_FLIGHT = 100
+_STALLED_AFTER_S = 0.5  # what has been written can be neither marked late nor withdrawn, so write no more
+_GRACE_S = 1.0  # a broker that has just come back has no subscribers yet
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sender:
+    """What the links of one gateway share."""
+
+    broker: Broker
+    gateway: str
+    live: bool
+    instance: str = field(default_factory=lambda: new_id()[:8])
+    """Tells this process from any other that bears the same gateway ID."""
+
+
+class Link(ABC):
+    """It keeps a retained record on the broker, and listens to that topic to notice a rival."""
+
+    heartbeat_ticks = 0
+    """How often the record is repeated; 0 for only when it changes."""
+
+    def __init__(self, sender: Sender, number: int, record_topic: str, *other_topics: str) -> None:
+        self.outbox = Outbox()
+        self.up = asyncio.Event()
+        self.problem: InputError | None = None
+        self.rival: str | None = None
+        """Another gateway that publishes the same record."""
+        self.unheard = False
+        """The broker acknowledges the record but does not pass it on, as when access is denied."""
+        self._sender = sender
+        self._standing = Standing()
+        # The same each time, so that the broker ends the old connection before it accepts the new.
+        self._identifier = f"fogwatch-{sender.instance}-{number}"
+        self._record_topic = record_topic
+        self._subscriptions = [(topic, 1) for topic in (record_topic, *other_topics)]
+        self._retain: dict[str, str] = {}
+        self._unacknowledged: dict[object, float] = {}
+        self._wake, self._echo = asyncio.Event(), asyncio.Event()
+        self._up_at_s = self._hold_until_s = 0.0
+        self._rival_ticks = 0
+        self._closing = False
+
+    @abstractmethod
+    def _will(self) -> tuple[str, str]:
+        """The topic and the payload that say that we are gone."""
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _greeting(self) -> dict[str, str]:
+        """What else to retain at the start of each connection, by topic."""
+
+    @abstractmethod
+    def _overhear(self, topic: str, payload: str) -> None:
+        """Something was published, by us or by others, on a topic that this link listens to."""
+
+    def put(self, event: Event, queued_at_s: float) -> None:
+        self.outbox.put(Letter(event, queued_at_s))
+        if self._standing.take(event):
+            self._refresh()
+        self._wake.set()
+
+    def close(self) -> None:
+        """`run` returns once everything has been delivered."""
+        self._closing = True
+        self._wake.set()
+
+    async def run(self, turn: Callable[[], AbstractAsyncContextManager[Any]]) -> None:
+        """`turn` is held while connecting."""
+        broker = self._sender.broker
+        while True:
+            try:
+                async with AsyncExitStack() as stack:
+                    async with turn():
+                        will = aiomqtt.Will(*self._will(), qos=1, retain=True)
+                        client = await stack.enter_async_context(broker.client(self._identifier, will))
+                    await self._serve(client)
+                break
+            except* aiomqtt.MqttError as errors:
+                self.problem = (
+                    lost(broker.url) if self.up.is_set() else explain(errors.exceptions[0], broker.url)
+                )
+            finally:
+                self.up.clear()
+                self.outbox.rewind()
+            await asyncio.sleep(random.uniform(0.25, 1.0))  # so that a ward does not return all at once
+
+    @property
+    def _backed_up(self) -> bool:
+        """The oldest event in the outbox will be late."""
+        return bool(self.outbox.waiting) and self._late(self.outbox.waiting[0])
+
+    @property
+    def _stalled(self) -> bool:
+        return time.monotonic() - next(iter(self._unacknowledged.values()), math.inf) > _STALLED_AFTER_S
+
+    def _late(self, letter: Letter) -> bool:
+        # A replay that runs flat out keeps its own events waiting; only an outage makes those late.
+        held_up = self._sender.live or letter.queued_at_s < self._up_at_s
+        return held_up and letter.waited_s > LATE_AFTER_S
+
+    def _record_json(self, **changes: Any) -> str:
+        identity = {"schema": SCHEMA, "gateway": self._sender.gateway, "instance": self._sender.instance}
+        return json.dumps(identity | self._record() | changes)
+
+    def _refresh(self) -> None:
+        self._retain[self._record_topic] = self._record_json()
+        self._wake.set()
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        await client.subscribe(self._subscriptions)
+        self._up_at_s, self.problem = time.monotonic(), None
+        self._unacknowledged.clear()
+        self._echo.clear()
+        self._retain = self._greeting()
+        self._refresh()
+        self._hold_until_s = self._up_at_s + _GRACE_S if self._backed_up else 0.0
+        self.up.set()
+        async with asyncio.TaskGroup() as tasks:
+            chores = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
+            while not self._closing or self.outbox or self._retain or self._unacknowledged:
+                self._send(client, tasks)
+                self._wake.clear()
+                await self._wake.wait()
+            await self._await_echo()
+            for chore in chores:
+                chore.cancel()
+        await client.publish(*self._will(), qos=1, retain=True)  # a clean exit sends no will
+
+    def _send(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
+        now_s = time.monotonic()
+        if self._stalled:
+            return
+
+        async def publish(topic: str, payload: str, retain: bool, key: object) -> None:
+            await client.publish(
+                topic, payload, qos=1, retain=retain, timeout=math.inf
+            )  # keep-alive times out
+            del self._unacknowledged[key]
+            if isinstance(key, Letter):
+                self.outbox.acknowledge(key)
+            self._wake.set()
+
+        def start(topic: str, payload: str, retain: bool, key: object) -> None:
+            self._unacknowledged[key] = now_s
+            tasks.create_task(publish(topic, payload, retain, key))  # tasks start in order
+
+        for topic in list(self._retain):
+            start(topic, self._retain.pop(topic), True, object())
+        while now_s >= self._hold_until_s and len(self._unacknowledged) < _IN_FLIGHT:
+            if (letter := self.outbox.take()) is None:
+                break
+            event = letter.event
+            is_state = event.type is EventType.STATE
+            start(topics.of(event, self._sender.gateway), self._payload(letter), is_state, letter)
+
+    def _payload(self, letter: Letter) -> str:
+        return (letter.marked_late() if self._late(letter) else letter.event).to_json()
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            if message.retain:
+                continue
+            topic, payload = message.topic.value, message.payload.decode(errors="replace")
+            if topic == self._record_topic and (record := json_object(payload)):
+                if record.get("instance") == self._sender.instance:
+                    self.unheard = False
+                    self._echo.set()
+                elif record.get("online", True):
+                    self.rival, self._rival_ticks = str(record.get("gateway"))[:64], 0
+            self._overhear(topic, payload)
+
+    async def _tick(self) -> None:
+        """Counts ticks, not seconds, so that a pause of our own is not held against others."""
+        unheard_ticks = 0
+        for tick in itertools.count(1):
+            await asyncio.sleep(TICK_S)
+            if self.heartbeat_ticks and tick % self.heartbeat_ticks == 0:
+                self._refresh()
+            if not self._echo.is_set() and not self._stalled:
+                unheard_ticks += 1
+                self.unheard = unheard_ticks >= _PATIENCE_TICKS
+            if self.rival is not None:
+                self._refresh()  # rivals keep reminding each other, and silence ends the dispute
+                self._rival_ticks += 1
+                if self._rival_ticks > _PATIENCE_TICKS:
+                    self.rival = None
+            if self.outbox.waiting:
+                self._wake.set()
+
+    async def _await_echo(self) -> None:
+        try:
+            async with asyncio.timeout(TICK_S):
+                await self._echo.wait()
+        except TimeoutError:
+            self.unheard = True

@@ -1,0 +1,86 @@
+"""Events that wait for the broker to acknowledge them."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from ..events import Event, EventType
+from .topics import Leaf, leaf_of
+
+CAPACITY = 2_000
+LATE_AFTER_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Letter:
+    event: Event
+    queued_at_s: float
+    """By `time.monotonic`, which no change of the wall clock moves."""
+
+    @property
+    def waited_s(self) -> float:
+        return time.monotonic() - self.queued_at_s
+
+    @property
+    def stale(self) -> bool:
+        """A cue command that no device should act on any more."""
+        if self.event.type is not EventType.CUE:
+            return False
+        details = self.event.details
+        # A stop is of use for as long as its cue may be running.
+        limit_s = LATE_AFTER_S if details["command"] == "start" else details["max_duration_s"]
+        expired = datetime.fromisoformat(details["expires"]) < datetime.now(UTC)
+        return expired or self.waited_s > float(limit_s)
+
+    def marked_late(self) -> Event:
+        return replace(self.event, details={**self.event.details, "late_s": round(self.waited_s, 1)})
+
+
+class Outbox:
+    """In order and bounded. When full it drops the oldest event, sparing alerts while it can."""
+
+    def __init__(self, capacity: int = CAPACITY) -> None:
+        self.capacity = capacity
+        self.delivered = 0
+        self.dropped = 0
+        self.expired = 0
+        """Cue commands that were withheld because they were stale."""
+        self.waiting: deque[Letter] = deque()
+        self._sent: list[Letter] = []
+
+    def __len__(self) -> int:
+        return len(self.waiting) + len(self._sent)
+
+    def put(self, letter: Letter) -> None:
+        self.waiting.append(letter)
+        if len(self) > self.capacity:
+            routine = (i for i, old in enumerate(self.waiting) if leaf_of(old.event) is not Leaf.ALERT)
+            del self.waiting[next(routine, 0)]
+            self.dropped += 1
+
+    def take(self) -> Letter | None:
+        """The next one to send. It is kept until it has been acknowledged."""
+        while self.waiting:
+            letter = self.waiting.popleft()
+            if not letter.stale:
+                self._sent.append(letter)
+                return letter
+            self.expired += 1
+        return None
+
+    def acknowledge(self, letter: Letter) -> None:
+        self._sent.remove(letter)
+        self.delivered += 1
+
+    def forget_states(self) -> list[Letter]:
+        """Take out the states that wait, because a newer one goes ahead of them."""
+        states = [letter for letter in self.waiting if letter.event.type is EventType.STATE]
+        self.waiting = deque(letter for letter in self.waiting if letter.event.type is not EventType.STATE)
+        return states
+
+    def rewind(self) -> None:
+        """The connection is gone: what was not acknowledged will be sent again."""
+        self.waiting.extendleft(reversed(self._sent))
+        self._sent = []
+        self.forget_states()

@@ -1,0 +1,177 @@
+"""Publishes a gateway's events, and says so when it cannot."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, nullcontext
+from typing import Any
+
+from ..alarms import Announcer, GatewayAlarm
+from ..errors import InputError
+from ..events import Event, EventType
+from ..inbox import Feed, Inbox
+from ..runtime import Runtime
+from .link import Link, Sender
+from .records import GatewayLink, PatientLink
+
+log = logging.getLogger(__name__)
+
+_CHECK_S = 0.25
+_FLUSH_PATIENCE_S = 5.0
+_REPLAY_BACKLOG = 200
+
+
+class MqttSink:
+    """Use inside `async with sink.connected()`.
+
+    `names` holds each patient's name by ID. `about` goes into the gateway's status. `retained` holds
+    further payloads to retain, by topic.
+    """
+
+    def __init__(
+        self,
+        sender: Sender,
+        names: Mapping[str, str],
+        runtime: Runtime,
+        *,
+        about: Mapping[str, Any],
+        retained: Mapping[str, str],
+    ) -> None:
+        self.feed = Feed(name="the broker", lossless=True)
+        self.sender = sender
+        self._patients = {
+            patient: PatientLink(sender, number, patient, name, runtime)
+            for number, (patient, name) in enumerate(names.items(), 1)
+        }
+        self._gateway = GatewayLink(sender, list(self._patients.values()), about, retained)
+        self.links: list[Link] = [self._gateway, *self._patients.values()]
+        self._announcer = Announcer(runtime.emit)
+        self._dialling = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
+
+    @property
+    def problem(self) -> InputError | None:
+        return next((link.problem for link in self.links if link.problem), None)
+
+    @asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        """A live gateway starts without the broker. A replay raises `InputError` unless all is delivered."""
+        tasks = {self._gateway: asyncio.create_task(self._gateway.run(nullcontext))} | {
+            link: asyncio.create_task(link.run(self._turn)) for link in self.links[1:]
+        }
+        try:
+            while not self.sender.live and not all(link.up.is_set() for link in self.links):
+                if problem := self.problem:
+                    remedy = f"{problem.remedy} To replay without a broker, give --broker none."
+                    raise InputError(problem.cause, remedy)
+                await asyncio.sleep(0.002)
+            try:
+                yield
+            finally:
+                await self._flush({link: tasks[link] for link in self.links[1:]})
+                await self._flush({self._gateway: tasks[self._gateway]})
+                loss = self._account()
+            if loss and not self.sender.live:
+                raise InputError("the replay was not delivered in full", "Check the broker and replay again.")
+        finally:
+            for task in tasks.values():
+                task.cancel()
+            await asyncio.gather(*tasks.values(), return_exceptions=True)
+
+    async def run(self, inbox: Inbox) -> None:
+        checking = asyncio.create_task(self._check())
+        try:
+            async for event in inbox:
+                if not isinstance(event, Event):
+                    continue
+                link = self._patients.get(event.patient, self._gateway)
+                if event.type is EventType.GATEWAY:
+                    link = self._gateway
+                link.put(event, inbox.queued_at_s)
+                while self._outruns(link) and not inbox.closed:
+                    await asyncio.sleep(0.002)
+        finally:
+            checking.cancel()
+
+    def _outruns(self, link: Link) -> bool:
+        """A replay waits for a slow broker, but not for one that is gone."""
+        return not self.sender.live and link.up.is_set() and len(link.outbox) > _REPLAY_BACKLOG
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """While the broker is away, only the gateway's link knocks."""
+        async with self._dialling:
+            await self._gateway.up.wait()
+            yield
+
+    async def _check(self) -> None:
+        say, url = self._announcer.set, self.sender.broker.url
+        dropped = 0
+        while True:
+            await asyncio.sleep(_CHECK_S)
+            if problem := self.problem:
+                text = f"{_sentence(problem)} Detection goes on, and alerts wait while fogwatch retries."
+                say(GatewayAlarm.BROKER, text, "")
+            elif all(link.up.is_set() for link in self.links):
+                say(GatewayAlarm.BROKER, None, f"Connected to the broker at {url}.")
+            before, dropped = dropped, sum(link.outbox.dropped for link in self.links)
+            if dropped > before or not problem:
+                text = "The broker has been away so long that the oldest messages are being dropped."
+                over = f"Messages reach the broker again; {dropped} have been dropped in all."
+                say(GatewayAlarm.DROPPED, text if dropped > before else None, over)
+            say(GatewayAlarm.ACCESS, self._denied(), "The broker passes our messages on again.")
+            text = f"Another gateway is also called {self.sender.gateway}. Give each its own --gateway."
+            say(
+                GatewayAlarm.DUPLICATE_GATEWAY,
+                self._gateway.rival and text,
+                "The gateway's ID is unique again.",
+            )
+            for patient, link in self._patients.items():
+                text = (
+                    f"Gateway {link.rival} watches this patient too, so their alerts and states are mixed. "
+                    "Stop one of the two, or correct the patient's ID."
+                )
+                over = "Only this gateway watches the patient now."
+                say(GatewayAlarm.DUPLICATE_PATIENT, link.rival and text, over, patient)
+
+    def _denied(self) -> str | None:
+        names = [patient for patient, link in self._patients.items() if link.unheard]
+        names += [f"gateway {self.sender.gateway}"] * self._gateway.unheard
+        if not names:
+            return None
+        return (
+            f"The broker does not pass back what is published for {', '.join(names)}, "
+            "so it may reach nobody. In its access rules, let this user read and write those topics."
+        )
+
+    async def _flush(self, tasks: Mapping[Link, asyncio.Task[None]]) -> None:
+        """Wait for as long as the links make progress. Only patients' events are worth an absent broker."""
+        for link in tasks:
+            link.close()
+        progress, idle_s = None, 0.0
+        while idle_s < _FLUSH_PATIENCE_S:
+            busy = [
+                task
+                for link, task in tasks.items()
+                if not task.done()
+                and (not self._gateway.problem or (link.outbox and link is not self._gateway))
+            ]
+            if not busy:
+                return
+            await asyncio.wait(busy, timeout=_CHECK_S)
+            before, progress = progress, (len(busy), sum(link.outbox.delivered for link in tasks))
+            idle_s = idle_s + _CHECK_S if progress == before else 0.0
+
+    def _account(self) -> int:
+        if denied := self._denied():
+            log.warning("%s", denied)
+        if expired := sum(link.outbox.expired for link in self.links):
+            log.warning("%d cue commands went stale while they waited, and were not sent.", expired)
+        loss = sum(link.outbox.dropped + len(link.outbox) for link in self.links)
+        if loss:
+            log.warning("%d messages never reached the broker at %s.", loss, self.sender.broker.url)
+        return loss
+
+
+def _sentence(problem: InputError) -> str:
+    text = str(problem)
+    return text[0].upper() + text[1:]

@@ -1,0 +1,95 @@
+"""A subscription that outlives its connections."""
+
+import asyncio
+import json
+from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import aiomqtt
+
+from ..errors import InputError
+from ..events import Event
+from . import topics
+from .broker import explain
+
+RETRY_S = 0.25
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The subscription has been made, or with a `problem` it is down. Retained messages come anew."""
+
+    problem: InputError | None = None
+
+
+@dataclass(frozen=True)
+class Message:
+    owner: str
+    """The ID of the patient or the gateway in the topic."""
+    leaf: topics.Leaf | topics.GatewayLeaf
+    text: str
+    retained: bool
+    """It was stored before the subscription was made, and may be of any age."""
+
+    def fields(self) -> dict[str, Any] | None:
+        """None unless the payload is a JSON object."""
+        return json_object(self.text)
+
+    def event(self) -> Event | None:
+        """None unless the payload is an event that belongs on this topic."""
+        if (event := event_from(self.fields())) is None:
+            return None
+        ours = event.patient == self.owner or self.leaf is topics.GatewayLeaf.EVENT
+        return event if ours and topics.leaf_of(event) is self.leaf else None
+
+
+def event_from(fields: Any) -> Event | None:
+    """None for anything but an event's JSON object."""
+    try:
+        return Event.from_dict(fields)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+
+
+def json_object(payload: str | bytes) -> dict[str, Any] | None:
+    try:
+        fields = json.loads(payload, parse_constant=int)  # int("NaN") fails, as JSON says it should
+    except (ValueError, RecursionError):
+        return None
+    return fields if isinstance(fields, dict) else None
+
+
+async def subscribe(
+    connect: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]],
+    filters: Sequence[str],
+    url: str | None = None,
+) -> AsyncGenerator[Message | Connection, None]:
+    """Messages for ever, and a `Connection` at first and at each change. Use it with `aclosing`.
+
+    `connect` is `Broker.client` or `Session.broker`; `url` names the broker in problems.
+    """
+    said: str | None = None
+    while True:
+        subscribed = False
+        try:
+            async with connect() as client:
+                await client.subscribe([(topic_filter, 1) for topic_filter in filters])
+                subscribed, said = True, None
+                yield Connection()
+                async for message in client.messages:
+                    if topic := topics.parse(message.topic.value):
+                        text = message.payload.decode(errors="replace")
+                        yield Message(*topic, text, bool(message.retain))
+        except aiomqtt.MqttError as error:
+            problem = lost(url) if subscribed else explain(error, url)
+        if said != type(problem).__name__:  # once, unless it turns from an absence into a refusal
+            said = type(problem).__name__
+            yield Connection(problem)
+        await asyncio.sleep(RETRY_S)
+
+
+def lost(url: str | None) -> InputError:
+    cause = f"the connection to the broker{f' at {url}' if url else ''} was lost"
+    return InputError(cause, "Check the broker and the network.")

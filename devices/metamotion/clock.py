@@ -6,6 +6,7 @@ count is steered gently towards the promptest arrivals. Delay passes; only loss 
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ RATE_BLOCKS = 120
 LOSS_BLOCKS = 10
 MAX_DRIFT = 0.025
 """A board that seems slower than this is losing frames."""
-MAX_STRETCH = 0.25
+MAX_STRETCH = 0.4
 MAX_BEHIND_S = 1.0
 
 _LOOK_S, _LOOKS = 0.1, 5  # lateness that does not fall over this many separate looks is there to stay
@@ -104,16 +105,23 @@ class SampleClock:
         return len(late_s) > _LOOKS and min(late_s[-_LOOKS:]) > min(late_s[:-_LOOKS]) - _JITTER_S
 
     def _resume(self) -> Floats:
-        """Put the held frames where their arrivals say, leaving a gap before them."""
-        held, self._held, self._looks = self._held, [], []
-        late_s = min(map(self._late_s, held))
-        if self._anchored:
-            self._newest_s += max(late_s - self._late_before_s, 0.0)
-            self._owed_s = 0.0
+        """Put the held frames where their arrivals say, leaving a gap for each silence that lost some."""
+        held, times = self._held, []
+        # What came after the latest silence may still be catching up, and stays held.
+        ends = [i for i in range(1, len(held)) if held[i].at_s - held[i - 1].at_s > MAX_GAP_S] or [len(held)]
+        if not self._anchored:
+            self._newest_s = max(min(map(self._late_s, held)), self._newest_s)
+            self._anchored, self._late_before_s, ends = True, 0.0, ends[:1]
+            times.append(self._stamp(held[ends[0] - 1].counted))
         else:
-            self._newest_s, self._anchored = max(late_s, self._newest_s), True
-        self._close_block(held)
-        return self._stamp(held[-1].counted)
+            self._owed_s = 0.0
+            for start, end in pairwise([0, *ends]):
+                self._newest_s += max(min(map(self._late_s, held[start:])) - self._late_before_s, 0.0)
+                times.append(self._stamp(held[end - 1].counted))
+        if ends[-1] == len(held):
+            self._close_block(held)
+        self._held, self._looks, self._block = held[ends[-1] :], [], []
+        return np.concatenate(times)
 
     def _observe(self, arrival: Arrival) -> Floats:
         block = self._block
@@ -121,7 +129,7 @@ class SampleClock:
         if len(block) * self._frame_samples * self._nominal_s >= BLOCK_S:
             self._close_block(block)
             # While frames are being lost, older arrivals are prompter only because they are older.
-            losing = (self.loss_pct or 0.0) > 100 * MAX_DRIFT
+            losing = (self.loss_pct or 0.0) > 1
             self._steer(block[-len(block) // 4 :] if losing else list(self._promptest)[-2:])
         return self._stamp(arrival.counted)
 

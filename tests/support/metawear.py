@@ -166,7 +166,8 @@ class EmulatedBoard:
             imu.config = bytes([imu.config[0], min(imu.scales)])
             imu.power = imu.sampling = True
             imu.subscribed = {imu.plain, imu.packed} - {None}
-        self.others = {MAG: {0x01, 0x02, 0x05}, FUSION: {0x01, 0x03, 0x07}}
+        if FUSION in self.modules:
+            self.others = {MAG: {0x01, 0x02, 0x05}, FUSION: {0x01, 0x03, 0x07}}
         self.led_playing = True
         return self
 

@@ -1,0 +1,38 @@
+import struct
+
+import numpy as np
+
+from fogwatch.devices.metamotion.assembly import Assembler, Track
+from fogwatch.devices.metamotion.clock import SampleClock
+from fogwatch.devices.metamotion.protocol import Module, Sensor, Version
+from fogwatch.rt.samples import Chunk
+
+MODULES = {Module.ACCELEROMETER: Version(1, 1), Module.GYROSCOPE: Version(0, 1)}
+
+
+def assembled(gyro_lost):
+    """Ten seconds in which both sensors count their samples. Returns the two counts, side by side."""
+    acc = Track(Sensor.find(MODULES, Module.ACCELEROMETER, 100, 8), SampleClock(100))
+    gyro = Track(Sensor.find(MODULES, Module.GYROSCOPE, 100, 1000), SampleClock(100))
+    assembler, chunks = Assembler(acc, gyro), []
+    for first in range(0, 999, 3):
+        at_s, counts = (first + 2) / 100, struct.pack("<9h", *np.repeat(range(first, first + 3), 3))
+        for track in [acc] if gyro_lost(at_s) else [acc, gyro]:
+            assert track.push(at_s, track.sensor.header + counts)
+            chunks += filter(None, [assembler.chunk(at_s)])
+    whole = Chunk.join(chunks)
+    return whole.acc_g[:, 0, 0] * 4096, whole.gyro_dps[:, 0, 0] * 32.8
+
+
+def test_the_sensors_are_in_step_again_after_one_of_them_lost_frames():
+    acc, gyro = assembled(lambda t: 3 < t < 4)
+    np.testing.assert_array_equal(acc, range(len(acc)))
+    assert np.isnan(gyro[320:380]).all()
+    np.testing.assert_allclose(gyro[:290], acc[:290], atol=0.5)
+    np.testing.assert_allclose(gyro[500:], acc[500:], atol=0.5)
+
+
+def test_a_silent_gyroscope_does_not_stop_the_accelerometer():
+    acc, gyro = assembled(lambda t: True)
+    assert len(acc) > 975
+    assert np.isnan(gyro).all()

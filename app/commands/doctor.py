@@ -1,0 +1,125 @@
+"""`fogwatch doctor`"""
+
+import asyncio
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import click
+
+from ...devices import lsl, metamotion
+from ...devices.lsl.channels import summary
+from ...devices.lsl.library import config_file, config_mistake
+from ...rt.errors import InputError
+from ...rt.protocols import Source
+from .. import config, sources
+from ..outputs import mqtt
+from ..outputs.mqtt import NO_BROKER, Mqtt
+from ..settings import nested, with_flags
+from ..terminal import out
+
+LOOKING_S = 3.0
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    FAULT = "FAULT"
+    UNUSED = "unused"
+    """It does not work, but these sensors do not need it."""
+
+
+class Check(NamedTuple):
+    verdict: Verdict
+    what: str
+    detail: str
+
+
+@click.command()
+@click.argument("path", required=False, metavar="[CONFIG]")
+@click.option("--patient", metavar="ID", help="Check only this patient from CONFIG.")
+@with_flags(sources.FLAGS, mqtt.CLIENT_FLAGS)
+def command(path: str | None, patient: str | None, **flags: Any) -> None:
+    """Check Bluetooth, liblsl, the broker, a configuration and its sensors, and name each fault's remedy.
+
+    Exits with 1 if there is a fault, and with 2 if it is in the configuration or the flags.
+    """
+    try:
+        plan = config.plan(path, nested(flags), patient)
+        listed = ", ".join(entry.id for entry in plan.patients) or "no patient"
+        first = Check(Verdict.OK, "Configuration", f"{path or 'flags and defaults'}: {listed}")
+    except InputError as error:
+        plan, first = None, Check(Verdict.FAULT, "Configuration", str(error))
+    checks = [first, *asyncio.run(_examine(plan))]
+    for verdict, what, detail in checks:
+        out.print("".join(c if c.isprintable() else "?" for c in f"{verdict:7}{what:15} {detail}"))
+    if any(check.verdict is Verdict.FAULT for check in checks):
+        raise click.exceptions.Exit(1 if plan else 2)
+
+
+async def _examine(plan: config.Plan | None) -> list[Check]:
+    worn = [(e.id, sensor.source()) for e in (plan.patients if plan else ()) for sensor in e.sensors]
+    boards = [(id, source) for id, source in worn if not isinstance(source, lsl.LslSource)]
+    streams = [(id, source) for id, source in worn if isinstance(source, lsl.LslSource)]
+    needs_lsl = bool(streams or not worn or (plan and plan.outputs.lsl.markers))
+    groups = await asyncio.gather(
+        _bluetooth(boards, needed=bool(boards or not worn)),
+        _lsl(streams, needed=needs_lsl),
+        _broker(plan.outputs.mqtt if plan else None),
+    )
+    return [check for group in groups for check in group]
+
+
+async def _bluetooth(wanted: Sequence[tuple[str, Source]], *, needed: bool) -> list[Check]:
+    try:
+        boards = {board.address: board for board in await metamotion.scan(LOOKING_S)}
+    except InputError as error:
+        return [Check(Verdict.FAULT if needed else Verdict.UNUSED, "Bluetooth", str(error))]
+    checks = [Check(Verdict.OK, "Bluetooth", f"works; boards in range: {len(boards)}")]
+    for patient, source in wanted:
+        if board := boards.get(source.name):
+            signal = "already connected to this computer" if board.rssi is None else f"at {board.rssi} dBm"
+            checks.append(Check(Verdict.OK, patient, f"board {source.name} is {signal}"))
+        else:
+            remedy = "Charge it, bring it near, and close any app that is connected to it."
+            checks.append(Check(Verdict.FAULT, patient, f"board {source.name} is not found. {remedy}"))
+    return checks
+
+
+async def _lsl(wanted: Sequence[tuple[str, lsl.LslSource]], *, needed: bool) -> list[Check]:
+    fault = Verdict.FAULT if needed else Verdict.UNUSED
+    try:
+        major, minor = divmod(lsl.liblsl().library_version(), 100)
+    except InputError as error:
+        return [Check(fault, "LSL", str(error))]
+    if mistake := config_mistake():  # no scan, which would go out to the whole network
+        return [Check(fault, "LSL", str(mistake))]
+    streams = await lsl.scan(LOOKING_S)
+    detail = f"liblsl {major}.{minor} with {config_file() or 'its defaults'}; streams found: {len(streams)}"
+    return [Check(Verdict.OK, "LSL", detail), *(_stream(id, source, streams) for id, source in wanted)]
+
+
+def _stream(patient: str, source: lsl.LslSource, streams: Sequence[lsl.Stream]) -> Check:
+    try:
+        match [stream for stream in streams if source.wanted.fits(stream)]:
+            case []:
+                raise InputError("it is not found", "Start its sender; `fogwatch scan` lists streams.")
+            case [stream]:
+                return Check(Verdict.OK, patient, f"stream {source.name!r}: {summary(source.layout(stream))}")
+            case _:
+                raise InputError("several senders offer it", "Close all but one, or give a `source_id`.")
+    except InputError as error:
+        return Check(Verdict.FAULT, patient, f"stream {source.name!r}: {error}")
+
+
+async def _broker(settings: Mqtt | None) -> list[Check]:
+    if settings is None:
+        return []
+    try:
+        if broker := settings.remote():
+            await broker.check()
+            return [Check(Verdict.OK, "Broker", f"{broker.url} accepts this gateway")]
+    except InputError as error:
+        return [Check(Verdict.FAULT, "Broker", str(error))]
+    if settings.broker == NO_BROKER:
+        return [Check(Verdict.OK, "Broker", "none: no alert will be published")]
+    return [Check(Verdict.OK, "Broker", "none is named, so `run` starts its own on loopback")]

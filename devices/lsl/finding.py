@@ -1,0 +1,132 @@
+"""Which streams there are, and which of them is the one that was asked for."""
+
+import asyncio
+import threading
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from .library import liblsl
+
+TIMEOUT_S = 1.0
+"""For any one exchange with a sender."""
+
+_resolvers: weakref.WeakSet[Any] = weakref.WeakSet()
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    label: str = ""
+    unit: str = ""
+    type: str = ""
+    placement: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stream:
+    """What a sender says about its stream. All the text is the sender's own."""
+
+    name: str
+    type: str = ""
+    source_id: str = ""
+    host: str = ""
+    uid: str = ""
+    rate_hz: float = 0.0
+    """0 if it states none."""
+    numeric: bool = True
+    channels: Sequence[Channel] = ()
+    gravity: bool | None = None
+    go_markers: str = ""
+    """The name of a marker stream that holds this one's go signals."""
+    handle: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def sender(self) -> tuple[str, str, str]:
+        """What stays the same when it is restarted."""
+        return self.name, self.source_id, self.host
+
+
+class Wanted(NamedTuple):
+    """None stands for any."""
+
+    name: str | None = None
+    type: str | None = None
+    source_id: str | None = None
+
+    def fits(self, stream: Stream) -> bool:
+        type_fits = self.type is None or self.type.casefold() == stream.type.casefold()
+        return type_fits and self.name in (None, stream.name) and self.source_id in (None, stream.source_id)
+
+
+class Finder:
+    """Looks for streams for as long as it lives. All finders share one resolver."""
+
+    def __init__(self, wanted: Wanted) -> None:
+        self._wanted = wanted
+        with _lock:
+            self._resolver = next(iter(_resolvers), None) or liblsl().ContinuousResolver()
+            _resolvers.add(self._resolver)
+
+    def matches(self) -> list[Stream]:
+        """Those heard of in the last few seconds, without their channels' details."""
+        return list(filter(self._wanted.fits, map(_read, self._resolver.results())))
+
+
+def in_full(stream: Stream) -> Stream | None:
+    """Asks the sender for the details. None if it is no longer there."""
+    try:
+        inlet = liblsl().StreamInlet(stream.handle, max_buflen=1, recover=False)
+        full = _read(stream.handle, inlet.info(TIMEOUT_S))
+    except RuntimeError:  # what all of pylsl's errors are
+        return None
+    return full if full.uid == stream.uid else None  # a newer outlet may have taken over its port
+
+
+async def scan(timeout_s: float = 2.0) -> list[Stream]:
+    """Raises `InputError` if liblsl is missing."""
+    finder = Finder(Wanted())
+    await asyncio.sleep(timeout_s)
+    streams = await asyncio.gather(*(asyncio.to_thread(in_full, stream) for stream in finder.matches()))
+    return sorted(filter(None, streams), key=lambda stream: stream.sender)
+
+
+def _read(handle: Any, full: Any = None) -> Stream:
+    info, desc = full or handle, _description(full)
+    channels = [
+        Channel(
+            label=_text(node, "label", "name"),
+            unit=_text(node, "unit", "units"),
+            type=_text(node, "type"),
+            placement=_text(node, "placement", "location") or _text(desc, "placement"),
+        )
+        for node in desc.iterfind("channels/channel")
+    ]
+    count = info.channel_count()
+    return Stream(
+        name=info.name(),
+        type=info.type(),
+        source_id=info.source_id(),
+        host=info.hostname(),
+        uid=info.uid(),
+        rate_hz=info.nominal_srate(),
+        numeric=info.channel_format() != liblsl().cf_string,
+        channels=(channels + [Channel()] * count)[:count],
+        gravity={"included": True, "removed": False}.get(_text(desc, "gravity")),
+        go_markers=_text(desc, "go_markers"),
+        handle=handle,
+    )
+
+
+def _description(full: Any) -> ElementTree.Element:
+    try:
+        desc = ElementTree.fromstring(full.as_xml()).find("desc") if full else None
+    except (ElementTree.ParseError, UnicodeError):  # liblsl lets through names and bytes that XML forbids
+        desc = None
+    return ElementTree.Element("desc") if desc is None else desc
+
+
+def _text(node: ElementTree.Element, *tags: str) -> str:
+    return next((text for tag in tags if (text := node.findtext(tag, "").strip())), "")

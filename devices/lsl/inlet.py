@@ -1,0 +1,75 @@
+"""One connection to one outlet. Every call blocks, briefly."""
+
+import time
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ...rt.samples import Floats
+from .finding import TIMEOUT_S, Finder, Stream
+from .library import liblsl, lsl_minus_monotonic_s
+
+TICK_S = 0.1
+_SYNC_TIMEOUT_S = 2.0
+_SILENT_S = 1.0
+
+
+class Gone(Exception):
+    """The outlet has closed or is out of reach."""
+
+
+class Batch(NamedTuple):
+    values: Any
+    """(samples, channels), numbers or bytes."""
+    stamps_s: Floats
+    """On the sender's clock."""
+    arrived_s: float
+
+
+class Inlet:
+    """liblsl's own recovery is off, since a restarted outlet may have other units. So is its
+    dejittering, which hides gaps."""
+
+    def __init__(self, stream: Stream, finder: Finder) -> None:
+        self.to_monotonic_s = 0.0
+        """What to add to the sender's stamps, if they come from its LSL clock."""
+        self._stream = stream
+        self._finder = finder
+        self._local_s = lsl_minus_monotonic_s()
+        self._synced = False
+        try:
+            self._inlet = liblsl().StreamInlet(stream.handle, recover=False, as_numpy=True)
+            self._inlet.open_stream(TIMEOUT_S)
+        except RuntimeError as error:
+            raise Gone from error
+        self._opened_s = self._alive_s = time.monotonic()
+        self._sync_due_s = 0.0
+
+    @property
+    def settled(self) -> bool:
+        """The two clocks have been compared, which takes 0.6 s, or it is not going to happen."""
+        return self._synced or time.monotonic() - self._opened_s > _SYNC_TIMEOUT_S
+
+    def pull(self, timeout_s: float = TICK_S) -> Batch | None:
+        """Returns at the first sample. Raises `Gone`."""
+        try:
+            values, stamps_s = self._inlet.pull_chunk(timeout_s, min_samples=1)
+        except RuntimeError as error:
+            raise Gone from error
+        now_s = time.monotonic()
+        if now_s >= self._sync_due_s:
+            self._sync(now_s)
+        if len(stamps_s):
+            self._alive_s = now_s
+            return Batch(values, stamps_s, now_s)
+        if now_s - self._alive_s > _SILENT_S:  # a machine that loses power closes no connection
+            self._alive_s = now_s
+            if self._stream.uid not in (stream.uid for stream in self._finder.matches()):
+                raise Gone
+        return None
+
+    def _sync(self, now_s: float) -> None:
+        with suppress(RuntimeError):  # not known yet; waiting for it would hold up the samples
+            to_monotonic_s = self._inlet.time_correction(0.0) - self._local_s
+            if abs(to_monotonic_s - self.to_monotonic_s) > 5e-4:  # less is the estimate's own noise
+                self.to_monotonic_s = to_monotonic_s
+            self._synced, self._sync_due_s = True, now_s + 1.0

@@ -1,0 +1,88 @@
+"""Marker streams, in and out. Times are on the clock of `time.monotonic`."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncGenerator, Generator
+from contextlib import suppress
+
+from .clock import FOREIGN_S
+from .finding import Finder, Wanted, in_full
+from .inlet import TICK_S, Batch, Gone, Inlet
+from .library import liblsl, lsl_minus_monotonic_s
+from .source import GRACE_S
+from .worker import in_thread
+
+log = logging.getLogger(__name__)
+
+
+class MarkerOutlet:
+    """Raises `InputError` if liblsl is missing. The stream ends with `close`."""
+
+    def __init__(self, name: str) -> None:
+        lsl = liblsl()
+        info = lsl.StreamInfo(name, "Markers", 1, lsl.IRREGULAR_RATE, lsl.cf_string, f"fogwatch:{name}")
+        self._outlet = lsl.StreamOutlet(info)
+        self._local_s = lsl_minus_monotonic_s()
+
+    def push(self, text: str, t_s: float) -> None:
+        self._outlet.push_sample([text], t_s + self._local_s)
+
+    async def drain(self) -> None:
+        """Give consumers time for the last markers: closing throws away what they have not taken."""
+        if self._outlet.have_consumers():
+            await asyncio.sleep(0.5)
+
+    def close(self) -> None:
+        self._outlet = None
+
+
+def markers(name: str) -> AsyncGenerator[tuple[float, str], None]:
+    """Each marker's time and text, from a stream that may come late or restart. Numbers become text."""
+    return in_thread(lambda: _follow(name))
+
+
+def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
+    finder, began_s, said = Finder(Wanted(name)), time.monotonic(), set()
+
+    def warn(problem: str) -> None:
+        if problem not in said:
+            said.add(problem)
+            log.warning("LSL marker stream %r %s", name, problem)
+
+    while True:
+        streams = list(filter(None, map(in_full, finder.matches())))
+        if len(streams) > 1:
+            warn("is offered by several senders. Close all but one.")
+        elif not streams and time.monotonic() - began_s > GRACE_S:
+            warn("is not found. Start its sender; `fogwatch scan` lists streams.")
+        elif streams:
+            with suppress(Gone):
+                inlet = Inlet(streams[0], finder)
+                for batch in _settled(inlet):
+                    yield None
+                    for values, stamp_s in zip(batch.values, batch.stamps_s, strict=True) if batch else ():
+                        t_s = float(stamp_s) + inlet.to_monotonic_s
+                        if batch and not abs(t_s - batch.arrived_s) < FOREIGN_S:
+                            warn("is not stamped with local_clock(), so markers are timed as they arrive.")
+                            t_s = batch.arrived_s
+                        yield t_s, _text(values[0])
+            began_s = time.monotonic()
+        yield None
+        time.sleep(TICK_S)
+
+
+def _settled(inlet: Inlet) -> Generator[Batch | None, None, None]:
+    """Holds batches back until the clocks have been compared."""
+    held: list[Batch | None] = []
+    with suppress(Gone):
+        while not inlet.settled:
+            held.append(inlet.pull())
+            yield None
+    yield from held
+    while True:
+        yield inlet.pull()
+
+
+def _text(value: bytes | float) -> str:
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else f"{value:.15g}"

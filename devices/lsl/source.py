@@ -1,0 +1,174 @@
+"""Any LSL stream of acceleration as a live source that finds its outlet again by itself."""
+
+import logging
+import math
+import time
+from collections.abc import AsyncGenerator, Generator, Sequence
+from contextlib import suppress
+
+from ...rt.errors import InputError
+from ...rt.health import Alarm
+from ...rt.protocols import SourceItem
+from ...rt.samples import Chunk, Placement
+from .channels import Layout, Stated, layout_of, summary
+from .decoding import Alarms, Decoder
+from .finding import Finder, Stream, Wanted, in_full
+from .inlet import TICK_S, Gone, Inlet
+from .worker import in_thread
+
+log = logging.getLogger(__name__)
+
+GRACE_S = 3.0
+"""How long a stream may take to be found, or to send its first sample, before that is an alarm."""
+_DISCOVERY_S = 2.5  # by then every stream that was already there has answered
+
+_Items = Generator[SourceItem | None, None, None]
+
+
+class LslSource:
+    """The one stream that has this `name`, `type` and `source_id`; any of them may be left out.
+
+    The other settings overrule the stream's metadata. `columns` are three or six labels, or numbers from 1.
+    `acc_unit` is a name, or the reading for 1 g. With several sensors in the stream, `placement` picks one.
+    """
+
+    live = True
+
+    def __init__(
+        self,
+        name: str | None = None,
+        *,
+        type: str | None = None,
+        source_id: str | None = None,
+        placement: Placement | None = None,
+        columns: Sequence[str | int] = (),
+        acc_unit: str | float | None = None,
+        gyro_unit: str | None = None,
+        rate_hz: float | None = None,
+        gravity: bool | None = None,
+    ) -> None:
+        if not (name or type or source_id):
+            raise InputError("no LSL stream is named", "Give a name from `fogwatch scan`.")
+        self.name = "/".join(filter(None, (name or type, source_id)))
+        self.placement = placement
+        self.rate_hz = rate_hz
+        self.wanted = Wanted(name or None, type or None, source_id or None)
+        self._stated = Stated(
+            placement=placement, columns=columns, acc_unit=acc_unit, gyro_unit=gyro_unit, gravity=gravity
+        )
+
+    def layout(self, stream: Stream) -> Layout:
+        return layout_of(stream, self._stated)
+
+    def stream(self) -> AsyncGenerator[SourceItem, None]:
+        """Raises `InputError` without liblsl, or if the first outlet found cannot be understood."""
+        return in_thread(lambda: _Follower(self).follow())
+
+
+class _Follower:
+    """Runs in the source's thread."""
+
+    def __init__(self, source: LslSource) -> None:
+        self._source = source
+        self._finder = Finder(source.wanted)
+        self._alarms = Alarms(source.name)
+        self._newest_s = -math.inf
+        self._trusted = False
+        self._strangers: set[tuple[str, str, str]] = set()
+        """Senders that matched while ours was running. They are someone else's, even once ours has gone."""
+
+    def follow(self) -> _Items:
+        began_s = time.monotonic()
+        while True:
+            streams = self._candidates()
+            try:
+                if len(streams) == 1:
+                    yield from self._listen(streams[0])
+                elif streams:
+                    senders = "; ".join(sorted(f"{s.source_id!r} on {s.host!r}" for s in streams))
+                    remedy = "Close all but one, rename them, or give a `source_id` in a configuration."
+                    yield from self._lost(f"is offered by {len(streams)} senders ({senders}). {remedy}")
+                elif time.monotonic() - began_s > GRACE_S and self._newest_s == -math.inf:
+                    yield from self._lost(
+                        "is not found yet. Start its sender; `fogwatch scan` lists streams."
+                    )
+            except Gone:
+                remedy = "Restart its sender, or check the network and the firewall."
+                yield from self._lost(f"has closed or cannot be reached. {remedy}")
+            except InputError as error:
+                if self._newest_s == -math.inf:
+                    raise InputError(error.cause, error.remedy, f"LSL stream {self._source.name!r}") from None
+                yield from self._lost(f"has changed: {error}")
+            yield None
+            time.sleep(TICK_S / 2)
+
+    def _candidates(self) -> list[Stream]:
+        found = (stream for stream in self._finder.matches() if stream.sender not in self._strangers)
+        return list(filter(None, map(in_full, found)))
+
+    def _lost(self, problem: str) -> _Items:
+        yield from self._alarms.sound(Alarm.LOST, problem)
+
+    def _listen(self, stream: Stream) -> _Items:
+        source, layout = self._source, self._source.layout(stream)
+        decoder = Decoder(source.name, layout, source.rate_hz or stream.rate_hz, self._alarms, self._newest_s)
+        go = yield from self._go_inlet(stream)
+        inlet = Inlet(stream, self._finder)
+        log.info("LSL stream %r: %s.", source.name, summary(layout))
+        opened_s = checked_s = time.monotonic()
+        heard = False
+        try:
+            while True:
+                if batch := inlet.pull():
+                    heard = True
+                    decoder.hold(batch)
+                with suppress(Gone):
+                    if go and (signals := go.pull(0.0)):
+                        for stamp_s in signals.stamps_s.tolist():
+                            decoder.go(stamp_s, signals.arrived_s)
+                if inlet.settled:
+                    yield from self._release(decoder, inlet)
+                now_s = time.monotonic()
+                if not heard and now_s - opened_s > GRACE_S:
+                    yield from self._lost("is there but sends no samples. Check the sensor and its sender.")
+                if now_s - checked_s > (_DISCOVERY_S if self._trusted else TICK_S):
+                    checked_s = now_s
+                    if not self._alone(stream, now_s - opened_s):
+                        break
+                yield None
+        except Gone:
+            yield from self._release(decoder, inlet)
+            yield Chunk.interruption()
+            raise
+        yield Chunk.interruption()
+
+    def _release(self, decoder: Decoder, inlet: Inlet) -> _Items:
+        if items := decoder.release(inlet.to_monotonic_s):
+            self._newest_s = decoder.newest_s
+            yield from self._alarms.clear(Alarm.LOST, "is sending.")
+            yield from items
+
+    def _alone(self, ours: Stream, connected_s: float) -> bool:
+        """Connecting at once loses no samples, but a namesake found a moment later makes it a guess."""
+        others = [stream for stream in self._finder.matches() if stream.uid != ours.uid]
+        if not self._trusted:
+            self._trusted = connected_s > _DISCOVERY_S and not others
+            return not any(map(in_full, others))
+        new = [s for s in others if s.sender != ours.sender and s.sender not in self._strangers]
+        if (living := list(filter(None, map(in_full, new)))) and in_full(ours):
+            self._strangers |= {stream.sender for stream in living}
+            log.warning("A second LSL stream matches %r. It is ignored until a restart.", self._source.name)
+        return True
+
+    def _go_inlet(self, stream: Stream) -> Generator[None, None, Inlet | None]:
+        if not stream.go_markers:
+            return None
+        finder, until_s = Finder(Wanted(stream.go_markers)), time.monotonic() + _DISCOVERY_S
+        while time.monotonic() < until_s:
+            for found in finder.matches():
+                if found.host == stream.host and in_full(found):
+                    return Inlet(found, finder)
+            yield None
+            time.sleep(TICK_S / 2)
+        log.warning("LSL stream %r, which holds the go signals, is not found.", stream.go_markers)
+        return None

@@ -14,7 +14,7 @@ from os import PathLike
 from pathlib import Path
 
 from ...rt.errors import InputError
-from ...rt.events import Event, checked_id
+from ...rt.events import Event, EventType, checked_id
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk
 from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_from_json
@@ -51,11 +51,20 @@ def read_session(path: str, *, events: bool = True) -> list[Stream]:
             "SELECT streams.*, name, settings, calibration FROM streams"
             " LEFT JOIN patients ON patient = patients.id ORDER BY streams.id"
         ).fetchall()
-        by_stream = defaultdict(list)
-        for stream, text in db.execute("SELECT stream, json FROM events ORDER BY id") if events else ():
-            by_stream[stream].append(Event.from_dict(json.loads(text)))
+        by_stream = _events(db) if events else defaultdict(list)
         streams = [_stream(path, session, row, last_chunk, by_stream[row["id"]]) for row in rows]
         return _filling(streams, session) if session["live"] else streams
+
+
+def _events(db: sqlite3.Connection) -> defaultdict[int, list[Event]]:
+    """By stream. A mark goes with its episode, though another stream may have begun since."""
+    by_stream, homes = defaultdict(list), dict[str, int]()
+    for stream, text in db.execute("SELECT stream, json FROM events ORDER BY id"):
+        event = Event.from_dict(json.loads(text))
+        if episode := event.details.get("episode"):
+            stream = homes.setdefault(str(episode), stream)
+        by_stream[stream].append(event)
+    return by_stream
 
 
 def _stream(
@@ -91,7 +100,7 @@ def _stream(
         first_t=first_t,
         last_t=last_t,
         began_t=first_t,
-        ended_t=max([last_t, *(event.t for event in events)]),
+        ended_t=max([last_t, *(event.t for event in events if event.type is EventType.STATE)]),
         detector=row["detector"],
         threshold=row["threshold"],
         events=events,

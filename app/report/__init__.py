@@ -1,0 +1,1 @@
+"""The clinical report: from recorded events to one printable page."""

@@ -50,6 +50,15 @@ class Link:
                 self.modules[module] = version
 
     async def close(self) -> None:
+        """Being cancelled meanwhile does not cut it short."""
+        closing = asyncio.create_task(self._close())
+        try:
+            await asyncio.shield(closing)
+        except asyncio.CancelledError:
+            await closing
+            raise
+
+    async def _close(self) -> None:
         with suppress(Unreachable, TimeoutError):
             async with asyncio.timeout(CLOSE_S):
                 if self.farewell:

@@ -183,6 +183,22 @@ async def test_a_board_is_live_only_once_samples_arrive_and_a_hung_one_is_reset(
     assert (board.connections, board.resets) == (3, 1)
 
 
+async def test_being_stopped_while_hanging_up_still_leaves_the_board_idle():
+    loop = asyncio.get_running_loop()
+
+    def stop_fogwatch(command):
+        if command == bytes.fromhex("03 01 00") and board.imus[3].power:
+            loop.call_soon_threadsafe(heard.task.cancel)
+
+    with BlueZ(board := EmulatedBoard(A, deaf_to=stop_fogwatch)):
+        async with listening(MetaMotionSource(A)) as heard:
+            await heard.until(lambda: heard.alarms(None))
+            heard.task.cancel()
+            await asyncio.wait([heard.task])
+    assert board.idle
+    assert not board.connected
+
+
 async def test_stalls_of_the_host_and_of_the_radio_make_no_gap():
     with BlueZ(board := EmulatedBoard(A, acc=counting, refuses_interval=True, clock_error=0.01)):
         async with listening(MetaMotionSource(A)) as heard:

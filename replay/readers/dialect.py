@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ...rt.errors import InputError
 from . import cells, limits
+from .files import NoRecording
 
 DELIMITERS = "\t;,|"
-_SAMPLE_ROWS = 60
+OPENING_ROWS = 20
+_SAMPLE_ROWS = 40
 _TITLE_ROWS = 300
 _UNIT = re.compile(
     r"[(\[]?(|-|[mµun]?s|sec|m?g|m/s\S*|(deg|°|rad)/s\w*|dps|[µu]?t|hz|pa)[)\]]?", re.IGNORECASE
@@ -29,14 +30,14 @@ class Dialect:
     """Of the samples, from 1."""
     width: int
     sample: tuple[list[str], ...]
-    """Some rows of cells, each `width` long."""
+    """The first `OPENING_ROWS` rows of cells and some later ones, each `width` long."""
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
         return line.split(delimiter)
     line = line.strip() if delimiter is None else line
-    return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True), [])
 
 
 def is_blank(line: str) -> bool:
@@ -46,7 +47,7 @@ def is_blank(line: str) -> bool:
 def sniff(lines: list[str], path: str) -> Dialect:
     filled = [(number, line) for number, line in enumerate(lines, 1) if not is_blank(line)]
     if not filled:
-        raise InputError("the file is empty", "Record or export it again.", path)
+        raise NoRecording("the file is empty", "Record or export it again.", path)
     body = [line for _, line in filled[_TITLE_ROWS if len(filled) > 2 * _TITLE_ROWS else len(filled) // 2 :]]
     body = body[:: 1 + len(body) // _SAMPLE_ROWS]
     delimiter = _delimiter(body[:: 1 + len(body) // 8])
@@ -54,22 +55,23 @@ def sniff(lines: list[str], path: str) -> Dialect:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     if width > limits.COLUMNS:
         cause = f"it has {width} columns, and the limit is {limits.COLUMNS}"
-        raise InputError(cause, "Keep the time and the motion columns, with one sample on each line.", path)
+        raise NoRecording(cause, "Keep the time and the motion columns, with one sample on each line.", path)
     rows = [row for row in rows if len(row) == width]
     numeric = {i for i, column in enumerate(zip(*rows, strict=True)) if any(map(cells.is_number, column))}
 
     above: list[list[str]] = []
-    for number, line in filled[:_TITLE_ROWS]:
+    for position, (number, line) in enumerate(filled[:_TITLE_ROWS]):
         row = split(line, delimiter)
         if _is_sample(row, numeric) and not line.startswith(("#", "%", "//")):
-            first = (row + [""] * width)[:width]
-            decimal = cells.decimal_mark(zip(first, *rows, strict=True))
+            opening = (split(line, delimiter) for _, line in filled[position : position + OPENING_ROWS])
+            sample = (*((row + [""] * width)[:width] for row in opening), *rows)
+            decimal = cells.decimal_mark(zip(*sample, strict=True))
             names, title = _header(above, delimiter, len(numeric))
-            return Dialect(delimiter, decimal, names, title, number, width, (first, *rows))
+            return Dialect(delimiter, decimal, names, title, number, width, sample)
         above.append(row)
     cause = "it holds no samples" if len(filled) == 1 else "it holds no rows of numbers"
     remedy = "Check that it is a complete recording; docs/formats.md lists what can be read."
-    raise InputError(f"{cause}: it starts with {filled[0][1][:60]!r}", remedy, path, f"line {filled[0][0]}")
+    raise NoRecording(f"{cause}: it starts with {filled[0][1][:60]!r}", remedy, path, f"line {filled[0][0]}")
 
 
 def _delimiter(lines: list[str]) -> str | None:

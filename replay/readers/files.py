@@ -24,6 +24,10 @@ _ZIP_DAMAGE = (*_DAMAGE, ValueError, NotImplementedError, OverflowError)
 _COPY_AGAIN = "Copy or export it again."
 
 
+class NoRecording(InputError):
+    """A file of something else, as opposed to a faulty recording. In a folder, it is passed over."""
+
+
 @dataclass(frozen=True)
 class File:
     path: str
@@ -37,7 +41,7 @@ class File:
         where, name = Path(path), os.fspath(path)
         try:
             if where.is_file():
-                return cls(name, where.stat().st_size, partial(where.open, "rb"))
+                return cls(name, where.stat().st_size, lambda: where.open("rb"))
             if not where.exists():
                 raise InputError("there is no such file", "Check the path.", name)
         except OSError as error:
@@ -99,55 +103,52 @@ def check_unpacked(path: str, unpacked: int, packed: int) -> None:
         raise InputError(cause, "Split it into shorter recordings.", path)
 
 
-def in_folder(path: str, *, deep: bool = True) -> list[File]:
+def in_folder(path: str) -> list[File]:
     """Sorted, and without what operating systems leave behind."""
     found: list[File] = []
     for folder, folders, names in os.walk(path):
-        folders[:] = sorted(name for name in folders if deep and not _litter(name))
+        folders[:] = sorted(name for name in folders if not _litter(name))
         paths = (Path(folder, name) for name in sorted(names) if not _litter(name))
         found += (File.at(each) for each in paths if each.is_file())
         _check_count(path, len(found))
     return found
 
 
-def in_zip(archive: File) -> list[File]:
-    """Nothing is unpacked to disk."""
-    with _zip(archive) as opened:
-        members = [member for member in opened.infolist() if not member.filename.endswith("/")]
-    _check_count(archive.path, len(members))
-    check_unpacked(archive.path, sum(member.file_size for member in members), archive.size)
+def near(folder: Path, wanted: Callable[[str], bool]) -> list[File]:
+    """The files of one folder whose names are wanted. None, if it cannot be listed."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if wanted(path.name) and not _litter(path.name))
+        return [File.at(path) for path in paths if path.is_file()]
+    except OSError:
+        return []
+
+
+def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
+    """Nothing is unpacked to disk. The zip stays open for as long as its files are in use."""
+    try:
+        archive = zipfile.ZipFile(content or path)
+    except _ZIP_DAMAGE as error:
+        raise InputError(f"the zip is damaged or cut short ({error})", _COPY_AGAIN, path) from None
+    members = archive.infolist()
+    _check_count(path, len(members))
+    if content is None:
+        check_unpacked(path, sum(member.file_size for member in members), Path(path).stat().st_size)
     if any(member.flag_bits & 1 for member in members):
-        raise InputError("the zip has a password", "Unpack it, and give the folder.", archive.path)
-    return [
-        File(f"{archive.path}/{name}", member.file_size, partial(_member, archive, member))
-        for member in sorted(members, key=lambda member: member.filename)
-        if not any(map(_litter, PurePosixPath(name := member.filename.replace("\\", "/")).parts))
-    ]
+        raise InputError("the zip has a password", "Unpack it, and give the folder.", path)
 
-
-@contextmanager
-def _zip(archive: File) -> Iterator[zipfile.ZipFile]:
-    with archive.open() as (content, _):
+    def opened(member: zipfile.ZipInfo) -> IO[bytes]:
         try:
-            opened = zipfile.ZipFile(content)
-        except _ZIP_DAMAGE as error:
-            raise InputError(
-                f"the zip is damaged or cut short ({error})", _COPY_AGAIN, archive.path
-            ) from None
-        yield opened
-
-
-@contextmanager
-def _member(archive: File, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    with _zip(archive) as opened:
-        try:
-            content = opened.open(member)
+            return archive.open(member)
         except _ZIP_DAMAGE as error:
             remedy = "Unpack it with another program, and give the folder."
-            raise InputError(
-                f"it cannot be unpacked ({error})", remedy, archive.path, member.filename
-            ) from None
-        yield content
+            raise InputError(f"it cannot be unpacked ({error})", remedy, path, member.filename) from None
+
+    named = ((member.filename.replace("\\", "/").removeprefix("./"), member) for member in members)
+    return [
+        File(f"{path}/{name}", member.file_size, partial(opened, member))
+        for name, member in named
+        if not name.endswith("/") and not any(map(_litter, PurePosixPath(name).parts))
+    ]
 
 
 def _litter(name: str) -> bool:

@@ -17,6 +17,6 @@ class Hints:
     rate_hz: float | None = None
     """The samples are evenly spaced at this rate, whatever their time stamps say."""
     stream: str | None = None
-    """A part of the name of one recording, in an XDF file, folder or zip with several."""
+    """A part of the name of one sensor, stream or file, where there are several."""
     markers: str | None = None
     """A regular expression for the XDF markers that are go signals."""

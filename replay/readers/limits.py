@@ -9,5 +9,7 @@ FILES = 20_000
 """In a folder or a zip."""
 WORKBOOK_BYTES = 512 * 2**20
 """Unpacked. A sheet is read whole, and holds a million rows at most."""
+XDF_BYTES = 4 * 2**30
+"""Of the streams that are used, which pyxdf reads whole."""
 DOCUMENT_BYTES = 16 * 2**20
 """Configurations, cohort tables and sidecars are read whole."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...rt.errors import InputError
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from .hints import Hints
@@ -13,17 +12,9 @@ from .notes import Notes, Tally
 from .track import Track
 from .units import PER_DEG_S, AccUnit, GyroUnit, acc_scale, has_signal
 
+_ABSURD = 1e15
 _ENOUGH_S = 30.0
 _PATIENCE_ROWS = 500_000
-
-
-class NoAcceleration(InputError):
-    """A readable file of something else. In a folder, it is passed over."""
-
-    @classmethod
-    def but(cls, holds: str, path: str) -> "NoAcceleration":
-        remedy = "Give the accelerometer's file, or the folder or zip of the whole export."
-        return cls(f"it holds no acceleration, only {holds}", remedy, path)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,17 +59,15 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
 
     def blocks() -> Iterator[Block]:
         missing, cued, before_s = Tally(), False, -np.inf
+        marked_s = np.sort(channels.go_s)
         for rows in track.read(notes):
             values = rows.values
             t_s, shape = values[:, 0].copy(), (len(values), -1, 3)
-            values = np.where(np.isinf(values), np.nan, values)
+            values = np.where(np.abs(values) < _ABSURD, values, np.nan)
             acc_g = values[:, channels.acc].reshape(shape) / scale.per_g
             missing.add(rows.lines[np.isnan(acc_g).any(axis=(1, 2))].tolist())
-            with np.errstate(over="ignore"):
-                gyro_dps = (
-                    values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
-                )
-            go_s = [go_s for go_s in channels.go_s if before_s < go_s <= t_s[-1]]
+            gyro_dps = values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
+            go_s = marked_s[(before_s < marked_s) & (marked_s <= t_s[-1])].tolist()
             if channels.cue is not None:  # a cue that is held for several samples is one signal
                 cue = np.append(cued, values[:, channels.cue] == 1)
                 go_s, cued = t_s[cue[1:] & ~cue[:-1]].tolist(), cue[-1]

@@ -25,7 +25,7 @@ class Tally:
     count: int = 0
     first: int = 0
 
-    def add(self, places: "list[int]") -> None:
+    def add(self, places: list[int]) -> None:
         if places and not self.count:
             self.first = places[0]
         self.count += len(places)

@@ -1,4 +1,4 @@
-"""fogwatch's own table, for any sensor."""
+"""fogwatch's own table, for any sensor. It is read like any other table."""
 
 import os
 from pathlib import Path
@@ -8,19 +8,9 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from . import generic
-from .hints import Hints
-from .motion import FileRecording
-from .table import Table
 
-_ALWAYS = ["time_s", "acc_x_g", "acc_y_g", "acc_z_g"]
+COLUMNS = ["time_s", "acc_x_g", "acc_y_g", "acc_z_g"]
 _GYRO = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
-
-
-def read(table: Table, hints: Hints) -> FileRecording | None:
-    if not set(_ALWAYS) <= {name.lower() for name in table.names}:
-        return None
-    return generic.read(table, hints, "plain-csv")
 
 
 def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
@@ -46,7 +36,7 @@ def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
 
 def _write(recording: Recording, file: TextIO, *, cued: bool) -> None:
     gyro, labelled = recording.info.gyro, recording.labelled
-    file.write(",".join(_ALWAYS + _GYRO * gyro + ["freeze"] * labelled + ["cue"] * cued) + "\n")
+    file.write(",".join(COLUMNS + _GYRO * gyro + ["freeze"] * labelled + ["cue"] * cued) + "\n")
     line = ",".join(["%r"] + ["%.9g"] * (3 + 3 * gyro) + ["%s"] * (labelled + cued)) + "\n"
     go_s: list[float] = []
     for block in recording.blocks():

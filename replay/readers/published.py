@@ -1,63 +1,116 @@
-"""The public freezing-of-gait data sets, as their publishers lay them out."""
+"""Public freezing-of-gait data sets whose files leave their units or their columns unsaid."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from ...rt.samples import Floats, Placement
-from . import cells, generic
+from . import cells
+from .clocks import Clock
+from .dialect import OPENING_ROWS
+from .headings import Quantity, heading
 from .hints import Hints
 from .motion import Channels, FileRecording, recording
 from .notes import Notes
+from .sensors import ACCELERATIONS, triples
 from .table import Column, Table
-from .track import Clock, table_track
+from .track import table_track
 from .units import AccUnit, TimeUnit
 
+_DAPHNET_SENSORS = (Placement.ANKLE, Placement.THIGH, Placement.BACK)
 _CONTEST_AXES = ("accv", "accml", "accap")
-_CONTEST_KINDS = ("starthesitation", "turn", "walking")
-
-
-@lru_cache(maxsize=16)
-def _daphnet_label(text: str) -> float:
-    label = text.strip().replace(",", ".").partition(".")[0]
-    if label not in ("0", "1", "2"):
-        raise ValueError("a Daphnet label (0, 1 or 2)")
-    return float(label)
+_CONTEST_KINDS = ("starthesitation", "turn", "walking", "event")
 
 
 def daphnet(table: Table, hints: Hints) -> FileRecording | None:
     """Time in ms; ankle, thigh and trunk in mg; 0 outside the experiment, 1 no freeze, 2 freeze."""
-    used = [index for index in range(table.dialect.width) if table.sample(index)]
-    if len(used) != 11:
+    at = _daphnet_columns(table)
+    if len(at) not in (10, 11) or not _reads_like_daphnet(table, at):
         return None
     notes = Notes()
-    columns = [*map(Column, used[1:10]), Column(used[10], _daphnet_label)]
-    track = table_track(table, Clock(Column(used[0]), TimeUnit.MS).hinted(hints), columns, notes)
+    columns = [*map(Column, at[1:10]), *(Column(index, _daphnet_label) for index in at[10:])]
     channels = Channels(
         acc=tuple(range(1, 10)),
         acc_unit=AccUnit.MG,
-        freeze=lambda values: values[:, 10] - 1,
-        placements=(Placement.ANKLE, Placement.THIGH, Placement.BACK),
+        freeze=(lambda values: values[:, 10] - 1) if at[10:] else None,
+        placements=_DAPHNET_SENSORS,
         acc_from="forward, vertical and lateral for each sensor",
     )
-    return recording("daphnet", track, channels, hints, notes)
+    clock = Clock(Column(at[0]), TimeUnit.MS if _step(table, at[0]) >= 1 else TimeUnit.S).hinted(hints)
+    return recording("daphnet", table_track(table, clock, columns, notes), channels, hints, notes)
+
+
+def _daphnet_columns(table: Table) -> list[int]:
+    """By name where a header gives them all, and otherwise by position."""
+    headings = [heading(name) for name in table.names]
+    found = triples(headings, table.path)
+    if any(each.quantity is Quantity.GYRO for each in found):
+        return []
+    worn = {each.placement: each.columns for each in found if each.quantity in ACCELERATIONS}
+    times = [index for index, each in enumerate(headings) if each.quantity is Quantity.TIME]
+    labels = [
+        index for index, each in enumerate(headings) if each.quantity in (Quantity.LABEL, Quantity.FREEZE)
+    ]
+    if times and all(each in worn for each in _DAPHNET_SENSORS):
+        at = [times[0], *(index for each in _DAPHNET_SENSORS for index in worn[each]), *labels[:1]]
+        if labels or table.dialect.width != 11:
+            # Under a name of its own, a column that is only ever 0 or 1 may as well mean freeze.
+            recoded = (
+                labels and headings[labels[0]].quantity is Quantity.FREEZE and not _has_twos(table, labels[0])
+            )
+            return [] if recoded else at
+    if table.dialect.width > 20:
+        return []
+    at = [index for index in range(table.dialect.width) if table.numbers(Column(index))]
+    return at[1:] if len(at) > 11 and _step(table, at[0]) == 1 else at  # pandas adds row numbers
+
+
+def _has_twos(table: Table, index: int) -> bool:
+    return any((rows.values == 2).any() for rows in table.rows([Column(index)], Notes()))
+
+
+def _step(table: Table, index: int) -> float:
+    steps = np.diff(table.numbers(Column(index))[:OPENING_ROWS])
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def _reads_like_daphnet(table: Table, at: list[int]) -> bool:
+    """Nine columns of another device, such as one with a gyroscope, do not show gravity three times."""
+    axes = [table.numbers(Column(index)) for index in at[1:10]]
+    if not all(axes):
+        return False
+    sizes_mg = np.linalg.norm(np.reshape([np.median(np.abs(axis)) for axis in axes], (3, 3)), axis=1)
+    worn = (sizes_mg > 500) & (sizes_mg < 2500)
+    labels = [label for index in at[10:] for label in table.numbers(Column(index))]
+    if 2 * sum(label in (0, 1, 2) for label in labels) < len(labels):
+        return False
+    at_64_hz = 15 <= _step(table, at[0]) <= 16
+    return bool(
+        (at_64_hz and labels) or (worn.any() and (worn | (sizes_mg == 0)).all() and (labels or at_64_hz))
+    )
+
+
+@lru_cache(maxsize=16)
+def _daphnet_label(text: str) -> float:
+    try:
+        label = float(text.replace(",", "."))
+    except ValueError:
+        label = -1
+    if label not in (0, 1, 2):
+        raise ValueError("a Daphnet label (0, 1 or 2)")
+    return label
 
 
 def contest(table: Table, hints: Hints) -> FileRecording | None:
     """tdcsfog is 128 Hz in m/s², defog 100 Hz in g. `Time` counts samples."""
     index = {name.lower(): index for index, name in enumerate(table.names)}
-    if not {"time", *_CONTEST_AXES} <= index.keys():
+    if not {"time", *_CONTEST_AXES} <= index.keys() or 0 < _step(table, index["time"]) != 1:
         return None
-    kinds = [name for name in (*_CONTEST_KINDS, "event") if name in index]
+    kinds = [name for name in _CONTEST_KINDS if name in index]
     checks = [name for name in ("valid", "task") if name in index]
-    # The contest's unlabelled files have the same header in both sets, so only the unit tells them apart.
-    sizes = [
-        abs(cells.number(cell, table.dialect.decimal))
-        for name in _CONTEST_AXES
-        for cell in table.sample(index[name])
-        if cells.is_number(cell)
-    ]
-    at_home = bool(checks) or (not kinds and sum(sizes) < 1.5 * len(sizes))
+    # The contest's unlabelled files have one header in both sets, so only the unit tells them apart.
+    sizes = [abs(value) for name in _CONTEST_AXES for value in table.numbers(Column(index[name]))]
+    at_home = bool(checks) or sum(sizes) < 1.5 * len(sizes)
 
     def freeze(values: Floats) -> Floats:
         labelled = (values[:, 4 + len(kinds) :] == 1).all(axis=1)
@@ -73,12 +126,5 @@ def contest(table: Table, hints: Hints) -> FileRecording | None:
         placements=(Placement.BACK,),
         acc_from="AccV, AccML, AccAP",
     )
-    return recording(
-        "defog" if at_home else "tdcsfog", table_track(table, clock, columns, notes), channels, hints, notes
-    )
-
-
-def turning(table: Table, hints: Hints) -> FileRecording | None:
-    if not {"frame #", "acc ml [g]", "acc ap [g]", "acc si [g]"} <= {name.lower() for name in table.names}:
-        return None
-    return generic.read(table, hints, "turning", Placement.ANKLE)
+    track = table_track(table, clock, columns, notes)
+    return recording("defog" if at_home else "tdcsfog", track, channels, hints, notes)

@@ -11,11 +11,16 @@ from . import cells
 from .dialect import DELIMITERS
 from .files import File
 from .text import text_of
+from .workbook import is_workbook, sheets
 
 
 def read_sheet(path: str | os.PathLike[str]) -> list[dict[str, str]]:
     """One dict for each row, by the stripped, lower-cased headings. A cell that is absent is empty."""
     file = File.at(path)
+    return sheet_of(next(iter(sheets(file)), file) if is_workbook(file) else file)
+
+
+def sheet_of(file: File) -> list[dict[str, str]]:
     text = re.sub(r"\Asep=.\n", "", text_of(file))
     try:
         rows = max((_rows(text, delimiter) for delimiter in DELIMITERS), key=_regularity)

@@ -6,7 +6,7 @@ repairs it or names the line.
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from .notes import Notes
 from .text import Lines, lines_of
 
 _FOOTER_LINES = 10
+_THOUSANDS = re.compile(r"(?<![\d.:])\d{1,3}\.\d{3}(?!\d)")
 _QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
 
 
@@ -54,9 +55,17 @@ class Table:
         return self.names[index] if index < len(self.names) and self.names[index] else f"column {index + 1}"
 
     def sample(self, index: int) -> list[str]:
-        """Some of a column's cells, the first among them, without those that are empty."""
+        """A column's first cells and some later ones, without those that are empty."""
         column = (row[index] for row in self.dialect.sample if index < len(row))
         return [cell.strip() for cell in column if not cells.is_missing(cell)]
+
+    def numbers(self, column: Column) -> list[float]:
+        """What can be read of a column's sample."""
+        values = []
+        for cell in self.sample(column.index):
+            with suppress(ValueError):
+                values.append(self._value(cell, column))
+        return [value for value in values if abs(value) < 1e30]
 
     def rows(self, columns: Sequence[Column], notes: Notes) -> Iterator[Rows]:
         spoiled: list[tuple[InputError, bool]] = []  # forgiven only if no sample follows
@@ -77,8 +86,9 @@ class Table:
         for error, forgivable in spoiled:
             if not forgivable:
                 raise error
+            place = spoiled[0][0].place
             notes.add(
-                f"The end of the file, from {spoiled[0][0].place}, is cut short or holds no samples. It was left out."
+                f"The end of the file, from {place}, is cut short or holds no samples. It was left out."
             )
 
     def _looks_cut(self, line: str, previous: str) -> bool:
@@ -93,7 +103,7 @@ class Table:
         if dialect.decimal == ",":
             if dialect.delimiter == ",":
                 lines = _QUOTED_COMMA.sub(r"\1.\2", piece.text).split("\n")
-            elif "." in piece.text:  # perhaps thousands
+            elif "." in piece.text and _THOUSANDS.search(piece.text):
                 return None
             else:
                 lines = piece.text.replace(",", ".").split("\n")
@@ -158,13 +168,14 @@ class Table:
         for column in columns:
             cell = row[column.index] if column.index < len(row) else ""
             try:
-                values.append(
-                    column.parse(cell) if column.parse else cells.number(cell, self.dialect.decimal)
-                )
+                values.append(self._value(cell, column))
             except ValueError as error:
                 cause = f"{self.name(column.index)} holds {cell[:40]!r}, which is not {error}"
                 raise self._error(cause, line) from None
         return values
+
+    def _value(self, cell: str, column: Column) -> float:
+        return column.parse(cell) if column.parse else cells.number(cell, self.dialect.decimal)
 
     def _error(self, cause: str, line: int) -> InputError:
         return InputError(cause, "Correct or delete that line.", self.path, f"line {line}")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...rt.errors import InputError
 from . import limits
-from .files import File
+from .files import File, NoRecording
 
 PIECE_BYTES = 2**18
 
@@ -55,7 +55,7 @@ def _check_is_text(start: str, path: str) -> None:
     start = start[:2000].rstrip("\0")
     if sum(c < " " and c not in "\t\n\f\x1a" for c in start) > 1 + len(start) / 50:
         remedy = "Export it as CSV; docs/formats.md lists what can be read."
-        raise InputError("this is neither text nor a format that fogwatch knows", remedy, path)
+        raise NoRecording("this is neither text nor a format that fogwatch knows", remedy, path)
 
 
 def text_of(file: File) -> str:
@@ -97,5 +97,6 @@ def _check_lengths(text: str, first: int, path: str) -> None:
         if newline < 0:
             line = first + text.count("\n", 0, start)
             cause = f"the line is longer than the limit of {limits.LINE_CHARACTERS} characters"
-            raise InputError(cause, "Save it as a table with one sample on each line.", path, f"line {line}")
+            error = NoRecording if first == 1 else InputError
+            raise error(cause, "Save it as a table with one sample on each line.", path, f"line {line}")
         start = newline + 1

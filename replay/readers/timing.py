@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...rt.errors import InputError
 from ...rt.samples import MAX_GAP_S, Floats
@@ -11,7 +12,7 @@ from .table import Rows
 
 DISORDER_S = MAX_GAP_S
 """A stamp may be this far behind an earlier one."""
-LATEST_S = 1e9
+_LATEST_S = 1e9
 _SAME_STAMP_ROWS = 5000
 _HELD_ROWS = 200_000
 
@@ -24,9 +25,10 @@ def rate_of(t_s: Floats) -> float | None:
         return None
     step_s = float(np.median(rising_s))
     ordinary_s = steps_s[steps_s < 1.75 * step_s]
-    if ordinary_s.sum() < 0.5 * steps_s[steps_s <= MAX_GAP_S].sum():  # bursts, stamped on arrival
-        ordinary_s = steps_s[steps_s <= MAX_GAP_S]
-    if len(ordinary_s) < 2.5 * len(rising_s) and not batched(t_s):
+    ungapped_s = steps_s[steps_s <= MAX_GAP_S]
+    if ordinary_s.sum() < 0.5 * ungapped_s.sum():  # bursts, stamped on arrival
+        ordinary_s = ungapped_s
+    if not batched(t_s):
         ordinary_s = ordinary_s[ordinary_s > 0]
     mean_s = float(ordinary_s.mean())
     rate_hz = 1 / max(step_s if abs(mean_s / step_s - 1) < 0.01 else mean_s, 1e-12)
@@ -54,11 +56,8 @@ class Timekeeper:
             self._untimed.add(piece.lines[~timed].tolist())
             rows = piece if timed.all() else _take(piece, timed)
             if held:
-                values, lines = (
-                    np.concatenate([held.values, rows.values]),
-                    np.concatenate([held.lines, rows.lines]),
-                )
-                rows = Rows(values, lines, rows.used)
+                values = np.concatenate([held.values, rows.values])
+                rows = Rows(values, np.concatenate([held.lines, rows.lines]), rows.used)
             if not len(rows.lines):
                 continue
             t_s = rows.values[:, 0]
@@ -81,7 +80,7 @@ class Timekeeper:
 
     def _check(self, rows: Rows, newest_s: Floats) -> None:
         t_s = rows.values[:, 0]
-        if (wild := np.abs(t_s) > LATEST_S).any():
+        if (wild := np.abs(t_s) > _LATEST_S).any():
             raise self._error("the time stamp is decades from the first", rows.lines[wild.argmax()])
         if (behind := newest_s - t_s > DISORDER_S).any():
             row = behind.argmax()
@@ -107,7 +106,7 @@ class Timekeeper:
         return self._spread(rows, next_s)
 
     def _ordered(self, rows: Rows) -> Rows:
-        """Rows move if that puts them on the sensor's beat. If not, the stamps were wrong, and they alone move."""
+        """Rows move if that puts them on the sensor's beat. If not, only their wrong stamps move."""
         t_s = rows.values[:, 0]
         order = t_s.argsort(kind="stable")
         tangle = np.append(0, np.cumsum(np.maximum.accumulate(order) == np.arange(len(order)))[:-1])
@@ -136,5 +135,5 @@ class Timekeeper:
         return InputError(cause, remedy, self._path, f"{self._place} {line}")
 
 
-def _take(rows: Rows, which: "slice | np.typing.NDArray[np.bool_ | np.intp]") -> Rows:
+def _take(rows: Rows, which: slice | NDArray[np.bool_ | np.intp]) -> Rows:
     return Rows(rows.values[which], rows.lines[which], rows.used)

@@ -1,7 +1,5 @@
 """Timed rows from one sensor file or stream."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -11,7 +9,7 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
-from .hints import Hints
+from .clocks import Clock
 from .notes import Notes
 from .table import Column, Rows, Table
 from .timing import Timekeeper, batched, rate_of
@@ -23,20 +21,6 @@ _SMALL_S = 1e6
 _EPOCHS_S = (946_684_800, 4_102_444_800)  # the years 2000 to 2100
 
 
-@dataclass(frozen=True)
-class Clock:
-    """A time column, or else a rate. With both, the column counts samples."""
-
-    column: Column | None = None
-    unit: TimeUnit | None = None
-    rate_hz: float | None = None
-
-    def hinted(self, hints: Hints) -> Clock:
-        if hints.rate_hz:
-            return Clock(rate_hz=hints.rate_hz)
-        return Clock(self.column, hints.time_unit) if hints.time_unit and self.column else self
-
-
 @dataclass(frozen=True, kw_only=True)
 class Track:
     path: str
@@ -46,9 +30,16 @@ class Track:
     duration_s: float
     """An estimate."""
     origin_s: float = 0.0
+    first_s: float = 0.0
     started_at: datetime | None = None
     place: str = "line"
     timed_by: str = ""
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Track":
+        def read(notes: Notes) -> Iterator[Rows]:
+            return (rows._replace(values=change(rows.values)) for rows in self.read(notes))
+
+        return replace(self, read=read)
 
 
 def epoch(t_s: float) -> datetime | None:
@@ -57,13 +48,19 @@ def epoch(t_s: float) -> datetime | None:
 
 def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> Track:
     def stamped(notes: Notes) -> Generator[Rows, None, None]:
-        count = 0
+        count, last = 0, np.nan
         for rows in table.rows([clock.column, *columns] if clock.column else columns, notes):
             if clock.column is None:
                 rows = rows._replace(
                     values=np.column_stack([count + np.arange(len(rows.lines)), rows.values])
                 )
                 count += len(rows.lines)
+            if clock.wraps_s:
+                steps = np.diff(rows.values[:, 0], prepend=last)
+                last = rows.values[-1, 0]
+                wraps = count + np.cumsum(steps < -clock.wraps_s / 2)
+                rows.values[:, 0] += clock.wraps_s * wraps
+                count = int(wraps[-1])
             yield rows
 
     if clock.column is None and clock.rate_hz is None:
@@ -84,12 +81,13 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
 
     per_s = clock.rate_hz or PER_S[clock.unit or _time_unit(stamps, name, table.path, notes)]
     origin = float(stamps[0]) if abs(stamps[0]) > _SMALL_S * per_s else 0.0
-    head_s = (stamps - origin) / per_s
+    head_s = ((stamps - origin) / per_s).round(9)
     rate_hz = rate_of(head_s) or per_s
 
     def in_seconds(notes: Notes) -> Iterator[Rows]:
         for rows in stamped(notes):
-            rows.values[:, 0] = (rows.values[:, 0] - origin) / per_s
+            t_s = (rows.values[:, 0].clip(-1e30, 1e30) - origin) / per_s
+            rows.values[:, 0] = t_s.round(6) if origin else t_s  # below that, an epoch's digits are noise
             yield rows
 
     def read(notes: Notes) -> Iterator[Rows]:
@@ -97,6 +95,7 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
             in_seconds(notes), notes
         )
 
+    started_at = epoch(float(stamps[0]) / per_s)
     unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
     return Track(
         path=table.path,
@@ -104,7 +103,8 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
         rate_hz=rate_hz,
         duration_s=float(np.ptp(head_s)) / max(used, 1e-9),
         origin_s=origin / per_s,
-        started_at=epoch(float(stamps[0]) / per_s),
+        first_s=float(head_s[0]),
+        started_at=started_at.replace(tzinfo=None).astimezone() if started_at and clock.local else started_at,
         timed_by=f"{name}, at {per_s:g} Hz" if clock.rate_hz else f"{name}, in {unit}",
     )
 
@@ -124,41 +124,3 @@ def _time_unit(stamps: Floats, name: str, path: str, notes: Notes) -> TimeUnit:
         rate_hz = per_stamp * PER_S[units[0]]
         notes.add(f"The file gives no unit of time. It was read as {units[0]}, which makes {rate_hz:.4g} Hz.")
     return units[0]
-
-
-def joined(main: Track, other: Track, name: str, *, notes_for_gaps: str) -> Track:
-    """`main` with the columns of `other` beside its own: interpolated, and NaN where `other` has none."""
-    reach_s = max(0.25, 2.5 / other.rate_hz)
-    edge_s = 1 / other.rate_hz
-
-    def read(notes: Notes) -> Iterator[Rows]:
-        pieces = (rows.values for rows in other.read(notes.about(name)))
-        near = next(pieces)
-        shift_s, uncovered = main.origin_s - other.origin_s, 0
-        for rows in main.read(notes):
-            t_s = rows.values[:, 0] + shift_s
-            beside = np.full((len(t_s), near.shape[1] - 1), np.nan)
-            done = 0
-            while done < len(t_s):
-                following = next(pieces, None) if near[-1, 0] < t_s[-1] else None
-                stop = len(t_s) if following is None else int(t_s.searchsorted(near[-1, 0]))
-                beside[done:stop] = _interpolated(t_s[done:stop], near, reach_s, edge_s)
-                done = stop
-                if following is not None:
-                    near = np.concatenate([near[-1:], following])
-            uncovered += int(np.isnan(beside).any(axis=1).sum())
-            yield rows._replace(values=np.column_stack([rows.values, beside]))
-        if uncovered:
-            notes.add(f"{name} does not cover {uncovered} of the samples, which {notes_for_gaps}.")
-
-    return replace(main, read=read)
-
-
-def _interpolated(t_s: Floats, known: Floats, reach_s: float, edge_s: float) -> Floats:
-    known_s = known[:, 0]
-    values = np.column_stack([np.interp(t_s, known_s, column) for column in known.T[1:]])
-    bounds_s = np.concatenate([[-np.inf], known_s, [np.inf]])
-    after = bounds_s.searchsorted(t_s)
-    since_s, until_s = t_s - bounds_s[after - 1], bounds_s[after] - t_s
-    values[(since_s + until_s > reach_s) & (np.minimum(since_s, until_s) > edge_s)] = np.nan
-    return values

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...rt.errors import InputError
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Floats
@@ -65,7 +66,7 @@ class Scale(NamedTuple):
     unit: str
 
 
-def has_signal(acc: Floats) -> "np.typing.NDArray[np.bool_]":
+def has_signal(acc: Floats) -> NDArray[np.bool_]:
     """For (…, 3): neither missing nor the three zeros of a sensor that is off."""
     peak = np.abs(acc).max(axis=-1)
     return np.asarray((peak > 0) & (peak < 1e12))

@@ -1,0 +1,133 @@
+"""One recording from the tables of one session: acceleration, then gravity and rotation if they are there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from ...rt.errors import InputError
+from ...rt.samples import Floats
+from . import apps, cells
+from .align import joined
+from .files import File
+from .headings import Quantity
+from .hints import Hints
+from .layout import Layout
+from .motion import Channels, FileRecording, recording
+from .notes import Notes
+from .sensors import Triple, choose
+from .table import Column
+from .track import Track, table_track
+from .units import PER_G
+
+
+def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hints: Hints) -> FileRecording:
+    notes, columns = Notes([*main.doubts]), list[Column]()
+
+    def take(*triples: Triple) -> tuple[int, ...]:
+        """Where these will be in the track, after the time."""
+        start = len(columns) + 1
+        columns.extend(Column(index) for each in triples for index in each.columns)
+        return tuple(range(start, len(columns) + 1))
+
+    def take_flag(index: int | None) -> int | None:
+        if index is not None:
+            columns.append(Column(index, cells.flag))
+        return None if index is None else len(columns)
+
+    accs, gyros = choose(main.sensors, hints, main.table.path)
+    acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit, _names(main, *accs)
+    gyro, gyro_from = take(*gyros), _names(main, *gyros)
+    gravity = main.first(Quantity.GRAVITY) if len(accs) == 1 else None
+    gravity = gravity if gravity and _lacks_gravity(main, accs[0], gravity) else None
+    gravity_at, gravity_in = take(gravity) if gravity else (), main
+    freeze, cue = take_flag(main.freeze), take_flag(main.cue)
+    if len({column.index for column in columns}) < len(columns):
+        raise InputError(
+            "one column is named for two purposes", "Check --columns and --freeze-column.", main.table.path
+        )
+    track = table_track(main.table, main.clock, tuple(columns), notes)
+
+    if (
+        not gravity
+        and accs[0].quantity is Quantity.LINEAR
+        and (found := _beside(main, track, others, Quantity.GRAVITY, notes))
+    ):
+        track, gravity_in, gravity = found
+        gravity_at = take(gravity)
+    if not gyros and len(accs) == 1 and (found := _beside(main, track, others, Quantity.GYRO, notes)):
+        track, source, sensor = found
+        gyros, gyro, gyro_from = [sensor], take(sensor), source.table.file.name
+    if gravity:
+        size = float(np.median(np.linalg.norm(_sample(gravity_in, gravity), axis=1)))
+        its_unit = min(PER_G, key=lambda unit: abs(np.log(max(size, 1e-9) / PER_G[unit])))
+        acc_unit = acc_unit or its_unit
+        stated = hints.acc_unit or acc_unit
+        factor = (PER_G[stated] if isinstance(stated, str) else stated) / PER_G[its_unit]
+
+        def with_gravity(values: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                values[:, acc] += factor * values[:, gravity_at]
+            return values
+
+        track = track.mapped(with_gravity)
+        acc_from += f" plus {_names(main, gravity) if gravity_in is main else gravity_in.table.file.name}"
+
+    if main.format == apps.PHYPHOX and not hints.rate_hz:
+        track = apps.with_pauses(track, main.table.file.folder, files, notes)
+    if main.started_at and abs(track.first_s) < 1e9:
+        track = replace(track, started_at=main.started_at + timedelta(seconds=track.first_s))
+    channels = Channels(
+        acc=acc,
+        acc_unit=acc_unit,
+        gyro=gyro,
+        gyro_unit=gyros[0].gyro_unit if gyros else None,
+        freeze=None if freeze is None else lambda values: values[:, freeze],
+        cue=cue,
+        go_s=main.go_s,
+        placements=tuple(each.placement for each in accs),
+        acc_from=f"{main.table.file.name}: {acc_from}" if others else acc_from,
+        gyro_from=gyro_from,
+    )
+    return replace(recording(main.format, track, channels, hints, notes), patient=main.patient)
+
+
+def _beside(
+    main: Layout, track: Track, others: Sequence[Layout], quantity: Quantity, notes: Notes
+) -> tuple[Track, Layout, Triple] | None:
+    """The track with that quantity from another file of the session."""
+    for other in others:
+        sensor, name = other.first(quantity), other.table.file.name
+        if sensor is None or len(other.sensors) > 1:
+            continue
+        try:
+            second = table_track(other.table, other.clock, [*map(Column, sensor.columns)], notes.about(name))
+        except InputError as error:
+            notes.add(f"{name} was left out. {error}")
+            continue
+        # Each MetaBase file counts its elapsed time from its own first sample.
+        if main.format != apps.METABASE or (track.started_at and second.started_at):
+            return joined(track, second), other, sensor
+        notes.add(f"{name} was left out: without the epoch column, it cannot be aligned.")
+    return None
+
+
+def _sample(layout: Layout, *triples: Triple) -> Floats:
+    axes = [layout.table.numbers(Column(index)) for each in triples for index in each.columns]
+    rows = min(map(len, axes))
+    return np.array([axis[:rows] for axis in axes]).T if rows else np.zeros((1, len(axes)))
+
+
+def _lacks_gravity(layout: Layout, acc: Triple, gravity: Triple) -> bool:
+    """Some apps call it plain acceleration although gravity is in other columns."""
+    sample = _sample(layout, acc, gravity)
+    size = float(np.linalg.norm(sample[:, 3:], axis=1).mean())
+    along = float((sample[:, :3] * sample[:, 3:]).sum(axis=1).mean()) / max(size, 1e-9)
+    return size > 0 and (
+        acc.quantity is Quantity.LINEAR or abs(along) < 0.5 * (PER_G[acc.acc_unit] if acc.acc_unit else size)
+    )
+
+
+def _names(layout: Layout, *triples: Triple) -> str:
+    return ", ".join(layout.table.name(index) for each in triples for index in each.columns)

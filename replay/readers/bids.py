@@ -1,0 +1,116 @@
+"""Motion-BIDS: a table with no header, described by the files around it."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from ...rt.errors import InputError
+from . import sheet
+from .clocks import Clock
+from .files import File, near
+from .headings import Heading, Quantity, heading, words_of
+from .hints import Hints
+from .layout import Layout, layout_of
+from .markers import go_signals
+from .table import Table
+from .text import text_of
+from .units import TimeUnit, unit_named
+
+_SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
+_TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
+
+
+def is_motion(file: File) -> bool:
+    return file.name.startswith("sub-") and file.name.endswith("_motion.tsv")
+
+
+def sidecars(file: File) -> list[File]:
+    """They may be as far up as the data set's root."""
+    folders = Path(file.path).absolute().parents[:4]
+    return [each for folder in folders for each in near(folder, lambda name: name.endswith(_SIDECARS))]
+
+
+def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
+    table, described = Table(file), _sidecar(file, files, "channels.tsv")
+    if described is None:
+        remedy = "Keep it in its data set, or give --columns, --acc-unit and --rate."
+        raise InputError("its _channels.tsv is missing", remedy, file.path)
+    channels = sheet.sheet_of(described)
+    if len(channels) != table.dialect.width:
+        cause = f"it lists {len(channels)} channels, but {file.name} has {table.dialect.width} columns"
+        raise InputError(cause, "List each column on one row.", described.path)
+    table.names = tuple(channel.get("name", "") for channel in channels)
+    found = layout_of(table, hints, [*map(_heading, channels)])
+    if found.clock.column is None or not table.numbers(found.clock.column):
+        found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file, files)))
+    patient = re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)
+    go_s, doubts = _go_s(file, files, hints)
+    return replace(
+        found,
+        format="motion-bids",
+        started_at=_started_at(file, files),
+        patient=patient[1] if patient else None,
+        go_s=go_s,
+        doubts=found.doubts + doubts,
+    )
+
+
+def _heading(channel: dict[str, str]) -> Heading:
+    kind, axis = channel.get("type", "").upper(), channel.get("component", "").lower()
+    if kind == "LATENCY":
+        return Heading(Quantity.TIME, TimeUnit.S)
+    if kind in _TYPES and axis in ("x", "y", "z"):
+        where = dict.fromkeys(channel.get(key, "n/a") for key in ("tracked_point", "placement"))
+        sensor = " ".join(word for text in where if text != "n/a" for word in words_of(text))
+        return Heading(_TYPES[kind], unit_named(channel.get("units", "")), axis, sensor)
+    named = heading(channel.get("name", ""))
+    return named if named.quantity in (Quantity.FREEZE, Quantity.CUE) else Heading(Quantity.OTHER)
+
+
+def _sidecar(file: File, files: Sequence[File], suffix: str) -> File | None:
+    """By BIDS's rule of inheritance: the nearest file whose name says nothing that this one's does not."""
+    entities, folders = set(file.name.split("_")[:-1]), Path(file.path).absolute().parents
+    fitting = [
+        each
+        for each in files
+        if each.path.endswith(suffix)
+        and set(each.name.split("_")[:-1]) <= entities
+        and Path(each.folder).absolute() in folders
+    ]
+    return max(fitting, key=lambda each: len(str(Path(each.path).absolute())), default=None)
+
+
+def _rate_hz(file: File, files: Sequence[File]) -> float:
+    sidecar = _sidecar(file, files, "motion.json")
+    with suppress(ValueError, AttributeError, RecursionError):
+        stated = json.loads(text_of(sidecar)) if sidecar else {}
+        for rate_hz in map(stated.get, ("SamplingFrequencyEffective", "SamplingFrequency")):
+            if isinstance(rate_hz, int | float) and 1e-3 < rate_hz < 1e6:
+                return float(rate_hz)
+    cause = "there is no LATENCY channel, and no _motion.json with a SamplingFrequency"
+    raise InputError(cause, "Correct that, or give --rate.", file.path)
+
+
+def _go_s(file: File, files: Sequence[File], hints: Hints) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """And doubts. Freezes among the events may be a detector's, so they are never taken as labels."""
+    events = _sidecar(file, files, "events.tsv")
+    try:
+        rows = sheet.sheet_of(events) if events else []
+        marks = [(sheet.number(row["onset"]), row.get("trial_type") or row.get("value", "")) for row in rows]
+    except (InputError, KeyError, ValueError):
+        return (), ("Its _events.tsv could not be read, so there are no go signals.",)
+    return go_signals(marks, hints.markers), ()
+
+
+def _started_at(file: File, files: Sequence[File]) -> datetime | None:
+    scans = _sidecar(file, files, "scans.tsv")
+    with suppress(InputError, KeyError, ValueError, OverflowError):
+        for row in sheet.sheet_of(scans) if scans else []:
+            if Path(row["filename"]).name == file.name:
+                started_at = datetime.fromisoformat(row["acq_time"]).astimezone()
+                return started_at if 1000 < started_at.year < 9000 else None
+    return None

@@ -1,0 +1,65 @@
+"""From a path to its recordings: one file, or an export's folder, zip or workbook."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...rt.errors import InputError
+from ...rt.recording import Recording
+from . import apps, bids
+from .assemble import assemble
+from .bundles import is_bundle, recordings_in, unpacked
+from .files import File, in_folder, near
+from .formats import understand
+from .headings import Quantity
+from .hints import Hints
+from .layout import Layout, sensor_in, session_of, without_acceleration
+
+
+def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # noqa: B008
+    """A single recording is named `path`; each of several is named after its own file."""
+    if Path(path).is_dir():
+        found = recordings_in(path, in_folder(path), hints)
+    else:
+        file = File.at(path)
+        if file.start().startswith(b"SQLite format 3"):
+            return _session(path)
+        found = recordings_in(path, unpacked(file), hints) if is_bundle(file) else [_single(file, hints)]
+    return [replace(found[0], info=replace(found[0].info, name=path))] if len(found) == 1 else found
+
+
+def _session(path: str) -> list[Recording]:
+    from ..store import is_session, open_session
+
+    if not is_session(path):
+        remedy = "Export the recording as CSV or, if it is a gzipped session, unpack it."
+        raise InputError("this database is not a session that fogwatch recorded", remedy, path)
+    return open_session(path)
+
+
+def _single(file: File, hints: Hints) -> Recording:
+    """The named file gives the acceleration. Others of its session may add gravity and rotation."""
+    main = understand(file, bids.sidecars(file) if bids.is_motion(file) else [], hints)
+    if isinstance(main, Recording):
+        return main
+    if error := without_acceleration(main):
+        raise error
+    folder, session, others = Path(file.folder), session_of(file.name), []
+
+    def completes(name: str) -> bool:
+        return (
+            sensor_in(name) in (Quantity.GYRO, Quantity.GRAVITY)
+            and session_of(name) == session
+            and name != file.name
+        )
+
+    if sensor_in(file.name) and not hints.columns:
+        for each in near(folder, completes):
+            try:
+                other = understand(each, [], hints)
+            except InputError as error:
+                main = replace(main, doubts=(*main.doubts, f"{each.name} was left out. {error}"))
+                continue
+            if isinstance(other, Layout) and other.format == main.format:
+                others.append(other)
+    meta = near(folder / "meta", lambda name: name == "time.csv") if main.format == apps.PHYPHOX else []
+    return assemble(main, others, meta, hints)

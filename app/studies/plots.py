@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...models.study import Comparison, FeatureTable, Scores, Spread, fisher_scores
+from ...models.study import Comparison, FeatureTable, Scores, Spread, ranked
 from .results import Result
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
@@ -46,11 +46,7 @@ def _confusion(axes: Axes, scores: Scores, title: str) -> None:
 def best_features(table: FeatureTable, count: int = 4) -> Figure:
     """The features in which the groups differ most, over the whole cohort."""
     known = np.isfinite(table.values)
-    scores = [
-        fisher_scores(column[rows, None], table.labels[rows])[0] if rows.any() else 0.0
-        for column, rows in zip(table.values.T, known.T, strict=True)
-    ]
-    chosen = np.argsort(scores)[::-1][:count]
+    chosen = [table.names.index(name) for name in ranked(table)[:count]]
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     figure.suptitle("The features that differ most (quartiles, 5th and 95th percentiles)", fontsize=10)
     for axes, index in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):

@@ -6,7 +6,7 @@ Needs scikit-learn (the extra `studies`).
 from .evaluation import Comparison, Method, compare
 from .folds import Folds, KFolds, LeaveOneOut, RandomSplits
 from .scores import Scores
-from .selection import CorrelationSubset, best, fisher_scores
+from .selection import CorrelationSubset, best, fisher_scores, ranked
 from .spread import Spread, against
 from .table import FeatureTable
 
@@ -25,4 +25,5 @@ __all__ = [
     "best",
     "compare",
     "fisher_scores",
+    "ranked",
 ]

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.feature_selection import SelectKBest
 
 from ...rt.samples import Floats
-from .table import Indices
+from .table import FeatureTable, Indices
 
 
 def fisher_scores(values: Floats, labels: Indices) -> Floats:
@@ -23,6 +23,16 @@ def fisher_scores(values: Floats, labels: Indices) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         scores: Floats = np.where(np.ptp(values, axis=0) > 0, np.divide(between, within), 0.0)
     return np.minimum(scores, np.finfo(float).max)
+
+
+def ranked(table: FeatureTable) -> list[str]:
+    """The features' names, by falling Fisher score over the whole cohort. For showing, not for selecting."""
+    labels = table.labels
+    scores = [
+        fisher_scores(column[known, None], labels[known])[0] if known.any() else 0.0
+        for column, known in zip(table.values.T, np.isfinite(table.values.T), strict=True)
+    ]
+    return [table.names[index] for index in np.argsort(np.negative(scores), kind="stable")]
 
 
 def best(count: int) -> Any:

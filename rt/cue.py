@@ -153,9 +153,16 @@ class CueSink:
         elif schedule.cadence:
             schedule.cadence.push(item)
 
+    def _lag_s(self, command: Event) -> float:
+        """How long ago its sample was taken. After a pause, a live gateway works through old ones."""
+        watch = self._runtime.watches.get(command.patient)
+        if watch and watch.source.live and watch.pipeline and watch.pipeline.origin_s is not None:
+            return time.monotonic() - watch.pipeline.origin_s - command.t
+        return 0.0
+
     def _send(self, commands: list[Event], waited_s: float = 0.0) -> None:
         for command in commands:
-            valid_s = VALID_S - waited_s
+            valid_s = VALID_S - max(waited_s, self._lag_s(command))
             if command.details["command"] is Command.STOP:  # of use for as long as its cue could be playing
                 valid_s += command.details["max_duration_s"]
             if valid_s > 0:

@@ -13,7 +13,7 @@ MIN_BPM, MAX_BPM = 60.0, 150.0
 
 _WINDOW_S = 5
 _GRID_HZ = 50
-_GAIT_BELOW_HZ = 4.0
+_GAIT_BELOW_HZ = 3.0  # above it is trembling
 _MIN_POWER_G2 = 2e-3
 _MIN_REGULARITY = 0.6
 _RECENT_S = 600.0

@@ -25,13 +25,15 @@ class LocalWard:
         finally:
             self.ward.close()  # even after an error: a page that is no longer fed must not look calm
 
-    async def send_mark(self, patient: str, details: dict[str, Any]) -> None:
+    def send_mark(self, patient: str, details: dict[str, Any]) -> None:
         watch = self._runtime.watches[patient]
         self._runtime.emit(watch.event(Finding(EventType.MARK, watch.t, details)))
 
     def _take(self, item: Event | Frame) -> None:
         tile = self.ward.tiles.get(item.patient)
         if isinstance(item, Event):
+            if tile and item.type is EventType.STATE and item.t == 0 and not self.ward.live:
+                tile.alarms.forget_sensors()  # each file starts afresh
             (tile or self.ward.alarms).hear(item)
             self.ward.touch(tile)
         elif tile:

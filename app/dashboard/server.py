@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from aiohttp import web
@@ -18,6 +19,7 @@ STATIC = Path(__file__).with_name("static")
 
 _PACE_S = 0.1
 _HEARTBEAT_S = 0.4
+_PATIENCE_S = 1.5
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 # A malformed request is the client's trouble, and no reason for a traceback among the alerts.
@@ -44,7 +46,8 @@ class Marking(BaseModel):
 
 class Api:
     def __init__(self, ward: Ward, send_mark: SendMark) -> None:
-        self.polled_at_s = -float("inf")
+        self._polled_at_s = -math.inf
+        self._told_of_end = asyncio.Event()
         self._ward = ward
         self._send_mark = send_mark
 
@@ -53,7 +56,7 @@ class Api:
             poll, ward = Poll.model_validate(dict(request.query)), self._ward
         except ValidationError as error:
             raise _bad_request(error) from None
-        self.polled_at_s = time.monotonic()
+        self._polled_at_s = time.monotonic()
         since = poll.since if poll.ward == ward.id else 0
         tile = ward.tiles.get(poll.patient)
         await asyncio.sleep(_PACE_S)
@@ -64,7 +67,17 @@ class Api:
             view["trace"] = tile.trace.view(poll.run, poll.after_t)
             if any(changed["id"] == tile.patient for changed in view["tiles"]):
                 view["episodes"] = [episode.view() for episode in tile.episodes.values()]
+        if ward.closed:
+            self._told_of_end.set()
         return web.json_response(view)
+
+    async def take_leave(self) -> None:
+        """Give open pages a moment to learn that this is an orderly end."""
+        self._ward.close()
+        if time.monotonic() - self._polled_at_s < _PATIENCE_S:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._told_of_end.wait(), _PATIENCE_S)
+                await asyncio.sleep(_PACE_S)
 
     async def mark(self, request: web.Request) -> web.Response:
         if request.content_type != "application/json":  # which no other site's form can send
@@ -78,12 +91,8 @@ class Api:
             raise web.HTTPNotFound(text="There is no such episode.")
         if self._ward.closed:
             raise web.HTTPServiceUnavailable(text="fogwatch has stopped.")
-        try:
-            for episode in dict.fromkeys(marking.episodes):
-                details = {"episode": episode, "mark": marking.mark, "note": marking.note}
-                await self._send_mark(marking.patient, details)
-        except ConnectionError as error:
-            raise web.HTTPServiceUnavailable(text=str(error)) from None
+        for episode in dict.fromkeys(marking.episodes):
+            self._send_mark(marking.patient, {"episode": episode, "mark": marking.mark, "note": marking.note})
         return web.Response(status=204)
 
 
@@ -121,7 +130,5 @@ async def serving(
         await web.TCPSite(runner, host, port).start()
         yield runner.addresses[0][1]
     finally:
-        if time.monotonic() - api.polled_at_s < 1:
-            ward.close()
-            await asyncio.sleep(2 * _PACE_S)  # for open pages to learn how it ended
+        await api.take_leave()
         await runner.cleanup()

@@ -1,13 +1,16 @@
 """What the page says about one patient, folded from their events."""
 
+import math
 import time
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
 from ...rt.cue import Command, seconds_left
-from ...rt.events import EndReason, Event, EventType, State, new_id
+from ...rt.events import EndReason, Event, EventType, State
+from .alarms import Alarms
 from .trace import Trace
 
 KEPT_EPISODES = 100
@@ -22,13 +25,14 @@ class Mark(StrEnum):
 @dataclass(kw_only=True)
 class Episode:
     id: str
-    t: float
-    time: datetime
-    began_s: float
-    """By `time.monotonic`, like every instant that the page counts from."""
     run: str
     """The stretch of signal that `t` counts in."""
+    t: float = 0.0
+    began: datetime = field(default_factory=lambda: datetime.now(UTC))
+    began_s: float | None = None
+    """By `time.monotonic`. None if the start was not heard; `began` is then when we learnt of it."""
     duration_s: float | None = None
+    """None unless the end was heard."""
     reason: EndReason | None = None
     """None while it lasts."""
     seen: bool = False
@@ -41,30 +45,7 @@ class Episode:
         self.reason, self.duration_s = reason, duration_s
 
     def view(self) -> dict[str, Any]:
-        return vars(self) | {"time": self.time.isoformat()}
-
-
-class Alarms:
-    """Technical alarms. Each raising has its own id, so that silencing one does not silence the next."""
-
-    def __init__(self) -> None:
-        self._active: dict[str, dict[str, str]] = {}
-
-    def set(self, key: str, message: str | None) -> bool:
-        """None clears it. Says whether anything changed."""
-        old = self._active.get(key)
-        if message is None:
-            return self._active.pop(key, None) is not None
-        self._active[key] = {"id": old["id"] if old else new_id(), "message": message}
-        return self._active[key] != old
-
-    def hear(self, event: Event) -> None:
-        if alarm := event.details.get("alarm"):
-            message = str(event.details.get("message") or alarm) if event.details.get("active") else None
-            self.set(f"{event.details.get('sensor', '')}/{alarm}", message)
-
-    def view(self) -> list[dict[str, str]]:
-        return list(self._active.values())
+        return vars(self) | {"began": self.began.isoformat()}
 
 
 class Tile:
@@ -77,66 +58,80 @@ class Tile:
         self.alarms = Alarms()
         self.episodes: dict[str, Episode] = {}
         self.trace = Trace()
+        self._vouched_s: dict[str, float] = {}
         self._battery_pct: dict[str, float] = {}
         self._loss_pct: dict[str, float] = {}
         self._tremor: dict[str, Any] | None = None
         self._cue: dict[str, Any] | None = None
+
+    @property
+    def freeze(self) -> Episode | None:
+        """The one going on."""
+        return next((episode for episode in reversed(self.episodes.values()) if not episode.reason), None)
 
     def hear(self, event: Event) -> None:
         """Raises KeyError, TypeError or ValueError if the details are not those of the event's type."""
         details = event.details
         match event.type:
             case EventType.STATE:
-                self.enter(State(details["state"]))
+                self.state = State(details["state"])
             case EventType.FREEZE_START:
-                self._episode(event, ago_s=0.0)
+                self._dated(event, ago_s=0.0)
             case EventType.FREEZE_END:
-                reason, duration_s = EndReason(details["reason"]), float(details["duration_s"])
-                self._episode(event, ago_s=duration_s).end(reason, duration_s)
+                reason, duration_s = EndReason(details["reason"]), _number(details["duration_s"])
+                self._dated(event, ago_s=duration_s).end(reason, duration_s)
             case EventType.MARK:
                 self._mark(details["episode"], Mark(details["mark"]), str(details.get("note") or ""))
             case EventType.SENSOR | EventType.GATEWAY:
                 self.alarms.hear(event)
-                for key, readings in (("battery_pct", self._battery_pct), ("loss_pct", self._loss_pct)):
-                    if details.get(key) is not None:
-                        readings[str(details.get("sensor"))] = float(details[key])
+                self.read(details)
+            case EventType.TREMOR if details["present"]:
+                measures = {key: _number(details[key]) for key in ("frequency_hz", "amplitude_g")}
+                self._tremor = {"present": True, **measures}
             case EventType.TREMOR:
-                self._tremor = {key: details.get(key) for key in ("present", "frequency_hz", "amplitude_g")}
+                self._tremor = {"present": None if details["present"] is None else False}
             case EventType.CUE if details["command"] == Command.STOP:
                 self._cue = None
             case EventType.CUE if seconds_left(event) > 0:
                 self._cue = {
                     "id": str(details["cue_id"]),
-                    "tempo_bpm": float(details["tempo_bpm"]),
-                    "ends_s": time.monotonic() + float(details["max_duration_s"]),
+                    "tempo_bpm": _number(details["tempo_bpm"]),
+                    "ends_s": time.monotonic() + _number(details["max_duration_s"]),
                 }
 
-    def enter(self, state: State) -> None:
-        self.state = state
-        if state is State.UNKNOWN:
-            self._tremor = None
+    def read(self, readings: Mapping[str, Any]) -> None:
+        for key, by_sensor in (("battery_pct", self._battery_pct), ("loss_pct", self._loss_pct)):
+            if readings.get(key) is not None:
+                by_sensor[str(readings.get("sensor"))] = _number(readings[key])
 
     def lose_contact(self) -> None:
         """Nothing more will be heard, not even the end of an open episode."""
-        self.enter(State.UNKNOWN)
-        self._cue = None
-        for episode in self.episodes.values():
-            if episode.reason is None:
+        self.state, self._cue, self._tremor = State.UNKNOWN, None, None
+        self.vouch([], -math.inf)
+
+    def vouch(self, open_episodes: Sequence[str | None], patience_s: float) -> None:
+        """Take a gateway's word for what is going on, and give up what nobody has mentioned for long."""
+        now_s = time.monotonic()
+        for key in filter(None, open_episodes):
+            if (episode := self._episode(key)).duration_s is None:
+                episode.reason, self._vouched_s[key] = None, now_s
+        for key, episode in self.episodes.items():
+            if episode.reason is None and now_s - self._vouched_s[key] > patience_s:
                 episode.end(EndReason.SIGNAL_LOST, None)
 
     def view(self) -> dict[str, Any]:
-        episodes = list(self.episodes.values())
-        missed = [episode for episode in episodes if episode.reason and not episode.seen]
+        unseen = [episode for episode in self.episodes.values() if not episode.seen]
+        missed = (episode for episode in reversed(unseen) if episode.reason)
         # An unknown outcome is never hidden behind a later recovery.
-        gravest = max(reversed(missed), key=lambda e: e.reason is not EndReason.RECOVERED, default=None)
+        gravest = max(missed, key=lambda episode: episode.reason is not EndReason.RECOVERED, default=None)
         return {
             "id": self.patient,
             "name": self.name,
             "state": self.state,
             "detecting": self.detecting,
-            "freeze": episodes[-1].view() if episodes and episodes[-1].reason is None else None,
+            "freeze": self.freeze and self.freeze.view(),
             "missed": gravest and gravest.view(),
-            "unseen": [episode.id for episode in episodes if not episode.seen],
+            "unseen": [episode.id for episode in unseen],
             "alarms": self.alarms.view(),
             "battery_pct": min(self._battery_pct.values(), default=None),
             "loss_pct": max(self._loss_pct.values(), default=None),
@@ -144,20 +139,22 @@ class Tile:
             "cue": self._cue,
         }
 
-    def _episode(self, event: Event, ago_s: float) -> Episode:
-        """A page that opened late may hear the end of an episode and never its start."""
-        key = str(event.details["episode"])
+    def _episode(self, key: str) -> Episode:
         if key not in self.episodes:
-            self.episodes[key] = Episode(
-                id=key,
-                run=self.trace.run,
-                t=event.t - ago_s,
-                time=event.time - timedelta(seconds=ago_s),
-                began_s=time.monotonic() - ago_s - float(event.details.get("late_s", 0)),
-            )
-            if len(self.episodes) > KEPT_EPISODES:
-                del self.episodes[next(iter(self.episodes))]
+            if len(self.episodes) == KEPT_EPISODES:
+                oldest = next(iter(self.episodes))
+                del self.episodes[oldest], self._vouched_s[oldest]
+            self.episodes[key], self._vouched_s[key] = Episode(id=key, run=self.trace.run), time.monotonic()
         return self.episodes[key]
+
+    def _dated(self, event: Event, ago_s: float) -> Episode:
+        """A ward's dashboard may hear the end of an episode and never its start."""
+        t, began = _number(event.t - ago_s), event.time - timedelta(seconds=ago_s)
+        began_s = _number(time.monotonic() - ago_s - event.details.get("late_s", 0))
+        episode = self._episode(str(event.details["episode"]))
+        if episode.began_s is None:
+            episode.t, episode.began, episode.began_s = t, began, began_s
+        return episode
 
     def _mark(self, key: str, mark: Mark, note: str) -> None:
         if episode := self.episodes.get(key):
@@ -165,3 +162,10 @@ class Tile:
             episode.note = note or episode.note
             if mark is not Mark.ACKNOWLEDGED:
                 episode.verdict = mark
+
+
+def _number(value: Any) -> float:
+    """One infinity would make every later update unreadable to a browser."""
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is no number")
+    return float(value)

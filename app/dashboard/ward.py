@@ -2,15 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from ...rt.events import new_id
-from .tile import Alarms, Tile
+from .alarms import Alarms
+from .tile import Tile
 
-SendMark = Callable[[str, dict[str, Any]], Awaitable[None]]
-"""Takes a patient and a `mark` event's details. Raises ConnectionError if the mark cannot be passed on."""
+SendMark = Callable[[str, dict[str, Any]], None]
+"""Takes a patient and a `mark` event's details."""
 
 
 class Ward:
@@ -30,6 +31,10 @@ class Ward:
         self.tiles[tile.patient] = tile
         self.touch(tile)
         return tile
+
+    def remove(self, tile: Tile) -> None:
+        del self.tiles[tile.patient], self._revisions[tile.patient]
+        self.touch()
 
     def touch(self, tile: Tile | None = None) -> None:
         """Say that something has changed."""

@@ -33,7 +33,7 @@ export async function fetchState(query) {
   return state;
 }
 
-/** The page changes only when the mark comes back as an event. */
+/** The page changes only when the server has taken the mark. */
 export async function sendMark(patient, episodes, mark, note = "") {
   let failure = "";
   try {

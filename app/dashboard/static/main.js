@@ -23,9 +23,10 @@ function select() {
 }
 
 function take({ tiles, trace = null, episodes, ...rest }, patient) {
-  if (rest.ward !== ward.ward) ward.tiles.clear();
+  const count = ward.tiles.size;
+  for (const id of ward.tiles.keys()) if (!Object.hasOwn(rest.ages_s, id)) ward.tiles.delete(id);
   for (const tile of tiles) ward.tiles.set(tile.id, tile);
-  if (tiles.length || rest.ward !== ward.ward) ward.sorted = [...ward.tiles.values()].sort((a, b) => byId.compare(a.id, b.id));
+  if (tiles.length || ward.tiles.size !== count) ward.sorted = [...ward.tiles.values()].sort((a, b) => byId.compare(a.id, b.id));
   if (ward.online || !rest.closed) outage = `outage ${rest.now_s}`;
   Object.assign(ward, rest, { online: !rest.closed, heardAt: Date.now() });
   if (patient === selected) {
@@ -46,13 +47,13 @@ function drawBanners() {
   if (!ward.online && ward.heardAt) {
     const ended = ward.live ? "fogwatch has stopped." : "The replay has ended.";
     write($("#offline strong"), ward.closed ? ended : "Connection lost.");
-    write($("#offline span"), `This page shows nobody's state since ${new Date(ward.heardAt).toLocaleTimeString()}.`);
+    write($("#offline span"), `Nothing has been known since ${new Date(ward.heardAt).toLocaleTimeString()}.`);
   }
   const general = ward.online && ward.alarms.map((alarm) => alarm.message).join(" ");
   show($("#general span"), general, $("#general"));
   for (const button of document.querySelectorAll(".banner .silence")) button.hidden = !loudAlarms(generalAlarms()).length;
   show($("#origin"), ward.simulated ? "Simulated signals" : ward.live === false && "Replay of a recording");
-  write($("#sound"), sound.audible() ? "Sound is on" : "Sound is off: turn on");
+  write($("#sound"), sound.audible() ? "Sound is on" : "Turn sound on");
   $("#sound").className = sound.audible() ? "" : "off";
   $("#empty").hidden = !ward.online || ward.tiles.size > 0;
 }

@@ -55,7 +55,7 @@ function drawThreshold(plot) {
   ctx.restore();
 }
 
-function plot(element, lines, range, draw) {
+function plot(element, lines, range, draw, yAxis = {}) {
   const axis = { stroke: colour("quiet"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false }, font: "13px system-ui, sans-serif" };
   const ago = (_, ticks) => ticks.map((t) => (t ? `−${-t} s` : "now"));
   const options = {
@@ -65,7 +65,7 @@ function plot(element, lines, range, draw) {
     legend: { show: false },
     cursor: { show: false },
     scales: { x: { time: false, range: () => [-trace.span_s, 0] }, y: { range } },
-    axes: [{ ...axis, size: 26, incrs: [5, 10, 15], values: ago }, { ...axis, size: 40 }],
+    axes: [{ ...axis, size: 26, incrs: [5, 10, 15], values: ago }, { ...axis, size: 44, ...yAxis }],
     series: [{}, ...lines.map(([name, width]) => ({ stroke: colour(name), width, points: { show: false } }))],
     hooks: { drawAxes: [shadeEpisodes], draw },
   };
@@ -86,7 +86,10 @@ export function drawPlots(shownEpisodes, ageS) {
   const ceiling = () => (trace.threshold < 1 && !trace.scores[1].some((score) => score > 1) ? 1 : 4 * trace.threshold);
   plots ??= [
     plot($("#signal"), [["x", 1.2], ["y", 1.2], ["z", 1.2]], (_, low, high) => [Math.floor(low ?? -1), Math.floor(high ?? 1) + 1], []),
-    plot($("#score"), [["text", 2]], () => [0, 1.04 * ceiling()], [(each) => trace.threshold && drawThreshold(each)]),
+    plot($("#score"), [["text", 2]], () => [0, 1.04 * ceiling()], [(each) => trace.threshold && drawThreshold(each)], {
+      splits: () => [0, ceiling() / 2, ceiling()],
+      values: (_, ticks) => ticks.map((tick, i) => `${i === 2 && tick !== 1 ? "≥" : ""}${Number(tick.toPrecision(2))}`),
+    }),
   ];
   const top = ceiling();
   const scores = [trace.scores[0], trace.scores[1].map((score) => score && Math.min(score, top))];

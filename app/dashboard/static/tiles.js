@@ -18,10 +18,8 @@ export function silence(ids) {
   for (const id of ids) silencedUntil.set(id, Date.now() + SILENCE_MS);
 }
 
-// A freeze that began before the ward's page was opened has no episode to acknowledge yet.
-const loudNamelessFreeze = (tile) => tile.state === "freezing" && !tile.freeze && loud(tile.id);
-
-export const callsForHelp = (tile) => (tile.freeze && !tile.freeze.seen) || outcomeUnknown(tile) || loudNamelessFreeze(tile);
+// Over a broker, the state can come before the episode that there is to acknowledge.
+export const callsForHelp = (tile) => (tile.freeze ? !tile.freeze.seen : tile.state === "freezing") || outcomeUnknown(tile);
 
 function detail(tile, ward) {
   if (!ward.online) return `No connection. Last known: ${WORDS[tile.state].toLowerCase()}`;
@@ -31,14 +29,14 @@ function detail(tile, ward) {
   }
   const { freeze } = tile;
   const cue = cueOf(tile, ward);
-  const since = freeze && (ward.live ? `For ${duration(ward.now_s - freeze.began_s)}` : `Since ${when(freeze, false)}`);
+  const since = freeze && (ward.live && freeze.began_s !== null ? `For ${duration(ward.now_s - freeze.began_s)}` : `Since ${when(freeze, ward.live)}`);
   return [since, freeze?.seen && "acknowledged", cue && `cue at ${Math.round(cue.tempo_bpm)}/min`].filter(Boolean).join(" · ");
 }
 
 function showMissed(box, tile, ward) {
   const { missed } = tile;
   const count = tile.unseen.filter((id) => id !== tile.freeze?.id).length;
-  const title = missed && (MISSED[missed.reason] ?? (count > 1 ? `${count} freezes not acknowledged` : "Freeze not acknowledged"));
+  const title = missed && (MISSED[missed.reason] ?? (count > 1 ? `${count} freezes ended unseen` : "A freeze ended unseen"));
   show($("strong", box), title, box);
   if (!missed) return;
   const time = when(missed, ward.live);
@@ -56,10 +54,7 @@ function create({ id }, ward) {
   const element = fromTemplate("tile");
   $("h2 a", element).href = linkTo(id);
   $(".acknowledge", element).onclick = () => sendMark(id, ward.tiles.get(id).unseen, "acknowledged");
-  $(".silence", element).onclick = () => {
-    const tile = ward.tiles.get(id);
-    silence([...loudAlarms(tile.alarms), ...(loudNamelessFreeze(tile) ? [id] : [])]);
-  };
+  $(".silence", element).onclick = () => silence(loudAlarms(ward.tiles.get(id).alarms));
   return element;
 }
 
@@ -67,8 +62,7 @@ function update(element, tile, ward, selected) {
   const state = stateOf(tile, ward);
   const ageS = ward.online ? ward.ages_s[tile.id] : null;
   write($(".age", element), ageS === null ? "–" : ageS < 10 ? `${ageS.toFixed(1)} s ago` : `${duration(ageS)} ago`);
-  if (tile.state !== "freezing") silencedUntil.delete(tile.id);
-  const quiet = !ward.online || !(loudAlarms(tile.alarms).length || loudNamelessFreeze(tile));
+  const quiet = !ward.online || !loudAlarms(tile.alarms).length;
   const drawn = [ward.online, selected, quiet, detail(tile, ward)];
   if (element.tile === tile && element.drawn === String(drawn)) return;
   Object.assign(element, { tile, drawn: String(drawn) });
@@ -76,7 +70,7 @@ function update(element, tile, ward, selected) {
   const percent = (value, digits) => (value === null || !ward.online ? "–" : `${value.toFixed(digits)}%`);
   element.dataset.state = state;
   element.classList.toggle("selected", selected);
-  element.classList.toggle("calling", ward.online && Boolean(callsForHelp(tile)));
+  element.classList.toggle("calling", ward.online && callsForHelp(tile));
   write($("h2 a", element), tile.id);
   write($("h2 small", element), tile.name);
   setIcon($(".state", element), state);
@@ -94,9 +88,10 @@ function update(element, tile, ward, selected) {
 
 function call(tile, ward) {
   if (stateOf(tile, ward) === "freezing") return { rank: 0, kind: "freezing", text: "freezing" };
-  if (outcomeUnknown(tile)) return { rank: 1, kind: "freezing", text: "freeze, outcome unknown" };
+  if (outcomeUnknown(tile) || tile.state === "freezing") return { rank: 1, kind: "freezing", text: "freeze, outcome unknown" };
   if (ward.online && tile.alarms.length) return { rank: 2, kind: "technical", text: "technical alarm" };
-  return tile.missed && { rank: 3, kind: "missed", text: "froze earlier" };
+  if (tile.missed) return { rank: 3, kind: "missed", text: "froze earlier" };
+  return ward.online && tile.state === "unknown" && tile.detecting && { rank: 4, kind: "unknown", text: "not monitored" };
 }
 
 /** Tiles never change places. Whoever needs attention is also named at the top, which is always in view. */
@@ -107,7 +102,7 @@ export function drawTiles(ward, selected) {
   reconcile($("#calls"), calls, () => fromTemplate("call"), (element, { id, kind, text }) => {
     element.href = linkTo(id);
     element.dataset.kind = kind;
-    setIcon(element, kind === "technical" ? kind : "freezing");
+    setIcon(element, kind === "missed" ? "freezing" : kind);
     write($("span", element), `${id}: ${text}`);
   });
   return calls.map(({ id, text }) => `${id}: ${text}`);

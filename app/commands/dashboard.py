@@ -1,0 +1,30 @@
+"""`fogwatch dashboard`"""
+
+from typing import Any
+
+import click
+
+from ...rt.mqtt.broker import Broker
+from ..dashboard.remote import RemoteWard
+from ..gateway import run_until_stopped
+from ..outputs.dashboard import SERVER_FLAGS, Dashboard
+from ..outputs.mqtt import CLIENT_FLAGS, Mqtt
+from ..settings import nested, validated, with_flags
+
+
+@click.command()
+@with_flags(CLIENT_FLAGS, SERVER_FLAGS)
+def command(**flags: Any) -> None:
+    """Show every patient of every gateway on a broker, until Ctrl-C.
+
+    Without --broker, it waits for the embedded broker of a gateway on this computer.
+    """
+    tables = nested(flags)
+    broker = validated(Mqtt, tables.get("mqtt", {})).to_listen_to()
+    run_until_stopped(show_ward(broker, validated(Dashboard, tables.get("dashboard", {}))))
+
+
+async def show_ward(broker: Broker, settings: Dashboard) -> None:
+    remote = RemoteWard(broker)
+    async with settings.serving(remote.ward, remote.send_mark):
+        await remote.run()

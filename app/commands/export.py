@@ -19,6 +19,7 @@ from ...replay.store.export.bids import write_bids
 from ...replay.store.export.corrections import read_corrections
 from ...replay.store.export.edf import write_edf
 from ...replay.store.export.elan import draft, write_eaf, write_elan_text
+from ...replay.store.history import union
 from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
@@ -147,8 +148,8 @@ def _labelled(runs: Sequence[Run], path: str, offset_s: float) -> Run:
         raise InputError(cause, "Pick it with --patient and --run.", runs[0][0].path)
     stream, recording = runs[0]
     corrections = read_corrections(path, stream.last_t - stream.first_t, offset_s)
-    drafted = spans(note[:2] for note in draft(stream))
-    if 0 < len(drafted) == len(corrections.freeze) and abs(drafted - corrections.freeze).max() < 0.002:
+    drafted = union(spans((note.begin_s - 0.001, note.end_s + 0.001) for note in draft(stream)))
+    if 0 < len(drafted) == len(corrections.freeze) and abs(drafted - corrections.freeze).max() < 0.003:
         log.warning("These labels are the detector's own alerts, unchanged: it will score well against them.")
     return stream, corrections.applied_to(recording)
 

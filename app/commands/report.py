@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from ...replay.store import is_session
 from ...rt.samples import Placement
 from .. import detection, reading
 from ..pages import write_csv
@@ -57,6 +58,8 @@ def command(
         output = (output or Path()) / f"{Path(files[0]).resolve().stem}.html"
     if output and table and output.resolve() == table.resolve():
         raise click.UsageError("-o and --csv name the same file.")
+    if placement and all(map(is_session, files)):
+        raise click.UsageError("a session is reported as it was recorded, so --placement cannot apply.")
     for path in filter(None, [output, table]):
         check_output(path, files, overwrite=overwrite)
     parts = defaultdict(list)

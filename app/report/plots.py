@@ -68,12 +68,12 @@ def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None) -> Figure:
         bins, base = between(history, times), -float(index)
         width_s = np.maximum(np.diff(times), 1e-9)
         stack = [[one.frozen_s, one.moving_s, one.still_s, one.not_monitored_s] for one in bins]
-        tops = base + 0.65 * (np.cumsum(stack, axis=1) / width_s[:, None]).round(2).T
+        tops = base + 0.62 * (np.cumsum(stack, axis=1) / width_s[:, None]).round(2).T
         styles = [*({"facecolor": colour} for colour in (_FROZEN, _MOVING, _STILL)), _UNKNOWN]
         for low, high, style in zip([np.full(_BINS, base), *tops], tops, styles, strict=False):
             _band(axes, edges, low, high, style)
-        ticks = np.array([base + 0.7 + 0.16 * bool(one.episodes) for one in bins])
-        _band(axes, edges, np.full(_BINS, base + 0.7), ticks, {"facecolor": "black"})
+        ticks = np.array([base + 0.64 + 0.15 * bool(one.episodes) for one in bins])
+        _band(axes, edges, np.full(_BINS, base + 0.64), ticks, {"facecolor": "black"})
         axes.axhline(base, color="#8892a0", linewidth=0.5)
     axes.set_yticks(0.33 - np.arange(len(rows)), [name for name, _, _ in rows])
     axes.set_ylim(0.95 - len(rows), 0.9)
@@ -100,14 +100,16 @@ def _time_axis(
     """`clock` names an axis of the time of day; without it, time counts from the start."""
     step_s = next((step for step in _STEPS_S if end_s - start_s <= 12 * step), (end_s - start_s) / 10)
 
+    to_the_second = step_s < (60 if clock else 600)
+
     def label(at_s: float, _position: int) -> str:
         minutes, seconds = divmod(round(read(at_s)), 60)
-        return f"{minutes // 60:0{2 if clock else 1}d}:{minutes % 60:02d}" + f":{seconds:02d}" * (step_s < 60)
+        return f"{minutes // 60:0{2 if clock else 1}d}:{minutes % 60:02d}" + f":{seconds:02d}" * to_the_second
 
     axes.xaxis.set_major_locator(MultipleLocator(step_s, (start_s - read(start_s)) % step_s))
     axes.xaxis.set_major_formatter(FuncFormatter(label))
     axes.set_xlim(start_s, end_s)
-    axes.set_xlabel(clock or f"Time since the start (h:min{':s' * (step_s < 60)})")
+    axes.set_xlabel(clock or f"Time since the start (h:min{':s' * to_the_second})")
 
 
 def patterns(case: Case) -> Figure:
@@ -186,10 +188,11 @@ def tremor(case: Case, part: Part) -> Figure:
     _band(upper, edges, zeros, shares * measured, {"facecolor": _TREMOR})
     _band(upper, edges, shares * measured, measured, {"facecolor": _STILL})
     _band(upper, edges, measured, zeros + 1, _UNKNOWN)
-    _band(lower, edges, zeros, total_g / np.maximum(present, 1), {"facecolor": _TREMOR})
+    mean_g = total_g / np.maximum(present, 1)
+    _band(lower, edges, zeros, mean_g, {"facecolor": _TREMOR})
     upper.set(title=f"Recording {case.parts.index(part) + 1}", ylabel="Present", ylim=(0, 1), yticks=[0, 1])
     upper.yaxis.set_major_formatter(PercentFormatter(1))
-    lower.set(ylabel="RMS (g)", ylim=(0, None if present.any() else 0.01))
+    lower.set(ylabel="RMS (g)", ylim=(0, 1.2 * (mean_g.max() or 0.01)))
 
     def clock_s(posix_s: float) -> float:
         return (posix_s + (case.local(posix_s).utcoffset() or timedelta()).total_seconds()) % 86400

@@ -104,7 +104,8 @@ def _method(part: Part) -> str:
     if stream.detector is None:
         return "no freeze detector" if stream.recording else "–"
     calibrated = ", calibrated" if stream.settings.get("calibration") else ""
-    return f"{stream.detector}, threshold {stream.threshold:.3g}, filter {stream.settings.get('filter')}{calibrated}"
+    filtered = f"filter {stream.settings.get('filter')}"
+    return f"{stream.detector}, threshold {stream.threshold:.3g}, {filtered}{calibrated}"
 
 
 def _worn(part: Part) -> str:
@@ -138,7 +139,7 @@ def _warnings(case: Case) -> Iterator[str]:
         share = totals.not_monitored_s / totals.watched_s
         yield f"{share:.0%} of the recorded time was not monitored. Freezing in that time is unknown."
     if len({(_method(part), _worn(part)) for part in case.gait if part.stream.detector}) > 1:
-        yield "The recordings differ in detector, settings or placement, so their figures may not be comparable."
+        yield "The recordings differ in detector, settings or placement, so they may not be comparable."
     if case.overlap_s > 1:
         yield f"Recordings overlap in time: {length(case.overlap_s)} of the later ones is left out."
     if case.undated and case.calendar:

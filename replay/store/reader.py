@@ -22,6 +22,8 @@ from .stream import Stream
 
 FORMAT = "session"
 
+_OUT_OF_REACH = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY")
+
 
 def is_session(path: str | PathLike[str]) -> bool:
     if not Path(path).is_file():
@@ -165,10 +167,10 @@ def _opened(path: str) -> Iterator[sqlite3.Connection]:
                 cause = f"this session has format version {found}, and this fogwatch reads up to {VERSION}"
                 raise InputError(cause, "Install a newer fogwatch.", path)
             yield db
-    except sqlite3.OperationalError as error:
-        remedy = "Copy it, with any -wal file beside it, to a folder that you can write to and that has room."
-        raise InputError(f"this session cannot be opened ({error})", remedy, path) from None
     except (sqlite3.Error, zlib.error, ValueError, KeyError, TypeError, IndexError) as error:
+        if getattr(error, "sqlite_errorname", "").startswith(_OUT_OF_REACH):
+            remedy = "Copy it, with any -wal file beside it, to a folder that can be written to and has room."
+            raise InputError(f"this session cannot be opened ({error})", remedy, path) from None
         remedy = "Copy it again from the original, with any -wal file beside it."
         raise InputError(f"this session is damaged ({error})", remedy, path) from None
 

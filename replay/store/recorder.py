@@ -78,6 +78,7 @@ class Recorder:
             if self._bytes > BACKLOG_BYTES:
                 self._broken.add(item.patient)
                 self._dropped += len(item.chunk)
+                self._fail("the disk is too slow", "Check the disk.")
                 return
             if item.patient in self._broken:
                 self._broken.remove(item.patient)

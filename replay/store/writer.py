@@ -83,7 +83,7 @@ class SessionWriter:
             raise
 
     def close(self, *, complete: bool = True) -> None:
-        with closing(self._db), suppress(sqlite3.Error):  # a full disk, or a reader: the file is whole anyway
+        with closing(self._db), suppress(sqlite3.Error):  # a full disk, or a reader: the log then stays
             with self._db:
                 self._db.execute("UPDATE session SET closed = ?", [complete])
             self._db.execute("PRAGMA journal_mode = DELETE")  # so that it opens on a read-only disk

@@ -1,0 +1,186 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from fogwatch.app.cli import cli
+from fogwatch.replay.readers import open_recordings
+from fogwatch.replay.store.export.corrections import read_corrections
+from fogwatch.rt.errors import InputError
+from fogwatch.rt.events import EventType
+from fogwatch.rt.samples import Chunk, Placement
+from support.sessions import NOON, events_of, mark, store, walk, watched
+
+INFO, WHOLE = walk()
+KEPT = np.r_[0:1300, 1400:2400]  # no samples from 26 to 28 s
+CHUNK = Chunk(WHOLE.t_s[KEPT] + 5000, WHOLE.acc_g[KEPT], 100 * WHOLE.acc_g[KEPT], go_s=(5004.0,))
+NOTE = '=cmd\t"<b>&\n\x14\x00é'
+CAPTION = 'mark: false; =cmd "<b>& é'
+
+
+@pytest.fixture(scope="module")
+def items():
+    found = watched([replace(INFO, gyro=True), CHUNK])
+    return [*found, mark(found, 0, "false", NOTE)]
+
+
+@pytest.fixture(autouse=True)
+def session(tmp_path, monkeypatch, items):
+    monkeypatch.chdir(tmp_path)
+    store(Path("s.fogwatch"), items, name="Room 3", live=(5, 5))
+
+
+def export(*arguments, expect=0):
+    result = CliRunner().invoke(cli, ["export", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == expect, result.output
+    return result
+
+
+def table(path):
+    return [line.split("\t") for line in Path(path).read_text(encoding="utf-8").splitlines()]
+
+
+def test_plain_csv_keeps_the_samples_the_gap_and_the_go_signal():
+    export("s.fogwatch")
+    chunk = open_recordings("s.csv")[0].load().chunk
+    np.testing.assert_allclose(chunk.t_s, CHUNK.t_s - 5000, atol=1e-8)
+    np.testing.assert_allclose(chunk.acc_g, CHUNK.acc_g, rtol=1e-8)
+    np.testing.assert_allclose(chunk.gyro_dps, CHUNK.gyro_dps, rtol=1e-8)
+    assert chunk.go_s == (4.0,)
+
+
+def test_edf_marks_the_gap_and_carries_the_alerts(items):
+    export("s.fogwatch", "-o", "s.edf")
+    edf = edfio.read_edf("s.edf")
+    assert (edf.reserved, edf.patient.code, edf.startdatetime) == (
+        "EDF+C",
+        "bed-3",
+        NOON.replace(tzinfo=None),
+    )
+    np.testing.assert_array_equal(np.flatnonzero(edf.get_signal("Valid ankle").data), KEPT)
+    np.testing.assert_allclose(edf.get_signal("Acc y ankle").data[KEPT], CHUNK.acc_g[:, 0, 1], atol=1e-4)
+    np.testing.assert_allclose(edf.get_signal("Gyr z ankle").data[KEPT], CHUNK.gyro_dps[:, 0, 2], atol=1e-2)
+    assert not edf.get_signal("Acc y ankle").digital[1300:1400].any()
+    assert {(25.98, 2.02, "BAD_gap"), (4.0, 0.0, "go")} <= set(edf.annotations)
+    assert CAPTION in [note.text for note in edf.annotations]
+    alerts_t = [note.onset for note in edf.annotations if note.text.startswith("alert")]
+    assert alerts_t == pytest.approx(
+        [event.t for event in events_of(items, EventType.FREEZE_START)], abs=1e-3
+    )
+    assert b"Room 3" not in Path("s.edf").read_bytes()
+
+
+def test_bids_has_si_units_and_empty_rows_for_the_gap():
+    export("s.fogwatch", "--format", "bids")
+    stem = "s-bids/sub-bed3/motion/sub-bed3_task-monitoring_tracksys-imu_run-1"
+    values = np.genfromtxt(f"{stem}_motion.tsv", delimiter="\t")
+    channels = table(f"{stem}_channels.tsv")[1:]
+    assert [row[2] for row in channels] == ["ACCEL"] * 3 + ["GYRO"] * 3 + ["LATENCY"]
+    np.testing.assert_allclose(values[:, -1], WHOLE.t_s, atol=1e-6)
+    np.testing.assert_allclose(values[KEPT, :3], CHUNK.acc_g[:, 0] * 9.80665, rtol=1e-7)
+    np.testing.assert_allclose(values[KEPT, 3:6], CHUNK.gyro_dps[:, 0] * np.pi / 180, rtol=1e-7)
+    assert table(f"{stem}_motion.tsv")[1300][:6] == ["n/a"] * 6
+    assert json.loads(Path(f"{stem}_motion.json").read_text())["SamplingFrequency"] == 50
+    events = table(f"{stem}_events.tsv")
+    assert {len(row) for row in events} == {4}
+    assert ["25.980", "2.020", "gap", "gap"] in events
+    assert table("s-bids/sub-bed3/sub-bed3_scans.tsv")[1][1] == "2026-03-02T12:00:00.000000Z"
+    assert "never replaced" in export("s.fogwatch", "--format", "bids", "--overwrite", expect=2).stderr
+
+
+def test_elan_text_has_four_columns_decimal_points_and_no_overlap(items):
+    export("s.fogwatch", "--format", "elan")
+    rows = table("s.txt")
+    assert all(len(row) == 4 and "." in row[1] and "." in row[2] for row in rows)
+    for tier in {row[0] for row in rows}:
+        edges = [float(cell) for row in rows if row[0] == tier for cell in row[1:3]]
+        assert edges == sorted(edges)
+    assert [row[3] for row in rows if row[0] == "mark"] == [CAPTION]
+    drafted = [float(row[1]) for row in rows if row[0] == "freeze"]
+    assert drafted == [event.details["onset_t"] for event in events_of(items, EventType.FREEZE_START)[1:]]
+
+
+def test_events_come_out_as_they_were_published(items):
+    export("s.fogwatch", "-o", "s.jsonl")
+    assert Path("s.jsonl").read_text().splitlines() == [event.to_json() for event in events_of(items)]
+
+
+@pytest.mark.parametrize("name", ["s.txt", "s.eaf"])
+def test_labels_survive_the_round_trip_with_an_offset(name, caplog):
+    export("s.fogwatch", "-o", name, "--offset", 7.5)
+    export("s.fogwatch", "--labels", name, "--offset", 7.5, "-o", "draft.csv")
+    assert "own alerts, unchanged" in caplog.text
+
+    Path("corrected.txt").write_text("freeze\t16.0\t22.0\t\nfreeze\t32.0\t33.0\t?\nlabelled\t2.0\t40.0\tx\n")
+    export("s.fogwatch", "--labels", "corrected.txt")
+    t = WHOLE.t_s[KEPT]
+    expected = np.select([(t >= 16) & (t < 22), (t >= 32) & (t < 33), (t >= 2) & (t < 40)], [1, -1, 0], -1)
+    np.testing.assert_array_equal(open_recordings("s-labelled.csv")[0].load().freeze, expected)
+
+    export("s-labelled.csv", "-o", name, "--overwrite", "--detector", "freeze-index")
+    np.testing.assert_array_equal(read_corrections(name, 48).at(t), expected)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "freeze\t\t00:01:01.500\t61.5\t00:01:04.000\t64.0\t00:00:02.500\t2.5\tfreeze",
+        "Freeze\t12\t61.500\t61500\t64.000\t64000\tturning",
+        "freeze\tbed-3\t61500\t64000\t1",
+        '"freeze"\t61,5\t64,0',
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_layouts_of_elans_text_export_are_read(line, encoding):
+    text = (
+        f'"#file:///video.mp4 -- offset: 0"\r\n\r\n{line}\r\nfreeze\t70.0\t80.0\t0\r\nalert\t1.0\t2.0\tx\r\n'
+    )
+    Path("labels.txt").write_text(text, encoding, newline="")
+    assert read_corrections("labels.txt", 100).freeze.tolist() == [[61.5, 64.0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("FOG\t1.0\t2.0\tx", "no annotation on a tier named freeze"),
+        ("labelled\t0.0\t9.0\nfreeze\t5.0\t2.0\tx", "line 2: there is no begin time with a later end"),
+        ("freeze\t500.0\t502.0\tx", "outside the recording"),
+        ("<ANNOTATION_DOCUMENT><TIER", "no ELAN document"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "DOCTYPE"),
+    ],
+)
+def test_wrong_labels_are_refused(text, message):
+    Path("labels.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_corrections("labels.txt", 100)
+
+
+def test_each_patient_stream_and_sensor_gets_a_file():
+    both = replace(INFO, placements=(Placement.ANKLE, Placement.BACK))
+    two = watched([both, Chunk(WHOLE.t_s, np.concatenate([WHOLE.acc_g, -WHOLE.acc_g], axis=1))], "bed3")
+    store(Path("ward"), [*watched([INFO, WHOLE]), *watched([INFO, WHOLE]), *two])
+    export("ward")
+    names = ["ward-bed-3-run1.csv", "ward-bed-3-run2.csv", "ward-bed3-ankle.csv", "ward-bed3-back.csv"]
+    assert sorted(map(str, Path().glob("*.csv"))) == names
+    np.testing.assert_allclose(open_recordings(names[3])[0].load().chunk.acc_g, -WHOLE.acc_g, rtol=1e-8)
+    Path("labels.txt").write_text("freeze\t1.0\t2.0\tx")
+    assert "--patient and --run" in export("ward", "--labels", "labels.txt", expect=2).stderr
+    export("ward", "--labels", "labels.txt", "--patient", "bed-3", "--run", 2)
+    assert "would both be sub-bed3" in export("ward", "--format", "bids", expect=2).stderr
+    assert not [path for path in Path().iterdir() if path.is_dir()]
+
+
+def test_nothing_is_replaced_by_accident():
+    Path("s.csv").write_text("mine")
+    assert "--overwrite" in export("s.fogwatch", expect=2).stderr
+    assert Path("s.csv").read_text() == "mine"
+    export("s.fogwatch", "--overwrite")
+    for source, target in [("s.csv", "s.csv"), ("s.csv", "s.fogwatch")]:
+        assert (
+            "never replaced" in export(source, "--format=csv", "-o", target, "--overwrite", expect=2).stderr
+        )
+    assert "--format" in export("s.fogwatch", "-o", "s.xyz", expect=2).stderr

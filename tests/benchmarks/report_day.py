@@ -1,0 +1,87 @@
+"""Time and memory of `fogwatch report` on 24 hours: `python tests/benchmarks/report_day.py [FOLDER]`.
+
+The session holds an ankle and a wrist sensor at 100 Hz, in rows as short as a live run writes, and freezes
+twice a minute all day long. Exits with 1 beyond 30 s or 500 MB.
+"""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+DAY_S = 86_400
+
+
+def record(path):
+    import asyncio
+    from dataclasses import replace
+    from datetime import UTC, datetime
+
+    import numpy as np
+
+    from fogwatch.app.detection import Detection
+    from fogwatch.replay.simulator import simulate
+    from fogwatch.replay.store import codec
+    from fogwatch.replay.store.writer import SessionWriter, Subject
+    from fogwatch.rt.samples import Placement
+    from fogwatch.rt.watch import Watch
+
+    recording, detection = simulate(duration_s=DAY_S), Detection(detector="freeze-index")
+    began = datetime(2026, 3, 2, 8, tzinfo=UTC)
+
+    class Day:
+        name, live = "simulated", False
+
+        async def stream(self):
+            yield replace(recording.info, placements=(Placement.ANKLE, Placement.WRIST), started_at=began)
+            for chunk in codec.coalesced(block.chunk for block in recording.blocks()):
+                yield replace(chunk, acc_g=np.repeat(chunk.acc_g, 2, axis=1))
+
+    async def write():
+        rows = []
+        for item in items:
+            if chunk := getattr(item, "chunk", None):
+                # The pipeline takes long chunks, to save time; the file gets 0.3 s to a row all the same.
+                bare = replace(item, score_t=np.empty(0), scores=np.empty(0))
+                rows.append(replace(item, chunk=chunk.slice(0, 30)))
+                rows += [replace(bare, chunk=chunk.slice(i, i + 30)) for i in range(30, len(chunk), 30)]
+            else:
+                rows.append(item)
+        with patch.object(codec, "_JOIN_SAMPLES", 1):
+            writer.write(rows)
+        items.clear()
+
+    items = []
+    subject = Subject(id="bed-3", settings=detection.model_dump(mode="json"))
+    writer = SessionWriter(path, [subject], live=False, simulated=True)
+    watch = Watch("bed-3", Day(), lambda info: detection.pipeline("bed-3", info), items.append, frames=True)
+    asyncio.run(watch.run(write))
+    asyncio.run(write())
+    writer.close()
+
+
+def main(folder):
+    session = folder / "day.fogwatch"
+    if not session.exists():
+        # In a process of its own, whose memory the report's cannot inherit.
+        recorder = multiprocessing.Process(target=record, args=[session])
+        recorder.start()
+        recorder.join()
+    command = [Path(sys.executable).with_name("fogwatch"), "report", session, "-o", folder, "--overwrite"]
+    began_s = time.monotonic()
+    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
+    wall_s, cpu_s = time.monotonic() - began_s, usage.ru_utime + usage.ru_stime
+    memory_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    session_mb, page_mb = (file.stat().st_size / 1e6 for file in (session, folder / "day.html"))
+    print(f"session {session_mb:.0f} MB, page {page_mb:.2f} MB")
+    print(f"report: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), {memory_mb:.0f} MB at most")
+    return int(status != 0 or wall_s > 30 or memory_mb > 500)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else scratch)))

@@ -15,6 +15,7 @@ class GatewayAlarm(StrEnum):
     DUPLICATE_PATIENT = "duplicate_patient"
     DUPLICATE_GATEWAY = "duplicate_gateway"
     DROPPED = "dropped"
+    OVERFLOW = "overflow"
     BEHIND = "behind"
     FLOOD = "flood"
     PAUSED = "paused"

@@ -134,7 +134,7 @@ class Mqtt(Section):
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
             sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
             await stack.enter_async_context(sink.connected())
-            session.broker = broker.client
+            session.broker, session.mqtt = broker.client, sink
             yield [sink]
 
 

@@ -61,7 +61,7 @@ class Broker:
 
     def client(self, identifier: str | None = None, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
         """A client for one connection: use it with `async with`."""
-        from .client import Client  # paho is slow to import, and `--broker none` needs none of it
+        from .client import QUIET, Client  # paho is slow to import, and `--broker none` needs none of it
 
         return Client(
             self.host,
@@ -71,6 +71,7 @@ class Broker:
             username=self.username,
             password=self.password,
             tls_context=(self.tls or ssl.create_default_context()) if self.secure else None,
+            logger=QUIET,
             keepalive=self.keepalive_s,
             max_inflight_messages=0,  # a link keeps its own count
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],

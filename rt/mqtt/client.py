@@ -4,6 +4,7 @@ Everything that reaches into aiomqtt 2.5 or paho is in this file.
 """
 
 import asyncio
+import logging
 import math
 from collections.abc import Awaitable
 from contextlib import suppress
@@ -13,6 +14,9 @@ import aiomqtt
 
 Result = TypeVar("Result")
 
+QUIET = logging.Logger("paho", logging.CRITICAL)
+"""paho logs each broken socket; fogwatch says once what that means."""
+
 
 class Client(aiomqtt.Client):
     """For one connection. Leaving it on an exception drops the link, so the broker sends the will."""
@@ -21,7 +25,6 @@ class Client(aiomqtt.Client):
     _dropped = False
 
     async def __aenter__(self) -> Self:
-        self.pending_calls_threshold = 1 << 16  # many publications in flight are no cause for a warning
         self._dialling = True
         try:
             return await super().__aenter__()

@@ -85,6 +85,10 @@ class Link(ABC):
     def _overhear(self, topic: str, payload: str) -> None:
         """Something was published, by us or by others, on a topic that this link listens to."""
 
+    def _needs_farewell(self) -> bool:
+        """A clean exit sends no will, so the link sends it itself unless the same has just been said."""
+        return True
+
     def put(self, event: Event, queued_at_s: float) -> None:
         self.outbox.put(Letter(event, queued_at_s))
         if self._standing.take(event):
@@ -156,7 +160,8 @@ class Link(ABC):
             await self._await_echo()
             for chore in chores:
                 chore.cancel()
-        await client.publish(*self._will(), qos=1, retain=True)  # a clean exit sends no will
+        if self._needs_farewell():
+            await client.publish(*self._will(), qos=1, retain=True)
 
     def _send(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
         now_s = time.monotonic()

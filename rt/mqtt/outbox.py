@@ -3,8 +3,8 @@
 import time
 from collections import deque
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
+from ..cue import Command, seconds_left
 from ..events import Event, EventType
 from .topics import Leaf, leaf_of
 
@@ -29,9 +29,8 @@ class Letter:
             return False
         details = self.event.details
         # A stop is of use for as long as its cue may be running.
-        limit_s = LATE_AFTER_S if details["command"] == "start" else details["max_duration_s"]
-        expired = datetime.fromisoformat(details["expires"]) < datetime.now(UTC)
-        return expired or self.waited_s > float(limit_s)
+        limit_s = LATE_AFTER_S if details["command"] == Command.START else details["max_duration_s"]
+        return seconds_left(self.event) < 0 or self.waited_s > float(limit_s)
 
     def marked_late(self) -> Event:
         return replace(self.event, details={**self.event.details, "late_s": round(self.waited_s, 1)})

@@ -85,6 +85,9 @@ class PatientLink(Link):
     def _will(self) -> tuple[str, str]:
         return self._state_topic, State.UNKNOWN
 
+    def _needs_farewell(self) -> bool:
+        return self._state is not State.UNKNOWN
+
     def _record(self) -> dict[str, Any]:
         sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._standing.readings.items()]
         return {"patient": self.patient, "alarms": self._standing.alarm_dicts(), "sensors": sensors}

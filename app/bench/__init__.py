@@ -1,0 +1,1 @@
+"""The measurements behind `fogwatch bench`. docs/performance.md gives the method."""

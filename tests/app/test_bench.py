@@ -1,0 +1,37 @@
+import json
+
+import pytest
+
+from fogwatch.app.bench import offline
+from fogwatch.app.bench.figures import Figure, markdown
+from fogwatch.app.bench.wearer import arrival_t
+from support.cli import fogwatch
+
+
+@pytest.mark.usefixtures("mosquitto")  # which skips the test where there is none
+def test_a_short_bench_times_real_alerts_and_prints_a_table_and_json():
+    parts = ["--only", "live", "--only", "startup"]
+    done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 1, "--detector", "freeze-index", "--json")
+    figures = json.loads(done.stdout)["figures"]
+    assert figures["live.20.alerts_timed"] > 0
+    assert figures["live.20.alerts_lost"] == 0
+    assert 0 < figures["live.20.latency_median_ms"] <= figures["live.20.latency_worst_ms"]
+    assert figures["startup_s"] > 0
+    assert "| 20 live patients: sample to subscriber, 99th percentile |" in done.stderr
+
+
+def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
+    monkeypatch.setattr(offline, "DETECTORS", {"freeze-index": "freeze-index"})
+    monkeypatch.setattr(offline, "find_spec", lambda _: None)
+    figures = {figure.key: figure for figure in offline.measure(0)}
+    assert figures["freeze-index.replay_speed"].value > 0
+    assert "not measured: install the extra `train`" in markdown([figures["usual_loop.window_ms"]])
+
+
+def test_a_sample_arrives_with_the_last_of_its_packet():
+    assert [arrival_t(t) for t in (0.0, 0.02, 0.03, 3.4)] == [0.02, 0.02, 0.05, 3.41]
+
+
+def test_figures_have_three_digits():
+    rows = markdown(Figure("", "x", value, "ms") for value in (0.012345, 1234.5, 0)).splitlines()[2:]
+    assert rows == ["| x | 0.0123 ms |", "| x | 1,230 ms |", "| x | 0 ms |"]

@@ -20,7 +20,7 @@ from ...rt.errors import InputError
 from ..terminal import tracked
 from .measurement import present_measurement
 from .output import Options, present, study_options
-from .results import Configuration, Notes, Report, evaluate
+from .results import Configuration, Notes, Report, Section, evaluate
 
 PAPER_FEATURES = ("sensor_4_dominance", "stride_duration_s", "stride_distance_m", "stance_duration_s")
 FOLDS = KFolds(5, repeats=10)
@@ -32,6 +32,10 @@ KERNELS = {
 }
 OWN = Method(classifier=SVC(class_weight="balanced"), prepare=[StandardScaler()], folds=KFolds(10, repeats=5))
 
+_DISTANCE = (
+    "The paper does not say how forces give a distance. Here it is the walking speed in the demographics "
+    "times the stride duration."
+)
 _PUBLISHED = {
     "linear": {"all": 0.769, "Ga": 0.811, "Si": 0.732, "Ju": 0.851},
     "gaussian": {"all": 0.757, "Ga": 0.789, "Si": 0.781, "Ju": 0.796},
@@ -81,6 +85,7 @@ def command(
         unit="walks",
         results=results,
         notes=notes,
+        sections=[Section(title="Stride distance", text=_DISTANCE)],
         details={"own": own and own.to_dict()},
         records=table.records(),
     )
@@ -140,7 +145,7 @@ def configurations(table: FeatureTable, walks: Sequence[Walk], *, full: bool) ->
     for kernel in KERNELS if full else ["linear"]:
         if len(cohorts) > 1 or full:
             yield from (timing(kernel, study, "By kernel and study") for study in cohorts)
-    part = "From the forces alone (the stride distance above uses the walking speed in the demographics)"
+    part = "From the forces alone"
     unaided = main.table.columns("stride_distance_m".__ne__)
     yield Configuration({"features": "paper's, no distance", "study": "all"}, unaided, main.method, part=part)
     for study in cohorts if full else ["all"]:

@@ -6,6 +6,8 @@ from typing import Any
 from ...models.study import Scores
 from .results import Report, Result, Section
 
+_GRID = "Accuracy under each protocol; then balanced accuracy and AUC, by person."
+
 
 def sections(report: Report) -> list[Section]:
     main, *others = report.results
@@ -13,7 +15,12 @@ def sections(report: Report) -> list[Section]:
     for result in others:
         parts.setdefault(result.configuration.part, []).append(result)
     grids = [
-        Section(title=part, rows=list(map(_grid_row, results)), figures=partial(_grid_figures, results))
+        Section(
+            title=part,
+            text=_GRID,
+            rows=list(map(_grid_row, results)),
+            figures=partial(_grid_figures, results),
+        )
         for part, results in parts.items()
     ]
     return [_main(report, main), *grids, *report.sections]
@@ -26,7 +33,7 @@ def _main(report: Report, main: Result) -> Section:
     text = (
         f"People: {people}. {len(report.table.names)} features of {len(report.table)} {report.unit}.\n"
         f"Paper's protocol: {report.protocol}.\n"
-        "By person: people are held out of every fitted step and count once. Expect this for new people."
+        "By person: each is held out of every fitted step and counts once. This is the figure to quote."
     )
     if len(report.table) > sum(report.table.headcount.values()):
         by_row = _percent(main.comparison.by_person_rows.accuracy)

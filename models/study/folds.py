@@ -26,15 +26,18 @@ class KFolds:
 
 @dataclass(frozen=True)
 class RandomSplits:
-    """Stratified, so that a small cohort has every class on both sides."""
+    """Stratified. Unlike scikit-learn's, they put even a very small class on both sides."""
 
     count: int
     test_share: float
 
     def split(self, labels: Indices, seed: int) -> Iterator[Split]:
-        size = max(round(self.test_share * len(labels)), len(set(labels)))
-        splits = model_selection.StratifiedShuffleSplit(self.count, test_size=size, random_state=seed)
-        yield from splits.split(labels, labels)
+        rng, rows = np.random.default_rng(seed), np.arange(len(labels))
+        classes = [rows[labels == label] for label in np.unique(labels)]
+        for _ in range(self.count):
+            drawn = [rng.permutation(c)[: max(1, round(self.test_share * len(c)))] for c in classes]
+            held_out = np.isin(rows, np.concatenate(drawn))
+            yield rows[~held_out], rows[held_out]
 
 
 @dataclass(frozen=True)

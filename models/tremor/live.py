@@ -21,7 +21,8 @@ _HALF_WIDTH_HZ = 0.75
 _CONTEXT_HZ = (0.5, 17.0)
 _MIN_SHARE = 0.6  # of the power in the context, for a peak with its second harmonic
 _CONFIRM = 2  # readings in a row, before presence changes
-_MAX_MEAN_G = 5.0  # beyond it the units are wrong
+_CONFIRM_END = 3  # longer than it takes to notice a stuck sensor
+_MAX_MEAN_G = 5.0  # over a second; beyond it the units are wrong
 
 _TAPER = signal.windows.hann(_WINDOW, sym=False)
 _HZ = np.fft.rfftfreq(_WINDOW, 1 / _RATE_HZ)
@@ -100,16 +101,16 @@ class TremorAnalysis:
         return [] if self._present is None else [self._finding(self._t, None, None)]
 
     def _read(self, t: float, windows_g: Floats) -> list[Finding]:
-        peaks = [strongest_peak(w) for w in windows_g if np.linalg.norm(w, axis=1).mean() < _MAX_MEAN_G]
+        levels_g = np.linalg.norm(windows_g, axis=2).reshape(-1, _WINDOW // _HOP, _HOP).mean(axis=2)
+        peaks = [strongest_peak(window) for window in windows_g[levels_g.max(axis=1) < _MAX_MEAN_G]]
         tremors = [peak for peak in peaks if peak.rhythmic and peak.amplitude_g >= self._min_amplitude_g]
         if not tremors and len(peaks) < len(self._sensors):
             self._against = 0
             return [self._finding(t, None, None)]
         present = bool(tremors)
         self._tremor = max(tremors, default=self._tremor)
-        # "No tremor" needs no second look when nothing was known; "tremor" always does.
         self._against = self._against + 1 if present != self._present else 0
-        if 0 < self._against < _CONFIRM and (present or self._present):
+        if 0 < self._against < (_CONFIRM_END if self._present else _CONFIRM):
             if self._present is None:
                 return []
             present = self._present

@@ -80,6 +80,13 @@ def test_nobody_is_on_both_sides(folds, people):
         assert set(table.groups[train]) == {"control", "pd"}
 
 
+def test_a_very_small_group_is_still_tested():
+    table = cohort(people=100, effect=8.0)
+    table = table.rows((table.groups == "pd") | (np.arange(100) < 4))
+    scores = compare(table, Method(classifier=SVC(kernel="linear"), folds=RandomSplits(5, 0.2))).by_person
+    assert scores.confusion.sum(axis=1).tolist() == [5, 50]
+
+
 def scores_of(truth, support, repeats=1):
     support = np.tile(support, repeats)
     return Scores(

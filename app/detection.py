@@ -9,6 +9,7 @@ from ..models.freeze import Sensitivity, load_detector
 from ..rt.filters import FilterKind
 from ..rt.pipeline import Pipeline
 from ..rt.samples import Placement, StreamInfo
+from . import reading
 from .analyses.onset import FLAGS as ONSET_FLAGS
 from .analyses.onset import Onset
 from .analyses.tremor import FLAGS as TREMOR_FLAGS
@@ -16,16 +17,11 @@ from .analyses.tremor import Tremor
 from .settings import Section, flag
 
 
-def choice(values: type[Placement | FilterKind | Sensitivity]) -> click.Choice[str]:
+def choice(values: type[FilterKind | Sensitivity]) -> click.Choice[str]:
     return click.Choice([member.value for member in values], case_sensitive=False)
 
 
-PLACEMENT = click.option(
-    "--placement",
-    type=choice(Placement),
-    callback=lambda _context, _option, value: value and Placement(value),
-    help="Where the sensor was worn; picks the sensor in a file with several.",
-)
+PLACEMENT = reading.PLACEMENT
 DETECTOR_FLAGS = [
     flag(
         "--detector",

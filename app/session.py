@@ -15,6 +15,8 @@ from .detection import Detection
 if TYPE_CHECKING:
     import aiomqtt
 
+    from ..rt.mqtt.sink import MqttSink
+
 
 @dataclass(frozen=True, kw_only=True)
 class Patient:
@@ -34,6 +36,7 @@ class Session:
     runtime: Runtime = field(default_factory=Runtime)
     broker: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]] | None = None
     """Makes a further client of the broker in use, once the MQTT output is open."""
+    mqtt: MqttSink | None = None
     dashboard_url: str | None = None
 
     async def watch(self, patient: Patient, source: Source) -> None:

@@ -31,7 +31,7 @@ class EventLog:
 
     def _matters(self, event: Event) -> bool:
         if event.type is EventType.STATE:
-            was_known, self._known = self._known, event.details["state"] != State.UNKNOWN
+            was_known, self._known = self._known, State(event.details["state"]) is not State.UNKNOWN
             return was_known != self._known
         alarm = event.type is EventType.SENSOR and bool(event.details["active"])
         return alarm or event.type in (EventType.FREEZE_START, EventType.FREEZE_END)

@@ -12,6 +12,7 @@ import numpy as np
 from ..rt.errors import InputError
 from ..rt.recording import Block, Recording
 from ..rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Placement, StreamInfo
+from .readers.files import NoRecording
 from .readers.sheet import read_sheet
 
 log = logging.getLogger(__name__)
@@ -98,10 +99,8 @@ def _public(path: Path, open_file: Opener) -> Iterator[Item]:
 def _own(folder: Path, path: Path, open_file: Opener) -> Iterator[Item]:
     try:
         recordings = open_file(str(path))
-    except InputError as error:
-        if path == folder or _has_own_labels(path):
-            raise
-        log.warning("Left out: %s", error)
+    except NoRecording as error:
+        log.warning("Left out %s: %s.", path, error.cause)
         return
     inside = path.relative_to(folder).parts
     for recording in recordings:

@@ -106,6 +106,13 @@ class Pipeline:
         self._close(update, reason)
         return update
 
+    def take_over(self, old: "Pipeline") -> None:
+        """Go on from a stream whose rate or sensors changed: `t` keeps counting, and alarms can clear."""
+        self.origin_s, self.started_at, self.t = old.origin_s, old.started_at, old.t
+        self.gaps, self._bridged, self._alarms = old.gaps, old.bridged, old._alarms
+        if old.info.placements == self.info.placements:
+            self._status = old._status
+
     def event(self, finding: Finding) -> Event:
         t = round(float(finding.t), 6)
         return Event(

@@ -18,7 +18,9 @@ class Resampler:
     """
 
     def __init__(self, from_hz: float, to_hz: float) -> None:
-        self._factor = max(1, math.ceil(from_hz / to_hz - 0.05))
+        ratio = from_hz / to_hz
+        # Between unrelated rates, interpolation leaves images that a coarse grid would fold into the band.
+        self._factor = round(ratio) if abs(ratio - round(ratio)) < 0.05 else max(math.ceil(ratio), 10)
         self._grid_hz = to_hz * self._factor
         self._anti_alias = IirFilter(butterworth(6, 0.4 * to_hz, self._grid_hz))
         self._start_s = 0.0

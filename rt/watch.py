@@ -16,6 +16,7 @@ from .protocols import Source
 from .samples import Chunk, StreamInfo
 
 STALE_AFTER_S = 1.5
+_TURN_S = 0.002
 
 
 class Watch:
@@ -31,6 +32,7 @@ class Watch:
         self.patient = patient
         self.source = source
         self.pipeline: Pipeline | None = None
+        self.samples = 0
         self.heard_at_s: float | None = None
         """When samples last arrived, by `time.monotonic`."""
         self._build = build
@@ -59,7 +61,7 @@ class Watch:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
         self._emit(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
         watchdog = asyncio.create_task(self._notice_silence()) if self.source.live else None
-        reason = EndReason.STOPPED
+        reason, yielded_at_s = EndReason.STOPPED, 0.0
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
@@ -67,6 +69,9 @@ class Watch:
                         self._push(item)
                         if not self.source.live:
                             await room()
+                        elif time.monotonic() - yielded_at_s > _TURN_S:
+                            await asyncio.sleep(0)  # a source that floods must not starve the others
+                            yielded_at_s = time.monotonic()
                     elif isinstance(item, Health):
                         self._emit(self.event(item.at(self.t)))
                     else:
@@ -87,14 +92,15 @@ class Watch:
         if old:
             self._push(Chunk.interruption())
         self.pipeline = self._build(info)
-        if old:  # `t` goes on counting from the very first sample
-            self.pipeline.origin_s, self.pipeline.started_at = old.origin_s, old.started_at
+        if old:
+            self.pipeline.take_over(old)
 
     def _push(self, chunk: Chunk) -> None:
         pipeline = self.pipeline
         if pipeline is None:
             return
         if len(chunk):
+            self.samples += len(chunk)
             self.heard_at_s, self._silent = time.monotonic(), False
             if pipeline.origin_s is None and self.source.live:
                 pipeline.started_at = datetime.now(UTC) - timedelta(seconds=self.heard_at_s - chunk.t_s[0])

@@ -1,10 +1,22 @@
+"""From a detector's name and a stream's sensors to a detector for that stream."""
+
+import logging
+from functools import cache
 from pathlib import Path
 
 from ...rt.episodes import EpisodeRule
+from ...rt.errors import InputError
 from ...rt.protocols import Detector
-from ...rt.samples import StreamInfo
+from ...rt.samples import Placement, StreamInfo
+from .catalogue import FREEZE_INDEX, SHIPPED, model_folder
 from .freeze_index import FreezeIndex
-from .manifest import Sensitivity
+from .inference import open_network
+from .manifest import GAIT_PLACEMENTS, NETWORK, Manifest, Sensitivity, Wearing
+from .paper import PaperDetector
+
+log = logging.getLogger(__name__)
+
+_INDEX_THRESHOLDS = {Sensitivity.SENSITIVE: 1.0, Sensitivity.BALANCED: 1.5, Sensitivity.QUIET: 3.0}
 
 
 def load_detector(
@@ -15,6 +27,44 @@ def load_detector(
     threshold: float | None = None,
     calibration: Path | None = None,
 ) -> Detector:
-    return FreezeIndex(
-        range(len(info.placements)), EpisodeRule(threshold=threshold or 1.5, release_share=0.8)
-    )
+    """`name` is a shipped detector's, or a model's folder; None picks the best one that can work.
+
+    Each stream needs a detector of its own.
+    """
+    order = [*GAIT_PLACEMENTS, None]
+    worn = [(order.index(p), sensor) for sensor, p in enumerate(info.placements) if p is not Placement.WRIST]
+    if not worn:
+        remedy = "Wear it on the ankle, the thigh or the lower back, and say so with --placement."
+        raise InputError("a sensor at the wrist cannot show freezing of gait", remedy, info.name)
+    if name is None and not (SHIPPED / "general").exists():
+        name = FREEZE_INDEX
+    if name is None and not info.gravity:
+        _say_once(f"{info.name} has gravity removed, so the freeze index runs. It raises more false alerts.")
+        name = FREEZE_INDEX
+
+    folder = model_folder(name)
+    if folder is None:
+        rule = EpisodeRule(
+            threshold=threshold or _INDEX_THRESHOLDS[sensitivity], release_share=0.8, end_windows=3, lag_s=1.5
+        )
+        return FreezeIndex([sensor for _, sensor in sorted(worn)], rule)
+
+    manifest = Manifest.read(folder)
+    if not info.gravity:
+        remedy = "Export the acceleration with gravity, or use --detector freeze-index."
+        raise InputError(f"the {manifest.name} detector needs gravity, which was removed", remedy, info.name)
+    if threshold is not None and not 0 < threshold < 1:
+        remedy = "Give a threshold between 0 and 1."
+        raise InputError(f"the {manifest.name} detector's score can never cross {threshold:g}", remedy)
+    rule = manifest.rule(threshold or manifest.thresholds[Wearing.of(info.placements)][sensitivity])
+    network = open_network(folder / NETWORK)
+    if None in info.placements:
+        _say_once(
+            f"The {manifest.name} detector takes the sensor for an ankle's. If it is not, give --placement."
+        )
+    return PaperDetector(manifest.name, network, info.placements, rule)
+
+
+@cache
+def _say_once(message: str) -> None:
+    log.warning(message)

@@ -1,7 +1,9 @@
 """From counts and scores to the figures that are reported. None stands for "not defined here"."""
 
 import math
+import operator
 from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -13,7 +15,8 @@ Figures = dict[str, float | None]
 
 
 def pooled(tallies: Iterable[Tally]) -> Tally:
-    return sum(tallies, Tally())
+    columns = list(zip(*(vars(each).values() for each in (Tally(), *tallies)), strict=True))
+    return Tally(*(reduce(operator.add, column) for column in columns))
 
 
 def figures(counts: Tally) -> Figures:

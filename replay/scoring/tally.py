@@ -1,8 +1,6 @@
 """Counts that add up over recordings. docs/detectors.md defines each."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,21 +27,17 @@ class Tally:
     monitored_s: float = 0.0
     """The labelled time during which the state was known."""
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
-
 
 def tally(labels: Timeline, alerts: Floats, monitored: Floats, *, chance: bool = True) -> Tally:
     episodes, calm = labels.episodes, labels.calm
     under_alert_s = covered_s(alerts, episodes)
     caught_from_s = episodes[under_alert_s > 1e-9, 0]
     first_alert = alerts[:, 1].searchsorted(caught_from_s, side="right")
-    near_episode = covered_s(episodes, alerts + np.array([-NEAR_S, NEAR_S])) > 1e-9
     return Tally(
         episodes=len(episodes),
         caught_by_chance=_caught_by_chance(labels, alerts) if chance else 0.0,
         delays_s=tuple(np.maximum(alerts[first_alert, 0] - caught_from_s, 0.0).tolist()),
-        false_alerts=int((inside(calm, alerts[:, 0]) & ~near_episode).sum()),
+        false_alerts=_false_alerts(labels, alerts),
         freeze_s=float(np.diff(episodes).sum()),
         calm_s=float(np.diff(calm).sum()),
         alert_in_freeze_s=float(under_alert_s.sum()),
@@ -63,3 +57,23 @@ def _caught_by_chance(labels: Timeline, alerts: Floats) -> float:
     shifts_s = length_s * np.arange(1, _SHIFTS + 1) / (_SHIFTS + 1)
     shifted = (labels.episodes + shifts_s[:, None, None]).reshape(-1, 2)
     return float((covered_s(twice, shifted) > 1e-9).sum() / _SHIFTS)
+
+
+def tally_in_pieces(labels: Timeline, alerts: Floats, monitored: Floats, piece_s: float) -> list[Tally]:
+    """Tallies of consecutive stretches that add up to the whole. An episode counts where it starts."""
+    edges = np.concatenate([labels.episodes, labels.calm])
+    pieces = []
+    for start_s in np.arange(edges.min(), edges.max(), piece_s) if len(edges) else []:
+        end_s = start_s + piece_s
+        begun = labels.episodes[(labels.episodes[:, 0] >= start_s) & (labels.episodes[:, 0] < end_s)]
+        calm = np.clip(labels.calm, start_s, end_s)
+        own = tally(Timeline(begun, calm), alerts, monitored, chance=False)
+        piece = replace(own, false_alerts=_false_alerts(Timeline(labels.episodes, calm), alerts))
+        if piece.freeze_s + piece.calm_s:
+            pieces.append(piece)
+    return pieces
+
+
+def _false_alerts(labels: Timeline, alerts: Floats) -> int:
+    near_episode = covered_s(labels.episodes, alerts + np.array([-NEAR_S, NEAR_S])) > 1e-9
+    return int((inside(labels.calm, alerts[:, 0]) & ~near_episode).sum())

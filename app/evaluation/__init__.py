@@ -1,0 +1,1 @@
+"""Scoring a detector on folders of labelled recordings, and showing the result."""

@@ -1,0 +1,1 @@
+"""Wires data sets, training and scoring into a model folder."""

@@ -1,0 +1,52 @@
+"""The detectors of Talebvand et al. 2023: a CNN, a stacked LSTM and a BiLSTM.
+
+Departures from the paper: each sensor's window is turned upright and compressed (see `upright`); a sensor
+that is absent is zeros, which training has prepared the network for; a window is scored every 0.2 s, and
+for its newest sample.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...rt.episodes import EpisodeRule
+from ...rt.samples import Floats, Placement
+from ...rt.windows import WINDOW
+from .inference import Network, probability
+from .manifest import GAIT_PLACEMENTS
+from .upright import upright
+
+_BATCH = 32  # larger ones fall out of the processor's cache
+
+
+def slots(placements: Sequence[Placement | None]) -> dict[int, int]:
+    """Which of the network's three inputs each sensor feeds. One of unstated placement counts as an ankle."""
+    return {
+        sensor: GAIT_PLACEMENTS.index(placement or Placement.ANKLE)
+        for sensor, placement in enumerate(placements)
+        if placement is not Placement.WRIST
+    }
+
+
+class PaperDetector:
+    def __init__(
+        self, name: str, network: Network, placements: Sequence[Placement | None], rule: EpisodeRule
+    ) -> None:
+        self.name = name
+        self.rule = rule
+        self._network = network
+        self._slots = slots(placements)
+
+    def score(self, windows_g: Floats) -> Floats:
+        inputs = np.zeros((len(windows_g), WINDOW, len(GAIT_PLACEMENTS), 3), np.float32)
+        known = np.zeros(len(windows_g), bool)
+        for sensor, slot in reversed(self._slots.items()):  # of two at one place, the first wins
+            usable = ~np.isnan(windows_g[:, sensor, 0, 0])
+            inputs[usable, :, slot] = upright(windows_g[usable, sensor])
+            known |= usable
+        flat = inputs.reshape(len(inputs), WINDOW, -1)
+        logits = [self._network(windows=flat[i : i + _BATCH])[0] for i in range(0, len(flat), _BATCH)]
+        return np.where(known, probability(np.concatenate(logits)), np.nan)
+
+    def reset(self) -> None:
+        """It has no memory."""

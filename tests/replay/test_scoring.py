@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.metrics import roc_auc_score
+
+from fogwatch.app.detection import Detection
+from fogwatch.replay.scoring.figures import auc, figures, icc, intervals, pooled
+from fogwatch.replay.scoring.tally import tally, tally_in_pieces
+from fogwatch.replay.scoring.timeline import LabelLog, Timeline, spans
+from fogwatch.replay.scoring.trace import trace
+from fogwatch.replay.simulator import simulate
+from fogwatch.rt.recording import Block, Recording
+from fogwatch.rt.samples import Chunk
+
+# Unlabelled from 100 to 110 s.
+LABELS = Timeline(
+    spans([(10, 20), (40, 44), (70, 76)]), spans([(0, 10), (20, 40), (44, 70), (76, 100), (110, 130)])
+)
+ALERTS = spans([(9, 15), (21.5, 23), (30, 32), (41.5, 45), (104, 106)])
+ALWAYS = spans([(0, 130)])
+
+
+def test_a_case_worked_by_hand():
+    got = figures(tally(LABELS, ALERTS, spans([(6, 130)])))
+    assert got["caught"] == pytest.approx(2 / 3)
+    assert (got["already_on"], got["median_delay_s"]) == (0.5, 1.5)
+    assert got["false_alerts_per_hour"] == pytest.approx(36)  # one, at 30 s, in 100 s
+    assert got["sensitivity"] == pytest.approx(7.5 / 20)
+    assert got["specificity"] == pytest.approx(1 - 5.5 / 100)
+    assert got["gm"] == pytest.approx((0.375 * 0.945) ** 0.5)
+    assert got["time_frozen_detected"] == pytest.approx(13 / 120)
+    assert got["monitored"] == pytest.approx(0.95)
+
+
+def test_chance():
+    assert figures(tally(LABELS, ALWAYS, ALWAYS))["caught_by_chance"] == 1
+    silent = figures(tally(LABELS, spans([]), ALWAYS))
+    assert (silent["caught"], silent["caught_by_chance"], silent["median_delay_s"]) == (0, 0, None)
+    half = spans((t, t + 20) for t in range(0, 4000, 40))
+    brief = Timeline(spans((t, t + 0.1) for t in range(7, 4000, 97)), spans([(0, 7)]))
+    assert figures(tally(brief, half, half))["caught_by_chance"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_pieces_add_up_and_bound_the_whole():
+    pieces = tally_in_pieces(LABELS, ALERTS, ALWAYS, 15)
+    whole = figures(tally(LABELS, ALERTS, ALWAYS, chance=False))
+    assert figures(pooled(pieces)) == pytest.approx(whole)
+    low, high = intervals(pieces, ["specificity"])["specificity"]
+    assert low < whole["specificity"] < high
+
+
+@given(cut=st.integers(0, 8))
+def test_labels_become_spans_however_they_arrive(cut):
+    t_s, labels = (
+        np.array([5.0, 5.1, 5.2, 5.3, 9.0, 9.1, 9.2, 9.3]),
+        np.array([0, 0, 1, 1, 1, -1, 0, 0], np.int8),
+    )
+    log = LabelLog(10)
+    for part in (slice(cut), slice(cut, None)):
+        log.add(Block(Chunk(t_s[part], np.zeros((8, 1, 3))[part]), labels[part]))
+    np.testing.assert_allclose(log.timeline().episodes, [(0.2, 0.4), (4.0, 4.1)])
+    np.testing.assert_array_equal(log.timeline().at(t_s - 5), labels)
+
+
+def test_icc_of_shrout_and_fleiss():
+    ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
+    assert icc(np.array(ratings, float)) == pytest.approx(0.29, abs=0.005)
+
+
+def traced(threshold):
+    whole = simulate(duration_s=200, seed=3)
+    block = whole.load()
+    kept = block.chunk.t_s % 50 < 47  # some gaps fall inside freezes
+    block = Block(Chunk(block.chunk.t_s[kept], block.chunk.acc_g[kept]), block.freeze[kept])
+    pipeline = Detection(detector="freeze-index", threshold=threshold).pipeline("a", whole.info)
+    return trace(Recording.of(whole.info, block), pipeline)
+
+
+def test_auc_agrees_with_scikit_learn():
+    got = traced(1.5)
+    known = ~np.isnan(got.scores)
+    assert auc([got]) == pytest.approx(roc_auc_score(got.labels.at(got.score_t)[known], got.scores[known]))
+
+
+@pytest.mark.parametrize("threshold", [0.2, 0.6, 4])
+def test_another_threshold_on_stored_scores_gives_what_the_pipeline_would(threshold):
+    stored, rerun = traced(1.5), traced(threshold)
+    assert len(rerun.alerts)
+    np.testing.assert_allclose(stored.under(replace(stored.rule, threshold=threshold)).alerts, rerun.alerts)

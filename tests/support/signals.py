@@ -1,0 +1,45 @@
+"""Small simulated signals, and a short way through the pipeline."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from fogwatch.models.freeze import load_detector
+from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.rt.filters import FilterKind
+from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.samples import Chunk
+
+ONE_FREEZE = [(Activity.WALKING, 8), (Activity.FREEZING, 10), (Activity.WALKING, 8)]
+
+
+def one_freeze(rate_hz=100.0, seed=0):
+    """Info and samples of 26 s, frozen from 8 to 18 s."""
+    recording = simulate(ONE_FREEZE, rate_hz=rate_hz, seed=seed)
+    return recording.info, recording.load().chunk
+
+
+def run(info, chunk, *, cuts=(), detector="freeze-index", filter=FilterKind.IIR, **options):
+    """Events as dicts, and scores, from pushing `chunk` in pieces that end at `cuts`."""
+    chosen = detector if hasattr(detector, "score") else load_detector(detector, info, **options)
+    pipeline = Pipeline(info, chosen, filter=filter)
+    updates = [pipeline.push(chunk.slice(a, b)) for a, b in pairwise([0, *sorted(cuts), len(chunk)])]
+    updates.append(pipeline.stop())
+    events = [event.to_dict() for update in updates for event in update.events]
+    return events, np.array([score for update in updates for score in update.scores])
+
+
+def of_type(events, *types):
+    return [event for event in events if event["type"] in types]
+
+
+def without(chunk, start_s, end_s):
+    kept = (chunk.t_s < start_s) | (chunk.t_s >= end_s)
+    return Chunk(chunk.t_s[kept], chunk.acc_g[kept])
+
+
+def overwritten(chunk, start_s, end_s, value, sensor=0):
+    acc_g = chunk.acc_g.copy()
+    acc_g[(chunk.t_s >= start_s) & (chunk.t_s < end_s), sensor] = value
+    return replace(chunk, acc_g=acc_g)

@@ -48,7 +48,7 @@ class HapticSink:
             return
         self._failing = failing
         message = (
-            "The haptic cue did not play. Check that the board is in reach and has a motor."
+            "The haptic cue did not play. Check that the board is in reach and can drive a motor."
             if failing
             else "The haptic cue plays again."
         )

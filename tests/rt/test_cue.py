@@ -12,6 +12,7 @@ from fogwatch.app.cli import cli
 from fogwatch.app.detection import Detection
 from fogwatch.app.gateway import Outputs
 from fogwatch.app.session import Patient, Session
+from fogwatch.devices.metamotion import MetaMotionSource, radio
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulator import Activity, simulate
@@ -22,7 +23,10 @@ from fogwatch.rt.events import Event, EventType, Finding
 from fogwatch.rt.inbox import Inbox
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.runtime import Runtime
+from fogwatch.rt.samples import Placement
 from support.bedside import Heard, Puppet, gateway, until
+from support.bluez import BlueZ
+from support.metawear import EmulatedBoard
 
 WALK, FREEZE, STAND = Activity.WALKING, Activity.FREEZING, Activity.STANDING
 
@@ -261,3 +265,16 @@ async def test_old_samples_from_a_live_sensor_start_no_cue():
         puppet.freeze()
         await until(lambda: heard.details("freeze_start"))
     assert "start" not in [cue["command"] for cue in heard.details("cue")]
+
+
+async def test_a_freeze_pulses_the_motor_of_an_emulated_board(monkeypatch):
+    monkeypatch.setattr(radio, "ROUND_S", 0.2)
+    board = EmulatedBoard(
+        "C0:00:00:00:00:01", acc=lambda t: (0.3 * math.sin(2 * math.pi * 5.5 * t), 1.0, 0.1)
+    )
+    sensors = {"bed-1": MetaMotionSource(board.address, placement=Placement.ANKLE)}
+    with BlueZ(board):
+        async with gateway(sensors, cue={"haptic": True, "tempo_bpm": 200}) as (_, heard):
+            await until(lambda: len(board.pulses_ms) >= 2, timeout_s=90)
+    assert set(board.pulses_ms) == {120}
+    assert heard.details("cue")[-1]["command"] == "stop"

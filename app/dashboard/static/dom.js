@@ -44,7 +44,7 @@ export function duration(seconds) {
 
 /** The time of day, or for a replay the place in the recording. */
 export function when(episode, live) {
-  if (!live) return `${Math.floor(episode.t / 60)}:${String(Math.floor(episode.t % 60)).padStart(2, "0")}`;
+  if (!live) return `${Math.floor(episode.t / 60)} min ${Math.floor(episode.t % 60)} s`;
   const time = new Date(episode.began);
   const today = time.toDateString() === new Date().toDateString();
   return (today ? time.toLocaleTimeString() : time.toLocaleString()) + (episode.began_s === null ? " or earlier" : "");

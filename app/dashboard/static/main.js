@@ -102,7 +102,8 @@ async function follow() {
 
 function readAddress() {
   if (location.hash.startsWith("#token=")) {
-    setToken(decodeURIComponent(location.hash.slice("#token=".length)));
+    // A token may hold + and &, which a query would take for a space and a separator.
+    setToken(new URLSearchParams(location.hash.slice(1).replace(/[+&]/g, encodeURIComponent)).get("token"));
     history.replaceState(null, "", location.pathname);
   }
   select();

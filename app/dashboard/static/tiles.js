@@ -22,7 +22,7 @@ export function silence(ids) {
 export const callsForHelp = (tile) => (tile.freeze ? !tile.freeze.seen : tile.state === "freezing") || outcomeUnknown(tile);
 
 function detail(tile, ward) {
-  if (!ward.online) return `No connection. Last known: ${WORDS[tile.state].toLowerCase()}`;
+  if (!ward.online) return tile.state === "unknown" ? "No connection" : `No connection. Last known: ${tile.state}`;
   if (tile.state === "unknown") {
     if (!tile.detecting) return "No freeze detection at the wrist";
     return ward.ages_s[tile.id] === null && !tile.alarms.length ? "Waiting for the sensor" : "A freeze would not be seen";
@@ -94,7 +94,7 @@ function call(tile, ward) {
   return ward.online && tile.state === "unknown" && tile.detecting && { rank: 4, kind: "unknown", text: "not monitored" };
 }
 
-/** Tiles never change places. Whoever needs attention is also named at the top, which is always in view. */
+/** An alert moves no tile. Whoever needs attention is also named at the top, which is always in view. */
 export function drawTiles(ward, selected) {
   reconcile($("#tiles"), ward.sorted, (tile) => create(tile, ward), (element, tile) => update(element, tile, ward, tile.id === selected));
   const calls = ward.sorted.map((tile) => ({ id: tile.id, ...call(tile, ward) })).filter((each) => each.kind);

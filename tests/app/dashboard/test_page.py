@@ -234,6 +234,12 @@ async def test_the_page_asks_for_its_token_and_remembers_it(page):
         await expect(page.locator(".tile")).to_have_count(1)
         await page.reload()
         await expect(page.locator(".tile")).to_have_count(1)
+        await page.evaluate("localStorage.clear()")
+        await page.reload()
+        await expect(page.locator("#login")).to_be_visible()
+        await page.goto(f"{session.dashboard_url}#token={token}")
+        await expect(page.locator(".tile")).to_have_count(1)
+        assert page.url == session.dashboard_url
 
 
 async def test_a_ward_is_shown_from_its_broker_and_a_killed_gateway_turns_unknown(page, mosquitto, tmp_path):

@@ -111,7 +111,7 @@ async def test_a_taken_port_is_an_error_only_if_it_was_asked_for(monkeypatch):
                 pass
 
 
-async def test_bad_requests_are_refused_and_mark_nothing():
+async def test_bad_requests_are_refused_and_mark_nothing(caplog):
     async with frozen() as client:
         good, heard = client.marking, client.heard
         for change, status in [
@@ -126,6 +126,11 @@ async def test_bad_requests_are_refused_and_mark_nothing():
             assert (await client.post("/api/marks", json=good | change)).status == status
         assert (await client.get("/api/state?since=soon")).status == 400
         assert (await client.get(URL("/%2e%2e/server.py", encoded=True))).status == 404
+        reader, writer = await asyncio.open_connection("127.0.0.1", URL(client.session.dashboard_url).port)
+        writer.write(b"no HTTP at all\r\n\r\n")
+        assert b" 400 " in await reader.readline()
+        writer.close()
+        assert "Traceback" not in caplog.text
         assert heard.details("mark") == []
 
 

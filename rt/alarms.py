@@ -36,6 +36,10 @@ class Announcer:
             self._active ^= {(alarm, patient)}
             self._say(alarm, problem is not None, problem or over, patient)
 
+    def forget(self, alarm: GatewayAlarm) -> None:
+        """Let a standing alarm be said again, because its cause has changed."""
+        self._active.discard((alarm, ""))
+
     def note(self, alarm: GatewayAlarm, message: str) -> None:
         """Report something that is already over."""
         self._say(alarm, False, message, "")

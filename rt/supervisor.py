@@ -116,10 +116,10 @@ class Supervisor:
         for patient, watch in self._runtime.watches.items():
             if not watch.source.live or watch.pipeline is None:
                 continue
-            before, steady = self._floods.get(patient) or (getattr(watch, "samples", 0), _Steady())
-            self._floods[patient] = getattr(watch, "samples", 0), steady
+            before, steady = self._floods.get(patient) or (watch.samples, _Steady())
+            self._floods[patient] = watch.samples, steady
             rate_hz, stated_hz = (
-                (getattr(watch, "samples", 0) - before) / elapsed_s,
+                (watch.samples - before) / elapsed_s,
                 watch.pipeline.info.rate_hz,
             )
             problem = None

@@ -18,7 +18,7 @@ from ..outputs.mqtt import Mqtt
 from ..session import Patient, Session
 from .wearer import Wearer
 
-WARM_UP_S = 5.0
+WARM_UP_S = 4.0
 _STAGGER_S = 1.0
 _ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
 
@@ -47,7 +47,7 @@ async def serve(broker: str, count: int, duration_s: float, detector: str | None
         tasks = []
         for patient in patients:  # real sensors are not in step
             tasks.append(group.create_task(session.watch(patient, wearers[patient.id])))
-            await asyncio.sleep(_STAGGER_S / count)
+            await asyncio.sleep(min(_STAGGER_S / count, 0.05))
         await asyncio.sleep(WARM_UP_S)
         report["from_s"], cpu_before_s = time.monotonic(), time.process_time()
         samples_before = sum(watch.samples for watch in session.runtime.watches.values())

@@ -33,7 +33,7 @@ def measure(folder: Path, patients: int, duration_s: float, detector: str | None
         yield Figure("live", "Live patients", None, "install Mosquitto")
         return
     with _mosquitto(program, folder) as broker:
-        one = _trial(broker, 1, 1.0, detector)
+        one = _trial(broker, 1, 0.0, detector)
         yield Figure("live.memory_mb", "Memory with one live patient", one["memory_mb"], "MB")
         for count in sorted({min(_SMALL_WARD, patients), patients}):
             trial = _trial(broker, count, duration_s, detector)

@@ -6,6 +6,7 @@ A connection has only one will, so each patient has a link, and the gateway has 
 import asyncio
 import itertools
 import json
+import logging
 import math
 import random
 import time
@@ -24,6 +25,8 @@ from . import topics
 from .broker import Broker, explain
 from .outbox import LATE_AFTER_S, Letter, Outbox
 from .subscriber import json_object, lost
+
+log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 _PATIENCE_TICKS = 4
@@ -90,6 +93,12 @@ class Link(ABC):
         return True
 
     def put(self, event: Event, queued_at_s: float) -> None:
+        try:
+            event.to_json()
+        except (TypeError, ValueError) as error:  # it would block the outbox for ever
+            log.error("A %s event cannot be published: %s", event.type, error)
+            self.outbox.dropped += 1
+            return
         self.outbox.put(Letter(event, queued_at_s))
         if self._standing.take(event):
             self._refresh()
@@ -115,6 +124,9 @@ class Link(ABC):
                 self.problem = (
                     lost(broker.url) if self.up.is_set() else explain(errors.exceptions[0], broker.url)
                 )
+            except* Exception as errors:  # a link that died in silence would look like a calm patient
+                cause = f"publishing met an unexpected fault ({errors.exceptions[0]!r})"
+                self.problem = InputError(cause, "Please report it.")
             finally:
                 self.up.clear()
                 self.outbox.rewind()

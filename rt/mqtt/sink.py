@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..events import Event, EventType
 from ..inbox import Feed, Inbox
 from ..runtime import Runtime
+from .broker import RefusedError
 from .link import Link, Sender
 from .records import GatewayLink, PatientLink
 
@@ -105,17 +106,21 @@ class MqttSink:
 
     async def _check(self) -> None:
         say, url = self._announcer.set, self.sender.broker.url
-        dropped = 0
+        dropped, refused = 0, False
         while True:
             await asyncio.sleep(_CHECK_S)
             if problem := self.problem:
+                if isinstance(problem, RefusedError) and not refused:  # waiting will no longer cure it
+                    refused = True
+                    self._announcer.forget(GatewayAlarm.BROKER)
                 text = f"{_sentence(problem)} Detection goes on, and alerts wait while fogwatch retries."
                 say(GatewayAlarm.BROKER, text, "")
             elif all(link.up.is_set() for link in self.links):
+                refused = False
                 say(GatewayAlarm.BROKER, None, f"Connected to the broker at {url}.")
             before, dropped = dropped, sum(link.outbox.dropped for link in self.links)
             if dropped > before or not problem:
-                text = "The broker has been away so long that the oldest messages are being dropped."
+                text = "The broker is away or too slow, so the oldest waiting messages are being dropped."
                 over = f"Messages reach the broker again; {dropped} have been dropped in all."
                 say(GatewayAlarm.DROPPED, text if dropped > before else None, over)
             say(GatewayAlarm.ACCESS, self._denied(), "The broker passes our messages on again.")

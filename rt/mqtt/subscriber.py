@@ -12,7 +12,7 @@ import aiomqtt
 from ..errors import InputError
 from ..events import Event
 from . import topics
-from .broker import explain
+from .broker import RefusedError, explain
 
 RETRY_S = 0.25
 
@@ -75,13 +75,17 @@ async def subscribe(
         subscribed = False
         try:
             async with connect() as client:
-                await client.subscribe([(topic_filter, 1) for topic_filter in filters])
+                codes = await client.subscribe([(topic_filter, 1) for topic_filter in filters])
+                if all(getattr(code, "is_failure", False) for code in codes):
+                    raise RefusedError("the broker refused the subscription", "Check its access rules.")
                 subscribed, said = True, None
                 yield Connection()
                 async for message in client.messages:
                     if topic := topics.parse(message.topic.value):
                         text = message.payload.decode(errors="replace")
                         yield Message(*topic, text, bool(message.retain))
+        except RefusedError as error:
+            problem: InputError = error
         except aiomqtt.MqttError as error:
             problem = lost(url) if subscribed else explain(error, url)
         if said != type(problem).__name__:  # once, unless it turns from an absence into a refusal

@@ -11,7 +11,7 @@ from support.cli import fogwatch
 @pytest.mark.usefixtures("mosquitto")  # which skips the test where there is none
 def test_a_short_bench_times_real_alerts_and_prints_a_table_and_json():
     parts = ["--only", "live", "--only", "startup"]
-    done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 1, "--detector", "freeze-index", "--json")
+    done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 2, "--detector", "freeze-index", "--json")
     figures = json.loads(done.stdout)["figures"]
     assert figures["live.20.alerts_timed"] > 0
     assert figures["live.20.alerts_lost"] == 0

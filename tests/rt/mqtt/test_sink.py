@@ -59,6 +59,15 @@ async def test_a_late_subscriber_learns_state_health_and_status_but_hears_no_old
         assert after.events("status")[0]["online"] is False
 
 
+async def test_an_event_that_is_not_json_does_not_block_those_behind_it(mosquitto):
+    with mosquitto.subscriber() as heard:
+        async with gateway(mosquitto.url) as running:
+            running.emit("onset", onset_t=float("nan"))
+            good = running.emit("onset", onset_t=1.0)
+            await until(lambda: heard.events() and running.alarms("dropped"))
+    assert [alert["id"] for alert in heard.events()] == [good.id]
+
+
 async def test_the_late_will_of_an_earlier_gateway_is_put_right(mosquitto):
     with mosquitto.subscriber() as heard:
         async with gateway(mosquitto.url) as running:

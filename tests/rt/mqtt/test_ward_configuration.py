@@ -97,14 +97,18 @@ async def test_a_live_gateway_with_the_wrong_password_says_so_once_and_gets_in_w
         ward.process.send_signal(signal.SIGHUP)
 
     monkeypatch.setenv("FOGWATCH_MQTT_PASSWORD", "new secret")
+    ward.kill()
     try:
         async with east(ward, ["bed-3"]) as running:
             await until(lambda: running.alarms("broker"))
-            set_password("new secret")
+            ward.start()
             await until(lambda: len(running.alarms("broker")) > 1)
+            set_password("new secret")
+            await until(lambda: len(running.alarms("broker")) > 2)
     finally:
         set_password(PASSWORD)
-    refused, connected = running.alarms("broker")
+    absent, refused, connected = running.alarms("broker")
+    assert "Cannot reach" in absent.details["message"]
     assert "refused the user name or the password" in refused.details["message"]
     assert "secret" not in refused.to_json()
     assert not connected.details["active"]

@@ -62,6 +62,7 @@ class Client(aiomqtt.Client):
 
     async def _wait_for(self, fut: Awaitable[Result], timeout: float | None) -> Result:
         """Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation."""
+        self._write()  # now, and not two turns of a busy event loop later
         try:
             async with asyncio.timeout(None if timeout == math.inf else timeout or self.timeout):
                 return await fut
@@ -80,15 +81,17 @@ class Client(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         """aiomqtt would watch the socket even if it has been closed in the meantime."""
 
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                if not self._disconnected.done():
-                    self._disconnected.set_exception(error)
-
         def watch() -> None:
-            if sock.fileno() >= 0:
-                self._loop.add_writer(sock.fileno(), write)
+            self._write()
+            if sock.fileno() >= 0 and client.want_write():
+                self._loop.add_writer(sock.fileno(), self._write)
 
         self._loop.call_soon_threadsafe(watch)
+
+    def _write(self) -> None:
+        try:
+            if self._client.socket() and self._client.want_write():
+                self._client.loop_write()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)

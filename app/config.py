@@ -10,7 +10,6 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, field_validator
 
-from ..replay.readers.text import read_text
 from ..rt.errors import InputError
 from ..rt.events import checked_id
 from ..rt.samples import Placement, StreamInfo
@@ -80,7 +79,7 @@ def plan(
             remedy = "Add a [[patients.sensors]] table below it, or give --ble or --lsl."
             raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
         _try_detector(entry, path)
-    return Plan(config, patients)
+    return Plan(_for_only(config, patients, path), patients)
 
 
 def patient_of(entry: PatientEntry) -> Patient:
@@ -90,6 +89,8 @@ def patient_of(entry: PatientEntry) -> Patient:
 
 def read(path: str) -> Table:
     """The file's tables, with variables filled in and paths made to count from the file's folder."""
+    from ..replay.readers.text import read_text  # which brings every reader, and flags alone need none
+
     try:
         tables = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -205,12 +206,28 @@ def _tuned(
     ]
 
 
+def _for_only(config: Config, patients: Sequence[PatientEntry], path: str | None) -> Outputs:
+    """Leaves out the cue settings of those whom --patient left out."""
+    chosen, cues = {entry.id for entry in patients}, config.cue.patients
+    if strangers := cues.keys() - chosen - {entry.id for entry in config.patients}:
+        raise InputError(
+            "there is no such patient", "Correct the ID.", path, f"cue.patients.{min(strangers)}"
+        )
+    if cues.keys() <= chosen:
+        return config
+    cue = config.cue.model_copy(update={"patients": {id: cues[id] for id in cues.keys() & chosen}})
+    return config.model_copy(update={"cue": cue})
+
+
 def _try_detector(entry: PatientEntry, path: str | None) -> None:
     """A stream may bring a placement of its own, so only what fails with every likely one is refused."""
     name, failures = f"patient {entry.id}", []
+    if (calibration := entry.detection.calibration) and not calibration.is_file():
+        remedy = "Correct the path, or make it with `fogwatch calibrate`."
+        raise InputError(f"there is no file {calibration}", remedy, path, f"detection.calibration of {name}")
     rate_hz = max(sensor.rate_hz or 100.0 for sensor in entry.sensors)
     gravity = all(sensor.gravity is not False for sensor in entry.sensors)
-    for guess in (None, Placement.ANKLE, Placement.THIGH, Placement.BACK):
+    for guess in (Placement.ANKLE, Placement.THIGH, Placement.BACK):
         placements = tuple(s.placement or (guess if s.ble is None else None) for s in entry.sensors)
         info = StreamInfo(name=name, rate_hz=rate_hz, placements=placements, gravity=gravity)
         try:

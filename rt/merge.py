@@ -12,11 +12,11 @@ import numpy as np
 from .health import Alarm, Health
 from .lane import Lane
 from .protocols import Source, SourceItem
-from .samples import Chunk, StreamInfo
+from .samples import MAX_GAP_S, Chunk, StreamInfo
 from .watch import STALE_AFTER_S
 
 PATIENCE_S = 0.4
-"""The longest that one sensor's samples wait for another's. With `STALE_AFTER_S`, it stays under 2 s."""
+"""The longest that one sensor's samples wait for another's."""
 
 GATHERING_S = 2.0
 """How long the very first samples wait for sensors to describe themselves: less than one window."""
@@ -109,9 +109,10 @@ class Aligner:
     @property
     def due_s(self) -> float | None:
         """When to call `release` if nothing arrives."""
-        if not self._waiting:
-            return None
-        return self._waiting[0][0] + (PATIENCE_S if self._info else GATHERING_S)
+        if self._waiting:
+            return self._waiting[0][0] + (PATIENCE_S if self._info else GATHERING_S)
+        heard_s = max((lane.heard_s for lane in self._lanes if not lane.ended), default=math.inf)
+        return heard_s + STALE_AFTER_S if self._flowing and math.isfinite(heard_s) else None
 
     def add(self, lane: Lane, chunk: Chunk, now_s: float) -> None:
         lane.add(chunk)
@@ -130,7 +131,7 @@ class Aligner:
         gathering = self._info is None and not all(math.isfinite(lane.newest_s) for lane in coming)
         if gathering and now_s < (self.due_s or math.inf):
             return []
-        awaited = [lane.newest_s for lane in coming if now_s - lane.heard_s < STALE_AFTER_S]
+        awaited = [lane.newest_s for lane in coming if now_s < lane.heard_s + STALE_AFTER_S]
         until_s = min(awaited, default=self._newest_s)
         while self._waiting and (self._waiting[0][1] <= until_s or now_s >= self._waiting[0][0] + PATIENCE_S):
             until_s = max(until_s, self._waiting.popleft()[1])
@@ -143,7 +144,7 @@ class Aligner:
             items += self._rows(info, until_s)
         for lane in self._lanes:
             lane.forget(self._done_s)
-        if self._flowing and coming and not awaited:
+        if self._flowing and coming and not awaited:  # counted from arrival: our own wait must not add to it
             self._flowing = False
             items.append(Chunk.interruption())
         return items
@@ -159,14 +160,15 @@ class Aligner:
         )
 
     def _rows(self, info: StreamInfo, until_s: float) -> list[Chunk]:
-        first_s = min(lane.first_after(self._done_s) for lane in self._lanes)
+        firsts_s = [lane.first_after(self._done_s) for lane in self._lanes]
+        first_s = min(firsts_s)
         after_s, self._done_s = max(self._done_s, first_s - 1.0), until_s  # no rows for a long outage
         if first_s == math.inf:
             return []
-        if math.isnan(self._start_s):
-            self._start_s = first_s
+        if math.isnan(self._start_s):  # a sensor that begins a moment after another is not missing
+            self._start_s = max(s for s in firsts_s if s <= first_s + MAX_GAP_S)
         first, last = (math.floor((s - self._start_s) * info.rate_hz + 1e-3) for s in (after_s, until_s))
-        t_s = self._start_s + np.arange(first + 1, last + 1) / info.rate_hz
+        t_s = self._start_s + np.arange(max(first + 1, 0), last + 1) / info.rate_hz
         values = np.concatenate([lane.at(t_s) for lane in self._lanes], axis=1)
         known = ~np.isnan(values).all(axis=(1, 2))  # where every sensor has a gap, so has the stream
         if not known.any():

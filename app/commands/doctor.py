@@ -100,7 +100,8 @@ async def _lsl(wanted: Sequence[tuple[str, lsl.LslSource]], *, needed: bool) -> 
 
 def _stream(patient: str, source: lsl.LslSource, streams: Sequence[lsl.Stream]) -> Check:
     try:
-        match [stream for stream in streams if source.wanted.fits(stream)]:
+        found = [stream for stream in streams if source.wanted.fits(stream)]
+        match [stream for stream in found if stream.answered] or found[:1]:
             case []:
                 raise InputError("it is not found", "Start its sender; `fogwatch scan` lists streams.")
             case [stream]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Floats, Placement
-from .finding import Channel, Stream
+from .finding import FIREWALL, Channel, Stream
 
 _M_S2 = r"(m|met(er|re)s?)(/(s|sec|seconds?)(2|squared|/s|/sec|/second)|s-2|/squaresecond)"
 _TO_G = {
@@ -75,6 +75,8 @@ def to_dps(unit: str | float) -> float | None:
 
 def layout_of(stream: Stream, stated: Stated) -> Layout:
     """Raises `InputError`, naming the setting that would settle a doubt."""
+    if not stream.answered:
+        raise InputError("it is announced but does not answer", FIREWALL)
     if not stream.numeric:
         raise InputError("it carries text, not samples", "Choose a stream from `fogwatch scan`.")
     channels = stream.channels

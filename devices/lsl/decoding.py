@@ -58,7 +58,7 @@ class Decoder:
         self._markers: list[tuple[float, float]] = []
         self._go_s: list[float] = []
         self._counting_from_s = self._stamp_s = -math.inf
-        self._count = 0
+        self._count = self._counts = 0
         self._missing_pct = [0.0, 0.0]
         self._hurried = False
 
@@ -119,7 +119,8 @@ class Decoder:
 
     def _judge_loss(self) -> list[Health]:
         alarms, loss_pct = self._alarms, max(sum(self._missing_pct) / 2, 0.0)
-        items = [alarms.reading(loss_pct=round(loss_pct, 1))]
+        self._counts += 1
+        items = [alarms.reading(loss_pct=round(loss_pct, 1))] if self._counts % 2 == 0 else []
         if loss_pct > LOSS_ALARM_PCT and Alarm.PACKET_LOSS not in alarms:
             problem = f"lacks {loss_pct:.0f}% of its {self._rate_hz:g} samples a second."
             remedy = "Check the sensor's link to its sender, or give the true rate with --rate."

@@ -13,6 +13,8 @@ from .library import liblsl
 TIMEOUT_S = 1.0
 """For any one exchange with a sender."""
 
+FIREWALL = "Restart its sender, and let ports 16571 to 16604 through its firewall."
+
 _resolvers: weakref.WeakSet[Any] = weakref.WeakSet()
 _lock = threading.Lock()
 
@@ -41,6 +43,8 @@ class Stream:
     gravity: bool | None = None
     go_markers: str = ""
     """The name of a marker stream that holds this one's go signals."""
+    answered: bool = True
+    """False if only its announcement has been heard, which lacks the channels' details."""
     handle: Any = field(default=None, compare=False, repr=False)
 
     @property
@@ -89,8 +93,9 @@ async def scan(timeout_s: float = 2.0) -> list[Stream]:
     """Raises `InputError` if liblsl is missing."""
     finder = Finder(Wanted())
     await asyncio.sleep(timeout_s)
-    streams = await asyncio.gather(*(asyncio.to_thread(in_full, stream) for stream in finder.matches()))
-    return sorted(filter(None, streams), key=lambda stream: stream.sender)
+    heard = sorted(finder.matches(), key=lambda stream: stream.sender)
+    asked = await asyncio.gather(*(asyncio.to_thread(in_full, stream) for stream in heard))
+    return [full or stream for full, stream in zip(asked, heard, strict=True)]
 
 
 def _read(handle: Any, full: Any = None) -> Stream:
@@ -116,6 +121,7 @@ def _read(handle: Any, full: Any = None) -> Stream:
         channels=(channels + [Channel()] * count)[:count],
         gravity={"included": True, "removed": False}.get(_text(desc, "gravity")),
         go_markers=_text(desc, "go_markers"),
+        answered=full is not None,
         handle=handle,
     )
 

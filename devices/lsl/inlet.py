@@ -11,6 +11,7 @@ from .library import liblsl, lsl_minus_monotonic_s
 TICK_S = 0.1
 _SYNC_TIMEOUT_S = 2.0
 _SILENT_S = 1.0
+_REST_S = 0.008
 
 
 class Gone(Exception):
@@ -51,6 +52,8 @@ class Inlet:
 
     def pull(self, timeout_s: float = TICK_S) -> Batch | None:
         """Returns at the first sample. Raises `Gone`."""
+        if timeout_s:  # most of the cost is for each call, so a 1,000 Hz stream is taken in batches
+            time.sleep(max(self._alive_s + _REST_S - time.monotonic(), 0.0))
         try:
             values, stamps_s = self._inlet.pull_chunk(timeout_s, min_samples=1)
         except RuntimeError as error:

@@ -15,6 +15,8 @@ from .worker import in_thread
 
 log = logging.getLogger(__name__)
 
+_AHEAD_S = 3600.0  # a file that is played fast stamps its markers ahead, as it does its samples
+
 
 class MarkerOutlet:
     """Raises `InputError` if liblsl is missing. The stream ends with `close`."""
@@ -63,7 +65,7 @@ def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
                     yield None
                     for values, stamp_s in zip(batch.values, batch.stamps_s, strict=True) if batch else ():
                         t_s = float(stamp_s) + inlet.to_monotonic_s
-                        if batch and not abs(t_s - batch.arrived_s) < FOREIGN_S:
+                        if batch and not -FOREIGN_S < t_s - batch.arrived_s < _AHEAD_S:
                             warn("is not stamped with local_clock(), so markers are timed as they arrive.")
                             t_s = batch.arrived_s
                         yield t_s, _text(values[0])

@@ -12,7 +12,7 @@ from ...rt.protocols import SourceItem
 from ...rt.samples import Chunk, Placement
 from .channels import Layout, Stated, layout_of, summary
 from .decoding import Alarms, Decoder
-from .finding import Finder, Stream, Wanted, in_full
+from .finding import FIREWALL, Finder, Stream, Wanted, in_full
 from .inlet import TICK_S, Gone, Inlet
 from .worker import in_thread
 
@@ -80,7 +80,8 @@ class _Follower:
     def follow(self) -> _Items:
         began_s = time.monotonic()
         while True:
-            streams = self._candidates()
+            heard = [stream for stream in self._finder.matches() if stream.sender not in self._strangers]
+            streams = list(filter(None, map(in_full, heard)))
             try:
                 if len(streams) == 1:
                     yield from self._listen(streams[0])
@@ -89,8 +90,9 @@ class _Follower:
                     remedy = "Close all but one, rename them, or give a `source_id` in a configuration."
                     yield from self._lost(f"is offered by {len(streams)} senders ({senders}). {remedy}")
                 elif time.monotonic() - began_s > GRACE_S and self._newest_s == -math.inf:
+                    absent = "is not found yet. Start its sender; `fogwatch scan` lists streams."
                     yield from self._lost(
-                        "is not found yet. Start its sender; `fogwatch scan` lists streams."
+                        f"is announced but does not answer. {FIREWALL}" if heard else absent
                     )
             except Gone:
                 remedy = "Restart its sender, or check the network and the firewall."
@@ -100,11 +102,7 @@ class _Follower:
                     raise InputError(error.cause, error.remedy, f"LSL stream {self._source.name!r}") from None
                 yield from self._lost(f"has changed: {error}")
             yield None
-            time.sleep(TICK_S / 2)
-
-    def _candidates(self) -> list[Stream]:
-        found = (stream for stream in self._finder.matches() if stream.sender not in self._strangers)
-        return list(filter(None, map(in_full, found)))
+            time.sleep(2 * TICK_S if heard else TICK_S / 2)
 
     def _lost(self, problem: str) -> _Items:
         yield from self._alarms.sound(Alarm.LOST, problem)

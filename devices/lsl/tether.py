@@ -7,6 +7,7 @@ from collections import deque
 WINDOW_S = 2.0
 MAX_DRIFT = 0.05
 """A larger difference in speed is no drift, and is left alone."""
+_AGREED_S = 0.25
 
 
 class Tether:
@@ -55,7 +56,8 @@ class Tether:
         if abs(self.drift) > MAX_DRIFT or (self._slack_s and len(floors) < 4):
             return
         line = [floor_s + self.drift * (now_s - at_s) for at_s, floor_s in floors[-3:]]
-        error_s = statistics.median_low(line) - self.offset_s
-        self.steering = self.steering or min(abs(s - self.offset_s) for s in line) > self._slack_s
+        # Windows that disagree are a backlog being worked off.
+        error_s = statistics.median_low(line) - self.offset_s if max(line) - min(line) < _AGREED_S else 0.0
+        self.steering = self.steering or abs(error_s) > self._slack_s
         if self.steering:
             self._slope = self.drift + max(-MAX_DRIFT, min(error_s / (2 * WINDOW_S), MAX_DRIFT))

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+from fogwatch.devices.lsl.channels import Stated, layout_of, to_dps, to_g
+from fogwatch.devices.lsl.finding import Channel, Stream
+from fogwatch.rt.errors import InputError
+from fogwatch.rt.samples import Placement
+
+
+def triple(label, unit="", **fields):
+    return [Channel(label=label.format(axis), unit=unit, **fields) for axis in "XYZ"]
+
+
+def layout(channels, **stated):
+    return layout_of(Stream(name="imu", channels=channels), Stated(**stated))
+
+
+@pytest.mark.parametrize(
+    ("units", "one_g"),
+    [
+        (["g", "G", "[g]", "g's"], 1),
+        (["mg", "milli-g", "mG"], 1000),
+        (
+            ["m/s^2", "m/s²", "m/s2", "m/s/s", "m s-2", "m·s⁻²", "m/s**2", "meters per second squared"],
+            9.80665,
+        ),
+        ([4096], 4096),
+    ],
+)
+def test_spellings_of_acceleration(units, one_g):
+    assert [to_g(unit) * one_g for unit in units] == pytest.approx([1] * len(units))
+
+
+def test_spellings_of_rotation_and_of_other_things():
+    assert [to_dps(unit) for unit in ("deg/s", "dps", "°/s", "degrees per second", "degrees/sec")] == [1] * 5
+    assert to_dps("rad/s") == pytest.approx(57.29578)
+    for unit in ("", "m/s", "microvolts", "degrees", "gauss", "counts", "kg"):
+        assert (to_g(unit), to_dps(unit)) == (None, None)
+
+
+def test_a_phone_s_many_channels():
+    channels = [
+        Channel(label="counter"),
+        *triple("Mag{}", "mG"),
+        *triple("Gravity {}", "m/s^2"),
+        *triple("LinearAcceleration{}", "m/s^2"),
+        *triple("Gyro{}", "rad/s"),
+        *reversed(triple("Accel{}", "m/s^2")),
+    ]
+    found = layout(channels)
+    assert (found.acc_g.columns, found.gyro_dps.columns) == ([[15, 14, 13]], [[10, 11, 12]])
+    assert found.gravity
+    assert found.acc_g(np.full((1, 16), 9.80665)) == pytest.approx(np.ones((1, 1, 3)))
+
+
+def test_acceleration_without_gravity_is_told_by_its_label_or_by_the_user():
+    assert not layout(triple("linear_acc_{}", "g")).gravity
+    assert not layout(triple("{}", "g"), gravity=False).gravity
+
+
+def test_several_sensors_need_their_placements_and_one_can_be_picked():
+    channels = [*triple("LeftShankAcc{}", "mg"), *triple("acc{}", "mg", placement="lower back")]
+    assert layout(channels).placements == (Placement.ANKLE, Placement.BACK)
+    assert layout(channels, placement=Placement.BACK).acc_g.columns == [[3, 4, 5]]
+    with pytest.raises(InputError, match=r"worn at the thigh.*ankle, back"):
+        layout(channels, placement=Placement.THIGH)
+
+
+def test_what_the_user_states_overrules_the_metadata():
+    channels = [*triple("a{}", "g"), *triple("b{}")]
+    found = layout(channels, columns=["BX", "5", 6, 1, 2, 3], acc_unit="mg", gyro_unit="deg/s")
+    assert found.acc_g(np.array([[0.0, 0, 0, 1000, 2000, 3000]])).tolist() == [[[1, 2, 3]]]
+    assert found.gyro_dps.columns == [[0, 1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("channels", "stated", "expected"),
+    [
+        ([Channel()] * 3, {}, "does not state its units.*--acc-unit"),
+        (triple("acc{}", "counts"), {}, "'counts' is not a unit.*--acc-unit"),
+        (triple("EEG{}", "microvolts"), {}, "'microvolts' is not a unit"),
+        (triple("gyro{}", "deg/s"), {"acc_unit": "g"}, "which three channels"),
+        ([Channel()] * 6, {"acc_unit": "g"}, "--columns.*1, 2, 3, 4, 5, 6"),
+        ([*triple("acc1{}", "g"), *triple("acc2{}", "g")], {}, "several accelerometers.*4 'acc2X'"),
+        (triple("{}", "g"), {"columns": ["x", "y", "w"]}, "no one channel 'w'"),
+        (triple("{}", "g"), {"columns": [0, 1, 2]}, "no one channel '0'"),
+        (triple("{}", "g"), {"columns": [1, 1, 2]}, "three different channels"),
+        ([*triple("a{}", "g"), *triple("b{}")], {"columns": range(1, 7)}, "--gyro-unit"),
+    ],
+)
+def test_nothing_is_guessed(channels, stated, expected):
+    with pytest.raises(InputError, match=expected):
+        layout(channels, **stated)

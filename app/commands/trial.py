@@ -1,0 +1,159 @@
+"""`fogwatch trial`"""
+
+import asyncio
+import random
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...models.onset import Outcome
+from ...replay.responder import SimulatedResponder
+from ...rt.errors import InputError
+from ...rt.events import Event, checked_id
+from ...rt.merge import merged
+from ...rt.pipeline import Pipeline
+from ...rt.protocols import Source
+from ...rt.samples import Placement, StreamInfo
+from .. import detection, gateway, sources
+from ..analyses.go_signals import WithGoSignals
+from ..analyses.onset import RULE_FLAGS, Onset
+from ..detection import Detection
+from ..gateway import Outputs, run_until_stopped
+from ..outputs import lsl, mqtt, record
+from ..pages import write_csv
+from ..saving import check_output, staged
+from ..session import Patient, Session
+from ..settings import nested, validated, with_flags
+from ..terminal import TerminalSink, err, out
+from ..trial.conductor import Conductor, Plan
+from ..trial.display import Display
+
+
+@click.command()
+@click.option("-n", "--trials", type=click.IntRange(1, 1000), default=10, metavar="N", help="Default: 10.")
+@click.option("--simulate", is_flag=True, help="Try it on a simulated person, with no sensor.")
+@click.option("--patient", default="patient", metavar="ID", help="Who is tested. Default: patient.")
+@click.option(
+    "--pause", type=click.IntRange(0, 600), default=3, metavar="S", help="Rest between trials. Default: 3."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    help="The table of trials. Default: trials-ID-DATE-TIME.csv.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Of the waits, and of the simulation.")
+@with_flags(
+    sources.FLAGS, [detection.PLACEMENT, gateway.JSON], RULE_FLAGS, mqtt.FLAGS, record.FLAGS, lsl.FLAGS
+)
+def command(
+    trials: int,
+    simulate: bool,
+    patient: str,
+    pause: int,
+    output: Path | None,
+    overwrite: bool,
+    seed: int | None,
+    placement: Placement | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Run a cued test of movement onset: a warning, a wait of 1-2 s, then GO, again and again.
+
+    Ask the person to keep still, and to move the leg with the sensor as soon as the panel turns green.
+    """
+    tables = nested(flags)
+    sensors = sources.sensors_from_flags(tables.pop("sensors", {}), placement)
+    if bool(sensors) == simulate:
+        cause = "a simulated person wears no sensor" if simulate else "there is no sensor to test with"
+        raise InputError(cause, "Give one of --ble ADDRESS, --lsl NAME or --simulate.")
+    onset = validated(Onset, {"enabled": True, **tables.pop("detection", {}).get("onset", {})})
+    person = Patient(id=checked_id(patient), detection=Detection(onset=onset), sensors=sensors)
+    outputs = validated(Outputs, tables)
+    output = output or Path(f"trials-{person.id}-{datetime.now():%Y%m%d-%H%M%S}.csv")
+    check_output(output, [], overwrite=overwrite)
+    if outputs.record.path and outputs.record.path.expanduser().resolve() == output.resolve():
+        raise InputError("-o and --record name the same file", "Give each its own.", output)
+    with staged(output):
+        pass  # a folder that cannot be written to shows now, not after the first trial
+
+    console = err if as_json else out
+    display, rows = Display(console, trials), list[dict[str, Any]]()
+
+    def keep(result: Event) -> None:
+        rows.append(_row(len(rows) + 1, result, onset))
+        display.result(rows[-1])
+        with staged(output) as folder:  # after every trial, so that stopping early loses none
+            write_csv(folder / output.name, rows)
+
+    responder = SimulatedResponder(random.getrandbits(32) if seed is None else seed)
+    plan = Plan(trials=trials, pause_s=pause, window_s=onset.window_s, seed=seed)
+    try:
+        with display.open():
+            source = responder if simulate else merged(sensors)
+            run_until_stopped(_test(plan, person, source, outputs, display, keep, as_json))
+    finally:
+        if rows:
+            display.summary(rows)
+            console.print(f"The table is in {output}.")
+    if not rows:
+        console.print("No trial was finished, so no table was saved.")
+
+
+async def _test(
+    plan: Plan,
+    person: Patient,
+    source: Source,
+    outputs: Outputs,
+    display: Display,
+    keep: Callable[[Event], None],
+    as_json: bool,
+) -> None:
+    simulated = source if isinstance(source, SimulatedResponder) else None
+    session, cued = Session(patients=[person], live=True, simulated=bool(simulated)), WithGoSignals(source)
+    conductor = Conductor(plan, person.id, cued, session.runtime, display.cue)
+
+    def pipeline(info: StreamInfo) -> Pipeline:
+        return Pipeline(info, None, patient=person.id, analyses=person.detection.onset.analyses(info))
+
+    async def conduct() -> None:
+        for number in range(1, plan.trials + 1):
+            keep(await conductor.trial(number, simulated.see_go if simulated else lambda _: None))
+
+    async with outputs.serving(session, conductor, TerminalSink(as_json=True) if as_json else display):
+        conducting = asyncio.create_task(conduct())
+        await _first_of([asyncio.create_task(session.runtime.watch(person.id, cued, pipeline)), conducting])
+        if conducting.cancelled():
+            raise InputError("the sensor has ended", "Check it, and run the test again.", source.name)
+
+
+async def _first_of(tasks: Sequence[asyncio.Task[None]]) -> None:
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
+
+
+def _row(number: int, result: Event, onset: Onset) -> dict[str, Any]:
+    fields = result.to_dict()
+    return {
+        "patient": result.patient,
+        "trial": number,
+        "outcome": fields["outcome"],
+        # Empty unless the trial counts, so that no spreadsheet averages a false start in.
+        "latency_s": fields["latency_s"] if fields["outcome"] == Outcome.OK else None,
+        "go_t": fields["go_t"],
+        "onset_t": fields.get("onset_t"),
+        "time": fields["time"],
+        "source": result.source,
+        "rule": onset.rule.value,
+        "filter": onset.filter.value,
+    }

@@ -1,0 +1,1 @@
+"""The cued test of `fogwatch trial`."""

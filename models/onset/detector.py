@@ -1,0 +1,174 @@
+"""The streaming onset detector: keeps bad samples from the rule, and gives every go signal an outcome."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rt.events import EventType, Finding
+from ...rt.quality import SampleCheck
+from ...rt.samples import MAX_GAP_S, Chunk, Floats, Placement, StreamInfo
+from .filters import OnsetFilter, delay_s, require_causal
+from .paper import PaperRule
+from .sustained import THRESHOLD_G, SustainedRule
+from .trials import (
+    BASELINE_S,
+    EXPLANATIONS,
+    GRACE_S,
+    WINDOW_S,
+    OnsetRule,
+    Outcome,
+    Rule,
+    Start,
+    Trial,
+    Verdict,
+)
+
+LATEST_GO_S = 5.0
+"""A go signal may arrive this long after its own time."""
+SAME_GO_S = 0.5
+"""Go signals closer than this are one: a held cue, or a message sent twice."""
+
+
+def watched_sensor(info: StreamInfo) -> int:
+    """Of several sensors, the one at the ankle, or else the first."""
+    return info.placements.index(Placement.ANKLE) if Placement.ANKLE in info.placements else 0
+
+
+class OnsetDetector:
+    """An `Analysis`. Each movement from rest gives an `onset` finding, and each go signal a `trial` one.
+
+    A go signal that no movement follows gives an `onset` whose `latency_s` is None, but only if the
+    sensor was seen to work throughout.
+    """
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        *,
+        rule: OnsetRule = OnsetRule.SUSTAINED,
+        filter: OnsetFilter = OnsetFilter.NONE,
+        window_s: float = WINDOW_S,
+        threshold_g: float = THRESHOLD_G,
+    ) -> None:
+        rule, filter = OnsetRule(rule), OnsetFilter(filter)
+        require_causal(filter)
+        self._info = info
+        self._sensor = watched_sensor(info)
+        self._window_s = window_s
+        memory_s = window_s + LATEST_GO_S + 2 * BASELINE_S
+        self._method: dict[str, Any] = {"rule": rule.value}
+        self._new_rule: Callable[[], Rule] = partial(
+            SustainedRule, info.rate_hz, filter, memory_s, threshold_g
+        )
+        if rule is OnsetRule.PAPER:
+            self._new_rule = partial(PaperRule, info.rate_hz, filter, memory_s)
+            self._method["filter_delay_s"] = round(delay_s(filter, info.rate_hz), 4)
+        self._check: SampleCheck | None = None
+        self._rule: Rule | None = None
+        self._previous_g: Floats = np.full((1, 3), np.nan)
+        self._trials: list[Trial] = []
+        self._answered: list[Trial] = []
+        """The rule still expects movement until these end, however the samples are split."""
+        self._go_t = -math.inf
+        self._t = 0.0
+        self._good_since_t = math.inf
+        self._fresh_t = -math.inf
+
+    def push(self, chunk: Chunk) -> list[Finding]:
+        for go_t in sorted(map(float, chunk.go_s)):
+            self._open(go_t)
+        if not len(chunk):
+            return []
+        t_s, acc_g = chunk.t_s, np.asarray(chunk.acc_g[:, self._sensor], np.float64)
+        self._check = self._check or SampleCheck(1, float(t_s[0]), gravity=self._info.gravity)
+        checked = self._check(t_s, acc_g[:, None])
+        dead = np.maximum(checked.missing_t, checked.flat_t)[:, 0] == t_s
+        held_g = checked.acc_g[:, 0]
+        real = (held_g == acc_g).all(axis=1)
+        fresh = (held_g != np.concatenate([self._previous_g, held_g[:-1]])).any(axis=1)
+        self._previous_g = held_g[-1:]
+
+        findings = []
+        for run in np.split(np.arange(len(t_s)), np.flatnonzero(np.diff(dead)) + 1):
+            self._t = float(t_s[run[-1]])
+            if dead[run[0]]:
+                findings += self._lose(t_s[run])
+            elif len(run := run[real[run]]):
+                findings += self._watch(t_s[run], acc_g[run], fresh[run])
+        return sorted(findings, key=lambda finding: finding.t)
+
+    def interrupt(self) -> list[Finding]:
+        findings = self._lose(np.array([self._t]))
+        for trial in self._trials:  # their go signals came after the last sample
+            findings += self._report(trial, Verdict(self._t, Outcome.CUT_SHORT))
+        self._check, self._trials = None, []
+        return findings
+
+    def _open(self, go_t: float) -> None:
+        repeated, self._go_t = abs(go_t - self._go_t) < SAME_GO_S, go_t
+        if not repeated:
+            ended = (Trial(go, min(end, go_t) if go < go_t else end) for go, end in self._trials)
+            self._trials = sorted([*ended, Trial(go_t, go_t + self._window_s)])
+
+    def _watch(self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_]) -> list[Finding]:
+        if self._rule is None:
+            self._rule, self._good_since_t = self._new_rule(), float(t_s[0])
+        self._answered = [trial for trial in self._answered if trial.end_t + GRACE_S >= t_s[0]]
+        starts = self._rule.push(t_s, acc_g, fresh, self._answered + self._trials)
+        self._fresh_t = float(t_s[fresh].max(initial=self._fresh_t))
+        answers = []
+        for trial in [trial for trial in self._trials if trial.go_t <= t_s[-1]]:
+            if verdict := self._judge(self._rule, trial, t_s, fresh):
+                self._trials.remove(trial)
+                self._answered.append(trial)
+                # A go signal that came late is answered now, not in the past.
+                answers += self._report(trial, verdict._replace(t=max(verdict.t, float(t_s[0]))))
+                if verdict.start in starts and _follows(verdict.start, trial):
+                    starts.remove(verdict.start)
+        return [self._onset(start.t, onset_t=round(start.onset_t, 4)) for start in starts] + answers
+
+    def _judge(self, rule: Rule, trial: Trial, t_s: Floats, fresh: NDArray[np.bool_]) -> Verdict | None:
+        short = trial.go_t - self._good_since_t < BASELINE_S - 1.5 / self._info.rate_hz
+        if short or trial.go_t < t_s[0] - self._window_s - LATEST_GO_S:
+            return Verdict(float(t_s[t_s.searchsorted(trial.go_t)]), Outcome.NO_BASELINE)
+        if verdict := rule.judge(trial):
+            return verdict
+        # Only a new value shows that the sensor has not stuck.
+        over_t = t_s[fresh & (t_s >= trial.end_t + GRACE_S)]
+        return Verdict(float(over_t[0]), Outcome.MISS) if len(over_t) else None
+
+    def _lose(self, dead_t: Floats) -> list[Finding]:
+        findings = []
+        for trial in [trial for trial in self._trials if trial.go_t <= dead_t[-1]]:
+            if not self._good_since_t <= trial.go_t <= dead_t[0]:
+                outcome = Outcome.NO_BASELINE
+            else:
+                outcome = Outcome.MISS if self._fresh_t > trial.end_t - MAX_GAP_S else Outcome.CUT_SHORT
+            findings += self._report(trial, Verdict(float(dead_t[dead_t.searchsorted(trial.go_t)]), outcome))
+            self._trials.remove(trial)
+        self._rule, self._good_since_t = None, math.inf
+        return findings
+
+    def _report(self, trial: Trial, verdict: Verdict) -> list[Finding]:
+        t, outcome, start = verdict
+        details: dict[str, Any] = {"go_t": round(trial.go_t, 6), "outcome": outcome.value}
+        if start:
+            details["onset_t"] = round(start.onset_t, 4)
+            details["latency_s"] = round(start.onset_t - trial.go_t, 4) + 0.0
+        elif outcome is Outcome.MISS:
+            details |= {"onset_t": None, "latency_s": None}
+        findings = [self._onset(t, **details)] if outcome is Outcome.MISS or _follows(start, trial) else []
+        if outcome not in (Outcome.OK, Outcome.MISS):
+            details["message"] = EXPLANATIONS[outcome]
+        return [*findings, Finding(EventType.TRIAL, t, {"phase": "result", **details})]
+
+    def _onset(self, t: float, **details: Any) -> Finding:
+        return Finding(EventType.ONSET, t, details | self._method)
+
+
+def _follows(start: Start | None, trial: Trial) -> bool:
+    return start is not None and start.onset_t > trial.go_t - 1e-6

@@ -3,14 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ..replay.readers import Hints, open_recordings
 from ..replay.readers.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
-from ..rt.errors import InputError
 from ..rt.recording import Recording
 from ..rt.samples import Placement
 from .settings import Flag, flag
@@ -73,19 +71,6 @@ FLAGS: list[Flag] = [
     _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
-
-
-def check_output(output: Path, source: str, *, overwrite: bool) -> None:
-    """Refuse, before the work is done, to write where something would be lost."""
-    if not output.parent.is_dir() or output.is_dir():
-        raise InputError("no file can be written here", "Name a file in a folder that exists.", output)
-    if output.exists():
-        if not output.is_file() or (Path(source).exists() and output.samefile(source)):
-            raise InputError(
-                "this is the recording itself, or no ordinary file", "Choose another name.", output
-            )
-        if not overwrite:
-            raise InputError("this file exists", "Choose another name, or add --overwrite.", output)
 
 
 def open_path(path: str, hints: Mapping[str, Any]) -> list[Recording]:

@@ -10,18 +10,28 @@ from ...replay.readers.sensors import listing
 from ...rt.errors import InputError
 from ...rt.samples import Placement
 from .. import reading
+from ..saving import check_output
 from ..settings import nested, with_flags
 from ..terminal import err
 
 
 @click.command()
 @click.argument("file")
-@click.argument("output", type=click.Path(path_type=Path), metavar="OUTPUT.csv")
+@click.argument("target", type=Path, required=False, metavar="[OUTPUT]")
+@click.option("-o", "--output", type=Path, metavar="PATH", help="Default: NAME-plain.csv, in this folder.")
 @click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 @with_flags([reading.PLACEMENT], reading.FLAGS)
-def command(file: str, output: Path, overwrite: bool, placement: Placement | None, **flags: Any) -> None:
+def command(
+    file: str,
+    target: Path | None,
+    output: Path | None,
+    overwrite: bool,
+    placement: Placement | None,
+    **flags: Any,
+) -> None:
     """Write one sensor of a recording as plain CSV, in seconds, g and deg/s."""
-    reading.check_output(output, file, overwrite=overwrite)
+    output = output or target or Path(f"{Path(file).absolute().stem}-plain.csv")
+    check_output(output, [file], overwrite=overwrite)
     hints = nested(flags).get("read", {})
     found = reading.open_path(file, hints)
     found = [each for each in found if each.patient and each.patient == hints.get("stream")] or found
@@ -34,6 +44,6 @@ def command(file: str, output: Path, overwrite: bool, placement: Placement | Non
         err.print(f"Note: {note}")
     worn = recording.info.placements[0]
     err.print(
-        f"Wrote {output}"
+        f"Wrote {click.format_filename(output)}"
         + (f". Plain CSV has no placement, so replay it with --placement {worn}." if worn else "")
     )

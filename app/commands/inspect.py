@@ -11,6 +11,7 @@ from ...replay.readers.survey import Survey
 from ...rt.errors import InputError
 from ...rt.samples import Placement
 from .. import reading
+from ..saving import check_output, staged
 from ..settings import nested, with_flags
 from ..signal_plot import PICTURE_TYPES, Outline, save_plot
 from ..terminal import clock, err, out, progress_bar
@@ -21,6 +22,7 @@ from ..terminal import clock, err, out, progress_bar
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option(
     "--plot",
+    "-o",
     metavar="[PICTURE]",
     is_flag=False,
     flag_value="",
@@ -36,7 +38,7 @@ def command(
     if picture:
         if picture.suffix.lower() not in PICTURE_TYPES:
             raise InputError("this is no name for a picture", "End it with .png, .svg or .pdf.", picture)
-        reading.check_output(picture, file, overwrite=overwrite)
+        check_output(picture, [file], overwrite=overwrite)
     facts, outlines = [], []
     for recording in reading.open_path(file, nested(flags).get("read", {})):
         recording = recording.worn_at(placement)
@@ -57,7 +59,9 @@ def command(
         for line in (line for each in facts for line in _described(each)):
             out.print("".join(c if c.isprintable() else "?" for c in line))
     if picture:
-        err.print(f"Drew {save_plot(outlines, picture)} in {picture}")
+        with staged(picture) as folder:
+            drawn = save_plot(outlines, folder / picture.name)
+        err.print(f"Drew {drawn} in {click.format_filename(picture)}")
 
 
 def _described(facts: Mapping[str, Any]) -> Iterator[str]:

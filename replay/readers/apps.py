@@ -33,12 +33,12 @@ def recognised(layout: Layout, hints: Hints) -> Layout:
         return replace(layout, format="turning", sensors=on_shank)
     if hints.columns:
         return layout
-    if {"time", "seconds_elapsed"} <= set(names):
-        return _sensor_logger(layout, names, hints)
-    if any(re.fullmatch(r"epoch? \(ms\)", name) for name in names) or {"epoch", "elapsed (s)"} <= set(names):
+    if {"time", "seconds_elapsed"} <= set(keys := [name.replace(" ", "_") for name in names]):
+        return _sensor_logger(layout, keys, hints)
+    if any(re.fullmatch(r"epoch? ?\(ms\)", name) for name in names) or {"epoch", "elapsed (s)"} <= set(names):
         return _by_file_name(replace(layout, format=METABASE), AccUnit.G, GyroUnit.DEG_S)
     if any(name.endswith(("(s)", "(с)")) for name in names) and any(
-        re.search(r"\((m/s\^2|rad/s)\)$", name) for name in names
+        re.search(r"\((m/s\^2|rad/s|м/с\^?2|рад/с)\)$", name) for name in names
     ):
         return _phyphox(replace(layout, format=PHYPHOX))
     return layout
@@ -96,10 +96,14 @@ def _phyphox(layout: Layout) -> Layout:
     return layout
 
 
+def table_of_starts(folder: str, files: Sequence[File]) -> File | None:
+    wanted = (Path(folder, "meta", "time.csv"), Path(folder, "Metadata Time"))
+    return next((each for each in files if Path(each.folder, each.name) in wanted), None)
+
+
 def with_pauses(track: Track, folder: str, files: Sequence[File], notes: Notes) -> Track:
     """phyphox's clock stops during a pause. Its table of starts gives the gaps back, and the date."""
-    wanted = (Path(folder, "meta", "time.csv"), Path(folder, "Metadata Time"))
-    file = next((each for each in files if Path(each.folder, each.name) in wanted), None)
+    file = table_of_starts(folder, files)
     if file is None:
         return track
     try:
@@ -107,6 +111,8 @@ def with_pauses(track: Track, folder: str, files: Sequence[File], notes: Notes) 
         starts_s, system_s = (
             np.array([sheet.number(row[key]) for row in rows]) for key in ("experiment time", "system time")
         )
+        if not (np.abs([starts_s, system_s]) < 1e10).all():
+            raise ValueError
         paused_s = system_s - system_s[0] - (starts_s - starts_s[0])
         if not ((np.diff(starts_s) >= 0).all() and (np.abs(paused_s) < 1e8).all()):
             raise ValueError

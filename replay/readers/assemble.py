@@ -48,6 +48,7 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
             "one column is named for two purposes", "Check --columns and --freeze-column.", main.table.path
         )
     track = table_track(main.table, main.clock, tuple(columns), notes)
+    track = track.without_empty_rows(acc) if main.padded else track
 
     if (
         not gravity
@@ -83,7 +84,7 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         acc_unit=acc_unit,
         gyro=gyro,
         gyro_unit=gyros[0].gyro_unit if gyros else None,
-        freeze=None if freeze is None else lambda values: values[:, freeze],
+        freeze=main.labels if freeze is None else lambda values: values[:, freeze],
         cue=cue,
         go_s=main.go_s,
         placements=tuple(each.placement for each in accs),

@@ -8,7 +8,11 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...rt.errors import InputError
+from ...rt.samples import Floats
 from . import sheet
 from .clocks import Clock
 from .files import File, near
@@ -21,6 +25,8 @@ from .text import text_of
 from .units import TimeUnit, unit_named
 
 _SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
+_ROUNDING_S = 0.0011
+"""Onsets and durations are often rounded to milliseconds."""
 _TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
 
 
@@ -37,6 +43,8 @@ def sidecars(file: File) -> list[File]:
 def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
     table, described = Table(file), _sidecar(file, files, "channels.tsv")
     if described is None:
+        if hints.columns:
+            return layout_of(table, hints)
         remedy = "Keep it in its data set, or give --columns, --acc-unit and --rate."
         raise InputError("its _channels.tsv is missing", remedy, file.path)
     channels = sheet.sheet_of(described)
@@ -48,14 +56,14 @@ def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
     if found.clock.column is None or not table.numbers(found.clock.column):
         found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file, files)))
     patient = re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)
-    go_s, doubts = _go_s(file, files, hints)
+    if events := _sidecar(file, files, "events.tsv"):
+        found = _with_events(found, events, hints)
     return replace(
         found,
         format="motion-bids",
         started_at=_started_at(file, files),
         patient=patient[1] if patient else None,
-        go_s=go_s,
-        doubts=found.doubts + doubts,
+        padded=True,
     )
 
 
@@ -95,15 +103,26 @@ def _rate_hz(file: File, files: Sequence[File]) -> float:
     raise InputError(cause, "Correct that, or give --rate.", file.path)
 
 
-def _go_s(file: File, files: Sequence[File], hints: Hints) -> tuple[tuple[float, ...], tuple[str, ...]]:
-    """And doubts. Freezes among the events may be a detector's, so they are never taken as labels."""
-    events = _sidecar(file, files, "events.tsv")
+def _with_events(found: Layout, events: File, hints: Hints) -> Layout:
+    """A `freeze` may be a detector's. It is a label only where `labelled` events say what was looked at."""
     try:
-        rows = sheet.sheet_of(events) if events else []
-        marks = [(sheet.number(row["onset"]), row.get("trial_type") or row.get("value", "")) for row in rows]
+        rows = sheet.sheet_of(events)
+        kinds = [row.get("trial_type") or row.get("value", "") for row in rows]
+        times = [[sheet.number(row["onset"]), sheet.number(row.get("duration", ""))] for row in rows]
     except (InputError, KeyError, ValueError):
-        return (), ("Its _events.tsv could not be read, so there are no go signals.",)
-    return go_signals(marks, hints.markers), ()
+        return replace(found, doubts=(*found.doubts, f"{events.name} could not be read, and was left out."))
+    spans_s = np.array(times).reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
+
+    def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
+        own_s = spans_s[np.equal(kinds, kind) & ~np.isnan(spans_s[:, 1])] - _ROUNDING_S
+        begun, ended = (np.sort(edges_s).searchsorted(t_s, "right") for edges_s in own_s.T)
+        return np.asarray(begun > ended)
+
+    def labels(values: Floats) -> Floats:
+        return np.where(during("labelled", values[:, 0]), during("freeze", values[:, 0]), np.nan)
+
+    go_s = go_signals(zip(spans_s[:, 0].tolist(), kinds, strict=True), hints.markers)
+    return replace(found, go_s=go_s, labels=labels if "labelled" in kinds else None)
 
 
 def _started_at(file: File, files: Sequence[File]) -> datetime | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ...rt.errors import InputError
@@ -64,8 +65,8 @@ def recordings_in(path: str, given: Sequence[File], hints: Hints) -> list[Record
             found.append(understood)
         else:
             sessions.setdefault((*_key(file), understood.format), []).append(understood)
-    for layouts in _translated_together(sessions):
-        layouts.sort(key=lambda each: _rank(each, layouts))
+    for session in _translated_together(sessions, files):
+        layouts = sorted(session, key=partial(_rank, session=session))
         try:
             if refusal := without_acceleration(layouts[0]):
                 raise refusal
@@ -79,7 +80,9 @@ def _key(file: File) -> tuple[str, str]:
     return file.folder, session_of(file.name) if sensor_in(file.name) else file.name
 
 
-def _translated_together(sessions: dict[tuple[str, str, str], list[Layout]]) -> Iterator[list[Layout]]:
+def _translated_together(
+    sessions: dict[tuple[str, str, str], list[Layout]], files: Sequence[File]
+) -> Iterator[list[Layout]]:
     """A folder with one phyphox file for each sensor is one recording, whatever their names' language."""
     folders: dict[str, list[list[Layout]]] = {}
     for (folder, _, format), layouts in sessions.items():
@@ -87,11 +90,12 @@ def _translated_together(sessions: dict[tuple[str, str, str], list[Layout]]) -> 
             folders.setdefault(folder, []).append(layouts)
         else:
             yield layouts
-    for groups in folders.values():
+    for folder, groups in folders.items():
         layouts = [each for group in groups for each in group]
         kinds = [sensor.quantity for each in layouts for sensor in each.sensors]
         named = {session_of(each.table.file.name) for each in layouts if sensor_in(each.table.file.name)}
-        yield from [layouts] if len(set(kinds)) == len(kinds) and len(named) <= 1 else groups
+        one_export = len(named) <= 1 or apps.table_of_starts(folder, files)
+        yield from [layouts] if one_export and len(set(kinds)) == len(kinds) else groups
 
 
 def _rank(layout: Layout, session: Sequence[Layout]) -> tuple[int, bool]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -44,6 +45,11 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t;,|"\xa0\0')
 
 
+def is_comment(line: str) -> bool:
+    """Not a spreadsheet's error, such as #DIV/0!, in the first column."""
+    return line.startswith(("#", "%", "//")) and not re.match(r"#N/A|#NV|#[A-Z/0]+[!?]|#+[\t;,|]", line)
+
+
 def sniff(lines: list[str], path: str) -> Dialect:
     filled = [(number, line) for number, line in enumerate(lines, 1) if not is_blank(line)]
     if not filled:
@@ -62,11 +68,17 @@ def sniff(lines: list[str], path: str) -> Dialect:
     above: list[list[str]] = []
     for position, (number, line) in enumerate(filled[:_TITLE_ROWS]):
         row = split(line, delimiter)
-        if _is_sample(row, numeric) and not line.startswith(("#", "%", "//")):
+        if _is_sample(row, numeric) and not is_comment(line):
             opening = (split(line, delimiter) for _, line in filled[position : position + OPENING_ROWS])
             sample = (*((row + [""] * width)[:width] for row in opening), *rows)
             decimal = cells.decimal_mark(zip(*sample, strict=True))
             names, title = _header(above, delimiter, len(numeric))
+            if (
+                len(names) == width - 1
+                and [row[0] for row in sample[:3]] == ["1", "2", "3"]
+                and sample[0][-1]
+            ):
+                names = ("", *names)  # R gives its row numbers no heading
             return Dialect(delimiter, decimal, names, title, number, width, sample)
         above.append(row)
     cause = "it holds no samples" if len(filled) == 1 else "it holds no rows of numbers"
@@ -98,14 +110,14 @@ def _is_sample(row: list[str], numeric: set[int]) -> bool:
     values = [row[i] for i in numeric if i < len(row)]
     numbers = sum(map(cells.is_number, values))
     words = sum(not cells.is_missing(cell) for cell in values) - numbers
-    return numbers > words and 2 * len(values) > len(numeric)
+    lost = all(cell.strip().lower() in ("nan", "n/a") for cell in values)
+    return (numbers > words or lost) and 2 * len(values) > len(numeric)
 
 
 def _header(above: list[list[str]], delimiter: str | None, needed: int) -> tuple[tuple[str, ...], str]:
     """The names are on the nearest full line, unless that one gives only their units."""
-    full = [
-        row for row in above if 2 * sum(bool(cell.strip()) for cell in row) > needed and len(row) >= needed
-    ]
+    least = min(needed, max(3, needed / 2)) if delimiter else needed - 1
+    full = [row for row in above if sum(bool(cell.strip()) for cell in row) >= least]
     names = list(full[-1]) if full else []
     if len(full) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in names):
         units = (cell.strip(" ()[]-") for cell in names)
@@ -113,4 +125,5 @@ def _header(above: list[list[str]], delimiter: str | None, needed: int) -> tuple
     if delimiter is None and not any(" " in name for name in names):
         names = re.findall(r"[^\s#%]\S*(?: [(\[#]\S*)?", " ".join(names))
     title = "\n".join(" ".join(row) for row in above if not full or row is not full[-1])
-    return tuple(" ".join(name.lstrip("#% ").split()) for name in names), title
+    names = [unicodedata.normalize("NFKC", name).lstrip("#% ") for name in names]
+    return tuple(" ".join(name.split()) for name in names), title

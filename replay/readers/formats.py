@@ -28,7 +28,7 @@ def understand(file: File, files: Sequence[File], hints: Hints) -> Recording | L
     for pattern, (kind, remedy) in _FOREIGN.items():
         if re.match(pattern, start):
             raise NoRecording(f"this is {kind}, which fogwatch does not read from here", remedy, file.path)
-    if bids.is_motion(file) and (files or not hints.columns):
+    if bids.is_motion(file):
         return bids.layout(file, files, hints)
     table = Table(file)
     if not hints.columns and (found := published.contest(table, hints) or published.daphnet(table, hints)):

@@ -14,8 +14,8 @@ _SLACK_S = 0.05
 
 def without_jitter(t_s: Floats) -> Floats | None:
     """Strictly rising times with the same gaps, or None where the stamps need no help or are past it."""
-    steps_s, span = np.diff(t_s), min(len(t_s) // 2, 500)
-    period_s = float(np.median(t_s[span:] - t_s[:-span])) / span
+    steps_s = np.diff(t_s)
+    period_s = float(steps_s[steps_s <= MAX_GAP_S].sum()) / len(steps_s)  # if anything, too short
     if not 1e-5 < period_s < MAX_GAP_S or not -_RESET_S < steps_s.min() < 0.3 * period_s:
         return None
     # A packet can be late but never early. So each sample was taken no later than any later one allows.

@@ -1,11 +1,12 @@
 """Where a table keeps time, motion and labels: by its column names, or by the user's word."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 from ...rt.errors import InputError
+from ...rt.samples import Floats
 from .clocks import Clock, find_clock
 from .files import NoRecording
 from .headings import Heading, Quantity, heading
@@ -34,6 +35,10 @@ class Layout:
     started_at: datetime | None = None
     """The instant at which the clock reads 0."""
     go_s: tuple[float, ...] = ()
+    labels: Callable[[Floats], Floats] | None = None
+    """From outside the table, by the time in column 0."""
+    padded: bool = False
+    """Rows without values stand for a gap."""
     patient: str | None = None
     doubts: tuple[str, ...] = ()
 
@@ -67,6 +72,8 @@ def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> 
         time, sensors = named_by_user(hints, table.names, headings, table.path)
     elif table.names or described:
         sensors = triples(headings, table.path)
+        if sensors:
+            _check_header_fits(table)
     elif len(numeric := [index for index in range(width) if table.numbers(Column(index))]) in (3, 4):
         time = numeric.pop(0) if len(numeric) == 4 else None
         sensors = [Triple(Quantity.BARE, tuple(numeric))]
@@ -97,6 +104,20 @@ def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> 
     )
     bare = [each.quantity for each in sensors] == [Quantity.BARE]
     return layout.holding(named) if bare and (named := sensor_in(table.file.name)) else layout
+
+
+def _check_header_fits(table: Table) -> None:
+    """If it does not, the names stand over the wrong columns."""
+    names, width = len(table.names), table.dialect.width
+    unnamed = sum(bool(table.numbers(Column(index))) for index in range(names, width))
+    if unnamed > 1 or (table.dialect.delimiter is None and names > width):
+        remedy = (
+            "If commas mark both decimals and columns, save it with semicolons. If not, number the --columns."
+        )
+        place = f"line {table.dialect.first_line}"
+        raise InputError(
+            f"the header has {names} columns, and the rows have {width}", remedy, table.path, place
+        )
 
 
 def without_acceleration(layout: Layout) -> InputError | None:

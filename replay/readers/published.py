@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...rt.errors import InputError
 from ...rt.samples import Floats, Placement
 from . import cells
 from .clocks import Clock
@@ -12,7 +13,7 @@ from .headings import Quantity, heading
 from .hints import Hints
 from .motion import Channels, FileRecording, recording
 from .notes import Notes
-from .sensors import ACCELERATIONS, triples
+from .sensors import ACCELERATIONS, column_called, triples
 from .table import Column, Table
 from .track import table_track
 from .units import AccUnit, TimeUnit
@@ -27,15 +28,22 @@ def daphnet(table: Table, hints: Hints) -> FileRecording | None:
     at = _daphnet_columns(table)
     if len(at) not in (10, 11) or not _reads_like_daphnet(table, at):
         return None
-    notes = Notes()
-    columns = [*map(Column, at[1:10]), *(Column(index, _daphnet_label) for index in at[10:])]
+    notes, labels = Notes(), [Column(index, _daphnet_label) for index in at[10:]]
+    if hints.freeze_column:
+        index = column_called(hints.freeze_column, table.names, table.dialect.width, table.path)
+        labels = [Column(index, cells.flag)]
+    elif labels and table.names and not _has_twos(table, at[10]):  # whoever added the header may have recoded
+        notes.add("No label is 2, so there is no freeze. If 1 means a freeze here, give --freeze-column.")
+    columns, calm = [*map(Column, at[1:10]), *labels], 0 if hints.freeze_column else 1
     channels = Channels(
         acc=tuple(range(1, 10)),
         acc_unit=AccUnit.MG,
-        freeze=(lambda values: values[:, 10] - 1) if at[10:] else None,
+        freeze=(lambda values: values[:, 10] - calm) if labels else None,
         placements=_DAPHNET_SENSORS,
         acc_from="forward, vertical and lateral for each sensor",
     )
+    if labels and labels[0].index in at[:10]:
+        raise InputError("--freeze-column names time or motion", "Name the column of labels.", table.path)
     clock = Clock(Column(at[0]), TimeUnit.MS if _step(table, at[0]) >= 1 else TimeUnit.S).hinted(hints)
     return recording("daphnet", table_track(table, clock, columns, notes), channels, hints, notes)
 
@@ -54,11 +62,7 @@ def _daphnet_columns(table: Table) -> list[int]:
     if times and all(each in worn for each in _DAPHNET_SENSORS):
         at = [times[0], *(index for each in _DAPHNET_SENSORS for index in worn[each]), *labels[:1]]
         if labels or table.dialect.width != 11:
-            # Under a name of its own, a column that is only ever 0 or 1 may as well mean freeze.
-            recoded = (
-                labels and headings[labels[0]].quantity is Quantity.FREEZE and not _has_twos(table, labels[0])
-            )
-            return [] if recoded else at
+            return at
     if table.dialect.width > 20:
         return []
     at = [index for index in range(table.dialect.width) if table.numbers(Column(index))]

@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from ...rt.errors import InputError
 from ...rt.samples import Floats
 from . import cells
-from .dialect import is_blank, sniff, split
+from .dialect import is_blank, is_comment, sniff, split
 from .files import File
 from .notes import Notes
 from .text import Lines, lines_of
@@ -92,11 +93,14 @@ class Table:
             )
 
     def _looks_cut(self, line: str, previous: str) -> bool:
-        """A cut can fall inside a quoted number, or just before the last one."""
-        delimiter = self.dialect.delimiter or " "
-        return line.count('"') % 2 == 1 or (
-            line.endswith((delimiter, "-")) and not previous.endswith(line[-1]) and not is_blank(line)
-        )
+        """A line with no ending may be whole. One that was cut can still parse, with a wrong last value."""
+        row, before = (split(each, self.dialect.delimiter) or [""] for each in (line, previous))
+        if is_blank(line) or is_blank(previous):
+            return False
+        if line.count('"') % 2 or len(row) < len(before) or (row[-1] in ("", "-") and before[-1] != row[-1]):
+            return True
+        shapes = {_shape(cell) for cell in self.sample(len(row) - 1)[:-1]}
+        return len(shapes) == 1 and _shape(row[-1]) < min(shapes) and cells.is_number(row[-1])
 
     def _quickly(self, piece: Lines, lines: list[str], columns: Sequence[Column]) -> Rows | None:
         dialect = self.dialect
@@ -142,13 +146,13 @@ class Table:
     ) -> Rows:
         values, numbers = [], []
         for number, line in enumerate(lines, piece.first):
-            if is_blank(line) or line.startswith(("#", "%", "//")):
+            if is_blank(line) or is_comment(line):
                 continue
             row = split(line, self.dialect.delimiter)
             try:
                 values.append(self._parse(row, columns, number))
             except InputError as error:
-                if tuple(cell.strip(" \ufeff") for cell in row) == self.names:
+                if tuple(normalize("NFKC", cell).strip(" \ufeff") for cell in row) == self.names:
                     continue  # files that were joined, or a header on every page
                 footer = not any(map(cells.is_number, row[:1])) and not re.match(r"\W*\d", line)
                 spoiled.append((error, footer or not piece.ended or len(row) < self.dialect.width))
@@ -179,3 +183,9 @@ class Table:
 
     def _error(self, cause: str, line: int) -> InputError:
         return InputError(cause, "Correct or delete that line.", self.path, f"line {line}")
+
+
+def _shape(cell: str) -> tuple[int, bool]:
+    """How many decimals a number has, and whether it has an exponent."""
+    decimals = re.search(r"[.,](\d*)", cell)
+    return len(decimals[1]) if decimals else 0, "e" in cell.lower()

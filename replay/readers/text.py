@@ -60,7 +60,7 @@ def _check_is_text(start: str, path: str) -> None:
 
 def text_of(file: File) -> str:
     content = file.read(limits.DOCUMENT_BYTES)
-    text = _decoder(content).decode(content, final=True).lstrip("\ufeff").removesuffix("\x1a")
+    text = _decoder(content).decode(content, final=True).lstrip("\ufeff").rstrip("\0\x1a")
     _check_is_text(text, file.path)
     return text
 

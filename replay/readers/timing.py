@@ -19,18 +19,16 @@ _HELD_ROWS = 200_000
 
 def rate_of(t_s: Floats) -> float | None:
     """One over the median step, unless rounded or batched stamps make that misleading."""
-    steps_s = np.diff(np.sort(t_s))
-    rising_s = steps_s[steps_s > 0]
-    if not len(rising_s):
+    stamps_s, counts = np.unique(t_s, return_counts=True)
+    steps_s = np.diff(stamps_s)
+    if not len(steps_s):
         return None
-    step_s = float(np.median(rising_s))
-    ordinary_s = steps_s[steps_s < 1.75 * step_s]
-    ungapped_s = steps_s[steps_s <= MAX_GAP_S]
-    if ordinary_s.sum() < 0.5 * ungapped_s.sum():  # bursts, stamped on arrival
-        ordinary_s = ungapped_s
-    if not batched(t_s):
-        ordinary_s = ordinary_s[ordinary_s > 0]
-    mean_s = float(ordinary_s.mean())
+    step_s = float(np.median(steps_s))
+    # Stamps in whole milliseconds may be a millisecond further apart with no sample lost.
+    ordinary = steps_s < max(1.75 * step_s, min(step_s + 0.0011, 2.1 * step_s))
+    if steps_s[ordinary].sum() < 0.5 * steps_s[steps_s <= MAX_GAP_S].sum():  # bursts, stamped on arrival
+        ordinary = steps_s <= MAX_GAP_S
+    mean_s = float(steps_s[ordinary].sum() / (counts[:-1][ordinary] if batched(t_s) else ordinary).sum())
     rate_hz = 1 / max(step_s if abs(mean_s / step_s - 1) < 0.01 else mean_s, 1e-12)
     return float(round(rate_hz) if abs(rate_hz - round(rate_hz)) < 2e-4 * rate_hz else f"{rate_hz:.6g}")
 

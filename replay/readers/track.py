@@ -10,7 +10,7 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from .clocks import Clock
-from .notes import Notes
+from .notes import Notes, Tally
 from .table import Column, Rows, Table
 from .timing import Timekeeper, batched, rate_of
 from .units import PER_S, TimeUnit
@@ -38,6 +38,21 @@ class Track:
     def mapped(self, change: Callable[[Floats], Floats]) -> "Track":
         def read(notes: Notes) -> Iterator[Rows]:
             return (rows._replace(values=change(rows.values)) for rows in self.read(notes))
+
+        return replace(self, read=read)
+
+    def without_empty_rows(self, columns: Sequence[int]) -> "Track":
+        def read(notes: Notes) -> Iterator[Rows]:
+            empty, kept = Tally(), False
+            for rows in self.read(notes):
+                full = ~np.isnan(rows.values[:, columns]).all(axis=1)
+                empty.add(rows.lines[~full].tolist())
+                if full.any():
+                    kept = True
+                    yield Rows(rows.values[full], rows.lines[full], rows.used)
+            if not kept:
+                raise InputError("the acceleration has no values", "Record or export it again.", self.path)
+            empty.report(notes, "Rows with no acceleration, taken as lost samples", self.place)
 
         return replace(self, read=read)
 

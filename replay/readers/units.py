@@ -41,7 +41,7 @@ _SPELLINGS: dict[Unit, str] = {
     AccUnit.G: r"g|gs|gforce",
     AccUnit.MG: r"mg|millig",
     AccUnit.M_S2: r"m(et(er|re)s?)?(per|p)?s(ec(ond)?)?(2|s|squared)|мс2",
-    GyroUnit.DEG_S: r"dps|(deg(rees?)?|°|º)(per|p)?s(ec(ond)?)?1?",
+    GyroUnit.DEG_S: r"dps|(deg(rees?)?|°|º|o)(per|p)?s(ec(ond)?)?1?",
     GyroUnit.RAD_S: r"rad(ians?)?(per|p)?s(ec(ond)?)?1?|радс",
     TimeUnit.S: r"s|secs?|seconds?|с",
     TimeUnit.MS: r"ms|msecs?|millis(ec(ond)?s?)?",

@@ -12,7 +12,7 @@ from ...rt.errors import InputError
 from . import limits
 from .align import joined
 from .files import File, NoRecording
-from .headings import Heading, Quantity, heading, placement_in
+from .headings import Heading, Quantity, heading, placement_in, words_of
 from .hints import Hints
 from .jitter import without_jitter
 from .layout import sensor_in, session_of
@@ -77,9 +77,9 @@ def read(file: File, hints: Hints) -> FileRecording:
     marks = [
         (float(t_s) - track.origin_s, " ".join(map(str, values)))
         for each in markers
-        if not each.name.startswith("fogwatch")
         for t_s, values in zip(data[each.id]["time_stamps"], data[each.id]["time_series"], strict=True)
     ]
+    marks = [mark for mark in marks if not mark[1].startswith('{"schema"')]  # fogwatch's own events
     go_s, kinds = go_signals(marks, hints.markers), sorted({text for _, text in marks})
     if marks and not go_s and not hints.markers:
         go_s = tuple(t_s for t_s, _ in marks)
@@ -126,7 +126,8 @@ def _stream(info: dict[str, Any], path: str) -> Stream:
             named = Heading(Quantity.BARE, named.unit, "xyz"[index])
         if named.quantity is Quantity.BARE:  # an axis alone may as well be a gaze or a position
             named = replace(named, quantity=sensor_in(_field(channel, "type")) or whole or Quantity.OTHER)
-        headings.append(named)
+        place = _field(channel, "placement") or _field(channel, "marker")
+        headings.append(replace(named, sensor=" ".join(dict.fromkeys(words_of(f"{place} {named.sensor}")))))
     return Stream(info, name, labels, headings, triples(headings, path))
 
 

@@ -49,7 +49,8 @@ def open_streams(
             if patient in (None, stream.patient):
                 yield stream
     if not patients:
-        raise InputError("nothing was recorded", "The run ended before it watched anyone.", paths[0])
+        remedy = "The run ended at once, or its disk was full: see the messages that it printed."
+        raise InputError("nothing was recorded", remedy, paths[0])
     if patient is not None and patient not in patients:
         remedy = f"Give --patient one of {', '.join(patients)}."
         raise InputError(f"there is no patient {patient!r}", remedy, paths[0])

@@ -58,7 +58,8 @@ def _subject(patient: Patient) -> Subject:
     return Subject(
         id=patient.id,
         name=patient.name,
-        settings=patient.detection.model_dump(mode="json"),
+        # Go signals are stored with the samples: a replay must not listen for more.
+        settings=patient.detection.model_dump(mode="json", exclude={"onset": {"go_lsl", "go_marker"}}),
         calibration=calibration.read_bytes() if calibration else None,
     )
 

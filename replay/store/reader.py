@@ -37,7 +37,7 @@ def open_session(path: str) -> list[Recording]:
     """One recording for each patient, and a further one for each further file or change of sensors."""
     recordings = [stream.recording for stream in read_session(path, events=False) if stream.recording]
     if not recordings:
-        remedy = "No sensor sent any while it was recorded; `fogwatch report` shows the alarms."
+        remedy = "No sensor sent any, or the disk was full; `fogwatch report` shows what is known."
         raise InputError("this session holds no samples", remedy, path)
     return recordings
 

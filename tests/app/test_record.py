@@ -12,6 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
+from fogwatch.app.detection import Detection
 from fogwatch.app.gateway import Outputs
 from fogwatch.app.session import Patient, Session
 from fogwatch.replay.readers import open_recordings
@@ -21,7 +22,7 @@ from fogwatch.replay.store import open_session, read_session
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Chunk
 from support.cli import FOGWATCH, comparable, fogwatch, wait_until
-from support.sessions import INDEX, Scripted, walk
+from support.sessions import Scripted, walk
 
 QUIET = ["--broker", "none", "--json"]
 
@@ -49,7 +50,7 @@ def test_a_session_replays_with_its_own_patient_and_settings(walking, tmp_path):
 
 
 async def live_run(path, items):
-    patient = Patient(id="bed-3", detection=INDEX)
+    patient = Patient(id="bed-3", detection=Detection(detector="freeze-index", onset=True))
     session = Session(patients=[patient], live=True)
     async with Outputs.model_validate({"record": {"path": path}, "mqtt": {"broker": "none"}}).serving(
         session
@@ -61,11 +62,13 @@ def test_a_live_run_replays_with_the_same_events(tmp_path):
     info, chunk = walk(at=None)
     chunk = replace(chunk, t_s=chunk.t_s + time.monotonic())
     packets = [chunk.slice(i, i + 3) for i in range(0, len(chunk), 3)]
+    packets[95] = replace(packets[95], go_s=(chunk.t_s[275],))  # it arrives late
     items = [info, *packets[:330], Chunk.interruption(), *packets[400:610], Chunk.interruption()]
     asyncio.run(live_run(tmp_path / "s", items))
     (stream,) = read_session(str(tmp_path / "s"))
     live, again = comparable(stream.events), comparable(replay(tmp_path / "s"))
     assert [event["reason"] for event in live if "reason" in event] == ["signal_lost"] * 2
+    assert any(event.get("latency_s") for event in live)
     assert [event | {"sensor": ""} for event in again] == [event | {"sensor": ""} for event in live]
 
 

@@ -1,6 +1,5 @@
 """`/health` and `/metrics`, for whoever operates a gateway. They hold IDs, but no names and no signal."""
 
-import ipaddress
 import logging
 import os
 import time
@@ -19,6 +18,7 @@ from ..rt.errors import InputError
 from ..rt.events import SCHEMA, Event, EventType, State
 from ..rt.inbox import Feed, Inbox
 from ..rt.supervisor import Supervisor, lag_s
+from .loopback import is_loopback
 from .session import Session
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Monitor(Collector):
     async def serving(self, host: str, port: int) -> AsyncIterator[None]:
         async def answer(request: web.Request) -> web.Response:
             # A web page could otherwise read a loopback port through a name of its own.
-            if _is_loopback(host) and not _is_loopback(request.url.host or ""):
+            if is_loopback(host) and not is_loopback(request.url.host or ""):
                 raise web.HTTPForbidden(text="Use 127.0.0.1 or localhost as the host name.\n")
             return self._health() if request.path == "/health" else self._metrics()
 
@@ -146,10 +146,3 @@ def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> 
     for labels, value in values.items():
         family.add_metric([str(label) for label in labels], value)
     return family
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

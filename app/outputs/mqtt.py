@@ -17,6 +17,7 @@ from ...rt.errors import InputError
 from ...rt.events import checked_id
 from ...rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, tls_context
 from ...rt.protocols import Sink
+from ..loopback import is_loopback
 from ..session import Session
 from ..settings import Flag, Section, flag
 
@@ -98,7 +99,7 @@ class Mqtt(Section):
         if password is None and self.password_env != PASSWORD_VARIABLE:
             remedy = "Set it to the broker's password, and give a user name."
             raise InputError(f"no password was read from the variable {self.password_env}", remedy)
-        if password and not broker.secure and broker.host not in ("127.0.0.1", "::1", "localhost"):
+        if password and not broker.secure and not is_loopback(broker.host):
             log.warning("The password for %s crosses the network unencrypted. Use mqtts://.", broker.url)
         tls = tls_context(self.ca_file, self.cert_file, self.key_file) if broker.secure else None
         return replace(broker, username=username, password=password, tls=tls)

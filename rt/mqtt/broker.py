@@ -116,12 +116,13 @@ def explain(error: Exception, url: str | None = None) -> InputError:
             remedy = "Give its authority's certificate with --mqtt-ca, and use the host name that it bears."
             return RefusedError(f"the certificate of {broker} is not trusted ({reason.rstrip('.')})", remedy)
         case ssl.SSLError() | ConnectionResetError():
-            remedy = "Check the port: mqtts:// needs a listener with TLS, usually 8883."
+            remedy = "Check the port: mqtts:// needs a listener with TLS, usually 8883. Is a client certificate needed?"
             return InputError(f"{broker} broke off the TLS handshake", remedy)
         case socket.gaierror():
             return InputError(f"the host name of {broker} is unknown", "Check its spelling, and the network.")
         case OSError(strerror=reason) if reason or str(error) != "no answer":
             remedy = "Start it, or check its host and port, and the network."
             return InputError(f"cannot reach {broker} ({reason or 'timed out'})", remedy)
-    remedy = "Check that it is running, that the port is its own, and whether it needs mqtts://."
+    needs = "a client certificate" if url and url.startswith("mqtts") else "mqtts://"
+    remedy = f"Check that it is running, that the port is its own, and whether it needs {needs}."
     return InputError(f"{broker} does not answer in MQTT", remedy)

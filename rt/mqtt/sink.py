@@ -170,7 +170,7 @@ class MqttSink:
         if denied := self._denied():
             log.warning("%s", denied)
         if expired := sum(link.outbox.expired for link in self.links):
-            log.warning("%d cue commands went stale while they waited, and were not sent.", expired)
+            log.warning("Cue commands that went stale while they waited, and were not sent: %d.", expired)
         loss = sum(link.outbox.dropped + len(link.outbox) for link in self.links)
         if loss:
             log.warning("%d messages never reached the broker at %s.", loss, self.sender.broker.url)

@@ -183,14 +183,14 @@ async def test_the_cueing_device_in_the_docs_ticks_and_stops_by_itself(mosquitto
     code = re.search(
         r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/mqtt.md").read_text(), re.DOTALL
     )[1]
-    assert len([line for line in code.splitlines() if line]) <= 16
+    assert len([line for line in code.splitlines() if line]) <= 17
     with running(tmp_path, sys.executable, "-c", code.replace("1883", str(mosquitto.port))) as (_, printed):
         async with gateway(mosquitto.url, cue={"tempo_bpm": 200}) as ward:
             ward.watch("bed-3", Wearer(signal(("walking", 8), ("freezing", 6)), packet=20, speed=10))
             await until(lambda: printed().count("tick") >= 2)
 
         def command(**details):
-            cue = {"command": "start", "tempo_bpm": 200, "max_duration_s": 0.5, **details}
+            cue = {"command": "start", "cue_id": "c1", "tempo_bpm": 200, "max_duration_s": 0.5, **details}
             paho.mqtt.publish.single(
                 "fogwatch/bed-3/cue", json.dumps(cue), 1, hostname="127.0.0.1", port=mosquitto.port
             )

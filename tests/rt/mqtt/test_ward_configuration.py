@@ -13,6 +13,7 @@ from fogwatch.app.cli import cli
 from fogwatch.app.outputs.mqtt import Mqtt
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulator import simulate
+from fogwatch.rt.errors import InputError
 from fogwatch.rt.mqtt import link
 from support.gateway import gateway, until
 from support.mosquitto import Mosquitto
@@ -137,3 +138,15 @@ def test_a_wrong_login_exits_with_the_cause_and_the_remedy(ward, tmp_path, comma
     assert result.exit_code == 2
     assert said in result.stderr
     assert secret not in result.output
+
+
+async def test_a_client_certificate_is_presented(ward, tmp_path):
+    folder = ward.ca.parent
+    tls = f"cafile {ward.ca}\ncertfile {folder}/broker.crt\nkeyfile {folder}/broker.key"
+    with Mosquitto(tmp_path, f"{tls}\nrequire_certificate true\nuse_identity_as_username true") as strict:
+        settings = {"broker": f"mqtts://localhost:{strict.port}", "ca_file": ward.ca}
+        await (
+            Mqtt(**settings, cert_file=folder / "broker.crt", key_file=folder / "broker.key").remote().check()
+        )
+        with pytest.raises(InputError, match="client certificate"):
+            await Mqtt(**settings).remote().check()

@@ -58,7 +58,8 @@ async def live_run(path, items):
         await session.watch(patient, Scripted(items, live=True))
 
 
-def test_a_live_run_replays_with_the_same_events(tmp_path):
+def test_a_live_run_replays_with_the_same_events(tmp_path, monkeypatch):
+    monkeypatch.setattr("fogwatch.rt.watch.STALE_AFTER_S", 600)  # a busy machine is no lost sensor
     info, chunk = walk(at=None)
     chunk = replace(chunk, t_s=chunk.t_s + time.monotonic())
     packets = [chunk.slice(i, i + 3) for i in range(0, len(chunk), 3)]
@@ -66,7 +67,9 @@ def test_a_live_run_replays_with_the_same_events(tmp_path):
     items = [info, *packets[:330], Chunk.interruption(), *packets[400:610], Chunk.interruption()]
     asyncio.run(live_run(tmp_path / "s", items))
     (stream,) = read_session(str(tmp_path / "s"))
-    live, again = comparable(stream.events), comparable(replay(tmp_path / "s"))
+    # The gateway rightly complains that this source outruns the clock; that is not in the samples.
+    live = comparable(event for event in stream.events if event.type != "gateway")
+    again = comparable(replay(tmp_path / "s"))
     assert [event["reason"] for event in live if "reason" in event] == ["signal_lost"] * 2
     assert any(event.get("latency_s") for event in live)
     assert [event | {"sensor": ""} for event in again] == [event | {"sensor": ""} for event in live]

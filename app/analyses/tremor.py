@@ -12,7 +12,7 @@ FLAGS: list[Flag] = [
     flag(
         "--tremor/--no-tremor",
         "detection.tremor.enabled",
-        help="Measure rest tremor. Default: for a sensor on the wrist.",
+        help="Rest tremor, with --placement wrist. Default: on for such a sensor.",
     ),
     flag(
         "--tremor-threshold",
@@ -31,10 +31,9 @@ class Tremor(Section):
     def analyses(self, info: StreamInfo) -> list[Analysis]:
         sensors = [i for i, placement in enumerate(info.placements) if placement is Placement.WRIST]
         if self.enabled and not sensors:
-            sensors = [i for i, placement in enumerate(info.placements) if placement is None]
-            if not sensors:
-                remedy = "Give --placement wrist if it is on the wrist or hand, or leave tremor off."
-                raise InputError("tremor needs a sensor on the wrist", remedy, info.name)
+            # Guessing is not safe: the freeze detector would take a trembling hand for a frozen leg.
+            remedy = "Give --placement wrist if it is on the wrist or hand, or leave tremor off."
+            raise InputError("tremor needs a sensor on the wrist", remedy, info.name)
         if self.enabled is False or not sensors:
             return []
         return [TremorAnalysis(info, sensors, min_amplitude_g=self.threshold_g)]

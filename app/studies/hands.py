@@ -47,9 +47,10 @@ class HandReader:
         for sentence, paths in self._remarks.items():
             self.notes.add(f"{some(paths, 3)}: {sentence}")
         if len(self._gravity) > 1:
+            gravity = min(self._gravity, key=lambda kind: len(self._gravity[kind]))
             self.notes.add(
-                f"{some(min(self._gravity.values(), key=len), 3)}: Gravity was removed from these or from "
-                "the others, but not from both, so the features of acc_magnitude cannot be compared."
+                f"{some(self._gravity[gravity], 3)}: Recorded {'with' if gravity else 'without'} gravity, "
+                "unlike the others, so the features of acc_magnitude cannot be compared."
             )
 
 

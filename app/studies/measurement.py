@@ -47,8 +47,8 @@ def present_measurement(
     }
     write(
         options,
-        title=f"Measurement of {recording}",
-        subtitle=f"Features of the {study} study. Reference cohort: {people}.",
+        title=f"Measurement: {study}",
+        subtitle=f"{recording}, against a cohort of {people}.",
         parts=[first, *rest],
         notes=notes,
         document={

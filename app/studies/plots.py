@@ -76,11 +76,11 @@ def grid(results: Sequence[Result]) -> Figure:
 
 def spreads(features: Mapping[str, float], cohort: Mapping[str, Mapping[str, Spread]]) -> Figure:
     """A small panel for each feature: the groups' percentiles, and a line at the new value."""
-    lines = -(-len(features) // 4)
-    figure = Figure(figsize=(9, 0.4 + 1.1 * lines), layout="constrained")
+    lines = -(-len(features) // 3)
+    figure = Figure(figsize=(9, 0.4 + 0.95 * lines), layout="constrained")
     figure.suptitle("This recording (line) and the cohort (quartiles, 5th and 95th percentiles)", fontsize=10)
     for place, (name, value) in enumerate(features.items(), 1):
-        axes = figure.add_subplot(lines, 4, place)
+        axes = figure.add_subplot(lines, 3, place)
         for row, spread in enumerate(cohort[name].values()):
             low, lower, median, upper, high = spread.percentiles
             axes.hlines([row, row], [low, lower], [high, upper], COLOURS[row % 4], linewidth=[1, 7])

@@ -100,7 +100,6 @@ def test_settings():
         StreamInfo(name="hand", rate_hz=100, placements=(Placement.WRIST,))
     )
     assert not readings(hand(), placements=(None,))
-    assert course(readings(hand(), placements=(None,), enabled=True)) == [True]
     assert course(readings(hand(), threshold_g=0.2)) == [False]
     with pytest.raises(InputError, match="wrist"):
-        readings(hand(), placements=(Placement.ANKLE,), enabled=True)
+        readings(hand(), placements=(None,), enabled=True)

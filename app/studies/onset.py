@@ -1,5 +1,6 @@
 """`fogwatch assess onset`"""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -114,7 +115,9 @@ def classify(tables: Tables, classifiers: Sequence[str], notes: Notes, seed: int
             )
             part = f"The best 1 to 9 features, filter {kind}"
             fixed.append(Configuration(settings | {"features": count}, table, one, part=part))
-    results = evaluate([*chosen, *fixed], notes, seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Only one sample")  # a group of two, less the person held out
+        results = evaluate([*chosen, *fixed], notes, seed)
     grid = [result for result in results if result.configuration.settings["features"] != _CHOSEN]
 
     def with_best_of_grid(result: Result) -> Result:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.events import EventType, Finding
-from ...rt.quality import SampleCheck
 from ...rt.samples import MAX_GAP_S, Chunk, Floats, Placement, StreamInfo
 from .filters import OnsetFilter, delay_s, require_causal
+from .liveness import Liveness
 from .paper import PaperRule
 from .sustained import THRESHOLD_G, SustainedRule
 from .trials import (
@@ -67,9 +67,8 @@ class OnsetDetector:
         if rule is OnsetRule.PAPER:
             self._new_rule = partial(PaperRule, info.rate_hz, filter, memory_s)
             self._method["filter_delay_s"] = round(delay_s(filter, info.rate_hz), 4)
-        self._check: SampleCheck | None = None
+        self._liveness: Liveness | None = None
         self._rule: Rule | None = None
-        self._previous_g: Floats = np.full((1, 3), np.nan)
         self._trials: list[Trial] = []
         self._answered: list[Trial] = []
         """The rule still expects movement until these end, however the samples are split."""
@@ -84,14 +83,8 @@ class OnsetDetector:
         if not len(chunk):
             return []
         t_s, acc_g = chunk.t_s, np.asarray(chunk.acc_g[:, self._sensor], np.float64)
-        self._check = self._check or SampleCheck(1, float(t_s[0]), gravity=self._info.gravity)
-        checked = self._check(t_s, acc_g[:, None])
-        dead = np.maximum(checked.missing_t, checked.flat_t)[:, 0] == t_s
-        held_g = checked.acc_g[:, 0]
-        real = (held_g == acc_g).all(axis=1)
-        fresh = (held_g != np.concatenate([self._previous_g, held_g[:-1]])).any(axis=1)
-        self._previous_g = held_g[-1:]
-
+        self._liveness = self._liveness or Liveness(float(t_s[0]), gravity=self._info.gravity)
+        dead, real, fresh = self._liveness(t_s, acc_g)
         findings = []
         for run in np.split(np.arange(len(t_s)), np.flatnonzero(np.diff(dead)) + 1):
             self._t = float(t_s[run[-1]])
@@ -105,7 +98,7 @@ class OnsetDetector:
         findings = self._lose(np.array([self._t]))
         for trial in self._trials:  # their go signals came after the last sample
             findings += self._report(trial, Verdict(self._t, Outcome.CUT_SHORT))
-        self._check, self._trials = None, []
+        self._liveness, self._trials = None, []
         return findings
 
     def _open(self, go_t: float) -> None:

@@ -1,9 +1,11 @@
 """Onsets in the HAPT recordings: `python tests/benchmarks/onset_transitions.py $FOGWATCH_DATA/transitions`.
 
-A transition is found if an onset lies between 1 s before its label begins and the label's end. Every
-onset located inside a span of sitting, standing or lying is false, however near the span's edge.
+A transition is found if an onset lies between 1 s before its label begins and the label's end. An onset
+located inside a span of sitting, standing or lying is false. The labels' edges are rough, so these are
+counted with 0, 1 and 2 s taken off each end of each span.
 """
 
+import itertools
 from collections import Counter
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from fogwatch.models.onset.sustained import THRESHOLD_G
 from fogwatch.rt.samples import Chunk, StreamInfo
 
 RATE_HZ = 50
+MARGINS_S = (0, 1, 2)
 POSTURES = {4: "sitting", 5: "standing", 6: "lying"}
 TRANSITIONS = dict(
     enumerate(["stand to sit", "sit to stand", "sit to lie", "lie to sit", "stand to lie", "lie to stand"], 7)
@@ -40,8 +43,10 @@ def measure(folder, threshold_g=THRESHOLD_G, people=range(1, 31)):
                 spans[name] += 1
                 found[name] += bool(((start_s - 1 <= onsets_s) & (onsets_s < end_s)).any())
             elif name := POSTURES.get(activity):
-                minutes[name] += (end_s - start_s) / 60
-                false[name] += int(((start_s <= onsets_s) & (onsets_s < end_s)).sum())
+                for key in itertools.product((name, "all"), MARGINS_S):
+                    after_s, until_s = start_s + key[1], end_s - key[1]
+                    minutes[key] += max(until_s - after_s, 0) / 60
+                    false[key] += int(((after_s <= onsets_s) & (onsets_s < until_s)).sum())
                 go_s += list(np.arange(start_s + 3, end_s - 5, 5))
         idle.update(f.details["outcome"] for f in findings(acc_g, threshold_g, go_s) if f.type == "trial")
     return found, spans, false, minutes, idle
@@ -56,11 +61,9 @@ def main(folder, threshold_g, people):
     for name in TRANSITIONS.values():
         print(f"{name:14}{found[name]:4} of {spans[name]:3} found")
     print(f"{'all':14}{found.total():4} of {spans.total():3} found ({found.total() / spans.total():.1%})")
-    for name, count, span in [
-        *((n, false[n], minutes[n]) for n in minutes),
-        ("all", false.total(), minutes.total()),
-    ]:
-        print(f"{name:14}{count:4} false onsets in {span:.1f} min: {count / span:.2f} a minute")
+    for key in itertools.product([*POSTURES.values(), "all"], MARGINS_S):
+        rate = false[key] / minutes[key]
+        print(f"{key[0]:9} less {key[1]} s: {false[key]:4} false in {minutes[key]:5.1f} min, {rate:.2f}/min")
     print(f"{idle.total()} go signals put into those spans, which nobody heard:", dict(idle))
 
 

@@ -1,6 +1,7 @@
 """Opens a session's outputs, and runs it until it ends or is told to stop."""
 
 import asyncio
+import gc
 import signal
 import sys
 from collections.abc import AsyncIterator, Coroutine, Sequence
@@ -39,6 +40,7 @@ class Outputs(Section):
             sinks: Sequence[Sink] = extra
             for output in (self.record, self.mqtt, self.dashboard, self.cue, self.lsl, self.metrics):
                 sinks = [*sinks, *await stack.enter_async_context(output.open(session))]
+            gc.freeze()  # a full collection of what start-up left would stall alerts for tens of ms
             async with session.runtime.feeding(sinks):
                 yield
 

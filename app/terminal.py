@@ -70,6 +70,10 @@ def _text(kind: EventType, details: dict[str, Any]) -> str | None:
             return f"onset        {1000 * latency_s:.0f} ms after the go signal"
         case EventType.ONSET, {"onset_t": onset_t}:
             return f"onset        movement began at {clock(onset_t)}"
+        case EventType.CUE, {"command": "start", "tempo_bpm": tempo_bpm}:
+            return f"cue on       {tempo_bpm:.0f} beats a minute"
+        case EventType.CUE, {"command": "stop"}:
+            return "cue off"
         case _, {"message": message, "active": True}:
             return f"ALARM        {message}"
         case _, {"message": message} if message:

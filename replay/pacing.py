@@ -21,29 +21,31 @@ class ReplaySource:
     live = False
 
     def __init__(
-        self, recording: Recording, *, speed: float = 1.0, on_block: Callable[[Block], None] | None = None
+        self, *recordings: Recording, speed: float = 1.0, on_block: Callable[[Block], None] | None = None
     ) -> None:
-        self.name = recording.info.name
-        self._recording = recording
+        """Several recordings must share one clock."""
+        self.name = recordings[0].info.name
+        self._recordings = recordings
         self._speed = speed
         self._on_block = on_block
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
-        yield self._recording.info
         first_s, newest_s, began_s = math.nan, math.inf, 0.0
-        for chunk in self._chunks():
-            if len(chunk) and math.isfinite(self._speed):
-                if math.isnan(first_s):
-                    first_s, began_s = chunk.t_s[0], time.monotonic()
-                if chunk.t_s[0] - newest_s > MAX_GAP_S:
-                    yield Chunk.interruption()  # now, not when the gap has been waited out
-                newest_s = chunk.t_s[-1]
-                await asyncio.sleep(began_s + (newest_s - first_s) / self._speed - time.monotonic())
-            yield chunk
+        for recording in self._recordings:
+            yield recording.info
+            for chunk in self._chunks(recording):
+                if len(chunk) and math.isfinite(self._speed):
+                    if math.isnan(first_s):
+                        first_s, began_s = chunk.t_s[0], time.monotonic()
+                    if chunk.t_s[0] - newest_s > MAX_GAP_S:
+                        yield Chunk.interruption()  # now, not when the gap has been waited out
+                    newest_s = chunk.t_s[-1]
+                    await asyncio.sleep(began_s + (newest_s - first_s) / self._speed - time.monotonic())
+                yield chunk
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _chunks(self, recording: Recording) -> Iterator[Chunk]:
         span_s = min(_TICK_S * self._speed, _LONGEST_CHUNK_S)
-        for block in self._recording.blocks():
+        for block in recording.blocks():
             if self._on_block:
                 self._on_block(block)
             for piece in block.chunk.split_at_gaps():

@@ -39,6 +39,8 @@ class Recording:
     patient: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The detection settings that a recorded session ran with."""
+    continues: bool = False
+    """It goes on from its patient's previous recording, on the same clock: the sensors changed."""
 
     @classmethod
     def of(cls, info: StreamInfo, block: Block, *, format: str = "arrays") -> Recording:

@@ -29,9 +29,13 @@ def movement_g(windows_g: Floats) -> Floats:
 
 class StatusTracker:
     def __init__(self, info: StreamInfo) -> None:
-        several = len(info.placements) > 1
-        self._names = [str(p or i + 1) if several else info.name for i, p in enumerate(info.placements)]
-        self._labels = [f"The {p} sensor's signal" if p else "The signal" for p in info.placements]
+        self._names = [
+            f"{p or 'sensor'} {i + 1}" if p is None or info.placements.count(p) > 1 else str(p)
+            for i, p in enumerate(info.placements)
+        ]
+        self._labels = [f"The signal ({name})" for name in self._names]
+        if len(info.placements) == 1:
+            self._names, self._labels = [info.name], self._labels if info.placements[0] else ["The signal"]
         self._conditions: Sequence[int] = [Condition.OK] * len(self._names)
         self.state = State.UNKNOWN
 

@@ -1,6 +1,7 @@
 """One patient's task: from a source, through a pipeline, to the sinks."""
 
 import asyncio
+import itertools
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
@@ -16,7 +17,8 @@ from .protocols import Source
 from .samples import Chunk, StreamInfo
 
 STALE_AFTER_S = 1.5
-_TURN_S = 0.002
+_GRACE_S = 0.1
+_CHUNKS_A_TURN = 8
 
 
 class Watch:
@@ -60,8 +62,10 @@ class Watch:
     async def run(self, room: Callable[[], Awaitable[None]]) -> None:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
         self._emit(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
-        watchdog = asyncio.create_task(self._notice_silence()) if self.source.live else None
-        reason, yielded_at_s = EndReason.STOPPED, 0.0
+        watchdog = (
+            asyncio.create_task(self._notice_silence(asyncio.current_task())) if self.source.live else None
+        )
+        reason, chunks = EndReason.STOPPED, itertools.count()
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
@@ -69,9 +73,8 @@ class Watch:
                         self._push(item)
                         if not self.source.live:
                             await room()
-                        elif time.monotonic() - yielded_at_s > _TURN_S:
+                        elif next(chunks) % _CHUNKS_A_TURN == 0:
                             await asyncio.sleep(0)  # a source that floods must not starve the others
-                            yielded_at_s = time.monotonic()
                     elif isinstance(item, Health):
                         self._emit(self.event(item.at(self.t)))
                     else:
@@ -125,13 +128,17 @@ class Watch:
         for event in update.events:
             self._emit(event)
 
-    async def _notice_silence(self) -> None:
+    async def _notice_silence(self, reader: asyncio.Task[object] | None) -> None:
         while True:
-            wait_s = STALE_AFTER_S
-            if not self._silent and self.heard_at_s is not None:
-                wait_s -= time.monotonic() - self.heard_at_s
-            if wait_s > 0:
-                await asyncio.sleep(wait_s)
-            else:
+            await asyncio.sleep(STALE_AFTER_S - self._silent_s())
+            if self._silent_s() >= STALE_AFTER_S:
+                await asyncio.sleep(_GRACE_S)  # if it was the host that stalled, samples are waiting
+            if reader is not None and reader.cancelling():
+                return  # a source may take a while to close, and that is no loss of signal
+            if self._silent_s() >= STALE_AFTER_S:
                 self._silent = True
                 self._push(Chunk.interruption())
+
+    def _silent_s(self) -> float:
+        """0 once the silence has been told."""
+        return 0.0 if self._silent or self.heard_at_s is None else time.monotonic() - self.heard_at_s

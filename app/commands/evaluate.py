@@ -14,7 +14,7 @@ from ..detection import Detection
 from ..evaluation.results import results
 from ..evaluation.runs import Plan, run_all
 from ..evaluation.tables import print_tables
-from ..files import OVERWRITE, check_writable
+from ..saving import check_output
 from ..settings import nested, validated, with_flags
 
 
@@ -29,7 +29,8 @@ from ..settings import nested, validated, with_flags
     "--resample", type=click.IntRange(int(MIN_RATE_HZ), int(MAX_RATE_HZ)), help="To this rate in Hz first."
 )
 @click.option("--jobs", type=click.IntRange(1), help="Processes. Default: one for each core.")
-@with_flags([OVERWRITE, detection.PLACEMENT], detection.DETECTOR_FLAGS, reading.FLAGS)
+@click.option("--overwrite", is_flag=True, help="Replace the report if it exists.")
+@with_flags([reading.PLACEMENT], detection.DETECTOR_FLAGS, reading.FLAGS)
 def command(
     folders: Sequence[Path],
     as_json: bool,
@@ -48,7 +49,8 @@ def command(
     DIR is a public data set or a folder of your own: a subfolder for each person, or files named
     PERSON_anything. People from a model's training data are scored by its fold that left them out.
     """
-    check_writable(html, overwrite)
+    if html:
+        check_output(html, [], overwrite=overwrite)
     tables = nested(flags)
     plan = Plan(
         folders=folders,

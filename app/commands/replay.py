@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 from rich.progress import Progress
@@ -23,6 +23,12 @@ from ..summary import EventLog, summarise
 from ..terminal import TerminalSink, err, out, progress_bar
 
 
+class Play(NamedTuple):
+    patient: Patient
+    parts: list[Recording]
+    """More than one if a recorded session's sensors changed on the way."""
+
+
 def parse_speed(_context: click.Context, _option: click.Parameter, text: str) -> float:
     try:
         speed = math.inf if text.lower() == "max" else float(text.removesuffix("x"))
@@ -33,14 +39,17 @@ def parse_speed(_context: click.Context, _option: click.Parameter, text: str) ->
     return speed
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option(
+SPEED = click.option(
     "--speed", default="1", metavar="N|max", callback=parse_speed, help="Times real time. Default: 1."
 )
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@SPEED
 @click.option("--patient", metavar="ID", help="Whose events these are. Default: replay.")
 @click.option("--to-lsl", metavar="NAME", help="Detect nothing: play the samples as an LSL stream.")
-@with_flags([detection.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS, reading.FLAGS)
+@with_flags([reading.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     speed: float,
@@ -57,7 +66,15 @@ def command(
     if to_lsl:
         run_until_stopped(_to_lsl(recordings, to_lsl, speed))
         return
-    plays = [(_patient(recording, patient, asked), recording) for recording in recordings]
+    plays: list[Play] = []
+    for recording in recordings:
+        earlier = [
+            play for play in plays if recording.continues and play.parts[0].patient == recording.patient
+        ]
+        if earlier:
+            earlier[-1].parts.append(recording)
+        else:
+            plays.append(Play(_patient(recording, patient, asked), [recording]))
     run_until_stopped(replay(plays, validated(Outputs, tables), speed, as_json))
 
 
@@ -72,23 +89,21 @@ def _patient(recording: Recording, patient: str | None, asked: Mapping[str, Any]
     return Patient(id=checked, detection=settings)
 
 
-async def replay(
-    plays: Sequence[tuple[Patient, Recording]], outputs: Outputs, speed: float, as_json: bool
-) -> None:
+async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json: bool) -> None:
     patients = list({patient.id: patient for patient, _ in plays}.values())
     session = Session(patients=patients, live=False)
     log, console = EventLog(), err if as_json else out
     unscored: list[InputError] = []
     async with outputs.serving(session, TerminalSink(as_json=as_json), log):
-        for patient, recording in plays:
-            labels, log.events = LabelLog(recording.info.rate_hz), []
+        for patient, parts in plays:
+            labels, log.events = LabelLog(parts[0].info.rate_hz), []
             with progress_bar() as bar:
-                await _play(session, patient, recording, speed, labels, bar)
+                await _play(session, Play(patient, parts), speed, labels, bar)
                 await session.runtime.caught_up()
             pipeline = session.runtime.watches[patient.id].pipeline
             assert pipeline is not None
             try:
-                summarise(recording, pipeline, log.events, labels, console.print)
+                summarise(parts[0], pipeline, log.events, labels, console.print)
             except InputError as error:
                 unscored.append(error)
     for earlier in unscored[:-1]:
@@ -97,18 +112,16 @@ async def replay(
         raise unscored[-1]
 
 
-async def _play(
-    session: Session, patient: Patient, recording: Recording, speed: float, labels: LabelLog, bar: Progress
-) -> None:
+async def _play(session: Session, play: Play, speed: float, labels: LabelLog, bar: Progress) -> None:
     async def show_progress() -> None:
-        task = bar.add_task("Replaying", total=recording.duration_s)
+        task = bar.add_task("Replaying", total=sum(part.duration_s or 0 for part in play.parts) or None)
         while True:
             await asyncio.sleep(0.1)
-            bar.update(task, completed=session.runtime.watches[patient.id].t)
+            bar.update(task, completed=session.runtime.watches[play.patient.id].t)
 
     showing = asyncio.create_task(show_progress())
     try:
-        await session.watch(patient, ReplaySource(recording, speed=speed, on_block=labels.add))
+        await session.watch(play.patient, ReplaySource(*play.parts, speed=speed, on_block=labels.add))
     finally:
         showing.cancel()
 

@@ -19,7 +19,6 @@ from ..detection import Detection
 from ..evaluation.results import results
 from ..evaluation.runs import Plan, run_all
 from ..evaluation.tables import print_tables
-from ..files import OVERWRITE
 from ..settings import nested, with_flags
 from ..terminal import err, out, progress_bar, tracked
 from ..training.folds import deal
@@ -42,7 +41,8 @@ if TYPE_CHECKING:
 @click.option("--steps", type=click.IntRange(1), help="Of each training; epochs, under the paper's protocol.")
 @click.option("--seed", type=click.IntRange(0, 2**31), default=0, show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON object.")
-@with_flags([OVERWRITE], reading.FLAGS)
+@click.option("--overwrite", is_flag=True, help="Train anew, whatever model the folder holds.")
+@with_flags(reading.FLAGS)
 def command(
     folders: Sequence[Path],
     folder: Path | None,

@@ -21,7 +21,7 @@ from ...models.freeze.training import paper
 from ...models.freeze.training.augment import augmented
 from ...models.freeze.training.examples import Series, series
 from ...models.freeze.training.loop import Advance
-from ...models.freeze.upright import upright
+from ...models.freeze.upright import compressed
 from ...replay.datasets import CREDITS
 from ...rt.errors import InputError
 from ...rt.filters import FilterKind
@@ -87,7 +87,7 @@ class Trainer:
             for copy in range(1 + 3):
                 varied = augmented(block, info.rate_hz, rng) if copy else block
                 filter = _FILTERS[copy % len(_FILTERS)]
-                made = series(info, varied, upright, filter, dataset=item.dataset, person=item.who)
+                made = series(info, varied, compressed, filter, dataset=item.dataset, person=item.who)
                 (self._varied if copy else self._plain).append(made)
 
     def _recipe(self, left_out: set[str]) -> str:

@@ -14,7 +14,7 @@ from ...rt.samples import Floats, Placement
 from ...rt.windows import WINDOW
 from .inference import Network, probability
 from .manifest import GAIT_PLACEMENTS
-from .upright import upright
+from .upright import compressed
 
 _BATCH = 32  # larger ones fall out of the processor's cache
 
@@ -42,7 +42,7 @@ class PaperDetector:
         known = np.zeros(len(windows_g), bool)
         for sensor, slot in reversed(self._slots.items()):  # of two at one place, the first wins
             usable = ~np.isnan(windows_g[:, sensor, 0, 0])
-            inputs[usable, :, slot] = upright(windows_g[usable, sensor])
+            inputs[usable, :, slot] = compressed(windows_g[usable, sensor])
             known |= usable
         flat = inputs.reshape(len(inputs), WINDOW, -1)
         logits = [self._network(windows=flat[i : i + _BATCH])[0] for i in range(0, len(flat), _BATCH)]

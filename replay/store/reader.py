@@ -90,6 +90,7 @@ def _stream(
             notes=[] if session["closed"] else ["The session is still being recorded, or was cut off."],
             patient=row["patient"],
             settings=settings | calibration,
+            continues=bool(row["continues"]),
         )
     return Stream(
         path=path,

@@ -89,3 +89,23 @@ def test_a_full_inbox_gives_up_routine_events_first():
     for t, kind in enumerate(["freeze_start", "state", "sensor", "freeze_end", "state"]):
         inbox.put(Event(type=EventType(kind), patient="a", source="s", t=t, time=datetime.now(UTC)))
     assert ([event.t for event in inbox.take_all()], inbox.dropped) == ([0, 3, 4], 2)
+
+
+async def test_a_source_that_is_slow_to_close_is_not_a_lost_one(monkeypatch):
+    class SlowToClose(FallsSilentInAFreeze):
+        async def stream(self):
+            try:
+                async for item in super().stream():
+                    yield item
+            finally:
+                await asyncio.sleep(0.4)
+
+    monkeypatch.setattr(watch, "STALE_AFTER_S", 0.05)
+    sink, rt = Keeper(), Runtime()
+    async with rt.feeding([sink]):
+        task = asyncio.create_task(rt.watch("bed-1", SlowToClose(), build))
+        while not any(each.samples for each in rt.watches.values()):
+            await asyncio.sleep(0)
+        task.cancel()
+        await asyncio.wait([task])
+    assert sink.reasons() == ["stopped"]

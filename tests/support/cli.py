@@ -33,7 +33,8 @@ def comparable(events):
     """Events (objects or dicts) without the fields that differ from run to run."""
     dicts = (event if isinstance(event, dict) else event.to_dict() for event in events)
     return [
-        {k: v for k, v in event.items() if k not in ("id", "time", "episode", "source")} for event in dicts
+        {k: v for k, v in event.items() if k not in ("id", "time", "episode", "source", "sensor")}
+        for event in dicts
     ]
 
 

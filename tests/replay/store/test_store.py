@@ -20,7 +20,7 @@ from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
 from fogwatch.rt.inbox import Frame
 from fogwatch.rt.samples import Chunk, Placement
-from support.cli import comparable
+from support.cli import comparable, replay_events
 from support.sessions import NOON, events_of, store, walk, watched
 
 INFO, CHUNK = walk()
@@ -96,6 +96,8 @@ def test_patients_files_and_changes_of_rate_are_told_apart(tmp_path):
     assert found == [("bed-3", 50, 2400), ("bed-4", 50, 1000), ("bed-4", 25, 700), ("bed-3", 50, 2400)]
     assert open_session(path)[2].info.started_at == NOON + timedelta(seconds=20)
     assert rows(path, "SELECT continues FROM streams") == [(0,), (0,), (1,), (0,)]
+    again = [event for event in replay_events(path) if event["patient"] == "bed-4"]
+    assert comparable(again) == comparable(events_of(changing))
 
 
 def test_a_replay_uses_the_stored_calibration(tmp_path):

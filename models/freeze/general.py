@@ -1,0 +1,63 @@
+"""The default detector: one small recurrent ensemble for a sensor at any of the three places."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rt.episodes import EpisodeRule
+from ...rt.samples import Floats, Placement
+from .features import features
+from .inference import Network, probability
+
+
+def place_code(placement: Placement | None) -> Floats:
+    """On a leg, on the back, or neither if nobody has said."""
+    on_leg = placement in (Placement.ANKLE, Placement.THIGH)
+    return np.array([on_leg, placement is Placement.BACK], np.float32)
+
+
+def stretches(usable: NDArray[np.bool_]) -> list[slice]:
+    """The unbroken runs of true values."""
+    if usable.all():
+        return [slice(0, len(usable))]
+    edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def fused(logits: Floats) -> Floats:
+    """(windows, sensors), NaN for a sensor without signal, to one score a window."""
+    known = ~np.isnan(logits)
+    count = known.sum(axis=1)
+    return probability(np.where(known, logits, 0).sum(axis=1) / np.where(count, count, np.nan))
+
+
+class GeneralDetector:
+    """Each sensor has a memory of its own, which it loses with its signal."""
+
+    def __init__(
+        self, name: str, network: Network, placements: Sequence[Placement | None], rule: EpisodeRule
+    ) -> None:
+        self.name = name
+        self.rule = rule
+        self._network = network
+        self._places = {i: place_code(p) for i, p in enumerate(placements) if p is not Placement.WRIST}
+        self._blank = np.zeros(network.shapes["memory"], np.float32)
+        self._memories: dict[int, Floats] = {}
+
+    def score(self, windows_g: Floats) -> Floats:
+        logits = np.full(windows_g.shape[:2], np.nan)
+        for sensor, place in self._places.items():
+            before = self._memories.pop(sensor, self._blank)
+            for run in stretches(~np.isnan(windows_g[:, sensor, 0, 0])):
+                logits[run, sensor], after = self._network(
+                    features=features(windows_g[run, sensor]),
+                    place=place,
+                    memory=self._blank if run.start else before,
+                )
+                if run.stop == len(windows_g):
+                    self._memories[sensor] = after
+        return fused(logits)
+
+    def reset(self) -> None:
+        self._memories.clear()

@@ -67,8 +67,8 @@ FLAGS: list[Flag] = [
         "--time-unit", "time_unit", "s|ms|us|ns", lambda text: _unit(TimeUnit, text), "Of the time column."
     ),
     _flag("--rate", "rate_hz", "HZ", _positive, "The sampling rate; time stamps are then ignored."),
-    _flag("--stream", "stream", "NAME", str, "Picks one recording in an XDF file, folder or zip."),
-    _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers that are go signals."),
+    _flag("--stream", "stream", "NAME", str, "Picks one sensor, stream or file of several."),
+    _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
 

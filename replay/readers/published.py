@@ -52,7 +52,7 @@ def _daphnet_columns(table: Table) -> list[int]:
     """By name where a header gives them all, and otherwise by position."""
     headings = [heading(name) for name in table.names]
     found = triples(headings, table.path)
-    if any(each.quantity is Quantity.GYRO for each in found):
+    if len(found) not in (0, 3) or any(each.quantity is Quantity.GYRO for each in found):
         return []
     worn = {each.placement: each.columns for each in found if each.quantity in ACCELERATIONS}
     times = [index for index, each in enumerate(headings) if each.quantity is Quantity.TIME]

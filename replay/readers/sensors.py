@@ -73,9 +73,8 @@ def named_by_user(
     columns = [column_called(name, names, len(headings), path) for name in hints.columns]
     if len(columns) not in (3, 4, 6, 7) or len(set(columns)) < len(columns):
         cause = f"--columns names {len(set(columns))} different columns of {len(columns)}"
-        raise InputError(
-            cause, "Give the time if there is one, then 3 of acceleration, then 3 or none of rotation."
-        )
+        remedy = "Give the time if there is one, then 3 of acceleration, then 3 or none of rotation."
+        raise InputError(cause, remedy, path)
     time = columns.pop(0) if len(columns) % 3 else None
     kinds = zip((Quantity.ACC, Quantity.GYRO), (columns[:3], columns[3:]), strict=True)
     return time, [

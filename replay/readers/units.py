@@ -103,7 +103,7 @@ def acc_scale(
     scale = _scale(unit, gravity=True)
     level_g, magnitude_g = level / scale.per_g, magnitude / scale.per_g
     # Without gravity, a still sensor's offset is steady too, and may be about 1 mg.
-    too_small = fitting and steady and level_g < 0.5 and (unit is not AccUnit.MG or level > 0.9 * magnitude)
+    too_small = fitting and steady and level_g < 0.5 and (unit != AccUnit.MG or level > 0.9 * magnitude)
     if too_small or level_g > 5 or magnitude_g > 20:
         doubt = f"the acceleration is said to be in {scale.unit}, but it averages {magnitude:.4g}"
         doubt += f", as it would in {fitting}" if fitting else ", which no worn sensor does"
@@ -119,6 +119,6 @@ def acc_scale(
 
 
 def _scale(unit: AccUnit | float, *, gravity: bool) -> Scale:
-    if isinstance(unit, AccUnit):
-        return Scale(PER_G[unit], gravity, unit.value)
+    if isinstance(unit, str):
+        return Scale(PER_G[unit], gravity, str(unit))
     return Scale(unit, gravity, f"1/{unit:g} g")

@@ -16,7 +16,7 @@ from .headings import Heading, Quantity, heading, placement_in, words_of
 from .hints import Hints
 from .jitter import without_jitter
 from .layout import sensor_in, session_of
-from .markers import go_signals
+from .markers import go_signals, is_own_event
 from .motion import Channels, FileRecording, recording
 from .notes import Notes
 from .sensors import ACCELERATIONS, Triple, choose, listing, matches, named_by_user, triples
@@ -79,10 +79,10 @@ def read(file: File, hints: Hints) -> FileRecording:
         for each in markers
         for t_s, values in zip(data[each.id]["time_stamps"], data[each.id]["time_series"], strict=True)
     ]
-    marks = [mark for mark in marks if not mark[1].startswith('{"schema"')]  # fogwatch's own events
-    go_s, kinds = go_signals(marks, hints.markers), sorted({text for _, text in marks})
-    if marks and not go_s and not hints.markers:
-        go_s = tuple(t_s for t_s, _ in marks)
+    foreign = [mark for mark in marks if not is_own_event(mark[1])]
+    go_s, kinds = go_signals(marks, hints.markers), sorted({text for _, text in foreign})
+    if foreign and not go_s and not hints.markers:
+        go_s = tuple(t_s for t_s, _ in foreign)
         notes.add(f"Every marker is taken as a go signal: {listing(kinds)}. Pick some with --go-marker.")
     elif hints.markers and not go_s:
         notes.add(f"No marker matches --go-marker. The markers are: {listing(kinds) or 'none'}.")

@@ -19,7 +19,7 @@ from support.exports import phyphox, workbook
 from support.fuzzing import originals, trial
 
 
-def main(trials=10_000, first=0):
+def main(trials=20_000, first=0):
     with tempfile.TemporaryDirectory() as folder:
         exported = originals(Path(folder)) * 10  # a workbook costs a process, so they are rarer
     exported += [{f"walk.{kind}": workbook({"Raw Data": phyphox()[:150]}, kind)} for kind in ("xls", "xlsx")]

@@ -44,6 +44,11 @@ def test_xdf_markers_of_other_names(recorded):
     assert_allclose(recorded(ACC, markers, markers="beep")[1].chunk.go_s, [1.0])
 
 
+def test_xdf_of_a_cued_trial(recorded):
+    events = ['{"schema": 1, "type": "trial", "phase": "go"}', '{"schema": 1, "type": "onset", "go_t": 1.0}']
+    assert_allclose(recorded(ACC, ("events", "Markers", [], [1.0, 1.4], events))[1].chunk.go_s, [1.0])
+
+
 def test_xdf_with_a_choice_of_streams(recorded):
     right = ("right ankle", "Accelerometer", [], T_S, -ACC_G)
     with pytest.raises(InputError, match=r"--stream.*'left ankle acc' \(1\), 'right ankle' \(2\)"):

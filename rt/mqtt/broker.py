@@ -116,7 +116,7 @@ def explain(error: Exception, url: str | None = None) -> InputError:
             remedy = "Give its authority's certificate with --mqtt-ca, and use the host name that it bears."
             return RefusedError(f"the certificate of {broker} is not trusted ({reason.rstrip('.')})", remedy)
         case ssl.SSLError() | ConnectionResetError():
-            remedy = "Check the port: mqtts:// needs a listener with TLS, usually 8883. Is a client certificate needed?"
+            remedy = "mqtts:// needs a listener with TLS, usually 8883, and perhaps a client certificate."
             return InputError(f"{broker} broke off the TLS handshake", remedy)
         case socket.gaierror():
             return InputError(f"the host name of {broker} is unknown", "Check its spelling, and the network.")

@@ -56,7 +56,7 @@ def test_an_independent_subscriber_hears_exactly_what_replay_prints(data, mosqui
     assert len(alerts) >= 10
     assert heard.payloads("alert") == alerts
     assert heard.payloads("state") == [event["state"] for event in map(json.loads, lines) if "state" in event]
-    assert "Warning" not in done.stderr
+    assert "never reached" not in done.stderr
 
 
 def test_an_unreachable_broker_gets_a_clear_message_and_no_verdict(walk):

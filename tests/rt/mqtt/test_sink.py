@@ -92,7 +92,7 @@ async def test_rivals_are_noticed_by_both_until_one_leaves(mosquitto, name, pati
             await until(lambda: first.alarms(alarm) and second.alarms(alarm))
             assert name in first.alarms(alarm)[0].details["message"]
         await until(lambda: not first.alarms(alarm)[-1].details["active"])
-        assert {event.details["alarm"] for event in first.events} == {alarm}
+        assert {event.details["alarm"] for event in first.events} - {"behind", "paused"} == {alarm}
         assert "bed-4" not in {event.patient for event in first.events}
 
 

@@ -62,7 +62,7 @@ _ENDINGS = dict(zip(Format, [".csv", "-bids", ".edf", ".txt", ".eaf", ".jsonl"],
 @click.option(
     "--offset", "offset_s", default=0.0, metavar="S", help="The first sample's time in ELAN's video."
 )
-@with_flags([detection.PLACEMENT], detection.FLAGS, reading.FLAGS)
+@with_flags([reading.PLACEMENT], detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     kind: Format | None,

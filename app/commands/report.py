@@ -38,7 +38,7 @@ def parse_zone(_context: click.Context, _option: click.Parameter, name: str | No
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this patient of a session; whose any other file is.")
 @click.option("--timezone", "zone", metavar="NAME", callback=parse_zone, help="Default: the bedside clock's.")
-@with_flags([detection.PLACEMENT], detection.FLAGS, reading.FLAGS)
+@with_flags([reading.PLACEMENT], detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     output: Path | None,

@@ -11,7 +11,7 @@ from ...rt.errors import InputError
 from ...rt.health import Alarm, Health
 from ...rt.merge import merged
 from ...rt.samples import Placement
-from .. import config, detection, gateway, sources
+from .. import config, detection, gateway, reading, sources
 from ..gateway import Outputs, run_until_stopped
 from ..session import Patient, Session
 from ..settings import nested, with_flags
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--patient", metavar="ID", help="Who wears the sensors; picks one from CONFIG. Default: patient."
 )
-@with_flags(sources.FLAGS, [detection.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS)
+@with_flags(sources.FLAGS, [reading.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS)
 def command(
     path: str | None, patient: str | None, placement: Placement | None, as_json: bool, **flags: Any
 ) -> None:

@@ -64,6 +64,8 @@ def command(
 
     if folder is None and not paper_protocol:
         raise click.UsageError("Give --out, the folder to write the model to.")
+    if paper_protocol and detector == Architecture.GENERAL:
+        raise click.UsageError("The paper has no general detector. Give --detector cnn, lstm or bilstm.")
     if folds == 1:
         raise click.UsageError("One fold would leave everyone out. Give --folds 0, or 2 or more.")
     hints = nested(flags).get("read", {})
@@ -106,7 +108,7 @@ def _train_all(trainer: "Trainer", folds: dict[Path, set[str]], folder: Path, ov
     if to_do:
         trainer.prepare()
     for path, who in to_do.items():
-        err.print(f"Training {path}" + (f" without {len(who)} people" if who else ""))
+        err.print(f"Training {path}" + (f" (people left out: {len(who)})" if who else ""))
         with progress_bar() as bar:
             trainer.train(path, who, partial(bar.advance, bar.add_task("Training", total=1)))
 
@@ -122,7 +124,7 @@ def _note_figures(folder: Path, result: dict[str, Any]) -> None:
 
 
 def _paper_protocol(trainer: "Trainer", as_json: bool) -> None:
-    trainer.prepare()
+    trainer.prepare(varied=False)
     with progress_bar() as bar:
         sensitivity, specificity = trainer.paper_protocol(
             partial(bar.advance, bar.add_task("Folds", total=1))

@@ -1,12 +1,15 @@
-"""Trains one model on some of the recordings, unless its folder already holds that very model."""
+"""Trains one model on some of the recordings, and describes it."""
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from ...models.freeze.features import features
 from ...models.freeze.manifest import (
     MANIFEST,
     NETWORK,
@@ -17,20 +20,23 @@ from ...models.freeze.manifest import (
     Wearing,
 )
 from ...models.freeze.stored import write_versioned
-from ...models.freeze.training import paper
+from ...models.freeze.training import general, paper
 from ...models.freeze.training.augment import augmented
 from ...models.freeze.training.examples import Series, series
 from ...models.freeze.training.loop import Advance
 from ...models.freeze.upright import compressed
 from ...replay.datasets import CREDITS
+from ...rt.episodes import EpisodeRule
 from ...rt.errors import InputError
 from ...rt.filters import FilterKind
 from ..terminal import tracked
+from . import bagging
 from .folds import Loaded, frozen_s
 
-_FILTERS = [FilterKind.IIR, FilterKind.WAVELET, FilterKind.NONE]
+_FILTERS = [FilterKind.IIR, FilterKind.NONE, FilterKind.IIR, FilterKind.WAVELET]
 # The paper's networks see both classes equally often, so their thresholds need no fitting.
 _EVEN = {Sensitivity.SENSITIVE: 0.4, Sensitivity.BALANCED: 0.6, Sensitivity.QUIET: 0.85}
+_PAPER_RULE = EpisodeRule(threshold=0.6, release_share=0.6, start_windows=2, end_windows=3)
 
 
 @dataclass
@@ -40,55 +46,69 @@ class Trainer:
     name: str
     steps: int | None
     seed: int
-    _plain: list[Series] = field(default_factory=list)
-    _varied: list[Series] = field(default_factory=list)
+    _examples: list[list[Series]] = field(default_factory=list)
+    """For each recording: itself, then its varied copies."""
 
     def is_done(self, folder: Path, left_out: set[str]) -> bool:
-        return (folder / MANIFEST).exists() and Manifest.read(folder).recipe == self._recipe(left_out)
+        return Manifest.read(folder).recipe == self._recipe(left_out)
+
+    def prepare(self, *, varied: bool = True) -> None:
+        """No copy depends on another recording, so every fold can share them."""
+        seconds = Counter[str]()
+        for item, block in self.recordings:
+            seconds[item.dataset] += math.ceil(len(block.chunk) / item.recording.info.rate_hz)
+        for index, loaded in enumerate(tracked(self.recordings, "Cutting windows")):
+            small = seconds[loaded[0].dataset] < 5 * 3600  # it is drawn again and again
+            copies = 3 if self.architecture is not Architecture.GENERAL else 7 if small else 2
+            self._examples.append(list(self._cut(loaded, index, copies if varied else 0)))
 
     def train(self, folder: Path, left_out: set[str], advance: Advance) -> None:
-        kept = [loaded for loaded in self.recordings if loaded[0].who not in left_out]
-        examples = [each for each in self._plain + self._varied if each.person not in left_out]
+        pairs = zip(self.recordings, self._examples, strict=True)
+        kept = [(loaded, copies) for loaded, copies in pairs if loaded[0].who not in left_out]
+        examples = [each for _, copies in kept for each in copies]
         if not all(any((each.labels == label).any() for each in examples) for label in (0, 1)):
             remedy = "Give recordings of more people who freeze, or --folds 0."
             raise InputError("a training set lacks either freezes or time without them", remedy)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / MANIFEST).unlink(missing_ok=True)
-        steps = self.steps or paper.STEPS
-        paper.train(
-            self.architecture, examples, folder / NETWORK, steps=steps, seed=self.seed, advance=advance
-        )
+        path = folder / NETWORK
+        if self.architecture is Architecture.GENERAL:
+            channels, rule = general.CHANNELS, bagging.RULE
+            thresholds = bagging.train(kept, path, self.steps or general.STEPS, self.seed, advance)
+        else:
+            channels, rule, thresholds = paper.CHANNELS, _PAPER_RULE, dict.fromkeys(Wearing, _EVEN)
+            steps = self.steps or paper.STEPS
+            paper.train(self.architecture, examples, path, steps=steps, seed=self.seed, advance=advance)
         manifest = Manifest(
             name=self.name,
             architecture=self.architecture,
-            channels=paper.CHANNELS,
-            filters=_FILTERS,
-            thresholds=dict.fromkeys(Wearing, _EVEN),
-            release_share=0.6,
-            start_windows=2,
-            end_windows=3,
-            training_data=_described(kept),
+            channels=channels,
+            filters=sorted(set(_FILTERS)),
+            thresholds=thresholds,
+            release_share=rule.release_share,
+            start_windows=rule.start_windows,
+            end_windows=rule.end_windows,
+            training_data=_described([loaded for loaded, _ in kept]),
             recipe=self._recipe(left_out),
         )
         write_versioned(manifest, folder / MANIFEST)
 
     def paper_protocol(self, advance: Advance) -> tuple[float, float]:
-        if self.architecture is Architecture.GENERAL:
-            raise InputError("the paper has no general detector", "Give --detector cnn, lstm or bilstm.")
-        epochs = self.steps or paper.PROTOCOL_EPOCHS
-        return paper.paper_protocol(
-            self.architecture, self._plain, epochs=epochs, seed=self.seed, advance=advance
-        )
+        plain, epochs = [copies[0] for copies in self._examples], self.steps or paper.PROTOCOL_EPOCHS
+        return paper.paper_protocol(self.architecture, plain, epochs=epochs, seed=self.seed, advance=advance)
 
-    def prepare(self) -> None:
-        """Cut each recording as it is, then varied copies. No copy depends on another recording."""
-        for index, (item, block) in enumerate(tracked(self.recordings, "Cutting windows")):
-            info, rng = item.recording.info, np.random.default_rng([self.seed, index])
-            for copy in range(1 + 3):
-                varied = augmented(block, info.rate_hz, rng) if copy else block
-                filter = _FILTERS[copy % len(_FILTERS)]
-                made = series(info, varied, compressed, filter, dataset=item.dataset, person=item.who)
-                (self._varied if copy else self._plain).append(made)
+    def _cut(self, loaded: Loaded, index: int, copies: int) -> Iterator[Series]:
+        item, block = loaded
+        info, rng = item.recording.info, np.random.default_rng([self.seed, index])
+        if not info.gravity:
+            raise InputError(
+                "gravity was removed, and the networks need it", "Leave this file out.", info.name
+            )
+        encode = features if self.architecture is Architecture.GENERAL else compressed
+        for copy in range(1 + copies):
+            varied = augmented(block, info.rate_hz, rng) if copy else block
+            filter = _FILTERS[copy % len(_FILTERS)]
+            yield series(info, varied, encode, filter, dataset=item.dataset, person=item.who)
 
     def _recipe(self, left_out: set[str]) -> str:
         facts = [(item.who, len(block.chunk), frozen_s((item, block))) for item, block in self.recordings]

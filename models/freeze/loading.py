@@ -10,8 +10,9 @@ from ...rt.protocols import Detector
 from ...rt.samples import Placement, StreamInfo
 from .catalogue import FREEZE_INDEX, SHIPPED, model_folder
 from .freeze_index import FreezeIndex
+from .general import GeneralDetector
 from .inference import open_network
-from .manifest import GAIT_PLACEMENTS, NETWORK, Manifest, Sensitivity, Wearing
+from .manifest import GAIT_PLACEMENTS, NETWORK, Architecture, Manifest, Sensitivity, Wearing
 from .paper import PaperDetector
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,8 @@ def load_detector(
         raise InputError(f"the {manifest.name} detector's score can never cross {threshold:g}", remedy)
     rule = manifest.rule(threshold or manifest.thresholds[Wearing.of(info.placements)][sensitivity])
     network = open_network(folder / NETWORK)
+    if manifest.architecture is Architecture.GENERAL:
+        return GeneralDetector(manifest.name, network, info.placements, rule)
     if None in info.placements:
         _say_once(
             f"The {manifest.name} detector takes the sensor for an ankle's. If it is not, give --placement."

@@ -31,11 +31,13 @@ def replay_events(*arguments):
 
 def comparable(events):
     """Events (objects or dicts) without the fields that differ from run to run."""
-    dicts = (event if isinstance(event, dict) else event.to_dict() for event in events)
-    return [
-        {k: v for k, v in event.items() if k not in ("id", "time", "episode", "source", "sensor")}
-        for event in dicts
-    ]
+    kept = []
+    for event in events:
+        fields = event if isinstance(event, dict) else event.to_dict()
+        named_after_source = ["sensor"] if fields.get("sensor") == fields["source"] else []
+        varying = ["id", "time", "episode", "source", *named_after_source]
+        kept.append({key: value for key, value in fields.items() if key not in varying})
+    return kept
 
 
 def free_port():

@@ -28,15 +28,21 @@ _MOST_REMARKS = 5
 
 
 class WithGoSignals:
-    """A source whose next samples carry the go signals given since the last ones."""
+    """A source whose next samples carry the go signals given since the last ones.
 
-    def __init__(self, source: Source, followers: Sequence[Follower] = ()) -> None:
+    If `exclusive`, they carry no others.
+    """
+
+    def __init__(
+        self, source: Source, followers: Sequence[Follower] = (), *, exclusive: bool = False
+    ) -> None:
         self.name = source.name
         self.live = source.live
         self.waiting: deque[float] = deque(maxlen=100)
         """Go signals, by `time.monotonic`, that no samples have taken along yet."""
         self._source = source
         self._followers = followers
+        self._exclusive = exclusive
         self._played: deque[tuple[float, float]] = deque(maxlen=250)
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
@@ -53,6 +59,8 @@ class WithGoSignals:
     def _stamped(self, chunk: Chunk) -> Chunk:
         if not self.live:
             self._played.append((time.monotonic(), float(chunk.t_s[-1])))
+        if self._exclusive and chunk.go_s:
+            chunk = replace(chunk, go_s=())
         if not self.waiting:
             return chunk
         go_s = list(self.waiting)

@@ -114,7 +114,8 @@ async def _test(
     as_json: bool,
 ) -> None:
     simulated = source if isinstance(source, SimulatedResponder) else None
-    session, cued = Session(patients=[person], live=True, simulated=bool(simulated)), WithGoSignals(source)
+    session = Session(patients=[person], live=True, simulated=bool(simulated))
+    cued = WithGoSignals(source, exclusive=True)
     conductor = Conductor(plan, person.id, cued, session.runtime, display.cue)
 
     def pipeline(info: StreamInfo) -> Pipeline:
@@ -123,6 +124,8 @@ async def _test(
     async def conduct() -> None:
         for number in range(1, plan.trials + 1):
             keep(await conductor.trial(number, simulated.see_go if simulated else lambda _: None))
+        if outputs.record.path:
+            await asyncio.sleep(plan.window_s)  # other filters and rules will need the whole last trial
 
     async with outputs.serving(session, conductor, TerminalSink(as_json=True) if as_json else display):
         conducting = asyncio.create_task(conduct())

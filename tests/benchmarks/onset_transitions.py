@@ -47,6 +47,7 @@ def measure(folder, threshold_g=THRESHOLD_G, people=range(1, 31)):
                     after_s, until_s = start_s + key[1], end_s - key[1]
                     minutes[key] += max(until_s - after_s, 0) / 60
                     false[key] += int(((after_s <= onsets_s) & (onsets_s < until_s)).sum())
+                false["late"] += int(((max(end_s - 2, start_s) <= onsets_s) & (onsets_s < end_s)).sum())
                 go_s += list(np.arange(start_s + 3, end_s - 5, 5))
         idle.update(f.details["outcome"] for f in findings(acc_g, threshold_g, go_s) if f.type == "trial")
     return found, spans, false, minutes, idle
@@ -64,6 +65,7 @@ def main(folder, threshold_g, people):
     for key in itertools.product([*POSTURES.values(), "all"], MARGINS_S):
         rate = false[key] / minutes[key]
         print(f"{key[0]:9} less {key[1]} s: {false[key]:4} false in {minutes[key]:5.1f} min, {rate:.2f}/min")
+    print(f"{false['late']} of the {false['all', 0]} lie in the last 2 s of their span")
     print(f"{idle.total()} go signals put into those spans, which nobody heard:", dict(idle))
 
 

@@ -108,6 +108,12 @@ async def test_go_during_a_replay_is_on_the_files_clock():
     assert before.t_s[-1] <= after.go_s[-1] <= after.t_s[-1]
 
 
+async def test_a_cued_test_hears_only_its_own_go_signals():
+    for exclusive, count in ((False, 2), (True, 0)):
+        source = WithGoSignals(ReplaySource(cued_trials([None, None]), speed=1e9), exclusive=exclusive)
+        assert sum([len(item.go_s) async for item in source.stream() if isinstance(item, Chunk)]) == count
+
+
 @pytest.fixture
 def hurried(monkeypatch):
     monkeypatch.setattr("fogwatch.app.trial.conductor.WAIT_S", (0.7, 0.8))

@@ -25,6 +25,8 @@ from fogwatch.rt.mqtt.subscriber import Connection, subscribe
 from support.cli import FOGWATCH, fogwatch, free_port, wait_until
 from support.gateway import gateway, signal, until
 
+QUICK = ["--speed", "max", "--detector", "freeze-index"]
+
 
 @pytest.fixture(scope="module")
 def walk(tmp_path_factory):
@@ -61,7 +63,7 @@ def test_an_independent_subscriber_hears_exactly_what_replay_prints(data, mosqui
 
 def test_an_unreachable_broker_gets_a_clear_message_and_no_verdict(walk):
     url = f"mqtt://127.0.0.1:{free_port()}"
-    done = fogwatch("replay", walk, "--speed", "max", "--broker", url, expect=2)
+    done = fogwatch("replay", walk, *QUICK, "--broker", url, expect=2)
     assert f"cannot reach the broker at {url}" in done.stderr
     assert "--broker none" in done.stderr
     assert done.stdout == ""
@@ -87,7 +89,7 @@ def test_an_unreachable_broker_gets_a_clear_message_and_no_verdict(walk):
 )
 def test_mistakes_in_settings_are_named(walk, mosquitto, arguments, said):
     words = arguments.format(walk=walk, port=mosquitto.port).split()
-    result = CliRunner().invoke(cli, ["replay", str(walk), "--speed", "max", *words])
+    result = CliRunner().invoke(cli, ["replay", str(walk), *QUICK, *words])
     assert result.exit_code == 2
     assert said in result.stderr
     assert "hunter2" not in result.output
@@ -95,7 +97,7 @@ def test_mistakes_in_settings_are_named(walk, mosquitto, arguments, said):
 
 def test_when_its_port_is_taken_the_embedded_broker_moves_and_leaves_the_other_alone(walk, mosquitto):
     with mosquitto.subscriber() as heard:
-        done = fogwatch("replay", walk, "--speed", "max", "--embedded-port", mosquitto.port)
+        done = fogwatch("replay", walk, *QUICK, "--embedded-port", mosquitto.port)
     assert f"Port {mosquitto.port} is taken" in done.stderr
     assert int(re.search(r"Embedded broker at mqtt://127.0.0.1:(\d+)", done.stderr)[1]) != mosquitto.port
     assert not heard

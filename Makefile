@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEV ?= .venv-dev
 PACKAGES = $(addprefix -p fogwatch.,rt devices models replay app)
 
-.PHONY: demo install test lint types
+.PHONY: demo install test lint types weights
 
 demo: install
 	.venv/bin/fogwatch demo $(ARGS)
@@ -21,6 +21,18 @@ types: $(DEV)/installed
 	mkdir -p build/types/fogwatch
 	for folder in rt devices models replay app; do ln -sfn ../../../$$folder build/types/fogwatch/$$folder; done
 	cd build/types && $(abspath $(DEV))/bin/mypy --config-file ../../pyproject.toml $(PACKAGES)
+	cd build/types && $(abspath $(DEV))/bin/lint-imports --config ../../pyproject.toml
+
+# Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.
+weights: $(addprefix weights-,general bilstm lstm cnn)
+
+weights-general: $(DEV)/installed
+	$(DEV)/bin/fogwatch train $(addprefix $(FOGWATCH_DATA)/,daphnet tdcsfog turning daily) --out build/general
+	cp -R build/general models/freeze/weights/
+
+weights-%: $(DEV)/installed
+	$(DEV)/bin/fogwatch train $(FOGWATCH_DATA)/daphnet --detector $* --folds 7 --out build/$*
+	cp build/$*/manifest.json build/$*/network.onnx models/freeze/weights/$*/
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -92,6 +92,8 @@ class TerminalSink:
     async def run(self, inbox: Inbox) -> None:
         async for first in inbox:
             events = [item for item in (first, *inbox.take_all()) if isinstance(item, Event)]
+            if not self._as_json:  # a cue only repeats its alert, and lags it in a fast replay
+                events = [event for event in events if event.type is not EventType.CUE]
             try:
                 await asyncio.to_thread(self._write, events)  # a full pipe must not stop detection
             except BrokenPipeError:

@@ -2,13 +2,12 @@
 
 import math
 from enum import StrEnum
-from functools import cache
 from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
+from .iir import IirFilter, low_pass
 from .samples import Floats
 
 
@@ -20,30 +19,6 @@ class FilterKind(StrEnum):
 
 class Filter(Protocol):
     def __call__(self, samples: Floats) -> Floats: ...
-
-
-@cache
-def butterworth(order: int, cutoff_hz: float | tuple[float, float], rate_hz: float) -> Floats:
-    """Second-order sections of a low-pass, or of a band-pass if given two edges."""
-    if isinstance(cutoff_hz, tuple):
-        return signal.butter(order, cutoff_hz, "bandpass", fs=rate_hz, output="sos")
-    return signal.butter(order, cutoff_hz, fs=rate_hz, output="sos")
-
-
-class IirFilter:
-    """Second-order sections whose state starts at the signal's level: there is no start-up transient."""
-
-    def __init__(self, sections: Floats) -> None:
-        self._sections = np.asarray(sections, np.float64)
-        self._state: Floats | None = None
-
-    def __call__(self, samples: Floats) -> Floats:
-        if not len(samples):
-            return samples
-        if self._state is None:
-            self._state = signal.sosfilt_zi(self._sections)[:, :, None] * samples[0]
-        filtered, self._state = signal.sosfilt(self._sections, samples, axis=0, zi=self._state)
-        return filtered
 
 
 class WaveletFilter:
@@ -84,7 +59,7 @@ def make_filter(kind: FilterKind, rate_hz: float) -> Filter:
     """Each one keeps gravity, from which detectors learn which way is up."""
     match kind:
         case FilterKind.IIR:
-            return IirFilter(butterworth(4, 9.0, rate_hz))
+            return IirFilter(low_pass(4, 9.0, rate_hz))
         case FilterKind.WAVELET:
             return WaveletFilter()
         case FilterKind.NONE:

@@ -130,7 +130,7 @@ class Pipeline:
         chunk, self._waiting = Chunk.join(self._waiting), []
         go_s = tuple(go_s - self.origin_s for go_s in chunk.go_s)
         chunk = Chunk(chunk.t_s - self.origin_s, chunk.acc_g, chunk.gyro_dps, go_s)
-        steps_s = np.diff(chunk.t_s, prepend=self._done_t)
+        steps_s = chunk.t_s - np.concatenate([[self._done_t], chunk.t_s[:-1]])
         if not steps_s.min() > 0:
             place = f"at {chunk.t_s[np.argmin(steps_s > 0)]:.3f} s"
             raise InputError("time does not run forward", "Sort the samples by time.", self.info.name, place)

@@ -64,7 +64,7 @@ class SampleCheck:
         if good.all():
             self._good_t[:] = t_s[-1]
             dead = False
-            missing_t = np.broadcast_to(self._missing_t.copy(), good.shape)
+            missing_t = self._missing_t[None].repeat(len(t), axis=0)
         else:
             rows = np.maximum.accumulate(good * np.arange(1, len(t) + 1)[:, None], axis=0)
             joined[1:] = np.take_along_axis(joined, rows[:, :, None], axis=0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .filters import IirFilter, butterworth
+from .iir import IirFilter, low_pass
 from .samples import Floats
 
 TOLERANCE_S = 1e-6
@@ -22,7 +22,7 @@ class Resampler:
         # Between unrelated rates, interpolation leaves images that a coarse grid would fold into the band.
         self._factor = round(ratio) if abs(ratio - round(ratio)) < 0.05 else max(math.ceil(ratio), 10)
         self._grid_hz = to_hz * self._factor
-        self._anti_alias = IirFilter(butterworth(6, 0.4 * to_hz, self._grid_hz))
+        self._anti_alias = IirFilter(low_pass(6, 0.4 * to_hz, self._grid_hz))
         self._start_s = 0.0
         self._done = 0
         self._last: tuple[Floats, Floats] | None = None

@@ -8,6 +8,7 @@ from .events import EventType, Finding, State
 from .health import Alarm, Health
 from .quality import Condition
 from .samples import Floats, StreamInfo
+from .windows import MEAN
 
 _MOVING_G, _STILL_G = 0.05, 0.025
 
@@ -21,7 +22,7 @@ _FAULTS = {
 
 def movement_g(windows_g: Floats) -> Floats:
     """The root-mean-square deviation of the liveliest sensor in each window."""
-    deviation = windows_g - windows_g.mean(axis=2, keepdims=True)
+    deviation = windows_g - MEAN @ windows_g
     power = np.einsum("wsti,wsti->ws", deviation, deviation) / windows_g.shape[2]
     result: Floats = np.sqrt(np.fmax.reduce(power, axis=1))
     return result

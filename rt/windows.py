@@ -17,6 +17,9 @@ HOP = 5
 WINDOW_S = WINDOW / RATE_HZ
 HOP_S = HOP / RATE_HZ
 
+MEAN = np.full((1, WINDOW), 1 / WINDOW, np.float32)
+"""`MEAN @ windows` is their mean over time, at a tenth of the cost of `mean`."""
+
 MAX_PUSH_S = 40.0
 """The longest stretch that one call takes. It bounds the ring buffer and a detector's batch."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import ipaddress
 import logging
 import os
 import re
@@ -16,6 +15,7 @@ from pydantic import Field, SecretStr
 
 from ...rt.errors import InputError
 from ...rt.protocols import Sink
+from ..loopback import is_loopback
 from ..session import Session
 from ..settings import Flag, Section, flag
 
@@ -103,15 +103,8 @@ class Dashboard(Section):
             raise InputError(
                 "the dashboard's token must be 16 or more ASCII characters, with no spaces", remedy
             )
-        if not token and (outside := [name for name in (self.host, *self.names) if not _is_loopback(name)]):
+        if not token and (outside := [name for name in (self.host, *self.names) if not is_loopback(name)]):
             raise InputError(
                 f"a dashboard at {outside[0]} is open to other machines, so it needs a token", remedy
             )
         return token or None
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

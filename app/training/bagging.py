@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...models.freeze.examples import Series
 from ...models.freeze.general import fused
 from ...models.freeze.manifest import Thresholds, Wearing
-from ...models.freeze.training.examples import Series
 from ...models.freeze.training.general import MEMBERS, Ensemble, train_member
 from ...models.freeze.training.loop import Advance
 from ...replay.scoring.timeline import LabelLog, spans
@@ -20,7 +20,7 @@ from ...rt.errors import InputError
 from .folds import Loaded, deal
 from .thresholds import choose
 
-RULE = EpisodeRule(threshold=0.5, release_share=0.4, start_windows=2, end_windows=5)
+RULE = EpisodeRule(threshold=0.5, release_share=0.3, start_windows=1, end_windows=7)
 
 
 def train(

@@ -36,7 +36,7 @@ def choose(traces: Iterable[tuple[str, Wearing, Trace]]) -> Thresholds:
     # Hours of lying and cycling would make any threshold look quiet.
     with_freezes = {key: own for key, own in groups.items() if any(len(t.labels.episodes) for t in own)}
     curves = {key: _curve(own) for key, own in (with_freezes or groups).items()}
-    thresholds = {}
+    thresholds: Thresholds = {}
     for wearing in Wearing:
         own = [curve for key, curve in curves.items() if key[1] is wearing] or list(curves.values())
         thresholds[wearing] = {point: _lowest_within(budget, own) for point, budget in BUDGETS.items()}

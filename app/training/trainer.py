@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...models.freeze.examples import Series, series
 from ...models.freeze.features import features
 from ...models.freeze.manifest import (
     MANIFEST,
@@ -22,8 +23,8 @@ from ...models.freeze.manifest import (
 from ...models.freeze.stored import write_versioned
 from ...models.freeze.training import general, paper
 from ...models.freeze.training.augment import augmented
-from ...models.freeze.training.examples import Series, series
 from ...models.freeze.training.loop import Advance
+from ...models.freeze.training.splice import spliced
 from ...models.freeze.upright import compressed
 from ...replay.datasets import CREDITS
 from ...rt.episodes import EpisodeRule
@@ -33,7 +34,7 @@ from ..terminal import tracked
 from . import bagging
 from .folds import Loaded, frozen_s
 
-_FILTERS = [FilterKind.IIR, FilterKind.NONE, FilterKind.IIR, FilterKind.WAVELET]
+_FILTERS = [FilterKind.IIR, FilterKind.WAVELET, FilterKind.NONE]
 # The paper's networks see both classes equally often, so their thresholds need no fitting.
 _EVEN = {Sensitivity.SENSITIVE: 0.4, Sensitivity.BALANCED: 0.6, Sensitivity.QUIET: 0.85}
 _PAPER_RULE = EpisodeRule(threshold=0.6, release_share=0.6, start_windows=2, end_windows=3)
@@ -57,10 +58,13 @@ class Trainer:
         seconds = Counter[str]()
         for item, block in self.recordings:
             seconds[item.dataset] += math.ceil(len(block.chunk) / item.recording.info.rate_hz)
+        patients = {loaded[0].dataset for loaded in self.recordings if frozen_s(loaded)}
         for index, loaded in enumerate(tracked(self.recordings, "Cutting windows")):
-            small = seconds[loaded[0].dataset] < 5 * 3600  # it is drawn again and again
-            copies = 3 if self.architecture is not Architecture.GENERAL else 7 if small else 2
-            self._examples.append(list(self._cut(loaded, index, copies if varied else 0)))
+            dataset, copies, splice_share = loaded[0].dataset, 3, 0.0
+            if self.architecture is Architecture.GENERAL:
+                copies = 7 if seconds[dataset] < 5 * 3600 else 3  # a small set is drawn again and again
+                splice_share = 0.25 if dataset in patients else 0.0
+            self._examples.append(list(self._cut(loaded, index, copies if varied else 0, splice_share)))
 
     def train(self, folder: Path, left_out: set[str], advance: Advance) -> None:
         pairs = zip(self.recordings, self._examples, strict=True)
@@ -97,7 +101,7 @@ class Trainer:
         plain, epochs = [copies[0] for copies in self._examples], self.steps or paper.PROTOCOL_EPOCHS
         return paper.paper_protocol(self.architecture, plain, epochs=epochs, seed=self.seed, advance=advance)
 
-    def _cut(self, loaded: Loaded, index: int, copies: int) -> Iterator[Series]:
+    def _cut(self, loaded: Loaded, index: int, copies: int, splice_share: float) -> Iterator[Series]:
         item, block = loaded
         info, rng = item.recording.info, np.random.default_rng([self.seed, index])
         if not info.gravity:
@@ -106,7 +110,8 @@ class Trainer:
             )
         encode = features if self.architecture is Architecture.GENERAL else compressed
         for copy in range(1 + copies):
-            varied = augmented(block, info.rate_hz, rng) if copy else block
+            varied = spliced(block, info.rate_hz, rng) if copy and rng.random() < splice_share else block
+            varied = augmented(varied, info.rate_hz, rng) if copy else block
             filter = _FILTERS[copy % len(_FILTERS)]
             yield series(info, varied, encode, filter, dataset=item.dataset, person=item.who)
 

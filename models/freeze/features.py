@@ -5,8 +5,10 @@ sample, are given as shares of their span's total: the shape of a spectrum carri
 better than its level. Then come levels, freeze indices, rhythm, tilt and the shape of the waveform.
 """
 
+from itertools import pairwise
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ...rt.samples import Floats
 from ...rt.windows import RATE_HZ, WINDOW
@@ -17,6 +19,10 @@ _SPANS = {  # samples: band edges in Hz
     40: (0.5, 1.0, 1.5, 2.2, 3.0, 4.0, 5.2, 6.5, 8.0, 10.0),
     20: (1.0, 2.0, 3.0, 4.5, 7.0, 10.0),
 }
+TRAITS = 14
+"""The first features: the freeze index, the level, and four broad bands of each direction. A calibration
+stores their medians, so their meaning must not change."""
+
 _FLOOR_G2 = 1e-5  # about a coarse sensor's own noise, so that sensors look alike at rest
 _PATTERN = 25
 _LAG_EDGES = (5, 10, 15, 20, 25, 30, 36, 44, 52)
@@ -45,42 +51,63 @@ _SPAN_OF_BAND = np.repeat(
 )
 _LOCOMOTION = _SPAN_OF_BAND * ((_FROM_HZ >= 0.5) & (_FROM_HZ < 3))[:, None]
 _TREMBLING = _SPAN_OF_BAND * ((_FROM_HZ >= 3) & (_FROM_HZ < 8))[:, None]
+_BROAD = (
+    np.array([(a <= _FROM_HZ) & (b > _FROM_HZ) for a, b in pairwise((0.5, 1.4, 3, 5, 10))]).T
+    * _SPAN_OF_BAND[:, :1]
+)
+_BROAD /= _BROAD.sum(axis=0)
+
+# Sums and means are products with these: for one small window, NumPy's reductions cost far more.
+_LAGGED = np.arange(_PATTERN) + np.arange(WINDOW - _PATTERN, -1, -1)[:, None]  # (lag, sample of that second)
+_DIAGONALS = _LAGGED + WINDOW * np.arange(_PATTERN)
+_SECONDS = np.eye(WINDOW, dtype=np.float32)[:, _LAGGED].sum(axis=2)
+_ONES = np.ones(_PATTERN, np.float32)
+_MEAN = np.full((40, 1), 1 / 40, np.float32)
+_FIFTHS = np.repeat(np.eye(5, dtype=np.float32), WINDOW // 5, axis=0) / (WINDOW // 5)
+_DRIFT = _FIFTHS[:, -1:] - _FIFTHS[:, :-1]
 
 
 def features(windows_g: Floats) -> Floats:
-    """(windows, 85, 3) to (windows, FEATURES), each of the order of 1. The first is a log freeze index."""
+    """(windows, 85, 3) to (windows, FEATURES), each of the order of 1."""
     axes_g = np.ascontiguousarray(upright_g(windows_g).transpose(0, 2, 1), np.float32)
     parts = [*_spectra(axes_g), _rhythm(axes_g), *_waveform(axes_g)]
     return np.concatenate([part.reshape(len(axes_g), -1) for part in parts], axis=1)
+
+
+def is_moving(features: Floats) -> NDArray[np.bool_]:
+    """By more than about 0.05 g, root mean square."""
+    return features[:, 1] > -0.73
 
 
 def _spectra(axes_g: Floats) -> list[Floats]:
     power = (((axes_g.reshape(-1, WINDOW) @ _WAVES) ** 2) @ _BANDS).reshape(len(axes_g), 3, -1) + _FLOOR_G2
     low, high = power @ _LOCOMOTION, power @ _TREMBLING
     level = np.log(power.sum(axis=1) @ _SPAN_OF_BAND)
-    shape = np.log(power) - (level @ _SPAN_OF_BAND.T)[:, None]
+    shape = (np.log(power) - (level @ _SPAN_OF_BAND.T)[:, None]) / 1.5 + 2.7
     index = np.log(high.sum(axis=1) / (low.sum(axis=1) + 4e-4))
-    return [index, np.log(high / low) / 1.5, shape / 1.5 + 2.7, level / 3 + 1.5, level[:, 1:] - level[:, :1]]
+    traits = [index[:, 0], level[:, 0] / 3 + 1.5, shape @ _BROAD]
+    return [*traits, index[:, 1:], np.log(high / low) / 1.5, shape, level[:, 1:] - level[:, :1]]
 
 
 def _rhythm(axes_g: Floats) -> Floats:
     """How well the newest second repeats an earlier one, for several ranges of lag."""
-    earlier = sliding_window_view(axes_g, _PATTERN, axis=2)
-    match = np.einsum("wals,was->wl", earlier, axes_g[:, :, -_PATTERN:])[:, ::-1]
-    size = sliding_window_view((axes_g**2).sum(axis=1), _PATTERN, axis=1).sum(axis=2)[:, ::-1]
-    likeness = 2 * match / (size + size[:, :1] + _PATTERN * 1e-4)
-    return 2 * np.maximum.reduceat(likeness, _LAG_EDGES, axis=1)
+    products = axes_g[:, :, -_PATTERN:].transpose(0, 2, 1) @ axes_g
+    match = products.reshape(len(axes_g), -1).take(_DIAGONALS, axis=1) @ _ONES
+    size = np.einsum("was,was->ws", axes_g, axes_g) @ _SECONDS
+    likeness = match / (size + size[:, :1] + _PATTERN * 1e-4)
+    return 4 * np.maximum.reduceat(likeness, _LAG_EDGES, axis=1)
 
 
 def _waveform(axes_g: Floats) -> list[Floats]:
     """How far the sensor has tilted; and of the newest 1.6 s, skewness, kurtosis and correlations."""
-    drift_g = axes_g[:, 1:].reshape(len(axes_g), 2, 5, -1).mean(axis=3)
-    tilt_g = np.sqrt(((drift_g[:, :, -1:] - drift_g[:, :, :-1]) ** 2).sum(axis=1))
-    newest = axes_g[:, :, -40:] - axes_g[:, :, -40:].mean(axis=2, keepdims=True)
-    newest /= np.sqrt((newest**2).mean(axis=2, keepdims=True) + 1e-4)
-    squared = newest**2
-    skewness, kurtosis = (squared * newest).mean(axis=2), (squared**2).mean(axis=2)
-    correlations = (newest * newest[:, [1, 2, 0]]).mean(axis=2)
+    drift_g = axes_g[:, 1:] @ _DRIFT
+    tilt_g = np.hypot(drift_g[:, 0], drift_g[:, 1])
+    newest = axes_g[:, :, -len(_MEAN) :]
+    newest = newest - newest @ _MEAN
+    newest /= np.sqrt((newest * newest) @ _MEAN + 1e-4)
+    squared = newest * newest
+    skewness, kurtosis = (squared * newest) @ _MEAN, (squared * squared) @ _MEAN
+    correlations = (newest * newest.take((1, 2, 0), axis=1)) @ _MEAN
     signed = skewness[:, :1]  # horizontal directions have no sign of their own
     return [
         np.arcsinh(10 * tilt_g),

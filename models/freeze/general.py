@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...rt.episodes import EpisodeRule
 from ...rt.samples import Floats, Placement
+from .calibration import Calibration, walking_code
 from .features import features
 from .inference import Network, probability
 
@@ -36,12 +37,19 @@ class GeneralDetector:
     """Each sensor has a memory of its own, which it loses with its signal."""
 
     def __init__(
-        self, name: str, network: Network, placements: Sequence[Placement | None], rule: EpisodeRule
+        self,
+        name: str,
+        network: Network,
+        placements: Sequence[Placement | None],
+        rule: EpisodeRule,
+        calibration: Calibration | None = None,
     ) -> None:
         self.name = name
         self.rule = rule
         self._network = network
         self._places = {i: place_code(p) for i, p in enumerate(placements) if p is not Placement.WRIST}
+        usual = calibration.walking(placements) if calibration else [None] * len(placements)
+        self._walking = list(map(walking_code, usual))
         self._blank = np.zeros(network.shapes["memory"], np.float32)
         self._memories: dict[int, Floats] = {}
 
@@ -53,6 +61,7 @@ class GeneralDetector:
                 logits[run, sensor], after = self._network(
                     features=features(windows_g[run, sensor]),
                     place=place,
+                    walking=self._walking[sensor],
                     memory=self._blank if run.start else before,
                 )
                 if run.stop == len(windows_g):

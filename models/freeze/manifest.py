@@ -46,7 +46,8 @@ class Wearing(StrEnum):
         return cls.SEVERAL if len(used) != 1 else cls(used[0] or "unstated")
 
 
-Thresholds = dict[Wearing, dict[Sensitivity, Annotated[float, Field(gt=0, lt=1)]]]
+_Points = Annotated[dict[Sensitivity, Annotated[float, Field(gt=0, lt=1)]], Field(min_length=3)]
+Thresholds = Annotated[dict[Wearing, _Points], Field(min_length=5)]
 
 
 class TrainingData(BaseModel):

@@ -16,7 +16,7 @@ from .inference import Network, probability
 from .manifest import GAIT_PLACEMENTS
 from .upright import compressed
 
-_BATCH = 32  # larger ones fall out of the processor's cache
+_BATCH = 4  # larger ones fall out of the processor's cache
 
 
 def slots(placements: Sequence[Placement | None]) -> dict[int, int]:

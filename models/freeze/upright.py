@@ -3,15 +3,16 @@
 import numpy as np
 
 from ...rt.samples import Floats
+from ...rt.windows import MEAN
 
 
 def upright_g(windows_g: Floats) -> Floats:
     """(windows, 85, 3) without its mean: along gravity, along the main horizontal motion, and across it."""
-    gravity = windows_g.mean(axis=1, keepdims=True)
-    up = gravity / (np.sqrt((gravity**2).sum(axis=2, keepdims=True)) + 1e-6)
+    gravity = MEAN @ windows_g
+    up = gravity / (np.sqrt(gravity @ gravity.transpose(0, 2, 1)) + 1e-6)
     moving = windows_g - gravity
     vertical = moving @ up.transpose(0, 2, 1)
-    level = moving - vertical * up
+    level = moving - vertical @ up
     _, directions = np.linalg.eigh(level.transpose(0, 2, 1) @ level)
     return np.concatenate([vertical, level @ directions[:, :, :0:-1]], axis=2)
 
@@ -19,7 +20,7 @@ def upright_g(windows_g: Floats) -> Floats:
 def compressed(windows_g: Floats) -> Floats:
     """Upright, and scaled so that faint trembling and a heel strike are both within a network's range."""
     axes_g = upright_g(windows_g)
-    level_g = axes_g[:, :, 1:]
-    level_g *= np.sign((level_g * level_g * level_g).sum(axis=1, keepdims=True))  # gives each axis a sign
-    result: Floats = np.arcsinh(10 * axes_g)
+    scale = np.copysign(10, MEAN @ (axes_g * axes_g * axes_g))  # skewness gives a horizontal axis its sign
+    scale[:, :, 0] = 10
+    result: Floats = np.arcsinh(scale * axes_g)
     return result

@@ -7,8 +7,8 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use, which spares start-up without --onset
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from ...rt.samples import Floats
 
@@ -88,7 +88,9 @@ def changes(acc_g: Floats, count: int, rate_hz: float) -> Changes:
         size_g = np.maximum(size_g, apart * np.where(violent, added_g, shifted * length_g))
         ahead_g = np.clip(along_g - tremor_g, length_g, 2.5 * length_g)
         reach_g = np.maximum(reach_g, apart * shifted * ahead_g)
-    lately_g = maximum_filter1d(sway_g, _LATELY_TICKS, origin=_LATELY_TICKS // 2, mode="constant")
+    lately_g = scipy.ndimage.maximum_filter1d(
+        sway_g, _LATELY_TICKS, origin=_LATELY_TICKS // 2, mode="constant"
+    )
     return Changes(size_g, reach_g, quiet[ends], fast.spread_g[ends], lately_g[ends])
 
 

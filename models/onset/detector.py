@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,8 @@ class OnsetDetector:
     ) -> None:
         rule, filter = OnsetRule(rule), OnsetFilter(filter)
         require_causal(filter)
+        for part in ("linalg", "ndimage") if filter is OnsetFilter.NONE else ("linalg", "ndimage", "signal"):
+            import_module(f"scipy.{part}")  # now, rather than hold up the first onset
         self._info = info
         self._sensor = watched_sensor(info)
         self._window_s = window_s

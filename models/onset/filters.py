@@ -9,10 +9,12 @@ import warnings
 from enum import StrEnum
 
 import numpy as np
-from scipy import signal
+import scipy  # its parts load on first use, which spares start-up without --onset
+from numpy.typing import NDArray
 
 from ...rt.errors import InputError
-from ...rt.filters import Filter, IirFilter, butterworth
+from ...rt.filters import Filter
+from ...rt.iir import IirFilter
 from ...rt.samples import Floats
 
 BAND_HZ = (0.5, 5.0)
@@ -52,9 +54,11 @@ def causal_filter(kind: OnsetFilter, rate_hz: float) -> Filter:
     require_causal(kind)
     match kind:
         case OnsetFilter.IIR:
-            return IirFilter(butterworth(2, BAND_HZ, rate_hz))
+            return IirFilter(_band_pass(rate_hz))
         case OnsetFilter.FIR:
-            return _FirFilter(signal.firwin(_fir_order(rate_hz) + 1, BAND_HZ, pass_zero=False, fs=rate_hz))
+            return _FirFilter(
+                scipy.signal.firwin(_fir_order(rate_hz) + 1, BAND_HZ, pass_zero=False, fs=rate_hz)
+            )
     return lambda samples: samples
 
 
@@ -63,7 +67,7 @@ def delay_s(kind: OnsetFilter, rate_hz: float) -> float:
     match kind:
         case OnsetFilter.IIR:
             around_hz = math.sqrt(math.prod(BAND_HZ)) + np.array([-0.005, 0.005])
-            _, response = signal.sosfreqz(butterworth(2, BAND_HZ, rate_hz), around_hz, fs=rate_hz)
+            _, response = scipy.signal.sosfreqz(_band_pass(rate_hz), around_hz, fs=rate_hz)
             return float(np.angle(response[0] / response[1]) / (2 * np.pi * 0.01))
         case OnsetFilter.FIR:
             return _fir_order(rate_hz) / 2 / rate_hz
@@ -86,3 +90,7 @@ def wavelet_denoised(trial_g: Floats) -> Floats:
 
 def _fir_order(rate_hz: float) -> int:
     return 2 * max(round(_FIR_SPAN_S * rate_hz / 2), 1)
+
+
+def _band_pass(rate_hz: float) -> NDArray[np.float64]:
+    return scipy.signal.butter(2, BAND_HZ, "bandpass", fs=rate_hz, output="sos")

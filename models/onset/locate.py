@@ -9,7 +9,7 @@ sure, because any start looks like one of those at first and like none of them l
 import math
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+import scipy  # its parts load on first use, which spares start-up without --onset
 
 from ...rt.samples import Floats
 
@@ -48,8 +48,10 @@ def locate(t_s: Floats, acc_g: Floats, rest_until_s: float) -> float | None:
     shapes = np.hstack([np.sign(since_s), since_s, since_s**2])
     evidence = np.zeros_like(shapes)  # for each shape and start, from the samples up to each row
     for covariance, axis_g in zip(covariances, acc_g[used].T, strict=True):
-        root = cholesky(covariance, lower=True, check_finite=False)
-        white = solve_triangular(root, np.column_stack([axis_g, shapes]), lower=True, check_finite=False)
+        root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
+        white = scipy.linalg.solve_triangular(
+            root, np.column_stack([axis_g, shapes]), lower=True, check_finite=False
+        )
         match, norm = np.cumsum(white[:, :1] * white[:, 1:], axis=0), np.cumsum(white[:, 1:] ** 2, axis=0)
         evidence += match**2 / (norm + 1e-12)
 

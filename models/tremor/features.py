@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from ...rt.filters import butterworth
 from ...rt.resample import Resampler
 from ...rt.samples import Chunk, Floats
 from .measures import RATE_HZ, measures
@@ -13,6 +12,7 @@ from .measures import RATE_HZ, measures
 NEARLY = 0.95
 """A stretch that fills this much of a window stands for one."""
 
+_BAND_PASS = signal.butter(4, (1.0, 30.0), "bandpass", fs=RATE_HZ, output="sos")
 _SERIES = [f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in ("x", "y", "z", "magnitude")]
 
 
@@ -65,4 +65,4 @@ def _filtered(hand: Chunk, shortest_s: float) -> Iterator[Floats]:
             sensors = even.T.reshape(-1, 3, len(even))
             series = np.concatenate([sensors, np.linalg.norm(sensors, axis=1, keepdims=True)], axis=1)
             level = signal.detrend(series.reshape(-1, len(even)))
-            yield signal.sosfiltfilt(np.asarray(butterworth(4, (1.0, 30.0), RATE_HZ), np.float64), level)
+            yield signal.sosfiltfilt(_BAND_PASS, level)

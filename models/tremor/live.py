@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from ...rt.events import EventType, Finding
 from ...rt.quality import SampleCheck
@@ -24,7 +23,7 @@ _CONFIRM = 2  # readings in a row, before presence changes
 _CONFIRM_END = 3  # longer than it takes to notice a stuck sensor
 _MAX_MEAN_G = 5.0  # over a second; beyond it the units are wrong
 
-_TAPER = signal.windows.hann(_WINDOW, sym=False)
+_TAPER = np.hanning(_WINDOW + 1)[:-1]
 _HZ = np.fft.rfftfreq(_WINDOW, 1 / _RATE_HZ)
 
 

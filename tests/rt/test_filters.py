@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from fogwatch.rt.filters import FilterKind, make_filter
+from fogwatch.rt.iir import IirFilter, low_pass
 from fogwatch.rt.resample import Resampler
 from fogwatch.rt.ring import RingBuffer
 
@@ -16,6 +17,18 @@ def test_iir_agrees_with_scipy():
     b, a = signal.butter(4, 9, fs=25)
     expected = signal.lfilter(b, a, NOISE - NOISE[0], axis=0) + NOISE[0]
     np.testing.assert_allclose(make_filter(FilterKind.IIR, 25)(NOISE), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("order", "cutoff_hz", "rate_hz"), [(1, 0.15, 128), (3, 2, 50), (6, 10, 25), (6, 10, 1000)]
+)
+def test_any_low_pass_agrees_with_scipy(order, cutoff_hz, rate_hz):
+    sections = signal.butter(order, cutoff_hz, fs=rate_hz, output="sos")
+    expected, _ = signal.sosfilt(
+        sections, NOISE, axis=0, zi=signal.sosfilt_zi(sections)[:, :, None] * NOISE[0]
+    )
+    np.testing.assert_allclose(IirFilter(low_pass(order, cutoff_hz, rate_hz))(NOISE), expected, rtol=1e-9)
+    np.testing.assert_allclose(IirFilter(sections)(NOISE), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("scale", [0.2, 20])
@@ -44,7 +57,7 @@ def test_no_start_up_transient(kind):
 def test_pieces_give_the_same_samples(kind, cuts):
     in_pieces = make_filter(kind, 25)
     got = np.concatenate([in_pieces(piece) for piece in np.split(NOISE, sorted(cuts))])
-    np.testing.assert_array_equal(got, make_filter(kind, 25)(NOISE))
+    np.testing.assert_allclose(got, make_filter(kind, 25)(NOISE), rtol=1e-13)
 
 
 def response(stage, hz, rate_hz):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....rt.filters import IirFilter, butterworth
+from ....rt.iir import IirFilter, low_pass
 from ....rt.recording import Block
 from ....rt.samples import Chunk
 
@@ -14,7 +14,7 @@ def augmented(block: Block, rate_hz: float, rng: np.random.Generator) -> Block:
     flat_g = np.nan_to_num(raw_g).reshape(len(raw_g), -1)
 
     def below(cutoff_hz: float) -> np.ndarray:
-        return IirFilter(butterworth(1, cutoff_hz, rate_hz))(flat_g).reshape(raw_g.shape)
+        return IirFilter(low_pass(1, cutoff_hz, rate_hz))(flat_g).reshape(raw_g.shape)
 
     def factor(spread: float, *shape: int) -> np.ndarray:
         return np.exp(rng.uniform(-spread, spread, (raw_g.shape[1], *shape)))

@@ -14,10 +14,10 @@ from torch import Tensor, nn
 from ....rt.recording import UNLABELLED, Labels
 from ....rt.samples import Floats
 from ....rt.windows import HOP, WINDOW
+from ..examples import Series
 from ..manifest import GAIT_PLACEMENTS, Architecture
 from ..networks import BiLstm, Cnn, Lstm
 from ..paper import slots
-from .examples import Series
 from .export import export
 from .loop import Advance, optimise
 

@@ -11,8 +11,10 @@ from torch import Tensor
 from ....rt.recording import UNLABELLED, Labels
 from ....rt.samples import Floats, Placement
 from ....rt.windows import HOP, WINDOW
+from ..calibration import usual_walking, walking_code
+from ..examples import Series
+from ..features import TRAITS
 from ..general import place_code
-from .examples import Series
 
 BATCH = 64
 HOPS = 100
@@ -25,6 +27,7 @@ _RECALL_HOPS = 8
 class Batch(NamedTuple):
     features: Tensor
     places: Tensor
+    walking: Tensor
     labels: Tensor
     weights: Tensor
 
@@ -38,6 +41,7 @@ class _Lane(NamedTuple):
     labels: Labels
     weights: Floats
     labelled: np.ndarray
+    walking: Floats | None
 
 
 class Sampler:
@@ -49,7 +53,7 @@ class Sampler:
     def draw(self) -> Batch:
         features = np.zeros((BATCH, HOPS, self._lanes[0].features.shape[1]), np.float16)
         labels, weights = np.zeros((2, BATCH, HOPS), np.float32)
-        places = np.zeros((BATCH, 2), np.float32)
+        places, walking = np.zeros((BATCH, 2), np.float32), np.zeros((BATCH, TRAITS + 1), np.float32)
         for row, index in enumerate(self._rng.choice(len(self._lanes), BATCH, p=self._chances)):
             lane = self._lanes[index]
             centre = lane.labelled[self._rng.integers(len(lane.labelled))]
@@ -60,7 +64,11 @@ class Sampler:
             if start > _FIRST:  # live, the network would remember what came before
                 weights[row, :_RECALL_HOPS] = 0
             places[row] = place_code(lane.group[1] if self._rng.random() < 0.75 else None)
-        return Batch(*(torch.from_numpy(each).float() for each in (features, places, labels, weights)))
+            if lane.walking is not None and self._rng.random() < 0.5:  # as if calibrated on another day
+                walking[row] = walking_code(lane.walking + self._rng.normal(0, 0.15, TRAITS))
+        return Batch(
+            *(torch.from_numpy(each).float() for each in (features, places, walking, labels, weights))
+        )
 
 
 def _lanes(series: Series) -> list[_Lane]:
@@ -69,9 +77,9 @@ def _lanes(series: Series) -> list[_Lane]:
         if placement is not Placement.WRIST:
             labels = np.where(series.usable[:, sensor], series.labels, UNLABELLED).astype(np.int8)
             group, labelled = (series.dataset, placement), np.flatnonzero(labels != UNLABELLED)
-            lanes.append(
-                _Lane(group, series.person, series.inputs[:, sensor], labels, _weights(labels), labelled)
-            )
+            features = series.inputs[:, sensor]
+            walking = usual_walking(features[labels == 0], min_hops=50)
+            lanes.append(_Lane(group, series.person, features, labels, _weights(labels), labelled, walking))
     return lanes
 
 

@@ -1,16 +1,16 @@
-"""Training examples, cut by the very pipeline that runs live."""
+"""Windows for training and calibration, cut by the very pipeline that runs live."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....rt.episodes import EpisodeRule
-from ....rt.filters import FilterKind
-from ....rt.pipeline import Pipeline
-from ....rt.recording import UNLABELLED, Block, Labels
-from ....rt.samples import Floats, Placement, StreamInfo
-from ....rt.windows import WINDOW
+from ...rt.episodes import EpisodeRule
+from ...rt.filters import FilterKind
+from ...rt.pipeline import Pipeline
+from ...rt.recording import UNLABELLED, Block, Labels
+from ...rt.samples import Floats, Placement, StreamInfo
+from ...rt.windows import WINDOW
 
 Encoder = Callable[[Floats], Floats]
 """From (windows, 85, 3) to what a network takes."""

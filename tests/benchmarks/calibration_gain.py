@@ -1,0 +1,92 @@
+"""What a calibration gains on recordings that it did not see, with the person held out of training.
+
+    python tests/benchmarks/calibration_gain.py DATA_FOLDER [MODEL_FOLDER]
+
+For each person with several recordings, the first ones that hold enough walking make the calibration and the
+rest are scored; then the same from the other end. `walking` sees only the first two minutes of movement that
+are labelled as no freeze, which stand in for a walk under a clinician's eye.
+"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from fogwatch.app.calibrating import from_walking, with_labels
+from fogwatch.models.freeze import load_detector
+from fogwatch.models.freeze.catalogue import unseen_by
+from fogwatch.replay.datasets import find_items
+from fogwatch.replay.readers import open_recordings
+from fogwatch.replay.scoring.figures import auc, figures, pooled
+from fogwatch.replay.scoring.trace import trace
+from fogwatch.rt.errors import InputError
+from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.recording import UNLABELLED, Block, Recording
+from fogwatch.rt.samples import Placement
+
+CASES = [
+    ("daphnet", "ankle"),
+    ("daphnet", "thigh"),
+    ("daphnet", "back"),
+    ("tdcsfog", "back"),
+    ("turning", "ankle"),
+]
+
+
+def first_walk(recordings):
+    left_s, walks = 120.0, []
+    for recording in recordings:
+        block, rate_hz = recording.load(), recording.info.rate_hz
+        shaking = np.convolve(
+            abs(np.linalg.norm(block.chunk.acc_g[:, 0], axis=1) - 1), np.ones(64) / 64, "same"
+        )
+        walked_s = np.cumsum((block.freeze == 0) & (shaking > 0.04)) / rate_hz
+        labels = np.where((block.freeze == 0) & (walked_s < left_s), 0, UNLABELLED).astype(np.int8)
+        walks.append(Recording.of(recording.info, Block(block.chunk, labels)))
+        left_s -= walked_s[-1]
+    return walks
+
+
+def calibrations(recordings, model):
+    for count in range(1, len(recordings)):
+        try:
+            walking = from_walking(first_walk(recordings[:count]))
+        except InputError:
+            continue
+        labelled = with_labels(from_walking(recordings[:count]), recordings[:count], model)
+        return {"none": None, "walking": walking, "labelled": labelled}, recordings[count:]
+    return {}, []
+
+
+def main(data, model=None):
+    print("| Data | People | Calibration | Caught | False alerts an hour | GM | AUC |\n" + "|---" * 7 + "|")
+    for dataset, placement in CASES:
+        people, traces, used = defaultdict(list), defaultdict(list), set()
+        for item in find_items(Path(data, dataset), open_recordings):
+            worn = item.recording.worn_at(Placement(placement))
+            people[item.person].append(Recording.of(worn.info, worn.load()))
+        for person, recordings in people.items():
+            fold = unseen_by(model, dataset, person)
+            for order in (recordings, recordings[::-1]):
+                made, rest = calibrations(order, fold)
+                for name, calibration in made.items():
+                    for each in rest:
+                        detector = load_detector(fold, each.info, calibration=calibration)
+                        if (
+                            (got := trace(each, Pipeline(each.info, detector)))
+                            .tally(chance=False)
+                            .monitored_s
+                        ):
+                            traces[name].append(got)
+                            used.add(person)
+        for name, own in traces.items():
+            got = figures(pooled(each.tally(chance=False) for each in own))
+            cells = (
+                f"{got['caught']:.0%} | {got['false_alerts_per_hour']:.0f} | {got['gm']:.3f} | {auc(own):.3f}"
+            )
+            print(f"| {dataset}, {placement} | {len(used)} | {name} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

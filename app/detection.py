@@ -27,7 +27,7 @@ DETECTOR_FLAGS = [
         "--detector",
         "detection.detector",
         metavar="NAME|PATH",
-        help="freeze-index, cnn, lstm, bilstm, or a folder from `fogwatch train`. Default: the best shipped.",
+        help="general (the default), freeze-index, cnn, lstm, bilstm, or a folder from `fogwatch train`.",
     ),
     flag("--filter", "detection.filter", type=choice(FilterKind), help="Default: iir."),
     flag("--sensitivity", "detection.sensitivity", type=choice(Sensitivity), help="Default: balanced."),

@@ -18,9 +18,9 @@ from ...replay.scoring.trace import Trace
 from ...rt.episodes import EpisodeRule
 from ...rt.errors import InputError
 from .folds import Loaded, deal
-from .thresholds import choose
+from .thresholds import Scored, choose
 
-RULE = EpisodeRule(threshold=0.5, release_share=0.3, start_windows=1, end_windows=7)
+RULE = EpisodeRule(threshold=0.5, release_share=0.35, start_windows=2, end_windows=6)
 
 
 def train(
@@ -30,7 +30,7 @@ def train(
     if len(parts) < 2:
         remedy = "Give recordings of more people, or use `fogwatch calibrate` for one."
         raise InputError("training needs two people or more, besides those held out", remedy)
-    members, traces = [], list[tuple[str, Wearing, Trace]]()
+    members, traces = [], list[Scored]()
     for index, part in enumerate(parts):
         examples = [each for _, copies in recordings for each in copies if each.person not in part]
         member = train_member(
@@ -47,7 +47,7 @@ def train(
     return choose(traces)
 
 
-def _traces(network: Ensemble, loaded: Loaded, plain: Series) -> Iterator[tuple[str, Wearing, Trace]]:
+def _traces(network: Ensemble, loaded: Loaded, plain: Series) -> Iterator[Scored]:
     item, block = loaded
     labels = LabelLog(item.recording.info.rate_hz)
     labels.add(block)
@@ -61,4 +61,4 @@ def _traces(network: Ensemble, loaded: Loaded, plain: Series) -> Iterator[tuple[
             trace = Trace(
                 labels=timeline, alerts=none, monitored=none, score_t=plain.t, scores=scores, rule=RULE
             )
-            yield item.dataset, wearing, trace
+            yield Scored(item.dataset, item.person, wearing, trace)

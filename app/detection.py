@@ -9,7 +9,6 @@ from ..models.freeze import Sensitivity, load_detector
 from ..rt.filters import FilterKind
 from ..rt.pipeline import Pipeline
 from ..rt.samples import Placement, StreamInfo
-from . import reading
 from .analyses.onset import FLAGS as ONSET_FLAGS
 from .analyses.onset import Onset
 from .analyses.tremor import FLAGS as TREMOR_FLAGS
@@ -21,7 +20,6 @@ def choice(values: type[FilterKind | Sensitivity]) -> click.Choice[str]:
     return click.Choice([member.value for member in values], case_sensitive=False)
 
 
-PLACEMENT = reading.PLACEMENT
 DETECTOR_FLAGS = [
     flag(
         "--detector",

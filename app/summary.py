@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..models.freeze.manifest import Architecture
+from ..replay.datasets import CREDITS
 from ..replay.scoring.figures import figures
 from ..replay.scoring.tally import Tally, tally
 from ..replay.scoring.timeline import LabelLog, alert_spans, known_spans
@@ -69,6 +71,8 @@ def summarise(
     if counts.freeze_s + counts.calm_s:
         for line in _against_labels(counts):
             say(f"  {line}")
+        if pipeline.detector.name in list(Architecture) and recording.format in CREDITS:
+            say("  This network may have been trained on this person; `fogwatch evaluate` holds people out.")
 
 
 def _against_labels(counts: Tally) -> list[str]:

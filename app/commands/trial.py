@@ -17,7 +17,7 @@ from ...rt.merge import merged
 from ...rt.pipeline import Pipeline
 from ...rt.protocols import Source
 from ...rt.samples import Placement, StreamInfo
-from .. import detection, gateway, sources
+from .. import gateway, reading, sources
 from ..analyses.go_signals import WithGoSignals
 from ..analyses.onset import RULE_FLAGS, Onset
 from ..detection import Detection
@@ -47,9 +47,7 @@ from ..trial.display import Display
 )
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Of the waits, and of the simulation.")
-@with_flags(
-    sources.FLAGS, [detection.PLACEMENT, gateway.JSON], RULE_FLAGS, mqtt.FLAGS, record.FLAGS, lsl.FLAGS
-)
+@with_flags(sources.FLAGS, [reading.PLACEMENT, gateway.JSON], RULE_FLAGS, mqtt.FLAGS, record.FLAGS, lsl.FLAGS)
 def command(
     trials: int,
     simulate: bool,

@@ -181,8 +181,8 @@ def test_without_liblsl_one_line_explains_and_a_board_still_works(tmp_path):
     with BlueZ(EmulatedBoard("C0:00:00:00:00:01")):
         env = os.environ | {"PYLSL_LIB": str(library)}
         with running(tmp_path, ward, "--broker", "none", "--detector", "freeze-index", env=env) as events:
-            assert "PYLSL_LIB" in fogwatch("scan", "--timeout", "1", env=env).stdout
             wait_until(lambda: of(events(), "state", patient="bed-4", state="moving"), 90)
+            assert "PYLSL_LIB" in fogwatch("scan", "--timeout", "1", env=env).stdout
     for patient in ("bed-3", "bed-4"):
         (alarm,) = of(events(), "sensor", patient=patient, alarm="lost")
         assert "liblsl did not load" in alarm["message"]

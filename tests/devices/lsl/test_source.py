@@ -43,6 +43,7 @@ async def test_an_outlet_that_is_late_stalls_and_restarts_with_other_units():
         await until(lambda: items.chunks[-1].interrupted)
         sender = Sender(name, unit="m/s^2", rate_hz=50)
         await until(sender.heard)
+        await until(lambda: time.monotonic() > second_s[-1] + 0.1)  # those were stamped ahead of time
         third_s = sender.send(RAMP, rate_hz=50)
         await until(lambda: items.count == 150)
 

@@ -117,9 +117,14 @@ async def test_stops_old_streams_takes_its_own_and_leaves_the_board_idle(profile
 
 
 async def test_three_boards_one_flapping_and_nothing_leaks():
-    def resources():
+    def descriptors():
         gc.collect()
-        return len(list(Path("/proc/self/fd").iterdir())), len(asyncio.all_tasks())
+        return {(link.name, link.resolve().name) for link in Path("/proc/self/fd").iterdir() if link.exists()}
+
+    earlier = descriptors()  # what other tests left open may close at any time
+
+    def resources():
+        return len(descriptors() - earlier), len(asyncio.all_tasks())
 
     boards = [EmulatedBoard(address, acc=counting) for address in (A, B, C)]
     with BlueZ(*boards) as bluez:

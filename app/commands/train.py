@@ -124,7 +124,6 @@ def _note_figures(folder: Path, result: dict[str, Any]) -> None:
 
 
 def _paper_protocol(trainer: "Trainer", as_json: bool) -> None:
-    trainer.prepare(varied=False)
     with progress_bar() as bar:
         sensitivity, specificity = trainer.paper_protocol(
             partial(bar.advance, bar.add_task("Folds", total=1))

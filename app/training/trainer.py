@@ -53,7 +53,7 @@ class Trainer:
     def is_done(self, folder: Path, left_out: set[str]) -> bool:
         return Manifest.read(folder).recipe == self._recipe(left_out)
 
-    def prepare(self, *, varied: bool = True) -> None:
+    def prepare(self) -> None:
         """No copy depends on another recording, so every fold can share them."""
         seconds = Counter[str]()
         for item, block in self.recordings:
@@ -64,7 +64,7 @@ class Trainer:
             if self.architecture is Architecture.GENERAL:
                 copies = 7 if seconds[dataset] < 5 * 3600 else 3  # a small set is drawn again and again
                 splice_share = 0.25 if dataset in patients else 0.0
-            self._examples.append(list(self._cut(loaded, index, copies if varied else 0, splice_share)))
+            self._examples.append(list(self._cut(loaded, index, copies, splice_share)))
 
     def train(self, folder: Path, left_out: set[str], advance: Advance) -> None:
         pairs = zip(self.recordings, self._examples, strict=True)
@@ -98,7 +98,14 @@ class Trainer:
         write_versioned(manifest, folder / MANIFEST)
 
     def paper_protocol(self, advance: Advance) -> tuple[float, float]:
-        plain, epochs = [copies[0] for copies in self._examples], self.steps or paper.PROTOCOL_EPOCHS
+        """On the sensors' own axes, as in the paper."""
+        plain = [
+            series(
+                item.recording.info, block, np.asarray, FilterKind.NONE, dataset=item.dataset, person=item.who
+            )
+            for item, block in self.recordings
+        ]
+        epochs = self.steps or paper.PROTOCOL_EPOCHS
         return paper.paper_protocol(self.architecture, plain, epochs=epochs, seed=self.seed, advance=advance)
 
     def _cut(self, loaded: Loaded, index: int, copies: int, splice_share: float) -> Iterator[Series]:

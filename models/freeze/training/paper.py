@@ -63,6 +63,8 @@ def paper_protocol(
         every.append(_slotted(each, kept))
         truth.append((frozen[kept] > hops / 2).astype(np.int8))
     windows, labels = np.concatenate(every), np.concatenate(truth)
+    whole = windows.reshape(-1, _SLOTS, 3).astype(np.float32)
+    windows = (windows - whole.mean(axis=0)) / (whole.std(axis=0) + 1e-3)
     fold = np.random.default_rng(seed).permutation(len(labels)) % 10
     said = np.zeros(len(labels), bool)
     for held_out in (fold == k for k in range(10)):

@@ -1,0 +1,47 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fogwatch.models.freeze.catalogue import SHIPPED
+from fogwatch.models.freeze.manifest import Manifest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize(
+    ("row", "group"),
+    [
+        ("Daphnet, ankle", "daphnet/ankle"),
+        ("Daphnet, thigh", "daphnet/thigh"),
+        ("tdcsfog, lower back", "tdcsfog/back"),
+        ("Turning on the spot, shank", "turning/ankle"),
+    ],
+)
+def test_the_headline_figures_are_the_shipped_models(row, group):
+    got = Manifest.read(SHIPPED / "general").held_out[group]
+    cells = f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
+    assert f"| {row} | {cells} |" in PAGES[0].read_text()
+
+
+def test_the_python_example_runs(data):
+    example = (ROOT / "docs/python-api.md").read_text().split("```python\n")[1].partition("```")[0]
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=data / "daphnet", text=True)
+    assert "freeze_start" in {json.loads(line)["type"] for line in printed.splitlines()}

@@ -10,7 +10,7 @@ demo: install
 install: .venv/installed
 
 test: $(DEV)/installed
-	$(DEV)/bin/pytest $(ARGS)
+	$(DEV)/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(DEV)/installed types
 	$(DEV)/bin/ruff check .

@@ -142,7 +142,8 @@ async def test_three_boards_one_flapping_and_nothing_leaks():
             for drops in range(1, 6):
                 boards[2].drop_link()
                 await third.until(lambda drops=drops: len(third.stretches) > drops)
-            await third.until(lambda: resources() == streaming)
+            # The absent board's attempts come and go, so the counts may also be lower than they were.
+            await third.until(lambda: all(np.less_equal(resources(), streaming)))
         await asyncio.sleep(0.05)
         assert resources() == before
     assert bluez.collisions == 0

@@ -42,9 +42,7 @@ def measure(hours, command, *options):
 def main():
     week = "--week" in sys.argv
     arguments = (
-        ["inspect"]
-        if week
-        else ["replay", "--speed", "max", "--broker", "none", "--detector", "freeze-index"]
+        ["inspect"] if week else ["replay", "--speed", "max", "--broker", "none", "--detector", "bilstm"]
     )
     (short_s, short_mb), (long_s, long_mb) = (
         measure(hours, *arguments) for hours in (1, 168 if week else 10)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...models.freeze.inference import probability
 from ...replay.scoring.figures import figures, pooled
 from ...rt.samples import Floats
 from ..pages import page, svg
@@ -32,7 +33,7 @@ def _plots(runs: Sequence[Run]) -> Figure:
     counts = pooled(trace.tally() for trace in traces)
     scores = np.concatenate([trace.scores for trace in traces])
     unbounded = np.nanmax(scores) > 1  # the freeze index is a ratio
-    thresholds = np.geomspace(0.3, 20, 20) if unbounded else 1 / (1 + np.exp(-np.linspace(-3.5, 3.5, 20)))
+    thresholds = np.geomspace(0.3, 20, 20) if unbounded else probability(np.linspace(-3.5, 3.5, 20))
     curve = [
         figures(pooled(t.under(replace(t.rule, threshold=level)).tally() for t in traces))
         for level in thresholds.tolist()

@@ -14,7 +14,7 @@ from ....rt.windows import HOP, WINDOW
 from ..calibration import usual_walking, walking_code
 from ..examples import Series
 from ..features import TRAITS
-from ..general import place_code
+from ..general import place_code, stretches
 
 BATCH = 64
 HOPS = 100
@@ -86,9 +86,10 @@ def _lanes(series: Series) -> list[_Lane]:
 def _weights(labels: Labels) -> Floats:
     """A freeze's first seconds count in full and its rest for less: a cue needs the start."""
     weights: Floats = (labels != UNLABELLED).astype(np.float32)
-    for start, stop in np.flatnonzero(np.diff(labels == 1, prepend=False, append=False)).reshape(-1, 2):
-        weights[start:stop] = _FREEZE_WEIGHT
-        weights[start + _FULL_WEIGHT_HOPS : stop] *= np.sqrt(_FULL_WEIGHT_HOPS / (stop - start))
+    for freeze in stretches(labels == 1):
+        own = weights[freeze]
+        own[:] = _FREEZE_WEIGHT
+        own[_FULL_WEIGHT_HOPS:] *= np.sqrt(_FULL_WEIGHT_HOPS / len(own))
     return weights
 
 

@@ -1,6 +1,5 @@
 PYTHON ?= python3
 DEV ?= .venv-dev
-PACKAGES = $(addprefix -p fogwatch.,rt devices models replay app)
 
 .PHONY: demo install test lint types weights
 
@@ -19,8 +18,9 @@ lint: $(DEV)/installed types
 # Type and import checkers need a folder that bears the package's name.
 types: $(DEV)/installed
 	mkdir -p build/types/fogwatch
-	for folder in rt devices models replay app; do ln -sfn ../../../$$folder build/types/fogwatch/$$folder; done
-	cd build/types && $(abspath $(DEV))/bin/mypy --config-file ../../pyproject.toml $(PACKAGES)
+	ln -sf ../../../package/__init__.py build/types/fogwatch/
+	for folder in rt devices models replay lab app; do ln -sfn ../../../$$folder build/types/fogwatch/$$folder; done
+	cd build/types && $(abspath $(DEV))/bin/mypy --config-file ../../pyproject.toml -p fogwatch
 	cd build/types && $(abspath $(DEV))/bin/lint-imports --config ../../pyproject.toml
 
 # Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.

@@ -18,7 +18,7 @@ from ..rt.filters import FilterKind
 from ..rt.pipeline import Pipeline
 from ..rt.recording import Block, Recording
 from ..rt.samples import Floats, Placement
-from ..rt.windows import HOP_S
+from ..rt.signal.windows import HOP_S
 
 MIN_WALKING_S = 30
 _SHIFTS = np.arange(-1.5, 1.51, 0.25).tolist()

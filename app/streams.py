@@ -12,9 +12,9 @@ from ..rt.errors import InputError
 from ..rt.events import checked_id
 from ..rt.recording import Recording
 from ..rt.samples import Placement
-from .detection import Detection
-from .reading import open_path
-from .settings import validated
+from .config.detection import Detection
+from .config.reading import open_path
+from .config.settings import validated
 from .terminal import progress_bar
 
 log = logging.getLogger(__name__)

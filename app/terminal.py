@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
 from ..rt.events import Event, EventType
-from ..rt.inbox import Feed, Inbox
+from ..rt.live.inbox import Feed, Inbox
 
 Item = TypeVar("Item")
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..rt.errors import InputError
 from ..rt.recording import Block, Recording
 from ..rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Placement, StreamInfo
-from .readers.files import NoRecording
-from .readers.sheet import read_sheet
+from .readers.containers.files import NoRecording
+from .readers.tables.sheet import read_sheet
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .iir import IirFilter, low_pass
 from .samples import Floats
+from .signal.iir import IirFilter, low_pass
 
 
 class FilterKind(StrEnum):

@@ -10,10 +10,10 @@ from contextlib import aclosing
 import numpy as np
 
 from .health import Alarm, Health
-from .lane import Lane
+from .live.lane import Lane
+from .live.watch import STALE_AFTER_S
 from .protocols import Source, SourceItem
 from .samples import MAX_GAP_S, Chunk, StreamInfo
-from .watch import STALE_AFTER_S
 
 PATIENCE_S = 0.4
 """The longest that one sensor's samples wait for another's."""

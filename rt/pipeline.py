@@ -7,16 +7,16 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from .episodes import EpisodeTracker
+from .decide.episodes import EpisodeTracker
+from .decide.status import StatusTracker, movement_g
 from .errors import InputError
 from .events import EndReason, Event, Finding, State, checked_id
 from .filters import FilterKind
 from .health import Alarm, Health
 from .protocols import Analysis, Detector
-from .quality import Condition
 from .samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Chunk, Floats, StreamInfo
-from .status import StatusTracker, movement_g
-from .windows import MAX_PUSH_S, Windower, Windows
+from .signal.quality import Condition
+from .signal.windows import MAX_PUSH_S, Windower, Windows
 
 
 @dataclass

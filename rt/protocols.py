@@ -3,10 +3,10 @@
 from collections.abc import AsyncGenerator
 from typing import Protocol, runtime_checkable
 
-from .episodes import EpisodeRule
+from .decide.episodes import EpisodeRule
 from .events import Finding
 from .health import Health
-from .inbox import Feed, Inbox
+from .live.inbox import Feed, Inbox
 from .samples import Chunk, Floats, StreamInfo
 
 SourceItem = StreamInfo | Chunk | Health

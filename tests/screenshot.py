@@ -6,8 +6,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from fogwatch.app.detection import Detection
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.app.config.detection import Detection
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.health import Health
 from support.bedside import Puppet, gateway, until
 from support.browser import chromium, expect

@@ -37,7 +37,7 @@ def test_a_wheel_and_a_git_url_replay_daphnet(data, tmp_path):
         assert "bilstm" in {json.loads(line).get("detector") for line in printed.splitlines()}
 
     installed = next(venv.glob("lib/*/site-packages/fogwatch"))
-    for folder in ("rt", "devices", "models", "replay", "app"):
+    for folder in ("rt", "devices", "models", "replay", "lab", "app"):
         files = [path.relative_to(source) for path in (source / folder).rglob("*") if path.is_file()]
         assert [path for path in files if not (installed / path).exists()] == []
     demo = ["demo", "--speed=max", "--embedded-port=0", "--dashboard-port=0"]

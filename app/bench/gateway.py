@@ -9,13 +9,13 @@ from typing import Any
 
 import psutil
 
-from ...replay.simulator import Activity, simulate
+from ...replay.simulate.gait import Activity, simulate
 from ...rt.events import Event, EventType
-from ...rt.inbox import Feed, Inbox
-from ..detection import Detection
-from ..gateway import Outputs, run_until_stopped
-from ..outputs.mqtt import Mqtt
-from ..session import Patient, Session
+from ...rt.live.inbox import Feed, Inbox
+from ..config.detection import Detection
+from ..gateway.outputs.mqtt import Mqtt
+from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.session import Patient, Session
 from .wearer import Wearer
 
 WARM_UP_S = 4.0

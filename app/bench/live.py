@@ -20,7 +20,7 @@ from ...rt.errors import InputError
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
-from ..gateway import run_until_stopped
+from ..gateway.serving import run_until_stopped
 from .figures import Figure
 from .wearer import RATE_HZ, arrival_t
 

@@ -10,15 +10,15 @@ from importlib.util import find_spec
 import numpy as np
 
 from ...replay.pacing import ReplaySource
-from ...replay.simulator import simulate
+from ...replay.simulate.gait import simulate
 from ...rt.errors import InputError
 from ...rt.filters import FilterKind
+from ...rt.live.runtime import Runtime
 from ...rt.protocols import Detector
 from ...rt.recording import Recording
-from ...rt.runtime import Runtime
 from ...rt.samples import Floats
-from ...rt.windows import HOP_S, MAX_PUSH_S, RATE_HZ, WINDOW, WINDOW_S, Windower
-from ..detection import Detection
+from ...rt.signal.windows import HOP_S, MAX_PUSH_S, RATE_HZ, WINDOW, WINDOW_S, Windower
+from ..config.detection import Detection
 from .figures import Figure, cpu_s
 
 DETECTORS = {

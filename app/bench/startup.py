@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...replay.readers.plain_csv import write_plain_csv
-from ...replay.simulator import simulate
+from ...replay.simulate.gait import simulate
 from ...rt.errors import InputError
 from .figures import Figure
 

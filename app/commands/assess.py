@@ -19,7 +19,7 @@ class Studies(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in STUDIES:
             return None
-        module = importlib.import_module(f"..studies.{cmd_name.replace('-', '_')}", __package__)
+        module = importlib.import_module(f"..reports.studies.{cmd_name.replace('-', '_')}", __package__)
         study: click.Command = module.command
         return study
 

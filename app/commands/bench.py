@@ -11,11 +11,11 @@ from pathlib import Path
 import click
 import psutil
 
-from ...replay.simulator import simulate
+from ...replay.simulate.gait import simulate
 from ...rt.events import SCHEMA
 from ..bench import live, offline, startup
 from ..bench.figures import Figure, markdown
-from ..detection import Detection
+from ..config.detection import Detection
 from ..terminal import err, out
 
 PARTS = ["startup", "live", "offline"]

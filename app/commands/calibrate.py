@@ -12,10 +12,10 @@ from ...models.freeze.manifest import Architecture
 from ...models.freeze.stored import write_versioned
 from ...rt.errors import InputError
 from ...rt.samples import Placement
-from .. import reading
 from ..calibrating import from_walking, with_labels
+from ..config import reading
+from ..config.settings import nested, with_flags
 from ..saving import check_output
-from ..settings import nested, with_flags
 from ..terminal import out
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from ...replay.readers.plain_csv import write_plain_csv
-from ...replay.readers.sensors import listing
+from ...replay.readers.tables.sensors import listing
 from ...rt.errors import InputError
 from ...rt.samples import Placement
-from .. import reading
+from ..config import reading
+from ..config.settings import nested, with_flags
 from ..saving import check_output
-from ..settings import nested, with_flags
 from ..terminal import err
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 from ...rt.mqtt.broker import Broker
+from ..config.settings import nested, validated, with_flags
 from ..dashboard.remote import RemoteWard
-from ..gateway import run_until_stopped
-from ..outputs.dashboard import SERVER_FLAGS, Dashboard
-from ..outputs.mqtt import CLIENT_FLAGS, Mqtt
-from ..settings import nested, validated, with_flags
+from ..gateway.outputs.dashboard import SERVER_FLAGS, Dashboard
+from ..gateway.outputs.mqtt import CLIENT_FLAGS, Mqtt
+from ..gateway.serving import run_until_stopped
 
 
 @click.command()

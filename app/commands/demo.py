@@ -12,17 +12,17 @@ from pathlib import Path
 import click
 
 from ...replay.pacing import ReplaySource
-from ...replay.simulator import simulate
+from ...replay.simulate.gait import simulate
 from ...rt.health import Health
 from ...rt.mqtt import topics
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.protocols import SourceItem
 from ...rt.recording import Block, Recording
-from ..gateway import Outputs, run_until_stopped
-from ..outputs.dashboard import Dashboard
-from ..outputs.mqtt import Mqtt
-from ..outputs.record import Record
-from ..session import Patient, Session
+from ..gateway.outputs.dashboard import Dashboard
+from ..gateway.outputs.mqtt import Mqtt
+from ..gateway.outputs.record import Record
+from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.session import Patient, Session
 from ..terminal import describe, out
 from .replay import SPEED
 

@@ -12,10 +12,11 @@ from ...devices.lsl.channels import summary
 from ...devices.lsl.library import config_file, config_mistake
 from ...rt.errors import InputError
 from ...rt.protocols import Source
-from .. import config, sources
-from ..outputs import mqtt
-from ..outputs.mqtt import NO_BROKER, Mqtt
-from ..settings import nested, with_flags
+from ..config import file as config
+from ..config import sources
+from ..config.settings import nested, with_flags
+from ..gateway.outputs import mqtt
+from ..gateway.outputs.mqtt import NO_BROKER, Mqtt
 from ..terminal import out
 
 LOOKING_S = 3.0

@@ -9,13 +9,13 @@ import click
 
 from ...replay.perturb import Perturbation
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
-from .. import detection, reading
-from ..detection import Detection
-from ..evaluation.results import results
-from ..evaluation.runs import Plan, run_all
-from ..evaluation.tables import print_tables
+from ..config import detection, reading
+from ..config.detection import Detection
+from ..config.settings import nested, validated, with_flags
+from ..reports.evaluation.results import results
+from ..reports.evaluation.runs import Plan, run_all
+from ..reports.evaluation.tables import print_tables
 from ..saving import check_output
-from ..settings import nested, validated, with_flags
 
 
 @click.command()
@@ -64,7 +64,7 @@ def command(
     runs = run_all(plan, plan.items(), jobs)
     result = results(runs)
     if html:
-        from ..evaluation.report import report
+        from ..reports.evaluation.report import report
 
         html.write_text(report(result, runs), encoding="utf-8")
     if as_json:

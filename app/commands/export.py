@@ -11,21 +11,21 @@ from typing import Any
 
 import click
 
+from ...replay.export.annotations import sensor_names
+from ...replay.export.bids import write_bids
+from ...replay.export.corrections import read_corrections
+from ...replay.export.edf import write_edf
+from ...replay.export.elan import draft, write_eaf, write_elan_text
 from ...replay.readers.plain_csv import write_plain_csv
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream
-from ...replay.store.export.annotations import sensor_names
-from ...replay.store.export.bids import write_bids
-from ...replay.store.export.corrections import read_corrections
-from ...replay.store.export.edf import write_edf
-from ...replay.store.export.elan import draft, write_eaf, write_elan_text
 from ...replay.store.history import union
 from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
-from .. import detection, reading
+from ..config import detection, reading
+from ..config.settings import nested, with_flags
 from ..saving import check_output, staged
-from ..settings import nested, with_flags
 from ..streams import open_streams
 from ..terminal import out
 

@@ -10,10 +10,10 @@ import click
 from ...replay.readers.survey import Survey
 from ...rt.errors import InputError
 from ...rt.samples import Placement
-from .. import reading
+from ..config import reading
+from ..config.settings import nested, with_flags
+from ..reports.signal_plot import PICTURE_TYPES, Outline, save_plot
 from ..saving import check_output, staged
-from ..settings import nested, with_flags
-from ..signal_plot import PICTURE_TYPES, Outline, save_plot
 from ..terminal import clock, err, out, progress_bar
 
 

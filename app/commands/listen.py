@@ -13,9 +13,9 @@ from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.subscriber import Connection, Message, event_from, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
-from ..gateway import JSON, run_until_stopped
-from ..outputs.mqtt import CLIENT_FLAGS, Mqtt
-from ..settings import nested, validated, with_flags
+from ..config.settings import nested, validated, with_flags
+from ..gateway.outputs.mqtt import CLIENT_FLAGS, Mqtt
+from ..gateway.serving import JSON, run_until_stopped
 from ..terminal import describe
 
 log = logging.getLogger(__name__)

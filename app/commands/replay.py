@@ -14,12 +14,13 @@ from ...rt.errors import InputError
 from ...rt.events import checked_id
 from ...rt.recording import Recording
 from ...rt.samples import Placement
-from .. import detection, gateway, reading
-from ..detection import Detection
-from ..gateway import Outputs, run_until_stopped
-from ..session import Patient, Session
-from ..settings import merged, nested, validated, with_flags
-from ..summary import EventLog, summarise
+from ..config import detection, reading
+from ..config.detection import Detection
+from ..config.settings import merged, nested, validated, with_flags
+from ..gateway import serving as gateway
+from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.session import Patient, Session
+from ..gateway.summary import EventLog, summarise
 from ..terminal import TerminalSink, err, out, progress_bar
 
 

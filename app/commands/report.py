@@ -11,12 +11,12 @@ import click
 
 from ...replay.store import is_session
 from ...rt.samples import Placement
-from .. import detection, reading
-from ..pages import write_csv
-from ..report.case import Case, Part
-from ..report.render import episode_rows, length, percent, render
+from ..config import detection, reading
+from ..config.settings import nested, with_flags
+from ..reports.clinical.case import Case, Part
+from ..reports.clinical.render import episode_rows, length, percent, render
+from ..reports.pages import write_csv
 from ..saving import check_output, staged
-from ..settings import nested, with_flags
 from ..streams import open_streams
 from ..terminal import err, out
 

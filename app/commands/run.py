@@ -11,10 +11,12 @@ from ...rt.errors import InputError
 from ...rt.health import Alarm, Health
 from ...rt.merge import merged
 from ...rt.samples import Placement
-from .. import config, detection, gateway, reading, sources
-from ..gateway import Outputs, run_until_stopped
-from ..session import Patient, Session
-from ..settings import nested, with_flags
+from ..config import detection, reading, sources
+from ..config import file as config
+from ..config.settings import nested, with_flags
+from ..gateway import serving as gateway
+from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.session import Patient, Session
 from ..terminal import TerminalSink
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ...replay.readers.plain_csv import write_plain_csv
-from ...replay.simulator import simulate
+from ...replay.simulate.gait import simulate
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ
 from ..saving import check_output
 from ..simulate import cohort

@@ -14,12 +14,12 @@ from ...models.freeze.catalogue import FOLDS
 from ...models.freeze.manifest import MANIFEST, Architecture, Manifest
 from ...models.freeze.stored import write_versioned
 from ...rt.errors import InputError
-from .. import reading
-from ..detection import Detection
-from ..evaluation.results import results
-from ..evaluation.runs import Plan, run_all
-from ..evaluation.tables import print_tables
-from ..settings import nested, with_flags
+from ..config import reading
+from ..config.detection import Detection
+from ..config.settings import nested, with_flags
+from ..reports.evaluation.results import results
+from ..reports.evaluation.runs import Plan, run_all
+from ..reports.evaluation.tables import print_tables
 from ..terminal import err, out, progress_bar, tracked
 from ..training.folds import deal
 

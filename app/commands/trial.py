@@ -10,23 +10,24 @@ from typing import Any
 import click
 
 from ...models.onset import Outcome
-from ...replay.responder import SimulatedResponder
+from ...replay.simulate.responder import SimulatedResponder
 from ...rt.errors import InputError
 from ...rt.events import Event, checked_id
 from ...rt.merge import merged
 from ...rt.pipeline import Pipeline
 from ...rt.protocols import Source
 from ...rt.samples import Placement, StreamInfo
-from .. import gateway, reading, sources
-from ..analyses.go_signals import WithGoSignals
-from ..analyses.onset import RULE_FLAGS, Onset
-from ..detection import Detection
-from ..gateway import Outputs, run_until_stopped
-from ..outputs import lsl, mqtt, record
-from ..pages import write_csv
+from ..config import reading, sources
+from ..config.detection import Detection
+from ..config.settings import nested, validated, with_flags
+from ..gateway import serving as gateway
+from ..gateway.analyses.go_signals import WithGoSignals
+from ..gateway.analyses.onset import RULE_FLAGS, Onset
+from ..gateway.outputs import lsl, mqtt, record
+from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.session import Patient, Session
+from ..reports.pages import write_csv
 from ..saving import check_output, staged
-from ..session import Patient, Session
-from ..settings import nested, validated, with_flags
 from ..terminal import TerminalSink, err, out
 from ..trial.conductor import Conductor, Plan
 from ..trial.display import Display

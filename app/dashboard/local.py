@@ -4,8 +4,8 @@ import time
 from typing import Any
 
 from ...rt.events import Event, EventType, Finding
-from ...rt.inbox import Feed, Frame, Inbox
-from ..session import Session
+from ...rt.live.inbox import Feed, Frame, Inbox
+from ..gateway.session import Session
 from .tile import Tile
 from .ward import Ward
 

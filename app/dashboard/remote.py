@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import aclosing
 from typing import Any
 
-from ...rt.alarms import GatewayAlarm
+from ...rt.decide.alarms import GatewayAlarm
 from ...rt.errors import InputError
 from ...rt.events import State
 from ...rt.mqtt import topics

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
-from ...rt.cue import Command, seconds_left
+from ...rt.cueing.cues import Command, seconds_left
 from ...rt.events import EndReason, Event, EventType, State
 from .alarms import Alarms
 from .trace import Trace

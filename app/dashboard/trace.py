@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...rt.events import new_id
-from ...rt.inbox import Frame
+from ...rt.live.inbox import Frame
 from ...rt.samples import Floats
 
 SPAN_S = 30.0

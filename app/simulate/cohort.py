@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from ...replay.cued_cohort import simulated_cohort
 from ...replay.readers.plain_csv import write_plain_csv
+from ...replay.simulate.cohort import simulated_cohort
 from ...rt.errors import InputError
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ
-from ..pages import write_csv
+from ..reports.pages import write_csv
 from ..terminal import out, tracked
 
 _README = """\

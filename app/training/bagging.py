@@ -15,7 +15,7 @@ from ...models.freeze.training.general import MEMBERS, Ensemble, train_member
 from ...models.freeze.training.loop import Advance
 from ...replay.scoring.timeline import LabelLog, spans
 from ...replay.scoring.trace import Trace
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import InputError
 from .folds import Loaded, deal
 from .thresholds import Scored, choose

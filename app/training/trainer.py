@@ -27,7 +27,7 @@ from ...models.freeze.training.loop import Advance
 from ...models.freeze.training.splice import spliced
 from ...models.freeze.upright import compressed
 from ...replay.datasets import CREDITS
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import InputError
 from ...rt.filters import FilterKind
 from ..terminal import tracked

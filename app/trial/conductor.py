@@ -10,10 +10,10 @@ from typing import Any
 
 from ...models.onset.trials import BASELINE_S, EXPLANATIONS, Outcome
 from ...rt.events import Event, EventType, Finding
-from ...rt.inbox import Feed, Inbox
-from ...rt.runtime import Runtime
-from ...rt.watch import Watch
-from ..analyses.go_signals import WithGoSignals
+from ...rt.live.inbox import Feed, Inbox
+from ...rt.live.runtime import Runtime
+from ...rt.live.watch import Watch
+from ..gateway.analyses.go_signals import WithGoSignals
 
 WARNING_S = 0.5
 WAIT_S = (1.0, 2.0)

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ...models.onset.trials import EXPLANATIONS, Outcome
 from ...rt.events import Event, EventType
-from ...rt.inbox import Feed, Inbox
+from ...rt.live.inbox import Feed, Inbox
 from ..terminal import describe
 from .conductor import Phase
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.filters import FilterKind
 from ...rt.pipeline import Pipeline
 from ...rt.recording import UNLABELLED, Block, Labels
 from ...rt.samples import Floats, Placement, StreamInfo
-from ...rt.windows import WINDOW
+from ...rt.signal.windows import WINDOW
 
 Encoder = Callable[[Floats], Floats]
 """From (windows, 85, 3) to what a network takes."""

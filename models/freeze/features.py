@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.samples import Floats
-from ...rt.windows import RATE_HZ, WINDOW
+from ...rt.signal.windows import RATE_HZ, WINDOW
 from .upright import upright_g
 
 _SPANS = {  # samples: band edges in Hz

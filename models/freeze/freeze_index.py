@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.samples import Floats
-from ...rt.windows import RATE_HZ, WINDOW
+from ...rt.signal.windows import RATE_HZ, WINDOW
 
 GATE_G2 = 1e-3
 """Variance in 0.5–8 Hz, over three axes, below which the person is standing or sitting."""

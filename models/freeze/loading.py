@@ -4,7 +4,7 @@ import logging
 from functools import cache
 from pathlib import Path
 
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import InputError
 from ...rt.protocols import Detector
 from ...rt.samples import Placement, StreamInfo

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.filters import FilterKind
 from ...rt.samples import Placement
-from ...rt.windows import RATE_HZ, WINDOW
+from ...rt.signal.windows import RATE_HZ, WINDOW
 from .stored import read_versioned
 
 MANIFEST = "manifest.json"

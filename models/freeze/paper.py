@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rt.episodes import EpisodeRule
+from ...rt.decide.episodes import EpisodeRule
 from ...rt.samples import Floats, Placement
-from ...rt.windows import WINDOW
+from ...rt.signal.windows import WINDOW
 from .inference import Network, probability
 from .manifest import GAIT_PLACEMENTS
 from .upright import compressed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...rt.samples import Floats
-from ...rt.windows import MEAN
+from ...rt.signal.windows import MEAN
 
 
 def upright_g(windows_g: Floats) -> Floats:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ...rt.errors import InputError
 from ...rt.filters import Filter
-from ...rt.iir import IirFilter
 from ...rt.samples import Floats
+from ...rt.signal.iir import IirFilter
 
 BAND_HZ = (0.5, 5.0)
 _FIR_SPAN_S = 0.2

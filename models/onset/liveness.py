@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...rt.quality import SampleCheck
 from ...rt.samples import MAX_GAP_S, Floats
+from ...rt.signal.quality import SampleCheck
 
 _WEIGHTLESS_G = 0.1
 _FINE_S = 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...rt.events import EventType
 from ...rt.samples import Chunk, StreamInfo
-from ...rt.windows import MAX_PUSH_S
+from ...rt.signal.windows import MAX_PUSH_S
 from .detector import OnsetDetector, watched_sensor
 from .filters import OnsetFilter, wavelet_denoised
 from .sustained import THRESHOLD_G

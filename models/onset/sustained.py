@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...rt.resample import Resampler
 from ...rt.samples import Floats
+from ...rt.signal.resample import Resampler
 from .change import GRID_HZ, LAGS, MEMORY_TICKS, REST_TICKS, at_rest, changes
 from .filters import OnsetFilter, causal_filter, delay_s
 from .locate import locate

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from ...rt.resample import Resampler
 from ...rt.samples import Chunk, Floats
+from ...rt.signal.resample import Resampler
 from .measures import RATE_HZ, measures
 
 NEARLY = 0.95

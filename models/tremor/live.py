@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rt.events import EventType, Finding
-from ...rt.quality import SampleCheck
-from ...rt.resample import Resampler
 from ...rt.samples import Chunk, Floats, StreamInfo
+from ...rt.signal.quality import SampleCheck
+from ...rt.signal.resample import Resampler
 
 MIN_AMPLITUDE_G = 0.01
 """At 5 Hz, a movement of 0.3 mm from end to end."""

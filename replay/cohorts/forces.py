@@ -6,9 +6,9 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats
-from ..readers.files import File
+from ..readers.containers.files import File
 from ..readers.notes import Notes
-from ..readers.table import Column, Table
+from ..readers.tables.table import Column, Table
 from .folder import Note
 
 _RATE_HZ = 100.0

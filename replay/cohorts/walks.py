@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...rt.errors import InputError
-from ..readers.sheet import number, read_sheet
+from ..readers.tables.sheet import number, read_sheet
 from .folder import Group, Note, files_under, some
 
 _TEXT = r"\.(?:txt|csv|tsv)(?:\.gz)?"

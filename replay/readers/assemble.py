@@ -8,16 +8,17 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import Floats
-from . import apps, cells
-from .align import joined
-from .files import File
-from .headings import Quantity
+from .containers.files import File
+from .formats import apps
 from .hints import Hints
-from .layout import Layout
 from .motion import Channels, FileRecording, recording
 from .notes import Notes
-from .sensors import Triple, choose
-from .table import Column
+from .tables import cells
+from .tables.headings import Quantity
+from .tables.layout import Layout
+from .tables.sensors import Triple, choose
+from .tables.table import Column
+from .timing.align import joined
 from .track import Track, table_track
 from .units import PER_G
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from . import apps, bids
 from .assemble import assemble
-from .bundles import is_bundle, recordings_in, unpacked
-from .files import File, in_folder, near
-from .formats import understand
-from .headings import Quantity
+from .containers.bundles import is_bundle, recordings_in, unpacked
+from .containers.files import File, in_folder, near
+from .formats import apps, bids
+from .formats.identify import understand
 from .hints import Hints
-from .layout import Layout, sensor_in, session_of, without_acceleration
+from .tables.headings import Quantity
+from .tables.layout import Layout, sensor_in, session_of, without_acceleration
 
 
 def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # noqa: B008

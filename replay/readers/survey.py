@@ -8,7 +8,7 @@ import numpy as np
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ
 from .motion import FileRecording
-from .timing import rate_of
+from .timing.rising import rate_of
 from .units import has_signal
 
 _LISTED_GAPS = 100

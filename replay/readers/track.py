@@ -9,10 +9,10 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
-from .clocks import Clock
 from .notes import Notes, Tally
-from .table import Column, Rows, Table
-from .timing import Timekeeper, batched, rate_of
+from .tables.table import Column, Rows, Table
+from .timing.clocks import Clock
+from .timing.rising import Timekeeper, batched, rate_of
 from .units import PER_S, TimeUnit
 
 _HEAD_ROWS = 3000

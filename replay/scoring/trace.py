@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...rt.episodes import EpisodeRule, EpisodeTracker
+from ...rt.decide.episodes import EpisodeRule, EpisodeTracker
 from ...rt.events import EndReason
 from ...rt.pipeline import Pipeline, Update
 from ...rt.recording import Recording

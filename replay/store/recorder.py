@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...rt.events import Event
-from ...rt.inbox import Feed, Frame, Inbox
+from ...rt.live.inbox import Feed, Frame, Inbox
 from .writer import SessionWriter
 
 log = logging.getLogger(__name__)

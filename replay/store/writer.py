@@ -15,7 +15,7 @@ from typing import Any
 
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType
-from ...rt.inbox import Frame
+from ...rt.live.inbox import Frame
 from ...rt.samples import MAX_GAP_S
 from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_to_json
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import aiomqtt
 
-from ..alarms import Standing
+from ..decide.alarms import Standing
 from ..errors import InputError
 from ..events import SCHEMA, Event, EventType, new_id
 from . import topics

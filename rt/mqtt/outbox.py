@@ -4,7 +4,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, replace
 
-from ..cue import Command, seconds_left
+from ..cueing.cues import Command, seconds_left
 from ..events import Event, EventType
 from .topics import Leaf, leaf_of
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..alarms import Standing
+from ..decide.alarms import Standing
 from ..events import Event, EventType, Finding, State
-from ..runtime import Runtime
+from ..live.runtime import Runtime
 from . import topics
 from .link import TICK_S, Link, Sender
 from .outbox import Letter

@@ -6,11 +6,11 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, nullcontext
 from typing import Any
 
-from ..alarms import Announcer, GatewayAlarm
+from ..decide.alarms import Announcer, GatewayAlarm
 from ..errors import InputError
 from ..events import Event, EventType
-from ..inbox import Feed, Inbox
-from ..runtime import Runtime
+from ..live.inbox import Feed, Inbox
+from ..live.runtime import Runtime
 from .broker import RefusedError
 from .link import Link, Sender
 from .records import GatewayLink, PatientLink

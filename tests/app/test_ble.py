@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from fogwatch.app.cli import cli
 from fogwatch.app.commands import doctor
 from fogwatch.devices.metamotion import finding
-from fogwatch.rt.windows import HOP_S
+from fogwatch.rt.signal.windows import HOP_S
 from support.bluez import BlueZ
 from support.cli import FOGWATCH, replay_events, wait_until
 from support.metawear import ACC, EmulatedBoard, swaying

@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 from pydantic import BaseModel
 
-from fogwatch.app import config
 from fogwatch.app.cli import cli
 from fogwatch.app.commands import replay, run
+from fogwatch.app.config import file as config
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Placement
 

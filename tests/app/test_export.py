@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
+from fogwatch.replay.export.corrections import read_corrections
 from fogwatch.replay.readers import open_recordings
-from fogwatch.replay.store.export.corrections import read_corrections
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk, Placement

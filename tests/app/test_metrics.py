@@ -2,7 +2,7 @@ import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
 from fogwatch.app.bench.wearer import Wearer
-from fogwatch.app.session import Patient
+from fogwatch.app.gateway.session import Patient
 from support.cli import free_port
 from support.gateway import gateway, signal, until
 

@@ -17,7 +17,7 @@ from click.testing import CliRunner
 from fogwatch.app.bench.wearer import Wearer
 from fogwatch.app.cli import cli
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.mqtt.broker import Broker
 from fogwatch.rt.mqtt.embedded import embedded_broker

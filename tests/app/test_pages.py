@@ -2,7 +2,7 @@ import csv
 
 from matplotlib.figure import Figure
 
-from fogwatch.app.pages import page, svg, write_csv
+from fogwatch.app.reports.pages import page, svg, write_csv
 
 NAME = r"<script>alert(1)</script> $\nonsense$"
 

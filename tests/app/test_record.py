@@ -12,12 +12,12 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.detection import Detection
-from fogwatch.app.gateway import Outputs
-from fogwatch.app.session import Patient, Session
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.serving import Outputs
+from fogwatch.app.gateway.session import Patient, Session
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.replay.store import open_session, read_session
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Chunk
@@ -59,7 +59,7 @@ async def live_run(path, items):
 
 
 def test_a_live_run_replays_with_the_same_events(tmp_path, monkeypatch):
-    monkeypatch.setattr("fogwatch.rt.watch.STALE_AFTER_S", 600)  # a busy machine is no lost sensor
+    monkeypatch.setattr("fogwatch.rt.live.watch.STALE_AFTER_S", 600)  # a busy machine is no lost sensor
     info, chunk = walk(at=None)
     chunk = replace(chunk, t_s=chunk.t_s + time.monotonic())
     packets = [chunk.slice(i, i + 3) for i in range(0, len(chunk), 3)]

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from support.cli import FOGWATCH, comparable, fogwatch
 from support.signals import ONE_FREEZE, of_type
 

@@ -11,9 +11,9 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.detection import Detection
+from fogwatch.app.config.detection import Detection
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.samples import Chunk
 from support.sessions import NOON, TWO_FREEZES, events_of, mark, store, trembling, walk, watched

@@ -10,7 +10,7 @@ from fogwatch.app.cli import cli
 from fogwatch.models.freeze.catalogue import SHIPPED
 from fogwatch.models.freeze.manifest import Manifest
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 
 
 def fogwatch(*arguments, expect=0):

@@ -16,7 +16,7 @@ TESTS = Path(__file__).parents[1]
 os.environ["LSLAPICFG"] = str(TESTS / "support" / "lsl_api.cfg")
 sys.path.insert(0, str(TESTS))
 
-from fogwatch.replay.simulator import Activity, simulate  # noqa: E402
+from fogwatch.replay.simulate.gait import Activity, simulate  # noqa: E402
 from support.cli import FOGWATCH, wait_until  # noqa: E402
 from support.outlets import Sender, unique  # noqa: E402
 

@@ -3,13 +3,13 @@
 import click
 import numpy as np
 
-from fogwatch.app.studies.onset import classify
-from fogwatch.app.studies.results import Notes
+from fogwatch.app.reports.studies.onset import classify
+from fogwatch.app.reports.studies.results import Notes
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.onset.offline import measure_trials
 from fogwatch.models.study import FeatureTable
-from fogwatch.replay.cued_cohort import simulated_cohort
+from fogwatch.replay.simulate.cohort import simulated_cohort
 
 
 @click.command(help=__doc__)

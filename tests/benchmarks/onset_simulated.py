@@ -12,7 +12,7 @@ import numpy as np
 
 from fogwatch.models.onset import OnsetDetector, OnsetFilter, OnsetRule
 from fogwatch.models.onset.offline import measure_trials
-from fogwatch.replay.cued import Pace, cued_trials
+from fogwatch.replay.simulate.cued import Pace, cued_trials
 
 SIGNALS = {"clean": (0.005, 0.0), "noisy": (0.02, 0.0), "tremor": (0.01, 0.1), "strong tremor": (0.01, 0.25)}
 

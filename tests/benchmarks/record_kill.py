@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.replay.store import read_session
 
 

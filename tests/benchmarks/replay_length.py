@@ -16,7 +16,7 @@ ROUND_S = 100
 
 def write(path, hours):
     """The same 100 s again and again. Only the leading digits of the time change, which makes it quick."""
-    from fogwatch.replay.simulator import simulate
+    from fogwatch.replay.simulate.gait import simulate
 
     chunk = simulate(duration_s=ROUND_S).load().chunk
     rows = zip(chunk.t_s, chunk.acc_g[:, 0], strict=True)

@@ -23,12 +23,12 @@ def record(path):
 
     import numpy as np
 
-    from fogwatch.app.detection import Detection
-    from fogwatch.replay.simulator import simulate
+    from fogwatch.app.config.detection import Detection
+    from fogwatch.replay.simulate.gait import simulate
     from fogwatch.replay.store import codec
     from fogwatch.replay.store.writer import SessionWriter, Subject
+    from fogwatch.rt.live.watch import Watch
     from fogwatch.rt.samples import Placement
-    from fogwatch.rt.watch import Watch
 
     recording, detection = simulate(duration_s=DAY_S), Detection(detector="freeze-index")
     began = datetime(2026, 3, 2, 8, tzinfo=UTC)

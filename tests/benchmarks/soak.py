@@ -21,11 +21,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from fogwatch.app.detection import Detection
-from fogwatch.app.gateway import Outputs
-from fogwatch.app.session import Patient, Session
-from fogwatch.replay.simulator import simulate
-from fogwatch.rt.inbox import Feed
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.serving import Outputs
+from fogwatch.app.gateway.session import Patient, Session
+from fogwatch.replay.simulate.gait import simulate
+from fogwatch.rt.live.inbox import Feed
 from fogwatch.rt.samples import Chunk
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

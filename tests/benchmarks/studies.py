@@ -16,8 +16,8 @@ import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
-from fogwatch.app.studies import force_timing
-from fogwatch.app.studies.results import Notes
+from fogwatch.app.reports.studies import force_timing
+from fogwatch.app.reports.studies.results import Notes
 from fogwatch.models.study import compare
 from fogwatch.models.tremor.live import MIN_AMPLITUDE_G, TremorAnalysis
 from fogwatch.replay.cohorts.hands import find_people, read_hand

@@ -7,7 +7,7 @@ from fogwatch.replay.datasets import find_items
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.timeline import LabelLog
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
 
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
-from fogwatch.app.detection import Detection
+from fogwatch.app.config.detection import Detection
 from fogwatch.replay.scoring.figures import auc, figures, icc, intervals, pooled
 from fogwatch.replay.scoring.tally import tally, tally_in_pieces
 from fogwatch.replay.scoring.timeline import LabelLog, Timeline, spans
 from fogwatch.replay.scoring.trace import trace
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk
 

@@ -4,14 +4,14 @@ import math
 import numpy as np
 import pytest
 
-from fogwatch.app.detection import Detection
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.app.config.detection import Detection
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.health import Health
-from fogwatch.rt.lane import Lane
+from fogwatch.rt.live.lane import Lane
+from fogwatch.rt.live.watch import STALE_AFTER_S
 from fogwatch.rt.merge import GATHERING_S, PATIENCE_S, Aligner, merged
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
-from fogwatch.rt.watch import STALE_AFTER_S
 from support.outlets import Items, collecting, until
 
 ANKLE, THIGH = Placement.ANKLE, Placement.THIGH

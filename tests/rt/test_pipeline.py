@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fogwatch.models.freeze import load_detector
-from fogwatch.rt.episodes import EpisodeRule
+from fogwatch.rt.decide.episodes import EpisodeRule
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.pipeline import Pipeline

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 
 import numpy as np
 
-from fogwatch.app.detection import Detection
-from fogwatch.app.gateway import Outputs
-from fogwatch.app.session import Patient, Session
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.serving import Outputs
+from fogwatch.app.gateway.session import Patient, Session
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.events import Event
-from fogwatch.rt.inbox import Feed
+from fogwatch.rt.live.inbox import Feed
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
 
 

@@ -14,7 +14,7 @@ import openpyxl
 import xlwt
 
 from fogwatch.replay.readers import Hints, open_recordings
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 
 G = 9.80665
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)

@@ -7,13 +7,13 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from fogwatch.app.bench.wearer import Wearer
-from fogwatch.app.detection import Detection
-from fogwatch.app.gateway import Outputs, run_until_stopped
-from fogwatch.app.session import Patient, Session
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.serving import Outputs, run_until_stopped
+from fogwatch.app.gateway.session import Patient, Session
 from fogwatch.app.terminal import TerminalSink
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.events import Event, EventType
-from fogwatch.rt.inbox import Feed
+from fogwatch.rt.live.inbox import Feed
 
 FREEZE_INDEX = Detection(detector="freeze-index")
 

@@ -8,13 +8,13 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from fogwatch.app.detection import Detection
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.app.config.detection import Detection
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.replay.store.writer import SessionWriter, Subject
 from fogwatch.rt.events import Event, EventType
-from fogwatch.rt.inbox import Frame
+from fogwatch.rt.live.inbox import Frame
+from fogwatch.rt.live.watch import Watch
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
-from fogwatch.rt.watch import Watch
 
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
 INDEX = Detection(detector="freeze-index")

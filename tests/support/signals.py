@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fogwatch.models.freeze import load_detector
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....rt.iir import IirFilter, low_pass
 from ....rt.recording import Block
 from ....rt.samples import Chunk
+from ....rt.signal.iir import IirFilter, low_pass
 
 
 def augmented(block: Block, rate_hz: float, rng: np.random.Generator) -> Block:

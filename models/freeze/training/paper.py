@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from ....rt.recording import UNLABELLED, Labels
 from ....rt.samples import Floats
-from ....rt.windows import HOP, WINDOW
+from ....rt.signal.windows import HOP, WINDOW
 from ..examples import Series
 from ..manifest import GAIT_PLACEMENTS, Architecture
 from ..networks import BiLstm, Cnn, Lstm

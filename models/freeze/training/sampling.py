@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ....rt.recording import UNLABELLED, Labels
 from ....rt.samples import Floats, Placement
-from ....rt.windows import HOP, WINDOW
+from ....rt.signal.windows import HOP, WINDOW
 from ..calibration import usual_walking, walking_code
 from ..examples import Series
 from ..features import TRAITS

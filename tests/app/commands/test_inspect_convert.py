@@ -8,8 +8,8 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fogwatch.app.cli import cli
-from fogwatch.app.signal_plot import Outline
-from fogwatch.replay.simulator import simulate
+from fogwatch.app.reports.signal_plot import Outline
+from fogwatch.replay.simulate.gait import simulate
 from support import exports
 from support.cli import replay_events
 from support.exports import ACC_G, T_S, cells, read, save

@@ -17,13 +17,13 @@ from click.testing import CliRunner
 from fogwatch.app.cli import cli
 from fogwatch.app.commands import doctor
 from fogwatch.app.commands.run import run
-from fogwatch.app.detection import Detection
-from fogwatch.app.gateway import Outputs
-from fogwatch.app.session import Patient
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.serving import Outputs
+from fogwatch.app.gateway.session import Patient
 from fogwatch.devices.lsl import LslSource
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.samples import Placement
-from fogwatch.rt.windows import HOP_S
+from fogwatch.rt.signal.windows import HOP_S
 from support.bluez import BlueZ
 from support.cli import FOGWATCH, fogwatch, free_port, wait_until
 from support.metawear import EmulatedBoard

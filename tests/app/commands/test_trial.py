@@ -11,15 +11,15 @@ import paho.mqtt.publish as publish
 import pytest
 from click.testing import CliRunner
 
-from fogwatch.app.analyses.go_signals import WithGoSignals
-from fogwatch.app.analyses.onset import Onset
 from fogwatch.app.cli import cli
-from fogwatch.app.session import Session
+from fogwatch.app.gateway.analyses.go_signals import WithGoSignals
+from fogwatch.app.gateway.analyses.onset import Onset
+from fogwatch.app.gateway.session import Session
 from fogwatch.devices.lsl import MarkerOutlet
-from fogwatch.replay.cued import cued_trials
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.responder import SimulatedResponder
+from fogwatch.replay.simulate.cued import cued_trials
+from fogwatch.replay.simulate.responder import SimulatedResponder
 from fogwatch.rt.mqtt.broker import Broker
 from fogwatch.rt.samples import Chunk
 from support.cli import FOGWATCH, wait_until

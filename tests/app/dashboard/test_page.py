@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import pytest_asyncio
 
-from fogwatch.app.detection import Detection
+from fogwatch.app.config.detection import Detection
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import Activity, simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.samples import Placement
 from support.bedside import Puppet, gateway, until

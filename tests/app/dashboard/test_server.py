@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from yarl import URL
 
-from fogwatch.app.outputs import dashboard
+from fogwatch.app.gateway.outputs import dashboard
 from fogwatch.replay.pacing import ReplaySource
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.health import Health
 from support.bedside import Puppet, gateway, until

@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.studies import force_texture, force_timing, tremor
-from fogwatch.app.studies.hands import HandReader, feature_tables
-from fogwatch.app.studies.results import Notes
+from fogwatch.app.reports.studies import force_texture, force_timing, tremor
+from fogwatch.app.reports.studies.hands import HandReader, feature_tables
+from fogwatch.app.reports.studies.results import Notes
 from fogwatch.models.study import KFolds, compare
 from fogwatch.replay.cohorts.hands import find_people
 from fogwatch.replay.cohorts.walks import find_walks
@@ -95,7 +95,7 @@ def one_fold(monkeypatch):
     def quickly(table, method, **options):
         return compare(table, replace(method, folds=KFolds(2), tune={}), **options)
 
-    monkeypatch.setattr("fogwatch.app.studies.results.compare", quickly)
+    monkeypatch.setattr("fogwatch.app.reports.studies.results.compare", quickly)
     monkeypatch.setattr(force_texture.CLASSIFIERS["forest"][1], "n_estimators", 1)
     monkeypatch.setattr(tremor.CLASSIFIERS["forest"], "n_estimators", 1)
 

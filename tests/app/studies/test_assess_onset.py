@@ -8,13 +8,13 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.studies.onset import classify
-from fogwatch.app.studies.results import Notes
+from fogwatch.app.reports.studies.onset import classify
+from fogwatch.app.reports.studies.results import Notes
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.study import FeatureTable, KFolds
-from fogwatch.replay.cued import cued_trials
 from fogwatch.replay.readers.plain_csv import write_plain_csv
+from fogwatch.replay.simulate.cued import cued_trials
 from fogwatch.rt.recording import Block, Recording
 
 
@@ -65,14 +65,14 @@ def test_the_example_cohort_in_every_output(cohort, tmp_path):
 
 
 def test_the_whole_grid_under_the_papers_rule(cohort, monkeypatch):
-    monkeypatch.setattr("fogwatch.app.studies.onset.COUNTS", range(1, 3))
+    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 3))
     report = json.loads(run("assess", "onset", cohort, "--json", "--full", "--onset-rule", "paper").stdout)
     ran = {(one["configuration"]["filter"], one["configuration"]["classifier"]) for one in report["grid"]}
     assert ran == {(kind.value, name) for kind in OnsetFilter for name in ("svm", "lda")}
 
 
 def test_what_cannot_be_used_is_named(cohort, monkeypatch):
-    monkeypatch.setattr("fogwatch.app.studies.onset.COUNTS", range(1, 2))
+    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 2))
     with (cohort / "subjects.csv").open("a") as sheet:
         sheet.write("few,pd,\nuncued,pd,\nabsent,pd,\n")
     write(cohort / "few" / "monday.csv", [0.3, None, 0.4])
@@ -115,8 +115,8 @@ def test_the_simulator_overwrites_nothing(cohort):
 
 def test_shuffled_groups_score_at_chance(monkeypatch):
     # Three folds and two sizes keep it quick; tests/benchmarks/onset_shuffled.py runs the real thing.
-    monkeypatch.setattr("fogwatch.app.studies.onset.LeaveOneOut", lambda: KFolds(3))
-    monkeypatch.setattr("fogwatch.app.studies.onset.COUNTS", range(1, 3))
+    monkeypatch.setattr("fogwatch.app.reports.studies.onset.LeaveOneOut", lambda: KFolds(3))
+    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 3))
     rng, groups = np.random.default_rng(0), ("control", "pd", "fog")
     rows = [
         (f"p{i}", groups[i % 3], "", latency_features(rng.normal(0.3 + i % 3 / 5, 0.05, 12)))

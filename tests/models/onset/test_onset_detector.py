@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from fogwatch.models.onset import OnsetDetector, OnsetFilter, OnsetRule
 from fogwatch.models.onset.filters import causal_filter, delay_s
 from fogwatch.models.onset.offline import measure_trials
-from fogwatch.replay.cued import Pace, cued_trials
+from fogwatch.replay.simulate.cued import Pace, cued_trials
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fogwatch.app.analyses.tremor import Tremor
-from fogwatch.app.detection import Detection
+from fogwatch.app.config.detection import Detection
+from fogwatch.app.gateway.analyses.tremor import Tremor
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
 from support.cli import comparable

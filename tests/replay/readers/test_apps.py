@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fogwatch.replay.readers import open_recordings, sheet
+from fogwatch.replay.readers import open_recordings
+from fogwatch.replay.readers.tables import sheet
 from fogwatch.rt.errors import InputError
 from support.exports import (
     ACC_G,

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fogwatch.app.detection import Detection
-from fogwatch.replay.readers import sheet
-from fogwatch.replay.readers.text import read_text
+from fogwatch.app.config.detection import Detection
+from fogwatch.replay.readers.containers.text import read_text
+from fogwatch.replay.readers.tables import sheet
 from fogwatch.rt.errors import InputError
 from support import exports
 from support.cli import comparable

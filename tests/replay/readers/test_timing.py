@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fogwatch.replay.readers import text
+from fogwatch.replay.readers.containers import text
 from support.exports import ACC_G, GYRO_DPS, T_S, cells, metabase, read, save
 
 HEADER = "time_s,acc_x_g,acc_y_g,acc_z_g"

@@ -10,7 +10,7 @@ from fogwatch.replay.store import open_session, read_session
 from fogwatch.replay.store import recorder as module
 from fogwatch.replay.store.recorder import Recorder
 from fogwatch.replay.store.writer import SessionWriter
-from fogwatch.rt.runtime import Runtime
+from fogwatch.rt.live.runtime import Runtime
 from support.cli import comparable
 from support.sessions import INDEX, Scripted, events_of, walk, watched
 

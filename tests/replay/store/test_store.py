@@ -18,7 +18,7 @@ from fogwatch.replay.store.history import History
 from fogwatch.replay.store.writer import SessionWriter
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
-from fogwatch.rt.inbox import Frame
+from fogwatch.rt.live.inbox import Frame
 from fogwatch.rt.samples import Chunk, Placement
 from support.cli import comparable, replay_events
 from support.sessions import NOON, events_of, store, walk, watched

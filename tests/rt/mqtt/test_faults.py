@@ -79,7 +79,7 @@ async def test_after_a_restart_the_present_state_comes_first_and_no_stale_cue_fo
 
 
 async def test_a_stalled_broker_is_noticed_and_nothing_is_lost(mosquitto, monkeypatch):
-    monkeypatch.setattr("fogwatch.app.outputs.mqtt.Mqtt.remote", short_keepalive(mosquitto))
+    monkeypatch.setattr("fogwatch.app.gateway.outputs.mqtt.Mqtt.remote", short_keepalive(mosquitto))
     with mosquitto.subscriber() as heard:
         async with gateway(mosquitto.url) as running:
             await running.connected()

@@ -8,7 +8,7 @@ import paho.mqtt.publish
 import pytest
 
 from fogwatch.app.bench.wearer import Wearer
-from fogwatch.app.session import Patient
+from fogwatch.app.gateway.session import Patient
 from fogwatch.rt.events import new_id
 from fogwatch.rt.mqtt import link
 from support.gateway import gateway, signal, until

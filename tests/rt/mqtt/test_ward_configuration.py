@@ -10,9 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.outputs.mqtt import Mqtt
+from fogwatch.app.gateway.outputs.mqtt import Mqtt
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulator import simulate
+from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.mqtt import link
 from support.gateway import gateway, until

@@ -1,0 +1,1 @@
+"""Settings, from the configuration file and from flags."""

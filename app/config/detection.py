@@ -1,0 +1,58 @@
+"""What is asked of one patient's signal, and the pipeline that asks it."""
+
+from pathlib import Path
+
+import click
+from pydantic import Field
+
+from ...models.freeze import Sensitivity, load_detector
+from ...rt.filters import FilterKind
+from ...rt.pipeline import Pipeline
+from ...rt.samples import Placement, StreamInfo
+from ..gateway.analyses.onset import FLAGS as ONSET_FLAGS
+from ..gateway.analyses.onset import Onset
+from ..gateway.analyses.tremor import FLAGS as TREMOR_FLAGS
+from ..gateway.analyses.tremor import Tremor
+from .settings import Section, flag
+
+
+def choice(values: type[FilterKind | Sensitivity]) -> click.Choice[str]:
+    return click.Choice([member.value for member in values], case_sensitive=False)
+
+
+DETECTOR_FLAGS = [
+    flag(
+        "--detector",
+        "detection.detector",
+        metavar="NAME|PATH",
+        help="general (the default), freeze-index, cnn, lstm, bilstm, or a folder from `fogwatch train`.",
+    ),
+    flag("--filter", "detection.filter", type=choice(FilterKind), help="Default: iir."),
+    flag("--sensitivity", "detection.sensitivity", type=choice(Sensitivity), help="Default: balanced."),
+    flag("--threshold", "detection.threshold", type=float, help="A threshold of your own on the score."),
+    flag("--calibration", "detection.calibration", metavar="FILE", help="From `fogwatch calibrate`."),
+]
+FLAGS = [*DETECTOR_FLAGS, *ONSET_FLAGS, *TREMOR_FLAGS]
+
+
+class Detection(Section):
+    detector: str | None = None
+    filter: FilterKind = FilterKind.IIR
+    sensitivity: Sensitivity = Sensitivity.BALANCED
+    threshold: float | None = Field(default=None, gt=0)
+    calibration: Path | None = None
+    onset: Onset = Onset()
+    tremor: Tremor = Tremor()
+
+    def pipeline(self, patient: str, info: StreamInfo) -> Pipeline:
+        analyses = [*self.onset.analyses(info), *self.tremor.analyses(info)]
+        detector = None
+        if not analyses or set(info.placements) != {Placement.WRIST}:
+            detector = load_detector(
+                self.detector,
+                info,
+                sensitivity=self.sensitivity,
+                threshold=self.threshold,
+                calibration=self.calibration,
+            )
+        return Pipeline(info, detector, patient=patient, filter=self.filter, analyses=analyses)

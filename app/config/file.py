@@ -1,0 +1,241 @@
+"""The configuration file of `fogwatch run`, and how flags override it."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, field_validator
+
+from ...rt.errors import InputError
+from ...rt.events import checked_id
+from ...rt.samples import Placement, StreamInfo
+from ..gateway.serving import Outputs
+from ..gateway.session import Patient
+from .detection import Detection
+from .settings import Section, merged, validated
+from .sources import Sensor, check_used, named_by_flags
+
+VERSION = 1
+DEFAULT_PATIENT = "patient"
+
+Table = dict[str, Any]
+
+
+class PatientEntry(Section):
+    id: str
+    name: str = ""
+    detection: Detection = Detection()
+    sensors: tuple[Sensor, ...] = ()
+
+    @field_validator("id")
+    @classmethod
+    def _an_id(cls, text: str) -> str:
+        try:
+            return checked_id(text)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+
+class Config(Outputs):
+    version: int = VERSION
+    detection: Detection = Detection()
+    patients: tuple[PatientEntry, ...] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to run. Each patient's `detection` is complete."""
+
+    outputs: Outputs
+    patients: Sequence[PatientEntry]
+
+
+def plan(
+    path: str | None, flags: Mapping[str, Any], patient: str | None = None, placement: Placement | None = None
+) -> Plan:
+    """`flags` are nested tables. Everything that can be checked without a sensor is checked."""
+    tables = read(path) if path else {}
+    validated(Config, tables, path)  # first on its own, so that a mistake is blamed on the right party
+    asked, wanted = flags.get("detection", {}), flags.get("sensors", {})
+    entries = [
+        entry | {"detection": _over(_over(tables.get("detection", {}), entry.get("detection", {})), asked)}
+        for entry in tables.get("patients", [])
+    ]
+    common = _over(tables.get("detection", {}), asked)
+    over = {key: table for key, table in flags.items() if key not in ("detection", "sensors")}
+    validated(Config, merged(tables, over) | {"detection": common, "patients": []})
+    config = validated(Config, merged(tables, over) | {"detection": common, "patients": entries}, path)
+    _refuse_duplicates(config.patients, path)
+
+    patients = _chosen(config, named_by_flags(wanted, placement), patient, path)
+    if not any(key in wanted for key in ("ble", "lsl", "lsl_type")):
+        patients = _tuned(patients, wanted, placement)
+    for entry in patients:
+        if not entry.sensors:
+            remedy = "Add a [[patients.sensors]] table below it, or give --ble or --lsl."
+            raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
+        _try_detector(entry, path)
+    return Plan(_for_only(config, patients, path), patients)
+
+
+def patient_of(entry: PatientEntry) -> Patient:
+    sensors = [sensor.source() for sensor in entry.sensors]
+    return Patient(id=entry.id, name=entry.name, detection=entry.detection, sensors=sensors)
+
+
+def read(path: str) -> Table:
+    """The file's tables, with variables filled in and paths made to count from the file's folder."""
+    from ...replay.readers.containers.text import read_text
+
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        cause, _, place = str(error).removesuffix(")").partition(" (at ")
+        remedy = "Put text in straight quotes, and a Windows path in single ones: 'C:\\data'."
+        if cause.startswith(("Cannot", "Duplicate")):
+            remedy = "Give each key once in a table, and start each patient with [[patients]]."
+        raise InputError(f"this is not valid TOML ({cause})", remedy, path, place) from None
+    if (version := tables.get("version", VERSION)) != VERSION:
+        remedy = f"This fogwatch reads version = {VERSION}. Correct it, or upgrade fogwatch."
+        raise InputError(f"the file's version is {version!r}", remedy, path, "version")
+    expanded: Table = _expanded(tables, path, "")
+    _anchor(Config, expanded, Path(path).absolute().parent, path, "")
+    return expanded
+
+
+def _expanded(value: Any, path: str, key: str) -> Any:
+    def variable(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[0][1:]
+        if match[2] not in os.environ:
+            raise InputError(f"the environment variable {match[2]} is not set", "Set it.", path, key)
+        return os.environ[match[2]]
+
+    if isinstance(value, dict):
+        return {name: _expanded(item, path, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_expanded(item, path, f"{key}[{number}]") for number, item in enumerate(value, 1)]
+    return re.sub(r"\$(\$?)\{([A-Za-z_]\w*)\}", variable, value) if isinstance(value, str) else value
+
+
+def kinds(annotation: Any) -> Iterator[Any]:
+    """Every type that an annotation mentions."""
+    yield annotation
+    for argument in get_args(annotation):
+        yield from kinds(argument)
+
+
+def _anchor(model: type[BaseModel], table: Table, folder: Path, path: str, prefix: str) -> None:
+    for key, value in table.items():
+        field = model.model_fields.get(key)
+        mentioned = list(kinds(field.annotation)) if field else []
+        if inner := next((k for k in mentioned if isinstance(k, type) and issubclass(k, BaseModel)), None):
+            if isinstance(value, dict) and any(get_origin(kind) is tuple for kind in mentioned):
+                remedy = f"Write [[{prefix}{key}]], with double brackets."
+                raise InputError("this is a list of tables", remedy, path, prefix + key)
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, dict):
+                    _anchor(inner, item, folder, path, f"{prefix}{key}.")
+        elif (
+            isinstance(value, str) and value and (Path in mentioned or _is_detector_path(key, value, folder))
+        ):
+            table[key] = str(folder / os.path.expanduser(value))  # noqa: PTH111, as Path's raises on ~nobody
+
+
+def _is_detector_path(key: str, value: str, folder: Path) -> bool:
+    return key == "detector" and (bool(re.search(r"[/\\]", value)) or (folder / value).is_dir())
+
+
+def _over(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
+    """A threshold was meant for one detector and overrules a sensitivity, so it does not outlast either."""
+    changed = "sensitivity" in over or over.get("detector", base.get("detector")) != base.get("detector")
+    return merged({key: value for key, value in base.items() if not (changed and key == "threshold")}, over)
+
+
+def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> None:
+    ids, seen = set(), list[tuple[str, Sensor]]()
+    for number, entry in enumerate(patients, 1):
+        if entry.id.lower() in ids:  # IDs become file names, and some file systems ignore case
+            remedy = "Give each patient an ID of their own."
+            raise InputError(f"{entry.id} is listed twice", remedy, path, f"patients[{number}].id")
+        ids.add(entry.id.lower())
+        for count, sensor in enumerate(entry.sensors, 1):
+            if owner := next((owner for owner, other in seen if sensor.same_as(other)), None):
+                cause = f"the sensor {sensor.source().name!r} is already given to {owner}"
+                raise InputError(
+                    cause, "List each sensor once.", path, f"patients[{number}].sensors[{count}]"
+                )
+            seen.append((entry.id, sensor))
+
+
+def _chosen(
+    config: Config, sensors: Sequence[Sensor], id: str | None, path: str | None
+) -> list[PatientEntry]:
+    """--patient picks one from the file. Sensors from flags replace that one's own."""
+    listed = [entry for entry in config.patients if id in (None, entry.id)]
+    ids = ", ".join(entry.id for entry in config.patients)
+    if not sensors:
+        if config.patients and not listed:
+            raise InputError(f"there is no patient {id!r}", f"Give --patient one of {ids}.", path)
+        return listed
+    if len(listed) > 1:
+        raise InputError("it is not clear who wears the sensor in the flags", f"Add --patient: {ids}.", path)
+    new = PatientEntry(id=checked_id(DEFAULT_PATIENT if id is None else id), detection=config.detection)
+    return [next(iter(listed), new).model_copy(update={"sensors": tuple(sensors)})]
+
+
+def _tuned(
+    patients: Sequence[PatientEntry], wanted: Mapping[str, Any], placement: Placement | None
+) -> list[PatientEntry]:
+    sensors = [sensor for entry in patients for sensor in entry.sensors]
+    if placement and len(sensors) > 1:
+        raise InputError(
+            "--placement does not say which sensor it means", "Set each `placement` in the file."
+        )
+    if sensors:
+        check_used(wanted, sensors)
+    return [
+        entry.model_copy(
+            update={"sensors": tuple(sensor.tuned(wanted, placement) for sensor in entry.sensors)}
+        )
+        for entry in patients
+    ]
+
+
+def _for_only(config: Config, patients: Sequence[PatientEntry], path: str | None) -> Outputs:
+    """Leaves out the cue settings of those whom --patient left out."""
+    chosen, cues = {entry.id for entry in patients}, config.cue.patients
+    if strangers := cues.keys() - chosen - {entry.id for entry in config.patients}:
+        raise InputError(
+            "there is no such patient", "Correct the ID.", path, f"cue.patients.{min(strangers)}"
+        )
+    if cues.keys() <= chosen:
+        return config
+    cue = config.cue.model_copy(update={"patients": {id: cues[id] for id in cues.keys() & chosen}})
+    return config.model_copy(update={"cue": cue})
+
+
+def _try_detector(entry: PatientEntry, path: str | None) -> None:
+    """A stream may bring a placement of its own, so only what fails with every likely one is refused."""
+    name, failures = f"patient {entry.id}", []
+    if (calibration := entry.detection.calibration) and not calibration.is_file():
+        remedy = "Correct the path, or make it with `fogwatch calibrate`."
+        raise InputError(f"there is no file {calibration}", remedy, path, f"detection.calibration of {name}")
+    rate_hz = max(sensor.rate_hz or 100.0 for sensor in entry.sensors)
+    gravity = all(sensor.gravity is not False for sensor in entry.sensors)
+    for guess in (Placement.ANKLE, Placement.THIGH, Placement.BACK):
+        placements = tuple(s.placement or (guess if s.ble is None else None) for s in entry.sensors)
+        info = StreamInfo(name=name, rate_hz=rate_hz, placements=placements, gravity=gravity)
+        try:
+            entry.detection.pipeline(entry.id, info)
+        except InputError as error:
+            failures.append(error)
+        else:
+            return
+    first = failures[0]
+    cause = first.cause if first.path in (None, name) else f"{first.path}: {first.cause}"
+    raise InputError(cause, first.remedy, path, path and f"detection of {name}")

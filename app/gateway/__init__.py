@@ -1,0 +1,1 @@
+"""One running gateway: its patients, analyses and outputs."""

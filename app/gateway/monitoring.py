@@ -1,0 +1,148 @@
+"""`/health` and `/metrics`, for whoever operates a gateway. They hold IDs, but no names and no signal."""
+
+import logging
+import os
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ...rt.decide.alarms import Standing
+from ...rt.errors import InputError
+from ...rt.events import SCHEMA, Event, EventType, State
+from ...rt.live.inbox import Feed, Inbox
+from ...rt.live.supervisor import Supervisor, lag_s
+from ..loopback import is_loopback
+from .session import Session
+
+log = logging.getLogger(__name__)
+
+
+class Monitor(Collector):
+    """Answers from the gateway's own event loop, so a gateway that hangs does not answer."""
+
+    def __init__(self, session: Session, supervisor: Supervisor) -> None:
+        self.feed = Feed(name="metrics")
+        self._session = session
+        self._supervisor = supervisor
+        self._standing = Standing()
+        self._states = dict.fromkeys((patient.id for patient in session.patients), State.UNKNOWN)
+        self._events = Counter({(patient, EventType.FREEZE_START.value): 0 for patient in self._states})
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    async def run(self, inbox: Inbox) -> None:
+        async for event in inbox:
+            if isinstance(event, Event):
+                self._events[event.patient, event.type.value] += 1
+                self._standing.take(event)
+                if event.type is EventType.STATE:
+                    self._states[event.patient] = State(event.details["state"])
+
+    @asynccontextmanager
+    async def serving(self, host: str, port: int) -> AsyncIterator[None]:
+        async def answer(request: web.Request) -> web.Response:
+            # A web page could otherwise read a loopback port through a name of its own.
+            if is_loopback(host) and not is_loopback(request.url.host or ""):
+                raise web.HTTPForbidden(text="Use 127.0.0.1 or localhost as the host name.\n")
+            return self._health() if request.path == "/health" else self._metrics()
+
+        app = web.Application()
+        app.add_routes([web.get("/health", answer), web.get("/metrics", answer)])
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        try:
+            try:
+                await web.TCPSite(runner, host, port).start()
+            except OSError as error:
+                reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+                cause = f"cannot serve metrics on {host}:{port} ({reason})"
+                raise InputError(cause, "Give --metrics another port or address.") from None
+            url = f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+            log.info("Health at %s/health, metrics at %s/metrics", url, url)
+            yield
+        finally:
+            await runner.cleanup()
+
+    def _metrics(self) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=generate_latest(self._registry), headers=headers)
+
+    def _health(self) -> web.Response:
+        """503 if the gateway is in trouble. A sensor's trouble is no reason to restart it: that is 200."""
+        alarms = self._standing.alarms.values()
+        stopped = [feed.name for feed, inbox in self._session.runtime.inboxes if inbox.closed]
+        failing = bool(stopped) or any(alarm.type is EventType.GATEWAY for alarm in alarms)
+        degraded = bool(alarms) or State.UNKNOWN in self._states.values()
+        body = {
+            "schema": SCHEMA,
+            "status": "failing" if failing else "degraded" if degraded else "ok",
+            "patients": self._states,
+            "alarms": self._standing.alarm_dicts(),
+            "stopped_outputs": stopped,
+        }
+        return web.json_response(body, status=503 if failing else 200)
+
+    def collect(self) -> Iterator[Metric]:
+        runtime, mqtt = self._session.runtime, self._session.mqtt
+        states = {(p, state.value): state is now for p, now in self._states.items() for state in State}
+        yield _gauge("state", "1 for the patient's present state.", "patient state", states)
+        yield _counter("events", "Events made.", "patient type", dict(self._events))
+        alarms = dict.fromkeys(self._standing.alarms, 1)
+        yield _gauge("alarm", "1 while a technical alarm stands.", "patient sensor alarm", alarms)
+        for key, name in (("battery_pct", "battery"), ("loss_pct", "packet_loss")):
+            readings = {who: each[key] / 100 for who, each in self._standing.readings.items() if key in each}
+            yield _gauge(f"{name}_ratio", "The sensor's latest reading.", "patient sensor", readings)
+
+        watches, now_s = runtime.watches.items(), time.monotonic()
+        yield _counter("samples", "Samples read.", "patient", {(p,): w.samples for p, w in watches})
+        gaps = {(p,): w.pipeline.gaps for p, w in watches if w.pipeline}
+        yield _counter("gaps", "Losses of signal too long to bridge.", "patient", gaps)
+        ages = {(p,): now_s - w.heard_at_s for p, w in watches if w.heard_at_s is not None}
+        yield _gauge("sample_age_seconds", "Since samples last arrived.", "patient", ages)
+        lags = {(p,): lag for p, w in watches if (lag := lag_s(w)) is not None}
+        yield _gauge("signal_lag_seconds", "Age of the newest sample when it was read.", "patient", lags)
+        yield _gauge(
+            "loop_lag_seconds", "How long a task waits to run.", "", {(): self._supervisor.loop_lag_s}
+        )
+
+        waiting, dropped = Counter[tuple[str]](), Counter[tuple[str]]()
+        for feed, inbox in runtime.inboxes:
+            waiting[feed.name,] += len(inbox)
+            dropped[feed.name,] += inbox.dropped
+        if mqtt:
+            boxes = [link.outbox for link in mqtt.links]
+            waiting[mqtt.feed.name,] += sum(map(len, boxes))
+            dropped[mqtt.feed.name,] += sum(box.dropped for box in boxes)
+            up = all(link.up.is_set() for link in mqtt.links)
+            yield _gauge("broker_connected", "1 if every connection to the broker is up.", "", {(): up})
+            yield _counter("published", "Events acknowledged.", "", {(): sum(box.delivered for box in boxes)})
+            yield _counter(
+                "stale_cues", "Cue commands withheld.", "", {(): sum(box.expired for box in boxes)}
+            )
+        yield _gauge("waiting_messages", "Messages that wait for an output.", "output", waiting)
+        yield _counter("dropped_messages", "Messages lost on the way to an output.", "output", dropped)
+
+
+Values = Mapping[Any, float]
+
+
+def _gauge(name: str, text: str, labels: str, values: Values) -> Metric:
+    return _filled(GaugeMetricFamily(f"fogwatch_{name}", text, labels=labels.split()), values)
+
+
+def _counter(name: str, text: str, labels: str, values: Values) -> Metric:
+    return _filled(CounterMetricFamily(f"fogwatch_{name}", text, labels=labels.split()), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> Metric:
+    for labels, value in values.items():
+        family.add_metric([str(label) for label in labels], value)
+    return family

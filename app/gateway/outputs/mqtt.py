@@ -1,0 +1,145 @@
+"""The `[mqtt]` output."""
+
+import hashlib
+import logging
+import os
+import re
+import socket
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ....rt.errors import InputError
+from ....rt.events import checked_id
+from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, tls_context
+from ....rt.protocols import Sink
+from ...config.settings import Flag, Section, flag
+from ...loopback import is_loopback
+from ..session import Session
+
+log = logging.getLogger(__name__)
+
+NO_BROKER = "none"
+
+LOGIN_FLAGS: list[Flag] = [
+    flag("--mqtt-username", "mqtt.username", metavar="NAME", help=f"The password is in {PASSWORD_VARIABLE}."),
+    flag("--mqtt-ca", "mqtt.ca_file", metavar="FILE", help="The authority behind the broker's certificate."),
+]
+CLIENT_FLAGS: list[Flag] = [
+    flag("--broker", "mqtt.broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT."),
+    *LOGIN_FLAGS,
+]
+"""For commands that only listen to a broker."""
+FLAGS: list[Flag] = [
+    flag(
+        "--broker",
+        "mqtt.broker",
+        metavar="URL|none",
+        help="mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker on loopback.",
+    ),
+    *LOGIN_FLAGS,
+    flag("--embedded-port", "mqtt.embedded_port", type=int, metavar="PORT", help=f"Default: {PORT}."),
+    flag("--gateway", "mqtt.gateway", metavar="ID", help="This gateway's name on the broker."),
+    flag(
+        "--home-assistant", "mqtt.home_assistant", is_flag=True, help="Announce patients to Home Assistant."
+    ),
+]
+
+
+class Mqtt(Section):
+    broker: str | None = None
+    """An address or "none". Left out, an embedded broker starts."""
+    username: str | None = None
+    password_env: str = Field(default=PASSWORD_VARIABLE, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    """The environment variable that holds the password."""
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    embedded_port: int = Field(default=PORT, ge=0, le=65535)
+    gateway: str | None = None
+    home_assistant: bool = False
+    home_assistant_prefix: str = Field(default="homeassistant", pattern=r"^[\w-]+(/[\w-]+)*$")
+
+    @field_validator("broker")
+    @classmethod
+    def _an_address(cls, text: str | None) -> str | None:
+        if text is None or text.strip().lower() == NO_BROKER:
+            return text and NO_BROKER
+        Broker.at(text)
+        return text
+
+    @field_validator("gateway")
+    @classmethod
+    def _an_id(cls, text: str | None) -> str | None:
+        try:
+            return None if text is None else checked_id(text, "gateway ID")
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @model_validator(mode="after")
+    def _tls_is_on(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        secure = self.broker == NO_BROKER or (self.broker and Broker.at(self.broker).secure)
+        if (self.ca_file or self.cert_file) and not secure:
+            raise ValueError("certificates are given, so the broker's address must start with mqtts://")
+        return self
+
+    def remote(self) -> Broker | None:
+        """The broker that was named, with its credentials; None if it is "none" or the embedded one."""
+        if self.broker is None or self.broker == NO_BROKER:
+            return None
+        broker = Broker.at(self.broker)
+        username = self.username or broker.username
+        password = os.environ.get(self.password_env) if username else None
+        if password is None and self.password_env != PASSWORD_VARIABLE:
+            remedy = "Set it to the broker's password, and give a user name."
+            raise InputError(f"no password was read from the variable {self.password_env}", remedy)
+        if password and not broker.secure and not is_loopback(broker.host):
+            log.warning("The password for %s crosses the network unencrypted. Use mqtts://.", broker.url)
+        tls = tls_context(self.ca_file, self.cert_file, self.key_file) if broker.secure else None
+        return replace(broker, username=username, password=password, tls=tls)
+
+    def to_listen_to(self) -> Broker:
+        """The broker that was named, or else the place of a gateway's embedded one."""
+        if self.broker == NO_BROKER:
+            raise InputError("there is nothing to hear without a broker", "Give --broker mqtt://HOST:PORT.")
+        return self.remote() or Broker(host="127.0.0.1", port=self.embedded_port)
+
+    @asynccontextmanager
+    async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
+        if self.broker == NO_BROKER:
+            yield []
+            return
+        from importlib.metadata import version
+
+        from ....rt.mqtt.homeassistant import discovery
+        from ....rt.mqtt.link import Sender
+        from ....rt.mqtt.sink import MqttSink
+
+        names = {patient.id: patient.name for patient in session.patients}
+        gateway, release = self.gateway or default_gateway_id(list(names)), version("fogwatch")
+        about = {"version": release, "simulated": session.simulated}
+        retained: dict[str, str] = {}
+        for patient, name in names.items() if self.home_assistant else ():
+            retained |= discovery(self.home_assistant_prefix, gateway, patient, name, release)
+        async with AsyncExitStack() as stack:
+            if (broker := self.remote()) is None:
+                from ....rt.mqtt.embedded import embedded_broker
+
+                broker = await stack.enter_async_context(embedded_broker(self.embedded_port))
+            sender = Sender(broker=broker, gateway=gateway, live=session.live)
+            sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
+            await stack.enter_async_context(sink.connected())
+            session.broker, session.mqtt = broker.client, sink
+            yield [sink]
+
+
+def default_gateway_id(patients: Sequence[str]) -> str:
+    """The same after a restart, and different for two gateways on one computer."""
+    host = "-".join(re.findall("[A-Za-z0-9]+", socket.gethostname().partition(".")[0]))[:40] or "gateway"
+    return f"{host}-{hashlib.sha256(' '.join(sorted(patients)).encode()).hexdigest()[:6]}"

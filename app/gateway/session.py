@@ -1,0 +1,44 @@
+"""What the outputs of one running gateway may know."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...rt.live.runtime import Runtime
+from ...rt.protocols import Source
+from ..config.detection import Detection
+
+if TYPE_CHECKING:
+    import aiomqtt
+
+    from ...rt.mqtt.sink import MqttSink
+
+
+@dataclass(frozen=True, kw_only=True)
+class Patient:
+    id: str
+    name: str = ""
+    """Free text, for people to read."""
+    detection: Detection = field(default_factory=Detection)
+    sensors: Sequence[Source] = ()
+    """Live sensors one by one, for outputs that act on them."""
+
+
+@dataclass(kw_only=True)
+class Session:
+    patients: Sequence[Patient]
+    live: bool
+    simulated: bool = False
+    runtime: Runtime = field(default_factory=Runtime)
+    broker: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]] | None = None
+    """Makes a further client of the broker in use, once the MQTT output is open."""
+    mqtt: MqttSink | None = None
+    dashboard_url: str | None = None
+
+    async def watch(self, patient: Patient, source: Source) -> None:
+        source = patient.detection.onset.with_go_signals(source, patient.id, self)
+        await self.runtime.watch(patient.id, source, partial(patient.detection.pipeline, patient.id))

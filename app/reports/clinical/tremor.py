@@ -1,0 +1,54 @@
+"""One stream's tremor readings, and what they add up to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....replay.store import Stream
+from ....rt.events import EventType
+from ....rt.samples import Floats
+from .totals import rounded, share
+
+_READING_S = 1.0
+
+
+@dataclass(frozen=True)
+class Tremor:
+    """The readings that knew. Each stands for the second before it."""
+
+    t: Floats
+    present: NDArray[np.bool_]
+    frequency_hz: Floats
+    amplitude_g: Floats
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Tremor | None":
+        """None if tremor was not looked for."""
+        events = [event for event in stream.events if event.type is EventType.TREMOR]
+        if not events and (stream.detector or not stream.recording):
+            return None
+        keys = ("present", "frequency_hz", "amplitude_g")
+        rows = np.array([[event.t, *map(event.details.get, keys)] for event in events], float).reshape(-1, 4)
+        t, present, frequency_hz, amplitude_g = rows[~np.isnan(rows[:, 1])].T
+        return cls(t, present > 0, frequency_hz, amplitude_g)
+
+    @property
+    def measured_s(self) -> float:
+        return len(self.t) * _READING_S
+
+    @property
+    def share(self) -> float | None:
+        return share(int(self.present.sum()), len(self.t))
+
+    def while_present(self, values: Floats, percentile: float = 50) -> float | None:
+        return float(np.percentile(values[self.present], percentile)) if self.present.any() else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return rounded(
+            measured_s=self.measured_s,
+            present_share=self.share,
+            median_frequency_hz=self.while_present(self.frequency_hz),
+            median_amplitude_g=self.while_present(self.amplitude_g),
+        )

@@ -1,0 +1,68 @@
+"""The onset study's own figures."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ....models.onset import OnsetFilter, Outcome
+from .latencies import Measured
+from .plots import COLOURS
+
+_ACROSS = 3
+
+
+def distributions(cohort: Sequence[Measured], kind: OnsetFilter) -> list[Figure]:
+    """Each group's trials pooled, and each person's."""
+    groups = list(dict.fromkeys(person.subject.group for person in cohort))
+    colours = {group: COLOURS[index % len(COLOURS)] for index, group in enumerate(groups)}
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    pooled, each = figure.subplots(2)
+    bins = np.linspace(0, max(max(person.latencies_s(kind), default=0) for person in cohort), 40).tolist()
+    for group, colour in colours.items():
+        values = [s for person in cohort if person.subject.group == group for s in person.latencies_s(kind)]
+        pooled.hist(values, bins, histtype="step", linewidth=1.5, color=colour, label=group)
+    pooled.set(xlabel="latency, s", ylabel="trials")
+    pooled.legend(frameon=False)
+    for place, person in enumerate(cohort):
+        values = person.latencies_s(kind)
+        each.plot([place] * len(values), values, "_", color=colours[person.subject.group])
+    each.set_xticks(
+        range(len(cohort)), [person.subject.id[:16] for person in cohort], rotation=90, fontsize=7
+    )
+    each.set(ylabel="latency, s", ylim=(0, None))
+    return [figure]
+
+
+def traces(cohort: Sequence[Measured], kind: OnsetFilter, window_s: float) -> Iterator[Figure]:
+    people = [person for person in cohort if person.traces]
+    for first in range(0, len(people), _ACROSS):
+        row = people[first : first + _ACROSS]
+        height = 0.9 + 0.22 * max(len(person.traces) for person in row)
+        figure = Figure(figsize=(9, height), layout="constrained")
+        for place, person in enumerate(row, 1):
+            axes = figure.add_subplot(1, _ACROSS, place)
+            _person(axes, person, kind, window_s)
+            axes.set_xlabel("seconds after go", fontsize=8)
+        yield figure
+
+
+def _person(axes: Axes, person: Measured, kind: OnsetFilter, window_s: float) -> None:
+    peak_g = max(float(np.fmax.reduce(size_g, initial=0.05)) for _, size_g in person.traces)
+    for number, (trial, (since_s, size_g)) in enumerate(
+        zip(person.trials[kind], person.traces, strict=True), 1
+    ):
+        counts = trial.outcome is Outcome.OK
+        axes.plot(since_s, number - 0.95 * size_g / peak_g, color="0.2" if counts else "0.65", linewidth=0.6)
+        if trial.latency_s is not None:
+            axes.plot([trial.latency_s] * 2, [number + 0.1, number - 0.7], color=COLOURS[1], linewidth=1.2)
+        if not counts:
+            axes.text(window_s, number - 0.25, trial.outcome.replace("_", " "), ha="right", fontsize=7)
+    axes.axvline(0, color=COLOURS[2], linewidth=0.8)
+    axes.set(xlim=(-1, window_s), ylim=(len(person.traces) + 0.3, -0.1))
+    axes.set_yticks(range(1, len(person.traces) + 1))
+    axes.tick_params(labelsize=7)
+    axes.set_title(
+        f"{person.subject.id[:24]} ({person.subject.group[:16]}), a row is {peak_g:.2f} g", fontsize=8
+    )

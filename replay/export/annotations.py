@@ -1,0 +1,107 @@
+"""What happened in a stream, as the timed notes that BIDS, EDF+ and ELAN share."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rt.events import EventType
+from ...rt.recording import Recording
+from ...rt.samples import MAX_GAP_S
+from ..scoring.timeline import LabelLog
+from ..store.history import History, union
+from ..store.stream import Stream
+
+
+class Tier(StrEnum):
+    FREEZE = "freeze"
+    """A label, which a detector's alert is not."""
+    LABELLED = "labelled"
+    ALERT = "alert"
+    MARK = "mark"
+    UNKNOWN = "unknown"
+    GAP = "gap"
+    CUE = "cue"
+    GO = "go"
+    ONSET = "onset"
+    TREMOR = "tremor"
+
+
+class Annotation(NamedTuple):
+    begin_s: float
+    end_s: float
+    tier: Tier
+    text: str = ""
+
+    @property
+    def caption(self) -> str:
+        """One line, which starts with our word and so is no spreadsheet formula."""
+        text = " ".join("".join(c if c.isprintable() else " " for c in self.text).split())
+        return f"{self.tier}: {text}" if text else self.tier.value
+
+
+def annotations(stream: Stream, recording: Recording) -> list[Annotation]:
+    """In order of time, and within the time that the samples span."""
+    found = [
+        note._replace(begin_s=note.begin_s - stream.first_t, end_s=note.end_s - stream.first_t)
+        for note in _of_events(stream)
+    ]
+    found += _of_samples(recording)
+    length_s = stream.last_t - stream.first_t + 1 / recording.info.rate_hz
+    return sorted(
+        note._replace(begin_s=max(note.begin_s, 0.0), end_s=min(note.end_s, length_s))
+        for note in found
+        if note.end_s >= 0 and note.begin_s < length_s
+    )
+
+
+def _of_events(stream: Stream) -> Iterator[Annotation]:
+    history = History.of(stream)
+    for episode in history.episodes:
+        yield Annotation(episode.start_t, episode.end_t, Tier.ALERT, episode.reason or "cut off")
+        if episode.mark:
+            yield Annotation(
+                episode.start_t, episode.end_t, Tier.MARK, "; ".join([episode.mark, *episode.notes])
+            )
+    for begin_t, end_t in history.unmonitored.tolist():
+        if end_t > stream.first_t and begin_t < stream.last_t:
+            yield Annotation(begin_t, end_t, Tier.UNKNOWN)
+    since_t: dict[Tier, float] = {}
+    for event in stream.events:
+        if event.type is EventType.ONSET and (onset_t := event.details.get("onset_t")) is not None:
+            yield Annotation(onset_t, onset_t, Tier.ONSET)
+        elif event.type in (EventType.CUE, EventType.TREMOR):
+            tier = Tier(event.type.value)
+            if event.details.get("command") == "start" or event.details.get("present"):
+                since_t.setdefault(tier, event.t)
+            elif tier in since_t:
+                yield Annotation(since_t.pop(tier), event.t, tier)
+    for tier, begin_t in since_t.items():
+        yield Annotation(begin_t, max(begin_t, stream.last_t), tier)
+
+
+def _of_samples(recording: Recording) -> Iterator[Annotation]:
+    labels, go_s, gaps_s = LabelLog(recording.info.rate_hz), list[float](), []
+    origin_s = last_s = np.nan
+    for block in recording.blocks():
+        labels.add(block)
+        go_s += block.chunk.go_s
+        for piece in filter(len, block.chunk.split_at_gaps()):
+            if np.isnan(origin_s):
+                origin_s = float(piece.t_s[0])
+            elif piece.interrupted or piece.t_s[0] - last_s > MAX_GAP_S:
+                gaps_s.append((last_s - origin_s, float(piece.t_s[0]) - origin_s))
+            last_s = float(piece.t_s[-1])
+    timeline = labels.timeline()
+    labelled = union(np.concatenate([timeline.episodes, timeline.calm]))
+    yield from (Annotation(begin_s, end_s, Tier.GAP) for begin_s, end_s in gaps_s)
+    yield from (Annotation(at_s - origin_s, at_s - origin_s, Tier.GO) for at_s in go_s)
+    yield from (Annotation(begin_s, end_s, Tier.FREEZE) for begin_s, end_s in timeline.episodes.tolist())
+    yield from (Annotation(begin_s, end_s, Tier.LABELLED) for begin_s, end_s in labelled.tolist())
+
+
+def sensor_names(recording: Recording) -> list[str]:
+    """The placements, numbered where they do not tell the sensors apart."""
+    places = [str(place or "sensor") for place in recording.info.placements]
+    return [f"{place}{i + 1}" if places.count(place) > 1 else place for i, place in enumerate(places)]

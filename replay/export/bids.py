@@ -1,0 +1,151 @@
+"""A Motion-BIDS data set: a subject for each patient, and a run for each stream."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC, timedelta
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from ...rt.errors import InputError
+from ...rt.recording import Recording
+from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats
+from ..store.stream import Stream
+from .annotations import Tier, annotations, sensor_names
+
+_README = """Worn motion sensors, exported by fogwatch (research software, not a certified medical device).
+
+In the events, `alert` is a detector's output and `freeze` a label. Rows of n/a in the motion data
+stand for a gap. The latency channel gives each row's time since the first.
+"""
+_LEVELS = {
+    Tier.FREEZE: "Labelled as freezing of gait",
+    Tier.LABELLED: "Time that has labels",
+    Tier.ALERT: "The detector's freeze alert, not confirmed",
+    Tier.MARK: "What a carer said of an alert",
+    Tier.UNKNOWN: "Not monitored: whether there was a freeze is unknown",
+    Tier.GAP: "No samples",
+    Tier.CUE: "A cue was commanded",
+    Tier.GO: "A go signal",
+    Tier.ONSET: "Detected onset of movement",
+    Tier.TREMOR: "Detected tremor",
+}
+_LONGEST_GAP_ROWS = 100_000_000
+
+
+def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
+    subjects = defaultdict(list)
+    for stream, recording in runs:
+        subjects["sub-" + re.sub("[^A-Za-z0-9]", "", stream.patient)].append((stream, recording))
+    for subject, own in subjects.items():
+        if len(patients := sorted({stream.patient for stream, _ in own})) > 1:
+            cause = (
+                f"BIDS allows only letters and digits, so {' and '.join(patients)} would both be {subject}"
+            )
+            raise InputError(cause, "Export them one at a time, with --patient.")
+        (folder / subject / "motion").mkdir(parents=True)
+        scans = []
+        for run, (stream, recording) in enumerate(own, 1):
+            stem = f"motion/{subject}_task-monitoring_tracksys-imu_run-{run}"
+            _write_run(stream, recording, f"{folder / subject / stem}")
+            began = stream.started_at and stream.started_at + timedelta(seconds=stream.first_t)
+            when = f"{began.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z" if began else "n/a"
+            scans.append([f"{stem}_motion.tsv", when])
+        _tsv(folder / subject / f"{subject}_scans.tsv", ["filename", "acq_time"], scans)
+    _tsv(folder / "participants.tsv", ["participant_id"], [[subject] for subject in subjects])
+    description = {
+        "Name": "fogwatch recordings",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "fogwatch", "Version": version("fogwatch")}],
+    }
+    _json(folder / "dataset_description.json", description)
+    (folder / "README").write_text(_README, encoding="utf-8")
+
+
+def _write_run(stream: Stream, recording: Recording, stem: str) -> None:
+    info, names = recording.info, sensor_names(recording)
+    kinds = [("acc", "ACCEL", "m/s^2"), ("gyro", "GYRO", "rad/s")][: 1 + info.gyro]
+    channels = [
+        [f"{name}_{kind}_{axis}", axis, kind_type, name, unit, place or "n/a"]
+        for kind, kind_type, unit in kinds
+        for name, place in zip(names, info.placements, strict=True)
+        for axis in "xyz"
+    ]
+    channels.append(["latency", "n/a", "LATENCY", "n/a", "s", "n/a"])
+    _tsv(
+        f"{stem}_channels.tsv", ["name", "component", "type", "tracked_point", "units", "placement"], channels
+    )
+    with Path(f"{stem}_motion.tsv").open("w", encoding="ascii", newline="") as file:
+        rows = _write_samples(recording, file, len(channels))
+    length_s = stream.last_t - stream.first_t
+    sidecar = {
+        "TaskName": "monitoring",
+        "TrackingSystemName": "imu",
+        "SamplingFrequency": info.rate_hz,
+        "SamplingFrequencyEffective": round((rows - 1) / length_s, 4) if length_s else info.rate_hz,
+        "RecordingDuration": round(length_s, 6),
+        "MissingValues": "n/a",
+        "MotionChannelCount": len(channels),
+        "ACCELChannelCount": 3 * len(names),
+        "GYROChannelCount": 3 * len(names) * info.gyro,
+        "LATENCYChannelCount": 1,
+        "TrackedPointsCount": len(names),
+        "GravityIncluded": info.gravity,
+        "FreezeDetector": {"Name": stream.detector, "Threshold": stream.threshold},
+        "Simulated": stream.simulated,
+    }
+    _json(f"{stem}_motion.json", sidecar)
+    events = [
+        [f"{note.begin_s:.3f}", f"{note.end_s - note.begin_s:.3f}", note.tier, note.caption.replace('"', "'")]
+        for note in annotations(stream, recording)
+    ]
+    _tsv(f"{stem}_events.tsv", ["onset", "duration", "trial_type", "note"], events)
+    columns = {
+        "trial_type": {"Description": "The kind of event", "Levels": _LEVELS},
+        "note": {"Description": "The kind, and how an alert ended or what a carer wrote"},
+    }
+    _json(f"{stem}_events.json", columns)
+
+
+def _write_samples(recording: Recording, file: TextIO, channels: int) -> int:
+    """Gaps get rows of their own, for programs that count rows and ignore the latency channel."""
+    line = "%.9g\t" * (channels - 1) + "%.6f\n"
+
+    def write(t: Floats, *parts: Floats) -> int:
+        rows = np.full((len(t), channels), np.nan)
+        values = np.column_stack([*(part.reshape(len(t), -1) for part in parts), rows])[:, : channels - 1]
+        rows[:, :-1], rows[:, -1] = np.where(np.isfinite(values), values, np.nan), t
+        file.write("".join(line % tuple(row) for row in rows.tolist()).replace("nan", "n/a"))
+        return len(t)
+
+    count, origin_s, last_s = 0, math.nan, math.nan
+    for block in recording.blocks():
+        for piece in filter(len, block.chunk.split_at_gaps()):
+            origin_s = piece.t_s[0] if math.isnan(origin_s) else origin_s
+            if (gap_s := piece.t_s[0] - last_s) > MAX_GAP_S:
+                steps = round(gap_s * recording.info.rate_hz)
+                if steps > _LONGEST_GAP_ROWS:
+                    cause = f"a gap of {gap_s / 3600:.0f} hours is too long to be written out"
+                    raise InputError(cause, "Export it as plain CSV.", recording.info.name)
+                for first in range(1, steps, 10_000):
+                    count += write(
+                        last_s - origin_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
+                    )
+            gyro = [] if piece.gyro_dps is None else [np.radians(piece.gyro_dps)]
+            count += write(piece.t_s - origin_s, piece.acc_g * STANDARD_GRAVITY_M_S2, *gyro)
+            last_s = piece.t_s[-1]
+    return count
+
+
+def _tsv(path: str | Path, header: list[str], rows: Iterable[Sequence[str]]) -> None:
+    Path(path).write_text("".join("\t".join(row) + "\n" for row in [header, *rows]), "utf-8", newline="")
+
+
+def _json(path: str | Path, content: dict[str, Any]) -> None:
+    Path(path).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

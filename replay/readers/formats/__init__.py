@@ -1,0 +1,1 @@
+"""What each device, app and data set writes."""

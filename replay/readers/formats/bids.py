@@ -1,0 +1,135 @@
+"""Motion-BIDS: a table with no header, described by the files around it."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....rt.errors import InputError
+from ....rt.samples import Floats
+from ..containers.files import File, near
+from ..containers.text import text_of
+from ..hints import Hints
+from ..markers import go_signals
+from ..tables import sheet
+from ..tables.headings import Heading, Quantity, heading, words_of
+from ..tables.layout import Layout, layout_of
+from ..tables.table import Table
+from ..timing.clocks import Clock
+from ..units import TimeUnit, unit_named
+
+_SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
+_ROUNDING_S = 0.0011
+"""Onsets and durations are often rounded to milliseconds."""
+_TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
+
+
+def is_motion(file: File) -> bool:
+    return file.name.startswith("sub-") and file.name.endswith("_motion.tsv")
+
+
+def sidecars(file: File) -> list[File]:
+    """They may be as far up as the data set's root."""
+    folders = Path(file.path).absolute().parents[:4]
+    return [each for folder in folders for each in near(folder, lambda name: name.endswith(_SIDECARS))]
+
+
+def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
+    table, described = Table(file), _sidecar(file, files, "channels.tsv")
+    if described is None:
+        if hints.columns:
+            return layout_of(table, hints)
+        remedy = "Keep it in its data set, or give --columns, --acc-unit and --rate."
+        raise InputError("its _channels.tsv is missing", remedy, file.path)
+    channels = sheet.sheet_of(described)
+    if len(channels) != table.dialect.width:
+        cause = f"it lists {len(channels)} channels, but {file.name} has {table.dialect.width} columns"
+        raise InputError(cause, "List each column on one row.", described.path)
+    table.names = tuple(channel.get("name", "") for channel in channels)
+    found = layout_of(table, hints, [*map(_heading, channels)])
+    if found.clock.column is None or not table.numbers(found.clock.column):
+        found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file, files)))
+    patient = re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)
+    if events := _sidecar(file, files, "events.tsv"):
+        found = _with_events(found, events, hints)
+    return replace(
+        found,
+        format="motion-bids",
+        started_at=_started_at(file, files),
+        patient=patient[1] if patient else None,
+        padded=True,
+    )
+
+
+def _heading(channel: dict[str, str]) -> Heading:
+    kind, axis = channel.get("type", "").upper(), channel.get("component", "").lower()
+    if kind == "LATENCY":
+        return Heading(Quantity.TIME, TimeUnit.S)
+    if kind in _TYPES and axis in ("x", "y", "z"):
+        where = dict.fromkeys(channel.get(key, "n/a") for key in ("tracked_point", "placement"))
+        sensor = " ".join(word for text in where if text != "n/a" for word in words_of(text))
+        return Heading(_TYPES[kind], unit_named(channel.get("units", "")), axis, sensor)
+    named = heading(channel.get("name", ""))
+    return named if named.quantity in (Quantity.FREEZE, Quantity.CUE) else Heading(Quantity.OTHER)
+
+
+def _sidecar(file: File, files: Sequence[File], suffix: str) -> File | None:
+    """By BIDS's rule of inheritance: the nearest file whose name says nothing that this one's does not."""
+    entities, folders = set(file.name.split("_")[:-1]), Path(file.path).absolute().parents
+    fitting = [
+        each
+        for each in files
+        if each.path.endswith(suffix)
+        and set(each.name.split("_")[:-1]) <= entities
+        and Path(each.folder).absolute() in folders
+    ]
+    return max(fitting, key=lambda each: len(str(Path(each.path).absolute())), default=None)
+
+
+def _rate_hz(file: File, files: Sequence[File]) -> float:
+    sidecar = _sidecar(file, files, "motion.json")
+    with suppress(ValueError, AttributeError, RecursionError):
+        stated = json.loads(text_of(sidecar)) if sidecar else {}
+        for rate_hz in map(stated.get, ("SamplingFrequencyEffective", "SamplingFrequency")):
+            if isinstance(rate_hz, int | float) and 1e-3 < rate_hz < 1e6:
+                return float(rate_hz)
+    cause = "there is no LATENCY channel, and no _motion.json with a SamplingFrequency"
+    raise InputError(cause, "Correct that, or give --rate.", file.path)
+
+
+def _with_events(found: Layout, events: File, hints: Hints) -> Layout:
+    """A `freeze` may be a detector's. It is a label only where `labelled` events say what was looked at."""
+    try:
+        rows = sheet.sheet_of(events)
+        kinds = [row.get("trial_type") or row.get("value", "") for row in rows]
+        times = [[sheet.number(row["onset"]), sheet.number(row.get("duration", ""))] for row in rows]
+    except (InputError, KeyError, ValueError):
+        return replace(found, doubts=(*found.doubts, f"{events.name} could not be read, and was left out."))
+    spans_s = np.array(times).reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
+
+    def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
+        own_s = spans_s[np.equal(kinds, kind) & ~np.isnan(spans_s[:, 1])] - _ROUNDING_S
+        begun, ended = (np.sort(edges_s).searchsorted(t_s, "right") for edges_s in own_s.T)
+        return np.asarray(begun > ended)
+
+    def labels(values: Floats) -> Floats:
+        return np.where(during("labelled", values[:, 0]), during("freeze", values[:, 0]), np.nan)
+
+    go_s = go_signals(zip(spans_s[:, 0].tolist(), kinds, strict=True), hints.markers)
+    return replace(found, go_s=go_s, labels=labels if "labelled" in kinds else None)
+
+
+def _started_at(file: File, files: Sequence[File]) -> datetime | None:
+    scans = _sidecar(file, files, "scans.tsv")
+    with suppress(InputError, KeyError, ValueError, OverflowError):
+        for row in sheet.sheet_of(scans) if scans else []:
+            if Path(row["filename"]).name == file.name:
+                started_at = datetime.fromisoformat(row["acq_time"]).astimezone()
+                return started_at if 1000 < started_at.year < 9000 else None
+    return None

@@ -1,0 +1,1 @@
+"""Tables of samples: their dialects, headings and cells."""

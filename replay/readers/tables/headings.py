@@ -1,0 +1,121 @@
+"""What a column's name says about it."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+from ....rt.samples import Placement
+from ..units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
+
+
+class Quantity(Enum):
+    TIME = auto()
+    ACC = auto()
+    LINEAR = auto()
+    """Acceleration without gravity."""
+    GRAVITY = auto()
+    GYRO = auto()
+    BARE = auto()
+    """An axis of nobody knows what."""
+    FREEZE = auto()
+    CUE = auto()
+    LABEL = auto()
+    """Of nobody knows what."""
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Heading:
+    quantity: Quantity
+    unit: Unit | None = None
+    axis: str | None = None
+    sensor: str = ""
+    """The name without its axis: the same for the three columns of a sensor."""
+
+
+AXES = ("x", "y", "z", "ml", "ap", "si", "fwd", "forward", "v", "vt", "vert", "vertical", "lat", "lateral")
+
+_QUANTITIES = {
+    Quantity.OTHER: r"mag\w*|compass|q|quat\w*|euler|orient\w*|angles?|pos|position|vel|speed|bias|gps",
+    Quantity.GYRO: r"gyr\w*|giro\w*|rot|rotation\w*|angular|angvel|omega|w|ω",
+    Quantity.LINEAR: r"lin|linear\w*|linacc\w*|user\w*|free|freeacc\w*",
+    Quantity.ACC: r"a|acc|acce?l\w*|accé\w*|acel\w*|beschleunigung\w*|versnelling|gforce",
+    Quantity.GRAVITY: r"grav\w*",
+}
+_PLACEMENTS = {
+    Placement.ANKLE: r"ankle|shank|shin|tibia|calf|lower ?leg",
+    Placement.THIGH: r"thigh|upper ?leg",
+    Placement.BACK: r"back|lowerback|trunk|hip|lumbar|waist|pelvis|sacrum",
+    Placement.WRIST: r"wrist|hand",
+}
+_TIME = (
+    r"t|ts|time\w*|\w+time|stamp|epoch?|elapsed|date|utc|unix|zeit\w*|temps|tiempo|tempo|tijd|czas|tid|время"
+)
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_GLUED = re.compile(
+    r"(a|g|w|m|gf|mag|acc|acce?l|acceleration|accelerometer|gyro?|gyroscope)([xyz])"
+    r"|(acc|gyro?)(v|ml|ap|si)|([xyz])(acc\w*|gyr\w*|mag|axis)"
+)
+
+
+@lru_cache(maxsize=256)
+def heading(name: str) -> Heading:
+    name = name[:200]
+    stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES]
+    unit = next(filter(None, map(unit_named, stated)), None)
+    words = words_of(_BRACKETS.sub(lambda found: " " if unit_named(found[1]) else f" {found[1]} ", name))
+    for start in range(1, len(words)):
+        if unit is None and (unit := unit_named("".join(words[start:]))):
+            words = words[:start]
+            break
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in words)
+
+    named = next((quantity for quantity, pattern in _QUANTITIES.items() if has(pattern)), None)
+    if has(r"angular|angvel") and has(r"vel|speed"):
+        named = Quantity.GYRO
+    axis = next((word for word in reversed(words) if word in AXES), None)
+    if axis is None and named and words[-1] in ("0", "1", "2", "3"):
+        axis = words[-1]
+    if axis:
+        sensor = " ".join(word for word in words if word != axis)
+        if isinstance(unit, GyroUnit) or (sensor == "g" and unit is None):
+            named = Quantity.GYRO
+        elif named is None:
+            named = Quantity.ACC if isinstance(unit, AccUnit) else Quantity.OTHER if stated else Quantity.BARE
+        return Heading(named, unit, axis, sensor)
+
+    if has(r"freez\w*|fog") and not has(r"score|index|prob\w*|pred\w*|time|duration"):
+        return Heading(Quantity.FREEZE)
+    if words in (["cue"], ["go"]):
+        return Heading(Quantity.CUE)
+    if has(r"labels?|annot\w*|class|action|target"):
+        return Heading(Quantity.LABEL)
+    unit = unit or next((each for each in map(unit_named, words) if isinstance(each, TimeUnit)), None)
+    if (has(_TIME) or isinstance(unit, TimeUnit)) and not has(
+        r"delta|dt|diff|interval|duration|zone|timezone"
+    ):
+        return Heading(Quantity.TIME, unit)
+    return Heading(Quantity.OTHER, unit)
+
+
+def words_of(name: str) -> list[str]:
+    """`AccX`, `acc_x` and `ACCX` all give `acc` and `x`."""
+    spaced = (
+        re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower().replace("²", "2")
+    )
+    words: list[str] = []
+    for word in re.findall(r"[^\W\d_]+|\d+|°", spaced):
+        glued = _GLUED.fullmatch(word)
+        parts = [part for part in glued.groups() if part] if glued else [word]
+        words += [{"gf": "gforce", "m": "mag"}.get(part, part) for part in parts] if glued else parts
+    return [word for word in words if word != "axis"]
+
+
+def placement_in(name: str) -> Placement | None:
+    text = " ".join(words_of(name))
+    return next(
+        (each for each, pattern in _PLACEMENTS.items() if re.search(rf"\b[lr]?({pattern})\b", text)), None
+    )

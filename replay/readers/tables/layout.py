@@ -1,0 +1,149 @@
+"""Where a table keeps time, motion and labels: by its column names, or by the user's word."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from ....rt.errors import InputError
+from ....rt.samples import Floats
+from ..containers.files import NoRecording
+from ..hints import Hints
+from ..timing.clocks import Clock, find_clock
+from .headings import Heading, Quantity, heading
+from .sensors import ACCELERATIONS, Triple, column_called, listing, named_by_user, triples
+from .table import Column, Table
+
+_SENSOR_NAMES = {
+    Quantity.LINEAR: r"linear[ _]?acc[^\W\d_]*|linear[^\W\d_]*|without[ _]g(?:ravity)?",
+    Quantity.ACC: r"(?:total)?(?:acc|acel|beschleun)[^\W\d_]*|with[ _]g(?:ravity)?",
+    Quantity.GYRO: r"(?:gyr|giro)[^\W\d_]*",
+    Quantity.GRAVITY: r"gravity",
+    Quantity.OTHER: r"magnet[^\W\d_]*|compass|orientation|quaternion|euler",
+}
+_SENSOR_NAME = re.compile("|".join(f"(?P<{kind.name}>{names})" for kind, names in _SENSOR_NAMES.items()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    table: Table
+    format: str = "table"
+    clock: Clock
+    sensors: tuple[Triple, ...]
+    freeze: int | None = None
+    cue: int | None = None
+    started_at: datetime | None = None
+    """The instant at which the clock reads 0."""
+    go_s: tuple[float, ...] = ()
+    labels: Callable[[Floats], Floats] | None = None
+    """From outside the table, by the time in column 0."""
+    padded: bool = False
+    """Rows without values stand for a gap."""
+    patient: str | None = None
+    doubts: tuple[str, ...] = ()
+
+    def first(self, *quantities: Quantity) -> Triple | None:
+        return next((each for kind in quantities for each in self.sensors if each.quantity is kind), None)
+
+    def holding(self, quantity: Quantity) -> "Layout":
+        """For a file of one sensor, whose columns do not say which."""
+        return replace(self, sensors=tuple(replace(each, quantity=quantity) for each in self.sensors))
+
+
+def sensor_in(file_name: str) -> Quantity | None:
+    """Apps put the sensor after the user's own words, so the last one counts."""
+    found = [match.lastgroup for match in _SENSOR_NAME.finditer(file_name.lower())]
+    return Quantity[found[-1]] if found and found[-1] else None
+
+
+def session_of(file_name: str) -> str:
+    """What is left of a name without its sensor and rate: the same for all the files of a recording."""
+    name = re.sub(r"[\d.]+ ?hz|uncalibrated|\.(csv|tsv|txt)(\.gz)?$", "", file_name.lower())
+    last = [*_SENSOR_NAME.finditer(name)][-1:]
+    return re.sub(r"[\W_]+", "", name[: last[0].start()] + name[last[0].end() :] if last else name)
+
+
+def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> Layout:
+    """`described` stands in for a header."""
+    width = max(table.dialect.width, len(table.names))
+    headings = [*(described or map(heading, table.names)), *[Heading(Quantity.OTHER)] * width][:width]
+    time, sensors = None, list[Triple]()
+    if hints.columns:
+        time, sensors = named_by_user(hints, table.names, headings, table.path)
+    elif table.names or described:
+        sensors = triples(headings, table.path)
+        if sensors:
+            _check_header_fits(table)
+    elif len(numeric := [index for index in range(width) if table.numbers(Column(index))]) in (3, 4):
+        time = numeric.pop(0) if len(numeric) == 4 else None
+        sensors = [Triple(Quantity.BARE, tuple(numeric))]
+
+    def column(quantity: Quantity) -> int | None:
+        return next((index for index, each in enumerate(headings) if each.quantity is quantity), None)
+
+    freeze, doubts = column(Quantity.FREEZE), []
+    if hints.freeze_column:
+        freeze = column_called(hints.freeze_column, table.names, width, table.path)
+    elif freeze is None and (label := column(Quantity.LABEL)) is not None:
+        doubts.append(
+            f"The column {table.name(label)!r} was not used. If 1 means a freeze, give --freeze-column."
+        )
+    if (
+        column(Quantity.GYRO) is not None
+        and not hints.columns
+        and not any(each.quantity is Quantity.GYRO for each in sensors)
+    ):
+        doubts.append("The gyroscope was left out, as it does not have one column for each of three axes.")
+    layout = Layout(
+        table=table,
+        clock=find_clock(table, headings, time).hinted(hints),
+        sensors=tuple(sensors),
+        freeze=freeze,
+        cue=column(Quantity.CUE),
+        doubts=tuple(doubts),
+    )
+    bare = [each.quantity for each in sensors] == [Quantity.BARE]
+    return layout.holding(named) if bare and (named := sensor_in(table.file.name)) else layout
+
+
+def _check_header_fits(table: Table) -> None:
+    """If it does not, the names stand over the wrong columns."""
+    names, width = len(table.names), table.dialect.width
+    unnamed = sum(bool(table.numbers(Column(index))) for index in range(names, width))
+    if unnamed > 1 or (table.dialect.delimiter is None and names > width):
+        remedy = (
+            "If commas mark both decimals and columns, save it with semicolons. If not, number the --columns."
+        )
+        place = f"line {table.dialect.first_line}"
+        raise InputError(
+            f"the header has {names} columns, and the rows have {width}", remedy, table.path, place
+        )
+
+
+def without_acceleration(layout: Layout) -> InputError | None:
+    """Why this table is no recording, if it is none."""
+    if layout.first(*ACCELERATIONS):
+        return None
+    table, name_them = layout.table, "--columns TIME,X,Y,Z"
+    if not table.names and not layout.sensors and layout.format == "table":
+        cause = f"it has {table.dialect.width} columns and no header that says which hold the acceleration"
+        place = f"line {table.dialect.first_line}"
+        return NoRecording(
+            cause, f"Number them with {name_them}, such as --columns 1,2,3,4.", table.path, place
+        )
+    some = [name for name in table.names if heading(name).quantity in ACCELERATIONS]
+    if some and not layout.sensors:
+        cause = f"three axes of acceleration are needed, and its columns for that are {listing(some)}"
+        return InputError(
+            cause, f"Add what is missing, or name three with {name_them}.", table.path, "the header"
+        )
+    remedy = (
+        f"Give the accelerometer's file, or the whole folder or zip. If it is here, name it with {name_them}."
+    )
+    holds = {Quantity.GYRO: "a gyroscope", Quantity.GRAVITY: "the direction of gravity"}
+    only = next((holds[each.quantity] for each in layout.sensors if each.quantity in holds), None)
+    return NoRecording(
+        f"it holds no acceleration, only {only or listing(table.names) or 'other channels'}",
+        remedy,
+        table.path,
+    )

@@ -1,0 +1,1 @@
+"""Time columns, and the repair of their stamps."""

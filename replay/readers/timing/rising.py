@@ -1,0 +1,137 @@
+"""Makes time stamps rise strictly, piece by piece, and counts what that took."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....rt.errors import InputError
+from ....rt.samples import MAX_GAP_S, Floats
+from ..notes import Notes, Tally
+from ..tables.table import Rows
+
+DISORDER_S = MAX_GAP_S
+"""A stamp may be this far behind an earlier one."""
+_LATEST_S = 1e9
+_SAME_STAMP_ROWS = 5000
+_HELD_ROWS = 200_000
+
+
+def rate_of(t_s: Floats) -> float | None:
+    """One over the median step, unless rounded or batched stamps make that misleading."""
+    stamps_s, counts = np.unique(t_s, return_counts=True)
+    steps_s = np.diff(stamps_s)
+    if not len(steps_s):
+        return None
+    step_s = float(np.median(steps_s))
+    # Stamps in whole milliseconds may be a millisecond further apart with no sample lost.
+    ordinary = steps_s < max(1.75 * step_s, min(step_s + 0.0011, 2.1 * step_s))
+    if steps_s[ordinary].sum() < 0.5 * steps_s[steps_s <= MAX_GAP_S].sum():  # bursts, stamped on arrival
+        ordinary = steps_s <= MAX_GAP_S
+    mean_s = float(steps_s[ordinary].sum() / (counts[:-1][ordinary] if batched(t_s) else ordinary).sum())
+    rate_hz = 1 / max(step_s if abs(mean_s / step_s - 1) < 0.01 else mean_s, 1e-12)
+    return float(round(rate_hz) if abs(rate_hz - round(rate_hz)) < 2e-4 * rate_hz else f"{rate_hz:.6g}")
+
+
+def batched(t_s: Floats) -> bool:
+    """Whether sharing a stamp is the rule: a coarse clock, or one stamp for each radio packet."""
+    return bool(np.count_nonzero(np.diff(t_s) == 0) > 0.2 * len(t_s))
+
+
+class Timekeeper:
+    """Column 0 is the time in seconds. `place` is what `Rows.lines` counts."""
+
+    def __init__(self, path: str, place: str, rate_hz: float, *, shared_stamps: bool) -> None:
+        self._path, self._place = path, place
+        self._step_s = 1 / rate_hz
+        self._shared_stamps = shared_stamps
+        self._untimed, self._disordered, self._copies, self._shared = Tally(), Tally(), Tally(), Tally()
+
+    def __call__(self, pieces: Iterable[Rows], notes: Notes) -> Iterator[Rows]:
+        held: Rows | None = None
+        for piece in pieces:
+            timed = ~np.isnan(piece.values[:, 0])
+            self._untimed.add(piece.lines[~timed].tolist())
+            rows = piece if timed.all() else _take(piece, timed)
+            if held:
+                values = np.concatenate([held.values, rows.values])
+                rows = Rows(values, np.concatenate([held.lines, rows.lines]), rows.used)
+            if not len(rows.lines):
+                continue
+            t_s = rows.values[:, 0]
+            newest_s, oldest_after_s = np.maximum.accumulate(t_s), np.minimum.accumulate(t_s[::-1])[::-1]
+            self._check(rows, newest_s)
+            # Whatever a later row could still come before, or share a stamp with, has to wait for it.
+            settled = (newest_s[:-1] < oldest_after_s[1:]) & (oldest_after_s[1:] < newest_s[-1] - DISORDER_S)
+            cut = int(np.flatnonzero(settled)[-1]) + 1 if settled.any() else 0
+            held = _take(rows, slice(cut, None))
+            if len(held.lines) > _HELD_ROWS:
+                raise self._error("time stands still or keeps stepping back", held.lines[0])
+            if cut:
+                yield self._repair(_take(rows, slice(cut)), float(oldest_after_s[cut]))
+        if held:
+            yield self._repair(held, np.inf)
+        self._untimed.report(notes, "Rows with no time stamp, left out", self._place)
+        self._disordered.report(notes, "Time stamps slightly out of order, put in order", self._place)
+        self._copies.report(notes, "Rows written twice, used once", self._place)
+        self._shared.report(notes, "Repeated time stamps, spread evenly", self._place)
+
+    def _check(self, rows: Rows, newest_s: Floats) -> None:
+        t_s = rows.values[:, 0]
+        if (wild := np.abs(t_s) > _LATEST_S).any():
+            raise self._error("the time stamp is decades from the first", rows.lines[wild.argmax()])
+        if (behind := newest_s - t_s > DISORDER_S).any():
+            row = behind.argmax()
+            raise InputError(
+                f"time runs backward, from {newest_s[row]:.3f} s to {t_s[row]:.3f} s",
+                "Sort the rows by time or, if these are two recordings, split the file there.",
+                self._path,
+                f"{self._place} {rows.lines[row]}",
+            )
+
+    def _repair(self, rows: Rows, next_s: float) -> Rows:
+        steps_s = np.diff(rows.values[:, 0])
+        if (steps_s > 0).all():
+            return rows
+        if (steps_s < 0).any():
+            self._disordered.add(rows.lines[1:][steps_s < 0].tolist())
+            rows = self._ordered(rows)
+        if not self._shared_stamps:  # where they are the rule, a still sensor's rows are alike too
+            values = rows.values
+            copy = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(axis=1)
+            self._copies.add(rows.lines[1:][copy].tolist())
+            rows = _take(rows, np.append(True, ~copy))
+        return self._spread(rows, next_s)
+
+    def _ordered(self, rows: Rows) -> Rows:
+        """Rows move if that puts them on the sensor's beat. If not, only their wrong stamps move."""
+        t_s = rows.values[:, 0]
+        order = t_s.argsort(kind="stable")
+        tangle = np.append(0, np.cumsum(np.maximum.accumulate(order) == np.arange(len(order)))[:-1])
+        steps_s = np.diff(t_s[order])
+        twice = (rows.values[order[1:]] == rows.values[order[:-1]]).all(axis=1)
+        crowded = tangle[1:][(steps_s < 0.75 * self._step_s) & ~twice & (np.diff(tangle) == 0)]
+        rows = _take(rows, np.where(np.isin(tangle, crowded), np.arange(len(order)), order))
+        rows.values[:, 0] = t_s[order]
+        return rows
+
+    def _spread(self, rows: Rows, next_s: float) -> Rows:
+        t_s = rows.values[:, 0]
+        stamps_s, starts, counts = np.unique(t_s, return_index=True, return_counts=True)
+        if counts.max() > _SAME_STAMP_ROWS:
+            raise self._error("time stands still", rows.lines[starts[counts.argmax()]])
+        room_s = np.diff(stamps_s, append=next_s) / counts
+        step_s = np.where(room_s < 1.75 * self._step_s, room_s, self._step_s)  # a gap stays a gap
+        within = np.arange(len(t_s)) - starts.repeat(counts)
+        self._shared.add(rows.lines[within > 0].tolist())
+        t_s = t_s + within * step_s.repeat(counts)
+        rows = rows._replace(values=np.column_stack([t_s, rows.values[:, 1:]]))
+        return _take(rows, (np.diff(t_s, prepend=-np.inf) > 0) & (t_s < next_s))
+
+    def _error(self, cause: str, line: int) -> InputError:
+        remedy = "Correct the time stamps or, if the samples are evenly spaced, give --rate."
+        return InputError(cause, remedy, self._path, f"{self._place} {line}")
+
+
+def _take(rows: Rows, which: slice | NDArray[np.bool_ | np.intp]) -> Rows:
+    return Rows(rows.values[which], rows.lines[which], rows.used)

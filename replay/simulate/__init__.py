@@ -1,0 +1,1 @@
+"""Seeded simulations of sensors and people."""

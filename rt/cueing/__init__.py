@@ -1,0 +1,1 @@
+"""Answers a freeze with a rhythmic cue."""

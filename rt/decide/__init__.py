@@ -1,0 +1,1 @@
+"""From scores to events: episodes, the patient's state and alarms."""

@@ -1,0 +1,1 @@
+"""The asynchronous shell around the pipeline: tasks, queues and supervision."""

@@ -1,0 +1,146 @@
+"""Watches the live gateway itself, so that it never fails in silence."""
+
+import asyncio
+import time
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+from ..decide.alarms import Announcer, GatewayAlarm
+from .inbox import Feed, Inbox
+from .runtime import Runtime
+from .watch import STALE_AFTER_S, Watch
+
+TICK_S = 0.25
+PAUSED_AFTER_S = 1.5
+BEHIND_SIGNAL_S = 1.0
+BEHIND_LOOP_S = 0.25
+CLOCK_STEP_S = 1.0
+FLOOD_FACTOR = 4.0
+STEADY_S = 2.0
+"""A condition must last this long to raise its alarm, or to clear it."""
+
+
+def lag_s(watch: Watch) -> float | None:
+    """How old the newest sample was when the pipeline got it. None unless live samples are arriving."""
+    pipeline, heard_at_s = watch.pipeline, watch.heard_at_s
+    if not watch.source.live or pipeline is None or pipeline.origin_s is None or heard_at_s is None:
+        return None
+    if time.monotonic() - heard_at_s > STALE_AFTER_S:
+        return None
+    return heard_at_s - pipeline.origin_s - pipeline.t
+
+
+class _Steady:
+    """Follows a condition once it has held for `STEADY_S`, and through more than one look."""
+
+    def __init__(self) -> None:
+        self._value = False
+        self._differs_since_s: float | None = None
+
+    def __call__(self, value: bool) -> bool:
+        now_s = time.monotonic()
+        if value == self._value:
+            self._differs_since_s = None
+        elif self._differs_since_s is None:
+            self._differs_since_s = now_s
+        elif now_s - self._differs_since_s >= STEADY_S:
+            self._value, self._differs_since_s = value, None
+        return self._value
+
+
+class Supervisor:
+    """A sink, so that it runs as long as the others do and is missed if it stops."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self.feed = Feed(name="the supervisor", patient="(nobody)")
+        self.loop_lag_s = 0.0
+        """How long the latest tick had to wait for its turn."""
+        self._runtime = runtime
+        self._say = Announcer(runtime.emit)
+        self._behind = _Steady()
+        self._dropping_until_s = 0.0
+        self._floods: dict[str, tuple[int, _Steady]] = {}
+        self._dropped: dict[str, int] = {}
+        self._offset_s = _clock_offset_s()
+
+    async def run(self, inbox: Inbox) -> None:
+        before_s, cpu_before_s = time.monotonic(), time.process_time()
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(anext(inbox, None), TICK_S)
+            if inbox.closed:
+                return
+            now_s, cpu_s = time.monotonic(), time.process_time()
+            elapsed_s = now_s - before_s
+            self.loop_lag_s = max(elapsed_s - TICK_S, 0.0)
+            if self.loop_lag_s > PAUSED_AFTER_S and cpu_s - cpu_before_s < 0.25 * elapsed_s:
+                message = (
+                    f"fogwatch was paused, or starved of processor time, for {self.loop_lag_s:.0f} s. "
+                    "Nobody was watched meanwhile."
+                )
+                self._say.note(GatewayAlarm.PAUSED, message)
+            self._check_clock()
+            self._check_lag()
+            self._check_floods(elapsed_s)
+            self._check_drops()
+            before_s, cpu_before_s = now_s, cpu_s
+
+    def _check_clock(self) -> None:
+        """`t` never jumps. `time` follows the wall clock, so that it agrees with subscribers' clocks."""
+        offset_s = _clock_offset_s()
+        step_s = offset_s - self._offset_s
+        if abs(step_s) < CLOCK_STEP_S:
+            return
+        self._offset_s = offset_s
+        for watch in self._runtime.watches.values():
+            if watch.source.live and watch.pipeline and watch.pipeline.origin_s is not None:
+                since_1970 = timedelta(seconds=offset_s + watch.pipeline.origin_s)
+                watch.pipeline.started_at = datetime.fromtimestamp(0, UTC) + since_1970
+        message = (
+            f"The computer's clock jumped {'forward' if step_s > 0 else 'back'} by {abs(step_s):.0f} s, "
+            "because it was set or the computer slept. Times of day follow it; durations are unaffected."
+        )
+        self._say.note(GatewayAlarm.CLOCK, message)
+
+    def _check_lag(self) -> None:
+        signal_s = max((lag_s(watch) or 0.0 for watch in self._runtime.watches.values()), default=0.0)
+        problem = None
+        if self._behind(signal_s > BEHIND_SIGNAL_S or self.loop_lag_s > BEHIND_LOOP_S):
+            problem = (
+                f"The gateway is behind by {max(signal_s, self.loop_lag_s):.1f} s, so alerts come late. "
+                "Watch fewer patients here or free the processor; if it is idle, check the sensors' links."
+            )
+        self._say.set(GatewayAlarm.BEHIND, problem, "The gateway has caught up.")
+
+    def _check_floods(self, elapsed_s: float) -> None:
+        for patient, watch in self._runtime.watches.items():
+            if not watch.source.live or watch.pipeline is None:
+                continue
+            before, steady = self._floods.get(patient) or (watch.samples, _Steady())
+            self._floods[patient] = watch.samples, steady
+            rate_hz, stated_hz = (
+                (watch.samples - before) / elapsed_s,
+                watch.pipeline.info.rate_hz,
+            )
+            problem = None
+            if steady(rate_hz > FLOOD_FACTOR * stated_hz):
+                problem = f"The source sends {rate_hz:.0f} samples a second, not {stated_hz:.0f}. Check it."
+            self._say.set(GatewayAlarm.FLOOD, problem, "The source keeps to its rate again.", patient)
+
+    def _check_drops(self) -> None:
+        dropped = {feed.name: inbox.dropped for feed, inbox in self._runtime.inboxes if inbox.dropped}
+        more, self._dropped = dropped != self._dropped, dropped
+        problem = f"Messages are being dropped on their way to {', '.join(dropped)}, which cannot keep up."
+        if more:
+            self._dropping_until_s = time.monotonic() + 5 * STEADY_S
+        active = time.monotonic() < self._dropping_until_s
+        over = f"Nothing is being dropped now; {sum(dropped.values())} messages were lost in all."
+        self._say.set(GatewayAlarm.OVERFLOW, problem if active else None, over)
+
+
+def _clock_offset_s() -> float:
+    """The wall clock less the monotonic one, read so that a pause between the two cannot pass for a step."""
+    while True:
+        before_s, wall_s = time.monotonic(), time.time()
+        if time.monotonic() - before_s < 0.1:
+            return wall_s - before_s

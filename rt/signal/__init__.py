@@ -1,0 +1,1 @@
+"""From raw samples to windows: checks, resampling, filters and buffers."""

@@ -1,0 +1,74 @@
+"""IIR filters in second-order sections, for signals that arrive a few samples at a time.
+
+They give what SciPy's `butter` and `sosfilt` give, and are tested against them. Importing those takes
+longer than all the rest of start-up, and each call costs ten times the filtering of one hop.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from ..samples import Floats
+
+Sections = tuple[tuple[float, ...], ...]
+"""Each is b0, b1, b2, 1, a1, a2."""
+
+_BLOCK = 64
+
+
+def low_pass(order: int, cutoff_hz: float, rate_hz: float) -> Sections:
+    """Butterworth, by the bilinear transform."""
+    k = math.tan(math.pi * cutoff_hz / rate_hz)
+    sections = [(k, k, 0.0, 1 + k, k - 1, 0.0)] if order % 2 else []
+    for pair in reversed(range(order // 2)):
+        damping = 2 * k * math.sin(math.pi * (2 * pair + 1) / (2 * order))
+        sections.append((k * k, 2 * k * k, k * k, 1 + damping + k * k, 2 * (k * k - 1), 1 - damping + k * k))
+    return tuple(tuple(value / section[3] for value in section) for section in sections)
+
+
+class IirFilter:
+    """Filters (samples, channels). Its state starts at the signal's level: there is no start-up transient."""
+
+    def __init__(self, sections: Iterable[Iterable[float]]) -> None:
+        self._sections = tuple(tuple(map(float, section)) for section in sections)
+        self._state: Floats | None = None
+
+    def __call__(self, samples: Floats) -> Floats:
+        if len(samples) > _BLOCK:
+            return np.concatenate([self(samples[i : i + _BLOCK]) for i in range(0, len(samples), _BLOCK)])
+        if not len(samples):
+            return samples
+        if self._state is None:
+            self._state = _state_at_rest(self._sections) * samples[0]
+        both: Floats = _transfer(self._sections, len(samples)) @ np.concatenate([samples, self._state])
+        self._state = both[len(samples) :]
+        return both[: len(samples)]
+
+
+@lru_cache(maxsize=1024)
+def _transfer(sections: Sections, count: int) -> Floats:
+    """The matrix from `count` samples and the state before them to the output and the state after.
+
+    A filter is linear, so it is what the transposed direct form II makes of the identity.
+    """
+    rows = np.eye(count + 2 * len(sections))
+    for x in rows[:count]:
+        for (b0, b1, b2, _, a1, a2), z in zip(
+            sections, rows[count:].reshape(len(sections), 2, -1), strict=True
+        ):
+            y = b0 * x + z[0]
+            z[0], z[1] = b1 * x - a1 * y + z[1], b2 * x - a2 * y
+            x[:] = y
+    return rows
+
+
+def _state_at_rest(sections: Sections) -> Floats:
+    """The state that a constant input of 1 leaves as it is."""
+    x, state = 1.0, []
+    for b0, b1, b2, _, a1, a2 in sections:
+        y = x * (b0 + b1 + b2) / (1 + a1 + a2)
+        state += [y - b0 * x, b2 * x - a2 * y]
+        x = y
+    return np.array(state)[:, None]

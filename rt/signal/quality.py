@@ -1,0 +1,89 @@
+"""Judges each raw sample, so that a broken sensor is never scored as a calm one."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..samples import MAX_GAP_S, Floats
+
+FLAT_AFTER_S = 2.0
+"""A coarse sensor at rest repeats itself, in Daphnet for up to 1.7 s."""
+
+CLIP_FROM_G = 1.9
+"""Just inside the smallest range that accelerometers offer."""
+
+ABSURD_G = 1e5
+
+
+class Condition(IntEnum):
+    """Of one sensor over one window. Up to `SATURATED`, the window is scored."""
+
+    OK = 0
+    SATURATED = 1
+    WARMING_UP = 2
+    MISSING = 3
+    FLAT = 4
+    IMPLAUSIBLE = 5
+
+
+class Checked(NamedTuple):
+    """Each array is (samples, sensors), and `acc_g` has the three axes too."""
+
+    acc_g: Floats
+    missing_t: Floats
+    """When the sensor last had no values for longer than can be bridged."""
+    flat_t: Floats
+    clipped: NDArray[np.intp]
+    """A running count."""
+
+    def at(self, rows: NDArray[np.intp]) -> "Checked":
+        return Checked(self.acc_g[rows], self.missing_t[rows], self.flat_t[rows], self.clipped[rows])
+
+
+class SampleCheck:
+    """Holds a sensor's last value where it has none (NaN, or exactly 0 on every axis)."""
+
+    def __init__(self, sensors: int, start_t: float, *, gravity: bool) -> None:
+        self.held = 0
+        self._gravity = gravity
+        self._acc_g: Floats = np.zeros((1, sensors, 3))
+        self._good_t = np.full(sensors, -np.inf)
+        self._changed_t = np.full(sensors, start_t)
+        self._missing_t = np.full(sensors, -np.inf)
+        self._flat_t = np.full(sensors, -np.inf)
+        self._clipped = np.zeros(sensors, np.intp)
+
+    def __call__(self, t_s: Floats, acc_g: Floats) -> Checked:
+        t = t_s[:, None]
+        peak_g = np.abs(acc_g).max(axis=2)
+        zero = (peak_g == 0) & self._gravity  # without gravity, zero is what rest looks like
+        good = (peak_g < ABSURD_G) & ~zero
+        joined = np.concatenate([self._acc_g, acc_g])
+        if good.all():
+            self._good_t[:] = t_s[-1]
+            dead = False
+            missing_t = self._missing_t[None].repeat(len(t), axis=0)
+        else:
+            rows = np.maximum.accumulate(good * np.arange(1, len(t) + 1)[:, None], axis=0)
+            joined[1:] = np.take_along_axis(joined, rows[:, :, None], axis=0)
+            lost = t - _latest(good, t, self._good_t) > MAX_GAP_S
+            self.held += int((~good & ~lost).sum())
+            dead = lost & zero
+            missing_t = _latest(lost & ~zero, t, self._missing_t)
+        self._acc_g = joined[-1:]
+
+        repeated = joined[1:] == joined[:-1]
+        stuck = good & (t - _latest(~repeated.all(axis=2), t, self._changed_t) > FLAT_AFTER_S)
+        at_limit = good & (repeated & (np.abs(joined[1:]) > CLIP_FROM_G)).any(axis=2)
+        clipped = self._clipped + at_limit.cumsum(axis=0)
+        self._clipped = clipped[-1]
+        return Checked(joined[1:], missing_t, _latest(stuck | dead, t, self._flat_t), clipped)
+
+
+def _latest(happened: NDArray[np.bool_], t: Floats, carried_t: Floats) -> Floats:
+    """For each sample, when something last happened. Updates `carried_t` for the next call."""
+    latest_t: Floats = np.maximum.accumulate(np.where(happened, t, carried_t), axis=0)
+    carried_t[:] = latest_t[-1]
+    return latest_t

@@ -1,34 +1,173 @@
-"""Writes a command's files whole or not at all, and never over another by accident."""
+"""The guard for every file that a command writes: whole or not at all, and never over what a user stored."""
 
+import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..replay.readers.tables.layout import sensor_in
 from ..replay.store import is_session
 from ..rt.errors import InputError
 
+_DOCUMENTS = {".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".ods", ".zip", ".fogwatch"}
+_PICTURES = {".png", ".jpg", ".jpeg", ".svg"}
+_PAGES = {".html", ".htm"}
+_NEVER_READ = {".pdf", *_PICTURES, *_PAGES}
 
-def check_output(path: Path, inputs: Iterable[str], *, overwrite: bool) -> None:
-    """Not even `--overwrite` replaces a session, a folder or an input."""
-    if not path.parent.is_dir():
-        raise InputError("there is no such folder", "Make it, or name another.", path.parent)
-    if not path.exists():
-        return
-    if not path.is_file() or is_session(path) or any(Path(n).exists() and path.samefile(n) for n in inputs):
-        raise InputError("this exists, and is never replaced", "Choose another name with -o.", path)
-    if not overwrite:
-        raise InputError("this file exists", "Choose another name with -o, or add --overwrite.", path)
+
+@dataclass(frozen=True)
+class Output:
+    """A path that the guard has allowed. It may be written more than once."""
+
+    path: Path
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """Give a temporary path of the same name, which takes the output's place if the block succeeds.
+
+        Raises `InputError` if the disk refuses.
+        """
+        with staged(self.path) as folder:
+            yield folder / self.path.name
+
+    def write_text(self, text: str) -> None:
+        with self.writing() as temporary:
+            temporary.write_text(text, encoding="utf-8")
+
+
+class Guard:
+    """Checks one command's outputs, before its work begins.
+
+    `inputs` are all the files and folders that the command reads; None is skipped. Even with `overwrite`,
+    no input, session or folder is replaced. Each method takes the path and the flag that named it, which
+    the advice repeats, and raises `InputError` to refuse.
+    """
+
+    def __init__(self, inputs: Iterable[str | os.PathLike[str] | None] = (), *, overwrite: bool) -> None:
+        self._inputs = [Path(path) for path in inputs if path]
+        self._overwrite = overwrite
+        self._flags: dict[str, str] = {}
+
+    def page(self, path: Path, flag: str) -> Output:
+        """An HTML page."""
+        if path.suffix.lower() in {*_DOCUMENTS, *_PICTURES, ".csv", ".json"}:
+            remedy = f"Give {flag} a name that ends in .html. For a PDF, print that page from a browser."
+            raise InputError(f"this would be a web page under a {path.suffix} name", remedy, path)
+        return self.file(path, flag, begins="<!doctype html>")
+
+    def table(self, path: Path, flag: str, *, begins: str | None = None) -> Output:
+        """A CSV table. See `file` for `begins`."""
+        if path.suffix.lower() in {*_DOCUMENTS, *_PICTURES, *_PAGES}:
+            remedy = f"Give {flag} a name that ends in .csv, which any spreadsheet opens."
+            raise InputError(f"this would be a CSV table under a {path.suffix} name", remedy, path)
+        return self.file(path, flag, begins=begins)
+
+    def file(self, path: Path, flag: str, *, begins: str | None = None) -> Output:
+        """Any file.
+
+        Whatever lies in an input folder counts as input, but for pages, pictures and a file that starts
+        with `begins`: text that only an earlier output of this kind starts with.
+        """
+        self._reserve(path, flag)
+        if os.path.lexists(path):
+            if what := self._protected(path, begins):
+                cause = f"this is {what}, and is never replaced"
+                raise InputError(cause, f"Give {flag} another name.", path)
+            if not self._overwrite:
+                raise InputError("this file exists", f"Give {flag} another name, or add --overwrite.", path)
+        return Output(path)
+
+    def folder(self, path: Path, flag: str) -> Output:
+        """A folder that is new or empty. Its writer makes it at the temporary path."""
+        if path.is_dir() and not any(path.iterdir()):
+            path = path.resolve()  # "." has no name, and a link would be replaced
+        elif os.path.lexists(path):
+            raise InputError("this exists, and is never replaced", f"Give {flag} a new folder.", path)
+        self._reserve(path, flag)
+        return Output(path)
+
+    def _reserve(self, path: Path, flag: str) -> None:
+        real = os.path.realpath(path)
+        if real in self._flags:
+            raise InputError(f"{self._flags[real]} and {flag} name the same file", "Give each its own.", path)
+        self._flags[real] = flag
+        with _disk_errors(path):
+            if not path.parent.is_dir():
+                remedy = f"Make it, or give {flag} another path."
+                raise InputError("there is no such folder", remedy, path.parent)
+            path.exists()  # fails on a name that is too long
+        with staged(path):
+            pass  # a folder that cannot be written to shows now, not after the work
+
+    def _protected(self, path: Path, begins: str | None) -> str | None:
+        """What the existing path is, if it must stay."""
+        if not path.is_file():
+            return "a folder" if path.is_dir() else "not an ordinary file"
+        with _disk_errors(path):
+            if _of_a_session(path):
+                return "a recorded session"
+            with path.open("rb") as file:
+                earlier_output = bool(begins) and file.read(4096).startswith((begins or "").encode())
+        for given in self._inputs:
+            if not given.is_dir():
+                if _same(given, path) or _read_along(given, path):
+                    return "an input"
+            elif not earlier_output and path.suffix.lower() not in _NEVER_READ and _holds(given, path):
+                return f"in the input folder {given}"
+        return None
+
+
+def _of_a_session(path: Path) -> bool:
+    """By name as well, since a damaged session may have lost its header. Its log is part of it."""
+    owner = Path(str(path).removesuffix("-wal").removesuffix("-shm"))
+    return owner.suffix == ".fogwatch" or is_session(path) or is_session(owner)
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.exists() and one.samefile(other)
+
+
+def _holds(folder: Path, path: Path) -> bool:
+    """Also through a link to a file that lies elsewhere."""
+    return any(_same(Path(parent, name), path) for parent, _, names in os.walk(folder) for name in names)
+
+
+def _read_along(given: Path, path: Path) -> bool:
+    """Opening one file of a phone's export or of Motion-BIDS also reads its companions."""
+    if not _same(given.parent, path.parent):
+        return False
+    if given.name.endswith("_motion.tsv"):
+        return path.name.endswith(("_motion.json", "_channels.tsv", "_events.tsv"))
+    kinds = {sensor_in(given.name), sensor_in(path.name)}
+    return len(kinds - {None}) == 2
 
 
 @contextmanager
 def staged(beside: Path) -> Iterator[Path]:
-    """A folder whose content moves next to `beside` once all of it has been written."""
+    """A temporary folder whose content moves next to `beside` once all of it has been written."""
+    with _disk_errors(beside), TemporaryDirectory(prefix=".fogwatch-", dir=beside.parent) as folder:
+        yield Path(folder)
+        for written in filter(Path.is_file, Path(folder).rglob("*")):
+            with written.open("rb+") as file:
+                os.fsync(file.fileno())  # or a power cut could leave an empty file in the old one's place
+        for written in list(Path(folder).iterdir()):
+            target = beside.with_name(written.name)
+            if target.exists():
+                shutil.copymode(target, written)  # what was private stays private
+            written.replace(target)
+
+
+@contextmanager
+def _disk_errors(path: Path) -> Iterator[None]:
     try:
-        with TemporaryDirectory(prefix=".fogwatch-", dir=beside.parent) as folder:
-            yield Path(folder)
-            for written in list(Path(folder).iterdir()):
-                written.replace(beside.with_name(written.name))
+        yield
     except OSError as error:
         remedy = "Check the folder, its permissions and the free space."
-        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, beside) from None
+        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, path) from None
+
+
+def check_output(path: Path, inputs: Iterable[str], *, overwrite: bool) -> None:
+    Guard(inputs, overwrite=overwrite).file(path, "-o")

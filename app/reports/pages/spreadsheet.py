@@ -2,16 +2,24 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
-def write_csv(path: str | PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Columns come in the order in which keys first appear. None and NaN are empty. Replaces `path`."""
+
+def write_csv(
+    path: str | PathLike[str], rows: Iterable[Mapping[str, Any]], columns: Iterable[str] = ()
+) -> None:
+    """Replace `path` with a table that has `columns`, even with no rows, and then any other keys.
+
+    None and NaN are empty. Control characters, which a terminal would obey, become U+FFFD.
+    """
     rows = list(rows)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
+    columns = list(dict.fromkeys([*columns, *(key for row in rows for key in row)]))
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, columns))
@@ -24,7 +32,7 @@ def _cell(value: Any) -> Any:
     if not isinstance(value, str):
         return None if isinstance(value, float) and math.isnan(value) else value
     # Where the list separator is ";", a spreadsheet starts a new cell there, quoted or not.
-    return ";".join(map(_inert, value.split(";")))
+    return ";".join(map(_inert, _CONTROL.sub("\ufffd", value).split(";")))
 
 
 def _inert(text: str) -> str:

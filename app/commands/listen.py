@@ -40,7 +40,7 @@ async def listen(
     broker: Broker, patients: Sequence[str] = (), *, as_json: bool = False, wait: bool = False
 ) -> None:
     """Unless told to `wait`, raises `InputError` if the first attempt to connect fails."""
-    leaves = [leaf for leaf in Leaf if leaf is not Leaf.GO]
+    leaves = [*topics.EVENT_LEAVES, Leaf.HEALTH]
     filters = [topics.patient(each, leaf) for each in dict.fromkeys(patients) or [None] for leaf in leaves]
     printer = Printer(patients, as_json)
     items = subscribe(broker.client, [*filters, topics.gateway(None, GatewayLeaf.EVENT)], broker.url)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import socket
 import ssl
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from urllib.parse import unquote, urlsplit
 
 from ..errors import InputError
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 
 PORT, TLS_PORT = 1883, 8883
 PASSWORD_VARIABLE = "FOGWATCH_MQTT_PASSWORD"
+
+Connect = Callable[[], AbstractAsyncContextManager["aiomqtt.Client"]]
+"""Makes a client for one connection, as `Broker.client` does."""
 
 
 class RefusedError(InputError):
@@ -86,6 +91,14 @@ class Broker:
                 pass
         except aiomqtt.MqttError as error:
             raise explain(error, self.url) from None
+
+
+@runtime_checkable
+class BrokerSource(Protocol):
+    """A source whose samples come through the gateway's own broker."""
+
+    def use_broker(self, broker: Broker) -> None:
+        """Called once, before the source is streamed."""
 
 
 def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:

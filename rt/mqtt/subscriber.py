@@ -2,8 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncGenerator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager
+from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ import aiomqtt
 from ..errors import InputError
 from ..events import Event
 from . import topics
-from .broker import RefusedError, explain
+from .broker import Connect, RefusedError, explain
 
 RETRY_S = 0.25
 
@@ -32,6 +31,18 @@ class Message:
     text: str
     retained: bool
     """It was stored before the subscription was made, and may be of any age."""
+    too_large: bool = False
+    """The payload is over `MAX_PAYLOAD_BYTES`, and `text` only says so."""
+
+    @classmethod
+    def read(cls, message: aiomqtt.Message) -> "Message | None":
+        """The one way in for a payload. None for a topic that is not one of ours."""
+        if (topic := topics.parse(message.topic.value)) is None:
+            return None
+        if (size := len(message.payload)) > topics.MAX_PAYLOAD_BYTES:
+            text = f"a message of {size:,} bytes, over the limit of {topics.MAX_PAYLOAD_BYTES:,}"
+            return cls(*topic, text, bool(message.retain), too_large=True)
+        return cls(*topic, message.payload.decode(errors="replace"), bool(message.retain))
 
     def fields(self) -> dict[str, Any] | None:
         """None unless the payload is a JSON object."""
@@ -62,9 +73,7 @@ def json_object(payload: str | bytes) -> dict[str, Any] | None:
 
 
 async def subscribe(
-    connect: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]],
-    filters: Sequence[str],
-    url: str | None = None,
+    connect: Connect, filters: Sequence[str], url: str | None = None, *, qos: int = 1
 ) -> AsyncGenerator[Message | Connection, None]:
     """Messages for ever, and a `Connection` at first and at each change. Use it with `aclosing`.
 
@@ -75,15 +84,14 @@ async def subscribe(
         subscribed = False
         try:
             async with connect() as client:
-                codes = await client.subscribe([(topic_filter, 1) for topic_filter in filters])
+                codes = await client.subscribe([(topic_filter, qos) for topic_filter in filters])
                 if all(getattr(code, "is_failure", False) for code in codes):
                     raise RefusedError("the broker refused the subscription", "Check its access rules.")
                 subscribed, said = True, None
                 yield Connection()
                 async for message in client.messages:
-                    if topic := topics.parse(message.topic.value):
-                        text = message.payload.decode(errors="replace")
-                        yield Message(*topic, text, bool(message.retain))
+                    if ours := Message.read(message):
+                        yield ours
         except RefusedError as error:
             problem: InputError = error
         except aiomqtt.MqttError as error:

@@ -7,6 +7,10 @@ from ..errors import InputError
 from ..events import Event, EventType, checked_id
 
 ROOT = "fogwatch"
+MAX_PAYLOAD_BYTES = 256 * 1024
+"""On any topic. A larger payload is neither sent nor parsed."""
+MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + 256
+"""For brokers, which count the topic too."""
 _GATEWAYS = "_gateway"  # no patient ID starts with an underscore
 
 
@@ -25,6 +29,12 @@ class Leaf(StrEnum):
     MARK = "mark"
     GO = "go"
     """To the gateway: a go signal."""
+    SAMPLES = "samples"
+    """To the gateway: a sensor's samples."""
+    PLAYER = "player"
+    """To the gateway: a cueing device is there, or answers a cue."""
+    BEAT = "beat"
+    """The cue commands again, in their compact form."""
 
 
 class GatewayLeaf(StrEnum):
@@ -52,6 +62,7 @@ _LEAVES = {
     EventType.TRIAL: Leaf.TRIAL,
     EventType.MARK: Leaf.MARK,
 }
+EVENT_LEAVES = tuple(dict.fromkeys(_LEAVES.values()))
 
 
 def patient(patient_id: str | None, leaf: Leaf) -> str:

@@ -15,7 +15,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ....rt.errors import InputError
 from ....rt.events import checked_id
-from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, tls_context
+from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
 from ....rt.protocols import Sink
 from ...config.settings import Flag, Section, flag
 from ...loopback import is_loopback
@@ -112,7 +112,10 @@ class Mqtt(Section):
 
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
+        sources = [s for patient in session.patients for s in patient.sensors if isinstance(s, BrokerSource)]
         if self.broker == NO_BROKER:
+            if sources:
+                raise InputError("samples over MQTT need a broker", "Leave out --broker none.")
             yield []
             return
         from importlib.metadata import version
@@ -132,6 +135,8 @@ class Mqtt(Section):
                 from ....rt.mqtt.embedded import embedded_broker
 
                 broker = await stack.enter_async_context(embedded_broker(self.embedded_port))
+            for source in sources:
+                source.use_broker(broker)
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
             sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
             await stack.enter_async_context(sink.connected())

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
-from ...rt.events import Event
+from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Frame, Inbox
 from .writer import SessionWriter
 
@@ -34,6 +34,11 @@ class Recorder:
     def __init__(self, writer: SessionWriter, alarm: Callable[[bool, str], None], *, live: bool) -> None:
         self.feed = Feed(name="the recording", signal=True, lossless=True)
         self.had_samples = False
+        self.incomplete = False
+        """Once it is closed: whether the file lacks anything that was sent to it."""
+        self.on_mark_stored: list[Callable[[Event], None]] = []
+        """Each is called on the event loop with a carer's mark, once that is in the file."""
+        self._inbox: Inbox | None = None
         self._writer = writer
         self._alarm = alarm
         self._live = live
@@ -50,6 +55,7 @@ class Recorder:
         self._writing = asyncio.create_task(self._keep_writing())
 
     async def run(self, inbox: Inbox) -> None:
+        self._inbox = inbox
         async for item in inbox:
             self._keep(item)
             while self._bytes > _BATCH_BYTES and not (self._live or self._failing or inbox.closed):
@@ -66,11 +72,15 @@ class Recorder:
         self._thread.shutdown()
         frames = [item for item in self._backlog if isinstance(item, Frame)]
         samples = self._dropped + sum(len(frame.chunk) for frame in frames)
-        if samples or self._backlog:
-            events = len(self._backlog) - len(frames)
-            log.error(
-                "%s is incomplete: it lacks %d samples and %d events.", self._writer.path, samples, events
-            )
+        lacks = {
+            "samples": samples,
+            "events": len(self._backlog) - len(frames),
+            "messages": 0 if self._inbox is None else self._inbox.dropped + len(self._inbox),
+        }
+        self.incomplete = any(lacks.values())
+        if self.incomplete:
+            counts = " and ".join(f"{count} {what}" for what, count in lacks.items() if count)
+            log.error("%s is incomplete: it lacks %s.", self._writer.path, counts)
 
     def _keep(self, item: Event | Frame) -> None:
         if isinstance(item, Frame):
@@ -115,8 +125,11 @@ class Recorder:
             return False
         finally:
             self._tried.set()
-        for _ in batch:
+        for item in batch:
             self._bytes -= _size(self._backlog.popleft())
+            if isinstance(item, Event) and item.type is EventType.MARK:
+                for listener in self.on_mark_stored:  # apart, so that a listener's fault stops no writing
+                    asyncio.get_running_loop().call_soon(listener, item)
         if self._failing and self._bytes <= _BATCH_BYTES:
             self._failing = False
             lost = f"{self._dropped} samples are missing from it" if self._dropped else "nothing was lost"

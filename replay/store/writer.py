@@ -1,5 +1,6 @@
 """Writes frames and events to a new session file, a whole batch or none of it."""
 
+import itertools
 import json
 import math
 import os
@@ -11,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType
@@ -42,14 +43,13 @@ class _Stream:
 
 
 class SessionWriter:
-    """Use it from one thread at a time."""
+    """`path` is a new file, or a folder to make one in. Use it from one thread at a time."""
 
     def __init__(
         self, path: Path, subjects: Sequence[Subject], *, live: bool, simulated: bool = False
     ) -> None:
-        self.path = path
         self._streams: dict[str, _Stream] = {}
-        _create(path, _empty_session(subjects, live=live, simulated=simulated))
+        self.path = path = _create(path, _empty_session(subjects, live=live, simulated=simulated))
         try:
             self._db = sqlite3.connect(path.absolute(), timeout=1, check_same_thread=False)
             # With a log, readers never hold up the writer. Emptying it into the file after each commit
@@ -161,15 +161,23 @@ def _empty_session(subjects: Sequence[Subject], *, live: bool, simulated: bool) 
         return db.serialize()
 
 
-def _create(path: Path, content: bytes) -> None:
-    """In one write, so that a crash leaves no half-made file."""
+def _new_file(path: Path) -> tuple[Path, BinaryIO]:
+    """In a folder, a run is named after its second, and numbered if other runs began in that one too."""
+    stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%S}Z"
+    numbered = (path / f"{stamp}{f'_{n}' if n > 1 else ''}.fogwatch" for n in itertools.count(1))
     try:
-        file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
-    except FileExistsError:
-        remedy = "Choose another name, or name a folder: each run then gets a new file in it."
-        raise InputError("this file exists, and a recording never replaces one", remedy, path) from None
+        for name in numbered if path.is_dir() else [path]:
+            with suppress(FileExistsError):
+                return name, open(name, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))
     except OSError as error:
         raise InputError(f"cannot record: {error.strerror}", _CHECK_FOLDER, path) from None
+    remedy = "Choose another name, or name a folder: each run then gets a new file in it."
+    raise InputError("this file exists, and a recording never replaces one", remedy, path)
+
+
+def _create(path: Path, content: bytes) -> Path:
+    """In one write, so that a crash leaves no half-made file."""
+    path, file = _new_file(path)
     try:
         with file:
             # Left behind by a deleted namesake, these would corrupt the new file.
@@ -179,6 +187,7 @@ def _create(path: Path, content: bytes) -> None:
     except OSError as error:
         path.unlink()
         raise InputError(f"cannot record: {error.strerror}", _CHECK_FOLDER, path) from None
+    return path
 
 
 def _utc(moment: datetime) -> str:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
@@ -34,13 +33,11 @@ class Record(Section):
         if self.path is None:
             yield []
             return
-        path = self.path.expanduser()
-        if path.is_dir():
-            path /= f"{datetime.now(UTC):%Y%m%dT%H%M%S}Z.fogwatch"
         subjects = [_subject(patient) for patient in session.patients]
-        writer = SessionWriter(path, subjects, live=session.live, simulated=session.simulated)
-        recorder = Recorder(writer, partial(_alarm, session), live=session.live)
-        log.info("Recording to %s", path)
+        simulated = session.simulated and not any(patient.sensors for patient in session.patients)
+        writer = SessionWriter(self.path.expanduser(), subjects, live=session.live, simulated=simulated)
+        session.recorder = recorder = Recorder(writer, partial(_alarm, session), live=session.live)
+        log.info("Recording to %s", writer.path)
         failed = False
         try:
             yield [recorder]
@@ -50,7 +47,7 @@ class Record(Section):
         finally:
             await recorder.close()
             if failed and not recorder.had_samples:  # or it would stand in the way of the corrected command
-                path.unlink(missing_ok=True)
+                writer.path.unlink(missing_ok=True)
 
 
 def _subject(patient: Patient) -> Subject:

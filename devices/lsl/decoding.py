@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...rt.clock import DeviceClock
 from ...rt.errors import InputError
 from ...rt.health import Alarm, Health
 from ...rt.protocols import SourceItem
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .channels import Layout
-from .clock import Clock
 from .inlet import Batch
 
 MEASURING_S = 2.0
@@ -53,7 +53,7 @@ class Decoder:
         self._layout = layout
         self._rate_hz = rate_hz and _checked(rate_hz)
         self._alarms = alarms
-        self._clock: Clock | None = None
+        self._clock: DeviceClock | None = None
         self._held: list[Batch] = []
         self._markers: list[tuple[float, float]] = []
         self._go_s: list[float] = []
@@ -75,7 +75,7 @@ class Decoder:
         items: list[SourceItem] = []
         layout = self._layout
         if self._clock is None:
-            self._rate_hz, self._clock = rate_hz, Clock(rate_hz, self.newest_s)
+            self._rate_hz, self._clock = rate_hz, DeviceClock(rate_hz, self.newest_s, synchronised=True)
             gyro = layout.gyro_dps is not None
             items.append(
                 StreamInfo(
@@ -90,7 +90,7 @@ class Decoder:
         times_s, readings = [], []
         for batch in batches:
             stamps_s = (batch.stamps_s + to_monotonic_s).tolist()
-            times_s += clock(stamps_s, batch.arrived_s)
+            times_s += clock.times(stamps_s, batch.arrived_s)
             readings += self._count_in(stamps_s)
         self._go_s += [clock.marker(s + to_monotonic_s, arrived_s) for s, arrived_s in self._markers]
         self._markers, self.newest_s = [], clock.newest_s
@@ -129,7 +129,7 @@ class Decoder:
             items += alarms.clear(Alarm.PACKET_LOSS, "is complete again.")
         return items
 
-    def _judge_clock(self, clock: Clock) -> list[Health]:
+    def _judge_clock(self, clock: DeviceClock) -> list[Health]:
         items = []
         if max(self._missing_pct) < -_SURPLUS_PCT:
             problem = (

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncGenerator, Generator
 from contextlib import suppress
 
-from .clock import FOREIGN_S
+from ...rt.clock.stamped import FOREIGN_S
 from .finding import Finder, Wanted, in_full
 from .inlet import TICK_S, Batch, Gone, Inlet
 from .library import liblsl, lsl_minus_monotonic_s

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...rt.clock import ArrivalClock
 from ...rt.samples import MAX_GAP_S, Chunk, Floats
-from .clock import SampleClock
 from .protocol import Sensor
 
 GYRO_WAIT_S = 0.15
@@ -12,7 +12,7 @@ GYRO_WAIT_S = 0.15
 class Track:
     """One sensor's samples that have not been passed on. The newest may have no time yet."""
 
-    def __init__(self, sensor: Sensor, clock: SampleClock) -> None:
+    def __init__(self, sensor: Sensor, clock: ArrivalClock) -> None:
         clock.restart()
         self.sensor = sensor
         self.clock = clock

@@ -6,13 +6,13 @@ import time
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
 
+from ...rt.clock import ArrivalClock
 from ...rt.errors import InputError
 from ...rt.protocols import SourceItem
 from ...rt.samples import Chunk, Placement, StreamInfo
 from . import protocol
 from .alarms import Alarms
 from .assembly import Assembler, Track
-from .clock import SampleClock
 from .faults import NoBluetooth, Unreachable
 from .link import Link
 from .protocol import Module, Sensor
@@ -51,7 +51,7 @@ class MetaMotionSource:
         _check("gyro_range_dps", gyro_range_dps, protocol.RANGES_DPS)
         self._info = StreamInfo(name=self.name, rate_hz=float(rate_hz), placements=(placement,), gyro=gyro)
         self._ranges = {Module.ACCELEROMETER: range_g} | ({Module.GYROSCOPE: gyro_range_dps} if gyro else {})
-        self._clocks = {module: SampleClock(rate_hz) for module in self._ranges}
+        self._clocks = {module: ArrivalClock(rate_hz) for module in self._ranges}
         self._link: Link | None = None
         self._said: set[str] = set()
 

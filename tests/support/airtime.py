@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fogwatch.devices.metamotion.clock import SampleClock
+from fogwatch.rt.clock import ArrivalClock
 
 
 class Timed(NamedTuple):
@@ -36,7 +36,7 @@ def timed(
     order_s = 2e-4 * np.arange(len(at_s))  # frames keep their order, and each takes a moment to handle
     at_s = np.maximum.accumulate(at_s - order_s) + order_s
 
-    clock, times, losses = SampleClock(rate_hz), [], []
+    clock, times, losses = ArrivalClock(rate_hz), [], []
     for arrival_s in at_s.tolist():
         times.append(clock.push(arrival_s, pack))
         losses.append(clock.loss_pct or 0.0)

@@ -71,8 +71,8 @@ async def test_an_outlet_on_the_wall_clock_is_found_by_type_noticed_and_aligned(
 
 
 async def test_stamps_counted_at_a_wrong_nominal_rate_are_brought_back(monkeypatch):
-    monkeypatch.setattr("fogwatch.devices.lsl.tether.WINDOW_S", 0.25)
-    monkeypatch.setattr("fogwatch.devices.lsl.clock.SLACK_S", 0.02)
+    monkeypatch.setattr("fogwatch.rt.clock.fit.BLOCK_S", 0.25)
+    monkeypatch.setattr("fogwatch.rt.clock.stamped.SLACK_S", 0.02)
     sender, count = Sender(name := unique()), 0
     async with collecting(LslSource(name).stream()) as items:
         await until(sender.heard)

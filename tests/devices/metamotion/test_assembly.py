@@ -3,8 +3,8 @@ import struct
 import numpy as np
 
 from fogwatch.devices.metamotion.assembly import Assembler, Track
-from fogwatch.devices.metamotion.clock import SampleClock
 from fogwatch.devices.metamotion.protocol import Module, Sensor, Version
+from fogwatch.rt.clock import ArrivalClock
 from fogwatch.rt.samples import Chunk
 
 MODULES = {Module.ACCELEROMETER: Version(1, 1), Module.GYROSCOPE: Version(0, 1)}
@@ -12,8 +12,8 @@ MODULES = {Module.ACCELEROMETER: Version(1, 1), Module.GYROSCOPE: Version(0, 1)}
 
 def assembled(gyro_lost):
     """Ten seconds in which both sensors count their samples. Returns the two counts, side by side."""
-    acc = Track(Sensor.find(MODULES, Module.ACCELEROMETER, 100, 8), SampleClock(100))
-    gyro = Track(Sensor.find(MODULES, Module.GYROSCOPE, 100, 1000), SampleClock(100))
+    acc = Track(Sensor.find(MODULES, Module.ACCELEROMETER, 100, 8), ArrivalClock(100))
+    gyro = Track(Sensor.find(MODULES, Module.GYROSCOPE, 100, 1000), ArrivalClock(100))
     assembler, chunks = Assembler(acc, gyro), []
     for first in range(0, 999, 3):
         at_s, counts = (first + 2) / 100, struct.pack("<9h", *np.repeat(range(first, first + 3), 3))

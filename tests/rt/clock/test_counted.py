@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fogwatch.devices.metamotion.clock import SampleClock
+from fogwatch.rt.clock import ArrivalClock
 from fogwatch.rt.samples import MAX_GAP_S
 from support.airtime import busy_host, timed
 
@@ -75,7 +75,7 @@ def test_loss_too_heavy_to_spread_out_shows_as_gaps():
 
 @given(st.lists(st.sampled_from([0, 0.001, 0.03, 0.03, 0.03, 0.3, 4, None]), min_size=200, max_size=600))
 def test_times_always_rise_whatever_arrives(waits_s):
-    clock, now_s, times = SampleClock(100), 1000.0, []
+    clock, now_s, times = ArrivalClock(100), 1000.0, []
     for wait_s in waits_s:
         if wait_s is None:
             clock.restart()

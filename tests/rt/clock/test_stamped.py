@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fogwatch.devices.lsl.clock import Clock
+from fogwatch.rt.clock import DeviceClock
 from fogwatch.rt.samples import MAX_GAP_S
 
 RATE_HZ = 100
@@ -27,10 +27,10 @@ def arrivals(true_s, burst=3, jitter_s=0.02):
 
 
 def timed(stamps_s, arrived_s, clock=None):
-    clock = clock or Clock(RATE_HZ)
+    clock = clock or DeviceClock(RATE_HZ, synchronised=True)
     cuts = np.flatnonzero(np.diff(arrived_s)) + 1
     batches = zip(np.split(stamps_s, cuts), arrived_s[[0, *cuts]], strict=True)
-    t_s = np.concatenate([clock(stamps.tolist(), float(at_s)) for stamps, at_s in batches])
+    t_s = np.concatenate([clock.times(stamps.tolist(), float(at_s)) for stamps, at_s in batches])
     assert (np.diff(t_s[~np.isnan(t_s)]) > 0).all()
     return t_s, clock
 
@@ -77,7 +77,7 @@ def test_a_foreign_clock_is_noticed_and_moved_onto_ours(offset_s):
     true_s = taken(30)
     t_s, clock = timed(true_s + offset_s, arrivals(true_s))
     assert np.abs(t_s - true_s).max() < 0.05
-    assert "LSL's clock" in clock.fault
+    assert "shifted to match" in clock.fault
     assert clock.marker(true_s[500] + offset_s, true_s[510]) == pytest.approx(t_s[500])
 
 
@@ -143,9 +143,36 @@ def test_useless_stamps_give_way_to_arrival(stamp):
     assert "as they arrive" in clock.fault
 
 
+@pytest.mark.parametrize("burst", [1, 50])
+@pytest.mark.parametrize("speed", [1, 100])
+def test_a_device_s_own_clock_may_wrap_without_a_gap_or_a_fault(burst, speed):
+    true_s = taken(200)
+    arrived_s = 5000 + (arrivals(true_s, burst) - 5000) / speed
+    t_s, clock = timed((true_s - 5000 + 35.536) % 65.536, arrived_s, DeviceClock(RATE_HZ))
+    assert np.diff(t_s) == pytest.approx(0.01)
+    assert clock.fault is None
+
+
+def test_a_device_that_restarts_leaves_a_gap_as_long_as_it_was_away():
+    true_s = np.delete(taken(40), np.r_[2000:2300])
+    stamps_s = np.where(true_s < 5021, true_s - 4000, true_s - 5022.5)
+    t_s, clock = timed(stamps_s, arrivals(true_s, 20), DeviceClock(RATE_HZ))
+    assert np.abs(t_s - true_s).max() < 0.05
+    assert clock.fault is None
+
+
+def test_a_device_s_own_clock_is_held_to_ours_though_its_first_samples_came_late():
+    true_s = taken(120, 99)
+    arrived_s = np.maximum(arrivals(true_s, 10), 5000.8)
+    arrived_s[10:80] += 1e-3
+    t_s, clock = timed(np.arange(len(true_s)) / RATE_HZ, arrived_s, DeviceClock(RATE_HZ))
+    assert np.abs(t_s - true_s)[-6000:].max() < 0.02
+    assert clock.fault is None
+
+
 def test_times_go_on_rising_after_a_restart_of_a_stream_that_ran_ahead():
     true_s = taken(20)
-    t_s, clock = timed(true_s, arrivals(true_s), Clock(RATE_HZ, after_s=5100))
+    t_s, clock = timed(true_s, arrivals(true_s), DeviceClock(RATE_HZ, after_s=5100, synchronised=True))
     assert t_s[0] > 5100
     assert even(t_s)
     assert clock.fault is None
@@ -153,10 +180,10 @@ def test_times_go_on_rising_after_a_restart_of_a_stream_that_ran_ahead():
 
 @given(st.lists(st.tuples(st.floats(-1e10, 1e10) | st.just(math.inf), st.floats(0, 3), st.integers(1, 300))))
 def test_whatever_the_stamps_times_rise(runs):
-    clock, arrived_s, t_s = Clock(RATE_HZ), 5000.0, []
+    clock, arrived_s, t_s = DeviceClock(RATE_HZ, synchronised=True), 5000.0, []
     for start_s, wait_s, count in runs:
         arrived_s += wait_s
-        t_s += clock([start_s + i / RATE_HZ for i in range(count)], arrived_s)
+        t_s += clock.times([start_s + i / RATE_HZ for i in range(count)], arrived_s)
     kept_s = np.array([s for s in t_s if not math.isnan(s)])
     assert np.isfinite(kept_s).all()
     assert (np.diff(kept_s) > 0).all()

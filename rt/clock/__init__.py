@@ -1,0 +1,12 @@
+"""From a device's idea of time to rising times on this computer's clock. Nothing here does I/O.
+
+All of it rests on one fact: a sample can arrive late, but never early. `fit.ClockFit` turns that into a
+rate and an offset. `DeviceClock` uses it for samples that bear time stamps, and `ArrivalClock` for those
+that bear none. `without_jitter` is for a whole recording, where later samples can be seen too.
+"""
+
+from .counted import ArrivalClock
+from .recorded import without_jitter
+from .stamped import DeviceClock
+
+__all__ = ["ArrivalClock", "DeviceClock", "without_jitter"]

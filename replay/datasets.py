@@ -22,10 +22,16 @@ CREDITS = {
     "tdcsfog": "Salomon, Gazit, Ginis, et al., Nieuwboer, Manor, Hausdorff. Nat. Commun. 15:4853, 2024",
     "turning": "Ribeiro De Souza, Miao, Ávila De Oliveira, et al., Coelho. Front. Neurosci. 16:832463, 2022",
     "daily": "Altun, Barshan, Tunçel. Pattern Recognition 43(10), 2010",
+    "fogstar": "Borzì et al. Sci. Data 13:305, 2026",
+    "stroke": "Ensink, Hofstad, Theunissen, Keijsers. Sensors 24:710, 2024",
+    "pocket": "Malekzadeh, Clegg, Cavallaro, Haddadi. IoTDI 2019 (MotionSense)",
+    "elderly": "Sucerquia, López, Vargas-Bonilla. Sensors 17(1):198, 2017 (SisFall)",
 }
 
 _DAILY_UNITS = {"torso": Placement.BACK, "right-leg": Placement.THIGH, "left-leg": Placement.THIGH}
 _DAILY_COLUMNS = {"torso": 0, "right-leg": 27, "left-leg": 36}
+_ONE_SENSOR_A_FILE = ("fogstar", "stroke", "pocket", "elderly")
+_SENSOR_FILE = r"([^_]+)__.+__(?:left-|right-)?(ankle|back|pocket)\.csv"
 _NOT_RECORDINGS = {
     ".md",
     ".pdf",
@@ -90,6 +96,10 @@ def _public(path: Path, open_file: Opener) -> Iterator[Item]:
     elif match := re.fullmatch(r"(p\d+)__.+__(torso|right-leg|left-leg)\.csv", path.name):
         for each in open_file(str(path)):
             yield Item("daily", match[1], _never_frozen(each.worn_at(_DAILY_UNITS[match[2]])))
+    elif path.parent.name in _ONE_SENSOR_A_FILE and (match := re.fullmatch(_SENSOR_FILE, path.name)):
+        for each in open_file(str(path)):
+            worn = each.worn_at(Placement(match[2]))
+            yield Item(path.parent.name, match[1], worn if worn.labelled else _never_frozen(worn))
     elif re.fullmatch(r"a\d\d/p\d/s01\.txt", "/".join(path.parts[-3:])):
         yield from (
             Item("daily", path.parent.name, _daily_segments(path.parent, unit)) for unit in _DAILY_UNITS

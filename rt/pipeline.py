@@ -8,13 +8,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from .decide.episodes import EpisodeTracker
-from .decide.status import StatusTracker, movement_g
+from .decide.status import StatusTracker
 from .errors import InputError
 from .events import EndReason, Event, Finding, State, checked_id
 from .filters import FilterKind
 from .health import Alarm, Health
 from .protocols import Analysis, Detector
-from .samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Chunk, Floats, StreamInfo
+from .samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .signal.quality import Condition
 from .signal.windows import MAX_PUSH_S, Windower, Windows
 
@@ -110,7 +110,7 @@ class Pipeline:
         """Go on from a stream whose rate or sensors changed: `t` keeps counting, and alarms can clear."""
         self.origin_s, self.started_at, self.t = old.origin_s, old.started_at, old.t
         self.gaps, self._bridged, self._alarms = old.gaps, old.bridged, old._alarms
-        if old.info.placements == self.info.placements:
+        if (old.info.placements, old.info.gyro) == (self.info.placements, self.info.gyro):
             self._status = old._status
 
     def event(self, finding: Finding) -> Event:
@@ -153,7 +153,7 @@ class Pipeline:
         if self._windower is None:
             self._windower = Windower(self.info, self._filter, float(chunk.t_s[0]))
             findings += self._alarm(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
-        windows = self._windower(chunk.t_s, chunk.acc_g)
+        windows = self._windower(chunk.t_s, chunk.acc_g, chunk.gyro_dps)
         if len(windows.t):
             findings += self._decide(windows, update)
         for analysis in self._analyses:
@@ -163,11 +163,9 @@ class Pipeline:
         update.events += map(self.event, sorted(findings, key=lambda finding: finding.t))
 
     def _decide(self, windows: Windows, update: Update) -> list[Finding]:
-        scores, failure = self._score(windows.acc_g)
+        scores, failure = self._score(windows)
         times, findings = windows.t.tolist(), []
-        facts = zip(
-            times, scores, windows.conditions.tolist(), movement_g(windows.acc_g).tolist(), strict=True
-        )
+        facts = zip(times, scores, windows.conditions.tolist(), windows.movement_g.tolist(), strict=True)
         for t, score, conditions, movement in facts:
             findings += self._status.sensors(t, conditions)
             if self._episodes is None:
@@ -175,7 +173,7 @@ class Pipeline:
             known = not math.isnan(score)
             if known:
                 findings += self._alarm(t, Alarm.DETECTOR, False, "The detector works again.")
-            elif max(conditions) <= Condition.SATURATED:
+            elif max(conditions[: len(self.info.placements)]) <= Condition.SATURATED:
                 message = f"The detector failed ({failure}). Try another one with --detector."
                 findings += self._alarm(t, Alarm.DETECTOR, True, message)
             if change := self._episodes.step(t, score):
@@ -186,13 +184,13 @@ class Pipeline:
         update.scores += scores
         return findings
 
-    def _score(self, windows_g: Floats) -> tuple[list[float], str]:
+    def _score(self, windows: Windows) -> tuple[list[float], str]:
         """Scores, and what to tell the user if one of them is NaN for no reason."""
-        unknown = [math.nan] * len(windows_g)
+        unknown = [math.nan] * len(windows.t)
         if self.detector is None:
             return unknown, ""
         try:
-            scores = self.detector.score(windows_g).reshape(len(windows_g)).tolist()
+            scores = self.detector.score(windows.acc_g, windows.gyro_dps).reshape(len(windows.t)).tolist()
         except Exception as error:  # one patient's detector must not stop the others'
             self.detector.reset()
             return unknown, f"{type(error).__name__}: {error}"

@@ -45,11 +45,11 @@ class Detector(Protocol):
     @property
     def rule(self) -> EpisodeRule: ...
 
-    def score(self, windows_g: Floats) -> Floats:
-        """(windows, sensors, 85, 3) to (windows,).
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        """Two arrays of (windows, sensors, 85, 3) to scores of (windows,).
 
-        A sensor with no usable signal is all NaN in that window. The score is NaN if no sensor that
-        the detector can use is left.
+        A signal that is unusable, or not measured, is all NaN in that window. The score is NaN if no
+        signal that the detector can use is left.
         """
 
     def reset(self) -> None:

@@ -41,6 +41,13 @@ class Recording:
     """The detection settings that a recorded session ran with."""
     continues: bool = False
     """It goes on from its patient's previous recording, on the same clock: the sensors changed."""
+    file: str = ""
+    """Where the samples are stored, `ZIP/MEMBER` in a zip. By default `info.name`; renaming keeps it."""
+    part: str = ""
+    """Tells the recordings of one file apart: the number of a session's stream."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "file", self.file or self.info.name)
 
     @classmethod
     def of(cls, info: StreamInfo, block: Block, *, format: str = "arrays") -> Recording:
@@ -62,20 +69,24 @@ class Recording:
         return Block(chunk, np.concatenate(labels) if labels else None)
 
     def worn_at(self, placement: Placement | None) -> Recording:
-        """Pick one of several sensors, or say where the only one was worn."""
+        """Pick the sensors at one place, such as both ankles, or say where the only one was worn."""
         placements = self.info.placements
         if placement is None:
             return self
-        info = replace(self.info, placements=(placement,))
         if len(placements) == 1:
-            return replace(self, info=info)
+            return replace(self, info=replace(self.info, placements=(placement,)))
         if placement not in placements:
             choices = ", ".join(filter(None, placements))
             remedy = f"Give --placement one of {choices}, or leave it out."
             raise InputError(f"no sensor was worn at the {placement}", remedy, self.info.name)
+        return self.of_sensors(*(index for index, each in enumerate(placements) if each == placement))
+
+    def of_sensors(self, *indices: int) -> Recording:
+        """The same recording, of these sensors alone."""
 
         def blocks() -> Iterator[Block]:
             for block in self.blocks():
-                yield Block(block.chunk.sensor(placements.index(placement)), block.freeze)
+                yield Block(block.chunk.sensor(*indices), block.freeze)
 
+        info = replace(self.info, placements=tuple(self.info.placements[index] for index in indices))
         return replace(self, info=info, blocks=blocks)

@@ -22,12 +22,16 @@ STANDARD_GRAVITY_M_S2 = 9.80665
 
 
 class Placement(StrEnum):
-    """Where a sensor is worn. `ANKLE` includes the shank, `BACK` the hip, `WRIST` the hand."""
+    """Where a sensor is worn. `ANKLE` includes the shank, `BACK` the hip, `WRIST` the hand.
+
+    `POCKET` is a front trouser pocket.
+    """
 
     ANKLE = "ankle"
     THIGH = "thigh"
     BACK = "back"
     WRIST = "wrist"
+    POCKET = "pocket"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +44,9 @@ class StreamInfo:
     placements: tuple[Placement | None, ...] = (None,)
     """One for each sensor; None where nobody has said."""
     gyro: bool = False
+    """True if the chunks carry rotation."""
+    acc: bool = True
+    """False for gyroscopes alone. `Chunk.acc_g` is then all NaN."""
     gravity: bool = True
     """False if gravity was removed from the acceleration."""
     started_at: datetime | None = None
@@ -70,11 +77,15 @@ class Chunk:
     def join(cls, chunks: Sequence[Chunk]) -> Chunk:
         """Concatenate chunks of one stream. Only the first one's interruption is kept."""
         full = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
-        gyros = [chunk.gyro_dps for chunk in full if chunk.gyro_dps is not None]
+        gyro_dps = None
+        if any(chunk.gyro_dps is not None for chunk in full):
+            gyro_dps = np.concatenate(
+                [np.full(c.acc_g.shape, np.nan) if c.gyro_dps is None else c.gyro_dps for c in full]
+            )
         return cls(
             np.concatenate([chunk.t_s for chunk in full]),
             np.concatenate([chunk.acc_g for chunk in full]),
-            np.concatenate(gyros) if len(gyros) == len(full) else None,
+            gyro_dps,
             tuple(go_s for chunk in chunks for go_s in chunk.go_s),
             chunks[0].interrupted,
         )
@@ -103,8 +114,8 @@ class Chunk:
         later = (self.slice(a, b) for a, b in zip(starts, [*starts[1:], len(self)], strict=True))
         return [self.slice(0, starts[0]), *(replace(piece, interrupted=True) for piece in later)]
 
-    def sensor(self, index: int) -> Chunk:
-        """The same samples, of one sensor alone."""
-        keep = slice(index, index + 1)
+    def sensor(self, *indices: int) -> Chunk:
+        """The same samples, of these sensors alone."""
+        keep = list(indices)
         gyro_dps = None if self.gyro_dps is None else self.gyro_dps[:, keep]
         return replace(self, acc_g=self.acc_g[:, keep], gyro_dps=gyro_dps)

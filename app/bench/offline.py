@@ -63,7 +63,7 @@ def measure(each_s: float) -> Iterator[Figure]:
 
 def _one_by_one(detector: Detector, windows_g: Floats) -> None:
     for row in range(len(windows_g)):
-        detector.score(windows_g[row : row + 1])
+        detector.score(windows_g[row : row + 1], np.full_like(windows_g[:1], np.nan))
 
 
 def _replay(recording: Recording, detection: Detection) -> None:

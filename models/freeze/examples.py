@@ -44,7 +44,7 @@ class _Collector:
         self._encode = encode
         self._sensors = sensors
 
-    def score(self, windows_g: Floats) -> Floats:
+    def score(self, windows_g: Floats, gyro_dps: Floats) -> Floats:
         usable = ~np.isnan(windows_g[:, :, 0, 0])
         encoded = self._encode(np.nan_to_num(windows_g).reshape(-1, *windows_g.shape[2:]))
         inputs = encoded.reshape(*usable.shape, *encoded.shape[1:]).astype(np.float16)
@@ -54,7 +54,7 @@ class _Collector:
         return np.zeros(len(windows_g))
 
     def reset(self) -> None:
-        self.score(np.full((1, self._sensors, WINDOW, 3), np.nan))  # the pipeline reports a NaN here too
+        self.score(*np.full((2, 1, self._sensors, WINDOW, 3), np.nan))  # the pipeline reports a NaN here too
 
 
 def series(

@@ -36,11 +36,11 @@ class FreezeIndex:
         self.rule = rule
         self._sensors = sensors
 
-    def score(self, windows_g: Floats) -> Floats:
-        scores = freeze_index(windows_g[:, self._sensors[0]])
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        scores = freeze_index(acc_g[:, self._sensors[0]])
         for sensor in self._sensors[1:]:
             if (unknown := np.isnan(scores)).any():
-                scores[unknown] = freeze_index(windows_g[unknown, sensor])
+                scores[unknown] = freeze_index(acc_g[unknown, sensor])
         return scores
 
     def reset(self) -> None:

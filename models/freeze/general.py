@@ -14,7 +14,7 @@ from .inference import Network, probability
 
 def place_code(placement: Placement | None) -> Floats:
     """On a leg, on the back, or neither if nobody has said."""
-    on_leg = placement in (Placement.ANKLE, Placement.THIGH)
+    on_leg = placement in (Placement.ANKLE, Placement.THIGH, Placement.POCKET)
     return np.array([on_leg, placement is Placement.BACK], np.float32)
 
 
@@ -53,18 +53,18 @@ class GeneralDetector:
         self._blank = np.zeros(network.shapes["memory"], np.float32)
         self._memories: dict[int, Floats] = {}
 
-    def score(self, windows_g: Floats) -> Floats:
-        logits = np.full(windows_g.shape[:2], np.nan)
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        logits = np.full(acc_g.shape[:2], np.nan)
         for sensor, place in self._places.items():
             before = self._memories.pop(sensor, self._blank)
-            for run in stretches(~np.isnan(windows_g[:, sensor, 0, 0])):
+            for run in stretches(~np.isnan(acc_g[:, sensor, 0, 0])):
                 logits[run, sensor], after = self._network(
-                    features=features(windows_g[run, sensor]),
+                    features=features(acc_g[run, sensor]),
                     place=place,
                     walking=self._walking[sensor],
                     memory=self._blank if run.start else before,
                 )
-                if run.stop == len(windows_g):
+                if run.stop == len(acc_g):
                     self._memories[sensor] = after
         return fused(logits)
 

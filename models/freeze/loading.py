@@ -33,7 +33,7 @@ def load_detector(
 
     Each stream needs a detector of its own.
     """
-    order = [*GAIT_PLACEMENTS, None]
+    order = [*GAIT_PLACEMENTS, Placement.POCKET, None]
     worn = [(order.index(p), sensor) for sensor, p in enumerate(info.placements) if p is not Placement.WRIST]
     if not worn:
         remedy = "Wear it on the ankle, the thigh or the lower back, and say so with --placement."

@@ -43,7 +43,9 @@ class Wearing(StrEnum):
     @classmethod
     def of(cls, placements: Sequence[Placement | None]) -> "Wearing":
         used = [placement for placement in placements if placement is not Placement.WRIST]
-        return cls.SEVERAL if len(used) != 1 else cls(used[0] or "unstated")
+        if len(used) != 1:
+            return cls.SEVERAL
+        return cls.THIGH if used[0] is Placement.POCKET else cls(used[0] or "unstated")
 
 
 _Points = Annotated[dict[Sensitivity, Annotated[float, Field(gt=0, lt=1)]], Field(min_length=3)]

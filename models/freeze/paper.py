@@ -22,7 +22,9 @@ _BATCH = 4  # larger ones fall out of the processor's cache
 def slots(placements: Sequence[Placement | None]) -> dict[int, int]:
     """Which of the network's three inputs each sensor feeds. One of unstated placement counts as an ankle."""
     return {
-        sensor: GAIT_PLACEMENTS.index(placement or Placement.ANKLE)
+        sensor: GAIT_PLACEMENTS.index(
+            Placement.THIGH if placement is Placement.POCKET else placement or Placement.ANKLE
+        )
         for sensor, placement in enumerate(placements)
         if placement is not Placement.WRIST
     }
@@ -37,12 +39,12 @@ class PaperDetector:
         self._network = network
         self._slots = slots(placements)
 
-    def score(self, windows_g: Floats) -> Floats:
-        inputs = np.zeros((len(windows_g), WINDOW, len(GAIT_PLACEMENTS), 3), np.float32)
-        known = np.zeros(len(windows_g), bool)
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        inputs = np.zeros((len(acc_g), WINDOW, len(GAIT_PLACEMENTS), 3), np.float32)
+        known = np.zeros(len(acc_g), bool)
         for sensor, slot in reversed(self._slots.items()):  # of two at one place, the first wins
-            usable = ~np.isnan(windows_g[:, sensor, 0, 0])
-            inputs[usable, :, slot] = compressed(windows_g[usable, sensor])
+            usable = ~np.isnan(acc_g[:, sensor, 0, 0])
+            inputs[usable, :, slot] = compressed(acc_g[usable, sensor])
             known |= usable
         flat = inputs.reshape(len(inputs), WINDOW, -1)
         logits = [self._network(windows=flat[i : i + _BATCH])[0] for i in range(0, len(flat), _BATCH)]

@@ -33,7 +33,7 @@ class Liveness:
 
     def __call__(self, t_s: Floats, acc_g: Floats) -> Signs:
         checked = self._check(t_s, acc_g[:, None])
-        held_g = checked.acc_g[:, 0]
+        held_g = checked.values[:, 0]
         real = (held_g == acc_g).all(axis=1)
         changed = (held_g != np.concatenate([self._previous_g, held_g[:-1]])).any(axis=1)
         self._previous_g = held_g[-1:]

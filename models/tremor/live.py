@@ -82,7 +82,7 @@ class TremorAnalysis:
         if self._check is None:
             self._check = SampleCheck(len(self._sensors), float(chunk.t_s[0]), gravity=self._info.gravity)
         checked = self._check(chunk.t_s, chunk.acc_g[:, self._sensors])
-        even, newest = self._resample(chunk.t_s, checked.acc_g.reshape(len(chunk), -1))
+        even, newest = self._resample(chunk.t_s, checked.values.reshape(len(chunk), -1))
         before = len(self._recent)
         recent = np.concatenate([self._recent, even.reshape(-1, len(self._sensors), 3)])
         findings, start = [], 0

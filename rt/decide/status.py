@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..events import EventType, Finding, State
 from ..health import Alarm, Health
-from ..samples import Floats, StreamInfo
+from ..samples import StreamInfo
 from ..signal.quality import Condition
-from ..signal.windows import MEAN
+from ..signal.windows import MOVING_G
 
-_MOVING_G, _STILL_G = 0.05, 0.025
+_STILL_G = 0.025
 
 _FAULTS = {
     Condition.MISSING: (Alarm.LOST, "has no values (missing or NaN). Check the sensor and its link."),
@@ -18,14 +16,6 @@ _FAULTS = {
     Condition.SATURATED: (Alarm.SATURATED, "is clipping. Give the accelerometer a wider range."),
     Condition.IMPLAUSIBLE: (Alarm.IMPLAUSIBLE, "does not average about 1 g. Check the stated units."),
 }
-
-
-def movement_g(windows_g: Floats) -> Floats:
-    """The root-mean-square deviation of the liveliest sensor in each window."""
-    deviation = windows_g - MEAN @ windows_g
-    power = np.einsum("wsti,wsti->ws", deviation, deviation) / windows_g.shape[2]
-    result: Floats = np.sqrt(np.fmax.reduce(power, axis=1))
-    return result
 
 
 class StatusTracker:
@@ -37,6 +27,9 @@ class StatusTracker:
         self._labels = [f"The signal ({name})" for name in self._names]
         if len(info.placements) == 1:
             self._names, self._labels = [info.name], self._labels if info.placements[0] else ["The signal"]
+        if info.acc and info.gyro:
+            self._names += [f"{name} gyroscope" for name in self._names]
+            self._labels += [label.replace("signal", "gyroscope") for label in self._labels]
         self._conditions: Sequence[int] = [Condition.OK] * len(self._names)
         self.state = State.UNKNOWN
 
@@ -58,7 +51,7 @@ class StatusTracker:
         return [change.at(t) for change in changes]
 
     def activity(self, movement_g: float) -> State:
-        limit_g = _MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G
+        limit_g = MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G
         return State.MOVING if movement_g > limit_g else State.STILL
 
     def enter(self, t: float, state: State) -> list[Finding]:

@@ -23,15 +23,16 @@ class Condition(IntEnum):
     OK = 0
     SATURATED = 1
     WARMING_UP = 2
+    """Not scored, and no news: it neither raises an alarm nor clears one."""
     MISSING = 3
     FLAT = 4
     IMPLAUSIBLE = 5
 
 
 class Checked(NamedTuple):
-    """Each array is (samples, sensors), and `acc_g` has the three axes too."""
+    """Each array is (samples, sensors), and `values` has the three axes too."""
 
-    acc_g: Floats
+    values: Floats
     missing_t: Floats
     """When the sensor last had no values for longer than can be bridged."""
     flat_t: Floats
@@ -39,28 +40,29 @@ class Checked(NamedTuple):
     """A running count."""
 
     def at(self, rows: NDArray[np.intp]) -> "Checked":
-        return Checked(self.acc_g[rows], self.missing_t[rows], self.flat_t[rows], self.clipped[rows])
+        return Checked(self.values[rows], self.missing_t[rows], self.flat_t[rows], self.clipped[rows])
 
 
 class SampleCheck:
     """Holds a sensor's last value where it has none (NaN, or exactly 0 on every axis)."""
 
-    def __init__(self, sensors: int, start_t: float, *, gravity: bool) -> None:
-        self.held = 0
+    def __init__(self, sensors: int, start_t: float, *, gravity: bool | NDArray[np.bool_]) -> None:
+        self.held = np.zeros(sensors, np.intp)
+        self.flat_after_s = np.full(sensors, FLAT_AFTER_S)
         self._gravity = gravity
-        self._acc_g: Floats = np.zeros((1, sensors, 3))
+        self._values: Floats = np.zeros((1, sensors, 3))
         self._good_t = np.full(sensors, -np.inf)
         self._changed_t = np.full(sensors, start_t)
         self._missing_t = np.full(sensors, -np.inf)
         self._flat_t = np.full(sensors, -np.inf)
         self._clipped = np.zeros(sensors, np.intp)
 
-    def __call__(self, t_s: Floats, acc_g: Floats) -> Checked:
+    def __call__(self, t_s: Floats, values: Floats) -> Checked:
         t = t_s[:, None]
-        peak_g = np.abs(acc_g).max(axis=2)
-        zero = (peak_g == 0) & self._gravity  # without gravity, zero is what rest looks like
-        good = (peak_g < ABSURD_G) & ~zero
-        joined = np.concatenate([self._acc_g, acc_g])
+        peak = np.abs(values).max(axis=2)
+        zero = (peak == 0) & self._gravity  # without gravity, zero is what rest looks like
+        good = (peak < ABSURD_G) & ~zero
+        joined = np.concatenate([self._values, values])
         if good.all():
             self._good_t[:] = t_s[-1]
             dead = False
@@ -69,13 +71,13 @@ class SampleCheck:
             rows = np.maximum.accumulate(good * np.arange(1, len(t) + 1)[:, None], axis=0)
             joined[1:] = np.take_along_axis(joined, rows[:, :, None], axis=0)
             lost = t - _latest(good, t, self._good_t) > MAX_GAP_S
-            self.held += int((~good & ~lost).sum())
+            self.held += (~good & ~lost).sum(axis=0)
             dead = lost & zero
             missing_t = _latest(lost & ~zero, t, self._missing_t)
-        self._acc_g = joined[-1:]
+        self._values = joined[-1:]
 
         repeated = joined[1:] == joined[:-1]
-        stuck = good & (t - _latest(~repeated.all(axis=2), t, self._changed_t) > FLAT_AFTER_S)
+        stuck = good & (t - _latest(~repeated.all(axis=2), t, self._changed_t) > self.flat_after_s)
         at_limit = good & (repeated & (np.abs(joined[1:]) > CLIP_FROM_G)).any(axis=2)
         clipped = self._clipped + at_limit.cumsum(axis=0)
         self._clipped = clipped[-1]

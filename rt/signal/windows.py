@@ -23,36 +23,54 @@ MEAN = np.full((1, WINDOW), 1 / WINDOW, np.float32)
 MAX_PUSH_S = 40.0
 """The longest stretch that one call takes. It bounds the ring buffer and a detector's batch."""
 
+MOVING_G = 0.05
+"""A sensor whose `movement_g` is above this is moving."""
+
 _SETTLE_S = 0.4  # for the filters to forget the step when a sensor comes back
 _PLAUSIBLE_G = (0.3, 5.0)  # mean magnitude: 1 at rest, about 2 on a runner's leg, 9.8 if in m/s²
 _CLIPPED_SHARE = 0.1
+_DPS_PER_G = 200.0  # about the ratio of the two in ordinary movement
+_GYRO_FLAT_AFTER_S = 0.4  # short, because a gyroscope that has stuck looks like a leg that has stopped
 
 
 class Windows(NamedTuple):
     t: Floats
     """The newest raw sample that each window used."""
     acc_g: Floats
-    """(windows, sensors, WINDOW, 3); all NaN for a sensor that cannot be scored."""
+    """(windows, sensors, WINDOW, 3); all NaN where a sensor's acceleration cannot be scored."""
+    gyro_dps: Floats
+    """Of the same shape; all NaN where a sensor's rotation cannot be scored, or is not measured."""
     conditions: NDArray[np.int8]
-    """(windows, sensors), each a `Condition`."""
+    """(windows, signals), each a `Condition`: one for each sensor, then, in a stream that has both
+    acceleration and rotation, one for each gyroscope."""
+    movement_g: Floats
+    """(windows,): the root-mean-square deviation of the liveliest sensor."""
 
 
 class Windower:
-    """Check, resample, filter, buffer, cut. One lives from one gap to the next."""
+    """Check, resample, filter, buffer, cut. One lives from one gap to the next.
+
+    Accelerometers and gyroscopes go through side by side, as signals of three axes each.
+    """
 
     def __init__(self, info: StreamInfo, filter: FilterKind, start_t: float) -> None:
         self._info = info
         self._sensors = len(info.placements)
+        self._is_acc = np.arange(self._sensors * (info.acc + info.gyro)) < self._sensors * info.acc
+        signals = len(self._is_acc)
         self._start_t = start_t
-        self._check = SampleCheck(self._sensors, start_t, gravity=info.gravity)
+        self._check = SampleCheck(signals, start_t, gravity=self._is_acc & info.gravity)
+        if info.acc:
+            self._check.flat_after_s[~self._is_acc] = _GYRO_FLAT_AFTER_S
         self._resample = Resampler(info.rate_hz, RATE_HZ)
         self._filter = make_filter(filter, RATE_HZ)
-        self._ring = RingBuffer(WINDOW + int((MAX_PUSH_S + MAX_GAP_S) * RATE_HZ) + HOP, self._sensors * 3)
-        self._clipped = np.zeros((WINDOW // HOP, self._sensors), np.intp)
+        self._ring = RingBuffer(WINDOW + int((MAX_PUSH_S + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
+        self._clipped = np.zeros((WINDOW // HOP, signals), np.intp)
 
     @property
     def held(self) -> int:
-        return self._check.held
+        """How many missing samples were filled in."""
+        return int(self._check.held[: self._sensors].sum())
 
     @property
     def due_t(self) -> float:
@@ -60,33 +78,64 @@ class Windower:
         last_row = self._ring.written // HOP * HOP + HOP - 1
         return self._start_t + last_row / RATE_HZ - 2 * TOLERANCE_S
 
-    def __call__(self, t: Floats, acc_g: Floats) -> Windows:
+    def __call__(self, t: Floats, acc_g: Floats, gyro_dps: Floats | None = None) -> Windows:
         """One window for every hop, from the first hop on, whether or not it can be scored."""
-        checked = self._check(t, acc_g)
-        even, newest = self._resample(t, checked.acc_g.reshape(len(t), -1))
+        raw = acc_g
+        if self._info.gyro:
+            raw = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
+            raw = np.concatenate([acc_g, raw], axis=1) if self._info.acc else raw
+        checked = self._check(t, raw)
+        even, newest = self._resample(t, checked.values.reshape(len(t), -1))
         first_row = self._ring.written
         self._ring.write(self._filter(even))
         last_rows = np.arange(first_row // HOP * HOP + HOP - 1, self._ring.written, HOP)
         newest = newest[last_rows - first_row]
-        windows = self._ring.windows(last_rows, WINDOW).reshape(-1, WINDOW, self._sensors, 3)
+        windows = self._ring.windows(last_rows, WINDOW).reshape(-1, WINDOW, len(self._is_acc), 3)
         windows = np.ascontiguousarray(windows.swapaxes(1, 2))
-        conditions = self._judge(windows, t[newest, None], checked.at(newest))
+        checked, t = checked.at(newest), t[newest]
+        conditions = self._judge(windows, t[:, None], checked)
         windows[conditions > Condition.SATURATED] = np.nan
-        return Windows(t[newest], windows, conditions)
+
+        deviation = windows - MEAN @ windows
+        spread = np.sqrt(np.einsum("wsti,wsti->ws", deviation, deviation) / WINDOW)
+        first, absent = windows[:, : self._sensors], np.full_like(windows[:, : self._sensors], np.nan)
+        if not self._info.acc:
+            return Windows(t, absent, first, conditions, np.fmax.reduce(spread, axis=1) / _DPS_PER_G)
+        if not self._info.gyro:
+            return Windows(t, first, absent, conditions, np.fmax.reduce(spread, axis=1))
+        movement_g, turning_dps = spread[:, : self._sensors], spread[:, self._sensors :]
+        if conditions.any():
+            self._excuse(conditions, deviation, t[:, None] - checked.flat_t)
+        movement_g = np.where(np.isnan(movement_g), turning_dps / _DPS_PER_G, movement_g)
+        return Windows(t, first, windows[:, self._sensors :], conditions, np.fmax.reduce(movement_g, axis=1))
 
     def _judge(self, windows: Floats, t: Floats, checked: Checked) -> NDArray[np.int8]:
         counts = np.concatenate([self._clipped, checked.clipped])
         clipped, self._clipped = checked.clipped - counts[: len(t)], counts[len(t) :]
-        magnitude_g = np.sqrt(np.einsum("wsti,wsti->wst", windows, windows)).sum(axis=2) / WINDOW
+        magnitude = np.sqrt(np.einsum("wsti,wsti->wst", windows, windows)).sum(axis=2) / WINDOW
         low_g, high_g = _PLAUSIBLE_G
 
-        conditions = (clipped > _CLIPPED_SHARE * WINDOW_S * self._info.rate_hz).astype(np.int8)
-        conditions[np.isnan(magnitude_g)] = Condition.WARMING_UP
-        conditions[(magnitude_g > high_g) | (magnitude_g < low_g * self._info.gravity)] = (
-            Condition.IMPLAUSIBLE
-        )
+        saturated = self._is_acc & (clipped > _CLIPPED_SHARE * WINDOW_S * self._info.rate_hz)
+        conditions = saturated.astype(np.int8)
+        conditions[np.isnan(magnitude)] = Condition.WARMING_UP
+        implausible = (magnitude > high_g) | (magnitude < low_g * self._info.gravity)
+        conditions[self._is_acc & implausible] = Condition.IMPLAUSIBLE
         faulty = t - np.maximum(checked.missing_t, checked.flat_t) < WINDOW_S + _SETTLE_S
         if faulty.any():
             fault = np.where(checked.flat_t > checked.missing_t, Condition.FLAT, Condition.MISSING)
             conditions[faulty] = fault[faulty]
         return conditions
+
+    def _excuse(self, conditions: NDArray[np.int8], deviation: Floats, flat_ago_s: Floats) -> None:
+        """Takes back the alarms that a sensor's other signal explains.
+
+        A coarse accelerometer or gyroscope repeats itself at rest, so it is stuck only while the other one
+        moves. A sensor that is at fault as a whole needs one alarm, not two.
+        """
+        newest = np.linalg.norm(deviation[:, :, -2 * HOP :].std(axis=2), axis=2)
+        moving = newest > np.where(self._is_acc, MOVING_G, MOVING_G * _DPS_PER_G)
+        other = np.roll(np.arange(len(self._is_acc)), self._sensors)
+        alone = conditions[:, other] <= Condition.SATURATED
+        at_rest = (conditions == Condition.FLAT) & alone & ~(moving[:, other] & (flat_ago_s == 0))
+        second = ~self._is_acc & ~alone & (conditions > Condition.SATURATED)
+        conditions[at_rest | second] = Condition.WARMING_UP

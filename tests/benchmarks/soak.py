@@ -65,11 +65,11 @@ def unreliable(detection, patient, faults):
         pipeline, dice = detection.pipeline(patient, info), random.Random(patient)
         sound = pipeline.detector.score
 
-        def score(windows):
+        def score(*windows):
             if dice.random() < 0.001:
                 faults["detector raised"] += 1
                 raise ArithmeticError("on purpose")
-            return sound(windows)
+            return sound(*windows)
 
         pipeline.detector.score = score
         return pipeline

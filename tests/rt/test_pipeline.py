@@ -136,7 +136,7 @@ def test_a_failing_detector_raises_an_alarm(score):
     class Broken:
         name, rule = "broken", EpisodeRule(threshold=0.5)
 
-        def score(self, windows_g):
+        def score(self, windows_g, gyro_dps):
             return score(windows_g)
 
         def reset(self):

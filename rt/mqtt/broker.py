@@ -29,6 +29,8 @@ class RefusedError(InputError):
 
 @dataclass(frozen=True, kw_only=True)
 class Broker:
+    """The address of a broker, and the login to use there."""
+
     host: str
     port: int = PORT
     secure: bool = False
@@ -41,7 +43,7 @@ class Broker:
 
     @classmethod
     def at(cls, url: str) -> Broker:
-        """Raises ValueError, which never repeats the address: it might hold a password."""
+        """Parse `mqtt://HOST:PORT`. Raises ValueError, without the address: it might hold a password."""
         form = "write the broker as mqtt://HOST:PORT or mqtts://HOST:PORT"
         try:
             parts = urlsplit(url.strip())
@@ -60,15 +62,15 @@ class Broker:
 
     @property
     def url(self) -> str:
-        """Safe to print."""
+        """The address without the login, which is safe to print."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.secure else 'mqtt'}://{host}:{self.port}"
 
     def client(self, identifier: str | None = None, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
         """A client for one connection: use it with `async with`."""
-        from .client import QUIET, Client  # paho is slow to import, and `--broker none` needs none of it
+        from .client import MqttClient  # paho is slow to import, and `--broker none` needs none of it
 
-        return Client(
+        return MqttClient(
             self.host,
             self.port,
             identifier=identifier,
@@ -76,7 +78,6 @@ class Broker:
             username=self.username,
             password=self.password,
             tls_context=(self.tls or ssl.create_default_context()) if self.secure else None,
-            logger=QUIET,
             keepalive=self.keepalive_s,
             max_inflight_messages=0,  # a link keeps its own count
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -102,7 +103,7 @@ class BrokerSource(Protocol):
 
 
 def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
-    """Always checks the broker's certificate and its name."""
+    """Load PEM files into a context that checks the broker's certificate and name. Raises `InputError`."""
     path = ca_file
     try:
         context = ssl.create_default_context(cafile=ca_file)
@@ -115,8 +116,10 @@ def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | N
 
 
 def explain(error: Exception, url: str | None = None) -> InputError:
-    """Why a connection could not be made."""
+    """Turn the error of a failed connection into its cause and remedy. `url` names the broker."""
     from aiomqtt.exceptions import MqttConnectError
+
+    from .client import NO_ANSWER
 
     broker = f"the broker at {url}" if url else "the broker"
     if isinstance(error, MqttConnectError):
@@ -133,7 +136,7 @@ def explain(error: Exception, url: str | None = None) -> InputError:
             return InputError(f"{broker} broke off the TLS handshake", remedy)
         case socket.gaierror():
             return InputError(f"the host name of {broker} is unknown", "Check its spelling, and the network.")
-        case OSError(strerror=reason) if reason or str(error) != "no answer":
+        case OSError(strerror=reason) if reason or str(error) != NO_ANSWER:
             remedy = "Start it, or check its host and port, and the network."
             return InputError(f"cannot reach {broker} ({reason or 'timed out'})", remedy)
     needs = "a client certificate" if url and url.startswith("mqtts") else "mqtts://"

@@ -1,12 +1,15 @@
-"""aiomqtt's client, made fit to be dropped and replaced all night.
+"""aiomqtt's client, changed so that it can be dropped and replaced all night.
 
-Everything that reaches into aiomqtt 2.5 or paho is in this file.
+No private method is overridden. Two private attributes are read, both in `__init__`: the paho client, whose
+public callbacks are then used, and the future that reports a disconnection. The pin on aiomqtt 2.5 in
+pyproject.toml protects them.
 """
 
 import asyncio
 import logging
 import math
-from collections.abc import Awaitable
+import threading
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
@@ -14,84 +17,136 @@ import aiomqtt
 
 Result = TypeVar("Result")
 
-QUIET = logging.Logger("paho", logging.CRITICAL)
-"""paho logs each broken socket; fogwatch says once what that means."""
+NO_ANSWER = "no answer"
+ANSWER_TIMEOUT_S = 10.0
+_QUIET = logging.Logger("paho", logging.CRITICAL)  # it logs each broken socket; we say once what that means
 
 
-class Client(aiomqtt.Client):
-    """For one connection. Leaving it on an exception drops the link, so the broker sends the will."""
+class _Received(asyncio.Queue[aiomqtt.Message | None]):
+    """Spares the task that aiomqtt starts for each message. None marks the end."""
 
-    _dialling = False
-    _dropped = False
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> aiomqtt.Message:
+        if (message := await self.get()) is None:
+            self.put_nowait(None)
+            raise aiomqtt.MqttError(NO_ANSWER)
+        return message
+
+
+class MqttClient(aiomqtt.Client):
+    """A client for one connection. It differs from aiomqtt's in three ways.
+
+    - Leaving `async with` on an exception closes the socket without a goodbye, so the broker sends the will.
+    - A call that waits for the broker fails as soon as the connection is lost.
+    - A packet is written at once, not two turns of a busy event loop later.
+    """
+
+    def __init__(self, host: str, port: int, **options: Any) -> None:
+        self._received = _Received()
+        queue: Any = lambda maxsize: self._received  # noqa: E731
+        # aiomqtt's own timeouts use `wait_for`, which in Python 3.11 can swallow a cancellation.
+        super().__init__(host, port, timeout=math.inf, queue_type=queue, logger=_QUIET, **options)
+        self._paho, disconnected = self._client, self._disconnected
+        self._event_loop, self._thread_id = asyncio.get_running_loop(), threading.get_ident()
+        self._deadlines: set[asyncio.Timeout] = set()
+        self._over = False
+        tell_aiomqtt: Any = self._paho.on_disconnect
+
+        def on_disconnect(*arguments: Any) -> None:
+            with suppress(asyncio.CancelledError):  # raised if the attempt to connect has timed out
+                tell_aiomqtt(*arguments)
+            self._end()
+
+        def on_done(future: asyncio.Future[None]) -> None:
+            if not future.cancelled():
+                future.exception()  # or asyncio prints it
+            self._end()
+
+        self._paho.on_disconnect, self._paho.on_socket_register_write = on_disconnect, self._write_soon
+        disconnected.add_done_callback(on_done)
 
     async def __aenter__(self) -> Self:
-        self._dialling = True
+        """Connect. Raises `aiomqtt.MqttError`."""
+        connecting = asyncio.create_task(self._answered(super().__aenter__()))
         try:
-            return await super().__aenter__()
+            return await asyncio.shield(connecting)  # it begins in a thread, which cannot be cancelled
         except BaseException:
-            self._drop()  # aiomqtt would leave the socket open
+            connecting.add_done_callback(self._close_after)
             raise
 
     async def __aexit__(self, *failure: Any) -> None:
         try:
             if failure[0] is None:
                 with suppress(aiomqtt.MqttError):
-                    await super().__aexit__(*failure)
+                    await self._answered(super().__aexit__(*failure))
         finally:
-            self._drop()
+            self._close()
 
-    def _drop(self) -> None:
-        self._dropped = True
-        if not self._dialling:
-            self._client._sock_close()
-        for future in (self._connected, self._disconnected):
-            if future.done() and not future.cancelled():
-                future.exception()  # or asyncio prints it
+    async def subscribe(self, *arguments: Any, **options: Any) -> Any:
+        """Return the broker's verdict on each filter. Raises `aiomqtt.MqttError`."""
+        return await self._answered(super().subscribe(*arguments, **options))
 
-    def _client_connect(self) -> None:
-        """Runs in a thread, which cannot be cancelled: the socket is its own until it is done."""
+    async def publish(self, *arguments: Any, timeout: float | None = None, **options: Any) -> None:
+        """Wait up to `timeout` seconds for the acknowledgement. Raises `aiomqtt.MqttError`."""
+        await self._answered(super().publish(*arguments, **options), timeout or ANSWER_TIMEOUT_S)
+
+    @property
+    def messages(self) -> AsyncIterator[aiomqtt.Message]:  # type: ignore[override]
+        """What arrives. Iterating raises `aiomqtt.MqttError` once the connection is lost."""
+        return self._received
+
+    async def _answered(
+        self, call: Coroutine[Any, Any, Result], timeout_s: float = ANSWER_TIMEOUT_S
+    ) -> Result:
+        deadline = asyncio.timeout(0 if self._over else None if timeout_s == math.inf else timeout_s)
         try:
-            super()._client_connect()
-        finally:
-            self._loop.call_soon_threadsafe(self._dialled)
-
-    def _dialled(self) -> None:
-        self._dialling = False
-        if self._dropped:
-            self._drop()
-
-    async def _wait_for(self, fut: Awaitable[Result], timeout: float | None) -> Result:
-        """Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation."""
-        self._write()  # now, and not two turns of a busy event loop later
-        try:
-            async with asyncio.timeout(None if timeout == math.inf else timeout or self.timeout):
-                return await fut
+            async with deadline:
+                self._deadlines.add(deadline)
+                return await call
         except TimeoutError:
-            raise aiomqtt.MqttError("no answer") from None
+            raise aiomqtt.MqttError(NO_ANSWER) from None
+        finally:
+            self._deadlines.discard(deadline)
 
-    def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
-        """Fail what waits for an answer now, not when it times out."""
-        waiting: list[asyncio.Future[Any]] = [self._connected, *self._pending_subscribes.values()]
-        for future in waiting:
-            if not future.done():
-                future.set_exception(aiomqtt.MqttError("no answer"))
-        if not self._connected.cancelled():
-            super()._on_disconnect(*arguments, **keywords)
+    def _end(self) -> None:
+        """Wake whoever waits for the broker."""
+        if not self._over:
+            self._over = True
+            self._received.put_nowait(None)
+            for deadline in self._deadlines:
+                if not deadline.expired():
+                    deadline.reschedule(0)
 
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        """aiomqtt would watch the socket even if it has been closed in the meantime."""
-
-        def watch() -> None:
+    def _write_soon(self, *_: Any) -> None:
+        """Replaces aiomqtt's callback, which would watch a socket that has been closed in the meantime."""
+        if threading.get_ident() == self._thread_id:
             self._write()
-            if sock.fileno() >= 0 and client.want_write():
-                self._loop.add_writer(sock.fileno(), self._write)
-
-        self._loop.call_soon_threadsafe(watch)
+        else:
+            self._event_loop.call_soon_threadsafe(self._write)
 
     def _write(self) -> None:
+        if self._over or not self._paho.socket():
+            return
         try:
-            if self._client.socket() and self._client.want_write():
-                self._client.loop_write()
-        except Exception as error:
-            if not self._disconnected.done():
-                self._disconnected.set_exception(error)
+            self._paho.loop_write()
+        except Exception:
+            self._end()
+        if (sock := self._paho.socket()) and self._paho.want_write():
+            self._event_loop.add_writer(sock.fileno(), self._write)
+
+    def _close_after(self, connecting: asyncio.Task[Self]) -> None:
+        if not connecting.cancelled():
+            connecting.exception()  # or asyncio prints it
+        self._close()
+
+    def _close(self) -> None:
+        self._end()
+        paho = self._paho
+        if (sock := paho.socket()) and paho.on_socket_close:
+            self._event_loop.remove_writer(sock.fileno())
+            paho.on_socket_close(paho, None, sock)  # aiomqtt stops reading
+            sock.close()
+        paho.on_socket_close = paho.on_socket_register_write = paho.on_socket_unregister_write = None
+        paho.on_socket_open = lambda _paho, _data, late: late.close()  # the thread may still be connecting

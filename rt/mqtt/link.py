@@ -23,7 +23,7 @@ from ..errors import InputError
 from ..events import SCHEMA, Event, EventType, new_id
 from . import topics
 from .broker import Broker, explain
-from .outbox import LATE_AFTER_S, Letter, Outbox
+from .outbox import LATE_AFTER_S, Outbox, OutgoingEvent
 from .subscriber import json_object, lost
 
 log = logging.getLogger(__name__)
@@ -46,8 +46,8 @@ class Sender:
     """Tells this process from any other that bears the same gateway ID."""
 
 
-class Link(ABC):
-    """It keeps a retained record on the broker, and listens to that topic to notice a rival."""
+class BrokerLink(ABC):
+    """It keeps a retained record on the broker, and listens to that topic to notice a other_gateway."""
 
     heartbeat_ticks = 0
     """How often the record is repeated; 0 for only when it changes."""
@@ -56,21 +56,21 @@ class Link(ABC):
         self.outbox = Outbox()
         self.up = asyncio.Event()
         self.problem: InputError | None = None
-        self.rival: str | None = None
+        self.other_gateway: str | None = None
         """Another gateway that publishes the same record."""
-        self.unheard = False
+        self.denied = False
         """The broker acknowledges the record but does not pass it on, as when access is denied."""
         self._sender = sender
-        self._standing = Standing()
+        self._alarms = Standing()
         # The same each time, so that the broker ends the old connection before it accepts the new.
         self._identifier = f"fogwatch-{sender.instance}-{number}"
         self._record_topic = record_topic
         self._subscriptions = [(topic, 1) for topic in (record_topic, *other_topics)]
-        self._retain: dict[str, str] = {}
+        self._to_retain: dict[str, str] = {}
         self._unacknowledged: dict[object, float] = {}
         self._wake, self._echo = asyncio.Event(), asyncio.Event()
         self._up_at_s = self._hold_until_s = 0.0
-        self._rival_ticks = 0
+        self._other_silent_ticks = 0
         self._closing = False
 
     @abstractmethod
@@ -81,14 +81,14 @@ class Link(ABC):
     def _record(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _greeting(self) -> dict[str, str]:
+    def _retained_at_start(self) -> dict[str, str]:
         """What else to retain at the start of each connection, by topic."""
 
     @abstractmethod
-    def _overhear(self, topic: str, payload: str) -> None:
+    def _receive(self, topic: str, payload: str) -> None:
         """Something was published, by us or by others, on a topic that this link listens to."""
 
-    def _needs_farewell(self) -> bool:
+    def _must_send_will(self) -> bool:
         """A clean exit sends no will, so the link sends it itself unless the same has just been said."""
         return True
 
@@ -99,9 +99,9 @@ class Link(ABC):
             log.error("A %s event cannot be published: %s", event.type, error)
             self.outbox.dropped += 1
             return
-        self.outbox.put(Letter(event, queued_at_s))
-        if self._standing.take(event):
-            self._refresh()
+        self.outbox.put(OutgoingEvent(event, queued_at_s))
+        if self._alarms.take(event):
+            self._publish_record()
         self._wake.set()
 
     def close(self) -> None:
@@ -141,17 +141,17 @@ class Link(ABC):
     def _stalled(self) -> bool:
         return time.monotonic() - next(iter(self._unacknowledged.values()), math.inf) > _STALLED_AFTER_S
 
-    def _late(self, letter: Letter) -> bool:
+    def _late(self, outgoing: OutgoingEvent) -> bool:
         # A replay that runs flat out keeps its own events waiting; only an outage makes those late.
-        held_up = self._sender.live or letter.queued_at_s < self._up_at_s
-        return held_up and letter.waited_s > LATE_AFTER_S
+        held_up = self._sender.live or outgoing.queued_at_s < self._up_at_s
+        return held_up and outgoing.waited_s > LATE_AFTER_S
 
     def _record_json(self, **changes: Any) -> str:
         identity = {"schema": SCHEMA, "gateway": self._sender.gateway, "instance": self._sender.instance}
         return json.dumps(identity | self._record() | changes)
 
-    def _refresh(self) -> None:
-        self._retain[self._record_topic] = self._record_json()
+    def _publish_record(self) -> None:
+        self._to_retain[self._record_topic] = self._record_json()
         self._wake.set()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
@@ -159,20 +159,20 @@ class Link(ABC):
         self._up_at_s, self.problem = time.monotonic(), None
         self._unacknowledged.clear()
         self._echo.clear()
-        self._retain = self._greeting()
-        self._refresh()
+        self._to_retain = self._retained_at_start()
+        self._publish_record()
         self._hold_until_s = self._up_at_s + _GRACE_S if self._backed_up else 0.0
         self.up.set()
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
-            while not self._closing or self.outbox or self._retain or self._unacknowledged:
+            helpers = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
+            while not self._closing or self.outbox or self._to_retain or self._unacknowledged:
                 self._send(client, tasks)
                 self._wake.clear()
                 await self._wake.wait()
             await self._await_echo()
-            for chore in chores:
-                chore.cancel()
-        if self._needs_farewell():
+            for helper in helpers:
+                helper.cancel()
+        if self._must_send_will():
             await client.publish(*self._will(), qos=1, retain=True)
 
     def _send(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
@@ -185,7 +185,7 @@ class Link(ABC):
                 topic, payload, qos=1, retain=retain, timeout=math.inf
             )  # keep-alive times out
             del self._unacknowledged[key]
-            if isinstance(key, Letter):
+            if isinstance(key, OutgoingEvent):
                 self.outbox.acknowledge(key)
             self._wake.set()
 
@@ -193,17 +193,17 @@ class Link(ABC):
             self._unacknowledged[key] = now_s
             tasks.create_task(publish(topic, payload, retain, key))  # tasks start in order
 
-        for topic in list(self._retain):
-            start(topic, self._retain.pop(topic), True, object())
+        for topic in list(self._to_retain):
+            start(topic, self._to_retain.pop(topic), True, object())
         while now_s >= self._hold_until_s and len(self._unacknowledged) < _IN_FLIGHT:
-            if (letter := self.outbox.take()) is None:
+            if (outgoing := self.outbox.take()) is None:
                 break
-            event = letter.event
+            event = outgoing.event
             is_state = event.type is EventType.STATE
-            start(topics.of(event, self._sender.gateway), self._payload(letter), is_state, letter)
+            start(topics.of(event, self._sender.gateway), self._payload(outgoing), is_state, outgoing)
 
-    def _payload(self, letter: Letter) -> str:
-        return (letter.marked_late() if self._late(letter) else letter.event).to_json()
+    def _payload(self, outgoing: OutgoingEvent) -> str:
+        return (outgoing.marked_late() if self._late(outgoing) else outgoing.event).to_json()
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -212,27 +212,27 @@ class Link(ABC):
             topic, payload = message.topic.value, message.payload.decode(errors="replace")
             if topic == self._record_topic and (record := json_object(payload)):
                 if record.get("instance") == self._sender.instance:
-                    self.unheard = False
+                    self.denied = False
                     self._echo.set()
                 elif record.get("online", True):
-                    self.rival, self._rival_ticks = str(record.get("gateway"))[:64], 0
-            self._overhear(topic, payload)
+                    self.other_gateway, self._other_silent_ticks = str(record.get("gateway"))[:64], 0
+            self._receive(topic, payload)
 
     async def _tick(self) -> None:
         """Counts ticks, not seconds, so that a pause of our own is not held against others."""
-        unheard_ticks = 0
+        ticks_without_echo = 0
         for tick in itertools.count(1):
             await asyncio.sleep(TICK_S)
             if self.heartbeat_ticks and tick % self.heartbeat_ticks == 0:
-                self._refresh()
+                self._publish_record()
             if not self._echo.is_set() and not self._stalled:
-                unheard_ticks += 1
-                self.unheard = unheard_ticks >= _PATIENCE_TICKS
-            if self.rival is not None:
-                self._refresh()  # rivals keep reminding each other, and silence ends the dispute
-                self._rival_ticks += 1
-                if self._rival_ticks > _PATIENCE_TICKS:
-                    self.rival = None
+                ticks_without_echo += 1
+                self.denied = ticks_without_echo >= _PATIENCE_TICKS
+            if self.other_gateway is not None:
+                self._publish_record()  # rivals keep reminding each other, and silence ends the dispute
+                self._other_silent_ticks += 1
+                if self._other_silent_ticks > _PATIENCE_TICKS:
+                    self.other_gateway = None
             if self.outbox.waiting:
                 self._wake.set()
 
@@ -241,4 +241,4 @@ class Link(ABC):
             async with asyncio.timeout(TICK_S):
                 await self._echo.wait()
         except TimeoutError:
-            self.unheard = True
+            self.denied = True

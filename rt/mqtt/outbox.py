@@ -13,7 +13,7 @@ LATE_AFTER_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Letter:
+class OutgoingEvent:
     event: Event
     queued_at_s: float
     """By `time.monotonic`, which no change of the wall clock moves."""
@@ -45,37 +45,39 @@ class Outbox:
         self.dropped = 0
         self.expired = 0
         """Cue commands that were withheld because they were stale."""
-        self.waiting: deque[Letter] = deque()
-        self._sent: list[Letter] = []
+        self.waiting: deque[OutgoingEvent] = deque()
+        self._sent: list[OutgoingEvent] = []
 
     def __len__(self) -> int:
         return len(self.waiting) + len(self._sent)
 
-    def put(self, letter: Letter) -> None:
-        self.waiting.append(letter)
+    def put(self, outgoing: OutgoingEvent) -> None:
+        self.waiting.append(outgoing)
         if len(self) > self.capacity:
             routine = (i for i, old in enumerate(self.waiting) if leaf_of(old.event) is not Leaf.ALERT)
             del self.waiting[next(routine, 0)]
             self.dropped += 1
 
-    def take(self) -> Letter | None:
+    def take(self) -> OutgoingEvent | None:
         """The next one to send. It is kept until it has been acknowledged."""
         while self.waiting:
-            letter = self.waiting.popleft()
-            if not letter.stale:
-                self._sent.append(letter)
-                return letter
+            outgoing = self.waiting.popleft()
+            if not outgoing.stale:
+                self._sent.append(outgoing)
+                return outgoing
             self.expired += 1
         return None
 
-    def acknowledge(self, letter: Letter) -> None:
-        self._sent.remove(letter)
+    def acknowledge(self, outgoing: OutgoingEvent) -> None:
+        self._sent.remove(outgoing)
         self.delivered += 1
 
-    def forget_states(self) -> list[Letter]:
+    def forget_states(self) -> list[OutgoingEvent]:
         """Take out the states that wait, because a newer one goes ahead of them."""
-        states = [letter for letter in self.waiting if letter.event.type is EventType.STATE]
-        self.waiting = deque(letter for letter in self.waiting if letter.event.type is not EventType.STATE)
+        states = [outgoing for outgoing in self.waiting if outgoing.event.type is EventType.STATE]
+        self.waiting = deque(
+            outgoing for outgoing in self.waiting if outgoing.event.type is not EventType.STATE
+        )
         return states
 
     def rewind(self) -> None:

@@ -10,15 +10,15 @@ from ..decide.alarms import Standing
 from ..events import Event, EventType, Finding, State
 from ..live.runtime import Runtime
 from . import topics
-from .link import TICK_S, Link, Sender
-from .outbox import Letter
+from .link import TICK_S, BrokerLink, Sender
+from .outbox import OutgoingEvent
 from .subscriber import Message, json_object
 from .topics import Leaf
 
 _MARKS = ("acknowledged", "true", "false")
 
 
-class PatientLink(Link):
+class PatientLink(BrokerLink):
     """Retains the state, whose will is `unknown`, and the sensors' health."""
 
     def __init__(self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime) -> None:
@@ -58,45 +58,45 @@ class PatientLink(Link):
 
     def _put_state(self, event: Event, queued_at_s: float) -> None:
         if not self._sender.live and self._source != event.source:  # each file starts afresh
-            self._source, self._standing = event.source, Standing()
-            self._refresh()
+            self._source, self._alarms = event.source, Standing()
+            self._publish_record()
         before, self._state = self._state, State(event.details["state"])
         if self._state is before or not self.up.is_set():  # the greeting will carry it
             return
         if self._backed_up:
-            self._restate()
+            self._publish_state()
         else:
             self._own_unknowns += self._state is State.UNKNOWN
             super().put(event, queued_at_s)
 
-    def _restate(self) -> None:
+    def _publish_state(self) -> None:
         """Send the state ahead of the queue, from which older states are taken out."""
-        skipped = [letter.event.details["state"] for letter in self.outbox.forget_states()]
-        skipped.append(self._retain.get(self._state_topic))
+        skipped = [outgoing.event.details["state"] for outgoing in self.outbox.forget_states()]
+        skipped.append(self._to_retain.get(self._state_topic))
         self._own_unknowns += (self._state is State.UNKNOWN) - skipped.count(State.UNKNOWN)
-        self._retain[self._state_topic] = self._state
+        self._to_retain[self._state_topic] = self._state
         self._wake.set()
 
-    def _payload(self, letter: Letter) -> str:
-        if letter.event.type is EventType.STATE:
-            return str(letter.event.details["state"])
-        return super()._payload(letter)
+    def _payload(self, outgoing: OutgoingEvent) -> str:
+        if outgoing.event.type is EventType.STATE:
+            return str(outgoing.event.details["state"])
+        return super()._payload(outgoing)
 
     def _will(self) -> tuple[str, str]:
         return self._state_topic, State.UNKNOWN
 
-    def _needs_farewell(self) -> bool:
+    def _must_send_will(self) -> bool:
         return self._state is not State.UNKNOWN
 
     def _record(self) -> dict[str, Any]:
-        sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._standing.readings.items()]
-        return {"patient": self.patient, "alarms": self._standing.alarm_dicts(), "sensors": sensors}
+        sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._alarms.readings.items()]
+        return {"patient": self.patient, "alarms": self._alarms.alarm_dicts(), "sensors": sensors}
 
-    def _greeting(self) -> dict[str, str]:
+    def _retained_at_start(self) -> dict[str, str]:
         self._own_unknowns = int(self._state is State.UNKNOWN)
         return {self._state_topic: self._state}
 
-    def _overhear(self, topic: str, payload: str) -> None:
+    def _receive(self, topic: str, payload: str) -> None:
         if topic == self._mark_topic:
             self._take_mark(Message(self.patient, Leaf.MARK, payload, False).event())
         # The will of a gateway that watched this patient before us may come long after we began.
@@ -104,7 +104,7 @@ class PatientLink(Link):
             if self._own_unknowns > 0:
                 self._own_unknowns -= 1
             elif self._state is not State.UNKNOWN:
-                self._restate()
+                self._publish_state()
 
     def _take_mark(self, mark: Event | None) -> None:
         """A carer's mark from a ward's dashboard goes to this gateway's outputs, on this signal's time."""
@@ -119,7 +119,7 @@ class PatientLink(Link):
             self._runtime.emit(replace(watch.event(Finding(EventType.MARK, watch.t, details)), id=mark.id))
 
 
-class GatewayLink(Link):
+class GatewayLink(BrokerLink):
     """Retains the gateway's status, whose will is the same with `online` false."""
 
     heartbeat_ticks = 2
@@ -148,12 +148,12 @@ class GatewayLink(Link):
             "live": self._sender.live,
             **self._about,
             "patients": [{"id": link.patient, "name": link.name, **link.now()} for link in self._patients],
-            "alarms": self._standing.alarm_dicts(),
+            "alarms": self._alarms.alarm_dicts(),
         }
 
-    def _greeting(self) -> dict[str, str]:
+    def _retained_at_start(self) -> dict[str, str]:
         return dict(self._retained)
 
-    def _overhear(self, topic: str, payload: str) -> None:
+    def _receive(self, topic: str, payload: str) -> None:
         if (json_object(payload) or {}).get("online") is False:
-            self._refresh()
+            self._publish_record()

@@ -12,7 +12,7 @@ from ..events import Event, EventType
 from ..live.inbox import Feed, Inbox
 from ..live.runtime import Runtime
 from .broker import RefusedError
-from .link import Link, Sender
+from .link import BrokerLink, Sender
 from .records import GatewayLink, PatientLink
 
 log = logging.getLogger(__name__)
@@ -45,9 +45,9 @@ class MqttSink:
             for number, (patient, name) in enumerate(names.items(), 1)
         }
         self._gateway = GatewayLink(sender, list(self._patients.values()), about, retained)
-        self.links: list[Link] = [self._gateway, *self._patients.values()]
+        self.links: list[BrokerLink] = [self._gateway, *self._patients.values()]
         self._announcer = Announcer(runtime.emit)
-        self._dialling = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
+        self._connecting = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
 
     @property
     def problem(self) -> InputError | None:
@@ -57,7 +57,7 @@ class MqttSink:
     async def connected(self) -> AsyncIterator[None]:
         """A live gateway starts without the broker. A replay raises `InputError` unless all is delivered."""
         tasks = {self._gateway: asyncio.create_task(self._gateway.run(nullcontext))} | {
-            link: asyncio.create_task(link.run(self._turn)) for link in self.links[1:]
+            link: asyncio.create_task(link.run(self._turn_to_connect)) for link in self.links[1:]
         }
         try:
             while not self.sender.live and not all(link.up.is_set() for link in self.links):
@@ -70,7 +70,7 @@ class MqttSink:
             finally:
                 await self._flush({link: tasks[link] for link in self.links[1:]})
                 await self._flush({self._gateway: tasks[self._gateway]})
-                loss = self._account()
+                loss = self._count_losses()
             if loss and not self.sender.live:
                 raise InputError("the replay was not delivered in full", "Check the broker and replay again.")
         finally:
@@ -79,7 +79,7 @@ class MqttSink:
             await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     async def run(self, inbox: Inbox) -> None:
-        checking = asyncio.create_task(self._check())
+        checking = asyncio.create_task(self._raise_alarms())
         try:
             async for event in inbox:
                 if not isinstance(event, Event):
@@ -93,18 +93,18 @@ class MqttSink:
         finally:
             checking.cancel()
 
-    def _outruns(self, link: Link) -> bool:
+    def _outruns(self, link: BrokerLink) -> bool:
         """A replay waits for a slow broker, but not for one that is gone."""
         return not self.sender.live and link.up.is_set() and len(link.outbox) > _REPLAY_BACKLOG
 
     @asynccontextmanager
-    async def _turn(self) -> AsyncIterator[None]:
+    async def _turn_to_connect(self) -> AsyncIterator[None]:
         """While the broker is away, only the gateway's link knocks."""
-        async with self._dialling:
+        async with self._connecting:
             await self._gateway.up.wait()
             yield
 
-    async def _check(self) -> None:
+    async def _raise_alarms(self) -> None:
         say, url = self._announcer.set, self.sender.broker.url
         dropped, refused = 0, False
         while True:
@@ -123,24 +123,24 @@ class MqttSink:
                 text = "The broker is away or too slow, so the oldest waiting messages are being dropped."
                 over = f"Messages reach the broker again; {dropped} have been dropped in all."
                 say(GatewayAlarm.DROPPED, text if dropped > before else None, over)
-            say(GatewayAlarm.ACCESS, self._denied(), "The broker passes our messages on again.")
+            say(GatewayAlarm.ACCESS, self._access_problem(), "The broker passes our messages on again.")
             text = f"Another gateway is also called {self.sender.gateway}. Give each its own --gateway."
             say(
                 GatewayAlarm.DUPLICATE_GATEWAY,
-                self._gateway.rival and text,
+                self._gateway.other_gateway and text,
                 "The gateway's ID is unique again.",
             )
             for patient, link in self._patients.items():
                 text = (
-                    f"Gateway {link.rival} watches this patient too, so their alerts and states are mixed. "
-                    "Stop one of the two, or correct the patient's ID."
+                    f"Gateway {link.other_gateway} watches this patient too, so their alerts and states "
+                    "are mixed. Stop one of the two, or correct the patient's ID."
                 )
                 over = "Only this gateway watches the patient now."
-                say(GatewayAlarm.DUPLICATE_PATIENT, link.rival and text, over, patient)
+                say(GatewayAlarm.DUPLICATE_PATIENT, link.other_gateway and text, over, patient)
 
-    def _denied(self) -> str | None:
-        names = [patient for patient, link in self._patients.items() if link.unheard]
-        names += [f"gateway {self.sender.gateway}"] * self._gateway.unheard
+    def _access_problem(self) -> str | None:
+        names = [patient for patient, link in self._patients.items() if link.denied]
+        names += [f"gateway {self.sender.gateway}"] * self._gateway.denied
         if not names:
             return None
         return (
@@ -148,7 +148,7 @@ class MqttSink:
             "so it may reach nobody. In its access rules, let this user read and write those topics."
         )
 
-    async def _flush(self, tasks: Mapping[Link, asyncio.Task[None]]) -> None:
+    async def _flush(self, tasks: Mapping[BrokerLink, asyncio.Task[None]]) -> None:
         """Wait for as long as the links make progress. Only patients' events are worth an absent broker."""
         for link in tasks:
             link.close()
@@ -166,8 +166,8 @@ class MqttSink:
             before, progress = progress, (len(busy), sum(link.outbox.delivered for link in tasks))
             idle_s = idle_s + _CHECK_S if progress == before else 0.0
 
-    def _account(self) -> int:
-        if denied := self._denied():
+    def _count_losses(self) -> int:
+        if denied := self._access_problem():
             log.warning("%s", denied)
         if expired := sum(link.outbox.expired for link in self.links):
             log.warning("Cue commands that went stale while they waited, and were not sent: %d.", expired)

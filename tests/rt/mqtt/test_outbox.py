@@ -4,13 +4,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from fogwatch.rt.events import Event, EventType
-from fogwatch.rt.mqtt.outbox import Letter, Outbox
+from fogwatch.rt.mqtt.outbox import Outbox, OutgoingEvent
 
 
-def letter(kind, waited_s=0.0, **details):
+def outgoing(kind, waited_s=0.0, **details):
     now = datetime.now(UTC)
     event = Event(type=EventType(kind), patient="bed-3", source="test", t=0, time=now, details=details)
-    return Letter(event, time.monotonic() - waited_s)
+    return OutgoingEvent(event, time.monotonic() - waited_s)
 
 
 def drained(outbox):
@@ -19,24 +19,24 @@ def drained(outbox):
 
 def test_a_full_outbox_drops_routine_events_first_and_counts():
     outbox = Outbox(capacity=3)
-    letters = [letter(kind) for kind in ["freeze_start", "sensor", "freeze_end", "onset", "freeze_start"]]
-    for each in letters[:4]:
+    queued = [outgoing(kind) for kind in ["freeze_start", "sensor", "freeze_end", "onset", "freeze_start"]]
+    for each in queued[:4]:
         outbox.put(each)
-    assert list(outbox.waiting) == [letters[0], letters[2], letters[3]]
-    outbox.put(letters[4])
-    assert drained(outbox) == letters[2:]
+    assert list(outbox.waiting) == [queued[0], queued[2], queued[3]]
+    outbox.put(queued[4])
+    assert drained(outbox) == queued[2:]
     assert outbox.dropped == 2
 
 
 def test_what_was_not_acknowledged_goes_again_in_order_but_no_old_state():
     outbox = Outbox()
-    letters = [letter(kind) for kind in ["freeze_start", "state", "freeze_end", "onset", "state"]]
-    for each in letters:
+    queued = [outgoing(kind) for kind in ["freeze_start", "state", "freeze_end", "onset", "state"]]
+    for each in queued:
         outbox.put(each)
     first, _, _ = outbox.take(), outbox.take(), outbox.take()
     outbox.acknowledge(first)
     outbox.rewind()
-    assert drained(outbox) == letters[2:4]
+    assert drained(outbox) == queued[2:4]
 
 
 @pytest.mark.parametrize(
@@ -53,5 +53,5 @@ def test_what_was_not_acknowledged_goes_again_in_order_but_no_old_state():
 def test_stale_cues_are_withheld(command, waited_s, expires_in_s, sent):
     expires = (datetime.now(UTC) + timedelta(seconds=expires_in_s)).isoformat()
     outbox = Outbox()
-    outbox.put(letter("cue", waited_s, command=command, expires=expires, max_duration_s=60))
+    outbox.put(outgoing("cue", waited_s, command=command, expires=expires, max_duration_s=60))
     assert (len(drained(outbox)), outbox.expired) == (sent, not sent)

@@ -1,0 +1,106 @@
+"""What a reviewer has said of one recording. Times are seconds from its first sample."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ...rt.recording import UNLABELLED, Labels
+from ...rt.samples import Floats
+from ..scoring.timeline import covered_s, inside, spans
+from ..store.history import union
+
+MAX_NOTE = 500
+
+
+class Verdict(StrEnum):
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    UNDECIDED = "undecided"
+
+
+class ReviewedEpisode(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+    start_s: float = Field(ge=0)
+    end_s: float
+    verdict: Verdict = Verdict.UNDECIDED
+    note: str = Field(default="", max_length=MAX_NOTE)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.start_s, self.end_s
+
+
+class Review(BaseModel):
+    """It stands without the detector, whose alerts may differ from one release or setting to the next."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+    length_s: float = Field(ge=0)
+    """Of the recording, when it was reviewed."""
+    episodes: tuple[ReviewedEpisode, ...] = ()
+    """In order and apart. An undecided one is here for its note."""
+    checked: tuple[tuple[float, float], ...] = ()
+    """Spans in which the reviewer found no freeze other than `episodes`."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if any(start_s >= end_s for start_s, end_s in (*self.checked, *(e.span for e in self.episodes))):
+            raise ValueError("a span must end after it starts")
+        if any(first.end_s > second.start_s for first, second in pairwise(self.episodes)):
+            raise ValueError("episodes must be in order, and must not overlap")
+        return self
+
+    def spans(self, *verdicts: Verdict) -> Floats:
+        """The (n, 2) starts and ends of the episodes with one of these verdicts."""
+        return spans(episode.span for episode in self.episodes if episode.verdict in verdicts)
+
+    @property
+    def reviewed(self) -> Floats:
+        """The (n, 2) spans, in order and apart, that are known to be a freeze or to be none."""
+        decided = self.spans(Verdict.ACCEPTED, Verdict.REJECTED)
+        return without(union(np.concatenate([spans(self.checked), decided])), self.spans(Verdict.UNDECIDED))
+
+    @property
+    def reviewed_s(self) -> float:
+        return float(np.diff(self.reviewed).sum())
+
+    def labels(self, t_s: Floats) -> Labels:
+        """For each time: 1 in an accepted episode, 0 in other reviewed time, and otherwise `UNLABELLED`."""
+        frozen = inside(self.spans(Verdict.ACCEPTED), t_s)
+        return np.where(inside(self.reviewed, t_s), frozen, UNLABELLED).astype(np.int8)
+
+    def merged_with(self, alerts: Floats) -> list[ReviewedEpisode]:
+        """The reviewer's episodes and, as undecided ones, the alerts that nobody has reviewed; in order.
+
+        `alerts` holds (n, 2) starts and ends. An alert counts as reviewed once half of it is. Of any other,
+        the longest piece outside reviewed time is kept, so that no two episodes overlap.
+        """
+        taken = union(np.concatenate([spans(self.checked), self.spans(*Verdict)]))
+        episodes, alerts = list(self.episodes), np.maximum(alerts, 0)
+        for alert, taken_s in zip(alerts, covered_s(taken, alerts), strict=True):
+            if 2 * taken_s < alert[1] - alert[0]:
+                pieces = without(alert[None], taken) if taken_s else alert[None]
+                start_s, end_s = pieces[np.diff(pieces).argmax()].tolist()
+                episodes.append(ReviewedEpisode(start_s=start_s, end_s=end_s))
+        return sorted(episodes, key=lambda episode: episode.span)
+
+    def summary(self) -> str:
+        """A sentence for the user of the corrections."""
+        accepted, rejected = (len(self.spans(verdict)) for verdict in (Verdict.ACCEPTED, Verdict.REJECTED))
+        return (
+            f"The review's corrections were used: {accepted} accepted, {rejected} rejected, "
+            f"and {self.reviewed_s:.0f} s of {self.length_s:.0f} s reviewed."
+        )
+
+
+def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
+    """The parts of the spans `kept` that lie outside `removed`. Each is (n, 2), in order and apart."""
+    holes = spans(removed)
+    edges = np.unique(np.concatenate([kept, holes]))
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])

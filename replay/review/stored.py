@@ -1,0 +1,97 @@
+"""The file `NAME.review.json`, which holds the reviews of the recordings in the file `NAME`."""
+
+import json
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...rt.errors import InputError
+from ...rt.recording import Recording
+from .corrections import Review
+
+SUFFIX = ".review.json"
+VERSION = 1
+
+
+class _ReviewFile(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    format_version: int = VERSION
+    recordings: dict[str, Review] = {}
+    """By the recording's place in the file: a member of a zip, a session's stream, or "" for the whole."""
+
+
+def review_path(recording: Recording) -> Path | None:
+    """Where its corrections are, or would be, stored. None if it does not come from a file."""
+    place = _place(recording)
+    return place and place[0]
+
+
+def read_review(recording: Recording) -> Review | None:
+    """Its stored corrections, or None if it has none. Raises `InputError` if their file is damaged."""
+    place = _place(recording)
+    return place and _read(place[0]).recordings.get(place[1])
+
+
+def write_review(recording: Recording, review: Review) -> None:
+    """Store the corrections, whole or not at all. An empty review leaves nothing behind.
+
+    Raises `InputError` if they cannot be written, or if the file that is there is damaged.
+    """
+    if (place := _place(recording)) is None:
+        raise InputError("the recording is not in a file", "Check that it is still there.", recording.file)
+    path, key = place
+    stored = _read(path)
+    stored.recordings[key] = review
+    if not review.episodes and not review.checked:
+        del stored.recordings[key]
+    try:
+        if stored.recordings:
+            _replace(path, stored.model_dump_json(indent=1) + "\n")
+        else:
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "Check the folder's permissions and the free space."
+        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, path) from None
+
+
+def _place(recording: Recording) -> tuple[Path, str] | None:
+    named = Path(recording.file)
+    file = next((path for path in (named, *named.parents) if os.path.isfile(path)), None)  # noqa: PTH113
+    if file is None:
+        return None
+    key = "/".join(filter(None, [*named.relative_to(file).parts, recording.part]))
+    return file.with_name(file.name + SUFFIX), key
+
+
+def _read(path: Path) -> _ReviewFile:
+    remedy = "Restore it from a copy, or move it away to go on without its corrections."
+    if not os.path.lexists(path):
+        return _ReviewFile()
+    try:
+        fields = json.loads(path.read_bytes())
+        version = fields.get("format_version") if isinstance(fields, dict) else None
+        if not isinstance(version, int):
+            raise InputError("these corrections have no format version", remedy, path)
+        if version > VERSION:
+            cause = f"these corrections have format version {version}, and this fogwatch reads {VERSION}"
+            raise InputError(cause, "Install a newer fogwatch.", path)
+        return _ReviewFile.model_validate(fields)
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        cause = f"these corrections are damaged ({mistake['msg']})"
+        raise InputError(cause, remedy, path, ".".join(filter(None, map(str, mistake["loc"])))) from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"these corrections cannot be read ({error})", remedy, path) from None
+
+
+def _replace(path: Path, text: str) -> None:
+    with TemporaryDirectory(prefix=".fogwatch-", dir=path.parent) as folder:
+        written = Path(folder, path.name)
+        with written.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        written.replace(path)

@@ -1,0 +1,154 @@
+"""A phone's browser as sensor and cue player: the gateway's end of the page in `static`."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...rt.cueing.cues import Command, CueRule, seconds_left
+from ...rt.events import Event, EventType, State
+from ...rt.health import Alarm, AlarmSet
+from ...rt.samples import STANDARD_GRAVITY_M_S2, Placement
+from .pushed import PushedSource
+
+PACE_S = 0.08
+"""An answer waits this long for news. The page sends again as soon as it is answered."""
+
+
+class Status(StrEnum):
+    SENSING = "sensing"
+    HIDDEN = "hidden"
+    DENIED = "denied"
+    NO_MOTION = "no_motion"
+    STOPPED = "stopped"
+    CLOSED = "closed"
+
+
+_CAUSES = {
+    Status.HIDDEN: "The phone's screen is locked, or its page is not in front. Unlock it and show the page.",
+    Status.DENIED: "The phone refused motion access. Allow it in the browser's settings.",
+    Status.NO_MOTION: "The phone's browser gives no motion readings. Allow motion sensors for the page.",
+    Status.STOPPED: "Stop was tapped on the phone. Tap Start to go on.",
+    Status.CLOSED: "The page on the phone was closed. Open its link again and tap Start.",
+}
+
+
+class _Finite(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Sample(_Finite):
+    t_s: float
+    acc_m_s2: tuple[float, float, float]
+    gyro_dps: tuple[float, float, float] | None = None
+
+
+class Played(_Finite):
+    cue_id: str = Field(max_length=64)
+    ago_s: float = Field(ge=0)
+
+
+class Report(_Finite):
+    """What the page sends."""
+
+    phone: str = Field(min_length=1, max_length=64)
+    status: Status
+    tapped: bool = False
+    """The first report since Start was tapped."""
+    placement: Literal["pocket", "back", "thigh", "ankle"] = "pocket"
+    samples: list[Sample] = []
+    sound: bool = False
+    played: list[Played] = Field(default=[], max_length=20)
+    battery_pct: int | None = Field(default=None, ge=0, le=100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wearer:
+    """What the gateway tells the page about its patient, and how the page's news of cues gets back."""
+
+    name: str = ""
+    tempo_bpm: float = CueRule.tempo_bpm
+    on_ready: Callable[[bool], None] = lambda ready: None
+    """Called at each report, with whether the phone could play a cue now."""
+    on_played: Callable[[str, float], None] = lambda cue_id, ago_s: None
+
+
+class PhoneSource(PushedSource):
+    name = "phone"
+    player = "phone"
+    _UNSTARTED = "The phone has not started yet. Scan its code and tap Start."
+    _SILENT = "The phone has stopped sending. Check its Wi-Fi, and that its screen is on and shows the page."
+
+    def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
+        super().__init__(placement=placement, secret=secret)
+        self.wearer = Wearer()
+        self._state = State.UNKNOWN
+        self._shown_alarms = AlarmSet[Event]()
+        self._cue: dict[str, Any] | None = None
+        self._cue_ends_s = 0.0
+        self._news = asyncio.Event()
+
+    def show(self, event: Event) -> None:
+        """Pass one of the patient's events on to the page."""
+        match event.type, event.details:
+            case EventType.STATE, {"state": state}:
+                self._state = State(state)
+            case EventType.CUE, {"command": Command.START} if seconds_left(event) > 0:
+                self._cue = {"id": event.details["cue_id"], "tempo_bpm": event.details["tempo_bpm"]}
+                self._cue_ends_s = time.monotonic() + event.details["max_duration_s"]
+            case EventType.CUE, _:
+                self._cue = None
+            case EventType.SENSOR, {"alarm": alarm} if alarm != Alarm.STALE:  # `lost` says it, with the cause
+                self._shown_alarms.take(event, reworded=True)
+            case _:
+                return
+        self._news.set()
+
+    def introduction(self) -> dict[str, Any]:
+        return {"name": self.wearer.name, "placement": self.placement, "tempo_bpm": self.wearer.tempo_bpm}
+
+    async def exchange(self, body: bytes) -> dict[str, Any]:
+        """Take one `Report` as JSON, and return what the page is to show and play. Raises `Refused`."""
+        report = self._read(Report, body)
+        self._admit(report.phone, deliberate=report.tapped)
+        self.wearer.on_ready(report.sound)
+        for played in report.played:
+            self.wearer.on_played(played.cue_id, played.ago_s)
+        if report.battery_pct is not None:
+            self._take_battery(report.battery_pct)
+        if report.status is not Status.SENSING:
+            self._lose(_CAUSES[report.status])
+        elif report.samples:
+            self._take_samples(report.samples, Placement(report.placement))
+        if report.status is Status.STOPPED:
+            self.pairing.release()
+
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._news.wait(), PACE_S)
+        self._news.clear()
+        return self._answer()
+
+    def _take_samples(self, samples: list[Sample], worn: Placement) -> None:
+        rotation = [sample.gyro_dps or (np.nan,) * 3 for sample in samples]
+        self._take(
+            np.array([sample.t_s for sample in samples]),
+            np.array([sample.acc_m_s2 for sample in samples]) / STANDARD_GRAVITY_M_S2,
+            np.array(rotation) if any(sample.gyro_dps for sample in samples) else None,
+            worn,
+        )
+
+    def _answer(self) -> dict[str, Any]:
+        left_s = self._cue_ends_s - time.monotonic()
+        known = {self._UNSTARTED, self._SILENT, *_CAUSES.values()}  # which the page knows better
+        messages = [alarm.details["message"] for alarm in self._shown_alarms]
+        return {
+            "state": self._state,
+            "alarms": [message for message in messages if message not in known],
+            "cue": self._cue | {"left_s": left_s} if self._cue and left_s > 0 else None,
+        }

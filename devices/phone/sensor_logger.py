@@ -1,0 +1,105 @@
+"""The Sensor Logger app's HTTP push. Unlike a browser, the app goes on with the screen off."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat, model_validator
+
+from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats, Placement
+from .pushed import PushedSource
+
+# Android gives the total. iOS gives it in two parts, with the sign reversed, which no detector minds.
+_TOTAL, _LINEAR, _GRAVITY, _GYRO = "totalacceleration", "accelerometer", "gravity", "gyroscope"
+_MOTION = (_TOTAL, _LINEAR, _GRAVITY, _GYRO)
+_REMEMBERED_S = 2.0
+_NO_GRAVITY = "Sensor Logger sends no acceleration with gravity. Switch on Accelerometer and Gravity in it."
+
+
+class _Axes(BaseModel):
+    x: FiniteFloat
+    y: FiniteFloat
+    z: FiniteFloat
+
+
+class Reading(BaseModel):
+    name: str
+    time: FiniteFloat | None = None
+    """Nanoseconds since 1970."""
+    values: Any = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.name in _MOTION:
+            if self.time is None:
+                raise ValueError("it has no time")
+            axes = _Axes.model_validate(self.values)
+            self.values = (self.time / 1e9, axes.x, axes.y, axes.z)
+        return self
+
+
+class Push(BaseModel):
+    """What the app sends, once in each batch period."""
+
+    device: str = Field(default="", alias="deviceId", max_length=200)
+    payload: list[Reading]
+
+
+class SensorLoggerSource(PushedSource):
+    name = "sensor-logger"
+    _UNSTARTED = "Sensor Logger has sent no motion yet. Give it the push URL and start a recording."
+    _SILENT = (
+        "Sensor Logger has stopped sending. Check the phone's Wi-Fi, that it is recording, "
+        "and that its batch period is 1 s or less."
+    )
+
+    def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
+        super().__init__(placement=placement, secret=secret)
+        self._recent = dict.fromkeys(_MOTION, np.empty((0, 4)))
+        """Each sensor's rows of time, x, y and z. Sensors are cut into batches at different times."""
+
+    def push(self, body: bytes) -> None:
+        """Take one `Push` as JSON. Raises `Refused`."""
+        push = self._read(Push, body)
+        rows = {name: _rows(push.payload, name) for name in _MOTION}
+        if not any(map(len, rows.values())):  # such as the app's test message, which must not pair a phone
+            return
+        self._admit(push.device, deliberate=True)  # it sends only during a recording that someone started
+        self._remember(rows)
+        self._note_battery(push.payload)
+
+        total = bool(len(self._recent[_TOTAL]))
+        if not (total or (len(self._recent[_LINEAR]) and len(self._recent[_GRAVITY]))):
+            self._lose(_NO_GRAVITY)
+        elif len(acc := rows[_TOTAL if total else _LINEAR]):
+            t_s = acc[:, 0]
+            acc_m_s2 = acc[:, 1:] if total else acc[:, 1:] + _at(t_s, self._recent[_GRAVITY])
+            gyro_dps = np.degrees(_at(t_s, gyro)) if len(gyro := self._recent[_GYRO]) else None
+            self._take(t_s, acc_m_s2 / STANDARD_GRAVITY_M_S2, gyro_dps, Placement.POCKET)
+
+    def _remember(self, rows: dict[str, Floats]) -> None:
+        now_s = max(new[-1, 0] for new in rows.values() if len(new))
+        for name, new in rows.items():
+            old = self._recent[name]
+            self._recent[name] = _in_order(np.concatenate([old[abs(old[:, 0] - now_s) < _REMEMBERED_S], new]))
+
+    def _note_battery(self, readings: Sequence[Reading]) -> None:
+        for reading in readings:
+            match reading.name, reading.values:
+                case "battery", {"batteryLevel": float(level) | int(level)} if 0 <= level <= 1:
+                    self._take_battery(round(100 * level))
+
+
+def _rows(readings: Sequence[Reading], name: str) -> Floats:
+    return _in_order(np.array([each.values for each in readings if each.name == name]).reshape(-1, 4))
+
+
+def _in_order(rows: Floats) -> Floats:
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+
+def _at(t_s: Floats, rows: Floats) -> Floats:
+    """One sensor's values at another's times; NaN where it had not begun or has ended."""
+    values = np.column_stack([np.interp(t_s, rows[:, 0], axis) for axis in rows[:, 1:].T])
+    values[(t_s < rows[0, 0] - MAX_GAP_S) | (t_s > rows[-1, 0] + MAX_GAP_S)] = np.nan
+    return values

@@ -1,0 +1,78 @@
+// The beat, as sound and vibration. Beats are scheduled on the audio clock, and never further ahead than
+// the gateway's last word allows, so a lost link or a hung page falls silent without anybody stopping it.
+
+const CLICK = { hz: 1200, lengthS: 0.07, wave: "square", gain: 0.6 };
+const WARNING = { lengthS: 0.45, wave: "triangle", gain: 0.8 };
+const PULSE_MS = 80;
+
+let context = null;
+let playing = null;
+
+export const audible = () => context?.state === "running";
+
+/** Browsers allow sound only after a tap, so call this from one. */
+export function enableSound() {
+  if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's silent switch mutes it
+  context ??= new AudioContext();
+  return context.resume().catch(() => {});
+}
+
+/** After a call or a locked screen. It works without a tap on most phones. */
+export function resumeSound() {
+  context?.resume().catch(() => {});
+}
+
+/**
+ * Keep `cue` ({id, tempo_bpm}) going for `forS` more seconds. `onPlayed(agoS)` is called once, when its
+ * first beat has been rendered to the end.
+ */
+export function keepPlaying(cue, forS, onPlayed) {
+  if (cue.id !== playing?.id) {
+    stopPlaying();
+    playing = { id: cue.id, nextMs: performance.now(), beats: [], confirmed: false };
+  }
+  const current = playing;
+  const nowMs = performance.now();
+  current.nextMs = Math.max(current.nextMs, nowMs);
+  current.beats = current.beats.filter((beat) => beat.atMs > nowMs - 1000);
+  for (; current.nextMs < nowMs + 1000 * forS; current.nextMs += 60_000 / cue.tempo_bpm) {
+    const atMs = current.nextMs;
+    const sound = audible() ? note((atMs - nowMs) / 1000, CLICK) : null;
+    sound?.addEventListener("ended", () => {
+      if (playing !== current || current.confirmed) return;
+      current.confirmed = true;
+      onPlayed?.((performance.now() - atMs) / 1000);
+    });
+    const timer = setTimeout(() => navigator.vibrate?.(PULSE_MS), atMs - nowMs);
+    current.beats.push({ atMs, sound, timer });
+  }
+}
+
+/** Stop whatever plays, unless it is the cue `exceptId`. */
+export function stopPlaying(exceptId) {
+  if (!playing || playing.id === exceptId) return;
+  for (const { sound, timer } of playing.beats) {
+    sound?.stop();
+    clearTimeout(timer);
+  }
+  playing = null;
+}
+
+/** Two slow falling notes, unlike any beat: in a pocket, nobody sees that watching has stopped. */
+export function warn() {
+  navigator.vibrate?.(600);
+  if (!audible()) return;
+  note(0, { ...WARNING, hz: 660 });
+  note(0.55, { ...WARNING, hz: 495 });
+}
+
+function note(afterS, { hz, lengthS, wave, gain }) {
+  const atS = context.currentTime + 0.02 + afterS;
+  const oscillator = new OscillatorNode(context, { type: wave, frequency: hz });
+  const envelope = new GainNode(context, { gain: 0 });
+  envelope.gain.setValueAtTime(gain, atS).linearRampToValueAtTime(0, atS + lengthS);
+  oscillator.connect(envelope).connect(context.destination);
+  oscillator.start(atS);
+  oscillator.stop(atS + lengthS);
+  return oscillator;
+}

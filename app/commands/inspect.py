@@ -70,8 +70,8 @@ def _described(facts: Mapping[str, Any]) -> Iterator[str]:
     uneven = f"; {facts['uneven_steps']:,} steps are off by over half" if facts["uneven_steps"] else ""
     rows.append(("Rate", f"{facts['rate_hz']:.5g} Hz{uneven}"))
     rows += ((what.capitalize(), how) for what, how in facts["read_as"].items())
-    rows += (("Sensor", _sensor(each, gyro=facts["gyro"])) for each in facts["sensors"])
-    rows.append(("Gravity", "included" if facts["gravity"] else "removed"))
+    rows += (("Sensor", _sensor(each, facts)) for each in facts["sensors"])
+    rows.append(("Gravity", facts["acc"] and ("included" if facts["gravity"] else "removed")))
     rows += [("Gaps", _gaps(facts["gaps"])), ("Labels", _labels(facts["labels"]))]
     rows.append(("Go signals", str(facts["go_signals"] or "")))
     rows += (("Note", note) for note in facts["notes"])
@@ -79,11 +79,16 @@ def _described(facts: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"  {label:14}{text}" for label, text in rows if text)
 
 
-def _sensor(sensor: Mapping[str, Any], *, gyro: bool) -> str:
-    what = f"{sensor['placement'] or 'placement not stated'}, {'with' if gyro else 'no'} gyroscope"
-    if sensor["mean_acc_g"] is None:
-        return f"{what}; NO SIGNAL"
-    return f"{what}; mean {sensor['mean_acc_g']:.3f} g, peak {sensor['peak_acc_g']:.2f} g"
+def _sensor(sensor: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
+    kind = "gyroscope alone" if not facts["acc"] else "with gyroscope" if facts["gyro"] else "no gyroscope"
+    sizes = []
+    if sensor["mean_acc_g"] is not None:
+        sizes.append(f"mean {sensor['mean_acc_g']:.3f} g, peak {sensor['peak_acc_g']:.2f} g")
+    elif facts["acc"]:
+        sizes.append("NO SIGNAL")
+    if sensor["peak_gyro_dps"] is not None:
+        sizes.append(f"peak {sensor['peak_gyro_dps']:.0f} deg/s")
+    return f"{sensor['placement'] or 'placement not stated'}, {kind}; {', '.join(sizes) or 'NO SIGNAL'}"
 
 
 def _gaps(gaps: Mapping[str, Any]) -> str:

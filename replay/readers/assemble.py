@@ -38,7 +38,7 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         return None if index is None else len(columns)
 
     accs, gyros = choose(main.sensors, hints, main.table.path)
-    acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit, _names(main, *accs)
+    acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit if accs else None, _names(main, *accs)
     gyro, gyro_from = take(*gyros), _names(main, *gyros)
     gravity = main.first(Quantity.GRAVITY) if len(accs) == 1 else None
     gravity = gravity if gravity and _lacks_gravity(main, accs[0], gravity) else None
@@ -49,10 +49,11 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
             "one column is named for two purposes", "Check --columns and --freeze-column.", main.table.path
         )
     track = table_track(main.table, main.clock, tuple(columns), notes)
-    track = track.without_empty_rows(acc) if main.padded else track
+    track = track.without_empty_rows(acc + gyro) if main.padded else track
 
     if (
         not gravity
+        and accs
         and accs[0].quantity is Quantity.LINEAR
         and (found := _beside(main, track, others, Quantity.GRAVITY, notes))
     ):
@@ -88,7 +89,7 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         freeze=main.labels if freeze is None else lambda values: values[:, freeze],
         cue=cue,
         go_s=main.go_s,
-        placements=tuple(each.placement for each in accs),
+        placements=tuple(each.placement for each in accs or gyros),
         acc_from=f"{main.table.file.name}: {acc_from}" if others else acc_from,
         gyro_from=gyro_from,
     )

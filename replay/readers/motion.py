@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...rt.errors import InputError
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from .hints import Hints
@@ -28,7 +29,7 @@ class Channels:
     """What a track's columns are. Column 0 is the time."""
 
     acc: tuple[int, ...] = (1, 2, 3)
-    """Three for each sensor."""
+    """Three for each sensor, or none where there is rotation alone."""
     acc_unit: AccUnit | float | None
     gyro: tuple[int, ...] = ()
     gyro_unit: GyroUnit | None = None
@@ -42,20 +43,26 @@ class Channels:
 
 
 def recording(format: str, track: Track, channels: Channels, hints: Hints, notes: Notes) -> FileRecording:
-    unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
-    scale = acc_scale(
-        _head(track, channels), track.rate_hz, unit, insist=insist, path=track.path, notes=notes
-    )
-    understood = {"time": track.timed_by, "acceleration": f"{channels.acc_from}, in {scale.unit}"}
+    understood, scale = {"time": track.timed_by}, None
     gyro_unit = (hints.gyro_unit or channels.gyro_unit) if channels.gyro else None
+    head = _head(track, channels) if channels.acc else None
+    if head is not None:
+        unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
+        scale = acc_scale(head, track.rate_hz, unit, insist=insist, path=track.path, notes=notes)
+        understood["acceleration"] = f"{channels.acc_from}, in {scale.unit}"
     if gyro_unit:
         understood["rotation"] = f"{channels.gyro_from}, in {gyro_unit}"
+    elif scale is None:
+        cause = "it holds rotation alone, and does not state its unit"
+        raise InputError(cause, "Give --gyro-unit deg/s or rad/s.", track.path)
     elif channels.gyro:
         notes.add("The gyroscope was left out, as its unit is not stated. Give --gyro-unit deg/s or rad/s.")
-    if not scale.gravity:
+    if scale and not scale.gravity:
         notes.add(
             "Gravity has been removed from this acceleration. For the networks, record it with gravity."
         )
+
+    quantity, needed = ("acceleration", channels.acc) if scale else ("rotation", channels.gyro)
 
     def blocks() -> Iterator[Block]:
         missing, cued, before_s = Tally(), False, -np.inf
@@ -64,9 +71,12 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
             values = rows.values
             t_s, shape = values[:, 0].copy(), (len(values), -1, 3)
             values = np.where(np.abs(values) < _ABSURD, values, np.nan)
-            acc_g = values[:, channels.acc].reshape(shape) / scale.per_g
-            missing.add(rows.lines[np.isnan(acc_g).any(axis=(1, 2))].tolist())
             gyro_dps = values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
+            if scale:
+                acc_g = values[:, channels.acc].reshape(shape) / scale.per_g
+            else:
+                acc_g = np.full((len(values), len(channels.placements), 3), np.nan)
+            missing.add(rows.lines[np.isnan(values[:, needed]).any(axis=1)].tolist())
             go_s = marked_s[(before_s < marked_s) & (marked_s <= t_s[-1])].tolist()
             if channels.cue is not None:  # a cue that is held for several samples is one signal
                 cue = np.append(cued, values[:, channels.cue] == 1)
@@ -76,7 +86,7 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
                 freeze = np.nan_to_num(channels.freeze(values), nan=UNLABELLED).astype(np.int8)
             before_s = t_s[-1]
             yield Block(Chunk(t_s, acc_g, gyro_dps, tuple(go_s)), freeze)
-        missing.report(notes, "Samples with missing acceleration (NaN or empty)", track.place)
+        missing.report(notes, f"Samples with missing {quantity} (NaN or empty)", track.place)
 
     return FileRecording(
         info=StreamInfo(
@@ -84,7 +94,8 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
             rate_hz=track.rate_hz,
             placements=channels.placements,
             gyro=gyro_unit is not None,
-            gravity=scale.gravity,
+            acc=scale is not None,
+            gravity=scale.gravity if scale else True,
             started_at=track.started_at,
         ),
         blocks=blocks,
@@ -96,15 +107,18 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
     )
 
 
-def _head(track: Track, channels: Channels) -> Floats:
-    """The first half minute of signal, from whichever sensor has most."""
+def _head(track: Track, channels: Channels) -> Floats | None:
+    """The first half minute of acceleration, from whichever sensor has most.
+
+    None if its columns are empty to the end, beside a gyroscope's.
+    """
     wanted = min(max(1, round(_ENOUGH_S * track.rate_hz)), _PATIENCE_ROWS)
     sensors: list[Floats] = [np.empty((0, 3))] * len(channels.placements)
-    seen = 0
+    seen, empty = 0, bool(channels.gyro)
     for rows in track.read(Notes()):
         acc = rows.values[:, channels.acc].reshape(len(rows.lines), -1, 3).swapaxes(0, 1)
         sensors = [np.concatenate([old, new[has_signal(new)]]) for old, new in zip(sensors, acc, strict=True)]
-        seen += len(rows.lines)
+        seen, empty = seen + len(rows.lines), empty and bool(np.isnan(acc).all())
         if max(map(len, sensors)) >= wanted or seen > _PATIENCE_ROWS:
-            break
-    return max(sensors, key=len)[:wanted]
+            return max(sensors, key=len)[:wanted]
+    return None if empty else max(sensors, key=len)

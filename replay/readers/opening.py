@@ -12,7 +12,8 @@ from .formats import apps, bids
 from .formats.identify import understand
 from .hints import Hints
 from .tables.headings import Quantity
-from .tables.layout import Layout, sensor_in, session_of, without_acceleration
+from .tables.layout import Layout, refusal_of, sensor_in, session_of
+from .tables.sensors import ACCELERATIONS
 
 
 def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # noqa: B008
@@ -41,25 +42,23 @@ def _single(file: File, hints: Hints) -> Recording:
     main = understand(file, bids.sidecars(file) if bids.is_motion(file) else [], hints)
     if isinstance(main, Recording):
         return main
-    if error := without_acceleration(main):
-        raise error
     folder, session, others = Path(file.folder), session_of(file.name), []
 
-    def completes(name: str) -> bool:
-        return (
-            sensor_in(name) in (Quantity.GYRO, Quantity.GRAVITY)
-            and session_of(name) == session
-            and name != file.name
-        )
+    def beside(*quantities: Quantity) -> list[File]:
+        def wanted(name: str) -> bool:
+            return sensor_in(name) in quantities and session_of(name) == session and name != file.name
 
-    if sensor_in(file.name) and not hints.columns:
-        for each in near(folder, completes):
-            try:
-                other = understand(each, [], hints)
-            except InputError as error:
-                main = replace(main, doubts=(*main.doubts, f"{each.name} was left out. {error}"))
-                continue
-            if isinstance(other, Layout) and other.format == main.format:
-                others.append(other)
+        return near(folder, wanted) if sensor_in(file.name) and not hints.columns else []
+
+    if error := refusal_of(main, accompanied=bool(beside(*ACCELERATIONS))):
+        raise error
+    for each in beside(Quantity.GYRO, Quantity.GRAVITY):
+        try:
+            other = understand(each, [], hints)
+        except InputError as error:
+            main = replace(main, doubts=(*main.doubts, f"{each.name} was left out. {error}"))
+            continue
+        if isinstance(other, Layout) and other.format == main.format:
+            others.append(other)
     meta = near(folder / "meta", lambda name: name == "time.csv") if main.format == apps.PHYPHOX else []
     return assemble(main, others, meta, hints)

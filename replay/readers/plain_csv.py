@@ -9,8 +9,8 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.recording import Recording
 
-COLUMNS = ["time_s", "acc_x_g", "acc_y_g", "acc_z_g"]
-_GYRO = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
+ACC_COLUMNS = ["acc_x_g", "acc_y_g", "acc_z_g"]
+GYRO_COLUMNS = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
 
 
 def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
@@ -35,16 +35,17 @@ def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
 
 
 def _write(recording: Recording, file: TextIO, *, cued: bool) -> None:
-    gyro, labelled = recording.info.gyro, recording.labelled
-    file.write(",".join(COLUMNS + _GYRO * gyro + ["freeze"] * labelled + ["cue"] * cued) + "\n")
-    line = ",".join(["%r"] + ["%.9g"] * (3 + 3 * gyro) + ["%s"] * (labelled + cued)) + "\n"
+    acc, gyro, labelled = recording.info.acc, recording.info.gyro, recording.labelled
+    motion = ACC_COLUMNS * acc + GYRO_COLUMNS * gyro
+    file.write(",".join(["time_s", *motion] + ["freeze"] * labelled + ["cue"] * cued) + "\n")
+    line = ",".join(["%r"] + ["%.9g"] * len(motion) + ["%s"] * (labelled + cued)) + "\n"
     go_s: list[float] = []
     for block in recording.blocks():
         chunk = block.chunk
         go_s += chunk.go_s
         if not len(chunk):
             continue
-        columns = [chunk.t_s.round(9), *chunk.acc_g[:, 0].T]
+        columns = [chunk.t_s.round(9), *(chunk.acc_g[:, 0].T if acc else [])]
         if gyro:
             columns += list(
                 np.full((3, len(chunk)), np.nan) if chunk.gyro_dps is None else chunk.gyro_dps[:, 0].T

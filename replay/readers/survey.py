@@ -34,6 +34,7 @@ class Survey:
     def __post_init__(self) -> None:
         sensors = len(self.recording.info.placements)
         self._with_signal, self._sum_g, self._peak_g = np.zeros((3, sensors))
+        self._peak_dps = np.full(sensors, np.nan)
         self._rates_hz: dict[float, int] = {}
         self._was_frozen = False
 
@@ -59,6 +60,10 @@ class Survey:
 
         usable = has_signal(chunk.acc_g) | (~chunk.acc_g.any(axis=2) & (not self.recording.info.gravity))
         acc_g = np.where(usable[..., None], chunk.acc_g, 0).astype(float)
+        if chunk.gyro_dps is not None:
+            self._peak_dps = np.fmax(self._peak_dps, np.fmax.reduce(np.abs(chunk.gyro_dps), axis=(0, 2)))
+        if not self.recording.info.acc and chunk.gyro_dps is not None:
+            usable = np.isfinite(chunk.gyro_dps).all(axis=2)
         self._with_signal += usable.sum(axis=0)
         self._sum_g += np.linalg.norm(acc_g, axis=2).sum(axis=0)
         self._peak_g = np.maximum(self._peak_g, np.abs(acc_g).max(axis=(0, 2)))
@@ -77,12 +82,13 @@ class Survey:
         sensors = [
             {
                 "placement": placement,
-                "mean_acc_g": round(float(sum_g / count), 4) if count else None,
-                "peak_acc_g": round(float(peak_g), 4) if count else None,
+                "mean_acc_g": round(float(sum_g / count), 4) if count and info.acc else None,
+                "peak_acc_g": round(float(peak_g), 4) if count and info.acc else None,
+                "peak_gyro_dps": round(float(peak_dps), 1) if np.isfinite(peak_dps) else None,
                 "samples_without_signal": self.samples - int(count),
             }
-            for placement, count, sum_g, peak_g in zip(
-                info.placements, self._with_signal, self._sum_g, self._peak_g, strict=True
+            for placement, count, sum_g, peak_g, peak_dps in zip(
+                info.placements, self._with_signal, self._sum_g, self._peak_g, self._peak_dps, strict=True
             )
         ]
         labels = {
@@ -90,7 +96,7 @@ class Survey:
             "freeze_s": round(self.frozen / rate_hz, 2),
             "episodes": self.episodes,
         }
-        count = self._with_signal.sum()
+        count = self._with_signal.sum() if info.acc else 0
         return {
             "source": info.name,
             "format": recording.format,
@@ -98,7 +104,8 @@ class Survey:
             "duration_s": round(self.last_s - self.first_s, 6),
             "rate_hz": rate_hz,
             "mean_acc_g": round(float(self._sum_g.sum() / count), 4) if count else None,
-            "gravity": info.gravity,
+            "gravity": info.gravity and info.acc,
+            "acc": info.acc,
             "gyro": info.gyro,
             "started_at": info.started_at.isoformat() if info.started_at else None,
             "patient": recording.patient,

@@ -12,8 +12,8 @@ from ..formats import apps, bids
 from ..formats.identify import understand
 from ..hints import Hints
 from ..tables.headings import Quantity
-from ..tables.layout import Layout, sensor_in, session_of, without_acceleration
-from ..tables.sensors import listing, matches
+from ..tables.layout import Layout, refusal_of, sensor_in, session_of
+from ..tables.sensors import ACCELERATIONS, listing, matches
 from . import workbook
 from .files import File, NoRecording, in_zip
 
@@ -66,10 +66,11 @@ def recordings_in(path: str, given: Sequence[File], hints: Hints) -> list[Record
             found.append(understood)
         else:
             sessions.setdefault((*_key(file), understood.format), []).append(understood)
+    accelerometers = {_key(each) for each in files if sensor_in(each.name) in ACCELERATIONS}
     for session in _translated_together(sessions, files):
         layouts = sorted(session, key=partial(_rank, session=session))
         try:
-            if refusal := without_acceleration(layouts[0]):
+            if refusal := refusal_of(layouts[0], accompanied=_key(layouts[0].table.file) in accelerometers):
                 raise refusal
             found.append(assemble(layouts[0], layouts[1:], files, hints))
         except InputError as error:
@@ -106,7 +107,7 @@ def _rank(layout: Layout, session: Sequence[Layout]) -> tuple[int, bool]:
         return 2 * raw, raw
     if layout.first(Quantity.LINEAR):
         return (1 if any(each.first(Quantity.GRAVITY) for each in session) else 3), raw
-    return 4, raw
+    return 4 + (not layout.first(Quantity.GYRO)), raw
 
 
 def _concluded(

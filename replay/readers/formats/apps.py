@@ -12,7 +12,7 @@ from ....rt.samples import STANDARD_GRAVITY_M_S2, Floats
 from ..containers.files import File
 from ..hints import Hints
 from ..notes import Notes
-from ..plain_csv import COLUMNS
+from ..plain_csv import ACC_COLUMNS, GYRO_COLUMNS
 from ..tables import sheet
 from ..tables.headings import Quantity
 from ..tables.layout import Layout, sensor_in
@@ -26,7 +26,7 @@ METABASE, PHYPHOX, SENSOR_LOGGER = "metabase", "phyphox", "sensor-logger"
 
 def recognised(layout: Layout, hints: Hints) -> Layout:
     names = [name.lower() for name in layout.table.names]
-    if set(COLUMNS) <= set(names):
+    if any({"time_s", *axes} <= set(names) for axes in (ACC_COLUMNS, GYRO_COLUMNS)):
         return replace(layout, format="plain-csv")
     if {"frame #", "acc ml [g]", "acc ap [g]", "acc si [g]"} <= set(names):
         on_shank = tuple(replace(each, name="shank") for each in layout.sensors)
@@ -36,11 +36,11 @@ def recognised(layout: Layout, hints: Hints) -> Layout:
     if {"time", "seconds_elapsed"} <= set(keys := [name.replace(" ", "_") for name in names]):
         return _sensor_logger(layout, keys, hints)
     if any(re.fullmatch(r"epoch? ?\(ms\)", name) for name in names) or {"epoch", "elapsed (s)"} <= set(names):
-        return _by_file_name(replace(layout, format=METABASE), AccUnit.G, GyroUnit.DEG_S)
+        return _by_file_name(replace(layout, format=METABASE, in_parts=True), AccUnit.G, GyroUnit.DEG_S)
     if any(name.endswith(("(s)", "(с)")) for name in names) and any(
         re.search(r"\((m/s\^2|rad/s|м/с\^?2|рад/с)\)$", name) for name in names
     ):
-        return _phyphox(replace(layout, format=PHYPHOX))
+        return _phyphox(replace(layout, format=PHYPHOX, in_parts=True))
     return layout
 
 
@@ -63,6 +63,7 @@ def _sensor_logger(layout: Layout, names: list[str], hints: Hints) -> Layout:
     layout = replace(
         layout,
         format=SENSOR_LOGGER,
+        in_parts=True,
         clock=Clock(elapsed, TimeUnit.S).hinted(hints),
         started_at=epoch(stamps_ns[0] / 1e9 - elapsed_s[0]) if exact else None,
     )

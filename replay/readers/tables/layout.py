@@ -37,6 +37,8 @@ class Layout:
     go_s: tuple[float, ...] = ()
     labels: Callable[[Floats], Floats] | None = None
     """From outside the table, by the time in column 0."""
+    in_parts: bool = False
+    """The app writes a file for each sensor, so that its gyroscope's is no recording."""
     padded: bool = False
     """Rows without values stand for a gap."""
     patient: str | None = None
@@ -120,19 +122,21 @@ def _check_header_fits(table: Table) -> None:
         )
 
 
-def without_acceleration(layout: Layout) -> InputError | None:
-    """Why this table is no recording, if it is none."""
+def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | None:
+    """Why this table is no recording, if it is none. `accompanied`: its acceleration is in another file."""
     if layout.first(*ACCELERATIONS):
         return None
     table, name_them = layout.table, "--columns TIME,X,Y,Z"
+    some = [name for name in table.names if heading(name).quantity in ACCELERATIONS]
+    if layout.first(Quantity.GYRO) and not (layout.in_parts or accompanied or some):
+        return None
     if not table.names and not layout.sensors and layout.format == "table":
         cause = f"it has {table.dialect.width} columns and no header that says which hold the acceleration"
         place = f"line {table.dialect.first_line}"
         return NoRecording(
             cause, f"Number them with {name_them}, such as --columns 1,2,3,4.", table.path, place
         )
-    some = [name for name in table.names if heading(name).quantity in ACCELERATIONS]
-    if some and not layout.sensors:
+    if some and all(each.quantity is Quantity.GYRO for each in layout.sensors):
         cause = f"three axes of acceleration are needed, and its columns for that are {listing(some)}"
         return InputError(
             cause, f"Add what is missing, or name three with {name_them}.", table.path, "the header"

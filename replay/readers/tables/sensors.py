@@ -76,7 +76,9 @@ def named_by_user(
         remedy = "Give the time if there is one, then 3 of acceleration, then 3 or none of rotation."
         raise InputError(cause, remedy, path)
     time = columns.pop(0) if len(columns) % 3 else None
-    kinds = zip((Quantity.ACC, Quantity.GYRO), (columns[:3], columns[3:]), strict=True)
+    alone = len(columns) == 3 and all(headings[index].quantity is Quantity.GYRO for index in columns)
+    first = Quantity.GYRO if alone and not hints.acc_unit else Quantity.ACC
+    kinds = zip((first, Quantity.GYRO), (columns[:3], columns[3:]), strict=True)
     return time, [
         Triple(kind, tuple(axes), headings[axes[0]].unit, headings[axes[0]].sensor)
         for kind, axes in kinds
@@ -85,8 +87,9 @@ def named_by_user(
 
 
 def choose(found: Sequence[Triple], hints: Hints, path: str) -> tuple[list[Triple], list[Triple]]:
-    """The accelerometers, and a gyroscope for each or none at all."""
-    kind = next(kind for kind in ACCELERATIONS if any(each.quantity is kind for each in found))
+    """The accelerometers, and a gyroscope for each or none at all. Without any, the gyroscopes alone."""
+    kinds = (*ACCELERATIONS, Quantity.GYRO)
+    kind = next(kind for kind in kinds if any(each.quantity is kind for each in found))
     accs = [each for each in found if each.quantity is kind]
     gyros = [each for each in found if each.quantity is Quantity.GYRO]
     several = len(accs) > 1
@@ -94,9 +97,12 @@ def choose(found: Sequence[Triple], hints: Hints, path: str) -> tuple[list[Tripl
         accs = [each for each in accs if matches(hints.stream, each.name)] or accs
     placements = {each.placement for each in accs} - {None}
     if len(accs) > 1 and (len(placements) < len(accs) or len({each.unit for each in accs}) > 1):
-        cause = f"it holds several accelerometers: {listing([each.name for each in accs])}"
+        what = "gyroscopes" if kind is Quantity.GYRO else "accelerometers"
+        cause = f"it holds several {what}: {listing([each.name for each in accs])}"
         raise InputError(cause, "Pick one with --stream NAME, or name its columns with --columns.", path)
     accs.sort(key=lambda each: list(Placement).index(each.placement) if each.placement else 0)
+    if kind is Quantity.GYRO:
+        return [], accs
     if not several and len(gyros) == 1:
         return accs, gyros
     paired = [[gyro for gyro in gyros if _owner(gyro) == _owner(acc)] for acc in accs]

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from ...replay.readers import Hints, open_recordings
-from ...replay.readers.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
 from ...rt.recording import Recording
 from ...rt.samples import Placement
+from ...rt.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
 from .settings import Flag, flag
 
 

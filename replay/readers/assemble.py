@@ -8,6 +8,7 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import Floats
+from ...rt.units import PER_G
 from .containers.files import File
 from .formats import apps
 from .hints import Hints
@@ -20,7 +21,6 @@ from .tables.sensors import Triple, choose
 from .tables.table import Column
 from .timing.align import joined
 from .track import Track, table_track
-from .units import PER_G
 
 
 def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hints: Hints) -> FileRecording:

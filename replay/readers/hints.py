@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .units import AccUnit, GyroUnit, TimeUnit
+from ...rt.units import AccUnit, GyroUnit, TimeUnit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,11 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
+from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
+from .gravity import acc_scale, has_signal
 from .hints import Hints
 from .notes import Notes, Tally
 from .track import Track
-from .units import PER_DEG_S, AccUnit, GyroUnit, acc_scale, has_signal
 
 _ABSURD = 1e15
 _ENOUGH_S = 30.0

@@ -58,7 +58,7 @@ def _single(file: File, hints: Hints) -> Recording:
         except InputError as error:
             main = replace(main, doubts=(*main.doubts, f"{each.name} was left out. {error}"))
             continue
-        if isinstance(other, Layout) and other.format == main.format:
+        if isinstance(other, Layout) and other.family == main.family:
             others.append(other)
     meta = near(folder / "meta", lambda name: name == "time.csv") if main.format == apps.PHYPHOX else []
     return assemble(main, others, meta, hints)

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from ...rt.units import PER_S, TimeUnit
 from .notes import Notes, Tally
 from .tables.table import Column, Rows, Table
 from .timing.clocks import Clock
 from .timing.rising import Timekeeper, batched, rate_of
-from .units import PER_S, TimeUnit
 
 _HEAD_ROWS = 3000
 _SMALL_S = 1e6

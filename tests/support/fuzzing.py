@@ -9,8 +9,8 @@ import numpy as np
 
 from fogwatch.replay.readers import Hints, open_recordings
 from fogwatch.replay.readers.survey import Survey
-from fogwatch.replay.readers.units import AccUnit, TimeUnit
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.units import AccUnit, TimeUnit
 
 from . import exports
 from .exports import ACC_G, GYRO_DPS, SAVED_AS, T_S, G, save, text

@@ -65,7 +65,7 @@ def recordings_in(path: str, given: Sequence[File], hints: Hints) -> list[Record
         if isinstance(understood, Recording):
             found.append(understood)
         else:
-            sessions.setdefault((*_key(file), understood.format), []).append(understood)
+            sessions.setdefault((*_key(file), understood.family), []).append(understood)
     accelerometers = {_key(each) for each in files if sensor_in(each.name) in ACCELERATIONS}
     for session in _translated_together(sessions, files):
         layouts = sorted(session, key=partial(_rank, session=session))

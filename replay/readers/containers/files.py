@@ -152,7 +152,8 @@ def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
 
 
 def _litter(name: str) -> bool:
-    return name.startswith((".", "~$")) or name.lower() in ("__macosx", "thumbs.db", "desktop.ini")
+    hidden = name.startswith((".", "~$")) or name.endswith(".review.json")
+    return hidden or name.lower() in ("__macosx", "thumbs.db", "desktop.ini")
 
 
 def _check_count(path: str, count: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....rt.errors import InputError
 from ....rt.samples import STANDARD_GRAVITY_M_S2, Floats
+from ....rt.units import AccUnit, GyroUnit, TimeUnit, Unit
 from ..containers.files import File
 from ..hints import Hints
 from ..notes import Notes
@@ -19,7 +20,6 @@ from ..tables.layout import Layout, sensor_in
 from ..tables.table import Column
 from ..timing.clocks import Clock
 from ..track import Track, epoch
-from ..units import AccUnit, GyroUnit, TimeUnit, Unit
 
 METABASE, PHYPHOX, SENSOR_LOGGER = "metabase", "phyphox", "sensor-logger"
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ....rt.errors import InputError
 from ....rt.samples import Floats
+from ....rt.units import TimeUnit, unit_named
 from ..containers.files import File, near
 from ..containers.text import text_of
 from ..hints import Hints
@@ -22,7 +23,6 @@ from ..tables.headings import Heading, Quantity, heading, words_of
 from ..tables.layout import Layout, layout_of
 from ..tables.table import Table
 from ..timing.clocks import Clock
-from ..units import TimeUnit, unit_named
 
 _SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
 _ROUNDING_S = 0.0011

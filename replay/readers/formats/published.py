@@ -6,6 +6,7 @@ import numpy as np
 
 from ....rt.errors import InputError
 from ....rt.samples import Floats, Placement
+from ....rt.units import AccUnit, TimeUnit
 from ..hints import Hints
 from ..motion import Channels, FileRecording, recording
 from ..notes import Notes
@@ -16,7 +17,6 @@ from ..tables.sensors import ACCELERATIONS, column_called, triples
 from ..tables.table import Column, Table
 from ..timing.clocks import Clock
 from ..track import table_track
-from ..units import AccUnit, TimeUnit
 
 _DAPHNET_SENSORS = (Placement.ANKLE, Placement.THIGH, Placement.BACK)
 _CONTEST_AXES = ("accv", "accml", "accap")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....rt.errors import InputError
+from ....rt.units import unit_named
 from .. import limits
 from ..containers.files import File, NoRecording
 from ..hints import Hints
@@ -23,7 +24,6 @@ from ..timing.align import joined
 from ..timing.jitter import without_jitter
 from ..timing.rising import Timekeeper, batched, rate_of
 from ..track import Track
-from ..units import unit_named
 from .xdf_chunks import load
 
 _PIECE_ROWS = 8192

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from ....rt.samples import Placement
-from ..units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
+from ....rt.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
 
 
 class Quantity(Enum):
@@ -63,10 +63,10 @@ _GLUED = re.compile(
 def heading(name: str) -> Heading:
     name = name[:200]
     stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES]
-    unit = next(filter(None, map(unit_named, stated)), None)
-    words = words_of(_BRACKETS.sub(lambda found: " " if unit_named(found[1]) else f" {found[1]} ", name))
+    unit = next(filter(None, map(_unit, stated)), None)
+    words = words_of(_BRACKETS.sub(lambda found: " " if _unit(found[1]) else f" {found[1]} ", name))
     for start in range(1, len(words)):
-        if unit is None and (unit := unit_named("".join(words[start:]))):
+        if unit is None and (unit := _unit("".join(words[start:]))):
             words = words[:start]
             break
 
@@ -99,6 +99,11 @@ def heading(name: str) -> Heading:
     ):
         return Heading(Quantity.TIME, unit)
     return Heading(Quantity.OTHER, unit)
+
+
+def _unit(text: str) -> Unit | None:
+    """In a column's name, gravity is a quantity."""
+    return None if "grav" in text.lower() else unit_named(text)
 
 
 def words_of(name: str) -> list[str]:

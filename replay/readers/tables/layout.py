@@ -44,6 +44,11 @@ class Layout:
     patient: str | None = None
     doubts: tuple[str, ...] = ()
 
+    @property
+    def family(self) -> str:
+        """The same for files that may be parts of one recording."""
+        return self.format if self.in_parts else ""
+
     def first(self, *quantities: Quantity) -> Triple | None:
         return next((each for kind in quantities for each in self.sensors if each.quantity is kind), None)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ....rt.errors import InputError
 from ....rt.samples import Placement
+from ....rt.units import AccUnit, GyroUnit, Unit
 from ..hints import Hints
-from ..units import AccUnit, GyroUnit, Unit
 from .headings import AXES, Heading, Quantity, placement_in
 
 ACCELERATIONS = (Quantity.ACC, Quantity.LINEAR, Quantity.BARE)

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
+from ....rt.units import TimeUnit
 from ..hints import Hints
 from ..tables import cells
 from ..tables.headings import Heading, Quantity
 from ..tables.table import Column, Table
-from ..units import TimeUnit
 
 _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:.-](\d\d)[:.-](\d\d)(?:[.,:](\d+))?\s*(.*)", re.I

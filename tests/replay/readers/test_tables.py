@@ -9,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fogwatch.replay.readers import limits
-from fogwatch.replay.readers.units import AccUnit, GyroUnit, TimeUnit
+from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.units import AccUnit, GyroUnit, TimeUnit
 from support.exports import (
     ACC_G,
     FREEZE,
@@ -254,3 +255,39 @@ def test_a_zip_past_the_limit_is_refused_before_it_is_unpacked(tmp_path, monkeyp
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="more than the limit"):
         read(tmp_path / "walk.zip")
+
+
+def test_rotation_alone(table, tmp_path):
+    rows = cells("time_s,gyro_x_dps,gyro_y_dps,gyro_z_dps,freeze", T_S, GYRO_DPS, FREEZE)
+    rows[11][1:4] = [""] * 3
+    recording, block = table(rows)
+    assert (recording.format, recording.info.acc, recording.info.gyro) == ("plain-csv", False, True)
+    assert np.isnan(block.chunk.acc_g).all()
+    assert_allclose(
+        block.chunk.gyro_dps[:, 0], np.where(np.arange(len(T_S))[:, None] == 10, np.nan, GYRO_DPS)
+    )
+    assert recording.notes == ["Samples with missing rotation (NaN or empty): 1, first at line 12."]
+    write_plain_csv(recording, tmp_path / "again.csv")
+    again, copy = read(tmp_path / "again.csv")
+    assert not again.info.acc
+    assert_allclose(copy.chunk.gyro_dps, block.chunk.gyro_dps)
+    with pytest.raises(InputError, match=r"rotation alone.*--gyro-unit"):
+        table(cells("t,gx,gy,gz", T_S, GYRO_DPS))
+
+
+def test_a_row_keeps_the_sensor_that_it_has(table):
+    rows = plain()
+    rows[11][1:4], rows[21][4:7] = [""] * 3, [""] * 3
+    chunk = table(rows)[1].chunk
+    assert_allclose([chunk.gyro_dps[10, 0], chunk.acc_g[20, 0]], [GYRO_DPS[10], ACC_G[20]])
+    assert np.isnan([chunk.acc_g[10], chunk.gyro_dps[20]]).all()
+    assert not table([rows[0], *([row[0], "", "", "", *row[4:]] for row in rows[1:])])[0].info.acc
+
+
+def test_a_gyroscope_s_file_beside_its_acceleration_is_no_recording(tmp_path):
+    save(tmp_path / "walk_acc.csv", cells(PLAIN, T_S, ACC_G))
+    gyro = save(tmp_path / "walk_gyro.csv", cells("time_s,gyro_x_dps,gyro_y_dps,gyro_z_dps", T_S, GYRO_DPS))
+    assert_allclose(read(tmp_path)[1].chunk.gyro_dps[:, 0], GYRO_DPS)
+    with pytest.raises(InputError, match="no acceleration, only a gyroscope"):
+        read(gyro)
+    assert not read(gyro, columns=("1", "2", "3", "4"))[0].info.acc

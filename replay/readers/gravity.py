@@ -1,0 +1,77 @@
+"""The unit of acceleration, which gravity checks for free."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rt.errors import InputError
+from ...rt.samples import Floats
+from ...rt.units import PER_G, AccUnit
+from .notes import Notes
+
+_WINDOW_S = 3.0
+
+
+class Scale(NamedTuple):
+    per_g: float
+    gravity: bool
+    unit: str
+
+
+def has_signal(acc: Floats) -> NDArray[np.bool_]:
+    """For (…, 3): neither missing nor the three zeros of a sensor that is off."""
+    peak = np.abs(acc).max(axis=-1)
+    return np.asarray((peak > 0) & (peak < 1e12))
+
+
+def acc_scale(
+    acc: Floats, rate_hz: float, unit: AccUnit | float | None, *, insist: bool, path: str, notes: Notes
+) -> Scale:
+    """Settle the unit of (samples, 3): averaged over seconds, a worn sensor reads 1 g or, without gravity, 0.
+
+    With `insist`, the user gave the unit, so a mismatch is only a note.
+    """
+    acc = acc[has_signal(acc)]
+    if not len(acc):
+        notes.add("The acceleration is missing or zero at the start, so its unit could not be checked.")
+        return _scale(unit or AccUnit.G, gravity=True)
+    size = max(1, min(len(acc), round(_WINDOW_S * rate_hz)))
+    windows = acc[: len(acc) // size * size].reshape(-1, size, 3)
+    level = float(np.median(np.linalg.norm(windows.mean(axis=1), axis=1)))
+    magnitude = float(np.median(np.linalg.norm(windows, axis=2).mean(axis=1)))
+    fitting = next((each for each, per_g in PER_G.items() if 0.7 < level / per_g < 1.3), None)
+    steady = level > 0.6 * magnitude
+
+    if unit is None:
+        if fitting and steady:
+            notes.add(
+                f"The file gives no unit of acceleration. Gravity reads {level:.4g}, so it is {fitting}."
+            )
+            return _scale(fitting, gravity=True)
+        reason = f"gravity reads {level:.4g}" if steady else "there is no gravity to tell it by"
+        remedy = "Give --acc-unit g, mg or m/s2, or the number that the sensor reads for 1 g."
+        raise InputError(f"the unit of acceleration is not stated, and {reason}", remedy, path)
+
+    scale = _scale(unit, gravity=True)
+    level_g, magnitude_g = level / scale.per_g, magnitude / scale.per_g
+    # Without gravity, a still sensor's offset is steady too, and may be about 1 mg.
+    too_small = fitting and steady and level_g < 0.5 and (unit != AccUnit.MG or level > 0.9 * magnitude)
+    if too_small or level_g > 5 or magnitude_g > 20:
+        doubt = f"the acceleration is said to be in {scale.unit}, but it averages {magnitude:.4g}"
+        doubt += f", as it would in {fitting}" if fitting else ", which no worn sensor does"
+        if not insist:
+            remedy = (
+                f"Give --acc-unit {fitting or 'g, mg, m/s2 or the reading for 1 g'}, or correct the file."
+            )
+            raise InputError(doubt, remedy, path)
+        notes.add(f"Check --acc-unit: {doubt}.")
+    elif level_g > 0.5 and not 0.7 < level_g < 1.3:
+        notes.add(f"Gravity reads {level_g:.2f} g. Check the sensor's calibration and the unit.")
+    return scale._replace(gravity=level_g > 0.5)
+
+
+def _scale(unit: AccUnit | float, *, gravity: bool) -> Scale:
+    if isinstance(unit, str):
+        return Scale(PER_G[unit], gravity, str(unit))
+    return Scale(unit, gravity, f"1/{unit:g} g")

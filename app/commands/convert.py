@@ -11,7 +11,7 @@ from ...rt.errors import InputError
 from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
-from ..saving import check_output
+from ..saving import Guard
 from ..terminal import err
 
 
@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Write one sensor of a recording as plain CSV, in seconds, g and deg/s."""
     output = output or target or Path(f"{Path(file).absolute().stem}-plain.csv")
-    check_output(output, [file], overwrite=overwrite)
+    guarded = Guard([file], overwrite=overwrite).table(output, "-o")
     hints = nested(flags).get("read", {})
     found = reading.open_path(file, hints)
     found = [each for each in found if each.patient and each.patient == hints.get("stream")] or found
@@ -39,7 +39,8 @@ def command(
         names = listing([each.patient or Path(each.info.name).name for each in found])
         raise InputError(f"it holds several recordings: {names}", "Pick one with --stream NAME.", file)
     recording = found[0].worn_at(placement)
-    write_plain_csv(recording, output)
+    with guarded.writing() as temporary:
+        write_plain_csv(recording, temporary)
     for note in recording.notes:
         err.print(f"Note: {note}")
     worn = recording.info.placements[0]

@@ -13,7 +13,7 @@ from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
 from ..reports.signal_plot import PICTURE_TYPES, Outline, save_plot
-from ..saving import check_output, staged
+from ..saving import Guard
 from ..terminal import clock, err, out, progress_bar
 
 
@@ -34,11 +34,12 @@ def command(
     file: str, as_json: bool, plot: str | None, overwrite: bool, placement: Placement | None, **flags: Any
 ) -> None:
     """Say what was understood of a recording: a file, or an export's folder or zip."""
-    picture = None if plot is None else Path(plot or f"{Path(file).absolute().stem}.png")
-    if picture:
-        if picture.suffix.lower() not in PICTURE_TYPES:
-            raise InputError("this is no name for a picture", "End it with .png, .svg or .pdf.", picture)
-        check_output(picture, [file], overwrite=overwrite)
+    picture = None
+    if plot is not None:
+        path = Path(plot or f"{Path(file).absolute().stem}.png")
+        if path.suffix.lower() not in PICTURE_TYPES:
+            raise InputError("this is no name for a picture", "End it with .png, .svg or .pdf.", path)
+        picture = Guard([file], overwrite=overwrite).file(path, "--plot")
     facts, outlines = [], []
     for recording in reading.open_path(file, nested(flags).get("read", {})):
         recording = recording.worn_at(placement)
@@ -59,9 +60,9 @@ def command(
         for line in (line for each in facts for line in _described(each)):
             out.print("".join(c if c.isprintable() else "?" for c in line))
     if picture:
-        with staged(picture) as folder:
-            drawn = save_plot(outlines, folder / picture.name)
-        err.print(f"Drew {drawn} in {click.format_filename(picture)}")
+        with picture.writing() as temporary:
+            drawn = save_plot(outlines, temporary)
+        err.print(f"Drew {drawn} in {click.format_filename(picture.path)}")
 
 
 def _described(facts: Mapping[str, Any]) -> Iterator[str]:

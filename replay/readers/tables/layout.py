@@ -132,8 +132,14 @@ def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | Non
     if layout.first(*ACCELERATIONS):
         return None
     table, name_them = layout.table, "--columns TIME,X,Y,Z"
-    some = [name for name in table.names if heading(name).quantity in ACCELERATIONS]
-    if layout.first(Quantity.GYRO) and not (layout.in_parts or accompanied or some):
+    used = {index for each in layout.sensors for index in each.columns}
+    some = [
+        name
+        for i, name in enumerate(table.names)
+        if i not in used and heading(name).quantity in ACCELERATIONS
+    ]
+    partial = any(heading(name).quantity is not Quantity.BARE for name in some)
+    if layout.first(Quantity.GYRO) and not (layout.in_parts or accompanied or partial):
         return None
     if not table.names and not layout.sensors and layout.format == "table":
         cause = f"it has {table.dialect.width} columns and no header that says which hold the acceleration"

@@ -88,6 +88,7 @@ class PhoneSource(PushedSource):
     def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
         super().__init__(placement=placement, secret=secret)
         self.wearer = Wearer()
+        self._status = Status.STOPPED
         self._state = State.UNKNOWN
         self._shown_alarms = AlarmSet[Event]()
         self._cue: dict[str, Any] | None = None
@@ -122,8 +123,10 @@ class PhoneSource(PushedSource):
             self.wearer.on_played(played.cue_id, played.ago_s)
         if report.battery_pct is not None:
             self._take_battery(report.battery_pct)
-        if report.status is not Status.SENSING:
-            self._lose(_CAUSES[report.status])
+        if (self._status, report.status) != (Status.CLOSED, Status.HIDDEN):  # a page that closes says both
+            self._status = report.status
+        if self._status is not Status.SENSING:
+            self._lose(_CAUSES[self._status])
         elif report.samples:
             self._take_samples(report.samples, Placement(report.placement))
         if report.status is Status.STOPPED:

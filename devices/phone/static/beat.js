@@ -34,10 +34,12 @@ export function keepPlaying(cue, forS, onPlayed) {
   const current = playing;
   const nowMs = performance.now();
   current.nextMs = Math.max(current.nextMs, nowMs);
+  // The audio clock moves in coarse steps, so it is read once, to keep the beat even.
+  current.audioOffsetS = audible() ? (current.audioOffsetS ?? context.currentTime - nowMs / 1000) : null;
   current.beats = current.beats.filter((beat) => beat.atMs > nowMs - 1000);
   for (; current.nextMs < nowMs + 1000 * forS; current.nextMs += 60_000 / cue.tempo_bpm) {
     const atMs = current.nextMs;
-    const sound = audible() ? note((atMs - nowMs) / 1000, CLICK) : null;
+    const sound = audible() ? note(atMs / 1000 + current.audioOffsetS, CLICK) : null;
     sound?.addEventListener("ended", () => {
       if (playing !== current || current.confirmed) return;
       current.confirmed = true;
@@ -62,12 +64,12 @@ export function stopPlaying(exceptId) {
 export function warn() {
   navigator.vibrate?.(600);
   if (!audible()) return;
-  note(0, { ...WARNING, hz: 660 });
-  note(0.55, { ...WARNING, hz: 495 });
+  note(context.currentTime, { ...WARNING, hz: 660 });
+  note(context.currentTime + 0.55, { ...WARNING, hz: 495 });
 }
 
-function note(afterS, { hz, lengthS, wave, gain }) {
-  const atS = context.currentTime + 0.02 + afterS;
+function note(dueS, { hz, lengthS, wave, gain }) {
+  const atS = Math.max(dueS, context.currentTime) + 0.02;
   const oscillator = new OscillatorNode(context, { type: wave, frequency: hz });
   const envelope = new GainNode(context, { gain: 0 });
   envelope.gain.setValueAtTime(gain, atS).linearRampToValueAtTime(0, atS + lengthS);

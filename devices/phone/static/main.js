@@ -8,6 +8,7 @@ import { allowSleep, fillScreen, keepAwake, screenMaySleep } from "./screen.js";
 import { $, show } from "./view.js";
 
 const RETRY_MS = 300;
+const BOUNCE_MS = 700; // a trembling finger taps twice
 const RELOCK_MS = 10_000;
 const PAUSE_SHOWN_MS = 60_000;
 const WARN_EVERY_MS = 30_000;
@@ -19,6 +20,7 @@ const timers = {};
 let looping = false;
 let tapped = false;
 let warnedMs = -Infinity;
+let stoppedMs = -Infinity;
 let battery = null;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -88,7 +90,7 @@ async function loop() {
       await sleep(RETRY_MS);
     }
   }
-  await sendReport({ status: "stopped" }).catch(() => {});
+  await sendReport({ status: "stopped" }, true).catch(() => {});
   looping = false;
   if (page.running) loop(); // Start was tapped meanwhile
 }
@@ -113,6 +115,15 @@ function stop() {
   allowSleep();
   fillScreen(false);
   update({ running: false, locked: false, problem: null, answer: null, lastPause: null });
+}
+
+function onToggle() {
+  if (page.running) {
+    stoppedMs = performance.now();
+    stop();
+  } else if (performance.now() - stoppedMs > BOUNCE_MS) {
+    start();
+  }
 }
 
 async function testBeat() {
@@ -149,7 +160,7 @@ async function introduce() {
   }
 }
 
-$("toggle").addEventListener("click", () => (page.running ? stop() : start()));
+$("toggle").addEventListener("click", onToggle);
 $("test").addEventListener("click", testBeat);
 onSlide($("lock"), $("handle"), () => {
   update({ locked: false });
@@ -158,7 +169,7 @@ onSlide($("lock"), $("handle"), () => {
 addEventListener("click", () => page.running && (enableSound(), keepAwake()));
 addEventListener("contextmenu", (event) => page.locked && event.preventDefault());
 addEventListener("hashchange", () => location.reload()); // another patient's code was scanned
-addEventListener("pagehide", () => page.running && sendReport({ status: "closed" }, true).catch(() => {}));
+addEventListener("pagehide", () => looping && sendReport({ status: "closed" }, true).catch(() => {}));
 document.addEventListener("visibilitychange", onVisibility);
 navigator.getBattery?.().then((found) => (battery = found), () => {});
 introduce();

@@ -13,7 +13,7 @@ const PROBLEMS = {
 function words({ wearer, running, problem, answer }) {
   if (problem) return ["problem", "Not watching", PROBLEMS[problem] ?? problem];
   if (!wearer) return ["plain", "Connecting", ""];
-  if (!running) return ["plain", "Ready", "Tap Start, then put the phone in place. Leave the screen on."];
+  if (!running) return ["plain", "Ready", "Tap Start, then wear the phone with its screen on."];
   if (answer?.cue) return ["beat", "Freeze", "Step with the beat."];
   if (answer?.state === "freezing") return ["beat", "Freeze", "Take your time."];
   if (answer?.state === "moving") return ["calm", "Watching", "You are moving."];

@@ -1,0 +1,1 @@
+"""What the dashboard and the review page share: a server, its access rules, styles and plots."""

@@ -11,26 +11,26 @@ import math
 import random
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
 import aiomqtt
 
-from ..decide.alarms import Standing
 from ..errors import InputError
 from ..events import SCHEMA, Event, EventType, new_id
+from ..health import AlarmSet
 from . import topics
 from .broker import Broker, explain
 from .outbox import LATE_AFTER_S, Outbox, OutgoingEvent
-from .subscriber import json_object, lost
+from .subscriber import Message, lost
 
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 _PATIENCE_TICKS = 4
-_IN_FLIGHT = 100
+_MAX_IN_FLIGHT = 100
 _STALLED_AFTER_S = 0.5  # what has been written can be neither marked late nor withdrawn, so write no more
 _GRACE_S = 1.0  # a broker that has just come back has no subscribers yet
 
@@ -43,11 +43,15 @@ class Sender:
     gateway: str
     live: bool
     instance: str = field(default_factory=lambda: new_id()[:8])
-    """Tells this process from any other that bears the same gateway ID."""
+    """Tells this process from any other that has the same gateway ID."""
 
 
 class BrokerLink(ABC):
-    """It keeps a retained record on the broker, and listens to that topic to notice a other_gateway."""
+    """Publishes events in order, and keeps one retained record on the broker.
+
+    It also subscribes to that record. If its own does not come back, access is denied. If another process's
+    comes, two gateways are doing one job.
+    """
 
     heartbeat_ticks = 0
     """How often the record is repeated; 0 for only when it changes."""
@@ -56,18 +60,20 @@ class BrokerLink(ABC):
         self.outbox = Outbox()
         self.up = asyncio.Event()
         self.problem: InputError | None = None
+        """Why the link is down."""
         self.other_gateway: str | None = None
-        """Another gateway that publishes the same record."""
+        """The ID of another gateway that publishes the same record."""
         self.denied = False
-        """The broker acknowledges the record but does not pass it on, as when access is denied."""
+        """The broker acknowledges the record but does not pass it on."""
         self._sender = sender
-        self._alarms = Standing()
+        self._alarms = AlarmSet[Event]()
         # The same each time, so that the broker ends the old connection before it accepts the new.
         self._identifier = f"fogwatch-{sender.instance}-{number}"
         self._record_topic = record_topic
         self._subscriptions = [(topic, 1) for topic in (record_topic, *other_topics)]
         self._to_retain: dict[str, str] = {}
         self._unacknowledged: dict[object, float] = {}
+        """When each message in flight was sent."""
         self._wake, self._echo = asyncio.Event(), asyncio.Event()
         self._up_at_s = self._hold_until_s = 0.0
         self._other_silent_ticks = 0
@@ -78,39 +84,46 @@ class BrokerLink(ABC):
         """The topic and the payload that say that we are gone."""
 
     @abstractmethod
-    def _record(self) -> dict[str, Any]: ...
+    def _goodbye(self) -> str | None:
+        """What to retain on the will's topic at a clean exit, when the broker sends no will."""
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """The fields of the retained record."""
 
     @abstractmethod
     def _retained_at_start(self) -> dict[str, str]:
         """What else to retain at the start of each connection, by topic."""
 
     @abstractmethod
-    def _receive(self, topic: str, payload: str) -> None:
-        """Something was published, by us or by others, on a topic that this link listens to."""
+    def _receive(self, message: Message) -> None:
+        """Take what was published, by us or by others, on a topic that this link subscribes to."""
 
-    def _must_send_will(self) -> bool:
-        """A clean exit sends no will, so the link sends it itself unless the same has just been said."""
-        return True
+    def _copies(self, outgoing: OutgoingEvent) -> Sequence[tuple[str, str]]:
+        """Topics and payloads to send along with an event, at QoS 0."""
+        return ()
 
     def put(self, event: Event, queued_at_s: float) -> None:
+        """Queue an event. Its lateness counts from `queued_at_s`, by `time.monotonic`."""
         try:
-            event.to_json()
+            if len(event.to_json()) > topics.MAX_PAYLOAD_BYTES - 64:  # room for `late_s`
+                raise ValueError("it is too large")
         except (TypeError, ValueError) as error:  # it would block the outbox for ever
             log.error("A %s event cannot be published: %s", event.type, error)
             self.outbox.dropped += 1
             return
         self.outbox.put(OutgoingEvent(event, queued_at_s))
-        if self._alarms.take(event):
+        if event.type in (EventType.SENSOR, EventType.GATEWAY) and self._alarms.take(event, reworded=True):
             self._publish_record()
         self._wake.set()
 
     def close(self) -> None:
-        """`run` returns once everything has been delivered."""
+        """Make `run` return once everything has been delivered."""
         self._closing = True
         self._wake.set()
 
     async def run(self, turn: Callable[[], AbstractAsyncContextManager[Any]]) -> None:
-        """`turn` is held while connecting."""
+        """Connect again and again, each time inside `turn()`. If it is cancelled, the will is sent."""
         broker = self._sender.broker
         while True:
             try:
@@ -148,10 +161,14 @@ class BrokerLink(ABC):
 
     def _record_json(self, **changes: Any) -> str:
         identity = {"schema": SCHEMA, "gateway": self._sender.gateway, "instance": self._sender.instance}
-        return json.dumps(identity | self._record() | changes)
+        record = identity | {"alarms": [alarm.to_dict() for alarm in self._alarms]} | self._record() | changes
+        # A broker disconnects whoever sends too much. The newest alarms were published as events too.
+        while len(text := json.dumps(record)) > topics.MAX_PAYLOAD_BYTES and record["alarms"]:
+            record["alarms"] = record["alarms"][: len(record["alarms"]) * 3 // 4]
+        return text
 
     def _publish_record(self) -> None:
-        self._to_retain[self._record_topic] = self._record_json()
+        self._to_retain[self._record_topic] = ""  # written as it is sent, once for a burst of changes
         self._wake.set()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
@@ -165,15 +182,17 @@ class BrokerLink(ABC):
         self.up.set()
         async with asyncio.TaskGroup() as tasks:
             helpers = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
-            while not self._closing or self.outbox or self._to_retain or self._unacknowledged:
+            while True:
                 self._send(client, tasks)
+                if self._closing and not (self.outbox or self._to_retain or self._unacknowledged):
+                    break
                 self._wake.clear()
                 await self._wake.wait()
             await self._await_echo()
             for helper in helpers:
                 helper.cancel()
-        if self._must_send_will():
-            await client.publish(*self._will(), qos=1, retain=True)
+        if goodbye := self._goodbye():
+            await client.publish(self._will()[0], goodbye, qos=1, retain=True)
 
     def _send(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
         now_s = time.monotonic()
@@ -181,9 +200,8 @@ class BrokerLink(ABC):
             return
 
         async def publish(topic: str, payload: str, retain: bool, key: object) -> None:
-            await client.publish(
-                topic, payload, qos=1, retain=retain, timeout=math.inf
-            )  # keep-alive times out
+            # The keep-alive finds a broker that has stopped.
+            await client.publish(topic, payload, qos=1, retain=retain, timeout=math.inf)
             del self._unacknowledged[key]
             if isinstance(key, OutgoingEvent):
                 self.outbox.acknowledge(key)
@@ -194,29 +212,32 @@ class BrokerLink(ABC):
             tasks.create_task(publish(topic, payload, retain, key))  # tasks start in order
 
         for topic in list(self._to_retain):
-            start(topic, self._to_retain.pop(topic), True, object())
-        while now_s >= self._hold_until_s and len(self._unacknowledged) < _IN_FLIGHT:
+            start(topic, self._to_retain.pop(topic) or self._record_json(), True, object())
+        while now_s >= self._hold_until_s and len(self._unacknowledged) < _MAX_IN_FLIGHT:
             if (outgoing := self.outbox.take()) is None:
                 break
             event = outgoing.event
-            is_state = event.type is EventType.STATE
-            start(topics.of(event, self._sender.gateway), self._payload(outgoing), is_state, outgoing)
-
-    def _payload(self, outgoing: OutgoingEvent) -> str:
-        return (outgoing.marked_late() if self._late(outgoing) else outgoing.event).to_json()
+            topic = topics.of(event, self._sender.gateway)
+            if event.type is EventType.STATE:
+                start(topic, str(event.details["state"]), True, outgoing)
+                continue
+            start(
+                topic, (outgoing.marked_late() if self._late(outgoing) else event).to_json(), False, outgoing
+            )
+            for topic, payload in self._copies(outgoing):
+                tasks.create_task(client.publish(topic, payload, timeout=math.inf))
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            if message.retain:
+        async for raw in client.messages:
+            if raw.retain or (message := Message.read(raw)) is None:
                 continue
-            topic, payload = message.topic.value, message.payload.decode(errors="replace")
-            if topic == self._record_topic and (record := json_object(payload)):
+            if raw.topic.value == self._record_topic and (record := message.fields()):
                 if record.get("instance") == self._sender.instance:
                     self.denied = False
                     self._echo.set()
                 elif record.get("online", True):
                     self.other_gateway, self._other_silent_ticks = str(record.get("gateway"))[:64], 0
-            self._receive(topic, payload)
+            self._receive(message)
 
     async def _tick(self) -> None:
         """Counts ticks, not seconds, so that a pause of our own is not held against others."""
@@ -229,7 +250,7 @@ class BrokerLink(ABC):
                 ticks_without_echo += 1
                 self.denied = ticks_without_echo >= _PATIENCE_TICKS
             if self.other_gateway is not None:
-                self._publish_record()  # rivals keep reminding each other, and silence ends the dispute
+                self._publish_record()  # each keeps reminding the other, so silence means that one has left
                 self._other_silent_ticks += 1
                 if self._other_silent_ticks > _PATIENCE_TICKS:
                     self.other_gateway = None

@@ -14,6 +14,8 @@ LATE_AFTER_S = 2.0
 
 @dataclass(frozen=True, eq=False)
 class OutgoingEvent:
+    """An event, and since when it has waited."""
+
     event: Event
     queued_at_s: float
     """By `time.monotonic`, which no change of the wall clock moves."""

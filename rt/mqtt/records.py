@@ -1,39 +1,51 @@
-"""The two kinds of link, and what each keeps on the broker for a subscriber who comes late."""
+"""The two kinds of link: what each retains for a late subscriber, and what it takes from the broker."""
 
+import logging
 import time
-from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..decide.alarms import Standing
-from ..events import Event, EventType, Finding, State
+from ..cueing.cues import seconds_left
+from ..events import Event, EventType, Finding, Mark, State
+from ..health import Readings
 from ..live.runtime import Runtime
 from . import topics
 from .link import TICK_S, BrokerLink, Sender
 from .outbox import OutgoingEvent
-from .subscriber import Message, json_object
+from .players import CompactCues, PlayerMessage
+from .subscriber import Message
 from .topics import Leaf
 
-_MARKS = ("acknowledged", "true", "false")
+log = logging.getLogger(__name__)
+
+_MARKS_REMEMBERED = 1000
+_MAX_MARK_TEXT = 2000
+_MAX_WILL_BYTES = 65_535  # set by MQTT
 
 
 class PatientLink(BrokerLink):
-    """Retains the state, whose will is `unknown`, and the sensors' health."""
+    """Retains the state, whose will is `unknown`, and the sensors' health. Takes in marks and players."""
 
-    def __init__(self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime) -> None:
-        health, state, mark = (topics.patient(patient, leaf) for leaf in (Leaf.HEALTH, Leaf.STATE, Leaf.MARK))
-        super().__init__(sender, number, health, state, mark)
+    def __init__(
+        self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime, *, cued: bool
+    ) -> None:
+        leaves = (Leaf.HEALTH, Leaf.STATE, Leaf.MARK, Leaf.PLAYER)
+        super().__init__(sender, number, *(topics.patient(patient, leaf) for leaf in leaves))
         self.patient = patient
-        self.name = name
+        self.about = {"id": patient, "name": name, "cued": cued}
         self._runtime = runtime
-        self._state_topic, self._mark_topic = state, mark
-        self._episode: str | None = None
-        self._marks: deque[str] = deque(maxlen=1000)
-        """The IDs of those that have been on the broker, from here or from elsewhere."""
+        self._state_topic = topics.patient(patient, Leaf.STATE)
         self._state = State.UNKNOWN
+        self._episode: str | None = None
         self._source: str | None = None
+        self._readings = Readings()
         self._own_unknowns = 0
+        """How many `unknown` states of ours have yet to come back. Any other is someone's will."""
+        self._marks: dict[str, Event | None] = {}
+        """The receipt, once there is one, of each mark that has been on the broker."""
+        self._compact = CompactCues()
+        self._warned_of_player = False
 
     def put(self, event: Event, queued_at_s: float) -> None:
         match event.type:
@@ -42,26 +54,40 @@ class PatientLink(BrokerLink):
             case EventType.MARK if event.id in self._marks:
                 return None
             case EventType.MARK:
-                self._marks.append(event.id)
+                self._remember_mark(event.id, None)
+            case EventType.RECEIPT:
+                self._remember_mark(event.details["mark_id"], event)
             case EventType.FREEZE_START:
                 self._episode = event.details["episode"]
             case EventType.FREEZE_END:
                 self._episode = None
+            case EventType.SENSOR if self._readings.take(event):
+                self._publish_record()
         return super().put(event, queued_at_s)
 
-    def now(self) -> dict[str, Any]:
-        """For the gateway's status."""
+    def status(self) -> dict[str, Any]:
+        """This patient's entry in the gateway's status."""
         watch, age_s = self._runtime.watches.get(self.patient), None
         if watch and watch.heard_at_s is not None:
             age_s = round(time.monotonic() - watch.heard_at_s, 2)
-        return {"state": self._state, "episode": self._episode, "sample_age_s": age_s}
+        return self.about | {"state": self._state, "episode": self._episode, "sample_age_s": age_s}
+
+    def start_afresh(self) -> None:
+        """Forget the sensors of the last file of a replay."""
+        self._alarms.forget(lambda _: True)
+        self._readings.clear()
+        self._publish_record()
+
+    def forget_state(self) -> None:
+        """Events have been missed, so the next connection must not repeat the last state."""
+        self._state = State.UNKNOWN
 
     def _put_state(self, event: Event, queued_at_s: float) -> None:
-        if not self._sender.live and self._source != event.source:  # each file starts afresh
-            self._source, self._alarms = event.source, Standing()
-            self._publish_record()
+        if not self._sender.live and self._source != event.source:
+            self._source = event.source
+            self.start_afresh()
         before, self._state = self._state, State(event.details["state"])
-        if self._state is before or not self.up.is_set():  # the greeting will carry it
+        if self._state is before or not self.up.is_set():  # the next connection begins with it
             return
         if self._backed_up:
             self._publish_state()
@@ -77,46 +103,69 @@ class PatientLink(BrokerLink):
         self._to_retain[self._state_topic] = self._state
         self._wake.set()
 
-    def _payload(self, outgoing: OutgoingEvent) -> str:
-        if outgoing.event.type is EventType.STATE:
-            return str(outgoing.event.details["state"])
-        return super()._payload(outgoing)
+    def _copies(self, outgoing: OutgoingEvent) -> Sequence[tuple[str, str]]:
+        if (cue := outgoing.event).type is not EventType.CUE:
+            return ()
+        topic = topics.patient(self.patient, Leaf.BEAT)
+        return [(topic, payload) for payload in self._compact.payloads(cue.details, seconds_left(cue))]
 
     def _will(self) -> tuple[str, str]:
         return self._state_topic, State.UNKNOWN
 
-    def _must_send_will(self) -> bool:
-        return self._state is not State.UNKNOWN
+    def _goodbye(self) -> str | None:
+        return None if self._state is State.UNKNOWN else State.UNKNOWN
 
     def _record(self) -> dict[str, Any]:
-        sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._alarms.readings.items()]
-        return {"patient": self.patient, "alarms": self._alarms.alarm_dicts(), "sensors": sensors}
+        sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._readings.items()]
+        return {"patient": self.patient, "sensors": sensors}
 
     def _retained_at_start(self) -> dict[str, str]:
         self._own_unknowns = int(self._state is State.UNKNOWN)
         return {self._state_topic: self._state}
 
-    def _receive(self, topic: str, payload: str) -> None:
-        if topic == self._mark_topic:
-            self._take_mark(Message(self.patient, Leaf.MARK, payload, False).event())
+    def _receive(self, message: Message) -> None:
+        if message.leaf is Leaf.MARK and (mark := message.event()):
+            self._take_mark(mark)
+        elif message.leaf is Leaf.PLAYER:
+            self._take_player(message)
         # The will of a gateway that watched this patient before us may come long after we began.
-        elif topic == self._state_topic and payload == State.UNKNOWN:
+        elif message.leaf is Leaf.STATE and message.text == State.UNKNOWN:
             if self._own_unknowns > 0:
                 self._own_unknowns -= 1
             elif self._state is not State.UNKNOWN:
                 self._publish_state()
 
-    def _take_mark(self, mark: Event | None) -> None:
-        """A carer's mark from a ward's dashboard goes to this gateway's outputs, on this signal's time."""
-        watch = self._runtime.watches.get(self.patient)
-        if mark is None or watch is None or mark.id in self._marks:
+    def _take_mark(self, mark: Event) -> None:
+        """Pass a mark from a ward's dashboard to this gateway's outputs, on this signal's time."""
+        if mark.id in self._marks:
+            if receipt := self._marks[mark.id]:  # the dashboard repeats a mark until it hears the receipt
+                super().put(receipt, time.monotonic())
             return
+        watch = self._runtime.watches.get(self.patient)
         details = {"episode": mark.details.get("episode"), "mark": mark.details.get("mark")}
         details["note"] = mark.details.get("note", "")
-        texts = [mark.id, *details.values()]
-        if all(isinstance(text, str) and len(text) <= 2000 for text in texts) and details["mark"] in _MARKS:
-            self._marks.append(mark.id)
+        texts = all(
+            isinstance(text, str) and len(text) <= _MAX_MARK_TEXT for text in [mark.id, *details.values()]
+        )
+        if watch and texts and details["mark"] in list(Mark):
+            self._remember_mark(mark.id, None)
             self._runtime.emit(replace(watch.event(Finding(EventType.MARK, watch.t, details)), id=mark.id))
+
+    def _remember_mark(self, mark_id: str, receipt: Event | None) -> None:
+        self._marks[mark_id] = receipt
+        if len(self._marks) > _MARKS_REMEMBERED:
+            del self._marks[next(iter(self._marks))]
+
+    def _take_player(self, message: Message) -> None:
+        try:
+            said = PlayerMessage.read(message)
+        except ValueError as error:
+            if not self._warned_of_player:
+                self._warned_of_player = True
+                remedy = "`fogwatch cue test` checks a device."
+                log.warning("Ignoring what a cueing device of %s says (%s). %s", self.patient, error, remedy)
+            return
+        self._compact.hear(said)
 
 
 class GatewayLink(BrokerLink):
@@ -137,9 +186,19 @@ class GatewayLink(BrokerLink):
         self._retained = retained
 
     def _will(self) -> tuple[str, str]:
-        gone = {"state": State.UNKNOWN, "episode": None, "sample_age_s": None}
-        patients = [{"id": link.patient, "name": link.name, **gone} for link in self._patients]
-        return self._record_topic, self._record_json(online=False, patients=patients, alarms=[])
+        return self._record_topic, self._offline("lost")
+
+    def _goodbye(self) -> str:
+        return self._offline("finished")
+
+    def _offline(self, ended: str) -> str:
+        unknown = {"state": State.UNKNOWN, "episode": None, "sample_age_s": None}
+        patients = [link.about | unknown for link in self._patients]
+        while True:
+            text = self._record_json(online=False, ended=ended, patients=patients, alarms=[])
+            if len(text) <= _MAX_WILL_BYTES:
+                return text
+            patients = patients[: len(patients) * 9 // 10]  # each has a will of its own too
 
     def _record(self) -> dict[str, Any]:
         return {
@@ -147,13 +206,12 @@ class GatewayLink(BrokerLink):
             "interval_s": self.heartbeat_ticks * TICK_S,
             "live": self._sender.live,
             **self._about,
-            "patients": [{"id": link.patient, "name": link.name, **link.now()} for link in self._patients],
-            "alarms": self._alarms.alarm_dicts(),
+            "patients": [link.status() for link in self._patients],
         }
 
     def _retained_at_start(self) -> dict[str, str]:
         return dict(self._retained)
 
-    def _receive(self, topic: str, payload: str) -> None:
-        if (json_object(payload) or {}).get("online") is False:
+    def _receive(self, message: Message) -> None:
+        if (message.fields() or {}).get("online") is False:  # the late will of an earlier process
             self._publish_record()

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager, nullcontext
 from typing import Any
 
@@ -23,10 +23,10 @@ _REPLAY_BACKLOG = 200
 
 
 class MqttSink:
-    """Use inside `async with sink.connected()`.
+    """Publishes every event. Run it inside `async with sink.connected()`.
 
-    `names` holds each patient's name by ID. `about` goes into the gateway's status. `retained` holds
-    further payloads to retain, by topic.
+    `names` holds each patient's name by ID, and `cued` the IDs of those who get cues. `about` goes into the
+    gateway's status. `retained` holds further payloads to retain, by topic.
     """
 
     def __init__(
@@ -35,30 +35,31 @@ class MqttSink:
         names: Mapping[str, str],
         runtime: Runtime,
         *,
+        cued: Collection[str],
         about: Mapping[str, Any],
         retained: Mapping[str, str],
     ) -> None:
         self.feed = Feed(name="the broker", lossless=True)
         self.sender = sender
         self._patients = {
-            patient: PatientLink(sender, number, patient, name, runtime)
+            patient: PatientLink(sender, number, patient, name, runtime, cued=patient in cued)
             for number, (patient, name) in enumerate(names.items(), 1)
         }
         self._gateway = GatewayLink(sender, list(self._patients.values()), about, retained)
         self.links: list[BrokerLink] = [self._gateway, *self._patients.values()]
+        self._tasks: dict[BrokerLink, asyncio.Task[None]] = {}
         self._announcer = Announcer(runtime.emit)
         self._connecting = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
 
     @property
     def problem(self) -> InputError | None:
+        """Why a connection is down."""
         return next((link.problem for link in self.links if link.problem), None)
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
         """A live gateway starts without the broker. A replay raises `InputError` unless all is delivered."""
-        tasks = {self._gateway: asyncio.create_task(self._gateway.run(nullcontext))} | {
-            link: asyncio.create_task(link.run(self._turn_to_connect)) for link in self.links[1:]
-        }
+        self._start_links()
         try:
             while not self.sender.live and not all(link.up.is_set() for link in self.links):
                 if problem := self.problem:
@@ -68,30 +69,51 @@ class MqttSink:
             try:
                 yield
             finally:
-                await self._flush({link: tasks[link] for link in self.links[1:]})
-                await self._flush({self._gateway: tasks[self._gateway]})
+                self._start_links()
+                await self._flush(self.links[1:])
+                await self._flush([self._gateway])
                 loss = self._count_losses()
             if loss and not self.sender.live:
                 raise InputError("the replay was not delivered in full", "Check the broker and replay again.")
         finally:
-            for task in tasks.values():
-                task.cancel()
-            await asyncio.gather(*tasks.values(), return_exceptions=True)
+            await self._drop_links()
 
     async def run(self, inbox: Inbox) -> None:
-        checking = asyncio.create_task(self._raise_alarms())
+        """If this raises, the broker sends every last will. It may then be called again."""
+        self._start_links()
         try:
-            async for event in inbox:
-                if not isinstance(event, Event):
-                    continue
-                link = self._patients.get(event.patient, self._gateway)
-                if event.type is EventType.GATEWAY:
-                    link = self._gateway
-                link.put(event, inbox.queued_at_s)
-                while self._outruns(link) and not inbox.closed:
-                    await asyncio.sleep(0.002)
-        finally:
-            checking.cancel()
+            async with asyncio.TaskGroup() as tasks:
+                alarms = tasks.create_task(self._raise_alarms())
+                await self._take(inbox)
+                alarms.cancel()
+        except ExceptionGroup as errors:
+            await self._drop_links()
+            raise errors.exceptions[0] from None
+
+    async def _take(self, inbox: Inbox) -> None:
+        async for event in inbox:
+            if not isinstance(event, Event):
+                continue
+            link = self._patients.get(event.patient, self._gateway)
+            if event.type is EventType.GATEWAY:
+                link = self._gateway
+            link.put(event, inbox.queued_at_s)
+            while self._outruns(link) and not inbox.closed:
+                await asyncio.sleep(0.002)
+
+    def _start_links(self) -> None:
+        for link in self.links:
+            if link not in self._tasks:
+                turn = nullcontext if link is self._gateway else self._turn_to_connect
+                self._tasks[link] = asyncio.create_task(link.run(turn))
+
+    async def _drop_links(self) -> None:
+        tasks, self._tasks = self._tasks.values(), {}
+        for task in tasks:
+            task.cancel()
+        for link in self._patients.values():
+            link.forget_state()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
     def _outruns(self, link: BrokerLink) -> bool:
         """A replay waits for a slow broker, but not for one that is gone."""
@@ -99,7 +121,7 @@ class MqttSink:
 
     @asynccontextmanager
     async def _turn_to_connect(self) -> AsyncIterator[None]:
-        """While the broker is away, only the gateway's link knocks."""
+        """While the broker is away, only the gateway's link tries to connect."""
         async with self._connecting:
             await self._gateway.up.wait()
             yield
@@ -148,22 +170,22 @@ class MqttSink:
             "so it may reach nobody. In its access rules, let this user read and write those topics."
         )
 
-    async def _flush(self, tasks: Mapping[BrokerLink, asyncio.Task[None]]) -> None:
+    async def _flush(self, links: Sequence[BrokerLink]) -> None:
         """Wait for as long as the links make progress. Only patients' events are worth an absent broker."""
-        for link in tasks:
+        for link in links:
             link.close()
         progress, idle_s = None, 0.0
         while idle_s < _FLUSH_PATIENCE_S:
             busy = [
                 task
-                for link, task in tasks.items()
-                if not task.done()
+                for link in links
+                if not (task := self._tasks[link]).done()
                 and (not self._gateway.problem or (link.outbox and link is not self._gateway))
             ]
             if not busy:
                 return
             await asyncio.wait(busy, timeout=_CHECK_S)
-            before, progress = progress, (len(busy), sum(link.outbox.delivered for link in tasks))
+            before, progress = progress, (len(busy), sum(link.outbox.delivered for link in links))
             idle_s = idle_s + _CHECK_S if progress == before else 0.0
 
     def _count_losses(self) -> int:

@@ -27,6 +27,9 @@ class Leaf(StrEnum):
     TREMOR = "tremor"
     TRIAL = "trial"
     MARK = "mark"
+    RECEIPT = "receipt"
+    PLAYED = "played"
+    DRAW = "draw"
     GO = "go"
     """To the gateway: a go signal."""
     SAMPLES = "samples"
@@ -61,6 +64,9 @@ _LEAVES = {
     EventType.TREMOR: Leaf.TREMOR,
     EventType.TRIAL: Leaf.TRIAL,
     EventType.MARK: Leaf.MARK,
+    EventType.RECEIPT: Leaf.RECEIPT,
+    EventType.CUE_PLAYED: Leaf.PLAYED,
+    EventType.CUE_DRAW: Leaf.DRAW,
 }
 EVENT_LEAVES = tuple(dict.fromkeys(_LEAVES.values()))
 
@@ -77,10 +83,12 @@ def gateway(gateway_id: str | None, leaf: GatewayLeaf) -> str:
 
 
 def leaf_of(event: Event) -> Leaf | GatewayLeaf:
+    """The last level of the topic that carries this event."""
     return _LEAVES.get(event.type, GatewayLeaf.EVENT)
 
 
 def of(event: Event, gateway_id: str) -> str:
+    """The topic that carries this event."""
     leaf = leaf_of(event)
     return patient(event.patient, leaf) if isinstance(leaf, Leaf) else gateway(gateway_id, leaf)
 

@@ -138,7 +138,7 @@ class Mqtt(Section):
             for source in sources:
                 source.use_broker(broker)
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
-            sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
+            sink = MqttSink(sender, names, session.runtime, cued=names, about=about, retained=retained)
             await stack.enter_async_context(sink.connected())
             session.broker, session.mqtt = broker.client, sink
             yield [sink]

@@ -24,6 +24,7 @@ from support.gateway import gateway, signal, until
 from support.persistence import keeping_broker
 
 NEVER = "2999-01-01T00:00:00Z"
+CUE = {"cue_id": "c1", "tempo_bpm": 100, "max_duration_s": 60}
 
 
 def once(events):
@@ -64,9 +65,9 @@ async def test_after_a_restart_the_present_state_comes_first_and_no_stale_cue_fo
         await running.disconnected()
         running.emit("state", state="freezing")
         running.emit("freeze_start", episode="e1")
-        running.emit("cue", command="start", max_duration_s=60, expires=NEVER)
+        running.emit("cue", command="start", **CUE, expires=NEVER)
         running.emit("state", state="moving")
-        running.emit("cue", command="stop", max_duration_s=60, expires=NEVER)
+        running.emit("cue", command="stop", **CUE, expires=NEVER)
         await asyncio.sleep(LATE_AFTER_S + 0.1)
         keeper.start()
         heard = keeper.heard

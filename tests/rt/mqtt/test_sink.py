@@ -13,6 +13,8 @@ from fogwatch.rt.events import new_id
 from fogwatch.rt.mqtt import link
 from support.gateway import gateway, signal, until
 
+CUE = {"cue_id": "c1", "tempo_bpm": 100, "max_duration_s": 60}
+
 
 @pytest.fixture
 def quick_ticks(monkeypatch):
@@ -32,13 +34,13 @@ async def test_a_late_subscriber_learns_state_health_and_status_but_hears_no_old
             flat = running.emit("sensor", sensor="left", alarm="flat", active=True, message="Flat.")
             running.emit("sensor", sensor="left", alarm="lost", active=False, battery_pct=61)
             alert = running.emit("freeze_start", episode="e1")
-            running.emit("cue", command="stop", max_duration_s=60, expires="2999-01-01T00:00:00Z")
+            running.emit("cue", command="stop", **CUE, expires="2999-01-01T00:00:00Z")
             running.emit("state", state="freezing")
             await until(lambda: "freezing" in early.payloads("state"))
             await until(lambda: early.events("status")[-1]["patients"][0]["episode"] == "e1")
         assert early.payloads("alert") == [alert.to_json()]
         assert len(early.events("cue")) == 1
-        assert {message.qos for message in early} == {1}
+        assert {message.qos for message in early if not message.topic.endswith("/beat")} == {1}
         with mosquitto.subscriber() as late:
             await until(lambda: len(late) >= 3)
             retained = {message.topic for message in late if message.retain}

@@ -18,6 +18,9 @@ def test_every_type_of_event_has_its_topic():
     assert {kind.value: topics.of(event(kind), "east") for kind in EventType} == {
         **dict.fromkeys(["freeze_start", "freeze_end", "onset"], "fogwatch/bed-3/alert"),
         **{name: f"fogwatch/bed-3/{name}" for name in ["state", "sensor", "trial", "tremor", "cue", "mark"]},
+        "receipt": "fogwatch/bed-3/receipt",
+        "cue_played": "fogwatch/bed-3/played",
+        "cue_draw": "fogwatch/bed-3/draw",
         "gateway": "fogwatch/_gateway/east/event",
     }
 

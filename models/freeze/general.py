@@ -20,7 +20,7 @@ def place_code(placement: Placement | None) -> Floats:
 
 def stretches(usable: NDArray[np.bool_]) -> list[slice]:
     """The unbroken runs of true values."""
-    if usable.all():
+    if usable.all() and len(usable):
         return [slice(0, len(usable))]
     edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -17,10 +17,9 @@ from ..gateway.serving import Outputs
 from ..gateway.session import Patient
 from .detection import Detection
 from .settings import Section, merged, validated
-from .sources import Sensor, check_used, named_by_flags
+from .sources import BOARD, DEFAULT_PATIENT, MQTT, NAMING_FLAGS, SERIAL, Sensor, check_used, named_by_flags
 
 VERSION = 1
-DEFAULT_PATIENT = "patient"
 
 Table = dict[str, Any]
 
@@ -71,19 +70,19 @@ def plan(
     config = validated(Config, merged(tables, over) | {"detection": common, "patients": entries}, path)
     _refuse_duplicates(config.patients, path)
 
-    patients = _chosen(config, named_by_flags(wanted, placement), patient, path)
-    if not any(key in wanted for key in ("ble", "lsl", "lsl_type")):
+    patients = _chosen(config, named := named_by_flags(wanted, placement), patient, path)
+    if not named:
         patients = _tuned(patients, wanted, placement)
     for entry in patients:
         if not entry.sensors:
-            remedy = "Add a [[patients.sensors]] table below it, or give --ble or --lsl."
+            remedy = f"Add a [[patients.sensors]] table below it, or give {NAMING_FLAGS}."
             raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
         _try_detector(entry, path)
     return Plan(_for_only(config, patients, path), patients)
 
 
 def patient_of(entry: PatientEntry) -> Patient:
-    sensors = [sensor.source() for sensor in entry.sensors]
+    sensors = [sensor.source(entry.id) for sensor in entry.sensors]
     return Patient(id=entry.id, name=entry.name, detection=entry.detection, sensors=sensors)
 
 
@@ -164,8 +163,9 @@ def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> No
             raise InputError(f"{entry.id} is listed twice", remedy, path, f"patients[{number}].id")
         ids.add(entry.id.lower())
         for count, sensor in enumerate(entry.sensors, 1):
-            if owner := next((owner for owner, other in seen if sensor.same_as(other)), None):
-                cause = f"the sensor {sensor.source().name!r} is already given to {owner}"
+            owners = (owner for owner, other in seen if sensor.same_as(other, one_patient=owner == entry.id))
+            if owner := next(owners, None):
+                cause = f"the sensor {sensor.source(entry.id).name!r} is already given to {owner}"
                 raise InputError(
                     cause, "List each sensor once.", path, f"patients[{number}].sensors[{count}]"
                 )
@@ -227,9 +227,11 @@ def _try_detector(entry: PatientEntry, path: str | None) -> None:
         raise InputError(f"there is no file {calibration}", remedy, path, f"detection.calibration of {name}")
     rate_hz = max(sensor.rate_hz or 100.0 for sensor in entry.sensors)
     gravity = all(sensor.gravity is not False for sensor in entry.sensors)
+    gyro = any(sensor.gyro is not False for sensor in entry.sensors)
+    unplaced = (BOARD, SERIAL, MQTT)
     for guess in (Placement.ANKLE, Placement.THIGH, Placement.BACK):
-        placements = tuple(s.placement or (guess if s.ble is None else None) for s in entry.sensors)
-        info = StreamInfo(name=name, rate_hz=rate_hz, placements=placements, gravity=gravity)
+        placements = tuple(s.placement or (None if s.kind in unplaced else guess) for s in entry.sensors)
+        info = StreamInfo(name=name, rate_hz=rate_hz, placements=placements, gyro=gyro, gravity=gravity)
         try:
             entry.detection.pipeline(entry.id, info)
         except InputError as error:

@@ -1,52 +1,94 @@
-"""Live sensors: their settings, their flags, and the sources that they describe."""
+"""Live sensors: their settings, their flags, and the sources that they describe.
 
-from collections.abc import Mapping, Sequence
+A kind of sensor is an entry in `KINDS`, with its keys in `Sensor` and its flags in `FLAGS`.
+"""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from pydantic import Field, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import Field, SecretStr, StrictInt, ValidationError, field_validator, model_validator
 
 from ...devices.lsl import LslSource
-from ...devices.lsl.channels import to_dps, to_g
 from ...devices.metamotion import MetaMotionSource
+from ...devices.mqtt import MqttSource
+from ...devices.phone import PhoneSource, SensorLoggerSource
+from ...devices.serial import SerialSource
 from ...rt.errors import InputError
 from ...rt.protocols import Source
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
+from ...rt.units import to_dps, to_g
 from .settings import Flag, Section, flag
 
-_PLACED = "Repeat it for several sensors, each with @ankle, @thigh, @back or @wrist."
+DEFAULT_PATIENT = "patient"
+NAMING_FLAGS = "--phone, --ble ADDRESS, --lsl NAME, --serial PORT or --mqtt-samples"
+
+
+class Kind(NamedTuple):
+    noun: str
+    names: tuple[str, ...]
+    """The keys that make a sensor one of this kind."""
+    settings: tuple[str, ...]
+    """Its other keys, besides `placement`."""
+    build: Callable[..., Source]
+    """Takes the patient's ID, then the keys that were given. It opens nothing."""
+
+
+_UNITS = ("rate_hz", "acc_unit", "gyro_unit", "gravity")
+
+BOARD = Kind(
+    "a board",
+    ("ble",),
+    ("rate_hz", "range_g", "gyro", "gyro_range_dps"),
+    lambda _, ble, **rest: MetaMotionSource(ble, **rest),
+)
+LSL = Kind(
+    "an LSL stream",
+    ("lsl", "lsl_type", "source_id"),
+    ("columns", *_UNITS),
+    lambda _, lsl=None, lsl_type=None, **rest: LslSource(lsl, type=lsl_type, **rest),
+)
+SERIAL = Kind(
+    "a serial port", ("serial",), ("baud", *_UNITS), lambda _, serial, **rest: SerialSource(serial, **rest)
+)
+MQTT = Kind(
+    "samples over MQTT", ("mqtt_samples",), _UNITS, lambda id, mqtt_samples, **rest: MqttSource(id, **rest)
+)
+PHONE = Kind("a phone", ("phone",), ("rate_hz", "secret"), lambda _, phone, **rest: PhoneSource(**rest))
+SENSOR_LOGGER = Kind(
+    "Sensor Logger",
+    ("sensor_logger",),
+    ("rate_hz", "secret"),
+    lambda _, sensor_logger, **rest: SensorLoggerSource(**rest),
+)
+KINDS = (BOARD, LSL, SERIAL, MQTT, PHONE, SENSOR_LOGGER)
+
+
+def _flag(name: str, key: str, help: str, metavar: str | None = None, **options: Any) -> Flag:
+    return flag(name, f"sensors.{key}", help=help, metavar=metavar, **options)
+
+
+_PLACED = "Repeat it for several sensors, each with a placement such as @ankle."
+_LISTENS = "Listens on the local network."
 
 FLAGS: list[Flag] = [
-    flag("--ble", "sensors.ble", multiple=True, metavar="ADDRESS", help=f"A MetaMotion board. {_PLACED}"),
-    flag("--lsl", "sensors.lsl", multiple=True, metavar="NAME", help=f"An LSL stream. {_PLACED}"),
-    flag(
-        "--lsl-type", "sensors.lsl_type", multiple=True, metavar="TYPE", help="The LSL stream of this type."
-    ),
-    flag(
-        "--rate",
-        "sensors.rate_hz",
-        type=float,
-        metavar="HZ",
-        help="A board's (100), or a stream's true rate.",
-    ),
-    flag("--range", "sensors.range_g", type=float, metavar="G", help="A board's: 2, 4, 8 (default) or 16."),
-    flag("--gyro/--no-gyro", "sensors.gyro", help="Take a board's gyroscope too. No detector needs it."),
-    flag(
-        "--columns",
-        "sensors.columns",
-        metavar="X,Y,Z[,GX,GY,GZ]",
-        help="A stream's channels, by label or by number from 1.",
-    ),
-    flag(
-        "--acc-unit", "sensors.acc_unit", metavar="g|mg|m/s2|N", help="A stream's. N is the reading for 1 g."
-    ),
-    flag("--gyro-unit", "sensors.gyro_unit", metavar="deg/s|rad/s", help="A stream's."),
+    _flag("--phone", "phone", f"A phone's browser as sensor and cue player. {_LISTENS}", is_flag=True),
+    _flag("--sensor-logger", "sensor_logger", f"The Sensor Logger app's HTTP push. {_LISTENS}", is_flag=True),
+    _flag("--ble", "ble", f"A MetaMotion board. {_PLACED}", "ADDRESS", multiple=True),
+    _flag("--lsl", "lsl", f"An LSL stream. {_PLACED}", "NAME", multiple=True),
+    _flag("--lsl-type", "lsl_type", "The LSL stream of this type.", "TYPE", multiple=True),
+    _flag("--serial", "serial", f"A port with rows of plain CSV. {_PLACED}", "PORT", multiple=True),
+    _flag("--mqtt-samples", "mqtt_samples", "Take samples from fogwatch/PATIENT/samples.", is_flag=True),
+    _flag("--rate", "rate_hz", "A board's (default 100), or another sensor's true rate.", "HZ", type=float),
+    _flag("--range", "range_g", "A board's: 2, 4, 8 (default) or 16.", "G", type=float),
+    _flag("--gyro/--no-gyro", "gyro", "A board's gyroscope: on by default. Off saves battery."),
+    _flag("--baud", "baud", "A serial port's speed. Default: 115200.", "N", type=int),
+    _flag("--columns", "columns", "A stream's channels, by label or by number from 1.", "X,Y,Z[,GX,GY,GZ]"),
+    _flag("--acc-unit", "acc_unit", "The unit that a sensor sends. N is the reading for 1 g.", "g|mg|m/s2|N"),
+    _flag("--gyro-unit", "gyro_unit", "The unit that a sensor sends.", "deg/s|rad/s"),
 ]
 """Their keys start with `sensors.`."""
-
-_STREAM_NAMES = {"lsl", "lsl_type", "source_id"}
-_BOARD_ONLY = {"range_g", "gyro", "gyro_range_dps"}
-_STREAM_ONLY = {"columns", "acc_unit", "gyro_unit", "gravity"}
 
 
 class Sensor(Section):
@@ -54,15 +96,21 @@ class Sensor(Section):
     lsl: str | None = Field(default=None, min_length=1)
     lsl_type: str | None = Field(default=None, min_length=1)
     source_id: str | None = Field(default=None, min_length=1)
+    serial: str | None = Field(default=None, pattern=r"^[^\x00-\x1f]+$")
+    mqtt_samples: bool = False
+    phone: bool = False
+    sensor_logger: bool = False
     placement: Placement | None = None
     rate_hz: float | None = Field(default=None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
     range_g: float | None = None
     gyro: bool | None = None
     gyro_range_dps: float | None = None
+    baud: int | None = Field(default=None, ge=1200, le=100_000_000)
     columns: tuple[StrictInt | str, ...] | None = None
     acc_unit: float | str | None = Field(default=None, union_mode="left_to_right")
     gyro_unit: str | None = None
     gravity: bool | None = None
+    secret: SecretStr | None = None
 
     @field_validator("placement", mode="before")
     @classmethod
@@ -95,53 +143,56 @@ class Sensor(Section):
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
-        given, board = self.model_fields_set, self.ble is not None
-        if board == bool(given & _STREAM_NAMES):
-            raise ValueError("a sensor needs either `ble`, or `lsl`, `lsl_type` or `source_id`")
-        if foreign := sorted(given & (_STREAM_ONLY if board else _BOARD_ONLY)):
-            raise ValueError(f"`{foreign[0]}` is a setting of {'an LSL stream' if board else 'a board'} only")
+        given = self._given().keys()
+        if sum(not given.isdisjoint(kind.names) for kind in KINDS) != 1:
+            keys = ", ".join(f"`{kind.names[0]}`" for kind in KINDS)
+            raise ValueError(f"a sensor needs exactly one of {keys}")
+        if foreign := sorted(given - {*self.kind.names, *self.kind.settings, "placement"}):
+            raise ValueError(f"`{foreign[0]}` is a setting of {_takers(foreign[0])} only")
         try:
             self.source()
         except InputError as error:
             raise ValueError(str(error)) from None
         return self
 
-    def source(self) -> LslSource | MetaMotionSource:
+    @property
+    def kind(self) -> Kind:
+        given = self._given().keys()
+        return next(kind for kind in KINDS if not given.isdisjoint(kind.names))
+
+    def source(self, patient: str = DEFAULT_PATIENT) -> Source:
         """Opens nothing until it is streamed."""
-        settings = self.model_dump(exclude_none=True, exclude={"ble", "lsl", "lsl_type"})
-        if self.ble is not None:
-            return MetaMotionSource(self.ble, **settings)
-        return LslSource(self.lsl, type=self.lsl_type, **settings)
+        return self.kind.build(patient, **self._given())
 
-    def same_as(self, other: "Sensor") -> bool:
-        """Both would get the same samples. Two sensors may share a stream by using different channels."""
-        if self.ble is not None or other.ble is not None:
+    def same_as(self, other: "Sensor", *, one_patient: bool = True) -> bool:
+        """Whether both would get the same samples."""
+        if self.kind is not other.kind:
+            return False
+        if self.serial and other.serial:  # /dev/serial/by-id holds links
+            return os.path.realpath(self.serial) == os.path.realpath(other.serial)
+        if self.kind is LSL:  # two sensors may share a stream by using different channels
+            ours, theirs = self._given(), other._given()
+            both = ours.keys() & theirs.keys() & {*LSL.names, "columns"}
+            return bool(both - {"columns"}) and all(ours[key] == theirs[key] for key in both)
+        if self.kind is BOARD:
             return self.source().name == other.source().name
-
-        def differ(key: str) -> bool:
-            ours, theirs = getattr(self, key), getattr(other, key)
-            return ours is not None and theirs is not None and ours != theirs
-
-        shared = any(
-            getattr(self, key) and getattr(self, key) == getattr(other, key) for key in _STREAM_NAMES
-        )
-        return shared and not any(map(differ, [*_STREAM_NAMES, "columns"]))
+        return self.kind is MQTT and one_patient
 
     def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> "Sensor":
         """With those of the flags that suit its kind."""
-        suited = {"rate_hz"} | (_STREAM_ONLY if self.ble is None else _BOARD_ONLY)
-        over = {key: table[key] for key in suited & table.keys()} | (
-            {"placement": placement} if placement else {}
-        )
-        return _from_flags(self.model_dump(exclude_none=True) | over)
+        over = {key: table[key] for key in self.kind.settings if key in table}
+        return _from_flags(self._given() | over | ({"placement": placement} if placement else {}))
+
+    def _given(self) -> dict[str, Any]:
+        given = self.model_dump(exclude_defaults=True)
+        return given | {"secret": self.secret.get_secret_value()} if self.secret is not None else given
 
 
 def named_by_flags(table: Mapping[str, Any], placement: Placement | None) -> list[Sensor]:
     """`table` is the `sensors` table of the flags. `placement` serves those that have no `@`."""
     sensors: list[Sensor] = []
-    for key in ("ble", "lsl", "lsl_type"):
-        for text in table.get(key, ()):
-            name, place = _split(text)
+    for key in (key for kind in KINDS for key in kind.names if table.get(key)):
+        for name, place in [(True, None)] if table[key] is True else map(_split, table[key]):
             sensor = _from_flags({key: name}).tuned(table, place or placement)
             if any(map(sensor.same_as, sensors)):
                 raise InputError(f"the sensor {name!r} is given twice", "Give each sensor once.")
@@ -151,17 +202,26 @@ def named_by_flags(table: Mapping[str, Any], placement: Placement | None) -> lis
     return sensors
 
 
-def sensors_from_flags(table: Mapping[str, Any], placement: Placement | None) -> list[Source]:
+def sensors_from_flags(
+    table: Mapping[str, Any], placement: Placement | None, patient: str = DEFAULT_PATIENT
+) -> list[Source]:
     """Empty if the flags name no sensor."""
-    return [sensor.source() for sensor in named_by_flags(table, placement)]
+    return [sensor.source(patient) for sensor in named_by_flags(table, placement)]
 
 
 def check_used(table: Mapping[str, Any], sensors: Sequence[Sensor]) -> None:
-    """A flag that no sensor can take must not pass in silence."""
-    for keys, board in ((_BOARD_ONLY, True), (_STREAM_ONLY, False)):
-        if (given := sorted(keys & table.keys())) and board not in {s.ble is not None for s in sensors}:
-            kind = "a board" if board else "an LSL stream"
-            raise InputError(f"{_flag_of(given[0])} is for {kind}, and there is none", "Leave it out.")
+    """Raises `InputError` for a flag that none of the sensors can take."""
+    settings = {key for kind in KINDS for key in kind.settings}
+    if unused := sorted(
+        settings & table.keys() - {key for sensor in sensors for key in sensor.kind.settings}
+    ):
+        raise InputError(
+            f"{_flag_of(unused[0])} is for {_takers(unused[0])}, and there is none", "Leave it out."
+        )
+
+
+def _takers(key: str) -> str:
+    return " or ".join(kind.noun for kind in KINDS if key in kind.settings)
 
 
 def _split(text: str) -> tuple[str, Placement | None]:

@@ -1,28 +1,16 @@
 """Which channels hold acceleration and rotation, and in what units. What is not stated is refused."""
 
-import math
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...rt.errors import InputError
-from ...rt.samples import STANDARD_GRAVITY_M_S2, Floats, Placement
+from ...rt.samples import Floats, Placement
+from ...rt.units import to_dps, to_g
 from .finding import FIREWALL, Channel, Stream
 
-_M_S2 = r"(m|met(er|re)s?)(/(s|sec|seconds?)(2|squared|/s|/sec|/second)|s-2|/squaresecond)"
-_TO_G = {
-    r"gs?|gravity|gravities|gforce|gn": 1.0,
-    r"mg|millig": 1e-3,
-    _M_S2: 1 / STANDARD_GRAVITY_M_S2,
-}
-_TO_DPS = {
-    r"dps|(°|deg|degrees?)(/(s|sec|second)|s-1)": 1.0,
-    r"mdps": 1e-3,
-    r"(rad|radians?)(/(s|sec|second)|s-1)": 180 / math.pi,
-}
 _PLACES = {
     Placement.ANKLE: "ankle|shank|shin",
     Placement.THIGH: "thigh",
@@ -47,7 +35,7 @@ class Stated:
 
 @dataclass(frozen=True)
 class Pick:
-    """Both are (sensors, 3)."""
+    """Which channels to take, and what to multiply each by. Both are (sensors, 3)."""
 
     columns: list[list[int]]
     scales: list[list[float]]
@@ -59,18 +47,16 @@ class Pick:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
+    """Where a stream keeps each sensor's values."""
+
     acc_g: Pick
     gyro_dps: Pick | None
     placements: tuple[Placement | None, ...]
     gravity: bool
 
-
-def to_g(unit: str | float) -> float | None:
-    return _scale(unit, _TO_G)
-
-
-def to_dps(unit: str | float) -> float | None:
-    return _scale(unit, _TO_DPS)
+    def samples(self, values: Floats) -> Floats:
+        """From (samples, channels) to (samples, sensors, 3 or 6), in g and deg/s."""
+        return np.concatenate([pick(values) for pick in (self.acc_g, self.gyro_dps) if pick], axis=2)
 
 
 def layout_of(stream: Stream, stated: Stated) -> Layout:
@@ -90,7 +76,7 @@ def layout_of(stream: Stream, stated: Stated) -> Layout:
         remedy = f"Give a placement that it has ({', '.join(map(str, places))}), or none."
         raise InputError(f"none of its sensors is worn at the {stated.placement}", remedy)
 
-    acc_g = _pick(channels, [sensors[i] for i in keep], stated.acc_unit, _TO_G)
+    acc_g = _pick(channels, [sensors[i] for i in keep], stated.acc_unit, to_g)
     if acc_g is None:
         unit = next(u for i in keep for c in sensors[i] if to_g(u := channels[c].unit) is None)
         cause = f"{unit!r} is not a unit of acceleration" if unit else "it does not state its units"
@@ -102,7 +88,7 @@ def layout_of(stream: Stream, stated: Stated) -> Layout:
     paired = len(gyros) == len(sensors) and (
         len(gyros) == 1 or [_place(channels[columns[0]]) for columns in gyros] == places
     )
-    gyro_dps = _pick(channels, [gyros[i] for i in keep], stated.gyro_unit, _TO_DPS) if paired else None
+    gyro_dps = _pick(channels, [gyros[i] for i in keep], stated.gyro_unit, to_dps) if paired else None
     if named[3:] and gyro_dps is None:
         remedy = "Give --gyro-unit (`gyro_unit` in a configuration): deg/s or rad/s."
         raise InputError("it does not state the gyroscope's unit", remedy)
@@ -180,18 +166,10 @@ def _pick(
     channels: Sequence[Channel],
     columns: list[list[int]],
     unit: str | float | None,
-    known: Mapping[str, float],
+    factor: Callable[[str | float], float | None],
 ) -> Pick | None:
-    scales = [[_scale(unit or channels[i].unit, known) or 0.0 for i in triple] for triple in columns]
+    scales = [[factor(unit or channels[i].unit) or 0.0 for i in triple] for triple in columns]
     return Pick(columns, scales) if all(map(all, scales)) else None
-
-
-def _scale(unit: str | float, known: Mapping[str, float]) -> float | None:
-    if not isinstance(unit, str):
-        return 1 / unit
-    text = unicodedata.normalize("NFKC", unit).lower().replace("−", "-").replace("per", "/")
-    text = re.sub(r"[\s^*·._()\[\]']|-(?!\d)", "", text)
-    return next((scale for pattern, scale in known.items() if re.fullmatch(pattern, text)), None)
 
 
 def _words(text: str) -> str:

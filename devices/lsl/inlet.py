@@ -14,11 +14,11 @@ _SILENT_S = 1.0
 _REST_S = 0.008
 
 
-class Gone(Exception):
+class OutletGone(Exception):
     """The outlet has closed or is out of reach."""
 
 
-class Batch(NamedTuple):
+class Pulled(NamedTuple):
     values: Any
     """(samples, channels), numbers or bytes."""
     stamps_s: Floats
@@ -41,7 +41,7 @@ class Inlet:
             self._inlet = liblsl().StreamInlet(stream.handle, recover=False, as_numpy=True)
             self._inlet.open_stream(TIMEOUT_S)
         except RuntimeError as error:
-            raise Gone from error
+            raise OutletGone from error
         self._opened_s = self._alive_s = time.monotonic()
         self._sync_due_s = 0.0
 
@@ -50,24 +50,24 @@ class Inlet:
         """The two clocks have been compared, which takes 0.6 s, or it is not going to happen."""
         return self._synced or time.monotonic() - self._opened_s > _SYNC_TIMEOUT_S
 
-    def pull(self, timeout_s: float = TICK_S) -> Batch | None:
-        """Returns at the first sample. Raises `Gone`."""
+    def pull(self, timeout_s: float = TICK_S) -> Pulled | None:
+        """Returns at the first sample. Raises `OutletGone`."""
         if timeout_s:  # most of the cost is for each call, so a 1,000 Hz stream is taken in batches
             time.sleep(max(self._alive_s + _REST_S - time.monotonic(), 0.0))
         try:
             values, stamps_s = self._inlet.pull_chunk(timeout_s, min_samples=1)
         except RuntimeError as error:
-            raise Gone from error
+            raise OutletGone from error
         now_s = time.monotonic()
         if now_s >= self._sync_due_s:
             self._sync(now_s)
         if len(stamps_s):
             self._alive_s = now_s
-            return Batch(values, stamps_s, now_s)
+            return Pulled(values, stamps_s, now_s)
         if now_s - self._alive_s > _SILENT_S:  # a machine that loses power closes no connection
             self._alive_s = now_s
             if self._stream.uid not in (stream.uid for stream in self._finder.matches()):
-                raise Gone
+                raise OutletGone
         return None
 
     def _sync(self, now_s: float) -> None:

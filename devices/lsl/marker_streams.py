@@ -7,11 +7,11 @@ from collections.abc import AsyncGenerator, Generator
 from contextlib import suppress
 
 from ...rt.clock.stamped import FOREIGN_S
+from ..worker import in_thread
 from .finding import Finder, Wanted, in_full
-from .inlet import TICK_S, Batch, Gone, Inlet
+from .inlet import TICK_S, Inlet, OutletGone, Pulled
 from .library import liblsl, lsl_minus_monotonic_s
 from .source import GRACE_S
-from .worker import in_thread
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
         elif not streams and time.monotonic() - began_s > GRACE_S:
             warn("is not found. Start its sender; `fogwatch scan` lists streams.")
         elif streams:
-            with suppress(Gone):
+            with suppress(OutletGone):
                 inlet = Inlet(streams[0], finder)
                 for batch in _settled(inlet):
                     yield None
@@ -74,10 +74,10 @@ def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
         time.sleep(TICK_S)
 
 
-def _settled(inlet: Inlet) -> Generator[Batch | None, None, None]:
+def _settled(inlet: Inlet) -> Generator[Pulled | None, None, None]:
     """Holds batches back until the clocks have been compared."""
-    held: list[Batch | None] = []
-    with suppress(Gone):
+    held: list[Pulled | None] = []
+    with suppress(OutletGone):
         while not inlet.settled:
             held.append(inlet.pull())
             yield None

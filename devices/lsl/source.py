@@ -9,12 +9,14 @@ from contextlib import suppress
 from ...rt.errors import InputError
 from ...rt.health import Alarm
 from ...rt.protocols import SourceItem
-from ...rt.samples import Chunk, Placement
+from ...rt.samples import Chunk, Placement, StreamInfo
+from ..alarms import SensorAlarms
+from ..decoding import Decoder
+from ..ordering import Batch
+from ..worker import in_thread
 from .channels import Layout, Stated, layout_of, summary
-from .decoding import Alarms, Decoder
 from .finding import FIREWALL, Finder, Stream, Wanted, in_full
-from .inlet import TICK_S, Gone, Inlet
-from .worker import in_thread
+from .inlet import TICK_S, Inlet, OutletGone, Pulled
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +73,7 @@ class _Follower:
     def __init__(self, source: LslSource) -> None:
         self._source = source
         self._finder = Finder(source.wanted)
-        self._alarms = Alarms(source.name)
+        self._alarms = SensorAlarms(source.name, f"LSL stream {source.name!r}")
         self._newest_s = -math.inf
         self._trusted = False
         self._strangers: set[tuple[str, str, str]] = set()
@@ -94,7 +96,7 @@ class _Follower:
                     yield from self._lost(
                         f"is announced but does not answer. {FIREWALL}" if heard else absent
                     )
-            except Gone:
+            except OutletGone:
                 remedy = "Restart its sender, or check the network and the firewall."
                 yield from self._lost(f"has closed or cannot be reached. {remedy}")
             except InputError as error:
@@ -105,27 +107,44 @@ class _Follower:
             time.sleep(2 * TICK_S if heard else TICK_S / 2)
 
     def _lost(self, problem: str) -> _Items:
-        yield from self._alarms.sound(Alarm.LOST, problem)
+        yield from self._alarms.begin(Alarm.LOST, problem)
 
     def _listen(self, stream: Stream) -> _Items:
         source, layout = self._source, self._source.layout(stream)
-        decoder = Decoder(source.name, layout, source.rate_hz or stream.rate_hz, self._alarms, self._newest_s)
+        rate_hz = source.rate_hz or stream.rate_hz
+        info = StreamInfo(
+            name=source.name, rate_hz=rate_hz, placements=layout.placements, gravity=layout.gravity
+        )
+        decoder = Decoder(info, self._alarms, self._newest_s, lsl=True)
         go = yield from self._go_inlet(stream)
         inlet = Inlet(stream, self._finder)
         log.info("LSL stream %r: %s.", source.name, summary(layout))
         opened_s = checked_s = time.monotonic()
-        heard = False
+        heard, held, signals = False, list[Pulled](), list[Pulled]()
+
+        def release() -> _Items:
+            for pulled in signals:
+                for stamp_s in pulled.stamps_s.tolist():
+                    decoder.go(stamp_s + inlet.to_monotonic_s, pulled.arrived_s)
+            for values, stamps_s, arrived_s in held:
+                if items := decoder.push(
+                    Batch(stamps_s + inlet.to_monotonic_s, layout.samples(values), arrived_s)
+                ):
+                    self._newest_s = decoder.newest_s
+                    yield from self._alarms.end(Alarm.LOST, "is sending.")
+                    yield from items
+            del held[:], signals[:]
+
         try:
             while True:
-                if batch := inlet.pull():
+                if pulled := inlet.pull():
                     heard = True
-                    decoder.hold(batch)
-                with suppress(Gone):
-                    if go and (signals := go.pull(0.0)):
-                        for stamp_s in signals.stamps_s.tolist():
-                            decoder.go(stamp_s, signals.arrived_s)
+                    held.append(pulled)
+                with suppress(OutletGone):
+                    if go and (pulled := go.pull(0.0)):
+                        signals.append(pulled)
                 if inlet.settled:
-                    yield from self._release(decoder, inlet)
+                    yield from release()
                 now_s = time.monotonic()
                 if not heard and now_s - opened_s > GRACE_S:
                     yield from self._lost("is there but sends no samples. Check the sensor and its sender.")
@@ -134,17 +153,11 @@ class _Follower:
                     if not self._alone(stream, now_s - opened_s):
                         break
                 yield None
-        except Gone:
-            yield from self._release(decoder, inlet)
+        except OutletGone:
+            yield from release()
             yield Chunk.interruption()
             raise
         yield Chunk.interruption()
-
-    def _release(self, decoder: Decoder, inlet: Inlet) -> _Items:
-        if items := decoder.release(inlet.to_monotonic_s):
-            self._newest_s = decoder.newest_s
-            yield from self._alarms.clear(Alarm.LOST, "is sending.")
-            yield from items
 
     def _alone(self, ours: Stream, connected_s: float) -> bool:
         """Connecting at once loses no samples, but a namesake found a moment later makes it a guess."""

@@ -11,7 +11,7 @@ from ...rt.errors import InputError
 from ...rt.protocols import SourceItem
 from ...rt.samples import Chunk, Placement, StreamInfo
 from . import protocol
-from .alarms import Alarms
+from .alarms import BoardAlarms
 from .assembly import Assembler, Track
 from .faults import NoBluetooth, Unreachable
 from .link import Link
@@ -58,7 +58,7 @@ class MetaMotionSource:
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Raises `InputError` if the board cannot do the job, or the machine never had Bluetooth."""
         yield self._info
-        alarms, retry_s, first_try = Alarms(self.name), FIRST_RETRY_S, True
+        alarms, retry_s, first_try = BoardAlarms(self.name), FIRST_RETRY_S, True
         while True:
             link, live = None, False
             try:
@@ -134,7 +134,7 @@ class MetaMotionSource:
         raise InputError(f"the board has no BMI160 or BMI270 {module.name.lower()}", remedy)
 
     async def _listen(
-        self, link: Link, tracks: Sequence[Track], alarms: Alarms
+        self, link: Link, tracks: Sequence[Track], alarms: BoardAlarms
     ) -> AsyncGenerator[SourceItem, None]:
         assembler, heard = Assembler(*tracks), False
         silent_s = dict.fromkeys(tracks, 0.0)
@@ -176,7 +176,7 @@ class MetaMotionSource:
             log.log(level, "%s: %s", self.name, message)
 
 
-async def _ask_battery(link: Link, alarms: Alarms) -> Sequence[SourceItem]:
+async def _ask_battery(link: Link, alarms: BoardAlarms) -> Sequence[SourceItem]:
     if protocol.revision(link.modules, Module.SETTINGS) >= 3:
         await link.send([protocol.READ_BATTERY])  # the reply comes among the samples
         return []

@@ -17,6 +17,7 @@ SLACK_S = 0.1
 _BURST_S = 1.5
 _SMOOTHING_S = 5.0
 _MOST_JUMPS = 3
+_RECOVERY_S = 10.0  # useless stamps are trusted again once they have been steady for this long
 _ABSURD_S = 1e11  # beyond this a float cannot tell one sample from the next
 
 
@@ -39,7 +40,7 @@ class DeviceClock:
         self._shift_s = self._raw_s = self._highest_s = self._lag_s = self._first_lag_s = math.nan
         self._foreign_s = 0.0
         self._jumps_s: list[float] = []
-        self._repeats = 0
+        self._repeats = self._steady = 0
         self._useless = False
 
     def times(self, stamps_s: Sequence[float], arrived_s: float) -> list[float]:
@@ -47,12 +48,15 @@ class DeviceClock:
 
         Returns a strictly rising time on that clock for each, or NaN for a sample to be left out.
         """
-        if math.isnan(self._shift_s):
+        if math.isnan(self._shift_s) or self._steady * self._period_s > _RECOVERY_S:
             self._anchor(stamps_s[0], stamps_s[-1], arrived_s)
         times_s = []
         for count, stamp_s in enumerate(stamps_s, 1):
             if not self._useless:
                 self._mend(stamp_s, arrived_s, len(stamps_s) - count)
+            else:
+                steady = 0.5 < (stamp_s - self._raw_s) / self._period_s < 2.5
+                self._steady, self._raw_s = self._steady + 1 if steady else 0, stamp_s
             t_s = self._spacer(self._drift.corrected(self._shifted(stamp_s, arrived_s)))
             if not math.isnan(t_s):
                 self.newest_s = t_s
@@ -97,7 +101,9 @@ class DeviceClock:
         return (arrived_s if self._useless else stamp_s) + self._shift_s
 
     def _anchor(self, first_s: float, last_s: float, arrived_s: float) -> None:
-        self._shift_s = 0.0
+        self._shift_s = self._foreign_s = 0.0
+        self._useless, self._steady, self._jumps_s = False, 0, []
+        self._drift = _DriftCorrection(self._synchronised)
         if not (self._synchronised and first_s - FOREIGN_S < arrived_s < last_s + FOREIGN_S):
             self._shift_s = self._foreign_s = arrived_s - min(max(first_s, last_s), first_s + _BURST_S)
         if first_s + self._shift_s <= self.newest_s:

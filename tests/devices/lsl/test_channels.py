@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fogwatch.devices.lsl.channels import Stated, layout_of, to_dps, to_g
+from fogwatch.devices.lsl.channels import Stated, layout_of
 from fogwatch.devices.lsl.finding import Channel, Stream
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Placement
@@ -16,26 +16,11 @@ def layout(channels, **stated):
 
 
 @pytest.mark.parametrize(
-    ("units", "one_g"),
-    [
-        (["g", "G", "[g]", "g's"], 1),
-        (["mg", "milli-g", "mG"], 1000),
-        (
-            ["m/s^2", "m/s²", "m/s2", "m/s/s", "m s-2", "m·s⁻²", "m/s**2", "meters per second squared"],
-            9.80665,
-        ),
-        ([4096], 4096),
-    ],
+    ("unit", "one_g"),
+    [("[g]", 1), ("milli-g", 1000), ("m·s⁻²", 9.80665), ("meters per second squared", 9.80665)],
 )
-def test_spellings_of_acceleration(units, one_g):
-    assert [to_g(unit) * one_g for unit in units] == pytest.approx([1] * len(units))
-
-
-def test_spellings_of_rotation_and_of_other_things():
-    assert [to_dps(unit) for unit in ("deg/s", "dps", "°/s", "degrees per second", "degrees/sec")] == [1] * 5
-    assert to_dps("rad/s") == pytest.approx(57.29578)
-    for unit in ("", "m/s", "microvolts", "degrees", "gauss", "counts", "kg"):
-        assert (to_g(unit), to_dps(unit)) == (None, None)
+def test_a_channel_s_unit_sets_its_scale(unit, one_g):
+    assert layout(triple("{}", unit)).samples(np.full((1, 3), one_g)) == pytest.approx(np.ones((1, 1, 3)))
 
 
 def test_a_phone_s_many_channels():

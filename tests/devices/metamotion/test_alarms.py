@@ -1,4 +1,4 @@
-from fogwatch.devices.metamotion.alarms import Alarms
+from fogwatch.devices.metamotion.alarms import BoardAlarms
 from fogwatch.devices.metamotion.faults import link_dropped
 
 
@@ -7,12 +7,12 @@ def changes(report, values):
 
 
 def test_readings_near_a_limit_do_not_make_an_alarm_flicker():
-    assert changes(Alarms("a").battery, [50, 16, 15, 17, 14, 20, 90]) == [(15, True), (90, False)]
-    assert changes(Alarms("a").loss, [None, 0, 2.9, 3.1, 2.5, 8, None, 1]) == [(3.1, True), (1, False)]
+    assert changes(BoardAlarms("a").battery, [50, 16, 15, 17, 14, 20, 90]) == [(15, True), (90, False)]
+    assert changes(BoardAlarms("a").loss, [None, 0, 2.9, 3.1, 2.5, 8, None, 1]) == [(3.1, True), (1, False)]
 
 
 def test_a_cause_is_told_once_in_each_outage():
-    alarms = Alarms("a")
+    alarms = BoardAlarms("a")
     assert alarms.live() == []
     for _ in range(2):
         assert [len(alarms.lost(link_dropped())) for _ in range(3)] == [1, 0, 0]

@@ -170,6 +170,14 @@ def test_a_device_s_own_clock_is_held_to_ours_though_its_first_samples_came_late
     assert clock.fault is None
 
 
+def test_stamps_are_trusted_again_once_they_have_settled():
+    true_s = np.delete(taken(40), np.r_[3000:3010])
+    stamps_s = np.where(true_s < 5005, true_s % 1, true_s)
+    t_s, clock = timed(stamps_s, arrivals(true_s), DeviceClock(RATE_HZ))
+    assert np.diff(t_s)[2500:] == pytest.approx(np.diff(true_s)[2500:])
+    assert clock.fault is None
+
+
 def test_times_go_on_rising_after_a_restart_of_a_stream_that_ran_ahead():
     true_s = taken(20)
     t_s, clock = timed(true_s, arrivals(true_s), DeviceClock(RATE_HZ, after_s=5100, synchronised=True))

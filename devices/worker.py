@@ -1,4 +1,4 @@
-"""liblsl's calls block, so each inlet lives in a thread of its own."""
+"""Calls to liblsl and to a serial port block, so each such source lives in a thread of its own."""
 
 import asyncio
 import threading
@@ -9,7 +9,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _BACKLOG = 1024
-"""Items that may wait for the event loop. Beyond them, samples wait in liblsl's own bounded buffer."""
+"""Items that may wait for the event loop. Beyond them, samples wait in the library's own bounded buffer."""
 
 
 async def in_thread(produce: Callable[[], Generator[Item | None, None, None]]) -> AsyncGenerator[Item, None]:
@@ -32,7 +32,7 @@ async def in_thread(produce: Callable[[], Generator[Item | None, None, None]]) -
             if not stop.is_set():
                 loop.call_soon_threadsafe(items.put_nowait, error)
 
-    thread = threading.Thread(target=work, name="LSL inlet", daemon=True)
+    thread = threading.Thread(target=work, name="sensor", daemon=True)
     thread.start()
     try:
         while True:

@@ -1,0 +1,69 @@
+"""What sensors on MQTT and on a serial port share: they describe nothing, and may send anything."""
+
+import math
+import time
+
+from ..rt.errors import InputError
+from ..rt.health import Alarm
+from ..rt.protocols import SourceItem
+from ..rt.samples import Chunk, StreamInfo
+from ..rt.units import to_dps, to_g
+from .alarms import SensorAlarms
+from .decoding import Decoder
+from .ordering import Batch
+
+GRACE_S = 3.0
+"""How long a sensor may take to send its first sample before that is an alarm."""
+SOUND_S = 2.0
+"""How long all must be readable before the `malformed` alarm ends."""
+
+
+def factors(acc_unit: str | float, gyro_unit: str) -> list[float]:
+    """What turns a sample's six values into g and deg/s. Raises `InputError` for an unknown unit."""
+    acc, gyro = to_g(acc_unit), to_dps(gyro_unit)
+    if acc is None or gyro is None:
+        unit = gyro_unit if acc else acc_unit
+        raise InputError(f"{unit!r} is not a known unit", "Give g, mg or m/s2, and deg/s or rad/s.")
+    return [acc] * 3 + [gyro] * 3
+
+
+class Receiver:
+    """Turns whatever happens on the link into a source's items. No fault is final.
+
+    `subject` starts each alarm's message.
+    """
+
+    def __init__(self, info: StreamInfo, subject: str) -> None:
+        self._info = info
+        self._alarms = SensorAlarms(info.name, subject)
+        self._decoder = Decoder(info, self._alarms)
+        self._malformed_s = -math.inf
+        self._flowing = False
+
+    def samples(self, batch: Batch) -> list[SourceItem]:
+        try:
+            items = self._decoder.push(batch)
+        except InputError as error:
+            self._decoder = Decoder(self._info, self._alarms, self._decoder.newest_s)
+            return [*self._alarms.begin(Alarm.LOST, f"cannot be used: {error}", reworded=False)]
+        if not items:
+            return []
+        self._flowing = True
+        news = self._alarms.end(Alarm.LOST, "is sending.")
+        if batch.arrived_s - self._malformed_s > SOUND_S:
+            news += self._alarms.end(Alarm.MALFORMED, "is readable again.")
+        return [*news, *items]
+
+    def go(self, stamp_s: float, arrived_s: float) -> None:
+        self._decoder.go(stamp_s, arrived_s)
+
+    def malformed(self, problem: str) -> list[SourceItem]:
+        self._malformed_s = time.monotonic()
+        return [*self._alarms.begin(Alarm.MALFORMED, problem, reworded=False)]
+
+    def lost(self, problem: str) -> list[SourceItem]:
+        """The link is down. What comes after it may be another device, so its clock is learnt afresh."""
+        ended, self._flowing = [Chunk.interruption()] if self._flowing else [], False
+        if ended:
+            self._decoder = Decoder(self._info, self._alarms, self._decoder.newest_s)
+        return [*ended, *self._alarms.begin(Alarm.LOST, problem)]

@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
+from ...replay.labels import LabelSet, read_labels
 from ...replay.readers import Hints, open_recordings
+from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Placement
 from ...rt.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
@@ -71,6 +73,32 @@ FLAGS: list[Flag] = [
     _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
+LABELS: list[Flag] = [
+    flag(
+        "--labels",
+        "labels.paths",
+        metavar="FILE",
+        multiple=True,
+        help="Freezes as start and end times: a CSV file, a workbook, ELAN's file, or a folder. Repeatable.",
+    ),
+    flag(
+        "--tier",
+        "labels.tiers",
+        metavar="NAME",
+        multiple=True,
+        help="The tier, column or kind of event in --labels that means a freeze. Repeatable.",
+    ),
+]
+"""Their keys start with `labels.`, and `labels_of` reads them."""
+
+
+def labels_of(table: Mapping[str, Any], offset_s: float = 0.0) -> LabelSet | None:
+    """`table` is the `labels` table of the flags. None without `--labels`."""
+    if not table.get("paths"):
+        if table.get("tiers"):
+            raise InputError("--tier names a part of a label file", "Give that file with --labels.")
+        return None
+    return read_labels(table["paths"], tiers=table.get("tiers", ()), offset_s=offset_s)
 
 
 def open_path(path: str, hints: Mapping[str, Any]) -> list[Recording]:

@@ -22,10 +22,15 @@ def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # no
         found = recordings_in(path, in_folder(path), hints)
     else:
         file = File.at(path)
-        if file.start().startswith(b"SQLite format 3"):
+        if _is_database(file):
             return _session(path)
         found = recordings_in(path, unpacked(file), hints) if is_bundle(file) else [_single(file, hints)]
     return [replace(found[0], info=replace(found[0].info, name=path))] if len(found) == 1 else found
+
+
+def _is_database(file: File) -> bool:
+    """Also a session with a damaged byte in its first words, which the store can recover."""
+    return sum(a == b for a, b in zip(file.start(), b"SQLite format 3", strict=False)) >= 14
 
 
 def _session(path: str) -> list[Recording]:

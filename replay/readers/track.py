@@ -106,7 +106,7 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
             yield rows
 
     def read(notes: Notes) -> Iterator[Rows]:
-        return Timekeeper(table.path, "line", rate_hz, shared_stamps=batched(head_s))(
+        return Timekeeper(table.path, table.place, rate_hz, shared_stamps=batched(head_s))(
             in_seconds(notes), notes
         )
 
@@ -119,6 +119,7 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
         duration_s=float(np.ptp(head_s)) / max(used, 1e-9),
         origin_s=origin / per_s,
         first_s=float(head_s[0]),
+        place=table.place,
         started_at=started_at.replace(tzinfo=None).astimezone() if started_at and clock.local else started_at,
         timed_by=f"{name}, at {per_s:g} Hz" if clock.rate_hz else f"{name}, in {unit}",
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import io
 import lzma
 import os
 import zipfile
@@ -50,6 +51,11 @@ class File:
             ) from None
         kind = "a folder" if where.is_dir() else "a pipe or a device"
         raise InputError(f"this is {kind}, not a file", "Give the path of a saved file.", name)
+
+    @classmethod
+    def of(cls, path: str, content: bytes = b"") -> File:
+        """Bytes in memory, under a name."""
+        return cls(path, len(content), lambda: io.BytesIO(content))
 
     @property
     def name(self) -> str:

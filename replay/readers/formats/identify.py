@@ -30,7 +30,10 @@ def understand(file: File, files: Sequence[File], hints: Hints) -> Recording | L
             raise NoRecording(f"this is {kind}, which fogwatch does not read from here", remedy, file.path)
     if bids.is_motion(file):
         return bids.layout(file, files, hints)
-    table = Table(file)
+    return understand_table(Table(file), hints)
+
+
+def understand_table(table: Table, hints: Hints) -> Recording | Layout:
     if not hints.columns and (found := published.contest(table, hints) or published.daphnet(table, hints)):
         return found
     return apps.recognised(layout_of(table, hints), hints)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ....rt.clock import without_jitter
 from ....rt.errors import InputError
 from ....rt.units import unit_named
 from .. import limits
@@ -21,7 +22,6 @@ from ..tables.layout import sensor_in, session_of
 from ..tables.sensors import ACCELERATIONS, Triple, choose, listing, matches, named_by_user, triples
 from ..tables.table import Rows
 from ..timing.align import joined
-from ..timing.jitter import without_jitter
 from ..timing.rising import Timekeeper, batched, rate_of
 from ..track import Track
 from .xdf_chunks import load

@@ -12,7 +12,7 @@ from . import cells
 
 DELIMITERS = "\t;,|"
 OPENING_ROWS = 20
-_SAMPLE_ROWS = 40
+SAMPLE_ROWS = 40
 _TITLE_ROWS = 300
 _UNIT = re.compile(
     r"[(\[]?(|-|[mµun]?s|sec|m?g|m/s\S*|(deg|°|rad)/s\w*|dps|[µu]?t|hz|pa)[)\]]?", re.IGNORECASE
@@ -33,6 +33,8 @@ class Dialect:
     width: int
     sample: tuple[list[str], ...]
     """The first `OPENING_ROWS` rows of cells and some later ones, each `width` long."""
+    rates_hz: tuple[float | None, ...] = ()
+    """For each column, where the header says so."""
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -56,7 +58,7 @@ def sniff(lines: list[str], path: str) -> Dialect:
     if not filled:
         raise NoRecording("the file is empty", "Record or export it again.", path)
     body = [line for _, line in filled[_TITLE_ROWS if len(filled) > 2 * _TITLE_ROWS else len(filled) // 2 :]]
-    body = body[:: 1 + len(body) // _SAMPLE_ROWS]
+    body = body[:: 1 + len(body) // SAMPLE_ROWS]
     delimiter = _delimiter(body[:: 1 + len(body) // 8])
     rows = [split(line, delimiter) for line in body]
     width = Counter(map(len, rows)).most_common(1)[0][0]

@@ -20,12 +20,17 @@ def read_sheet(path: str | os.PathLike[str]) -> list[dict[str, str]]:
     return sheet_of(next(iter(sheets(file)), file) if is_workbook(file) else file)
 
 
-def sheet_of(file: File) -> list[dict[str, str]]:
-    text = re.sub(r"\Asep=.\n", "", text_of(file))
+def readings_of(file: File) -> list[list[tuple[int, list[str]]]]:
+    """For each possible delimiter, the rows that are not empty, with their line numbers."""
+    text = re.sub(r"\Asep=.\n", "\n", text_of(file))
     try:
-        rows = max((_rows(text, delimiter) for delimiter in DELIMITERS), key=_regularity)
+        return [_rows(text, delimiter) for delimiter in DELIMITERS]
     except csv.Error as error:
         raise InputError(f"this is not a table ({error})", "Check its quotation marks.", file.path) from None
+
+
+def sheet_of(file: File) -> list[dict[str, str]]:
+    rows = max(([row for _, row in reading] for reading in readings_of(file)), key=_regularity)
     if not rows:
         raise InputError("the file is empty", "Fill it in, with the headings on the first line.", file.path)
     filled = [sum(map(bool, row)) for row in rows]
@@ -50,9 +55,10 @@ def number(text: str) -> float:
         raise ValueError(f"{text!r} is not a number") from None
 
 
-def _rows(text: str, delimiter: str) -> list[list[str]]:
+def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return [row for row in ([cell.strip() for cell in row] for row in rows) if any(row)]
+    stripped = ((rows.line_num, [cell.strip() for cell in row]) for row in rows)
+    return [(line, row) for line, row in stripped if any(row)]
 
 
 def _regularity(rows: list[list[str]]) -> tuple[int, int]:

@@ -44,6 +44,9 @@ class Rows(NamedTuple):
 
 
 class Table:
+    place = "line"
+    """What `Rows.lines` counts."""
+
     def __init__(self, file: File) -> None:
         self.file = file
         self.path = file.path

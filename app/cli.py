@@ -3,12 +3,15 @@
 import importlib
 import logging
 import os
+import signal
 import sys
 from typing import Any
 
 import click
 
 from ..rt.errors import InputError
+from .printing import LogHandler, printable, stderr, stdout
+from .running import STOP_SIGNALS, leave_at_once
 
 COMMANDS = {
     "demo": "Watch simulated patients, with no hardware and no download.",
@@ -36,6 +39,8 @@ COMMANDS = {
     "simulate": "Write simulated recordings.",
     "bench": "Measure speed, latency and memory.",
 }
+UNTIL_STOPPED = {"run", "replay", "trial", "listen", "dashboard"}
+"""For these, SIGINT and SIGTERM are an ordinary end, even during start-up."""
 EXTRAS = {"torch": "train", "onnx": "train", "sklearn": "studies"}
 
 
@@ -68,7 +73,7 @@ class Commands(click.Group):
             message = (
                 f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
             )
-        click.echo(f"Error: {message}", err=True)
+        stderr.write(printable(f"Error: {message}\n"))
         raise click.exceptions.Exit(2)
 
 
@@ -81,18 +86,20 @@ def cli() -> None:
     """
 
 
-class _Stderr(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
-        # sys.stderr is looked up each time because a progress bar replaces it.
-        print(prefix + record.getMessage(), file=sys.stderr)
-
-
 def main() -> None:
+    if sys.argv[1:2] and sys.argv[1] in UNTIL_STOPPED:
+        for number in STOP_SIGNALS:
+            signal.signal(number, leave_at_once)
     # Windows are small: a pool of spinning threads costs more than it gives.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    log = logging.getLogger("fogwatch")
-    log.setLevel(logging.INFO)
-    log.addHandler(_Stderr())
-    log.propagate = False
-    cli(prog_name="fogwatch")
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").addHandler(LogHandler())
+    logging.lastResort = LogHandler(logging.WARNING)  # other libraries' warnings
+    logging.getLogger("fogwatch").addHandler(LogHandler())
+    logging.getLogger("fogwatch").setLevel(logging.INFO)
+    try:
+        cli(prog_name="fogwatch")
+    except SystemExit as exit:
+        if stdout.busy or stderr.busy:  # stalled, and Python would wait for ever to flush it
+            os._exit(exit.code if isinstance(exit.code, int) else 1)
+        raise

@@ -1,22 +1,30 @@
 """Events for a person at the terminal, or as JSON lines for a program."""
 
-import asyncio
-import os
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from rich.text import Text
 
 from ..rt.events import Event, EventType
 from ..rt.live.inbox import Feed, Inbox
+from .printing import printable, stderr, stdout
 
 Item = TypeVar("Item")
 
-# Users' text is never markup.
-out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
-err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+class _PlainConsole(Console):
+    """Users' text is never markup, and never an escape code."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
+out = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
 _ENDINGS = {
     "recovered": "recovered",
@@ -74,6 +82,10 @@ def _text(kind: EventType, details: dict[str, Any]) -> str | None:
             return f"cue on       {tempo_bpm:.0f} beats a minute"
         case EventType.CUE, {"command": "stop"}:
             return "cue off"
+        case EventType.CUE_PLAYED, {"player": player, "delay_s": delay_s}:
+            return f"cue played   by the {player}, after {delay_s} s"
+        case EventType.CUE_DRAW, {"withheld": True}:
+            return "cue withheld at random"
         case _, {"message": message, "active": True}:
             return f"ALARM        {message}"
         case _, {"message": message} if message:
@@ -92,17 +104,15 @@ class TerminalSink:
     async def run(self, inbox: Inbox) -> None:
         async for first in inbox:
             events = [item for item in (first, *inbox.take_all()) if isinstance(item, Event)]
-            if not self._as_json:  # a cue only repeats its alert, and lags it in a fast replay
+            if not self._as_json:  # a cue only repeats its alert
                 events = [event for event in events if event.type is not EventType.CUE]
             try:
-                await asyncio.to_thread(self._write, events)  # a full pipe must not stop detection
+                await stdout.run(partial(self._write, events))
             except BrokenPipeError:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again as it exits
                 return
 
     def _write(self, events: list[Event]) -> None:
-        sys.stdout.write("".join(f"{line}\n" for line in map(self._line, events) if line))
-        sys.stdout.flush()
+        stdout.write_now("".join(f"{line}\n" for line in map(self._line, events) if line))
         for event in events:
             if self._as_json and event.details.get("active") and (line := describe(event)):
-                print(line, file=sys.stderr)
+                stderr.write(f"{line}\n")

@@ -1,38 +1,45 @@
 """Chunks in, events out, on signal time. Live use, replay, evaluation and training all go through it."""
 
+import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
-
-from .decide.episodes import EpisodeTracker
-from .decide.status import StatusTracker
+from .decide.decider import Decider
+from .decide.scores import score
 from .errors import InputError
 from .events import EndReason, Event, Finding, State, checked_id
 from .filters import FilterKind
-from .health import Alarm, Health
 from .protocols import Analysis, Detector
-from .samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
-from .signal.quality import Condition
-from .signal.windows import MAX_PUSH_S, Windower, Windows
+from .samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
+from .signal.stream import Gap, WindowStream
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
 class Update:
-    """What one call produced."""
+    """What one call of `Pipeline.push` or `Pipeline.stop` produced."""
 
     events: list[Event] = field(default_factory=list)
     score_t: list[float] = field(default_factory=list)
+    """The time of each score, in seconds from the first sample."""
     scores: list[float] = field(default_factory=list)
-    """One for every hop, NaN where nothing is known; and a NaN where the signal ends."""
+    """One every 0.2 s, and a NaN where the signal ends.
+
+    NaN means that nothing is known, never that there is no freeze. Scores are NaN while a sensor is at fault,
+    and while the first window fills: for 3.4 s after the start, and after each gap.
+    """
 
 
 class Pipeline:
-    """One patient's stream. It does no I/O, and any split of the samples gives the same events.
+    """Turns one patient's samples into events. It does no I/O, and how the samples are split changes nothing.
 
-    With no detector, only the analyses and the sensor checks run and the state stays `unknown`.
+    `detector` comes from `load_detector`, and serves this pipeline alone. With None, only the `analyses` and
+    the sensor checks run, and the state stays `unknown`. Raises `InputError` for a rate outside 25 to
+    1,000 Hz, or a patient ID that cannot be part of a topic.
     """
 
     def __init__(
@@ -49,174 +56,90 @@ class Pipeline:
                 f"Record at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, and check the unit of the time stamps."
             )
             raise InputError(f"the sampling rate is {info.rate_hz:.4g} Hz", remedy, info.name)
+        if filter not in list(FilterKind):
+            raise InputError(f"there is no filter {filter!r}", f"Give one of {', '.join(FilterKind)}.")
         self.info = info
         self.detector = detector
         self.patient = checked_id(patient)
-        self.origin_s: float | None = None
-        """The first sample's time on the source's clock."""
         self.started_at = info.started_at or datetime.now(UTC)
-        self.t = 0.0
-        """The newest sample's time since the first."""
-        self.gaps = 0
-        self._bridged = 0
-        self._filter = filter
-        self._analyses = analyses
-        self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
-        self._status = StatusTracker(info)
-        self._windower: Windower | None = None
-        self._waiting: list[Chunk] = []
-        self._due_s = -math.inf
-        self._done_t = -math.inf
-        self._alarms: set[Alarm] = set()
+        """The time of day of the first sample."""
+        self._windows = WindowStream(info, FilterKind(filter))
+        self._decider = Decider(info, detector, analyses)
+        self._eager = bool(analyses)  # they answer at the sample, not at the next window
+        self._gyro_unseen = not info.gyro
 
     @property
     def state(self) -> State:
-        return self._status.state
+        """What the patient is doing, as of the newest window."""
+        return self._decider.state
+
+    @property
+    def origin_s(self) -> float | None:
+        """The first sample's time on the source's clock."""
+        return self._windows.origin_s
+
+    @property
+    def t(self) -> float:
+        """The newest sample's time since the first."""
+        return self._windows.t
+
+    @property
+    def gaps(self) -> int:
+        """How often the signal was lost."""
+        return self._windows.gaps
 
     @property
     def bridged(self) -> int:
         """How many lost samples were filled in."""
-        return self._bridged + (self._windower.held if self._windower else 0)
+        return self._windows.bridged
 
     def push(self, chunk: Chunk) -> Update:
+        """Add samples, and return the events and scores that they complete. The arrays may be reused.
+
+        Raises `InputError` if the times are not rising seconds, or the sensors are not those of `info`.
+        """
+        if self._gyro_unseen and chunk.gyro_dps is not None:
+            self._gyro_unseen = False
+            log.warning("%s: rotation is ignored, because its StreamInfo lacks gyro=True.", self.info.name)
         update = Update()
-        if chunk.interrupted:
+        if self._windows.add(chunk) or self._eager:
             self._work(update)
-            self._lose(update)
-        if len(chunk):
-            newest_s = float(chunk.t_s[-1])
-            if self.origin_s is None:
-                self.origin_s = float(chunk.t_s[0])
-            before_t, self.t = self.t, newest_s - self.origin_s
-            self._waiting.append(chunk)
-            # Small packets wait for the next window to be due: most of the cost is for each call.
-            if self._analyses or not (newest_s < self._due_s and self.t > before_t):
-                self._work(update)
-        elif chunk.go_s:
-            self._waiting.append(chunk)
         return update
 
     def stop(self, reason: EndReason = EndReason.STOPPED) -> Update:
-        """End an open episode, and leave the state `unknown`."""
+        """End an open episode, leave the state `unknown`, and return the last events."""
         update = Update()
-        try:
+        with suppress(InputError):  # every start gets its end, even if the last samples were bad
             self._work(update)
-        except InputError:
-            self.t = self._done_t  # every start gets its end, even if the last samples were bad
-        self._close(update, reason)
+        t = self._windows.close()
+        self._end(update, t, self._decider.close(t, reason))
         return update
 
-    def take_over(self, old: "Pipeline") -> None:
-        """Go on from a stream whose rate or sensors changed: `t` keeps counting, and alarms can clear."""
-        self.origin_s, self.started_at, self.t = old.origin_s, old.started_at, old.t
-        self.gaps, self._bridged, self._alarms = old.gaps, old.bridged, old._alarms
-        if (old.info.placements, old.info.gyro) == (self.info.placements, self.info.gyro):
-            self._status = old._status
+    def take_over(self, old: "Pipeline") -> Update:
+        """Go on from a stream whose rate or sensors changed: `t` keeps counting, and no alarm is orphaned."""
+        self.started_at = old.started_at
+        self._windows.take_over(old._windows)
+        return Update(list(map(self.event, self._decider.take_over(old._decider, old.t))))
 
     def event(self, finding: Finding) -> Event:
-        t = round(float(finding.t), 6)
-        return Event(
-            type=finding.type,
-            patient=self.patient,
-            source=self.info.name,
-            t=t,
-            time=self.started_at + timedelta(seconds=t),
-            details=finding.details,
-        )
+        """Return the finding as an event of this patient and source."""
+        type, t, details = finding.type, round(float(finding.t), 6), finding.details
+        time = self.started_at + timedelta(seconds=t)
+        return Event(type=type, patient=self.patient, source=self.info.name, t=t, time=time, details=details)
 
     def _work(self, update: Update) -> None:
-        if self.origin_s is None or not any(map(len, self._waiting)):
-            return
-        chunk, self._waiting = Chunk.join(self._waiting), []
-        go_s = tuple(go_s - self.origin_s for go_s in chunk.go_s)
-        chunk = Chunk(chunk.t_s - self.origin_s, chunk.acc_g, chunk.gyro_dps, go_s)
-        steps_s = chunk.t_s - np.concatenate([[self._done_t], chunk.t_s[:-1]])
-        if not steps_s.min() > 0:
-            place = f"at {chunk.t_s[np.argmin(steps_s > 0)]:.3f} s"
-            raise InputError("time does not run forward", "Sort the samples by time.", self.info.name, place)
-        pieces = [chunk]
-        if steps_s.max() > 1.5 / self.info.rate_hz:
-            short = steps_s[steps_s <= MAX_GAP_S]
-            self._bridged += int(np.maximum(np.rint(short * self.info.rate_hz) - 1, 0).sum())
-            pieces = replace(chunk, interrupted=bool(steps_s[0] > MAX_GAP_S)).split_at_gaps()
-        for piece in pieces:
-            if piece.interrupted:
-                self._lose(update)
-            while piece.t_s[-1] - piece.t_s[0] > MAX_PUSH_S:
-                cut = int(piece.t_s.searchsorted(piece.t_s[0] + MAX_PUSH_S))
-                self._advance(piece.slice(0, cut), update)
-                piece = piece.slice(cut, len(piece))
-            self._advance(piece, update)
-
-    def _advance(self, chunk: Chunk, update: Update) -> None:
-        findings: list[Finding] = []
-        if self._windower is None:
-            self._windower = Windower(self.info, self._filter, float(chunk.t_s[0]))
-            findings += self._alarm(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
-        windows = self._windower(chunk.t_s, chunk.acc_g, chunk.gyro_dps)
-        if len(windows.t):
-            findings += self._decide(windows, update)
-        for analysis in self._analyses:
-            findings += analysis.push(chunk)
-        self._done_t = float(chunk.t_s[-1])
-        self._due_s = self._windower.due_t + (self.origin_s or 0.0)
-        update.events += map(self.event, sorted(findings, key=lambda finding: finding.t))
-
-    def _decide(self, windows: Windows, update: Update) -> list[Finding]:
-        scores, failure = self._score(windows)
-        times, findings = windows.t.tolist(), []
-        facts = zip(times, scores, windows.conditions.tolist(), windows.movement_g.tolist(), strict=True)
-        for t, score, conditions, movement in facts:
-            findings += self._status.sensors(t, conditions)
-            if self._episodes is None:
+        for part in self._windows.cut():
+            if isinstance(part, Gap):
+                self._end(update, part.t, self._decider.lose(part.t))
                 continue
-            known = not math.isnan(score)
-            if known:
-                findings += self._alarm(t, Alarm.DETECTOR, False, "The detector works again.")
-            elif max(conditions[: len(self.info.placements)]) <= Condition.SATURATED:
-                message = f"The detector failed ({failure}). Try another one with --detector."
-                findings += self._alarm(t, Alarm.DETECTOR, True, message)
-            if change := self._episodes.step(t, score):
-                findings.append(change)
-            state = State.FREEZING if self._episodes.open else self._status.activity(movement)
-            findings += self._status.enter(t, state if known else State.UNKNOWN)
-        update.score_t += times
-        update.scores += scores
-        return findings
+            scores = score(self.detector, part.windows)
+            update.events += map(self.event, self._decider.decide(part, scores))
+            update.score_t += part.windows.t.tolist()
+            update.scores += scores.values
 
-    def _score(self, windows: Windows) -> tuple[list[float], str]:
-        """Scores, and what to tell the user if one of them is NaN for no reason."""
-        unknown = [math.nan] * len(windows.t)
-        if self.detector is None:
-            return unknown, ""
-        try:
-            scores = self.detector.score(windows.acc_g, windows.gyro_dps).reshape(len(windows.t)).tolist()
-        except Exception as error:  # one patient's detector must not stop the others'
-            self.detector.reset()
-            return unknown, f"{type(error).__name__}: {error}"
-        return [score if math.isfinite(score) else math.nan for score in scores], "its score is not a number"
-
-    def _alarm(self, t: float, alarm: Alarm, active: bool, message: str) -> list[Finding]:
-        if active == (alarm in self._alarms):
-            return []
-        self._alarms ^= {alarm}
-        return [Health(sensor=self.info.name, alarm=alarm, active=active, message=message).at(t)]
-
-    def _lose(self, update: Update) -> None:
-        if self._windower is not None:
-            self.gaps += 1
-            self._close(update, EndReason.SIGNAL_LOST)
-            message = "The samples have stopped: nothing is known until they return. Check the sensor."
-            update.events += map(self.event, self._alarm(self._done_t, Alarm.STALE, True, message))
-
-    def _close(self, update: Update, reason: EndReason) -> None:
-        t = max(self._done_t, 0.0)
-        findings = [finding for analysis in self._analyses for finding in analysis.interrupt()]
-        if self._episodes and (end := self._episodes.end(t, reason)):
-            findings.append(end)
-        update.events += map(self.event, findings + self._status.enter(t, State.UNKNOWN))
+    def _end(self, update: Update, t: float, findings: Iterable[Finding]) -> None:
+        update.events += map(self.event, findings)
         update.score_t.append(t)
         update.scores.append(math.nan)
-        self._bridged, self._windower, self._due_s = self.bridged, None, -math.inf
         if self.detector:
             self.detector.reset()

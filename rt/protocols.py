@@ -6,13 +6,15 @@ from typing import Protocol, runtime_checkable
 from .decide.episodes import EpisodeRule
 from .events import Finding
 from .health import Health
-from .live.inbox import Feed, Inbox
+from .live.inbox import Sink as Sink
 from .samples import Chunk, Floats, StreamInfo
 
 SourceItem = StreamInfo | Chunk | Health
 
 
 class Source(Protocol):
+    """Where one patient's samples come from: a sensor, several merged, or a file."""
+
     @property
     def name(self) -> str: ...
 
@@ -64,11 +66,3 @@ class Analysis(Protocol):
 
     def interrupt(self) -> list[Finding]:
         """The signal was lost or has ended: close what is open and forget the past."""
-
-
-class Sink(Protocol):
-    @property
-    def feed(self) -> Feed: ...
-
-    async def run(self, inbox: Inbox) -> None:
-        """Take items until the inbox ends. Anything that blocks belongs in a thread."""

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import InputError
+
 Floats = NDArray[np.floating[Any]]
 
 MIN_RATE_HZ = 25.0
@@ -36,13 +38,13 @@ class Placement(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class StreamInfo:
-    """One person's sensors, sampled on one clock."""
+    """One person's sensors, sampled on one clock. Raises `InputError` for a placement that is not known."""
 
     name: str
     """The sensor's name or the file's path: the `source` of every event."""
     rate_hz: float
     placements: tuple[Placement | None, ...] = (None,)
-    """One for each sensor; None where nobody has said."""
+    """One for each sensor, as a `Placement` or its name; None where nobody has said."""
     gyro: bool = False
     """True if the chunks carry rotation."""
     acc: bool = True
@@ -51,14 +53,33 @@ class StreamInfo:
     """False if gravity was removed from the acceleration."""
     started_at: datetime | None = None
     """When the first sample was taken, with a time zone, if a recording says so."""
+    simulated: bool = False
+    """The samples describe no person."""
+
+    def __post_init__(self) -> None:
+        given: Any = self.placements
+        placements = [given] if given is None or isinstance(given, str) else given
+        object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "placements", tuple(_placement(each, self.name) for each in placements))
+
+
+def _placement(given: object, name: str) -> Placement | None:
+    try:
+        return None if given is None else Placement(str(given).strip().lower())
+    except ValueError:
+        raise InputError(f"{given!r} is no placement", f"Give one of {', '.join(Placement)}.", name) from None
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Any number of consecutive samples. A sensor that has no value for a sample holds NaN."""
+    """Any number of consecutive samples. A sensor that has no value for a sample holds NaN.
+
+    Lists and pandas objects become arrays, and (samples, 3) is taken for one sensor. Any other shape raises
+    `InputError`.
+    """
 
     t_s: Floats
-    """(samples,), float64, strictly rising. Live sources use the clock of `time.monotonic`."""
+    """(samples,), in seconds, strictly rising. Live sources use the clock of `time.monotonic`."""
     acc_g: Floats
     """(samples, sensors, 3)"""
     gyro_dps: Floats | None = None
@@ -67,6 +88,17 @@ class Chunk:
     """Times of go signals, on the clock of `t_s`."""
     interrupted: bool = False
     """The signal was lost before these samples, whatever their times say."""
+
+    def __post_init__(self) -> None:
+        t_s = self.t_s
+        if type(t_s) is not np.ndarray or t_s.dtype != np.float64 or t_s.ndim != 1:
+            object.__setattr__(self, "t_s", t_s := _seconds(t_s))
+        object.__setattr__(self, "acc_g", _axes(self.acc_g, len(t_s), "acc_g"))
+        if self.gyro_dps is not None:
+            object.__setattr__(self, "gyro_dps", _axes(self.gyro_dps, len(t_s), "gyro_dps"))
+            if self.gyro_dps.shape != self.acc_g.shape:
+                cause = f"gyro_dps has the shape {self.gyro_dps.shape}, and acc_g {self.acc_g.shape}"
+                raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
 
     @classmethod
     def interruption(cls) -> Chunk:
@@ -92,6 +124,11 @@ class Chunk:
 
     def __len__(self) -> int:
         return len(self.t_s)
+
+    def copy(self) -> Chunk:
+        """The same samples in arrays of their own, which are safe from a source that refills its buffer."""
+        gyro_dps = None if self.gyro_dps is None else self.gyro_dps.copy()
+        return Chunk(self.t_s.copy(), self.acc_g.copy(), gyro_dps, self.go_s, self.interrupted)
 
     def slice(self, start: int, stop: int) -> Chunk:
         """Samples `start` to `stop`. A go signal stays with the first sample at or after it."""
@@ -119,3 +156,32 @@ class Chunk:
         keep = list(indices)
         gyro_dps = None if self.gyro_dps is None else self.gyro_dps[:, keep]
         return replace(self, acc_g=self.acc_g[:, keep], gyro_dps=gyro_dps)
+
+
+def _seconds(times: Any) -> Floats:
+    if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):  # dates or durations
+        kind = "datetime64[ns]" if times.dtype.kind == "M" else "timedelta64[ns]"
+        stamps = np.asarray(times, kind)
+        times = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e9)
+    t_s = np.atleast_1d(_numbers(times, "t_s")).astype(np.float64)
+    if t_s.ndim != 1:
+        raise InputError(f"t_s has the shape {t_s.shape}", "Give one time for each sample: (samples,).")
+    return t_s
+
+
+def _axes(values: Any, count: int, name: str) -> Floats:
+    array = values if type(values) is np.ndarray and values.dtype.kind == "f" else _numbers(values, name)
+    shape = array.shape
+    if len(shape) == 3 and shape[0] == count and shape[2] == 3:
+        return array
+    if shape == (count, 3) or (len(shape) == 1 and shape[0] == 3 * count <= 3):
+        return array.reshape(count, 1, 3)
+    remedy = f"Give a row for each time, and x, y and z last: ({count}, 3), or ({count}, sensors, 3)."
+    raise InputError(f"{name} has the shape {shape}", remedy)
+
+
+def _numbers(values: Any, name: str) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers ({error})", "Give numbers alone.") from None

@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import click
@@ -18,9 +19,11 @@ from ..config import detection, reading
 from ..config.detection import Detection
 from ..config.settings import merged, nested, validated, with_flags
 from ..gateway import serving as gateway
-from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..gateway.summary import EventLog, summarise
+from ..printing import stderr, stdout
+from ..running import run_until_stopped
 from ..terminal import TerminalSink, err, out, progress_bar
 
 
@@ -92,8 +95,10 @@ def _patient(recording: Recording, patient: str | None, asked: Mapping[str, Any]
 
 async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json: bool) -> None:
     patients = list({patient.id: patient for patient, _ in plays}.values())
-    session = Session(patients=patients, live=False)
-    log, console = EventLog(), err if as_json else out
+    session = Session(
+        patients=patients, live=False, simulated=all(play.parts[0].info.simulated for play in plays)
+    )
+    log, (console, printer) = EventLog(), (err, stderr) if as_json else (out, stdout)
     unscored: list[InputError] = []
     async with outputs.serving(session, TerminalSink(as_json=as_json), log):
         for patient, parts in plays:
@@ -104,7 +109,7 @@ async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json:
             pipeline = session.runtime.watches[patient.id].pipeline
             assert pipeline is not None
             try:
-                summarise(parts[0], pipeline, log.events, labels, console.print)
+                await printer.run(partial(summarise, parts[0], pipeline, log.events, labels, console.print))
             except InputError as error:
                 unscored.append(error)
     for earlier in unscored[:-1]:

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ...rt.errors import InputError
+from ...rt.events import EventType
 from ...rt.health import Alarm, Health
 from ...rt.merge import merged
 from ...rt.samples import Placement
@@ -15,8 +16,9 @@ from ..config import detection, reading, sources
 from ..config import file as config
 from ..config.settings import nested, with_flags
 from ..gateway import serving as gateway
-from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
+from ..running import run_until_stopped
 from ..terminal import TerminalSink
 
 log = logging.getLogger(__name__)
@@ -37,7 +39,7 @@ def command(
     """
     plan = config.plan(path, nested(flags), patient, placement)
     if not plan.patients:
-        remedy = "Give --ble ADDRESS, --lsl NAME, or a file with [[patients]]. `fogwatch scan` lists sensors."
+        remedy = f"Give {sources.NAMING_FLAGS}, or a file with [[patients]]. `fogwatch scan` lists sensors."
         raise InputError("there is no sensor to watch", remedy, path)
     run_until_stopped(run([config.patient_of(entry) for entry in plan.patients], plan.outputs, as_json))
 
@@ -60,8 +62,7 @@ async def run(patients: Sequence[Patient], outputs: Outputs, as_json: bool) -> N
             failures.append(InputError("the sensor has ended", "Check it.", source.name))
         message = f"{failures[-1]} This patient is not watched until fogwatch is restarted."
         alarm = Health(sensor=source.name, alarm=Alarm.LOST, active=True, message=message)
-        if watched := session.runtime.watches.get(patient.id):
-            session.runtime.emit(watched.event(alarm.at(watched.t)))
+        session.runtime.report(patient.id, EventType.SENSOR, alarm.details)
 
     terminal = TerminalSink(as_json=as_json, wall_time=True)
     # Unlike gather, a task group waits for every patient's clean-up before the sinks are flushed.

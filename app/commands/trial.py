@@ -24,9 +24,10 @@ from ..gateway import serving as gateway
 from ..gateway.analyses.go_signals import WithGoSignals
 from ..gateway.analyses.onset import RULE_FLAGS, Onset
 from ..gateway.outputs import lsl, mqtt, record
-from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..reports.pages import write_csv
+from ..running import run_until_stopped
 from ..saving import check_output, staged
 from ..terminal import TerminalSink, err, out
 from ..trial.conductor import Conductor, Plan
@@ -66,10 +67,10 @@ def command(
     Ask the person to keep still, and to move the leg with the sensor as soon as the panel turns green.
     """
     tables = nested(flags)
-    sensors = sources.sensors_from_flags(tables.pop("sensors", {}), placement)
+    sensors = sources.sensors_from_flags(tables.pop("sensors", {}), placement, checked_id(patient))
     if bool(sensors) == simulate:
         cause = "a simulated person wears no sensor" if simulate else "there is no sensor to test with"
-        raise InputError(cause, "Give one of --ble ADDRESS, --lsl NAME or --simulate.")
+        raise InputError(cause, f"Give either --simulate, or {sources.NAMING_FLAGS}.")
     onset = validated(Onset, {"enabled": True, **tables.pop("detection", {}).get("onset", {})})
     person = Patient(id=checked_id(patient), detection=Detection(onset=onset), sensors=sensors)
     outputs = validated(Outputs, tables)

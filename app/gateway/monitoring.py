@@ -13,25 +13,30 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ...rt.decide.alarms import Standing
 from ...rt.errors import InputError
 from ...rt.events import SCHEMA, Event, EventType, State
+from ...rt.health import GatewayAlarm, Readings
 from ...rt.live.inbox import Feed, Inbox
-from ...rt.live.supervisor import Supervisor, lag_s
 from ..loopback import is_loopback
 from .session import Session
 
 log = logging.getLogger(__name__)
 
+_AT_THE_BEDSIDE = {
+    GatewayAlarm.HAPTIC,
+    GatewayAlarm.NO_PLAYER,
+    GatewayAlarm.UNPLAYED,
+    GatewayAlarm.LONG_ALERT,
+}
+
 
 class Monitor(Collector):
     """Answers from the gateway's own event loop, so a gateway that hangs does not answer."""
 
-    def __init__(self, session: Session, supervisor: Supervisor) -> None:
+    def __init__(self, session: Session) -> None:
         self.feed = Feed(name="metrics")
         self._session = session
-        self._supervisor = supervisor
-        self._standing = Standing()
+        self._readings = Readings()
         self._states = dict.fromkeys((patient.id for patient in session.patients), State.UNKNOWN)
         self._events = Counter({(patient, EventType.FREEZE_START.value): 0 for patient in self._states})
         self._registry = CollectorRegistry()
@@ -42,7 +47,7 @@ class Monitor(Collector):
         async for event in inbox:
             if isinstance(event, Event):
                 self._events[event.patient, event.type.value] += 1
-                self._standing.take(event)
+                self._readings.take(event)
                 if event.type is EventType.STATE:
                     self._states[event.patient] = State(event.details["state"])
 
@@ -76,16 +81,18 @@ class Monitor(Collector):
         return web.Response(body=generate_latest(self._registry), headers=headers)
 
     def _health(self) -> web.Response:
-        """503 if the gateway is in trouble. A sensor's trouble is no reason to restart it: that is 200."""
-        alarms = self._standing.alarms.values()
-        stopped = [feed.name for feed, inbox in self._session.runtime.inboxes if inbox.closed]
-        failing = bool(stopped) or any(alarm.type is EventType.GATEWAY for alarm in alarms)
+        """503 if the gateway is in trouble. Trouble at a bedside is no reason to restart it: that is 200."""
+        runtime = self._session.runtime
+        alarms = runtime.alarms
+        stopped = [*runtime.failing, *(feed.name for feed, inbox in runtime.inboxes if inbox.closed)]
+        own = {alarm.details["alarm"] for alarm in alarms if alarm.type is EventType.GATEWAY}
+        failing = bool(stopped or own - _AT_THE_BEDSIDE)
         degraded = bool(alarms) or State.UNKNOWN in self._states.values()
         body = {
             "schema": SCHEMA,
             "status": "failing" if failing else "degraded" if degraded else "ok",
             "patients": self._states,
-            "alarms": self._standing.alarm_dicts(),
+            "alarms": [alarm.to_dict() for alarm in alarms],
             "stopped_outputs": stopped,
         }
         return web.json_response(body, status=503 if failing else 200)
@@ -95,10 +102,10 @@ class Monitor(Collector):
         states = {(p, state.value): state is now for p, now in self._states.items() for state in State}
         yield _gauge("state", "1 for the patient's present state.", "patient state", states)
         yield _counter("events", "Events made.", "patient type", dict(self._events))
-        alarms = dict.fromkeys(self._standing.alarms, 1)
+        alarms = {(e.patient, e.details.get("sensor", ""), e.details["alarm"]): 1 for e in runtime.alarms}
         yield _gauge("alarm", "1 while a technical alarm stands.", "patient sensor alarm", alarms)
         for key, name in (("battery_pct", "battery"), ("loss_pct", "packet_loss")):
-            readings = {who: each[key] / 100 for who, each in self._standing.readings.items() if key in each}
+            readings = {who: each[key] / 100 for who, each in self._readings.items() if key in each}
             yield _gauge(f"{name}_ratio", "The sensor's latest reading.", "patient sensor", readings)
 
         watches, now_s = runtime.watches.items(), time.monotonic()
@@ -107,10 +114,10 @@ class Monitor(Collector):
         yield _counter("gaps", "Losses of signal too long to bridge.", "patient", gaps)
         ages = {(p,): now_s - w.heard_at_s for p, w in watches if w.heard_at_s is not None}
         yield _gauge("sample_age_seconds", "Since samples last arrived.", "patient", ages)
-        lags = {(p,): lag for p, w in watches if (lag := lag_s(w)) is not None}
+        lags = {(p,): lag for p, w in watches if (lag := w.lag_s) is not None}
         yield _gauge("signal_lag_seconds", "Age of the newest sample when it was read.", "patient", lags)
         yield _gauge(
-            "loop_lag_seconds", "How long a task waits to run.", "", {(): self._supervisor.loop_lag_s}
+            "loop_lag_seconds", "How long a task waits to run.", "", {(): self._session.supervisor.loop_lag_s}
         )
 
         waiting, dropped = Counter[tuple[str]](), Counter[tuple[str]]()

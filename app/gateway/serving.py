@@ -1,17 +1,16 @@
-"""Opens a session's outputs, and runs it until it ends or is told to stop."""
+"""Opens a session's outputs, and keeps them and the supervisor running."""
 
 import asyncio
 import gc
-import signal
-import sys
-from collections.abc import AsyncIterator, Coroutine, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from typing import Any
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import click
 
-from ...rt.protocols import Sink
+from ...rt.errors import InputError
+from ...rt.live.inbox import Sink
 from ..config.settings import Section
+from ..running import run_until_stopped as run_until_stopped
 from .outputs import cue, dashboard, lsl, metrics, mqtt, record
 from .outputs.cue import Cue
 from .outputs.dashboard import Dashboard
@@ -35,37 +34,35 @@ class Outputs(Section):
 
     @asynccontextmanager
     async def serving(self, session: Session, *extra: Sink) -> AsyncIterator[None]:
-        """Sinks are flushed first, and only then is anything that they need closed."""
-        async with AsyncExitStack() as stack:
-            sinks: Sequence[Sink] = extra
-            for output in (self.record, self.mqtt, self.dashboard, self.cue, self.lsl, self.metrics):
-                sinks = [*sinks, *await stack.enter_async_context(output.open(session))]
-            gc.freeze()  # a full collection of what start-up left would stall alerts for tens of ms
-            async with session.runtime.feeding(sinks):
-                yield
+        """Sinks are flushed first, and only then is anything that they need closed.
 
-
-def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
-    """The first SIGINT or SIGTERM cancels `main`, which cleans up; that is no error."""
-
-    async def guarded() -> None:
-        task, loop = asyncio.ensure_future(main), asyncio.get_running_loop()
-        before = {}
-
-        def stop(_number: int, _frame: object) -> None:
-            loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
-
-        for number in (signal.SIGINT, signal.SIGTERM):
-            before[number] = signal.signal(number, stop)
+        Raises `InputError` on the way out if the recording, or any output of a replay, is incomplete.
+        """
+        heard = self.mqtt.broker != mqtt.NO_BROKER or _is_on(self.dashboard)
+        sinks = [*extra, *self.cue.set_up(session, heard=heard)]
+        session.recording = self.record.path is not None
         try:
-            with suppress(asyncio.CancelledError):
-                await task
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+            async with AsyncExitStack() as stack:
+                for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics):
+                    sinks += await stack.enter_async_context(output.open(session))
+                gc.freeze()  # a full collection of what start-up left would stall alerts for tens of ms
+                chores = {"the supervisor": session.supervisor.run} if session.live else {}
+                async with session.runtime.feeding(sinks, chores):
+                    yield
+        except asyncio.CancelledError:
+            _check_complete(session, stopped=True)
+            raise
+        _check_complete(session, stopped=False)
 
-    # aiomqtt needs `add_reader`, which the default loop on Windows lacks.
-    with asyncio.Runner(
-        loop_factory=asyncio.SelectorEventLoop if sys.platform == "win32" else None
-    ) as runner:
-        runner.run(guarded())
+
+def _is_on(page: Dashboard) -> bool:
+    return bool(page.model_fields_set) if page.enabled is None else page.enabled
+
+
+def _check_complete(session: Session, *, stopped: bool) -> None:
+    runtime, recorder = session.runtime, session.recorder
+    if recorder and (recorder.incomplete or recorder.feed.name in runtime.incomplete):
+        raise InputError("the recording is incomplete", "What it holds can be opened. Check the disk.")
+    missed = [feed.name for feed, _ in runtime.inboxes if feed.lossless and feed.name in runtime.incomplete]
+    if missed and not (session.live or stopped):
+        raise InputError(f"the replay did not reach {missed[0]} in full", "See the messages above.")

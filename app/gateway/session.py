@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...rt.cueing.cues import CueRule
 from ...rt.live.runtime import Runtime
+from ...rt.live.supervisor import Supervisor
 from ...rt.protocols import Source
 from ..config.detection import Detection
 
 if TYPE_CHECKING:
     import aiomqtt
 
+    from ...replay.store.recorder import Recorder
     from ...rt.mqtt.sink import MqttSink
 
 
@@ -38,7 +41,18 @@ class Session:
     """Makes a further client of the broker in use, once the MQTT output is open."""
     mqtt: MqttSink | None = None
     dashboard_url: str | None = None
+    recording: bool = False
+    """True with --record. Like `cue_rules`, it is set before any output opens."""
+    recorder: Recorder | None = None
+
+    def __post_init__(self) -> None:
+        self.supervisor = Supervisor(self.runtime)
+
+    @property
+    def cue_rules(self) -> Mapping[str, CueRule]:
+        """Those of the patients who are cued."""
+        return self.runtime.cue_rules
 
     async def watch(self, patient: Patient, source: Source) -> None:
-        source = patient.detection.onset.with_go_signals(source, patient.id, self)
+        source = patient.detection.onset.with_go_signals(source, patient.id, self.broker)
         await self.runtime.watch(patient.id, source, partial(patient.detection.pipeline, patient.id))

@@ -48,6 +48,8 @@ def summarise(
 ) -> None:
     """Raises `InputError` if nothing could be scored: that must never read as "no freeze"."""
     name = recording.info.name
+    if recording.info.simulated:
+        say(f"Note: {name} is SIMULATED. It describes no person, and says nothing of accuracy.")
     for note in recording.notes:
         say(f"Note: {note}")
     if pipeline.detector is None:

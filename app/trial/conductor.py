@@ -9,10 +9,9 @@ from enum import StrEnum
 from typing import Any
 
 from ...models.onset.trials import BASELINE_S, EXPLANATIONS, Outcome
-from ...rt.events import Event, EventType, Finding
+from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
 from ...rt.live.runtime import Runtime
-from ...rt.live.watch import Watch
 from ..gateway.analyses.go_signals import WithGoSignals
 
 WARNING_S = 0.5
@@ -66,9 +65,9 @@ class Conductor:
         """The event with the trial's outcome."""
         self._show(number, Phase.REST)
         await asyncio.sleep(self._plan.pause_s if number > 1 else BASELINE_S)
-        watch = await self._signal(number)
+        origin_s = await self._signal(number)
         self._show(number, Phase.WARNING)
-        self._publish(watch, phase=Phase.WARNING.value, trial=number)
+        self._publish(phase=Phase.WARNING.value, trial=number)
         await asyncio.sleep(WARNING_S)
         self._show(number, Phase.WAIT)
         await asyncio.sleep(self._random.uniform(*WAIT_S))
@@ -77,10 +76,8 @@ class Conductor:
         go_s = time.monotonic()
         self._source.waiting.append(go_s)
         on_go(go_s)
-        origin_s = watch.pipeline.origin_s if watch.pipeline else None
-        assert origin_s is not None  # samples have come
         go_t = round(go_s - origin_s, 6)
-        self._publish(watch, phase=Phase.GO.value, trial=number, go_t=go_t)
+        self._publish(phase=Phase.GO.value, trial=number, go_t=go_t)
         while True:
             try:
                 async with asyncio.timeout(self._plan.window_s + _PATIENCE_S):
@@ -88,24 +85,22 @@ class Conductor:
             except TimeoutError:  # no samples came to take the go signal to the detector
                 self._source.waiting.clear()
                 lost = Outcome.CUT_SHORT
-                self._publish(
-                    watch, phase="result", go_t=go_t, outcome=lost.value, message=EXPLANATIONS[lost]
-                )
+                self._publish(phase="result", go_t=go_t, outcome=lost.value, message=EXPLANATIONS[lost])
             else:
                 if result.details["go_t"] == go_t:
                     return result
 
-    async def _signal(self, number: int) -> Watch:
-        """No trial begins without samples."""
+    async def _signal(self, number: int) -> float:
+        """No trial begins without samples. Returns the time of the first, by `time.monotonic`."""
         said = False
         while True:
-            watch = self._runtime.watches.get(self._patient)
-            if watch and watch.heard_at_s and time.monotonic() - watch.heard_at_s < _SILENT_S:
-                return watch
+            age_s = self._runtime.sample_age_s(self._patient)
+            if age_s is not None and age_s < _SILENT_S and self._source.first_s is not None:
+                return self._source.first_s
             if not said:
                 self._show(number, Phase.NO_SIGNAL)
             said = True
             await asyncio.sleep(0.1)
 
-    def _publish(self, watch: Watch, **details: Any) -> None:
-        self._runtime.emit(watch.event(Finding(EventType.TRIAL, watch.t, details)))
+    def _publish(self, **details: Any) -> None:
+        self._runtime.report(self._patient, EventType.TRIAL, details)

@@ -3,10 +3,10 @@
 import math
 import statistics
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..live.inbox import Frame
 from ..samples import MAX_GAP_S, Floats
 
 MIN_BPM, MAX_BPM = 60.0, 150.0
@@ -47,49 +47,36 @@ class Cadence:
     """Measures each whole second's last five, leaving out those with a gap or a freeze in them."""
 
     def __init__(self) -> None:
-        self._frames: list[Frame] = []
+        self._pieces: list[tuple[Floats, Floats]] = []
+        self._frozen_t: list[float] = []
         self._next_t = _WINDOW_S
-        self._t: Floats = np.empty(0)
-        self._acc_g: Floats = np.empty((0, 0, 3))
-        self._frozen_t: Floats = np.empty(0)
         self._found: deque[tuple[float, float]] = deque(maxlen=400)
 
-    def push(self, frame: Frame) -> None:
-        if len(frame.chunk) == 0:
-            return
-        if frame.chunk.t_s[0] == frame.origin_s or frame.chunk.acc_g.shape[1:] != self._acc_g.shape[1:]:
-            self._restart(frame)
-        self._frames.append(frame)
-        if frame.chunk.t_s[-1] - frame.origin_s > self._next_t:
-            self._measure()
+    def push(self, t: Floats, acc_g: Floats, frozen_t: Iterable[float]) -> None:
+        """Add samples, (samples, sensors, 3), and the times of the scores that reached the threshold."""
+        if self._pieces and self._pieces[-1][1].shape[1:] != acc_g.shape[1:]:
+            self._pieces = []
+        self._pieces.append((t, acc_g))
+        self._frozen_t += frozen_t
+        self._next_t = max(self._next_t, math.floor(t[0]))  # no windows for a long outage
+        if t[-1] > self._next_t:
+            self._measure(*map(np.concatenate, zip(*self._pieces, strict=True)))
 
     def before(self, t: float) -> float | None:
         """The median over the last half minute of walking, if that was within ten minutes of `t`."""
         recent = [bpm for end_t, bpm in self._found if t - _RECENT_S < end_t <= t][-_MOST:]
         return float(round(statistics.median(recent))) if len(recent) >= _FEWEST else None
 
-    def _restart(self, frame: Frame) -> None:
-        self._frames, self._next_t = [], math.ceil(frame.chunk.t_s[0] - frame.origin_s) + _WINDOW_S
-        self._t, self._acc_g, self._frozen_t = np.empty(0), frame.chunk.acc_g[:0], np.empty(0)
-        self._found.clear()
-
-    def _measure(self) -> None:
-        frames, self._frames = self._frames, []
-        t = np.concatenate([self._t, *(f.chunk.t_s - f.origin_s for f in frames)])
-        acc_g = np.concatenate([self._acc_g, *(f.chunk.acc_g for f in frames)])
-        raised = (f.score_t[f.scores >= f.threshold] for f in frames if f.threshold is not None)
-        frozen_t = np.concatenate([self._frozen_t, *raised])
-        self._next_t = max(
-            self._next_t, math.floor(frames[-1].chunk.t_s[0] - frames[-1].origin_s) - _WINDOW_S
-        )
+    def _measure(self, t: Floats, acc_g: Floats) -> None:
         for end_t in range(self._next_t, math.ceil(t[-1])):
             start_t = end_t - _WINDOW_S
             rows = slice(*t.searchsorted([start_t, end_t]))
             unbroken = np.diff(t[rows], prepend=start_t, append=end_t).max() <= MAX_GAP_S
-            if unbroken and not ((frozen_t > start_t) & (frozen_t <= end_t)).any():
+            if unbroken and not any(start_t < frozen_t <= end_t for frozen_t in self._frozen_t):
                 sensors = (cadence_bpm(t[rows], sensor) for sensor in acc_g[rows].swapaxes(0, 1))
                 if bpm := next(filter(None, sensors), None):
                     self._found.append((end_t, bpm))
         self._next_t = math.ceil(t[-1])
         keep_t = self._next_t - _WINDOW_S
-        self._t, self._acc_g, self._frozen_t = t[t >= keep_t], acc_g[t >= keep_t], frozen_t[frozen_t > keep_t]
+        self._pieces = [(t[t >= keep_t], acc_g[t >= keep_t])]
+        self._frozen_t = [frozen_t for frozen_t in self._frozen_t if frozen_t > keep_t]

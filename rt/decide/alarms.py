@@ -3,23 +3,10 @@
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
-from enum import StrEnum
 from typing import Any
 
 from ..events import Event, EventType
-
-
-class GatewayAlarm(StrEnum):
-    BROKER = "broker"
-    ACCESS = "access"
-    DUPLICATE_PATIENT = "duplicate_patient"
-    DUPLICATE_GATEWAY = "duplicate_gateway"
-    DROPPED = "dropped"
-    OVERFLOW = "overflow"
-    BEHIND = "behind"
-    FLOOD = "flood"
-    PAUSED = "paused"
-    CLOCK = "clock"
+from ..health import GatewayAlarm as GatewayAlarm
 
 
 class Announcer:

@@ -1,15 +1,22 @@
-"""The bounded queue between the runtime and one sink."""
+"""What a sink is, what it is sent, and the bounded queue that it is sent through."""
 
 import asyncio
 import time
 from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Protocol
 
-from ..events import Event, EventType
+from ..events import ALERTS, Event
 from ..samples import Chunk, Floats, StreamInfo
 
-_ALERTS = {EventType.FREEZE_START, EventType.FREEZE_END, EventType.ONSET}
+
+@dataclass(frozen=True, kw_only=True)
+class NewStream:
+    """A patient's next file or live source begins. Its `t` counts from 0, and no sensor alarm is active."""
+
+    patient: str
+    source: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +37,9 @@ class Frame:
     threshold: float | None
 
 
+Item = Event | Frame | NewStream
+
+
 @dataclass(frozen=True, kw_only=True)
 class Feed:
     """What a sink wants to be sent."""
@@ -39,9 +49,13 @@ class Feed:
     """Only this patient's items; None for everyone's."""
     signal: bool = False
     """Frames as well as events."""
+    streams: bool = False
+    """Each `NewStream` as well."""
     lossless: bool = False
     """A replayed file waits for this sink rather than overrun it. Live sources never wait."""
     capacity: int = 10_000
+    flush_s: float = 5.0
+    """How long the sink may take to finish once its inbox is closed."""
 
 
 class Inbox:
@@ -52,8 +66,8 @@ class Inbox:
         self.dropped = 0
         self.closed = False
         self.queued_at_s = 0.0
-        """When the item last taken was put in, by `time.monotonic`."""
-        self._items: deque[tuple[float, Event | Frame]] = deque()
+        """The moment of the item last taken, by `time.monotonic`: see `put`."""
+        self._items: deque[tuple[float, Item]] = deque()
         self._changed = asyncio.Event()
 
     def __len__(self) -> int:
@@ -64,12 +78,13 @@ class Inbox:
         """Empty, and the sink has come back for more."""
         return not self._changed.is_set()
 
-    def put(self, item: Event | Frame) -> None:
+    def put(self, item: Item, at_s: float | None = None) -> None:
+        """`at_s` is when the live sample behind an event was taken. It is now by default."""
         if self.closed:
             return
-        self._items.append((time.monotonic(), item))
+        self._items.append((time.monotonic() if at_s is None else at_s, item))
         if len(self._items) > self.capacity:
-            routine = (i for i, (_, old) in enumerate(self._items) if not _is_alert(old))
+            routine = (i for i, (_, old) in enumerate(self._items) if _is_routine(old))
             del self._items[next(routine, 0)]
             self.dropped += 1
         self._changed.set()
@@ -79,7 +94,7 @@ class Inbox:
         self.closed = True
         self._changed.set()
 
-    def take_all(self) -> list[Event | Frame]:
+    def take_all(self) -> list[Item]:
         """Whatever is waiting now, for a sink that works in batches."""
         items = [item for _, item in self._items]
         self._items.clear()
@@ -88,7 +103,7 @@ class Inbox:
     def __aiter__(self) -> "Inbox":
         return self
 
-    async def __anext__(self) -> Event | Frame:
+    async def __anext__(self) -> Item:
         while not self._items:
             if self.closed:
                 raise StopAsyncIteration
@@ -98,5 +113,18 @@ class Inbox:
         return item
 
 
-def _is_alert(item: Event | Frame) -> bool:
-    return isinstance(item, Event) and item.type in _ALERTS
+class Sink(Protocol):
+    """An output. It sees items, never a pipeline, and answers only through the runtime."""
+
+    @property
+    def feed(self) -> Feed: ...
+
+    async def run(self, inbox: Inbox) -> None:
+        """Take items until the inbox ends. Anything that blocks belongs in a thread.
+
+        If this raises, the alarm `output` begins and it is called again. Returning ends the sink for good.
+        """
+
+
+def _is_routine(item: Item) -> bool:
+    return item.type not in ALERTS if isinstance(item, Event) else isinstance(item, Frame)

@@ -2,88 +2,227 @@
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
 
-from ..events import Event
+from ..cueing.cues import Command, CueRule, CueStage
+from ..cueing.players import Players
+from ..events import Event, EventType, Finding
+from ..health import AlarmSet, GatewayAlarm
 from ..pipeline import Pipeline
-from ..protocols import Sink, Source
+from ..protocols import Source
 from ..samples import StreamInfo
-from .inbox import Feed, Frame, Inbox
+from .inbox import Feed, Frame, Inbox, Item, NewStream, Sink
 from .watch import Watch
 
 log = logging.getLogger(__name__)
 
-FLUSH_TIMEOUT_S = 5.0
+RESTART_AFTER_S = (0.1, 5.0)
+"""The first and the longest wait before a part that failed is started again."""
+RECOVERED_AFTER_S = 10.0
+_CHECK_EVERY_S = 0.1
+_PLAYERS_DUE_T = 3.0  # of signal: just before the first window can raise an alert
+_PLAYERS_DUE_S = 10.0  # of waiting, if no signal comes
 
 
 class Runtime:
-    """Use as `async with runtime.feeding(sinks): await runtime.watch(...)`, once for each patient."""
+    """Use as `async with runtime.feeding(sinks): await runtime.watch(...)`, once for each patient.
+
+    A sink may call `report`, `alarm`, `sample_age_s` and `players`. None of them waits.
+    """
 
     def __init__(self) -> None:
         self.watches: dict[str, Watch] = {}
         self.inboxes: list[tuple[Feed, Inbox]] = []
+        self.cue_rules: dict[str, CueRule] = {}
+        """Who is cued, by patient. Fill it before `watch`."""
+        self.players = Players(self.report, self.alarm)
+        self.states: dict[str, Event] = {}
+        """The latest `state` event, by patient."""
+        self.alarms = AlarmSet[Event]()
+        self.failing: dict[str, str] = {}
+        """The parts that have failed and not yet recovered, each with its error."""
+        self.incomplete: set[str] = set()
+        """The parts that may have missed something, because they failed or could not keep up."""
         self._by_patient: defaultdict[str | None, list[tuple[Feed, Inbox]]] = defaultdict(list)
-
-    def emit(self, item: Event | Frame) -> None:
-        """Hand an item to every sink that wants it. Never waits. Sinks may call it too."""
-        for patient in (item.patient, None):
-            for feed, inbox in self._by_patient[patient]:
-                if feed.signal or isinstance(item, Event):
-                    inbox.put(item)
+        self._began_s = time.monotonic()
 
     async def watch(self, patient: str, source: Source, build: Callable[[StreamInfo], Pipeline]) -> None:
-        """Until the source ends or the task is cancelled. Either way, an open episode gets its end."""
+        """Until the source ends or the task is cancelled. Either way, an open episode gets its end.
+
+        `build` makes the pipeline. Raises whatever it or the source raises.
+        """
         frames = any(feed.signal for feed, _ in self.inboxes)
-        self.watches[patient] = Watch(patient, source, build, self.emit, frames=frames)
-        await self.watches[patient].run(self._room)
+        cues = CueStage(self.cue_rules[patient]) if patient in self.cue_rules else None
+        self.watches[patient] = Watch(patient, source, build, self.emit, frames=frames, cues=cues)
+        self.alarms.forget(lambda alarm: alarm.patient == patient and alarm.type is EventType.SENSOR)
+        self.emit(NewStream(patient=patient, source=source.name))
+        await self.watches[patient].run(partial(self._wait_while, lambda inbox: len(inbox) > 64))
+
+    def emit(self, item: Item, at_s: float | None = None) -> None:
+        """Hand an item to every sink that wants it, as `Inbox.put` takes it."""
+        if isinstance(item, Event):
+            self._note(item)
+        for patient in (item.patient, None):
+            for feed, inbox in self._by_patient[patient]:
+                if isinstance(item, Event) or (feed.signal if isinstance(item, Frame) else feed.streams):
+                    inbox.put(item, at_s)
+
+    def report(
+        self, patient: str, type: EventType, details: Mapping[str, Any], id: str | None = None
+    ) -> None:
+        """Send out an event, such as a carer's mark, on the signal time of a patient who is watched."""
+        if watch := self.watches.get(patient):
+            event = watch.event(Finding(type, watch.t, details))
+            watch.send(replace(event, id=id) if id else event)
+
+    def alarm(
+        self,
+        alarm: GatewayAlarm,
+        problem: str | None,
+        over: str,
+        patient: str = "",
+        *,
+        reworded: bool = False,
+    ) -> None:
+        """Say `problem` once as it begins, and `over` once it is None. With `reworded`, say each new one."""
+        old = self.alarms.get(alarm, patient=patient)
+        if bool(old) != bool(problem) or (old and reworded and old.details["message"] != problem):
+            self.announce(alarm, problem or over, patient, active=bool(problem))
+
+    def announce(self, alarm: GatewayAlarm, message: str, patient: str = "", *, active: bool = False) -> None:
+        """Send out a `gateway` event. Unless it is about a patient, its `t` counts from the start."""
+        details, now_s = {"alarm": alarm, "active": active, "message": message}, time.monotonic()
+        if watch := self.watches.get(patient):
+            silent_t = None if watch.origin_s is None or watch.lag_s is not None else now_s - watch.origin_s
+            self.emit(watch.event(Finding(EventType.GATEWAY, max(watch.t, silent_t or 0.0), details)))
+        else:
+            t, now = round(now_s - self._began_s, 3), datetime.now(UTC)
+            self.emit(
+                Event(
+                    type=EventType.GATEWAY, patient=patient, source="gateway", t=t, time=now, details=details
+                )
+            )
+
+    def sample_age_s(self, patient: str) -> float | None:
+        """Return the time since the patient's samples last arrived, or None if none has."""
+        watch = self.watches.get(patient)
+        return time.monotonic() - watch.heard_at_s if watch and watch.heard_at_s is not None else None
 
     @asynccontextmanager
-    async def feeding(self, sinks: Sequence[Sink]) -> AsyncIterator[None]:
-        """Run the sinks, and flush them on the way out."""
-        tasks = []
+    async def feeding(
+        self, sinks: Sequence[Sink], chores: Mapping[str, Callable[[], Awaitable[None]]] | None = None
+    ) -> AsyncIterator[None]:
+        """Run the sinks, and flush them on the way out. `chores`, by name, are kept running beside them."""
+        tasks = {}
         for sink in sinks:
             inbox = Inbox(sink.feed.capacity)
             self.inboxes.append((sink.feed, inbox))
             self._by_patient[sink.feed.patient].append((sink.feed, inbox))
-            tasks.append(asyncio.create_task(_serve(sink, inbox)))
+            tasks[asyncio.create_task(self._serve(sink, inbox))] = sink.feed.flush_s
+        chores = {"the check for silence": self._check, **(chores or {})}
+        others = [asyncio.create_task(self._keep_running(name, chore)) for name, chore in chores.items()]
         try:
             yield
         finally:
-            await self._flush(tasks)
+            for watch in self.watches.values():
+                await watch.closed()
+            for task in others:
+                task.cancel()
+            for _, inbox in self.inboxes:
+                inbox.close()
+            flushes = (asyncio.wait_for(task, flush_s) for task, flush_s in tasks.items())
+            await asyncio.gather(*flushes, *others, return_exceptions=True)
+            for feed, inbox in self.inboxes:
+                if lost := inbox.dropped + len(inbox):
+                    self.incomplete.add(feed.name)
+                    log.warning("%d messages never reached %s.", lost, feed.name)
 
     async def caught_up(self) -> None:
         """Wait until the lossless sinks have dealt with all that they were sent."""
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._wait_while(lambda inbox: not inbox.idle), FLUSH_TIMEOUT_S)
+        await self._wait_while(lambda inbox: not inbox.idle)
 
-    async def _room(self) -> None:
-        await self._wait_while(lambda inbox: len(inbox) > 64)
+    def _note(self, event: Event) -> None:
+        self.alarms.take(event, reworded=True)
+        if event.type is EventType.STATE:
+            self.states[event.patient] = event
+        elif event.type is EventType.CUE and event.details["command"] == Command.START:
+            watch = self.watches.get(event.patient)
+            self.players.issue(event, live=bool(watch and watch.source.live))
 
     async def _wait_while(self, behind: Callable[[Inbox], bool]) -> None:
         await asyncio.sleep(0)
-        while any(feed.lossless and not inbox.closed and behind(inbox) for feed, inbox in self.inboxes):
+        while any(
+            feed.lossless and not inbox.closed and feed.name not in self.failing and behind(inbox)
+            for feed, inbox in self.inboxes
+        ):
             await asyncio.sleep(0.002)
 
-    async def _flush(self, tasks: list[asyncio.Task[None]]) -> None:
-        await asyncio.sleep(0.02)  # a sink may answer the last events with one of its own: a cue's stop
-        for _, inbox in self.inboxes:
+    async def _check(self) -> None:
+        """One timer serves every patient."""
+
+        def players_due(patient: str) -> bool:
+            watch, waited_s = self.watches.get(patient), time.monotonic() - self._began_s
+            return bool(watch and (watch.t >= _PLAYERS_DUE_T or waited_s > _PLAYERS_DUE_S))
+
+        while True:
+            await asyncio.sleep(_CHECK_EVERY_S)
+            for watch in self.watches.values():
+                watch.check_silence()
+            self.players.check(players_due)
+
+    async def _serve(self, sink: Sink, inbox: Inbox) -> None:
+        async def run() -> None:
+            if sink.feed.name in self.failing:  # it may have dropped the very event that ended a calm state
+                for event in (*self.states.values(), *self.alarms):
+                    if sink.feed.patient in (None, event.patient):
+                        inbox.put(event)
+            await sink.run(inbox)
+
+        try:
+            await self._keep_running(sink.feed.name, run, lambda: inbox.closed)
+        finally:
             inbox.close()
-        if tasks:
-            await asyncio.wait(tasks, timeout=FLUSH_TIMEOUT_S)
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-        for feed, inbox in self.inboxes:
-            if lost := inbox.dropped + len(inbox):
-                log.warning("%d messages never reached %s.", lost, feed.name)
 
+    async def _keep_running(
+        self, name: str, run: Callable[[], Awaitable[None]], closed: Callable[[], bool] = bool
+    ) -> None:
+        """A part that fails stops neither detection nor another part. It is an alarm until it runs well."""
+        wait_s, longest_s = RESTART_AFTER_S
+        while True:
+            recovery = asyncio.get_running_loop().call_later(
+                RECOVERED_AFTER_S, self._tell_failure, name, None
+            )
+            try:
+                return await run()
+            except Exception as error:
+                wait_s = min(2 * wait_s, longest_s) if name in self.failing else RESTART_AFTER_S[0]
+                self._tell_failure(name, error)
+            finally:
+                recovery.cancel()
+            if closed():
+                return None
+            until_s = time.monotonic() + wait_s
+            while time.monotonic() < until_s and not closed():
+                await asyncio.sleep(RESTART_AFTER_S[0])
 
-async def _serve(sink: Sink, inbox: Inbox) -> None:
-    try:
-        await sink.run(inbox)
-    except Exception as error:  # a dead sink stops neither detection nor another sink
-        log.error("%s has stopped: %s", sink.feed.name, error)
-    finally:
-        inbox.close()
+    def _tell_failure(self, name: str, error: BaseException | None) -> None:
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        if error is None:
+            self.failing.pop(name, None)
+        elif name not in self.failing:
+            self.failing[name] = f"{type(error).__name__}: {error}"
+            self.incomplete.add(name)
+            log.error("A fault stopped %s (%s).", name, self.failing[name])
+        parts = " and ".join(f"{part} ({why})" for part, why in self.failing.items())
+        problem = f"A fault stopped {parts}. Detection goes on, and fogwatch restarts it. Please report this."
+        self.alarm(
+            GatewayAlarm.OUTPUT, problem if parts else None, "Every output works again.", reworded=True
+        )

@@ -2,13 +2,9 @@
 
 import asyncio
 import time
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta
 
-from ..decide.alarms import Announcer, GatewayAlarm
-from .inbox import Feed, Inbox
+from ..health import GatewayAlarm
 from .runtime import Runtime
-from .watch import STALE_AFTER_S, Watch
 
 TICK_S = 0.25
 PAUSED_AFTER_S = 1.5
@@ -18,16 +14,6 @@ CLOCK_STEP_S = 1.0
 FLOOD_FACTOR = 4.0
 STEADY_S = 2.0
 """A condition must last this long to raise its alarm, or to clear it."""
-
-
-def lag_s(watch: Watch) -> float | None:
-    """How old the newest sample was when the pipeline got it. None unless live samples are arriving."""
-    pipeline, heard_at_s = watch.pipeline, watch.heard_at_s
-    if not watch.source.live or pipeline is None or pipeline.origin_s is None or heard_at_s is None:
-        return None
-    if time.monotonic() - heard_at_s > STALE_AFTER_S:
-        return None
-    return heard_at_s - pipeline.origin_s - pipeline.t
 
 
 class _Steady:
@@ -49,27 +35,22 @@ class _Steady:
 
 
 class Supervisor:
-    """A sink, so that it runs as long as the others do and is missed if it stops."""
+    """Raises the alarms `paused`, `clock`, `behind`, `flood` and `overflow` for as long as `run` runs."""
 
     def __init__(self, runtime: Runtime) -> None:
-        self.feed = Feed(name="the supervisor", patient="(nobody)")
         self.loop_lag_s = 0.0
         """How long the latest tick had to wait for its turn."""
         self._runtime = runtime
-        self._say = Announcer(runtime.emit)
         self._behind = _Steady()
         self._dropping_until_s = 0.0
         self._floods: dict[str, tuple[int, _Steady]] = {}
         self._dropped: dict[str, int] = {}
         self._offset_s = _clock_offset_s()
 
-    async def run(self, inbox: Inbox) -> None:
+    async def run(self) -> None:
         before_s, cpu_before_s = time.monotonic(), time.process_time()
         while True:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(anext(inbox, None), TICK_S)
-            if inbox.closed:
-                return
+            await asyncio.sleep(TICK_S)
             now_s, cpu_s = time.monotonic(), time.process_time()
             elapsed_s = now_s - before_s
             self.loop_lag_s = max(elapsed_s - TICK_S, 0.0)
@@ -78,7 +59,7 @@ class Supervisor:
                     f"fogwatch was paused, or starved of processor time, for {self.loop_lag_s:.0f} s. "
                     "Nobody was watched meanwhile."
                 )
-                self._say.note(GatewayAlarm.PAUSED, message)
+                self._runtime.announce(GatewayAlarm.PAUSED, message)
             self._check_clock()
             self._check_lag()
             self._check_floods(elapsed_s)
@@ -93,24 +74,22 @@ class Supervisor:
             return
         self._offset_s = offset_s
         for watch in self._runtime.watches.values():
-            if watch.source.live and watch.pipeline and watch.pipeline.origin_s is not None:
-                since_1970 = timedelta(seconds=offset_s + watch.pipeline.origin_s)
-                watch.pipeline.started_at = datetime.fromtimestamp(0, UTC) + since_1970
+            watch.follow_wall_clock()
         message = (
             f"The computer's clock jumped {'forward' if step_s > 0 else 'back'} by {abs(step_s):.0f} s, "
             "because it was set or the computer slept. Times of day follow it; durations are unaffected."
         )
-        self._say.note(GatewayAlarm.CLOCK, message)
+        self._runtime.announce(GatewayAlarm.CLOCK, message)
 
     def _check_lag(self) -> None:
-        signal_s = max((lag_s(watch) or 0.0 for watch in self._runtime.watches.values()), default=0.0)
+        signal_s = max((watch.lag_s or 0.0 for watch in self._runtime.watches.values()), default=0.0)
         problem = None
         if self._behind(signal_s > BEHIND_SIGNAL_S or self.loop_lag_s > BEHIND_LOOP_S):
             problem = (
                 f"The gateway is behind by {max(signal_s, self.loop_lag_s):.1f} s, so alerts come late. "
                 "Watch fewer patients here or free the processor; if it is idle, check the sensors' links."
             )
-        self._say.set(GatewayAlarm.BEHIND, problem, "The gateway has caught up.")
+        self._runtime.alarm(GatewayAlarm.BEHIND, problem, "The gateway has caught up.")
 
     def _check_floods(self, elapsed_s: float) -> None:
         for patient, watch in self._runtime.watches.items():
@@ -118,14 +97,11 @@ class Supervisor:
                 continue
             before, steady = self._floods.get(patient) or (watch.samples, _Steady())
             self._floods[patient] = watch.samples, steady
-            rate_hz, stated_hz = (
-                (watch.samples - before) / elapsed_s,
-                watch.pipeline.info.rate_hz,
-            )
+            rate_hz, stated_hz = (watch.samples - before) / elapsed_s, watch.pipeline.info.rate_hz
             problem = None
             if steady(rate_hz > FLOOD_FACTOR * stated_hz):
                 problem = f"The source sends {rate_hz:.0f} samples a second, not {stated_hz:.0f}. Check it."
-            self._say.set(GatewayAlarm.FLOOD, problem, "The source keeps to its rate again.", patient)
+            self._runtime.alarm(GatewayAlarm.FLOOD, problem, "The source keeps to its rate again.", patient)
 
     def _check_drops(self) -> None:
         dropped = {feed.name: inbox.dropped for feed, inbox in self._runtime.inboxes if inbox.dropped}
@@ -135,7 +111,7 @@ class Supervisor:
             self._dropping_until_s = time.monotonic() + 5 * STEADY_S
         active = time.monotonic() < self._dropping_until_s
         over = f"Nothing is being dropped now; {sum(dropped.values())} messages were lost in all."
-        self._say.set(GatewayAlarm.OVERFLOW, problem if active else None, over)
+        self._runtime.alarm(GatewayAlarm.OVERFLOW, problem if active else None, over)
 
 
 def _clock_offset_s() -> float:

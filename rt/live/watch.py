@@ -1,35 +1,40 @@
-"""One patient's task: from a source, through a pipeline, to the sinks."""
+"""One patient's task: from a source, through a pipeline and the cue stage, to the sinks."""
 
 import asyncio
 import itertools
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
-from datetime import UTC, datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
-from ..events import EndReason, Event, EventType, Finding, State
+from ..cueing.cues import CueStage, with_expiry
+from ..events import ALERTS, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
 from ..protocols import Source
 from ..samples import Chunk, StreamInfo
-from .inbox import Frame
+from .inbox import Frame, Item
 
 STALE_AFTER_S = 1.5
-_GRACE_S = 0.1
+LATE_AFTER_S = 2.0
 _CHUNKS_A_TURN = 8
 
 
 class Watch:
+    """Reads one source. `emit` takes each item, and the time of the live sample behind it or None."""
+
     def __init__(
         self,
         patient: str,
         source: Source,
         build: Callable[[StreamInfo], Pipeline],
-        emit: Callable[[Event | Frame], None],
+        emit: Callable[[Item, float | None], None],
         *,
         frames: bool,
+        cues: CueStage | None = None,
     ) -> None:
         self.patient = patient
         self.source = source
@@ -40,32 +45,32 @@ class Watch:
         self._build = build
         self._emit = emit
         self._frames = frames
-        self._silent = True
-
-    def event(self, finding: Finding) -> Event:
-        """Say whose finding this is, even before the first sample."""
-        if self.pipeline and self.pipeline.origin_s is not None:
-            return self.pipeline.event(finding)
-        return Event(
-            type=finding.type,
-            patient=self.patient,
-            source=self.source.name,
-            t=0.0,
-            time=datetime.now(UTC),
-            details=finding.details,
-        )
+        self._cues = cues
+        self._task: asyncio.Task[object] | None = None
+        self._silent_checks = 0
 
     @property
     def t(self) -> float:
+        """The newest sample's time since the first."""
         return self.pipeline.t if self.pipeline else 0.0
+
+    @property
+    def origin_s(self) -> float | None:
+        """When a live source's first sample was taken, by `time.monotonic`. None for a file."""
+        return self.pipeline.origin_s if self.pipeline and self.source.live else None
+
+    @property
+    def lag_s(self) -> float | None:
+        """How old the newest sample was when it arrived. None unless live samples are arriving."""
+        origin_s, heard_at_s = self.origin_s, self.heard_at_s
+        if origin_s is None or heard_at_s is None or time.monotonic() - heard_at_s > STALE_AFTER_S:
+            return None
+        return heard_at_s - origin_s - self.t
 
     async def run(self, room: Callable[[], Awaitable[None]]) -> None:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
-        self._emit(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
-        watchdog = (
-            asyncio.create_task(self._notice_silence(asyncio.current_task())) if self.source.live else None
-        )
-        reason, chunks = EndReason.STOPPED, itertools.count()
+        self.send(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
+        self._task, reason, chunks = asyncio.current_task(), EndReason.STOPPED, itertools.count()
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
@@ -76,17 +81,51 @@ class Watch:
                         elif next(chunks) % _CHUNKS_A_TURN == 0:
                             await asyncio.sleep(0)  # a source that floods must not starve the others
                     elif isinstance(item, Health):
-                        self._emit(self.event(item.at(self.t)))
+                        self.send(self.event(item.at(self.t)))
                     else:
                         self._configure(item)
         except Exception:
             reason = EndReason.SIGNAL_LOST
             raise
         finally:
-            if watchdog:
-                watchdog.cancel()
+            self._task = None
             if self.pipeline:
                 self._publish(self.pipeline.stop(reason))
+
+    def event(self, finding: Finding) -> Event:
+        """Say whose finding this is, even before the first sample."""
+        if self.pipeline and self.pipeline.origin_s is not None:
+            return self.pipeline.event(finding)
+        type, _, details = finding
+        now = datetime.now(UTC)
+        return Event(
+            type=type, patient=self.patient, source=self.source.name, t=0.0, time=now, details=details
+        )
+
+    def send(self, event: Event, *, decided: bool = False) -> None:
+        """Pass an event through the cue stage to the sinks. `decided` says that a sample brought it."""
+        for each in self._cues.answer(event) if self._cues else [event]:
+            self._deliver(each, decided)
+
+    async def closed(self) -> None:
+        """If the task has been cancelled, wait for its last events."""
+        while self._task and self._task.cancelling() and self._task is not asyncio.current_task():
+            await asyncio.sleep(0.002)
+
+    def check_silence(self) -> None:
+        """Call it often. The signal is lost at the second call that finds a live source silent."""
+        # A source may take a while to close, and that is no loss of signal.
+        if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
+            return
+        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S:
+            self._silent_checks += 1
+            if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
+                self._push(Chunk.interruption())
+
+    def follow_wall_clock(self) -> None:
+        """Make the `time` of a live source's events agree with the wall clock as it is now."""
+        if self.pipeline and self.origin_s is not None:
+            self.pipeline.started_at = _time_of_day(self.origin_s)
 
     def _configure(self, info: StreamInfo) -> None:
         old = self.pipeline
@@ -96,7 +135,7 @@ class Watch:
             self._push(Chunk.interruption())
         self.pipeline = self._build(info)
         if old:
-            self.pipeline.take_over(old)
+            self._publish(self.pipeline.take_over(old))
 
     def _push(self, chunk: Chunk) -> None:
         pipeline = self.pipeline
@@ -104,41 +143,50 @@ class Watch:
             return
         if len(chunk):
             self.samples += len(chunk)
-            self.heard_at_s, self._silent = time.monotonic(), False
+            self.heard_at_s, self._silent_checks = time.monotonic(), 0
             if pipeline.origin_s is None and self.source.live:
-                pipeline.started_at = datetime.now(UTC) - timedelta(seconds=self.heard_at_s - chunk.t_s[0])
+                pipeline.started_at = _time_of_day(float(chunk.t_s[0]))
         update = pipeline.push(chunk)
-        if self._frames and pipeline.origin_s is not None:
-            detector = pipeline.detector
+        if pipeline.origin_s is not None:
+            self._show(chunk, update, pipeline, pipeline.origin_s)
+        self._publish(update)
+
+    def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:
+        """Give the signal to those who want it."""
+        detector = pipeline.detector
+        if self._cues and self._cues.cadence and detector and len(chunk):
+            scores = zip(update.score_t, update.scores, strict=True)
+            frozen_t = [t for t, score in scores if score >= detector.rule.threshold]
+            self._cues.cadence.push(chunk.t_s - origin_s, chunk.acc_g.copy(), frozen_t)
+        if self._frames:
             frame = Frame(
                 patient=self.patient,
                 info=pipeline.info,
-                chunk=chunk,
-                origin_s=pipeline.origin_s,
+                chunk=chunk.copy(),
+                origin_s=origin_s,
                 started_at=pipeline.started_at,
                 score_t=np.array(update.score_t),
                 scores=np.array(update.scores),
                 detector=detector.name if detector else None,
                 threshold=detector.rule.threshold if detector else None,
             )
-            self._emit(frame)
-        self._publish(update)
+            self._emit(frame, None)
 
     def _publish(self, update: Update) -> None:
         for event in update.events:
-            self._emit(event)
+            self.send(event, decided=True)
+        for event in self._cues.advance(self.t) if self._cues else ():
+            self._deliver(event, True)
 
-    async def _notice_silence(self, reader: asyncio.Task[object] | None) -> None:
-        while True:
-            await asyncio.sleep(STALE_AFTER_S - self._silent_s())
-            if self._silent_s() >= STALE_AFTER_S:
-                await asyncio.sleep(_GRACE_S)  # if it was the host that stalled, samples are waiting
-            if reader is not None and reader.cancelling():
-                return  # a source may take a while to close, and that is no loss of signal
-            if self._silent_s() >= STALE_AFTER_S:
-                self._silent = True
-                self._push(Chunk.interruption())
+    def _deliver(self, event: Event, decided: bool) -> None:
+        """After a pause, a live gateway works through old samples. What they bring must not look fresh."""
+        now_s, origin_s = time.monotonic(), self.origin_s
+        age_s = max(now_s - origin_s - event.t, 0.0) if decided and origin_s is not None else 0.0
+        if event.type in ALERTS and age_s > LATE_AFTER_S:
+            event = replace(event, details={**event.details, "late_s": round(age_s, 1)})
+        if fresh := with_expiry(event, age_s) if event.type is EventType.CUE else event:
+            self._emit(fresh, now_s - age_s)
 
-    def _silent_s(self) -> float:
-        """0 once the silence has been told."""
-        return 0.0 if self._silent or self.heard_at_s is None else time.monotonic() - self.heard_at_s
+
+def _time_of_day(monotonic_s: float) -> datetime:
+    return datetime.fromtimestamp(time.time() - time.monotonic() + monotonic_s, UTC)

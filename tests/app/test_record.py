@@ -112,7 +112,7 @@ def test_when_no_more_can_be_written_an_alarm_is_raised_and_alerts_go_on(walking
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     options = ["--speed", 100, "--detector", "freeze-index", "--record", tmp_path / "s", *QUIET]
-    done = fogwatch("replay", walking, *options, preexec_fn=little_room)
+    done = fogwatch("replay", walking, *options, preexec_fn=little_room, expect=2)
     events = [json.loads(line) for line in done.stdout.splitlines()]
     (alarm,) = [event for event in events if event["type"] == "gateway"]
     assert (alarm["alarm"], alarm["active"]) == ("recording", True)

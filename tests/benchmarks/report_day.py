@@ -58,7 +58,13 @@ def record(path):
     items = []
     subject = Subject(id="bed-3", settings=detection.model_dump(mode="json"))
     writer = SessionWriter(path, [subject], live=False, simulated=True)
-    watch = Watch("bed-3", Day(), lambda info: detection.pipeline("bed-3", info), items.append, frames=True)
+    watch = Watch(
+        "bed-3",
+        Day(),
+        lambda info: detection.pipeline("bed-3", info),
+        lambda item, _: items.append(item),
+        frames=True,
+    )
     asyncio.run(watch.run(write))
     asyncio.run(write())
     writer.close()

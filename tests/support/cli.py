@@ -35,7 +35,7 @@ def comparable(events):
     for event in events:
         fields = event if isinstance(event, dict) else event.to_dict()
         named_after_source = ["sensor"] if fields.get("sensor") == fields["source"] else []
-        varying = ["id", "time", "episode", "source", *named_after_source]
+        varying = ["id", "time", "episode", "source", "late_s", *named_after_source]
         kept.append({key: value for key, value in fields.items() if key not in varying})
     return kept
 

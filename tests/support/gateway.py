@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 
 from fogwatch.app.bench.wearer import Wearer
 from fogwatch.app.config.detection import Detection
-from fogwatch.app.gateway.serving import Outputs, run_until_stopped
+from fogwatch.app.gateway.serving import Outputs
 from fogwatch.app.gateway.session import Patient, Session
+from fogwatch.app.running import run_until_stopped
 from fogwatch.app.terminal import TerminalSink
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.events import Event, EventType

@@ -55,9 +55,8 @@ def watched(items, patient="bed-3", detection=INDEX):
     """The frames and events that a gateway makes of a source's items."""
     found = []
     build = lambda info: detection.pipeline(patient, info)  # noqa: E731
-    asyncio.run(
-        Watch(patient, Scripted(items), build, found.append, frames=True).run(lambda: asyncio.sleep(0))
-    )
+    watch = Watch(patient, Scripted(items), build, lambda item, _: found.append(item), frames=True)
+    asyncio.run(watch.run(lambda: asyncio.sleep(0)))
     return found
 
 

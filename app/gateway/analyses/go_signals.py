@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 Follower = Callable[[], AsyncGenerator[float, None]]
 """Yields the time of each go signal, by `time.monotonic`."""
 
+Connect = Callable[[], AbstractAsyncContextManager["aiomqtt.Client"]]
+"""Makes a client of the broker."""
+
 _MOST_REMARKS = 5
 
 
@@ -40,6 +43,8 @@ class WithGoSignals:
         self.live = source.live
         self.waiting: deque[float] = deque(maxlen=100)
         """Go signals, by `time.monotonic`, that no samples have taken along yet."""
+        self.first_s: float | None = None
+        """The time of the first sample."""
         self._source = source
         self._followers = followers
         self._exclusive = exclusive
@@ -57,6 +62,8 @@ class WithGoSignals:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     def _stamped(self, chunk: Chunk) -> Chunk:
+        if self.first_s is None:
+            self.first_s = float(chunk.t_s[0])
         if not self.live:
             self._played.append((time.monotonic(), float(chunk.t_s[-1])))
         if self._exclusive and chunk.go_s:
@@ -78,9 +85,7 @@ class WithGoSignals:
             log.error("Go signals for %s have stopped: %s", self.name, error)
 
 
-async def from_mqtt(
-    broker: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]], patient: str
-) -> AsyncGenerator[float, None]:
+async def from_mqtt(broker: Connect, patient: str) -> AsyncGenerator[float, None]:
     """Any message on the patient's go topic, timed as it arrives."""
     from ....rt.mqtt import topics
     from ....rt.mqtt.subscriber import Message, subscribe

@@ -1,11 +1,9 @@
 """Live movement onset."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from pydantic import Field, field_validator, model_validator
@@ -18,10 +16,7 @@ from ....rt.errors import InputError
 from ....rt.protocols import Analysis, Source
 from ....rt.samples import StreamInfo
 from ...config.settings import Flag, Section, flag
-from .go_signals import Follower, WithGoSignals, from_lsl, from_mqtt
-
-if TYPE_CHECKING:
-    from ..session import Session
+from .go_signals import Connect, Follower, WithGoSignals, from_lsl, from_mqtt
 
 
 def _flag(name: str, key: str, **options: Any) -> Flag:
@@ -108,10 +103,10 @@ class Onset(OnsetMethod):
     def analyses(self, info: StreamInfo) -> list[Analysis]:
         return [self.detector(info)] if self.enabled else []
 
-    def with_go_signals(self, source: Source, patient: str, session: Session) -> Source:
+    def with_go_signals(self, source: Source, patient: str, broker: Connect | None) -> Source:
         followers: list[Follower] = []
-        if self.enabled and session.broker:
-            followers.append(partial(from_mqtt, session.broker, patient))
+        if self.enabled and broker:
+            followers.append(partial(from_mqtt, broker, patient))
         if self.enabled and self.go_lsl:
             followers.append(partial(from_lsl, self.go_lsl, self.go_marker))
         return WithGoSignals(source, followers) if followers else source

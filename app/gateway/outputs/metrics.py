@@ -1,4 +1,4 @@
-"""The `[metrics]` output, and the supervisor that every live gateway has."""
+"""The `[metrics]` output."""
 
 import re
 from collections.abc import AsyncIterator
@@ -6,8 +6,7 @@ from contextlib import asynccontextmanager
 
 from pydantic import field_validator
 
-from ....rt.live.supervisor import Supervisor
-from ....rt.protocols import Sink
+from ....rt.live.inbox import Sink
 from ...config.settings import Flag, Section, flag
 from ..session import Session
 
@@ -31,16 +30,14 @@ class Metrics(Section):
 
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
-        supervisor = Supervisor(session.runtime)
-        sinks: list[Sink] = [supervisor] if session.live else []
         if self.listen is None:
-            yield sinks
+            yield []
             return
         from ..monitoring import Monitor
 
-        monitor = Monitor(session, supervisor)
+        monitor = Monitor(session)
         async with monitor.serving(*_address(self.listen)):
-            yield [*sinks, monitor]
+            yield [monitor]
 
 
 def _address(listen: int | str) -> tuple[str, int]:

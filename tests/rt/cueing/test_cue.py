@@ -1,6 +1,6 @@
 import asyncio
 import math
-import time
+import random
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -17,11 +17,9 @@ from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.cueing.cadence import cadence_bpm
-from fogwatch.rt.cueing.cues import CueRule, CueSchedule, CueSink, seconds_left
+from fogwatch.rt.cueing.cues import CueRule, CueStage, seconds_left
 from fogwatch.rt.errors import InputError
-from fogwatch.rt.events import Event, EventType, Finding
-from fogwatch.rt.live.inbox import Inbox
-from fogwatch.rt.live.runtime import Runtime
+from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Placement
 from support.bedside import Heard, Puppet, gateway, until
@@ -39,13 +37,21 @@ def start(t, episode="a"):
     return event(EventType.FREEZE_START, t, episode=episode, onset_t=t)
 
 
-def end(t, reason="recovered"):
-    return event(EventType.FREEZE_END, t, reason=reason)
+def end(t, reason="recovered", episode="a"):
+    return event(EventType.FREEZE_END, t, reason=reason, episode=episode)
 
 
-def commands(*events):
-    schedule = CueSchedule(CueRule())
-    cues = [cue for each in events for cue in schedule.hear(each)]
+def mark(t, word, episode="a"):
+    return event(EventType.MARK, t, mark=word, episode=episode)
+
+
+def answered(*events, draw=random.random, **rule):
+    stage = CueStage(CueRule(**rule), draw)
+    return [answer for each in events for answer in stage.answer(each)]
+
+
+def commands(*events, **rule):
+    cues = [cue for cue in answered(*events, **rule) if cue.type == "cue"]
     return [(cue.t, cue.details.get("reason", cue.details["command"])) for cue in cues]
 
 
@@ -63,29 +69,47 @@ def test_a_long_freeze_is_cued_again_after_each_pause():
 
 def test_a_freeze_in_the_pause_is_cued_only_if_it_outlasts_it():
     first = [start(1), end(3)]
-    assert commands(*first, start(4, "b"), end(7))[2:] == []
-    assert commands(*first, start(4, "b"), end(9))[2:] == [(8, "start"), (9, "recovered")]
+    assert commands(*first, start(4, "b"), end(7, episode="b"))[2:] == []
+    assert commands(*first, start(4, "b"), end(9, episode="b"))[2:] == [(8, "start"), (9, "recovered")]
 
 
 def test_marking_the_alert_false_ends_its_cues_and_other_marks_do_not():
-    def mark(t, word, episode="a"):
-        return event(EventType.MARK, t, mark=word, episode=episode)
-
     others = [mark(2, "acknowledged"), mark(2, "true"), mark(2, "false", "earlier")]
     assert commands(start(1), *others, mark(4, "false"), end(60)) == [(1, "start"), (4, "marked_false")]
 
 
-async def test_a_start_that_waited_too_long_is_never_issued(monkeypatch):
-    runtime, heard, inbox = Runtime(), [], Inbox(10)
-    runtime.emit = heard.append
-    with monkeypatch.context() as patch:
-        earlier_s = time.monotonic() - 3
-        patch.setattr(time, "monotonic", lambda: earlier_s)
-        inbox.put(start(1))
-    inbox.put(end(2))
-    inbox.close()
-    await CueSink(runtime, {"bed-1": CueRule()}).run(inbox)
-    assert [cue.details["command"] for cue in heard] == ["stop"]
+@pytest.mark.parametrize("word", ["undone", "true"])
+def test_taking_back_a_false_mark_resumes_the_cue_at_once(word):
+    cues = commands(start(1), mark(4, "false"), mark(5, word), end(8))
+    assert cues == [(1, "start"), (4, "marked_false"), (5, "start"), (8, "recovered")]
+
+
+def test_an_alert_that_lasts_too_long_is_no_longer_cued_and_says_so():
+    events = [start(1), end(600), start(610, "b"), end(612, episode="b")]
+    assert commands(*events, max_alert_s=20) == [
+        *[(1, "start"), (11, "time_limit"), (16, "start"), (21, "too_long")],
+        *[(610, "start"), (612, "recovered")],
+    ]
+    answers = answered(*events)
+    alarms = [(e.t, e.details["alarm"], e.details["active"]) for e in answers if e.type == "gateway"]
+    assert alarms == [(121, "long_alert", True), (600, "long_alert", False)]
+    assert [e.t for e in answers] == sorted(e.t for e in answers)
+
+
+def test_the_stated_share_of_freezes_gets_no_cue_and_each_draw_is_recorded():
+    events = [e for n in range(400) for e in (start(60 * n, str(n)), end(60 * n + 30, episode=str(n)))]
+    answers = answered(*events, draw=random.Random(0).random, withhold_share=0.25)
+    withheld = {e.details["episode"]: e.details["withheld"] for e in answers if e.type == "cue_draw"}
+    cued = {e.details["episode"] for e in answers if e.type == "cue"}
+    assert len(withheld) == 400
+    assert cued == {episode for episode in withheld if not withheld[episode]}
+    assert sum(withheld.values()) == pytest.approx(100, abs=20)
+    assert [e for e in answers if e.type.startswith("freeze")] == events
+    assert not any(e.type == "cue_draw" for e in answered(*events[:2]))
+
+
+def test_no_mark_brings_a_cue_to_a_withheld_freeze():
+    assert commands(start(1), mark(2, "false"), mark(3, "true"), end(30), withhold_share=1) == []
 
 
 async def replayed(*recordings, speed=math.inf, **cue):
@@ -196,6 +220,7 @@ async def test_a_board_buzzes_only_if_asked_and_only_until_the_stop():
         assert len(asked.pulses) == count >= 2
     assert [alarm["active"] for alarm in heard.details("gateway")] == [True, False]
     assert max(asked.pulses) < 0.2
+    assert [played["player"] for played in heard.details("cue_played")] == ["board"]
     assert other.pulses == []
 
 
@@ -205,7 +230,7 @@ async def test_a_board_that_misses_the_stop_falls_silent_and_an_expired_start_ne
 
         def command(expires):
             details = {"command": "start", "tempo_bpm": 200, "max_duration_s": 0.2, "expires": expires}
-            session.runtime.emit(session.runtime.watches["bed-1"].event(Finding(EventType.CUE, 0, details)))
+            session.runtime.emit(event(EventType.CUE, 0, cue_id="c", episode="a", **details))
 
         command("2001-01-01T00:00:00Z")
         await asyncio.sleep(0.05)
@@ -265,6 +290,7 @@ async def test_old_samples_from_a_live_sensor_start_no_cue():
         puppet.freeze()
         await until(lambda: heard.details("freeze_start"))
     assert "start" not in [cue["command"] for cue in heard.details("cue")]
+    assert heard.details("freeze_start")[0]["late_s"] > 4
 
 
 async def test_a_freeze_pulses_the_motor_of_an_emulated_board(monkeypatch):

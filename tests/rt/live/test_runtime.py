@@ -4,13 +4,17 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import numpy as np
+
 from fogwatch.app.config.detection import Detection
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.live import runtime, watch
-from fogwatch.rt.live.inbox import Feed, Inbox
+from fogwatch.rt.live.inbox import Feed, Frame, Inbox, NewStream
 from fogwatch.rt.live.runtime import Runtime
+from fogwatch.rt.samples import Chunk
+from support.gateway import until
 from support.signals import ONE_FREEZE, one_freeze
 
 
@@ -19,8 +23,8 @@ def build(info):
 
 
 class Keeper:
-    def __init__(self, **feed):
-        self.feed = Feed(name="keeper", **feed)
+    def __init__(self, name="keeper", **feed):
+        self.feed = Feed(name=name, **feed)
         self.events = []
 
     async def run(self, inbox):
@@ -45,7 +49,7 @@ class FallsSilentInAFreeze:
         await asyncio.Event().wait()
 
 
-async def test_stuck_and_dead_sinks_hold_nobody_up(monkeypatch, caplog):
+async def test_stuck_and_dead_sinks_hold_nobody_up(caplog):
     class Stuck(Keeper):
         async def run(self, inbox):
             await asyncio.Event().wait()
@@ -54,14 +58,71 @@ async def test_stuck_and_dead_sinks_hold_nobody_up(monkeypatch, caplog):
         async def run(self, inbox):
             raise OSError("unplugged")
 
-    monkeypatch.setattr(runtime, "FLUSH_TIMEOUT_S", 0.1)
     good, other, rt = Keeper(), Keeper(patient="bed-2"), Runtime()
-    async with rt.feeding([Stuck(capacity=2), Dead(lossless=True), good, other]):
+    async with rt.feeding(
+        [Stuck("stuck", capacity=2, flush_s=0.1), Dead("dead", lossless=True), good, other]
+    ):
         await rt.watch("bed-1", ReplaySource(simulate(ONE_FREEZE), speed=math.inf), build)
+        await rt.caught_up()
     assert (good.reasons(), other.events) == (["recovered"], [])
-    assert "unplugged" in caplog.text
-    assert f"{len(good.events)} messages never reached" in caplog.text
+    (alarm,) = (event.details for event in good.events if event.type == "gateway")
+    assert (alarm["alarm"], alarm["active"]) == ("output", True)
+    assert "dead (OSError: unplugged)" in alarm["message"]
+    assert f"{len(good.events)} messages never reached stuck" in caplog.text
+    assert rt.incomplete == {"stuck", "dead"}
     assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+async def test_a_sink_that_dies_on_a_freeze_is_restarted_and_told_the_state_again(monkeypatch):
+    class DiesOnce(Keeper):
+        died = False
+
+        async def run(self, inbox):
+            async for event in inbox:
+                if event.details.get("state") == "freezing" and not self.died:
+                    self.died = True
+                    raise ValueError("a slip")
+                self.events.append(event)
+
+    monkeypatch.setattr(runtime, "RECOVERED_AFTER_S", 0.05)
+    monkeypatch.setattr(watch, "STALE_AFTER_S", 600)
+    frail, good, rt = DiesOnce("frail"), Keeper(), Runtime()
+    async with rt.feeding([frail, good]):
+        task = asyncio.create_task(rt.watch("bed-1", FallsSilentInAFreeze(), build))
+        await until(lambda: len([event for event in good.events if event.type == "gateway"]) == 2)
+        assert [event.details["active"] for event in good.events if event.type == "gateway"] == [True, False]
+        assert [event.details["state"] for event in frail.events if event.type == "state"][-1] == "freezing"
+        task.cancel()
+
+
+async def test_each_file_is_announced_to_those_who_ask():
+    asks, plain, rt = Keeper(streams=True), Keeper(), Runtime()
+    async with rt.feeding([asks, plain]):
+        for _ in range(2):
+            await rt.watch("bed-1", ReplaySource(simulate(ONE_FREEZE), speed=math.inf), build)
+    starts = [i for i, item in enumerate(asks.events) if isinstance(item, NewStream)]
+    assert starts == [0, len(asks.events) // 2]
+    assert plain.events == [item for item in asks.events if isinstance(item, Event)]
+
+
+async def test_a_source_may_refill_its_buffer_while_a_sink_still_holds_the_frames():
+    info, chunk = one_freeze()
+
+    class Refilling:
+        name, live = "board", False
+
+        async def stream(self):
+            yield info
+            buffer = chunk.slice(0, 4).copy()
+            for row in range(0, 400, 4):
+                buffer.t_s[:], buffer.acc_g[:] = chunk.t_s[row : row + 4], chunk.acc_g[row : row + 4]
+                yield Chunk(buffer.t_s, buffer.acc_g)
+
+    sink, rt = Keeper(signal=True), Runtime()
+    async with rt.feeding([sink]):
+        await rt.watch("bed-1", Refilling(), build)
+    kept = Chunk.join([item.chunk for item in sink.events if isinstance(item, Frame)])
+    np.testing.assert_array_equal(kept.acc_g, chunk.acc_g[:400])
 
 
 async def test_silence_ends_an_episode_as_signal_lost(monkeypatch):

@@ -26,7 +26,7 @@ def faulty(score):
     def build(info):
         detector = FREEZE_INDEX.pipeline("bed-4", info).detector
         sound = detector.score
-        detector.score = lambda windows: score(sound(windows))
+        detector.score = lambda *windows: score(sound(*windows))
         return Pipeline(info, detector, patient="bed-4")
 
     return build

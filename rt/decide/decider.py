@@ -1,0 +1,149 @@
+"""Scores to events: the last of the pipeline's three parts."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from ..events import EndReason, EventType, Finding, State
+from ..health import Alarm, AlarmSet, Health
+from ..protocols import Analysis, Detector
+from ..samples import StreamInfo
+from ..signal.quality import Condition
+from ..signal.stream import Stretch
+from ..signal.windows import MOVING_G
+from .episodes import EpisodeTracker
+from .scores import Scores
+
+_STILL_G = 0.025
+_ANALYSIS_WORKS_AFTER_S = 10.0
+
+_FAULTS: dict[int, tuple[Alarm, str]] = {
+    Condition.MISSING: (Alarm.LOST, "has no values (missing or NaN). Check the sensor and its link."),
+    Condition.FLAT: (Alarm.FLAT, "is flat: all zeros, or stuck on one value. Check or replace the sensor."),
+    Condition.SATURATED: (Alarm.SATURATED, "is clipping. Give the accelerometer a wider range."),
+    Condition.IMPLAUSIBLE: (Alarm.IMPLAUSIBLE, "does not average about 1 g. Check the stated units."),
+}
+
+
+class Decider:
+    """Follows one stream's episodes, state and sensor alarms, and runs its analyses."""
+
+    def __init__(self, info: StreamInfo, detector: Detector | None, analyses: Sequence[Analysis]) -> None:
+        self.state = State.UNKNOWN
+        self._info = info
+        self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
+        self._analyses = analyses
+        self._analysis_failed_t = -math.inf
+        self._alarms = AlarmSet[Health]()
+        self._signals = _signals(info)
+        self._conditions: Sequence[int] = [Condition.OK] * len(self._signals)
+
+    def take_over(self, old: "Decider", t: float) -> list[Finding]:
+        """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
+        self._alarms, findings = old._alarms, list[Finding]()
+        if old._signals == self._signals:
+            self._conditions = old._conditions
+            return findings
+        for (name, _), condition in zip(old._signals, old._conditions, strict=True):
+            if condition in _FAULTS:
+                findings += self._tell(t, _FAULTS[condition][0], False, "The sensors have changed.", name)
+        for alarm in self._alarms:
+            if alarm.alarm and alarm.sensor != self._info.name:
+                findings += self._tell(t, alarm.alarm, False, "The sensors have changed.", alarm.sensor)
+        return findings
+
+    def decide(self, stretch: Stretch, scores: Scores) -> list[Finding]:
+        """Return what these samples and the scores of their windows change, in the order of time."""
+        chunk, windows, findings = stretch.chunk, stretch.windows, list[Finding]()
+        if stretch.first:
+            findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
+        facts = windows.t.tolist(), scores.values, windows.conditions.tolist(), windows.movement_g.tolist()
+        for t, score, conditions, movement_g in zip(*facts, strict=True):
+            if conditions != self._conditions:
+                findings += self._check_signals(t, conditions)
+            if self._episodes is None:
+                continue
+            known = not math.isnan(score)
+            if known and self._alarms:
+                findings += self._tell(t, Alarm.DETECTOR, False, "The detector works again.")
+            elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
+                message = f"The detector failed ({scores.failure}). Try another one with --detector."
+                findings += self._tell(t, Alarm.DETECTOR, True, message)
+            if change := self._episodes.step(t, score):
+                findings.append(change)
+            state = State.FREEZING if self._episodes.open else self._activity(movement_g)
+            findings += self._enter(t, state if known else State.UNKNOWN)
+        for analysis in self._analyses:
+            findings += self._analyse(float(chunk.t_s[-1]), analysis, partial(analysis.push, chunk))
+        return sorted(findings, key=lambda finding: finding.t)
+
+    def close(self, t: float, reason: EndReason) -> list[Finding]:
+        """End whatever is open, and leave the state `unknown`."""
+        findings = [found for each in self._analyses for found in self._analyse(t, each, each.interrupt)]
+        if self._episodes and (end := self._episodes.end(t, reason)):
+            findings.append(end)
+        return findings + self._enter(t, State.UNKNOWN)
+
+    def lose(self, t: float) -> list[Finding]:
+        """`close`, with the alarm that says why."""
+        message = "The samples have stopped: nothing is known until they return. Check the sensor."
+        return self.close(t, EndReason.SIGNAL_LOST) + self._tell(t, Alarm.STALE, True, message)
+
+    def _analyse(self, t: float, analysis: Analysis, step: Callable[[], list[Finding]]) -> list[Finding]:
+        try:
+            findings = step()
+        except Exception as error:  # freezes must still be detected
+            self._analysis_failed_t = t
+            message = (
+                f"{type(analysis).__name__} failed ({type(error).__name__}: {error}), so its events may be "
+                "missing. Freezes are still detected. Please report this."
+            )
+            findings = self._tell(t, Alarm.ANALYSIS, True, message)
+            with suppress(Exception):
+                findings += analysis.interrupt()
+            return findings
+        if self._alarms and t > self._analysis_failed_t + _ANALYSIS_WORKS_AFTER_S:
+            return findings + self._tell(t, Alarm.ANALYSIS, False, "The analyses work again.")
+        return findings
+
+    def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:
+        pairs = zip(self._conditions, conditions, strict=True)
+        now, findings = [old if new == Condition.WARMING_UP else new for old, new in pairs], []
+        for (name, label), old, new in zip(self._signals, self._conditions, now, strict=True):
+            if old != new and old in _FAULTS:
+                message = "" if new in _FAULTS else f"{label} is good again."
+                findings += self._tell(t, _FAULTS[old][0], False, message, name)
+            if old != new and new in _FAULTS:
+                findings += self._tell(t, _FAULTS[new][0], True, f"{label} {_FAULTS[new][1]}", name)
+        self._conditions = now
+        return findings
+
+    def _tell(self, t: float, alarm: Alarm, active: bool, message: str, sensor: str = "") -> list[Finding]:
+        health = Health(sensor=sensor or self._info.name, alarm=alarm, active=active, message=message)
+        return [news.at(t) for news in self._alarms.take(health)]
+
+    def _activity(self, movement_g: float) -> State:
+        limit_g = MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G
+        return State.MOVING if movement_g > limit_g else State.STILL
+
+    def _enter(self, t: float, state: State) -> list[Finding]:
+        if state is self.state:
+            return []
+        self.state = state
+        return [Finding(EventType.STATE, t, {"state": state})]
+
+
+def _signals(info: StreamInfo) -> list[tuple[str, str]]:
+    """For each column of `Windows.conditions`, its `sensor` in events and how a message names it."""
+    places = [
+        f"{p or 'sensor'} {i + 1}" if p is None or info.placements.count(p) > 1 else str(p)
+        for i, p in enumerate(info.placements)
+    ]
+    sensors = [(place, f" ({place})") for place in places]
+    if len(places) == 1:
+        sensors = [(info.name, sensors[0][1] if info.placements[0] else "")]
+    if not (info.acc and info.gyro):
+        return [(name, f"The signal{where}") for name, where in sensors]
+    accelerometers = [(name, f"The acceleration{where}") for name, where in sensors]
+    return accelerometers + [(f"{name} gyroscope", f"The rotation{where}") for name, where in sensors]

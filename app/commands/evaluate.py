@@ -1,46 +1,66 @@
 """`fogwatch evaluate`"""
 
 import json
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ...replay.perturb import Perturbation
+from ...lab.evaluation import evaluate_selection
+from ...lab.recordings import Selection
+from ...lab.runs import RunPlan
+from ...replay.perturb import Perturbation, Withheld
+from ...replay.readers import Hints
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
 from ..config import detection, reading
-from ..config.detection import Detection
-from ..config.settings import nested, validated, with_flags
-from ..reports.evaluation.results import results
-from ..reports.evaluation.runs import Plan, run_all
+from ..config.settings import nested, with_flags
+from ..reports.evaluation import study
 from ..reports.evaluation.tables import print_tables
-from ..saving import check_output
+from ..saving import Guard
+from ..terminal import err, out, tracked
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
 @click.argument("folders", nargs=-1, required=True, metavar="DIR...", type=click.Path(path_type=Path))
+@click.option("--offline", is_flag=True, help="Score the episodes of `fogwatch detect`, not the live alerts.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 @click.option("--html", type=click.Path(dir_okay=False, path_type=Path), help="Write a report here.")
+@with_flags(study.FLAGS)
 @click.option("--final-model", is_flag=True, help="Use it even for people whom it was trained on.")
+@click.option(
+    "--without",
+    multiple=True,
+    type=click.Choice([part.value for part in Withheld], case_sensitive=False),
+    help="Withhold this from the detector.",
+)
 @click.option("--rotate", is_flag=True, help="Turn each sensor at random first.")
 @click.option("--gain", type=click.FloatRange(0.1, 10), default=1.0, help="Scale acceleration first.")
 @click.option(
     "--resample", type=click.IntRange(int(MIN_RATE_HZ), int(MAX_RATE_HZ)), help="To this rate in Hz first."
 )
-@click.option("--jobs", type=click.IntRange(1), help="Processes. Default: one for each core.")
-@click.option("--overwrite", is_flag=True, help="Replace the report if it exists.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of --rotate and the intervals. Default: 0.")
 @with_flags([reading.PLACEMENT], detection.DETECTOR_FLAGS, reading.FLAGS)
 def command(
     folders: Sequence[Path],
+    offline: bool,
     as_json: bool,
     html: Path | None,
+    csv: Path | None,
+    by: Sequence[str],
+    trials: Sequence[Path],
+    methods: bool,
+    overwrite: bool,
+    jobs: int | None,
     final_model: bool,
+    without: Sequence[str],
     rotate: bool,
     gain: float,
     resample: int | None,
-    jobs: int | None,
-    overwrite: bool,
+    seed: int,
     placement: Placement | None,
     **flags: Any,
 ) -> None:
@@ -49,25 +69,30 @@ def command(
     DIR is a public data set or a folder of your own: a subfolder for each person, or files named
     PERSON_anything. People from a model's training data are scored by its fold that left them out.
     """
-    if html:
-        check_output(html, [], overwrite=overwrite)
     tables = nested(flags)
-    plan = Plan(
-        folders=folders,
-        detection=validated(Detection, tables.get("detection", {})),
-        hints=tables.get("read", {}),
-        placement=placement,
-        perturbation=Perturbation(rotate=rotate, gain=gain, rate_hz=resample),
-        hold_out=not final_model,
-        previews=html is not None,
+    hints = Hints(**tables.get("read", {}))
+    selection = Selection(paths=folders, hints=hints, placement=placement, by=by, trials=trials)
+    change = Perturbation(
+        rotate=rotate, gain=gain, rate_hz=resample, without=frozenset(map(Withheld, without))
     )
-    runs = run_all(plan, plan.items(), jobs)
-    result = results(runs)
-    if html:
+    settings = study.detector_settings(tables)
+    plan = RunPlan(
+        settings=settings, offline=offline, perturbation=change, hold_out=not final_model, seed=seed
+    )
+    guard = Guard([*folders, *selection.labels, *trials, settings.calibration], overwrite=overwrite)
+    page, sheets = html and guard.page(html, "--html"), study.csv_outputs(guard, csv)
+
+    result = evaluate_selection(selection, plan, jobs=jobs, track=tracked)
+    study.log_notes(result.runs)
+    if as_json:
+        click.echo(json.dumps(result.figures, allow_nan=False))
+    else:
+        print_tables(result.figures)
+    if methods:
+        (err if as_json else out).print(f"\n{result.methods()}")
+    study.write_tables(sheets, result.runs, against_labels=True)
+    if page:
         from ..reports.evaluation.report import report
 
-        html.write_text(report(result, runs), encoding="utf-8")
-    if as_json:
-        click.echo(json.dumps(result, allow_nan=False))
-    else:
-        print_tables(result)
+        page.write_text(report(result))
+        log.info("Wrote %s", page.path)

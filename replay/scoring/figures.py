@@ -7,7 +7,6 @@ from functools import reduce
 
 import numpy as np
 
-from ...rt.samples import Floats
 from .tally import Tally
 from .trace import Trace
 
@@ -15,16 +14,20 @@ Figures = dict[str, float | None]
 
 
 def pooled(tallies: Iterable[Tally]) -> Tally:
+    """The sum of the counts."""
     columns = list(zip(*(vars(each).values() for each in (Tally(), *tallies)), strict=True))
     return Tally(*(reduce(operator.add, column) for column in columns))
 
 
 def figures(counts: Tally) -> Figures:
+    """Shares from 0 to 1, by the JSON keys of docs/evaluation.md."""
     labelled_s = counts.freeze_s + counts.calm_s
     late_s = [delay_s for delay_s in counts.delays_s if delay_s > 0]
     sensitivity = _ratio(counts.alert_in_freeze_s, counts.freeze_s)
     specificity = _ratio(counts.calm_s - counts.alert_in_calm_s, counts.calm_s)
     both = None if sensitivity is None or specificity is None else max(sensitivity * specificity, 0.0)
+    candidates = counts.episodes + counts.matched + counts.unmatched_alerts
+    alert_s = counts.alert_in_freeze_s + counts.alert_in_calm_s
     return {
         "episodes": counts.episodes,
         "caught": _ratio(len(counts.delays_s), counts.episodes),
@@ -35,8 +38,10 @@ def figures(counts: Tally) -> Figures:
         "sensitivity": sensitivity,
         "specificity": specificity,
         "gm": None if both is None else math.sqrt(both),
+        "f1_at_50": 2 * counts.matched / candidates if counts.episodes else None,
         "time_frozen_labelled": _ratio(counts.freeze_s, labelled_s),
-        "time_frozen_detected": _ratio(counts.alert_in_freeze_s + counts.alert_in_calm_s, labelled_s),
+        "time_frozen_detected": _ratio(alert_s, labelled_s),
+        "time_frozen_bias": _ratio(alert_s - counts.freeze_s, labelled_s),
         "labelled_hours": labelled_s / 3600,
         "monitored": _ratio(counts.monitored_s, labelled_s),
     }
@@ -49,32 +54,6 @@ def auc(traces: Sequence[Trace]) -> float | None:
     frozen, calm = (np.sort(scores[(labels == label) & ~np.isnan(scores)]) for label in (1, 0))
     wins = calm.searchsorted(frozen, side="left").sum() + calm.searchsorted(frozen, side="right").sum()
     return _ratio(float(wins) / 2, len(frozen) * len(calm))
-
-
-def icc(ratings: Floats) -> float | None:
-    """ICC(2,1), absolute agreement, of (people, raters)."""
-    people, raters = ratings.shape
-    if people < 3:
-        return None
-    by_person, by_rater = ratings.mean(axis=1), ratings.mean(axis=0)
-    between_people, between_raters = raters * by_person.var(ddof=1), people * by_rater.var(ddof=1)
-    residual = ratings - by_person[:, None] - by_rater + ratings.mean()
-    error = (residual**2).sum() / ((people - 1) * (raters - 1))
-    total = between_people + (raters - 1) * error + raters * (between_raters - error) / people
-    return _ratio(float(between_people - error), float(total))
-
-
-def intervals(units: Sequence[Tally], names: Sequence[str]) -> dict[str, tuple[float, float] | None]:
-    """95% intervals from a seeded bootstrap over `units`, such as people."""
-    draws = np.random.default_rng(0).integers(len(units), size=(400 if len(units) > 2 else 0, len(units)))
-    resampled = [figures(pooled(units[i] for i in draw)) for draw in draws]
-    result: dict[str, tuple[float, float] | None] = {}
-    for name in names:
-        values = [value for each in resampled if (value := each[name]) is not None]
-        result[name] = (
-            (float(np.quantile(values, 0.025)), float(np.quantile(values, 0.975))) if values else None
-        )
-    return result
 
 
 def _ratio(part: float, whole: float) -> float | None:

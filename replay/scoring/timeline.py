@@ -49,7 +49,14 @@ class Timeline:
     calm: Floats
     """Labelled as no freeze."""
 
+    @property
+    def labelled(self) -> Floats:
+        """Episodes and calm together, in order."""
+        both = np.concatenate([self.episodes, self.calm])
+        return both[np.lexsort(both.T[::-1])]
+
     def at(self, t: Floats) -> Labels:
+        """The label at each time: 1, 0 or `UNLABELLED`."""
         return (2 * inside(self.episodes, t) + inside(self.calm, t) + UNLABELLED).astype(np.int8)
 
 

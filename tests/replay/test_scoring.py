@@ -6,12 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
-from fogwatch.app.config.detection import Detection
-from fogwatch.replay.scoring.figures import auc, figures, icc, intervals, pooled
+from fogwatch.models.freeze import load_detector
+from fogwatch.replay.scoring.agreement import icc, limits_of_agreement
+from fogwatch.replay.scoring.figures import auc, figures, pooled
+from fogwatch.replay.scoring.intervals import intervals
 from fogwatch.replay.scoring.tally import tally, tally_in_pieces
 from fogwatch.replay.scoring.timeline import LabelLog, Timeline, spans
 from fogwatch.replay.scoring.trace import trace
 from fogwatch.replay.simulate.gait import simulate
+from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk
 
@@ -32,7 +35,37 @@ def test_a_case_worked_by_hand():
     assert got["specificity"] == pytest.approx(1 - 5.5 / 100)
     assert got["gm"] == pytest.approx((0.375 * 0.945) ** 0.5)
     assert got["time_frozen_detected"] == pytest.approx(13 / 120)
+    assert got["time_frozen_bias"] == pytest.approx(-7 / 120)
+    assert got["f1_at_50"] == 0  # the best pair shares exactly half of its union
     assert got["monitored"] == pytest.approx(0.95)
+
+
+@pytest.mark.parametrize(
+    ("alerts", "f1"),
+    [
+        ([(10, 20), (40, 44), (70, 76)], 1),
+        ([(11, 22), (30, 32), (104, 106)], 2 / 5),  # the last is in unlabelled time
+        ([(10, 14), (15, 19)], 0),  # two pieces of one episode
+        ([(0, 130)], 0),  # stuck, yet it catches everything
+        ([], 0),
+    ],
+)
+def test_f1_at_50(alerts, f1):
+    assert figures(tally(LABELS, spans(alerts), ALWAYS))["f1_at_50"] == pytest.approx(f1)
+
+
+def test_unlabelled_time_is_no_part_of_a_union():
+    labels = Timeline(spans([(10, 14)]), spans([(0, 10)]))
+    assert figures(tally(labels, spans([(10, 60)]), ALWAYS))["f1_at_50"] == 1
+
+
+def test_five_out_of_five_is_not_certainty():
+    episodes = spans((t + 20, t + 25) for t in range(0, 300, 60))
+    calm = np.concatenate([[0], episodes.ravel(), [300]]).reshape(-1, 2)
+    got = intervals(tally_in_pieces(Timeline(episodes, calm), episodes, spans([(0, 300)]), 60))
+    assert got["caught"] == pytest.approx((0.566, 1), abs=0.001)
+    assert got["false_alerts_per_hour"] == pytest.approx((0, 3.689 / 275 * 3600), abs=0.01)
+    assert all(high - low > 0.1 for low, high in got.values())
 
 
 def test_chance():
@@ -45,10 +78,12 @@ def test_chance():
 
 
 def test_pieces_add_up_and_bound_the_whole():
-    pieces = tally_in_pieces(LABELS, ALERTS, ALWAYS, 15)
-    whole = figures(tally(LABELS, ALERTS, ALWAYS, chance=False))
+    alerts = spans([*ALERTS[:-1], (70, 75), (104, 112)])
+    pieces = tally_in_pieces(LABELS, alerts, ALWAYS, 15)
+    whole = figures(tally(LABELS, alerts, ALWAYS, chance=False))
+    assert whole["f1_at_50"] == pytest.approx(2 / 9)
     assert figures(pooled(pieces)) == pytest.approx(whole)
-    low, high = intervals(pieces, ["specificity"])["specificity"]
+    low, high = intervals(pieces)["specificity"]
     assert low < whole["specificity"] < high
 
 
@@ -67,7 +102,17 @@ def test_labels_become_spans_however_they_arrive(cut):
 
 def test_icc_of_shrout_and_fleiss():
     ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
-    assert icc(np.array(ratings, float)) == pytest.approx(0.29, abs=0.005)
+    got = icc(np.array(ratings, float))
+    assert (got.value, *got.interval) == pytest.approx((0.29, 0.019, 0.761), abs=0.001)
+
+
+def test_agreement_at_its_edges():
+    assert icc(np.array([[0.1, 0.1], [0.5, 0.5], [0.2, 0.2]])) == (1, (1, 1))
+    assert icc(np.zeros((4, 2))) is None
+    assert icc(np.array([[0.1, 0.2], [0.3, 0.3]])) is None
+    offset = icc(np.array([[0.0, 0.25], [0.25, 0.5], [0.5, 0.75]]))
+    assert 0 <= offset.interval[0] < offset.value < offset.interval[1] < 1
+    assert limits_of_agreement(np.array([1.0, 2.0, 3.0])) == pytest.approx((0.04, 3.96))
 
 
 def traced(threshold):
@@ -75,7 +120,7 @@ def traced(threshold):
     block = whole.load()
     kept = block.chunk.t_s % 50 < 47  # some gaps fall inside freezes
     block = Block(Chunk(block.chunk.t_s[kept], block.chunk.acc_g[kept]), block.freeze[kept])
-    pipeline = Detection(detector="freeze-index", threshold=threshold).pipeline("a", whole.info)
+    pipeline = Pipeline(whole.info, load_detector("freeze-index", whole.info, threshold=threshold))
     return trace(Recording.of(whole.info, block), pipeline)
 
 

@@ -1,1 +1,1 @@
-"""Scoring a detector on folders of labelled recordings, and showing the result."""
+"""Shows the results of `detect` and `evaluate`."""

@@ -1,83 +1,117 @@
 """The evaluation as one self-contained page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from ....lab.evaluation import EvaluationResult
+from ....lab.evaluation.results import by_group, title
+from ....lab.runs import Run
+from ....lab.summary.plots import DETECTED, LABELLED, bland_altman
 from ....models.freeze.inference import probability
 from ....replay.scoring.figures import figures, pooled
 from ....rt.samples import Floats
 from ..pages import page, svg
 from . import tables
-from .results import by_group, scorable
-from .runs import Run
 
-_WIDTH = 600
+_WIDTH, _HEIGHT = 600, 36
+_TOP_G, _TOP_DPS = 3.0, 400.0
 
 
-def report(result: Mapping[str, Any], runs: Sequence[Run]) -> str:
+def report(evaluation: EvaluationResult) -> str:
+    result = evaluation.figures
     sections = [
-        {"group": group, "plots": svg(_plots(own)), "timelines": [_timeline(run) for run in own]}
-        for group, own in zip(result["groups"], by_group(scorable(runs)).values(), strict=True)
+        {
+            "title": title(group),
+            "group": group,
+            "plots": list(map(svg, _plots(group, own, live=not evaluation.plan.offline))),
+            "timelines": list(map(_timeline, own)),
+        }
+        for group, own in zip(result["groups"], by_group(evaluation.runs).values(), strict=True)
     ]
     template = Path(__file__).with_name("evaluation.html")
-    return page(template, result=result, sections=sections, tables=tables, width=_WIDTH)
+    return page(
+        template, result=result, sections=sections, tables=tables, width=_WIDTH, methods=evaluation.methods()
+    )
 
 
-def _plots(runs: Sequence[Run]) -> Figure:
+def _plots(group: Mapping[str, Any], runs: Sequence[Run], *, live: bool) -> Iterator[Figure]:
+    def panel() -> tuple[Figure, Axes]:
+        figure = Figure(figsize=(4.2, 3.2), layout="constrained")
+        return figure, figure.subplots()
+
+    figure, axes = panel()
+    bland_altman(axes, group)
+    yield figure
+    if live and group["pooled"]["episodes"]:  # offline episodes do not follow from a threshold alone
+        for draw in (_over_thresholds, _delays):
+            figure, axes = panel()
+            draw(axes, runs)
+            yield figure
+
+
+def _over_thresholds(axes: Axes, runs: Sequence[Run]) -> None:
     traces = [run.trace for run in runs]
-    counts = pooled(trace.tally() for trace in traces)
     scores = np.concatenate([trace.scores for trace in traces])
-    unbounded = np.nanmax(scores) > 1  # the freeze index is a ratio
-    thresholds = np.geomspace(0.3, 20, 20) if unbounded else probability(np.linspace(-3.5, 3.5, 20))
+    thresholds = probability(np.linspace(-3.5, 3.5, 20))
+    if np.nanmax(scores) > 1:  # the freeze index is a ratio, and a user's detector may score anything
+        thresholds = traces[0].rule.threshold * np.geomspace(0.2, 13, 20)
     curve = [
         figures(pooled(t.under(replace(t.rule, threshold=level)).tally() for t in traces))
         for level in thresholds.tolist()
     ]
-    figure = Figure(figsize=(9, 3), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    false = [point["false_alerts_per_hour"] or 0 for point in curve]
-    if counts.episodes:
-        here = figures(counts)
-        for key, style, label in (("caught", "-", "caught"), ("caught_by_chance", ":", "by chance")):
-            left.plot(
-                false, [100 * (point[key] or 0) for point in curve], style, color="#1f5fa8", label=label
-            )
-        left.plot(here["false_alerts_per_hour"] or 0, 100 * (here["caught"] or 0), "ko", label="as set")
-        left.set(
-            xlabel="False alerts an hour", ylabel="Episodes, %", title="Over all thresholds", ylim=(0, 102)
+    here = figures(pooled(trace.tally() for trace in traces))
+    for key, style, colour, label in (
+        ("sensitivity", "-", LABELLED, "sensitivity"),
+        ("caught", "-", DETECTED, "caught"),
+        ("caught_by_chance", ":", DETECTED, "by chance"),
+    ):
+        x, y = (
+            100 * np.array([point[name] for point in (here, *curve)], float) for name in ("specificity", key)
         )
-        left.legend(frameon=False, loc="lower right")
-        late_s = [min(delay_s, 6.0) for delay_s in counts.delays_s if delay_s > 0]
-        right.hist(late_s, np.arange(0, 6.5, 0.25).tolist(), color="#1f5fa8")
-        right.set(xlabel="Delay, s (6 or more in the last bar)", ylabel="Episodes")
-        right.set_title(f"Delays; an alert was already on for {len(counts.delays_s) - len(late_s)} more")
-    else:
-        left.plot(thresholds, false, color="#1f5fa8")
-        left.set(xlabel="Threshold", ylabel="False alerts an hour", title="Nobody here freezes")
-        right.set_axis_off()
-    return figure
+        axes.plot(x[1:], y[1:], style, color=colour, label=label)
+        axes.plot(x[0], y[0], "o", color=colour)
+    axes.set(xlabel="Specificity, %", ylabel="%", ylim=(0, 102))
+    axes.set_title("Over all thresholds; dots are as set", fontsize="medium")
+    axes.invert_xaxis()
+    axes.legend(frameon=False, loc="lower right")
+
+
+def _delays(axes: Axes, runs: Sequence[Run]) -> None:
+    delays_s = pooled(run.trace.tally(chance=False) for run in runs).delays_s
+    late_s = [min(delay_s, 6.0) for delay_s in delays_s if delay_s > 0]
+    axes.hist(late_s, np.arange(0, 6.5, 0.25).tolist(), color=DETECTED)
+    axes.set(xlabel="Delay, s (6 or more in the last bar)", ylabel="Episodes")
+    axes.set_title(f"An alert was already on for {len(delays_s) - len(late_s)} more", fontsize="medium")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _timeline(run: Run) -> dict[str, Any]:
     """Plain SVG paths: a figure for each of a thousand recordings would take minutes."""
-    assert run.preview is not None
-    t, low_g, high_g = np.nan_to_num(run.preview).T
-    length_s = max(float(run.trace.score_t[-1]), 1.0)
+    t, low, high = run.outline[~np.isnan(run.outline).any(axis=1)].T
+    length_s = max(run.duration_s, 1.0)
+    limit, signal = (
+        (_TOP_G, "acceleration, 0 to {:g} g") if run.info.acc else (_TOP_DPS, "rotation, 0 to {:g} deg/s")
+    )
 
     def bars(spans: Floats) -> str:
         return "".join(f"M{a:.1f} 0h{max(b - a, 0.6):.1f}" for a, b in spans * _WIDTH / length_s)
 
-    top, bottom = (np.rint(36 - 12 * np.clip(each, 0, 3)).astype(int) for each in (high_g, low_g))
+    top, bottom = (np.rint(_HEIGHT * (1 - np.clip(each / limit, 0, 1))).astype(int) for each in (high, low))
     columns = zip(np.rint(t * _WIDTH / length_s).astype(int), top, np.maximum(bottom - top, 1), strict=True)
+    unit, unit_s = ("s", 1) if length_s < 300 else ("min", 60)
+    ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, length_s / unit_s))
     return {
-        "name": Path(run.name).name,
-        "person": run.person,
-        "minutes": length_s / 60,
+        "caption": f"{run.person}: {Path(run.name).name}; {signal.format(limit)}",
+        "ticks": [
+            (100 * x * unit_s / length_s, f"{x:g} {unit}") for x in ticks if x * unit_s < 0.92 * length_s
+        ],
         "signal": "".join(f"M{x} {y}v{height}" for x, y, height in columns),
         "calm": bars(run.trace.labels.calm),
         "episodes": bars(run.trace.labels.episodes),

@@ -1,28 +1,31 @@
 """An evaluation's figures as text, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.table import Table
 
+from ....lab.evaluation.results import title
+from ....lab.summary.methods import threshold_range
 from ...terminal import out
 
 COLUMNS = {
     "episodes": ("Epi-\nsodes", "{:d}"),
+    "sensitivity": ("Sens.", "{:.2f}"),
+    "specificity": ("Spec.", "{:.2f}"),
+    "gm": ("GM", "{:.3f}"),
+    "auc": ("AUC", "{:.3f}"),
+    "f1_at_50": ("F1\n@50", "{:.2f}"),
+    "time_frozen_labelled": ("Frozen:\nlabels", "{:.0%}"),
+    "time_frozen_detected": ("Frozen:\nfound", "{:.0%}"),
     "caught": ("Caught", "{:.0%}"),
     "caught_by_chance": ("By\nchance", "{:.0%}"),
     "already_on": ("Already\non", "{:.0%}"),
     "median_delay_s": ("Delay\ns", "{:.1f}"),
     "false_alerts_per_hour": ("False\n/hour", "{:.1f}"),
-    "sensitivity": ("Sens.", "{:.2f}"),
-    "specificity": ("Spec.", "{:.2f}"),
-    "gm": ("GM", "{:.3f}"),
-    "auc": ("AUC", "{:.3f}"),
-    "time_frozen_labelled": ("Frozen:\nlabels", "{:.0%}"),
-    "time_frozen_detected": ("Frozen:\nalerts", "{:.0%}"),
 }
-_SENSORS = {"several": "all sensors", "unstated": "placement not stated"}
 
 
 def cell(row: Mapping[str, Any], key: str) -> str:
@@ -34,43 +37,77 @@ def interval(row: Mapping[str, Any], key: str) -> str:
     return "–".join(map(COLUMNS[key][1].format, ends)) if ends else ""
 
 
-def title(group: Mapping[str, Any]) -> str:
-    return f"{group['dataset']}, {_SENSORS.get(group['sensors'], group['sensors'])}"
-
-
 def remarks(group: Mapping[str, Any]) -> str:
     whole = group["pooled"]
-    icc = "" if whole["time_frozen_icc"] is None else f" ICC of time frozen: {whole['time_frozen_icc']:.2f}."
-    return f"{whole['labelled_hours']:.2f} labelled hours, {whole['monitored']:.0%} of them monitored.{icc}"
+    text = f"{whole['labelled_hours']:.2f} labelled hours, {whole['monitored']:.0%} of them monitored."
+    text += f" Time frozen: bias {100 * whole['time_frozen_bias']:+.1f} points"
+    if whole["time_frozen_lower_limit"] is not None:
+        lower, upper = (100 * whole[f"time_frozen_{end}_limit"] for end in ("lower", "upper"))
+        text += f", limits of agreement {lower:+.1f} to {upper:+.1f}"
+    if whole["time_frozen_icc"] is not None:
+        text += f", ICC {whole['time_frozen_icc']:.2f}"
+    if ends := whole.get("intervals", {}).get("time_frozen_icc"):
+        text += f" (95% interval {ends[0]:.2f} to {ends[1]:.2f})"
+    return f"{text}."
+
+
+def settings(result: Mapping[str, Any]) -> str:
+    """All that made the figures, in one line."""
+    given = result["settings"]
+    levels = threshold_range([level for group in result["groups"] for level in group["thresholds"]])
+    facts = [
+        "offline episodes" if given["mode"] == "offline" else "live alerts",
+        f"threshold {levels} ({'given' if given['threshold'] else given['sensitivity']})",
+        f"filter {given['filter']}",
+        given["calibration"] and f"calibration {given['calibration']}",
+        given.get("labels") and f"labels from {', '.join(given['labels'])}",
+        given["without"] and f"without {' or '.join(given['without'])}",
+        given["gain"] != 1 and f"gain {given['gain']:g}",
+        given["rotate"] and "sensors turned at random",
+        given["resample_hz"] and f"resampled to {given['resample_hz']:g} Hz",
+        f"seed {given['seed']}",
+    ]
+    return f"Settings: {'; '.join(filter(None, facts))}."
 
 
 def caveats(result: Mapping[str, Any]) -> list[str]:
-    unscored = [
-        f"Not scored: {each['recording']} ({each['sensors']}) has no usable signal in its labelled time."
+    lines = [
+        f"Not scored: {Path(each['recording']).name} ({each['sensors']}) "
+        "has no usable signal in its labelled time."
         for each in result["not_scored"]
     ]
+    if names := [Path(name).name for name in result["reviewed"]]:
+        lines.append(f"The labels include a review's corrections of {', '.join(names)}.")
     seen = "People marked * were in the model's training data: their figures say nothing about a new patient."
-    return unscored + ([] if result["held_out"] else [seen])
+    return lines + ([] if result["held_out"] else [seen])
 
 
 def person(row: Mapping[str, Any]) -> str:
     return f"{row['person']}{'*' if row['seen_in_training'] else ''}"
 
 
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
+    """The columns after the first `text_columns` hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if index < text_columns else "right")
+    for row in rows:
+        table.add_row(*row)
+    with_room = out.options.update_width(1000)  # a narrow terminal wraps; it must not cut digits off
+    for line in out.render_lines(table, with_room, pad=False):
+        out.print("".join(segment.text for segment in line).rstrip())
+
+
 def print_tables(result: Mapping[str, Any]) -> None:
     for group in result["groups"]:
-        table = Table("Person", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-        for heading, _ in COLUMNS.values():
-            table.add_column(heading, justify="right")
-        for row in group["people"]:
-            table.add_row(person(row), *(cell(row, key) for key in COLUMNS))
-        table.add_row("pooled", *(cell(group["pooled"], key) for key in COLUMNS), style="bold")
         out.print(f"{title(group)}: {result['detector']} detector", style="bold")
-        with_room = out.options.update_width(200)  # a narrow terminal wraps; it must not cut digits off
-        for line in out.render_lines(table, with_room, pad=False):
-            out.print("".join(segment.text for segment in line).rstrip())
+        rows = [*((person(row), row) for row in group["people"]), ("pooled", group["pooled"])]
+        print_table(
+            ["Person", *(heading for heading, _ in COLUMNS.values())],
+            ([name, *(cell(row, key) for key in COLUMNS)] for name, row in rows),
+        )
         out.print(remarks(group) + "\n")
-    for caveat in caveats(result):
-        out.print(caveat)
+    for line in (settings(result), *caveats(result)):
+        out.print(line)
     if result["held_out"]:
         out.print("No model scored a person whom it was trained on, as far as their IDs tell.")

@@ -1,0 +1,119 @@
+"""`fogwatch.evaluate`: from a folder to the figures of a paper."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ...replay.readers import Hints
+from ..progress import Tracker, untracked
+from ..recordings import AnyPaths, Selection
+from ..runs import Run, RunPlan
+from ..settings import AnyPath, DetectorSettings
+from ..summary.methods import methods
+from ..summary.plots import bland_altman
+from ..summary.tables import tidy
+from .results import results, scorable, title
+from .scoring import score_all
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SHOWN = ["sensitivity", "specificity", "f1_at_50", "time_frozen_bias", "time_frozen_icc"]
+
+
+@dataclass(frozen=True, repr=False)
+class EvaluationResult:
+    """A detector's agreement with labels. docs/evaluation.md defines the figures."""
+
+    runs: Sequence[Run]
+    """Those that could be scored."""
+    plan: RunPlan
+    figures: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `fogwatch evaluate --json` prints."""
+        return copy.deepcopy(self.figures)
+
+    def to_frame(self, table: str = "people") -> pd.DataFrame:
+        """The table of `episodes`, `trials` or `people`, or the `pooled` figures of each group."""
+        import pandas as pd
+
+        if table != "pooled":
+            return tidy(self.runs, table, against_labels=True).to_frame()
+        return pd.DataFrame(
+            {
+                "dataset": group["dataset"],
+                "sensors": group["sensors"],
+                **group["condition"],
+                **group["pooled"],
+            }
+            for group in self.figures["groups"]
+        ).drop(columns="intervals")
+
+    def plot(self) -> Figure:
+        """A Bland-Altman plot of time frozen for each group."""
+        import matplotlib.pyplot as plt
+
+        groups = self.figures["groups"]
+        figure, axes = plt.subplots(
+            len(groups), figsize=(5, 3.6 * len(groups)), squeeze=False, layout="constrained"
+        )
+        for own, group in zip(axes[:, 0], groups, strict=True):
+            bland_altman(own, group)
+            own.set_title(title(group), pad=22, parse_math=False)
+        return figure
+
+    def methods(self) -> str:
+        """A paragraph for a paper: version, detector, settings, definitions and credits."""
+        return methods(self.runs, self.plan, against_labels=True)
+
+    def _headline(self) -> pd.DataFrame:
+        pooled = self.to_frame("pooled")
+        return pooled[[*pooled.loc[:, :"people"], "episodes", *_SHOWN]].round(3)
+
+    def __repr__(self) -> str:
+        return self._headline().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self._headline().to_html(index=False)
+
+
+def evaluate(
+    paths: AnyPaths,
+    *,
+    labels: AnyPaths = (),
+    placement: str | None = None,
+    detector: AnyPath | None = None,
+    offline: bool = False,
+    by: str | Sequence[str] = (),
+    trials: AnyPaths = (),
+    sensitivity: str = "balanced",
+    threshold: float | None = None,
+    filter: str = "iir",
+    calibration: AnyPath | None = None,
+    hints: Hints | None = None,
+) -> EvaluationResult:
+    """Score a detector against the labelled recordings in folders or files, as `fogwatch evaluate` does.
+
+    `labels` are sheets of start and end times, or ELAN files. `offline` scores the episodes of `detect`
+    rather than the live alerts. `by` names columns of the sheet `trials` to split by. `hints` settles
+    what the files leave unclear. Raises `InputError`, which names the cause and the remedy.
+
+        fogwatch.evaluate("study", labels="labels.csv", placement="ankle", offline=True).to_frame("people")
+    """
+    selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, by=by, trials=trials)
+    settings = DetectorSettings.of(detector, filter, sensitivity, threshold, calibration)
+    return evaluate_selection(selection, RunPlan(settings=settings, offline=offline))
+
+
+def evaluate_selection(
+    selection: Selection, plan: RunPlan, *, jobs: int | None = 1, track: Tracker = untracked
+) -> EvaluationResult:
+    runs = score_all(selection.labelled(), plan, jobs=jobs, track=track)
+    figures = results(runs, plan)
+    figures["settings"] |= selection.to_dict()
+    return EvaluationResult(scorable(runs), plan, figures)

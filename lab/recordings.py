@@ -1,0 +1,170 @@
+"""From the paths that a user names to their recordings, with people, labels and conditions."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..replay.datasets import CREDITS, Item, find_recordings, labelled_only, person_of, together
+from ..replay.datasets.conditions import sheets_beside, with_conditions
+from ..replay.readers import Hints, open_recordings
+from ..replay.review import with_corrections
+from ..rt.errors import InputError
+from ..rt.recording import Recording
+from ..rt.samples import Placement
+from .settings import AnyPath, chosen
+
+log = logging.getLogger(__name__)
+
+AnyPaths = AnyPath | Sequence[AnyPath]
+
+
+def find_labelled(
+    paths: Sequence[Path],
+    *,
+    hints: Hints | None = None,
+    labels: Sequence[Path] = (),
+    placement: Placement | None = None,
+) -> list[Item]:
+    """The labelled recordings in these folders and files, one item for each file. See `Selection`."""
+    return Selection(paths=paths, hints=hints or Hints(), labels=labels, placement=placement).labelled()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    paths: Sequence[Path]
+    """Folders and files."""
+    hints: Hints = field(default_factory=Hints)
+    placement: Placement | None = None
+    """Picks the sensors at this place, and says where the others were worn if their files do not."""
+    labels: Sequence[Path] = ()
+    """Sheets of start and end times, or ELAN files."""
+    by: Sequence[str] = ()
+    """The columns of a sheet of trials that hold conditions."""
+    trials: Sequence[Path] = ()
+    """The sheets of trials. By default, those in `paths` that have a column of `by`."""
+
+    @classmethod
+    def of(
+        cls,
+        paths: AnyPaths,
+        *,
+        hints: Hints | None = None,
+        placement: str | None = None,
+        labels: AnyPaths = (),
+        by: str | Sequence[str] = (),
+        trials: AnyPaths = (),
+    ) -> Self:
+        """From the strings, paths and lists that people pass. Raises `InputError`."""
+        return cls(
+            paths=_paths(paths),
+            hints=hints or Hints(),
+            placement=None if placement is None else chosen(Placement, placement, "placement"),
+            labels=_paths(labels),
+            by=[by] if isinstance(by, str) else list(by or ()),
+            trials=_paths(trials),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What a result records of it."""
+        return {
+            "placement": self.placement and self.placement.value,
+            "labels": [path.name for path in self.labels],
+            "read": {key: value for key, value in asdict(self.hints).items() if value},
+        }
+
+    def labelled(self) -> list[Item]:
+        """One item for each file that has labels: its own, those of `labels`, or a review's corrections.
+
+        Whatever is left out is named in the log. Raises `InputError` if nothing is left.
+        """
+        sheets = self._sheets()
+        found = [self._in(path, sheets, public_alone=not self.labels) for path in self._distinct()]
+        items = [
+            item
+            for path, own in zip(self._distinct(), found, strict=True)
+            for item in labelled_only(list(map(_corrected, own)), path)
+        ]
+        return self._conditioned(self._worn(items), sheets)
+
+    def all(self) -> list[Item]:
+        """Labelled or not. In a folder, the files of one trial are one item. Raises `InputError`."""
+        sheets, items = self._sheets(), list[Item]()
+        files = [path for path in self._distinct() if not path.is_dir() and path.resolve() not in sheets]
+        for path in self._distinct():
+            if path in files:
+                items += (_named_directly(item, files, self.placement) for item in self._in(path, sheets))
+            elif path.is_dir():
+                items += self._worn(self._in(path, sheets))
+        if not items:
+            raise InputError(
+                "no recording was found", "docs/formats.md lists what can be read.", self.paths[0]
+            )
+        items = self._conditioned(items, sheets)
+        alone = [item for item in items if Path(item.recording.file) in files]
+        return alone + together([item for item in items if Path(item.recording.file) not in files])
+
+    def _distinct(self) -> list[Path]:
+        if not self.paths:
+            raise InputError("no recording was named", "Give a folder or files.")
+        return list({path.resolve(): path for path in self.paths}.values())
+
+    def _sheets(self) -> list[Path]:
+        if self.trials and not self.by:
+            raise InputError(
+                "a sheet of trials serves only to split by", "Name one of its columns with --by."
+            )
+        return [path.resolve() for path in self.trials] or (
+            sheets_beside(self.paths, self.by) if self.by else []
+        )
+
+    def _in(self, path: Path, sheets: Sequence[Path], *, public_alone: bool = False) -> list[Item]:
+        def open_file(name: str) -> list[Recording]:
+            return open_recordings(name, self.hints)
+
+        return find_recordings(path, open_file, skip=[*sheets, *self.labels], public_alone=public_alone)
+
+    def _worn(self, items: Sequence[Item]) -> list[Item]:
+        worn = [
+            replace(item, recording=item.recording.worn_at(self.placement))
+            for item in items
+            if self.placement in (None, *item.recording.info.placements)
+            or item.recording.info.placements == (None,)
+        ]
+        if items and not worn:
+            raise InputError(f"no sensor here was worn at the {self.placement}", "Leave --placement out.")
+        return worn
+
+    def _conditioned(self, items: list[Item], sheets: Sequence[Path]) -> list[Item]:
+        return with_conditions(items, self.by, sheets) if self.by else items
+
+
+def _paths(given: AnyPaths | None) -> list[Path]:
+    try:
+        return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given or ()))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"a {type(given).__name__} names no files", "Give a path, or a list of them."
+        ) from None
+
+
+def _corrected(item: Item) -> Item:
+    corrected = with_corrections(item.recording)
+    if corrected is item.recording:
+        return item
+    log.info("%s: %s", corrected.info.name, corrected.notes[-1])
+    return replace(item, recording=corrected, reviewed=True)
+
+
+def _named_directly(item: Item, files: Sequence[Path], placement: Placement | None) -> Item:
+    """Files that are named one by one are read as a part of the folder that holds them all."""
+    recording, path = item.recording.worn_at(placement), Path(item.recording.file).absolute()
+    folder = Path(os.path.commonpath([each.absolute().parent for each in files]))
+    dataset = item.dataset if item.dataset in CREDITS else folder.name
+    if not path.is_file():  # a member of a zip
+        return replace(item, dataset=dataset, recording=recording)
+    return replace(
+        item, dataset=dataset, person=person_of(path, folder, recording.patient), recording=recording
+    )

@@ -1,0 +1,186 @@
+"""Sends recordings through a detector, live or offline, on every core."""
+
+import multiprocessing
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..models.freeze.catalogue import has_seen, unseen_by
+from ..models.freeze.offline import judge
+from ..replay.datasets import Item
+from ..replay.perturb import Perturbation
+from ..replay.scoring.timeline import LabelLog
+from ..replay.scoring.trace import Trace, trace
+from ..rt.pipeline import Pipeline
+from ..rt.recording import Block, Recording
+from ..rt.samples import Floats, Placement, StreamInfo
+from .progress import Tracker, untracked
+from .settings import DetectorSettings
+
+Key = TypeVar("Key")
+_OUTLINE_POINTS = 600
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunPlan:
+    """What is done to each recording."""
+
+    settings: DetectorSettings = field(default_factory=DetectorSettings)
+    offline: bool = False
+    """Find episodes with the whole recording in view, rather than raise the live alerts."""
+    perturbation: Perturbation = field(default_factory=Perturbation)
+    hold_out: bool = True
+    """Score people from the training data with the fold's model that never saw them."""
+    seed: int = 0
+    """Of the random rotations and of the bootstrap."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `settings` of a result."""
+        settings, change = self.settings, self.perturbation
+        return {
+            "version": version("fogwatch"),
+            "mode": "offline" if self.offline else "live",
+            "filter": settings.filter.value,
+            "sensitivity": settings.sensitivity.value,
+            "threshold": settings.threshold,
+            "calibration": settings.calibration and settings.calibration.name,
+            "final_model": not self.hold_out,
+            "gain": change.gain,
+            "rotate": change.rotate,
+            "resample_hz": change.rate_hz,
+            "without": sorted(part.value for part in change.without),
+            "seed": self.seed,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What a detector made of one recording."""
+
+    dataset: str
+    person: str
+    condition: Mapping[str, str]
+    sensors: str
+    """Where the sensor was truly worn, `several` or `unstated`."""
+    info: StreamInfo
+    """As the detector was told it."""
+    detector: str
+    seen: bool
+    """The model that scored this person was trained on them."""
+    reviewed: bool
+    duration_s: float
+    trace: Trace
+    outline: Floats
+    """(points, 3): time, and the least and greatest magnitude of the first sensor's signal from then on.
+
+    The signal is acceleration in g or, if there is none, rotation in deg/s.
+    """
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def monitored_s(self) -> float:
+        return float(np.diff(self.trace.monitored).sum())
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
+    groups = defaultdict(list)
+    for run in runs:
+        groups[key(run)].append(run)
+    return dict(groups)
+
+
+def run_one(item: Item, plan: RunPlan) -> Run:
+    """All of the item's sensors together. Raises `InputError` for a faulty file or an unfit detector."""
+    settings = plan.settings
+    if plan.hold_out:
+        settings = replace(settings, detector=unseen_by(settings.detector, item.dataset, item.person))
+    recording = plan.perturbation(item.recording, plan.seed)
+    detector, watch = settings.load(recording.info), _Watch(recording)
+    watched = replace(recording, blocks=watch.blocks)
+    if plan.offline:
+        found = judge(watched, detector, filter=settings.filter)
+        traced = Trace(
+            labels=watch.labels.timeline(),
+            alerts=found.episodes,
+            monitored=found.monitored,
+            score_t=found.score_t,
+            scores=found.scores,
+            rule=replace(detector.rule, threshold=found.threshold),
+        )
+    else:
+        traced = trace(watched, Pipeline(recording.info, detector, filter=settings.filter))
+    worn = [place for place in item.recording.info.placements if place is not Placement.WRIST]
+    return Run(
+        dataset=item.dataset,
+        person=item.person,
+        condition=item.condition,
+        sensors="several" if len(worn) > 1 else str(worn[0] or "unstated"),
+        info=recording.info,
+        detector=detector.name,
+        seen=has_seen(settings.detector, item.dataset, item.person),
+        reviewed=item.reviewed,
+        duration_s=watch.duration_s,
+        trace=traced,
+        outline=np.concatenate([np.empty((0, 3)), *watch.outline]),
+        notes=tuple(recording.notes),
+    )
+
+
+def run_all(
+    items: Sequence[Item], plan: RunPlan, *, jobs: int | None = 1, track: Tracker = untracked
+) -> list[Run]:
+    """`run_one` for each item, in order, in `jobs` processes. None is one for each core."""
+    jobs = min(jobs or os.cpu_count() or 1, len(items) // 4)  # a worker takes a second to start
+    # Recordings hold open-ended readers, which only a forked process can inherit.
+    if jobs < 2 or "fork" not in multiprocessing.get_all_start_methods():
+        return [run_one(item, plan) for item in track(items, "Detecting")]
+    _inherited[:] = [(item, plan) for item in items]
+    try:
+        with ProcessPoolExecutor(jobs, multiprocessing.get_context("fork")) as pool:
+            return list(track(pool.map(_work, range(len(items))), "Detecting", len(items)))
+    finally:
+        _inherited.clear()
+
+
+_inherited: list[tuple[Item, RunPlan]] = []
+
+
+def _work(index: int) -> Run:
+    return run_one(*_inherited[index])
+
+
+class _Watch:
+    """Passes a recording's blocks on, and keeps what little a result needs of them."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self.labels = LabelLog(recording.info.rate_hz)
+        self.outline: list[Floats] = []
+        self.duration_s = 0.0
+
+    def blocks(self) -> Iterator[Block]:
+        info, origin_s = self._recording.info, None
+        self.labels, self.outline = LabelLog(info.rate_hz), []
+        step_s = max((self._recording.duration_s or 600.0) / _OUTLINE_POINTS, 1 / info.rate_hz)
+        for block in self._recording.blocks():
+            if len(chunk := block.chunk):
+                origin_s = chunk.t_s[0] if origin_s is None else origin_s
+                t = chunk.t_s - origin_s
+                signal = chunk.acc_g if info.acc or chunk.gyro_dps is None else chunk.gyro_dps
+                magnitude = np.linalg.norm(signal[:, 0], axis=1)
+                starts = np.flatnonzero(np.diff(t // step_s, prepend=-1))
+                extremes = (extreme.reduceat(magnitude, starts) for extreme in (np.fmin, np.fmax))
+                self.outline.append(np.column_stack([t[starts], *extremes]))
+                self.labels.add(block)
+                self.duration_s = float(t[-1])
+            yield block

@@ -1,0 +1,64 @@
+"""Which detector runs, and how."""
+
+import os
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Self, TypeVar
+
+from ..models.freeze import Sensitivity, load_detector
+from ..rt.errors import InputError
+from ..rt.filters import FilterKind
+from ..rt.protocols import Detector
+from ..rt.samples import StreamInfo
+
+AnyPath = str | os.PathLike[str]
+Choice = TypeVar("Choice", bound=StrEnum)
+
+
+def chosen(kind: type[Choice], value: str, argument: str) -> Choice:
+    """The member that a user named, in any case. Raises `InputError` that lists the choices."""
+    try:
+        return kind(str(value).strip().lower())
+    except ValueError:
+        raise InputError(f"{argument} cannot be {value!r}", f"Give one of {', '.join(kind)}.") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectorSettings:
+    detector: str | None = None
+    """As `load_detector` takes it. None is the best one that can work."""
+    filter: FilterKind = FilterKind.IIR
+    sensitivity: Sensitivity = Sensitivity.BALANCED
+    threshold: float | None = None
+    calibration: Path | None = None
+
+    @classmethod
+    def of(
+        cls,
+        detector: AnyPath | None = None,
+        filter: str = FilterKind.IIR,
+        sensitivity: str = Sensitivity.BALANCED,
+        threshold: float | None = None,
+        calibration: AnyPath | None = None,
+    ) -> Self:
+        """From the strings and paths that people pass. Raises `InputError`."""
+        if threshold is not None and not 0 < threshold < float("inf"):
+            raise InputError(f"threshold cannot be {threshold!r}", "Give a number above 0.")
+        return cls(
+            detector=os.fspath(detector) if isinstance(detector, os.PathLike) else detector,
+            filter=chosen(FilterKind, filter, "filter"),
+            sensitivity=chosen(Sensitivity, sensitivity, "sensitivity"),
+            threshold=threshold,
+            calibration=None if calibration is None else Path(calibration),
+        )
+
+    def load(self, info: StreamInfo) -> Detector:
+        """A fresh detector for one stream. Raises `InputError` if it cannot work on these sensors."""
+        return load_detector(
+            self.detector,
+            info,
+            sensitivity=self.sensitivity,
+            threshold=self.threshold,
+            calibration=self.calibration,
+        )

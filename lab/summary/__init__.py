@@ -1,0 +1,1 @@
+"""What a study reports of its runs: tidy tables, plots and a methods paragraph."""

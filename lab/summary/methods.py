@@ -1,0 +1,105 @@
+"""The methods paragraph of a paper, for one run of `detect` or `evaluate`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ...models.freeze.catalogue import FREEZE_INDEX, model_folder
+from ...models.freeze.manifest import Manifest
+from ...replay.datasets import CREDITS
+from ..runs import Run, RunPlan
+
+_PLACES = {
+    "back": "on the lower back",
+    "pocket": "in a trouser pocket",
+    "several": "at several places, judged together",
+    "unstated": "at a place that was not stated",
+}
+_FILTERS = {
+    "iir": "a Butterworth low-pass filter",
+    "wavelet": "wavelet denoising",
+    "none": "no further filter",
+}
+_DETECTING = "Time frozen is the summed length of the episodes, as a share of the time with a usable signal."
+_SCORING = (
+    "Detections were compared with the labels moment by moment, with no tolerance, for sensitivity and "
+    "specificity. Unlabelled time was not scored, and time without a usable signal counted as no detection. "
+    "F1@50 is the F1 score over episodes, where a detection matches a labelled episode if they share over "
+    "half of their union. Time frozen is the share of labelled time spent in episodes. Its agreement over "
+    "people is given as ICC(2,1) with its 95% interval, and as the mean difference with 95% limits of "
+    "agreement. Other 95% intervals come from a bootstrap over people (seed {seed}), widened to hold the "
+    "Wilson or Poisson interval of the counts."
+)
+
+
+def methods(runs: Sequence[Run], plan: RunPlan, *, against_labels: bool) -> str:
+    """Version, detector, settings, definitions and credits, in full sentences."""
+    settings = plan.to_dict()
+    sentences = [*_detection(runs, settings), *_changes(settings)]
+    if against_labels:
+        sentences.append(_SCORING.format(seed=plan.seed))
+    else:
+        sentences.append(_DETECTING)
+    if against_labels and any(run.reviewed for run in runs):
+        sentences.append("The labels include corrections from a review of the detector's episodes.")
+    if seen := {(run.dataset, run.person) for run in runs if run.seen}:
+        sentences.append(f"The model had been trained on {len(seen)} of these people.")
+    elif against_labels:
+        sentences.append("As far as their IDs tell, nobody was scored by a model trained on them.")
+    sentences += _credits(runs, plan)
+    return " ".join(sentences)
+
+
+def threshold_range(thresholds: Sequence[float]) -> str:
+    """Each fold's model and each placement has a threshold of its own."""
+    return " to ".join(dict.fromkeys(f"{level:.3g}" for level in (min(thresholds), max(thresholds))))
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str]:
+    names = _listed(sorted({f'"{run.detector}"' for run in runs}))
+    how = "offline, with the whole recording in view"
+    if settings["mode"] == "live":
+        how = "as it runs live, from past samples alone"
+    yield f"Freezing of gait was detected with fogwatch {settings['version']}, by the {names} detector, {how}."
+    measured = [name for name, key in (("acceleration", "acc"), ("rotation", "gyro")) if _any_has(runs, key)]
+    places = [_PLACES.get(place, f"at the {place}") for place in sorted({run.sensors for run in runs})]
+    rates = [f"{rate_hz}" for rate_hz in sorted({round(run.info.rate_hz) for run in runs})]
+    yield (
+        f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, from sensors worn {_listed(places)}. "
+        f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and scored every 0.2 s."
+    )
+    levels = threshold_range([run.trace.rule.threshold for run in runs])
+    source = "set by the user" if settings["threshold"] else f'the "{settings["sensitivity"]}" setting'
+    varying = ", depending on the model and the placement" if " to " in levels else ""
+    yield f"The threshold was {levels}{varying} ({source})."
+    if settings["calibration"]:
+        yield "The detector was calibrated to the person."
+
+
+def _any_has(runs: Sequence[Run], quantity: str) -> bool:
+    return any(getattr(run.info, quantity) for run in runs)
+
+
+def _changes(settings: Mapping[str, Any]) -> Iterator[str]:
+    if settings["without"]:
+        yield f"The {_listed(settings['without'])} was withheld from the detector."
+    if settings["rotate"]:
+        yield f"Each sensor's axes were first turned at random (seed {settings['seed']})."
+    if settings["gain"] != 1:
+        yield f"Acceleration was first multiplied by {settings['gain']:g}."
+    if settings["resample_hz"]:
+        yield f"The signal was first resampled to {settings['resample_hz']:g} Hz."
+
+
+def _credits(runs: Sequence[Run], plan: RunPlan) -> Iterator[str]:
+    for name in sorted({run.detector for run in runs}):
+        if name == FREEZE_INDEX:
+            yield "The freeze index follows Moore et al. 2008, with the power gate of Bächlin et al. 2010."
+        elif folder := model_folder(plan.settings.detector or name):
+            trained = [f"{data.name} ({data.credit})" for data in Manifest.read(folder).training_data]
+            yield f'The "{name}" detector was trained on {"; ".join(trained)}.'
+    if public := sorted({run.dataset for run in runs} & CREDITS.keys()):
+        yield f"The recordings are from {'; '.join(f'{name} ({CREDITS[name]})' for name in public)}."

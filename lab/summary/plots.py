@@ -1,0 +1,59 @@
+"""Plots of results, drawn on axes that the caller makes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...rt.samples import Floats
+from ..runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DETECTED, LABELLED, GREY = "#1f5fa8", "#b3261e", "#7b8694"
+
+
+def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
+    """Time frozen of one group of an evaluation: a point for each person, the bias, and its limits."""
+    labelled, detected = (
+        100 * np.array([row[f"time_frozen_{kind}"] for row in group["people"]])
+        for kind in ("labelled", "detected")
+    )
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    axes.plot((labelled + detected) / 2, detected - labelled, "o", color=DETECTED, alpha=0.8)
+    lines = {"upper_limit": "+1.96 SD", "bias": "bias", "lower_limit": "−1.96 SD"}
+    for key, name in lines.items():
+        if (share := group["pooled"][f"time_frozen_{key}"]) is not None:
+            style = {"bias": "-"}.get(key, "--")
+            axes.axhline(
+                100 * share, color="k", linewidth=1, linestyle=style, label=f"{name}: {100 * share:+.1f}"
+            )
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="x-small")
+    axes.set(xlabel="Time frozen: mean of labelled and detected, %", ylabel="Detected less labelled, points")
+    axes.margins(0.1)
+
+
+def timeline(signal: Axes, score: Axes, run: Run) -> None:
+    """The signal above and the score below, with episodes, labels and unmonitored time marked."""
+    trace = run.trace
+    t, low, high = run.outline.T
+    signal.fill_between(t, low, high, color=GREY, linewidth=0.6, step="post")
+    signal.set(ylabel="Acceleration, g" if run.info.acc else "Rotation, deg/s", xlim=(0, run.duration_s))
+    score.plot(trace.score_t, trace.scores, color="k", linewidth=0.8)
+    score.set(xlabel="Time from the first sample, s", ylabel="Score")
+
+    def shade(axes: Axes, spans: Floats, label: str, height: float = 1.0, **style: Any) -> None:
+        if len(spans):
+            bars = [(start_s, end_s - start_s) for start_s, end_s in spans.tolist()]
+            where = axes.get_xaxis_transform()
+            axes.broken_barh(bars, (1 - height, height), transform=where, label=label, linewidth=0, **style)
+
+    unknown = np.concatenate([[0.0], trace.monitored.ravel(), [run.duration_s]]).reshape(-1, 2)
+    for axes in (signal, score):
+        shade(axes, trace.alerts, "detected", color=DETECTED, alpha=0.3)
+        shade(axes, unknown, "not monitored", facecolor="none", edgecolor=GREY, hatch="////")
+    shade(signal, trace.labels.episodes, "labelled", 0.06, color=LABELLED)
+    signal.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small")

@@ -1,0 +1,130 @@
+"""Conditions, such as medication, from a sheet with a row for each trial or each person."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ...rt.errors import InputError
+from ..readers.tables.sheet import read_sheet
+from .item import Item
+from .public import contest_sheet
+from .trials import sensor_file
+
+log = logging.getLogger(__name__)
+
+NOT_STATED = "not stated"
+_PERSON_COLUMNS = ("person", "subject", "participant", "patient")
+_OWN_COLUMNS = {"dataset", "person", "sensors", "source", "trials", "episodes", "kind"}
+_SHEETS = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_LARGEST_SHEET_BYTES = 500_000
+
+Row = dict[str, str]
+
+
+def sheets_beside(paths: Sequence[Path], by: Sequence[str]) -> list[Path]:
+    """The sheets that have a column of `by`: directly in these folders, or tdcsfog's own."""
+    candidates: list[Path | None] = []
+    for path in paths:
+        inside = sorted(path.iterdir()) if path.is_dir() else []
+        candidates += [each for each in inside if each.suffix.lower() in _SHEETS]
+        candidates += map(contest_sheet, [*inside[:1], path])
+    found = []
+    for path in dict.fromkeys(each.resolve() for each in candidates if each):
+        try:
+            rows = read_sheet(path) if path.stat().st_size < _LARGEST_SHEET_BYTES else []
+        except InputError:
+            continue
+        columns = rows[0].keys() if rows else set[str]()
+        if columns & set(map(_key, by)) and not columns >= {"dataset", "sensors"}:  # not a table of results
+            found.append(path)
+    return found
+
+
+def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[Path]) -> list[Item]:
+    """Give each item the cells of its row in the columns `by`.
+
+    A row names a file or trial in any column, or else a person. Items without a row are named in the log.
+    Raises `InputError` if no sheet has such a column, if no row fits, or if two rows disagree.
+    """
+    tables = {path: read_sheet(path) for path in sheets}
+    conditions: list[Row] = [{} for _ in items]
+    for column in map(_key, by):
+        if column in _OWN_COLUMNS:
+            raise InputError(
+                f"the tables have a column {column!r} already", "Split by another, or rename it."
+            )
+        having = {path: rows for path, rows in tables.items() if rows and column in rows[0]}
+        if not having:
+            present = ", ".join(
+                dict.fromkeys(key for rows in tables.values() for row in rows[:1] for key in row)
+            )
+            remedy = f"Give --by one of {present}." if present else "Name the sheet of trials with --trials."
+            raise InputError(f"no sheet has a column {column!r}", remedy, next(iter(sheets), None))
+        values: list[set[str]] = [set() for _ in items]
+        spellings: Row = {}
+        for path, rows in having.items():
+            for item, own, fitting in zip(items, values, _rows_of(items, rows, column), strict=True):
+                own |= {
+                    spellings.setdefault(_key(row[column]), row[column]) for row in fitting if row[column]
+                }
+                if len(own) > 1:
+                    cause = f"{item.recording.info.name} has {column} {' and '.join(sorted(own))}"
+                    raise InputError(
+                        cause, "Give each trial one row, with its file's name and its person.", path
+                    )
+        missing = [item.recording.info.name for item, own in zip(items, values, strict=True) if not own]
+        if len(missing) == len(items):
+            remedy = f"Add a column with each file's name, such as {Path(missing[0]).name}."
+            raise InputError("no row names one of the recordings", remedy, next(iter(having)))
+        if missing:
+            log.warning(
+                "No %s is stated for %d recordings: %s.", column, len(missing), ", ".join(missing[:5])
+            )
+        for condition, own in zip(conditions, values, strict=True):
+            condition[column] = min(own, default=NOT_STATED)
+    return [replace(item, condition=own) for item, own in zip(items, conditions, strict=True)]
+
+
+def _key(text: str) -> str:
+    return " ".join(text.lower().replace("\\", "/").split())
+
+
+def _rows_of(items: Sequence[Item], rows: Sequence[Row], condition: str) -> list[list[Row]]:
+    """By the column that names most of the items' trials; failing that, their people."""
+    people = {_key(item.person) for item in items}
+    columns = [column for column in rows[0] if column != condition or len(rows[0]) > 1]
+    naming = [column for column in columns if any(_key(row[column]) in people for row in rows)]
+    person = next(
+        (column for column in naming if column.startswith(_PERSON_COLUMNS)), next(iter(naming), None)
+    )
+
+    def fitting(column: str) -> list[list[Row]]:
+        index = defaultdict(list)
+        for row in rows:
+            index[_key(row[column])].append(row)
+        return [
+            [row for name in set(_names(item)) for row in index.get(name, ()) if not others(row, item)]
+            for item in items
+        ]
+
+    def others(row: Row, item: Item) -> bool:
+        return person is not None and _key(row[person]) != _key(item.person)
+
+    best = max(map(fitting, columns), key=lambda found: sum(map(bool, found)))
+    if any(best) or person is None:
+        return best
+    return [[row for row in rows if not others(row, item)] for item in items]
+
+
+def _names(item: Item) -> Iterator[str]:
+    """The file with any number of its folders, with or without its extension; and its trial alone."""
+    path = Path(_key(item.recording.info.name))
+    stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
+    for depth in range(len(path.parts)):
+        yield from ("/".join([*path.parts[depth:-1], name]) for name in (path.name, stem))
+    if named := sensor_file(path):
+        yield from (f"{named.person}__{named.trial}", named.trial)
+    else:
+        yield stem.removeprefix(f"{_key(item.person)}_")

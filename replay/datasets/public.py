@@ -1,0 +1,118 @@
+"""The public data sets, as they are laid out on disk."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ...rt.errors import InputError
+from ...rt.recording import Block, Recording
+from ...rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Placement, StreamInfo
+from ..readers.tables.sheet import read_sheet
+from .item import Item, Opener
+from .trials import placed, sensor_file
+
+CREDITS = {
+    "daphnet": "Bächlin, Plotnik, Roggen, Maidan, Hausdorff, Giladi, Tröster. IEEE TITB 14(2):436, 2010",
+    "tdcsfog": "Salomon, Gazit, Ginis, et al., Nieuwboer, Manor, Hausdorff. Nat. Commun. 15:4853, 2024",
+    "turning": "Ribeiro De Souza, Miao, Ávila De Oliveira, et al., Coelho. Front. Neurosci. 16:832463, 2022",
+    "daily": "Altun, Barshan, Tunçel. Pattern Recognition 43(10), 2010",
+    "fogstar": "Borzì et al. Sci. Data 13:305, 2026",
+    "stroke": "Ensink, Hofstad, Theunissen, Keijsers. Sensors 24:710, 2024",
+    "pocket": "Malekzadeh, Clegg, Cavallaro, Haddadi. IoTDI 2019 (MotionSense)",
+    "elderly": "Sucerquia, López, Vargas-Bonilla. Sensors 17(1):198, 2017 (SisFall)",
+}
+
+_NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly")
+_KNOWN_BY_FOLDER = ("fogstar", "stroke", "pocket", "elderly")
+_DAILY_UNITS = {"torso": Placement.BACK, "right-leg": Placement.THIGH, "left-leg": Placement.THIGH}
+_DAILY_COLUMNS = {"torso": 0, "right-leg": 27, "left-leg": 36}
+_DAILY_SEGMENT = r"a\d\d/p\d/s\d\d\.txt"
+
+
+def public_person(path: Path) -> tuple[str, str] | None:
+    """The data set and the person, if the file is named as a public set's are.
+
+    Raises `InputError` for a file of tdcsfog without the sheet that says whose it is.
+    """
+    folder = path.absolute().parent
+    if match := re.fullmatch(r"(S\d\d)R\d\d\..+", path.name, re.IGNORECASE):
+        return "daphnet", match[1].upper()
+    if match := re.fullmatch(r"(SUB\d\d)_(\d|standing)\.txt", path.name):
+        return "turning", match[1]
+    if folder.name in ("tdcsfog", "defog") and re.fullmatch(r"[0-9a-f]{10}", path.stem):
+        return None if folder.parent.name == "test" else ("tdcsfog", _contest_person(path))
+    if re.fullmatch(_DAILY_SEGMENT, "/".join(path.parts[-3:])):
+        return "daily", folder.name
+    if named := sensor_file(path):
+        if folder.name in _KNOWN_BY_FOLDER:
+            return folder.name, named.person
+        if re.fullmatch(r"p\d+", named.person) and named.sensor in _DAILY_UNITS:
+            return "daily", named.person
+    return None
+
+
+def public_items(path: Path, dataset: str, person: str, open_file: Opener) -> Iterator[Item]:
+    """The recordings of a file that `public_person` knows."""
+    if re.fullmatch(_DAILY_SEGMENT, "/".join(path.parts[-3:])):
+        recordings = [_daily_segments(path.parent, unit) for unit in _DAILY_UNITS if path.stem == "s01"]
+    else:
+        recordings = [placed(each, path) for each in open_file(str(path))]
+    for each in recordings:
+        if dataset == "daily" and (named := sensor_file(path)):
+            each = each.worn_at(_DAILY_UNITS[named.sensor])
+        yield Item(dataset, person, _never_frozen(each) if dataset in _NOBODY_FREEZES else each)
+
+
+def is_accessory(path: Path) -> bool:
+    """A public set's sheet of people, or its second copy of a recording."""
+    twin = re.fullmatch(r"SUB\d\d_\w+\.csv", path.name) and path.with_suffix(".txt").exists()
+    return bool(twin) or path.name in ("tdcsfog_metadata.csv", "defog_metadata.csv", "PDFEinfo.csv")
+
+
+def contest_sheet(path: Path) -> Path | None:
+    """The sheet of trials that describes a file of tdcsfog or defog."""
+    path = path.resolve()
+    sheets = (folder / f"{path.parent.name}_metadata.csv" for folder in path.parents[:3])
+    return next(filter(Path.exists, sheets), None)
+
+
+def _contest_person(path: Path) -> str:
+    table = contest_sheet(path)
+    if table is None or path.stem not in _subjects(table):
+        cause = f"{path.absolute().parent.name}_metadata.csv does not say whose recording this is"
+        raise InputError(cause, "Put it beside `train`.", path)
+    return _subjects(table)[path.stem]
+
+
+@cache
+def _subjects(table: Path) -> dict[str, str]:
+    return {row.get("id", ""): row.get("subject", "") for row in read_sheet(table)}
+
+
+def _never_frozen(recording: Recording) -> Recording:
+    def blocks() -> Iterator[Block]:
+        return (Block(block.chunk, np.zeros(len(block.chunk), np.int8)) for block in recording.blocks())
+
+    return recording if recording.labelled else replace(recording, blocks=blocks, labelled=True)
+
+
+def _daily_segments(folder: Path, unit: str) -> Recording:
+    """The publisher's form: 5 s segments at 25 Hz, in m/s² and rad/s, with nine columns for each unit."""
+
+    def blocks() -> Iterator[Block]:
+        columns, segments = range(_DAILY_COLUMNS[unit], _DAILY_COLUMNS[unit] + 6), []
+        for path in sorted(folder.glob("s??.txt")):
+            try:
+                segments.append(np.loadtxt(path, delimiter=",", usecols=columns, ndmin=2))
+            except ValueError as error:
+                raise InputError(str(error), "Download the data set again.", path) from None
+        values = np.concatenate(segments)[:, None]
+        acc_g, gyro_dps = values[..., :3] / STANDARD_GRAVITY_M_S2, np.degrees(values[..., 3:])
+        yield Block(Chunk(np.arange(len(values)) / 25, acc_g, gyro_dps))
+
+    info = StreamInfo(name=f"{folder} ({unit})", rate_hz=25, placements=(_DAILY_UNITS[unit],), gyro=True)
+    return Recording(info=info, blocks=blocks, format="daily")

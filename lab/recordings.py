@@ -9,16 +9,15 @@ from typing import Any, Self
 
 from ..replay.datasets import CREDITS, Item, find_recordings, labelled_only, person_of, together
 from ..replay.datasets.conditions import sheets_beside, with_conditions
+from ..replay.labels import read_labels
 from ..replay.readers import Hints, open_recordings
 from ..replay.review import with_corrections
 from ..rt.errors import InputError
 from ..rt.recording import Recording
 from ..rt.samples import Placement
-from .settings import AnyPath, chosen
+from .arguments import AnyPaths, chosen, paths_of, several
 
 log = logging.getLogger(__name__)
-
-AnyPaths = AnyPath | Sequence[AnyPath]
 
 
 def find_labelled(
@@ -39,8 +38,10 @@ class Selection:
     hints: Hints = field(default_factory=Hints)
     placement: Placement | None = None
     """Picks the sensors at this place, and says where the others were worn if their files do not."""
-    labels: Sequence[Path] = ()
-    """Sheets of start and end times, or ELAN files."""
+    labels: Sequence[Any] = ()
+    """Start and end times: the paths of sheets or ELAN files, or DataFrames."""
+    tiers: Sequence[str] = ()
+    """The tiers or kinds of event in `labels` that mean a freeze."""
     by: Sequence[str] = ()
     """The columns of a sheet of trials that hold conditions."""
     trials: Sequence[Path] = ()
@@ -53,25 +54,35 @@ class Selection:
         *,
         hints: Hints | None = None,
         placement: str | None = None,
-        labels: AnyPaths = (),
+        labels: Any = (),
+        tiers: str | Sequence[str] = (),
         by: str | Sequence[str] = (),
         trials: AnyPaths = (),
     ) -> Self:
         """From the strings, paths and lists that people pass. Raises `InputError`."""
         return cls(
-            paths=_paths(paths),
+            paths=paths_of(paths),
             hints=hints or Hints(),
             placement=None if placement is None else chosen(Placement, placement, "placement"),
-            labels=_paths(labels),
-            by=[by] if isinstance(by, str) else list(by or ()),
-            trials=_paths(trials),
+            labels=several(labels),
+            tiers=several(tiers),
+            by=several(by),
+            trials=paths_of(trials),
         )
+
+    @property
+    def other_files(self) -> list[Path]:
+        """What is read besides `paths`."""
+        return [*(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)), *self.trials]
 
     def to_dict(self) -> dict[str, Any]:
         """What a result records of it."""
         return {
             "placement": self.placement and self.placement.value,
-            "labels": [path.name for path in self.labels],
+            "labels": [
+                Path(x).name if isinstance(x, str | os.PathLike) else "a DataFrame" for x in self.labels
+            ],
+            "tiers": list(self.tiers),
             "read": {key: value for key, value in asdict(self.hints).items() if value},
         }
 
@@ -80,13 +91,16 @@ class Selection:
 
         Whatever is left out is named in the log. Raises `InputError` if nothing is left.
         """
-        sheets = self._sheets()
-        found = [self._in(path, sheets, public_alone=not self.labels) for path in self._distinct()]
+        if self.tiers and not self.labels:
+            raise InputError("--tier names a part of a label file", "Give that file with --labels.")
+        labels, sheets = read_labels(self.labels, tiers=self.tiers) if self.labels else None, self._sheets()
         items = [
-            item
-            for path, own in zip(self._distinct(), found, strict=True)
-            for item in labelled_only(list(map(_corrected, own)), path)
+            item for path in self._distinct() for item in self._in(path, sheets, public_alone=not labels)
         ]
+        if labels and items:
+            recordings = labels.applied_to([item.recording for item in items])
+            items = [replace(item, recording=each) for item, each in zip(items, recordings, strict=True)]
+        items = labelled_only(list(map(_corrected, items)), self.paths[0])
         return self._conditioned(self._worn(items), sheets)
 
     def all(self) -> list[Item]:
@@ -98,10 +112,6 @@ class Selection:
                 items += (_named_directly(item, files, self.placement) for item in self._in(path, sheets))
             elif path.is_dir():
                 items += self._worn(self._in(path, sheets))
-        if not items:
-            raise InputError(
-                "no recording was found", "docs/formats.md lists what can be read.", self.paths[0]
-            )
         items = self._conditioned(items, sheets)
         alone = [item for item in items if Path(item.recording.file) in files]
         return alone + together([item for item in items if Path(item.recording.file) not in files])
@@ -124,7 +134,11 @@ class Selection:
         def open_file(name: str) -> list[Recording]:
             return open_recordings(name, self.hints)
 
-        return find_recordings(path, open_file, skip=[*sheets, *self.labels], public_alone=public_alone)
+        skip = [*sheets, *self.other_files]
+        items = find_recordings(path, open_file, skip=skip, public_alone=public_alone)
+        if not items and path.is_dir():
+            raise InputError("no recording was found", "docs/formats.md lists what can be read.", path)
+        return items
 
     def _worn(self, items: Sequence[Item]) -> list[Item]:
         worn = [
@@ -139,15 +153,6 @@ class Selection:
 
     def _conditioned(self, items: list[Item], sheets: Sequence[Path]) -> list[Item]:
         return with_conditions(items, self.by, sheets) if self.by else items
-
-
-def _paths(given: AnyPaths | None) -> list[Path]:
-    try:
-        return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given or ()))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"a {type(given).__name__} names no files", "Give a path, or a list of them."
-        ) from None
 
 
 def _corrected(item: Item) -> Item:

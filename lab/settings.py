@@ -2,26 +2,15 @@
 
 import os
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 from ..models.freeze import Sensitivity, load_detector
 from ..rt.errors import InputError
 from ..rt.filters import FilterKind
 from ..rt.protocols import Detector
 from ..rt.samples import StreamInfo
-
-AnyPath = str | os.PathLike[str]
-Choice = TypeVar("Choice", bound=StrEnum)
-
-
-def chosen(kind: type[Choice], value: str, argument: str) -> Choice:
-    """The member that a user named, in any case. Raises `InputError` that lists the choices."""
-    try:
-        return kind(str(value).strip().lower())
-    except ValueError:
-        raise InputError(f"{argument} cannot be {value!r}", f"Give one of {', '.join(kind)}.") from None
+from .arguments import AnyPath, chosen
 
 
 @dataclass(frozen=True, kw_only=True)

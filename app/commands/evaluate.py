@@ -9,10 +9,8 @@ from typing import Any
 import click
 
 from ...lab.evaluation import evaluate_selection
-from ...lab.recordings import Selection
 from ...lab.runs import RunPlan
 from ...replay.perturb import Perturbation, Withheld
-from ...replay.readers import Hints
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
@@ -43,7 +41,7 @@ log = logging.getLogger(__name__)
     "--resample", type=click.IntRange(int(MIN_RATE_HZ), int(MAX_RATE_HZ)), help="To this rate in Hz first."
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of --rotate and the intervals. Default: 0.")
-@with_flags([reading.PLACEMENT], detection.DETECTOR_FLAGS, reading.FLAGS)
+@with_flags([reading.PLACEMENT], reading.LABELS, detection.DETECTOR_FLAGS, reading.FLAGS)
 def command(
     folders: Sequence[Path],
     offline: bool,
@@ -70,8 +68,7 @@ def command(
     PERSON_anything. People from a model's training data are scored by its fold that left them out.
     """
     tables = nested(flags)
-    hints = Hints(**tables.get("read", {}))
-    selection = Selection(paths=folders, hints=hints, placement=placement, by=by, trials=trials)
+    selection = study.selection(folders, placement, tables, by=by, trials=trials)
     change = Perturbation(
         rotate=rotate, gain=gain, rate_hz=resample, without=frozenset(map(Withheld, without))
     )
@@ -79,7 +76,7 @@ def command(
     plan = RunPlan(
         settings=settings, offline=offline, perturbation=change, hold_out=not final_model, seed=seed
     )
-    guard = Guard([*folders, *selection.labels, *trials, settings.calibration], overwrite=overwrite)
+    guard = Guard([*folders, *selection.other_files, settings.calibration], overwrite=overwrite)
     page, sheets = html and guard.page(html, "--html"), study.csv_outputs(guard, csv)
 
     result = evaluate_selection(selection, plan, jobs=jobs, track=tracked)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...replay.readers import Hints
+from ..arguments import AnyPath, AnyPaths, python_advice
 from ..progress import Tracker, untracked
-from ..recordings import AnyPaths, Selection
+from ..recordings import Selection
 from ..runs import Run, RunPlan
-from ..settings import AnyPath, DetectorSettings
+from ..settings import DetectorSettings
 from ..summary.methods import methods
 from ..summary.plots import bland_altman
 from ..summary.tables import tidy
@@ -85,7 +86,8 @@ class EvaluationResult:
 def evaluate(
     paths: AnyPaths,
     *,
-    labels: AnyPaths = (),
+    labels: AnyPaths | pd.DataFrame = (),
+    tiers: str | Sequence[str] = (),
     placement: str | None = None,
     detector: AnyPath | None = None,
     offline: bool = False,
@@ -99,15 +101,18 @@ def evaluate(
 ) -> EvaluationResult:
     """Score a detector against the labelled recordings in folders or files, as `fogwatch evaluate` does.
 
-    `labels` are sheets of start and end times, or ELAN files. `offline` scores the episodes of `detect`
-    rather than the live alerts. `by` names columns of the sheet `trials` to split by. `hints` settles
-    what the files leave unclear. Raises `InputError`, which names the cause and the remedy.
+    `labels` are start and end times, in sheets, ELAN files or a DataFrame, and `tiers` say which of them
+    are freezes. `offline` scores the episodes of `detect` rather than the live alerts. `by` names columns
+    of the sheet `trials` to split by. `hints` settles what the files leave unclear. Raises `InputError`.
 
         fogwatch.evaluate("study", labels="labels.csv", placement="ankle", offline=True).to_frame("people")
     """
-    selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, by=by, trials=trials)
-    settings = DetectorSettings.of(detector, filter, sensitivity, threshold, calibration)
-    return evaluate_selection(selection, RunPlan(settings=settings, offline=offline))
+    with python_advice("rate_hz", "acc_unit", "gyro_unit"):
+        selection = Selection.of(
+            paths, hints=hints, placement=placement, labels=labels, tiers=tiers, by=by, trials=trials
+        )
+        settings = DetectorSettings.of(detector, filter, sensitivity, threshold, calibration)
+        return evaluate_selection(selection, RunPlan(settings=settings, offline=offline))
 
 
 def evaluate_selection(

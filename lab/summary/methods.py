@@ -11,7 +11,7 @@ from ..runs import Run, RunPlan
 _PLACES = {
     "back": "on the lower back",
     "pocket": "in a trouser pocket",
-    "several": "at several places, judged together",
+    "several": "at several places together",
     "unstated": "at a place that was not stated",
 }
 _FILTERS = {
@@ -63,12 +63,12 @@ def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str
     how = "offline, with the whole recording in view"
     if settings["mode"] == "live":
         how = "as it runs live, from past samples alone"
-    yield f"Freezing of gait was detected with fogwatch {settings['version']}, by the {names} detector, {how}."
+    yield f"Freezing of gait was detected by the {names} detector of fogwatch {settings['version']}, {how}."
     measured = [name for name, key in (("acceleration", "acc"), ("rotation", "gyro")) if _any_has(runs, key)]
     places = [_PLACES.get(place, f"at the {place}") for place in sorted({run.sensors for run in runs})]
     rates = [f"{rate_hz}" for rate_hz in sorted({round(run.info.rate_hz) for run in runs})]
     yield (
-        f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, from sensors worn {_listed(places)}. "
+        f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, measured {_listed(places)}. "
         f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and scored every 0.2 s."
     )
     levels = threshold_range([run.trace.rule.threshold for run in runs])

@@ -8,9 +8,12 @@ from typing import Any
 
 import click
 
+from ....lab.recordings import Selection
 from ....lab.runs import Run
 from ....lab.settings import DetectorSettings
 from ....lab.summary.tables import FIRST_COLUMNS, TABLES, tidy
+from ....replay.readers import Hints
+from ....rt.samples import Placement
 from ...config.detection import Detection
 from ...config.settings import Flag, validated
 from ...saving import Guard, Output
@@ -45,6 +48,27 @@ def detector_settings(tables: Mapping[str, Any]) -> DetectorSettings:
     given = validated(Detection, tables.get("detection", {}))
     return DetectorSettings.of(
         given.detector, given.filter, given.sensitivity, given.threshold, given.calibration
+    )
+
+
+def selection(
+    paths: Sequence[Path],
+    placement: Placement | None,
+    tables: Mapping[str, Any],
+    *,
+    by: Sequence[str] = (),
+    trials: Sequence[Path] = (),
+) -> Selection:
+    """From the flags `reading.FLAGS` and `reading.LABELS`, as nested tables."""
+    labels = tables.get("labels", {})
+    return Selection(
+        paths=paths,
+        hints=Hints(**tables.get("read", {})),
+        placement=placement,
+        labels=labels.get("paths", ()),
+        tiers=labels.get("tiers", ()),
+        by=by,
+        trials=trials,
     )
 
 

@@ -130,8 +130,8 @@ class DetectionResult:
     def __repr__(self) -> str:
         count, kind = len(self.episodes), "episode" if self.plan.offline else "live alert"
         return (
-            f"{Path(self.run.name).name}: {count} {kind}{'s' * (count != 1)}, frozen for {self.time_frozen:.1%} "
-            f"of {self.monitored_s:.0f} s monitored ({self.run.detector} detector)"
+            f"{Path(self.run.name).name}: {count} {kind}{'s' * (count != 1)}, frozen for "
+            f"{self.time_frozen:.1%} of {self.monitored_s:.0f} s monitored ({self.run.detector} detector)"
         )
 
     def _repr_html_(self) -> str:

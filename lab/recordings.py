@@ -1,8 +1,10 @@
 """From the paths that a user names to their recordings, with people, labels and conditions."""
 
+import itertools
 import logging
+from functools import partial
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -94,10 +96,8 @@ class Selection:
         if self.tiers and not self.labels:
             raise InputError("--tier names a part of a label file", "Give that file with --labels.")
         labels, sheets = read_labels(self.labels, tiers=self.tiers) if self.labels else None, self._sheets()
-        items = [
-            item for path in self._distinct() for item in self._in(path, sheets, public_alone=not labels)
-        ]
-        if labels and items:
+        items = [item for _, own in self._found(sheets, public_alone=not labels) for item in own]
+        if labels:
             recordings = labels.applied_to([item.recording for item in items])
             items = [replace(item, recording=each) for item, each in zip(items, recordings, strict=True)]
         items = labelled_only(list(map(_corrected, items)), self.paths[0])
@@ -105,21 +105,18 @@ class Selection:
 
     def all(self) -> list[Item]:
         """Labelled or not. In a folder, the files of one trial are one item. Raises `InputError`."""
-        sheets, items = self._sheets(), list[Item]()
-        files = [path for path in self._distinct() if not path.is_dir() and path.resolve() not in sheets]
-        for path in self._distinct():
-            if path in files:
-                items += (_named_directly(item, files, self.placement) for item in self._in(path, sheets))
-            elif path.is_dir():
-                items += self._worn(self._in(path, sheets))
-        items = self._conditioned(items, sheets)
-        alone = [item for item in items if Path(item.recording.file) in files]
-        return alone + together([item for item in items if Path(item.recording.file) not in files])
-
-    def _distinct(self) -> list[Path]:
-        if not self.paths:
-            raise InputError("no recording was named", "Give a folder or files.")
-        return list({path.resolve(): path for path in self.paths}.values())
+        sheets, items, in_folders = self._sheets(), list[Item](), list[bool]()
+        for path, own in self._found(sheets):
+            if not path.is_dir():  # the user's word on a file that they name counts for more than its own
+                own = [replace(item, recording=item.recording.worn_at(self.placement)) for item in own]
+            items += (worn := self._worn(own))
+            in_folders += [path.is_dir()] * len(worn)
+        pairs = zip(self._conditioned(items, sheets), in_folders, strict=True)
+        joined = []
+        for in_folder, run in itertools.groupby(pairs, key=lambda pair: pair[1]):
+            neighbours = [item for item, _ in run]
+            joined += together(neighbours) if in_folder else neighbours
+        return joined
 
     def _sheets(self) -> list[Path]:
         if self.trials and not self.by:
@@ -130,15 +127,20 @@ class Selection:
             sheets_beside(self.paths, self.by) if self.by else []
         )
 
-    def _in(self, path: Path, sheets: Sequence[Path], *, public_alone: bool = False) -> list[Item]:
-        def open_file(name: str) -> list[Recording]:
-            return open_recordings(name, self.hints)
-
-        skip = [*sheets, *self.other_files]
-        items = find_recordings(path, open_file, skip=skip, public_alone=public_alone)
-        if not items and path.is_dir():
-            raise InputError("no recording was found", "docs/formats.md lists what can be read.", path)
-        return items
+    def _found(self, sheets: Sequence[Path], *, public_alone: bool = False) -> Iterator[tuple[Path, list[Item]]]:
+        """Each path with its recordings. Several files are read as parts of the folder that holds them all."""
+        skip = {path.resolve() for path in (*sheets, *self.other_files) if path.is_file()}
+        paths = [path for real, path in {path.resolve(): path for path in self.paths}.items() if real not in skip]
+        if not paths:
+            raise InputError("no recording was named", "Give a folder or files.")
+        parents = [os.path.abspath(path.parent) for path in paths if not path.is_dir()]  # noqa: PTH100
+        within = Path(os.path.commonpath(parents)) if len(parents) > 1 else None
+        for path in paths:
+            open_file = partial(open_recordings, hints=self.hints)
+            items = find_recordings(path, open_file, skip=skip, public_alone=public_alone, within=within)
+            if not items:
+                raise InputError("no recording was found", "docs/formats.md lists what can be read.", path)
+            yield path, items
 
     def _worn(self, items: Sequence[Item]) -> list[Item]:
         worn = [
@@ -161,15 +163,3 @@ def _corrected(item: Item) -> Item:
         return item
     log.info("%s: %s", corrected.info.name, corrected.notes[-1])
     return replace(item, recording=corrected, reviewed=True)
-
-
-def _named_directly(item: Item, files: Sequence[Path], placement: Placement | None) -> Item:
-    """Files that are named one by one are read as a part of the folder that holds them all."""
-    recording, path = item.recording.worn_at(placement), Path(item.recording.file).absolute()
-    folder = Path(os.path.commonpath([each.absolute().parent for each in files]))
-    dataset = item.dataset if item.dataset in CREDITS else folder.name
-    if not path.is_file():  # a member of a zip
-        return replace(item, dataset=dataset, recording=recording)
-    return replace(
-        item, dataset=dataset, person=person_of(path, folder, recording.patient), recording=recording
-    )

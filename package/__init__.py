@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .lab.detect import detect
     from .lab.evaluation import evaluate
+    from .lab.windows import labelled_windows
     from .replay.readers import Hints
     from .rt.errors import InputError
 
     __version__: str
 
-__all__ = ["Hints", "InputError", "__version__", "detect", "evaluate"]
+__all__ = ["Hints", "InputError", "__version__", "detect", "evaluate", "labelled_windows"]
 
 _MODULES = {
     "Hints": "replay.readers",
     "InputError": "rt.errors",
     "detect": "lab.detect",
     "evaluate": "lab.evaluation",
+    "labelled_windows": "lab.windows",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -1,6 +1,7 @@
 """The recordings under a folder, and the one rule that tells people apart."""
 
 import logging
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -42,12 +43,13 @@ def person_of(path: Path, folder: Path | None = None, stored: str | None = None)
 
 
 def find_recordings(
-    folder: Path, open_file: Opener, *, skip: Collection[Path] = (), public_alone: bool = False
+    folder: Path, open_file: Opener, *, skip: Collection[Path] = (), public_alone: bool = False, within: Path | None = None
 ) -> list[Item]:
     """Every recording under `folder`, or in it if it is a file. Files that hold none are named in the log.
 
     `skip` are files known to be something else, such as sheets of labels. With `public_alone`, a folder
-    that holds a public data set gives that set and nothing else. Raises `InputError` for a faulty recording.
+    that holds a public data set gives that set and nothing else. A single file is named and told apart as
+    a part of the folder `within`, if given. Raises `InputError` for a faulty recording.
     """
     if not folder.exists():
         raise InputError("there is no such file or folder", "Check the path.", folder)
@@ -58,7 +60,7 @@ def find_recordings(
     others = [path for path in files if path not in known]
     if not (items and public_alone):
         return items + [
-            item for path in _without_companions(others) for item in _own(folder, path, open_file)
+            item for path in _without_companions(others) for item in _own(folder, path, open_file, within)
         ]
     if own := [path for path in others if _has_own_labels(path)]:
         log.warning("Left out %d files such as %s: keep your own in a folder apart.", len(own), own[0])
@@ -111,7 +113,7 @@ def _without_companions(files: Sequence[Path]) -> list[Path]:
     return kept
 
 
-def _own(folder: Path, path: Path, open_file: Opener) -> Iterator[Item]:
+def _own(folder: Path, path: Path, open_file: Opener, within: Path | None) -> Iterator[Item]:
     try:
         recordings = open_file(str(path))
     except InputError as error:
@@ -121,8 +123,9 @@ def _own(folder: Path, path: Path, open_file: Opener) -> Iterator[Item]:
         if not (is_json and isinstance(error, NoRecording)):
             log.warning("Left out %s: %s.", path, error.cause)
         return
+    home, file = (within, Path(os.path.abspath(path))) if within and path == folder else (folder, path)  # noqa: PTH100
     for each in recordings:
-        yield Item(folder.resolve().stem, person_of(path, folder, each.patient), placed(each, path))
+        yield Item(home.resolve().stem, person_of(file, home, each.patient), placed(each, path))
 
 
 def _has_own_labels(path: Path) -> bool:

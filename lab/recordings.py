@@ -2,20 +2,19 @@
 
 import itertools
 import logging
-from functools import partial
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from ..replay.datasets import CREDITS, Item, find_recordings, labelled_only, person_of, together
+from ..replay.datasets import Item, find_recordings, labelled_only, together
 from ..replay.datasets.conditions import sheets_beside, with_conditions
 from ..replay.labels import read_labels
 from ..replay.readers import Hints, open_recordings
 from ..replay.review import with_corrections
 from ..rt.errors import InputError
-from ..rt.recording import Recording
 from ..rt.samples import Placement
 from .arguments import AnyPaths, chosen, paths_of, several
 
@@ -127,10 +126,14 @@ class Selection:
             sheets_beside(self.paths, self.by) if self.by else []
         )
 
-    def _found(self, sheets: Sequence[Path], *, public_alone: bool = False) -> Iterator[tuple[Path, list[Item]]]:
-        """Each path with its recordings. Several files are read as parts of the folder that holds them all."""
+    def _found(
+        self, sheets: Sequence[Path], *, public_alone: bool = False
+    ) -> Iterator[tuple[Path, list[Item]]]:
+        """Each path with its recordings. Several files count as parts of the folder that holds them."""
         skip = {path.resolve() for path in (*sheets, *self.other_files) if path.is_file()}
-        paths = [path for real, path in {path.resolve(): path for path in self.paths}.items() if real not in skip]
+        paths = [
+            path for real, path in {path.resolve(): path for path in self.paths}.items() if real not in skip
+        ]
         if not paths:
             raise InputError("no recording was named", "Give a folder or files.")
         parents = [os.path.abspath(path.parent) for path in paths if not path.is_dir()]  # noqa: PTH100

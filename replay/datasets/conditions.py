@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from .trials import sensor_file
 log = logging.getLogger(__name__)
 
 NOT_STATED = "not stated"
-_PERSON_COLUMNS = ("person", "subject", "participant", "patient")
+_PERSON_COLUMNS = ("person", "subject", "participant", "patient", "id", "name")
+_TRIAL_COLUMNS = ("trial", "task", "walk", "run", "test", "session", "visit", "file", "recording")
 _OWN_COLUMNS = {"dataset", "person", "sensors", "source", "trials", "episodes", "kind"}
 _SHEETS = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _LARGEST_SHEET_BYTES = 500_000
@@ -65,7 +66,7 @@ def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[P
         values: list[set[str]] = [set() for _ in items]
         spellings: Row = {}
         for path, rows in having.items():
-            for item, own, fitting in zip(items, values, _rows_of(items, rows, column), strict=True):
+            for item, own, fitting in zip(items, values, _rows_of(items, rows), strict=True):
                 own |= {
                     spellings.setdefault(_key(row[column]), row[column]) for row in fitting if row[column]
                 }
@@ -91,40 +92,35 @@ def _key(text: str) -> str:
     return " ".join(text.lower().replace("\\", "/").split())
 
 
-def _rows_of(items: Sequence[Item], rows: Sequence[Row], condition: str) -> list[list[Row]]:
-    """By the column that names most of the items' trials; failing that, their people."""
+def _rows_of(items: Sequence[Item], rows: Sequence[Row]) -> list[list[Row]]:
+    """By the column that names most of the items' files or trials; failing that, by their people."""
     people = {_key(item.person) for item in items}
-    columns = [column for column in rows[0] if column != condition or len(rows[0]) > 1]
-    naming = [column for column in columns if any(_key(row[column]) in people for row in rows)]
-    person = next(
-        (column for column in naming if column.startswith(_PERSON_COLUMNS)), next(iter(naming), None)
-    )
+    headed = (column for word in _PERSON_COLUMNS for column in rows[0] if column.startswith(word))
+    person = next((column for column in headed if any(_key(row[column]) in people for row in rows)), None)
+
+    def own(candidates: Iterable[Row], item: Item) -> list[Row]:
+        return [row for row in candidates if person is None or _key(row[person]) == _key(item.person)]
 
     def fitting(column: str) -> list[list[Row]]:
         index = defaultdict(list)
         for row in rows:
             index[_key(row[column])].append(row)
+        short = column.startswith(_TRIAL_COLUMNS)  # elsewhere, a 2 may be anything
         return [
-            [row for name in set(_names(item)) for row in index.get(name, ()) if not others(row, item)]
-            for item in items
+            own((row for name in _names(item, short) for row in index.get(name, ())), item) for item in items
         ]
 
-    def others(row: Row, item: Item) -> bool:
-        return person is not None and _key(row[person]) != _key(item.person)
-
-    best = max(map(fitting, columns), key=lambda found: sum(map(bool, found)))
-    if any(best) or person is None:
-        return best
-    return [[row for row in rows if not others(row, item)] for item in items]
+    best = max(map(fitting, rows[0]), key=lambda found: sum(map(bool, found)))
+    return best if any(best) or person is None else [own(rows, item) for item in items]
 
 
-def _names(item: Item) -> Iterator[str]:
-    """The file with any number of its folders, with or without its extension; and its trial alone."""
+def _names(item: Item, short: bool) -> Iterator[str]:
+    """The file with any number of its folders, with or without its extension; if `short`, its trial too."""
     path = Path(_key(item.recording.info.name))
     stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
     for depth in range(len(path.parts)):
         yield from ("/".join([*path.parts[depth:-1], name]) for name in (path.name, stem))
     if named := sensor_file(path):
-        yield from (f"{named.person}__{named.trial}", named.trial)
-    else:
-        yield stem.removeprefix(f"{_key(item.person)}_")
+        yield f"{named.person}__{named.trial}"
+    if short:
+        yield named.trial if named else stem.removeprefix(f"{_key(item.person)}_")

@@ -43,7 +43,12 @@ def person_of(path: Path, folder: Path | None = None, stored: str | None = None)
 
 
 def find_recordings(
-    folder: Path, open_file: Opener, *, skip: Collection[Path] = (), public_alone: bool = False, within: Path | None = None
+    folder: Path,
+    open_file: Opener,
+    *,
+    skip: Collection[Path] = (),
+    public_alone: bool = False,
+    within: Path | None = None,
 ) -> list[Item]:
     """Every recording under `folder`, or in it if it is a file. Files that hold none are named in the log.
 

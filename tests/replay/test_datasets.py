@@ -1,14 +1,20 @@
 from collections import Counter
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from fogwatch.replay.datasets import find_items
+from fogwatch.replay.datasets import Item, find_items, find_recordings, person_of, together
+from fogwatch.replay.datasets.conditions import sheets_beside, with_conditions
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.timeline import LabelLog
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.recording import Block, Recording
+from fogwatch.rt.samples import Chunk, StreamInfo
 
 
 @pytest.mark.parametrize(
@@ -60,3 +66,111 @@ def test_a_folder_of_ones_own(tmp_path, caplog):
 def test_a_folder_without_labels(tmp_path):
     with pytest.raises(InputError, match="no labelled recording"):
         find_items(tmp_path, open_recordings)
+
+
+@pytest.mark.parametrize(
+    ("path", "stored", "person"),
+    [
+        ("study/anna/walk_1.csv", None, "anna"),
+        ("study/ben_walk.csv", None, "ben"),
+        ("study/ben__turn__left-ankle.csv", None, "ben"),
+        ("study/runs/s02r01.txt", None, "S02"),
+        ("study/anna/monday.fogwatch", "bed-3", "bed-3"),
+        ("study/anna/monday.fogwatch", "replay", "anna"),
+        ("study/20260302T120000Z_2.fogwatch", "patient", "patient"),
+    ],
+)
+def test_the_one_rule_for_people(path, stored, person):
+    assert person_of(Path(path), Path("study"), stored) == person
+
+
+def test_an_apps_files_are_one_recording(tmp_path):
+    chunk = simulate(duration_s=5).load().chunk
+    for name, unit in (("Accelerometer", "g"), ("Gyroscope", "deg/s")):
+        header = ",".join(["time (s)", *(f"{axis} ({unit})" for axis in "xyz")])
+        values = np.column_stack([chunk.t_s, chunk.acc_g[:, 0]])
+        np.savetxt(tmp_path / f"p1_{name}.csv", values, delimiter=",", header=header, comments="")
+    (item,) = find_recordings(tmp_path, open_recordings)
+    assert (item.person, item.recording.info.acc, item.recording.info.gyro) == ("p1", True, True)
+
+
+def sensor(name, t_s, started_at=None):
+    """Its x axis tells the time since its first sample. It is frozen from 10 to 20 s after that."""
+    own_s = t_s - t_s[0]
+    chunk = Chunk(t_s, np.stack([own_s, np.ones_like(t_s), np.zeros_like(t_s)], axis=1)[:, None])
+    info = StreamInfo(name=f"p__t__{name}.csv", rate_hz=1 / np.median(np.diff(t_s)), started_at=started_at)
+    return Item("own", "p", Recording.of(info, Block(chunk, ((own_s >= 10) & (own_s < 20)).astype(np.int8))))
+
+
+def test_the_files_of_a_trial_are_joined_on_their_clock():
+    fast, slow = np.arange(0, 200, 1 / 64), np.arange(5, 100, 1 / 32)
+    fast = fast[(fast < 90) | (fast >= 170)]
+    (trial,) = together([sensor("left", fast), sensor("right", slow)])
+    block = trial.recording.load()
+    t_s, x = block.chunk.t_s, block.chunk.acc_g[:, :, 0]
+    assert trial.recording.info.name == "p__t"
+    np.testing.assert_allclose(x[:, 0], np.where((t_s < 90) | (t_s >= 170), t_s, np.nan))
+    np.testing.assert_allclose(x[:, 1], np.where((t_s >= 5) & (t_s < 100), t_s - 5, np.nan))
+    assert np.diff(t_s).max() == pytest.approx(70, abs=0.1)
+    assert t_s[block.freeze == 1][[0, -1]] == pytest.approx([10, 25], abs=0.05)
+
+
+def test_dated_files_are_joined_by_their_dates():
+    t_s, noon = np.arange(0, 70, 0.02), datetime(2026, 3, 2, 12, tzinfo=UTC)
+    (trial,) = together([sensor("a", t_s, noon + timedelta(seconds=3.3)), sensor("b", t_s, noon)])
+    x = trial.recording.load().chunk.acc_g[:, :, 0]
+    assert np.nanmean(x[:, 1] - x[:, 0]) == pytest.approx(3.3)
+
+
+def conditions(tmp_path, names, sheet, by="state"):
+    (tmp_path / "sheet.csv").write_text(sheet)
+    recording = simulate(duration_s=1)
+    items = [
+        Item(
+            "own", person_of(Path(name), Path()), replace(recording, info=replace(recording.info, name=name))
+        )
+        for name in names
+    ]
+    return [item.condition[by.lower()] for item in with_conditions(items, [by], [tmp_path / "sheet.csv"])]
+
+
+@pytest.mark.parametrize(
+    ("names", "sheet"),
+    [
+        (["a_1.csv", "a_2.csv"], "File;State\nA_1;on\na_2.csv;off\n"),
+        (["a/walk.csv", "b/walk.csv"], "file,state\na\\walk.csv,on\nb/walk,off\n"),
+        (["a/walk.csv", "b/walk.csv"], "subject,trial,state\na,walk,on\nb,walk,off\n"),
+        (["a__t1__back.csv", "a__t2__back.csv"], "person,trial,state\na,t1,on\na,t2,off\nb,t1,off\n"),
+        (["1_1.csv", "1_2.csv"], "participant,walk,state\n1,1,on\n1,2,off\n2,1,off\n"),
+        (["1_a.csv", "2_a.csv"], "file,visit,state\n1_a,2,on\n2_a,1,off\n"),
+        (["a_1.csv", "b_1.csv"], "id,age,state\na,70,on\nb,71,off\n"),
+    ],
+)
+def test_sheets_of_trials_as_people_keep_them(tmp_path, names, sheet):
+    assert conditions(tmp_path, names, sheet) == ["on", "off"]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "message"),
+    [
+        ("file,dose\na_1,1\n", "Give --by one of file, dose"),
+        ("file,state\nc_1,on\n", "no row names one of the recordings"),
+        ("file,state\na_1,on\na_1,off\n", "has state off and on"),
+    ],
+)
+def test_a_sheet_that_does_not_fit(tmp_path, sheet, message):
+    with pytest.raises(InputError, match=message):
+        conditions(tmp_path, ["a_1.csv"], sheet)
+
+
+def test_a_trial_without_a_row_is_named(tmp_path, caplog):
+    assert conditions(tmp_path, ["a_1.csv", "a_2.csv"], "file,state\na_1,on\n") == ["on", "not stated"]
+    assert "a_2.csv" in caplog.text
+
+
+def test_tdcsfogs_own_sheet(data):
+    paths = [data / "tdcsfog/train/tdcsfog/003f117e14.csv", data / "tdcsfog/train/defog/509a9830a6.csv"]
+    items = [item for path in paths for item in find_items(path, open_recordings)]
+    for sheets in (sheets_beside(paths, ["Medication"]), sheets_beside([data / "tdcsfog"], ["Medication"])):
+        got = with_conditions(items, ["Medication", "Visit"], sheets)
+        assert [tuple(item.condition.values()) for item in got] == [("on", "3"), ("on", "1")]

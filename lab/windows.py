@@ -63,7 +63,9 @@ def labelled_windows(
         selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, tiers=tiers)
         parts = [part for item in selection.labelled() for part in _cut(item, kind, every)]
     if not sum(len(part.freeze) for part in parts):
-        raise InputError("no labelled window has a usable signal", "`fogwatch replay` names a sensor's faults.")
+        raise InputError(
+            "no labelled window has a usable signal", "`fogwatch replay` names a sensor's faults."
+        )
     return LabelledWindows(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -95,6 +95,7 @@ def _delays(axes: Axes, runs: Sequence[Run]) -> None:
 def _timeline(run: Run) -> dict[str, Any]:
     """Plain SVG paths: a figure for each of a thousand recordings would take minutes."""
     t, low, high = run.outline[~np.isnan(run.outline).any(axis=1)].T
+    low[:-1], high[:-1] = np.minimum(low[:-1], high[1:]), np.maximum(high[:-1], low[1:])  # one unbroken line
     length_s = max(run.duration_s, 1.0)
     limit, signal = (
         (_TOP_G, "acceleration, 0 to {:g} g") if run.info.acc else (_TOP_DPS, "rotation, 0 to {:g} deg/s")

@@ -23,9 +23,14 @@ COLUMNS = {
     "caught": ("Caught", "{:.0%}"),
     "caught_by_chance": ("By\nchance", "{:.0%}"),
     "already_on": ("Already\non", "{:.0%}"),
-    "median_delay_s": ("Delay\ns", "{:.1f}"),
+    "median_delay_s": ("Delay,\ns", "{:.1f}"),
     "false_alerts_per_hour": ("False\n/hour", "{:.1f}"),
 }
+
+
+def heading(key: str) -> str:
+    """On one line."""
+    return COLUMNS[key][0].replace("-\n", "").replace("\n@", "@").replace("\n", " ")
 
 
 def cell(row: Mapping[str, Any], key: str) -> str:
@@ -89,8 +94,8 @@ def person(row: Mapping[str, Any]) -> str:
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
     """The columns after the first `text_columns` hold numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index < text_columns else "right")
+    for index, name in enumerate(headings):
+        table.add_column(name, justify="left" if index < text_columns else "right")
     for row in rows:
         table.add_row(*row)
     with_room = out.options.update_width(1000)  # a narrow terminal wraps; it must not cut digits off
@@ -103,7 +108,7 @@ def print_tables(result: Mapping[str, Any]) -> None:
         out.print(f"{title(group)}: {result['detector']} detector", style="bold")
         rows = [*((person(row), row) for row in group["people"]), ("pooled", group["pooled"])]
         print_table(
-            ["Person", *(heading for heading, _ in COLUMNS.values())],
+            ["Person", *(lines for lines, _ in COLUMNS.values())],
             ([name, *(cell(row, key) for key in COLUMNS)] for name, row in rows),
         )
         out.print(remarks(group) + "\n")

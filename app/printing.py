@@ -11,6 +11,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 _MOST_WAITING = 10_000
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -26,8 +29,8 @@ class Printer:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Future[None]]] = queue.SimpleQueue()
-        self._last: Future[None] | None = None
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Future[Any]]] = queue.SimpleQueue()
+        self._last: Future[Any] | None = None
         self._lock = threading.Lock()
 
     @property
@@ -53,16 +56,16 @@ class Printer:
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python complains as it exits
                 raise
 
-    async def run(self, job: Callable[[], object]) -> None:
+    async def run(self, job: Callable[[], Result]) -> Result:
         """Call something that prints to this stream, and wait for it without holding up the loop."""
-        await asyncio.wrap_future(self._submit(job))
+        return await asyncio.wrap_future(self._submit(job))
 
     def drain(self, timeout_s: float | None) -> None:
         if self._last:
             wait([self._last], timeout_s)
 
-    def _submit(self, job: Callable[[], object]) -> Future[None]:
-        done = Future[None]()
+    def _submit(self, job: Callable[[], Result]) -> Future[Result]:
+        done = Future[Result]()
         done.set_running_or_notify_cancel()  # what is queued gets written, even if nobody waits any more
         with self._lock:
             if self._last is None:
@@ -75,11 +78,11 @@ class Printer:
         while True:
             job, done = self._jobs.get()
             try:
-                job()
+                result = job()
             except Exception as error:
                 done.set_exception(error)
             else:
-                done.set_result(None)
+                done.set_result(result)
 
 
 stdout, stderr = Printer("stdout"), Printer("stderr")

@@ -13,7 +13,7 @@ from .printing import stderr, stdout
 Result = TypeVar("Result")
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_LAST_WORDS_S = 2.0
+_LAST_WORDS_S = 1.0
 
 
 def leave_at_once(_number: int, _frame: object) -> None:

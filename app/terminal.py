@@ -1,5 +1,6 @@
 """Events for a person at the terminal, or as JSON lines for a program."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -21,6 +22,11 @@ class _PlainConsole(Console):
 
     def render_str(self, text: str, **options: Any) -> Text:
         return super().render_str(printable(text), **options)
+
+    def on_broken_pipe(self) -> None:
+        """Nobody reads this stream any more, which is no reason to stop."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
 
 out = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=True)

@@ -2,8 +2,9 @@
 
 import asyncio
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,9 @@ from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..reports.pages import write_csv
 from ..running import run_until_stopped
-from ..saving import check_output, staged
+from ..saving import Guard
 from ..terminal import TerminalSink, err, out
-from ..trial.conductor import Conductor, Plan
+from ..trial.conductor import Conductor, TrialPlan
 from ..trial.display import Display
 
 
@@ -75,55 +76,53 @@ def command(
     person = Patient(id=checked_id(patient), detection=Detection(onset=onset), sensors=sensors)
     outputs = validated(Outputs, tables)
     output = output or Path(f"trials-{person.id}-{datetime.now():%Y%m%d-%H%M%S}.csv")
-    check_output(output, [], overwrite=overwrite)
+    table = Guard([], overwrite=overwrite).table(output, "-o")
     if outputs.record.path and outputs.record.path.expanduser().resolve() == output.resolve():
         raise InputError("-o and --record name the same file", "Give each its own.", output)
-    with staged(output):
-        pass  # a folder that cannot be written to shows now, not after the first trial
 
     console = err if as_json else out
     display, rows = Display(console, trials), list[dict[str, Any]]()
 
-    def keep(result: Event) -> None:
+    async def keep(result: Event) -> None:
         rows.append(_row(len(rows) + 1, result, onset))
-        display.result(rows[-1])
-        with staged(output) as folder:  # after every trial, so that stopping early loses none
-            write_csv(folder / output.name, rows)
+        with table.writing() as temporary:  # after every trial, so that stopping early loses none
+            write_csv(temporary, rows)
+        await display.printer.run(partial(display.result, rows[-1]))
 
     responder = SimulatedResponder(random.getrandbits(32) if seed is None else seed)
-    plan = Plan(trials=trials, pause_s=pause, window_s=onset.window_s, seed=seed)
+    plan = TrialPlan(trials=trials, pause_s=pause, window_s=onset.window_s, seed=seed)
     try:
         with display.open():
             source = responder if simulate else merged(sensors)
             run_until_stopped(_test(plan, person, source, outputs, display, keep, as_json))
     finally:
-        if rows:
+        if rows and not display.printer.busy:  # or it has stalled
             display.summary(rows)
             console.print(f"The table is in {output}.")
-    if not rows:
+    if not rows and not display.printer.busy:
         console.print("No trial was finished, so no table was saved.")
 
 
 async def _test(
-    plan: Plan,
+    plan: TrialPlan,
     person: Patient,
     source: Source,
     outputs: Outputs,
     display: Display,
-    keep: Callable[[Event], None],
+    keep: Callable[[Event], Awaitable[None]],
     as_json: bool,
 ) -> None:
     simulated = source if isinstance(source, SimulatedResponder) else None
     session = Session(patients=[person], live=True, simulated=bool(simulated))
     cued = WithGoSignals(source, exclusive=True)
-    conductor = Conductor(plan, person.id, cued, session.runtime, display.cue)
+    conductor = Conductor(plan, person.id, cued, session.runtime, display.show)
 
     def pipeline(info: StreamInfo) -> Pipeline:
         return Pipeline(info, None, patient=person.id, analyses=person.detection.onset.analyses(info))
 
     async def conduct() -> None:
         for number in range(1, plan.trials + 1):
-            keep(await conductor.trial(number, simulated.see_go if simulated else lambda _: None))
+            await keep(await conductor.trial(number, simulated.see_go if simulated else lambda _: None))
         if outputs.record.path:
             await asyncio.sleep(plan.window_s)  # other filters and rules will need the whole last trial
 

@@ -2,8 +2,9 @@
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 
 import click
 
@@ -11,6 +12,7 @@ from ...rt.errors import InputError
 from ...rt.live.inbox import Sink
 from ..config.settings import Section
 from ..running import run_until_stopped as run_until_stopped
+from . import systemd
 from .outputs import cue, dashboard, lsl, metrics, mqtt, record
 from .outputs.cue import Cue
 from .outputs.dashboard import Dashboard
@@ -46,8 +48,7 @@ class Outputs(Section):
                 for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics):
                     sinks += await stack.enter_async_context(output.open(session))
                 gc.freeze()  # a full collection of what start-up left would stall alerts for tens of ms
-                chores = {"the supervisor": session.supervisor.run} if session.live else {}
-                async with session.runtime.feeding(sinks, chores):
+                async with session.runtime.feeding(sinks, _chores(session)):
                     yield
         except asyncio.CancelledError:
             _check_complete(session, stopped=True)
@@ -57,6 +58,11 @@ class Outputs(Section):
 
 def _is_on(page: Dashboard) -> bool:
     return bool(page.model_fields_set) if page.enabled is None else page.enabled
+
+
+def _chores(session: Session) -> dict[str, Callable[[], Awaitable[None]]]:
+    feed_watchdog = partial(systemd.feed_watchdog, session.runtime)
+    return {"the supervisor": session.supervisor.run, "the watchdog": feed_watchdog} if session.live else {}
 
 
 def _check_complete(session: Session, *, stopped: bool) -> None:

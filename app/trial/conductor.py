@@ -2,8 +2,7 @@
 
 import asyncio
 import random
-import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -29,7 +28,7 @@ class Phase(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class TrialPlan:
     trials: int
     pause_s: float
     window_s: float
@@ -37,15 +36,15 @@ class Plan:
 
 
 class Conductor:
-    """A sink too, since outcomes come back as events. `show` returns once the person can see the phase."""
+    """A sink too, since outcomes come back as events. `show` returns when the person could see the phase."""
 
     def __init__(
         self,
-        plan: Plan,
+        plan: TrialPlan,
         patient: str,
         source: WithGoSignals,
         runtime: Runtime,
-        show: Callable[[int, Phase], None],
+        show: Callable[[int, Phase], Awaitable[float]],
     ) -> None:
         self.feed = Feed(name="the cued test", patient=patient)
         self._plan = plan
@@ -63,17 +62,16 @@ class Conductor:
 
     async def trial(self, number: int, on_go: Callable[[float], object]) -> Event:
         """The event with the trial's outcome."""
-        self._show(number, Phase.REST)
+        await self._show(number, Phase.REST)
         await asyncio.sleep(self._plan.pause_s if number > 1 else BASELINE_S)
         origin_s = await self._signal(number)
-        self._show(number, Phase.WARNING)
+        await self._show(number, Phase.WARNING)
         self._publish(phase=Phase.WARNING.value, trial=number)
         await asyncio.sleep(WARNING_S)
-        self._show(number, Phase.WAIT)
+        await self._show(number, Phase.WAIT)
         await asyncio.sleep(self._random.uniform(*WAIT_S))
 
-        self._show(number, Phase.GO)
-        go_s = time.monotonic()
+        go_s = await self._show(number, Phase.GO)
         self._source.waiting.append(go_s)
         on_go(go_s)
         go_t = round(go_s - origin_s, 6)
@@ -98,7 +96,7 @@ class Conductor:
             if age_s is not None and age_s < _SILENT_S and self._source.first_s is not None:
                 return self._source.first_s
             if not said:
-                self._show(number, Phase.NO_SIGNAL)
+                await self._show(number, Phase.NO_SIGNAL)
             said = True
             await asyncio.sleep(0.1)
 

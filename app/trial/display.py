@@ -1,7 +1,9 @@
 """What the person and the examiner see of a cued test."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from rich.text import Text
 from ...models.onset.trials import EXPLANATIONS, Outcome
 from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
+from ..printing import stderr, stdout
 from ..terminal import describe
 from .conductor import Phase
 
@@ -32,6 +35,7 @@ class Display:
     feed = Feed(name="the terminal")
 
     def __init__(self, console: Console, trials: int) -> None:
+        self.printer = stderr if console.stderr else stdout
         self._console = console
         self._trials = trials
         self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -43,7 +47,17 @@ class Display:
         try:
             yield
         finally:
-            self._live.stop()
+            if not self.printer.busy:
+                self._live.stop()
+
+    async def show(self, number: int, phase: Phase) -> float:
+        """Return when the phase appeared, by `time.monotonic`."""
+
+        def draw() -> float:
+            self.cue(number, phase)
+            return time.monotonic()
+
+        return await self.printer.run(draw)
 
     def cue(self, number: int, phase: Phase) -> None:
         words, style = _CUES[phase]
@@ -73,4 +87,4 @@ class Display:
         async for item in inbox:
             technical = isinstance(item, Event) and item.type in (EventType.SENSOR, EventType.GATEWAY)
             if isinstance(item, Event) and technical and (line := describe(item, wall_time=True)):
-                self._console.print(line)
+                await self.printer.run(partial(self._console.print, line))

@@ -42,14 +42,11 @@ class Decider:
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
         self._alarms, findings = old._alarms, list[Finding]()
-        if old._signals == self._signals:
+        if (old._signals, old._info.name) == (self._signals, self._info.name):
             self._conditions = old._conditions
             return findings
-        for (name, _), condition in zip(old._signals, old._conditions, strict=True):
-            if condition in _FAULTS:
-                findings += self._tell(t, _FAULTS[condition][0], False, "The sensors have changed.", name)
         for alarm in self._alarms:
-            if alarm.alarm and alarm.sensor != self._info.name:
+            if alarm.alarm and (alarm.sensor != self._info.name or alarm.alarm in dict(_FAULTS.values())):
                 findings += self._tell(t, alarm.alarm, False, "The sensors have changed.", alarm.sensor)
         return findings
 

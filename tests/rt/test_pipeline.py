@@ -9,6 +9,7 @@ from fogwatch.models.freeze import load_detector
 from fogwatch.rt.decide.episodes import EpisodeRule
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.filters import FilterKind
+from fogwatch.rt.health import AlarmSet
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement
 from support.cli import comparable
@@ -164,3 +165,48 @@ def test_a_patient_id_is_checked(patient):
 def test_a_rate_out_of_range_is_refused(rate_hz):
     with pytest.raises(InputError, match="25 to 1000 Hz"):
         Pipeline(replace(INFO, rate_hz=rate_hz), None)
+
+
+def test_a_caller_may_refill_one_buffer():
+    pipeline, events = Pipeline(INFO, load_detector("freeze-index", INFO)), []
+    t_s, acc_g = np.empty(4), np.empty((4, 1, 3))
+    for row in range(0, len(CLEAN), 4):
+        t_s[:], acc_g[:] = CLEAN.t_s[row : row + 4], CLEAN.acc_g[row : row + 4]
+        events += pipeline.push(Chunk(t_s, acc_g)).events
+    assert comparable(events + pipeline.stop().events) == comparable(run(INFO, CLEAN)[0])
+
+
+def test_an_analysis_that_fails_is_an_alarm_and_freezes_are_still_detected():
+    class Frail:
+        def push(self, chunk):
+            return [] if chunk.t_s[0] > 11 else 1 / 0
+
+        def interrupt(self):
+            return []
+
+    pipeline = Pipeline(INFO, load_detector("freeze-index", INFO), analyses=[Frail()])
+    updates = [pipeline.push(CLEAN.slice(row, row + 64)) for row in range(0, len(CLEAN), 64)]
+    events = [event.to_dict() for update in (*updates, pipeline.stop()) for event in update.events]
+    assert [(e["alarm"], e["active"]) for e in of_type(events, "sensor")] == [
+        ("analysis", True),
+        ("analysis", False),
+    ]
+    assert comparable(e for e in events if e["type"] != "sensor") == comparable(run(INFO, CLEAN)[0])
+
+
+@pytest.mark.parametrize(
+    "later", [{"placements": (Placement.ANKLE,)}, {"rate_hz": 63.9}, {"name": "renamed"}]
+)
+def test_no_alarm_outlasts_a_change_of_sensors(later):
+    info = replace(INFO, placements=(Placement.ANKLE, Placement.THIGH), gyro=False)
+    both = overwritten(Chunk(CLEAN.t_s, np.repeat(CLEAN.acc_g, 2, axis=1)), 0, 6, 0.0, sensor=1)
+    old, new, alarms = Pipeline(info, None), Pipeline(replace(info, **later), None), AlarmSet()
+
+    def active(*updates):
+        for event in (event for update in updates for event in update.events):
+            alarms.take(event)
+        return {alarm.details["alarm"] for alarm in alarms}
+
+    assert active(old.push(both.slice(0, 6 * 64)), old.push(Chunk.interruption())) == {"flat", "stale"}
+    rest = both.slice(7 * 64, len(both)).sensor(*range(len(new.info.placements)))
+    assert active(new.take_over(old), new.push(rest)) == set()

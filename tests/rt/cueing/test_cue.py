@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -304,3 +305,23 @@ async def test_a_freeze_pulses_the_motor_of_an_emulated_board(monkeypatch):
             await until(lambda: len(board.pulses_ms) >= 2, timeout_s=90)
     assert set(board.pulses_ms) == {120}
     assert heard.details("cue")[-1]["command"] == "stop"
+
+
+def test_cadence_agrees_with_reference_steps(data):
+    """The figures in docs/cueing.md. Run with -s to see them."""
+    errors_bpm, walking = [], 0
+    for path in sorted(data.glob("steps/*.csv")):
+        table = pd.read_csv(path)
+        t_s, acc_g = table.time_s.to_numpy(), table.filter(like="acc_").to_numpy()
+        for end_s in range(5, int(t_s[-1]) + 1):
+            rows = (end_s - 5 <= t_s) & (t_s < end_s)
+            steps_s = np.diff(t_s[rows & (table.heel_strike == 1)])
+            if len(steps_s) >= 4 and steps_s.max() < 1.5:
+                walking += 1
+                if bpm := cadence_bpm(t_s[rows], acc_g[rows]):
+                    errors_bpm.append(bpm - 60 / steps_s.mean())
+    print(walking, len(errors_bpm), np.mean(errors_bpm), np.percentile(np.abs(errors_bpm), [50, 100]))
+    assert len(errors_bpm) >= 30
+    assert abs(np.mean(errors_bpm)) < 1.5
+    assert np.median(np.abs(errors_bpm)) < 2.5
+    assert np.abs(errors_bpm).max() < 9

@@ -16,6 +16,7 @@ _PLACES = {
     Placement.THIGH: "thigh",
     Placement.BACK: "back|trunk|hip|lumbar|waist",
     Placement.WRIST: "wrist|hand",
+    Placement.POCKET: "pocket",
 }
 _AXIS = r"(?<![a-z])[xyz](?![a-z])|[xyz]$"
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from .library import liblsl
+from .library import checked_liblsl, liblsl
 
 TIMEOUT_S = 1.0
 """For any one exchange with a sender."""
@@ -70,8 +70,9 @@ class Finder:
 
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
+        lsl = checked_liblsl()
         with _lock:
-            self._resolver = next(iter(_resolvers), None) or liblsl().ContinuousResolver()
+            self._resolver = next(iter(_resolvers), None) or lsl.ContinuousResolver()
             _resolvers.add(self._resolver)
 
     def matches(self) -> list[Stream]:
@@ -90,7 +91,7 @@ def in_full(stream: Stream) -> Stream | None:
 
 
 async def scan(timeout_s: float = 2.0) -> list[Stream]:
-    """Raises `InputError` if liblsl is missing."""
+    """Raises `InputError` if liblsl is missing or its settings are faulty."""
     finder = Finder(Wanted())
     await asyncio.sleep(timeout_s)
     heard = sorted(finder.matches(), key=lambda stream: stream.sender)

@@ -35,7 +35,7 @@ class Inlet:
         """What to add to the sender's stamps, if they come from its LSL clock."""
         self._stream = stream
         self._finder = finder
-        self._local_s = lsl_minus_monotonic_s()
+        self._to_lsl_s = 0.0
         self._synced = False
         try:
             self._inlet = liblsl().StreamInlet(stream.handle, recover=False, as_numpy=True)
@@ -59,8 +59,7 @@ class Inlet:
         except RuntimeError as error:
             raise OutletGone from error
         now_s = time.monotonic()
-        if now_s >= self._sync_due_s:
-            self._sync(now_s)
+        self._sync(now_s)
         if len(stamps_s):
             self._alive_s = now_s
             return Pulled(values, stamps_s, now_s)
@@ -71,8 +70,10 @@ class Inlet:
         return None
 
     def _sync(self, now_s: float) -> None:
-        with suppress(RuntimeError):  # not known yet; waiting for it would hold up the samples
-            to_monotonic_s = self._inlet.time_correction(0.0) - self._local_s
-            if abs(to_monotonic_s - self.to_monotonic_s) > 5e-4:  # less is the estimate's own noise
-                self.to_monotonic_s = to_monotonic_s
-            self._synced, self._sync_due_s = True, now_s + 1.0
+        if now_s >= self._sync_due_s:
+            with suppress(RuntimeError):  # not known yet; waiting for it would hold up the samples
+                self._to_lsl_s = self._inlet.time_correction(0.0)
+                self._synced, self._sync_due_s = True, now_s + 1.0
+        to_monotonic_s = self._to_lsl_s - lsl_minus_monotonic_s()
+        if abs(to_monotonic_s - self.to_monotonic_s) > 5e-4:  # less is the estimate's own noise
+            self.to_monotonic_s = to_monotonic_s

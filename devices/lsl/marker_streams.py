@@ -10,7 +10,7 @@ from ...rt.clock.stamped import FOREIGN_S
 from ..worker import in_thread
 from .finding import Finder, Wanted, in_full
 from .inlet import TICK_S, Inlet, OutletGone, Pulled
-from .library import liblsl, lsl_minus_monotonic_s
+from .library import checked_liblsl, lsl_minus_monotonic_s
 from .source import GRACE_S
 
 log = logging.getLogger(__name__)
@@ -19,16 +19,15 @@ _AHEAD_S = 3600.0  # a file that is played fast stamps its markers ahead, as it 
 
 
 class MarkerOutlet:
-    """Raises `InputError` if liblsl is missing. The stream ends with `close`."""
+    """Raises `InputError` if liblsl is missing or its settings are faulty. The stream ends with `close`."""
 
     def __init__(self, name: str) -> None:
-        lsl = liblsl()
+        lsl = checked_liblsl()
         info = lsl.StreamInfo(name, "Markers", 1, lsl.IRREGULAR_RATE, lsl.cf_string, f"fogwatch:{name}")
         self._outlet = lsl.StreamOutlet(info)
-        self._local_s = lsl_minus_monotonic_s()
 
     def push(self, text: str, t_s: float) -> None:
-        self._outlet.push_sample([text], t_s + self._local_s)
+        self._outlet.push_sample([text], t_s + lsl_minus_monotonic_s())
 
     async def drain(self) -> None:
         """Give consumers time for the last markers: closing throws away what they have not taken."""

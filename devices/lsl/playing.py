@@ -49,7 +49,7 @@ async def play(recording: Recording, name: str, speed: float = 1.0, *, wait_s: f
 
 
 async def _send(recording: Recording, outlet: Any, go: MarkerOutlet, speed: float) -> None:
-    first_s, began_s, local_s = math.nan, 0.0, lsl_minus_monotonic_s()
+    first_s, began_s = math.nan, 0.0
     for chunk in _pieces(recording, _TICK_S * speed):
         if math.isnan(first_s):
             first_s, began_s = float(chunk.t_s[0]), time.monotonic()
@@ -62,7 +62,7 @@ async def _send(recording: Recording, outlet: Any, go: MarkerOutlet, speed: floa
         await asyncio.sleep(due_in_s)
         parts = [chunk.acc_g] if chunk.gyro_dps is None else [chunk.acc_g, chunk.gyro_dps]
         values = np.concatenate(parts, axis=2).reshape(len(chunk), -1)
-        stamps_s = (chunk.t_s - first_s + began_s + local_s).tolist()
+        stamps_s = (chunk.t_s - first_s + began_s + lsl_minus_monotonic_s()).tolist()
         outlet.push_chunk(values, stamps_s if len(chunk) > 1 else stamps_s[0])
 
 

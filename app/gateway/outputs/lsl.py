@@ -6,17 +6,14 @@ from contextlib import asynccontextmanager, closing
 from pydantic import Field
 
 from ....devices.lsl import MarkerOutlet
-from ....rt.events import Event, EventType
-from ....rt.live.inbox import Feed, Inbox
-from ....rt.protocols import Sink
+from ....rt.events import Event
+from ....rt.live.inbox import Feed, Inbox, Sink
 from ...config.settings import Flag, Section, flag
 from ..session import Session
 
 FLAGS: list[Flag] = [
     flag("--lsl-markers", "lsl.markers", metavar="NAME", help="Publish the events as an LSL marker stream.")
 ]
-
-_ON_SIGNAL_TIME = {EventType.FREEZE_START, EventType.FREEZE_END, EventType.ONSET, EventType.TREMOR}
 
 
 class Lsl(Section):
@@ -29,28 +26,19 @@ class Lsl(Section):
             yield []
             return
         with closing(MarkerOutlet(self.markers)) as outlet:
-            yield [MarkerSink(outlet, session)]
+            yield [MarkerSink(outlet)]
             await outlet.drain()
 
 
 class MarkerSink:
-    """Each marker is the event's JSON."""
+    """Each marker is the event's JSON. A live finding bears the time of its newest sample."""
 
     feed = Feed(name="the LSL marker stream")
 
-    def __init__(self, outlet: MarkerOutlet, session: Session) -> None:
+    def __init__(self, outlet: MarkerOutlet) -> None:
         self._outlet = outlet
-        self._session = session
 
     async def run(self, inbox: Inbox) -> None:
         async for event in inbox:
             if isinstance(event, Event):
-                self._outlet.push(event.to_json(), self._instant_s(event, inbox.queued_at_s))
-
-    def _instant_s(self, event: Event, raised_s: float) -> float:
-        """A live finding bears its newest sample's time; anything else, the moment it was raised."""
-        watch = self._session.runtime.watches.get(event.patient)
-        origin_s = watch.pipeline.origin_s if watch and watch.pipeline else None
-        if self._session.live and origin_s is not None and event.type in _ON_SIGNAL_TIME:
-            return origin_s + event.t
-        return raised_s
+                self._outlet.push(event.to_json(), inbox.queued_at_s)

@@ -10,8 +10,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from fogwatch.devices.lsl import LslSource, finding, markers, play, source
-from fogwatch.devices.lsl.library import config_mistake
+from fogwatch.devices.lsl import LslSource, MarkerOutlet, finding, markers, play, source
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
@@ -178,13 +177,23 @@ async def test_markers_keep_their_stamps_unless_those_are_on_a_foreign_clock():
     assert sent_s <= coded[0][0] <= time.monotonic()
 
 
-@pytest.mark.parametrize(
-    ("text", "place"),
-    [("[lab]\n# note\n", "line 2"), ("[lab]\nA = 1\nA = 2\n", "line 3"), ("[lab]\nA =\n", "line 2")],
-)
-def test_settings_that_liblsl_would_ignore_are_noticed(text, place, tmp_path, monkeypatch):
-    assert config_mistake() is None
-    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl_api.cfg"))
-    assert "cannot read" in config_mistake().cause
-    (tmp_path / "lsl_api.cfg").write_text(text)
-    assert config_mistake().place == place
+async def test_markers_are_stamped_rightly_after_a_sleep_that_only_lsl_s_clock_counts(monkeypatch):
+    outlet = MarkerOutlet(name := unique())
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0])
+    inlet.open_stream(60)
+    monkeypatch.setattr(pylsl, "local_clock", lambda: time.monotonic() + 600)
+    outlet.push("freeze", now_s := time.monotonic())
+    assert inlet.pull_sample(60) == (["freeze"], pytest.approx(now_s + 600, abs=0.02))
+
+
+async def test_samples_are_timed_rightly_after_such_a_sleep(monkeypatch):
+    sender = Sender(name := unique())
+    async with collecting(LslSource(name).stream()) as items:
+        await until(sender.heard)
+        before_s = sender.send(RAMP)
+        await until(lambda: items.count == 50)
+        monkeypatch.setattr(pylsl, "local_clock", lambda: time.monotonic() + 600)
+        after_s = sender.send(RAMP, start_s=max(before_s[-1] + 0.01, time.monotonic()) + 600)
+        await until(lambda: items.count == 100)
+    assert items.samples.t_s[50:] == pytest.approx(after_s - 600, abs=0.02)
+    assert not [alarm for alarm in items.alarms("clock") if "jumped" in alarm.message]

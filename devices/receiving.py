@@ -35,8 +35,8 @@ class Receiver:
 
     def __init__(self, info: StreamInfo, subject: str) -> None:
         self._info = info
-        self._alarms = SensorAlarms(info.name, subject)
-        self._decoder = Decoder(info, self._alarms)
+        self.alarms = SensorAlarms(info.name, subject)
+        self._decoder = Decoder(info, self.alarms)
         self._malformed_s = -math.inf
         self._flowing = False
 
@@ -44,14 +44,14 @@ class Receiver:
         try:
             items = self._decoder.push(batch)
         except InputError as error:
-            self._decoder = Decoder(self._info, self._alarms, self._decoder.newest_s)
-            return [*self._alarms.begin(Alarm.LOST, f"cannot be used: {error}", reworded=False)]
+            self.restart(self._info)
+            return [*self.alarms.begin(Alarm.LOST, f"cannot be used: {error}", reworded=False)]
         if not items:
             return []
         self._flowing = True
-        news = self._alarms.end(Alarm.LOST, "is sending.")
+        news = self.alarms.end(Alarm.LOST, "is sending.")
         if batch.arrived_s - self._malformed_s > SOUND_S:
-            news += self._alarms.end(Alarm.MALFORMED, "is readable again.")
+            news += self.alarms.end(Alarm.MALFORMED, "is readable again.")
         return [*news, *items]
 
     def go(self, stamp_s: float, arrived_s: float) -> None:
@@ -59,11 +59,15 @@ class Receiver:
 
     def malformed(self, problem: str) -> list[SourceItem]:
         self._malformed_s = time.monotonic()
-        return [*self._alarms.begin(Alarm.MALFORMED, problem, reworded=False)]
+        return [*self.alarms.begin(Alarm.MALFORMED, problem, reworded=False)]
 
-    def lost(self, problem: str) -> list[SourceItem]:
-        """The link is down. What comes after it may be another device, so its clock is learnt afresh."""
+    def lost(self, problem: str, *, same_clock: bool = False) -> list[SourceItem]:
+        """The link is down. Another device may come after it, unless it is known to be the `same_clock`."""
         ended, self._flowing = [Chunk.interruption()] if self._flowing else [], False
-        if ended:
-            self._decoder = Decoder(self._info, self._alarms, self._decoder.newest_s)
-        return [*ended, *self._alarms.begin(Alarm.LOST, problem)]
+        if not same_clock:
+            self.restart(self._info)
+        return [*self.alarms.begin(Alarm.LOST, problem), *ended]
+
+    def restart(self, info: StreamInfo) -> None:
+        """Learn the rate and the clock afresh. Times go on rising."""
+        self._info, self._decoder = info, Decoder(info, self.alarms, self._decoder.newest_s)

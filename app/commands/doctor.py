@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import aclosing, suppress
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -9,17 +10,25 @@ import click
 
 from ...devices import lsl, metamotion
 from ...devices.lsl.channels import summary
-from ...devices.lsl.library import config_file, config_mistake
+from ...devices.lsl.library import checked_liblsl
+from ...devices.lsl.settings import settings_file
+from ...devices.mqtt import MqttSource
+from ...devices.serial import SerialSource
 from ...rt.errors import InputError
+from ...rt.health import Health
 from ...rt.protocols import Source
+from ...rt.samples import StreamInfo
 from ..config import file as config
 from ..config import sources
 from ..config.settings import nested, with_flags
 from ..gateway.outputs import mqtt
 from ..gateway.outputs.mqtt import NO_BROKER, Mqtt
+from ..running import run_async
 from ..terminal import out
 
 LOOKING_S = 3.0
+LISTENING_S = 10.0
+"""A microcontroller may restart when its port is opened, and its rate takes 2 s to measure."""
 
 
 class Verdict(StrEnum):
@@ -27,6 +36,8 @@ class Verdict(StrEnum):
     FAULT = "FAULT"
     UNUSED = "unused"
     """It does not work, but these sensors do not need it."""
+    LATER = "later"
+    """Only `run` can tell."""
 
 
 class Check(NamedTuple):
@@ -50,7 +61,7 @@ def command(path: str | None, patient: str | None, **flags: Any) -> None:
         first = Check(Verdict.OK, "Configuration", f"{path or 'flags and defaults'}: {listed}")
     except InputError as error:
         plan, first = None, Check(Verdict.FAULT, "Configuration", str(error))
-    checks = [first, *asyncio.run(_examine(plan))]
+    checks = [first, *run_async(_examine(plan))]
     for verdict, what, detail in checks:
         out.print("".join(c if c.isprintable() else "?" for c in f"{verdict:7}{what:15} {detail}"))
     if any(check.verdict is Verdict.FAULT for check in checks):
@@ -58,16 +69,44 @@ def command(path: str | None, patient: str | None, **flags: Any) -> None:
 
 
 async def _examine(plan: config.Plan | None) -> list[Check]:
-    worn = [(e.id, sensor.source()) for e in (plan.patients if plan else ()) for sensor in e.sensors]
-    boards = [(id, source) for id, source in worn if not isinstance(source, lsl.LslSource)]
+    worn = [(e.id, sensor.source(e.id)) for e in (plan.patients if plan else ()) for sensor in e.sensors]
+    boards = [(id, source) for id, source in worn if isinstance(source, metamotion.MetaMotionSource)]
     streams = [(id, source) for id, source in worn if isinstance(source, lsl.LslSource)]
+    others = [pair for pair in worn if pair not in [*boards, *streams]]
     needs_lsl = bool(streams or not worn or (plan and plan.outputs.lsl.markers))
+    settings = plan.outputs.mqtt if plan else None
     groups = await asyncio.gather(
         _bluetooth(boards, needed=bool(boards or not worn)),
         _lsl(streams, needed=needs_lsl),
-        _broker(plan.outputs.mqtt if plan else None),
+        *(_listen(id, source, settings) for id, source in others if settings),
+        _broker(settings),
     )
     return [check for group in groups for check in group]
+
+
+async def _listen(patient: str, source: Source, settings: Mqtt) -> list[Check]:
+    """Waits for a microcontroller's samples, or for the reason why there are none."""
+    try:
+        if isinstance(source, MqttSource) and settings.broker:  # the embedded one is not running now
+            if broker := settings.remote():
+                source.use_broker(broker)
+        elif not isinstance(source, SerialSource):
+            return [Check(Verdict.LATER, patient, f"{source.name} can only connect once `run` has started")]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(LISTENING_S), aclosing(source.stream()) as items:
+                async for item in items:
+                    if isinstance(item, Health) and item.active:
+                        return [Check(Verdict.FAULT, patient, item.message)]
+                    if isinstance(item, StreamInfo):
+                        sends = "acceleration and rotation" if item.gyro else "acceleration"
+                        return [
+                            Check(Verdict.OK, patient, f"{source.name} sends {sends} at {item.rate_hz:g} Hz")
+                        ]
+    except InputError as error:
+        return [Check(Verdict.FAULT, patient, str(error))]
+    return [
+        Check(Verdict.FAULT, patient, f"{source.name} sends too few samples. Check the device's program.")
+    ]
 
 
 async def _bluetooth(wanted: Sequence[tuple[str, Source]], *, needed: bool) -> list[Check]:
@@ -89,13 +128,11 @@ async def _bluetooth(wanted: Sequence[tuple[str, Source]], *, needed: bool) -> l
 async def _lsl(wanted: Sequence[tuple[str, lsl.LslSource]], *, needed: bool) -> list[Check]:
     fault = Verdict.FAULT if needed else Verdict.UNUSED
     try:
-        major, minor = divmod(lsl.liblsl().library_version(), 100)
+        major, minor = divmod(checked_liblsl().library_version(), 100)
     except InputError as error:
         return [Check(fault, "LSL", str(error))]
-    if mistake := config_mistake():  # no scan, which would go out to the whole network
-        return [Check(fault, "LSL", str(mistake))]
     streams = await lsl.scan(LOOKING_S)
-    detail = f"liblsl {major}.{minor} with {config_file() or 'its defaults'}; streams found: {len(streams)}"
+    detail = f"liblsl {major}.{minor} with {settings_file() or 'its defaults'}; streams found: {len(streams)}"
     return [Check(Verdict.OK, "LSL", detail), *(_stream(id, source, streams) for id, source in wanted)]
 
 

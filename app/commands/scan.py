@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 
 import click
 
-from ...devices import lsl, metamotion
+from ...devices import lsl, metamotion, serial
 from ...devices.lsl.channels import Stated, layout_of, summary
 from ...rt.errors import InputError
+from ..running import run_async
 from ..terminal import err, out
 
 Found = TypeVar("Found")
@@ -23,18 +24,19 @@ Found = TypeVar("Found")
 @click.option("--blink", metavar="ADDRESS", help="Only flash this board's light, to tell it from the others.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(timeout_s: int, blink: str | None, as_json: bool) -> None:
-    """List the MetaMotion boards in range and the LSL streams on the network."""
+    """List the MetaMotion boards in range, the LSL streams on the network, and USB serial ports."""
     if blink is not None:
         err.print("Looking for the board. Its light flashes once it is reached.")
-        asyncio.run(metamotion.blink(blink))
+        run_async(metamotion.blink(blink))
         return
     err.print(f"Looking for {timeout_s} s...")
-    (boards, no_ble), (streams, no_lsl) = asyncio.run(_both(timeout_s))
+    (boards, no_ble), (streams, no_lsl) = run_async(_both(timeout_s))
     if as_json:
         found = {
             "schema": 1,
             "boards": [{"address": b.address, "name": b.name, "rssi_dbm": b.rssi} for b in boards],
             "streams": [_fields(stream) for stream in streams],
+            "ports": [{"port": port, "description": about} for port, about in serial.ports().items()],
             "problems": {kind: text for kind, text in (("bluetooth", no_ble), ("lsl", no_lsl)) if text},
         }
         click.echo(json.dumps(found))
@@ -45,6 +47,8 @@ def command(timeout_s: int, blink: str | None, as_json: bool) -> None:
     _section(
         "LSL streams", [line for stream in streams for line in _stream_lines(stream)] or [no_lsl or none]
     )
+    ports = [f"--serial {shlex.quote(port)}  {about}" for port, about in serial.ports().items()]
+    _section("USB serial ports", ports or ["None found. Use a cable that carries data, not power alone."])
 
 
 async def _both(

@@ -1,24 +1,32 @@
 """When a board's alarms begin and end. The two limits of loss differ, so that its alarm does not flicker."""
 
-from ...rt.errors import InputError
+from collections import Counter
+
 from ...rt.health import Alarm, Health
 from ..alarms import SensorAlarms
+from .faults import Unreachable
 
 HIGH_LOSS_PCT, LOW_LOSS_PCT = 3.0, 2.0
+LASTING = 5
+"""So many failures of one kind will not pass by themselves."""
 
 
 class BoardAlarms(SensorAlarms):
     def __init__(self, sensor: str) -> None:
         super().__init__(sensor, sensor)
-        self._causes: set[str] = set()
+        self._causes: Counter[str] = Counter()
 
-    def lost(self, error: InputError) -> list[Health]:
-        """Each cause is told once in an outage, however they alternate."""
+    def lost(self, error: Unreachable) -> list[Health]:
+        """Each cause is told once in an outage, and once more with a stronger remedy if it keeps coming."""
         self.loss_pct = None
-        if error.cause in self._causes:
+        self._causes[error.cause] += 1
+        if (count := self._causes[error.cause]) == 1:
+            problem = f"{error.cause}. {error.remedy}"
+        elif count == LASTING and error.if_it_lasts:
+            problem = f"{error.cause}, {count} times now. {error.if_it_lasts}"
+        else:
             return []
-        self._causes.add(error.cause)
-        return self.begin(Alarm.LOST, f"is lost: {error.cause}. {error.remedy} fogwatch keeps trying.")
+        return self.begin(Alarm.LOST, f"is lost: {problem} fogwatch keeps trying.")
 
     def live(self) -> list[Health]:
         self._causes.clear()

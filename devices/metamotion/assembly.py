@@ -1,5 +1,7 @@
 """From the frames of the accelerometer and the gyroscope to timed chunks."""
 
+import math
+
 import numpy as np
 
 from ...rt.clock import ArrivalClock
@@ -7,6 +9,8 @@ from ...rt.samples import MAX_GAP_S, Chunk, Floats
 from .protocol import Sensor
 
 GYRO_WAIT_S = 0.15
+GYRO_SILENT_S = 1.0
+"""After this long without a frame, the gyroscope is no longer waited for."""
 
 
 class Track:
@@ -16,6 +20,7 @@ class Track:
         clock.restart()
         self.sensor = sensor
         self.clock = clock
+        self.heard_s = -math.inf
         self.t_s: Floats = np.empty(0)
         self.values: Floats = np.empty((0, 3))
 
@@ -23,6 +28,7 @@ class Track:
         """False if the frame is not this sensor's."""
         if (values := self.sensor.decode(frame)) is None:
             return False
+        self.heard_s = at_s
         self.values = np.concatenate([self.values, values])
         self.t_s = np.concatenate([self.t_s, self.clock.push(at_s, len(values))])
         return True
@@ -56,7 +62,7 @@ class Assembler:
     def chunk(self, now_s: float) -> Chunk | None:
         """The samples that are ready. A silent gyroscope delays them a little, and never stops them."""
         ready = len(self.acc.t_s)
-        if self.gyro and ready:
+        if self.gyro and ready and now_s - self.gyro.heard_s < GYRO_SILENT_S:
             if self._waiting_since_s is None:
                 self._waiting_since_s = now_s
             if now_s - self._waiting_since_s < GYRO_WAIT_S:

@@ -52,7 +52,7 @@ async def blink(address: str) -> None:
             await link.open()
         if Module.LED not in link.modules:
             raise InputError("the board has no LED", "Tell it from the others by its signal strength.")
-        link.farewell = [protocol.LED_OFF]
+        link.on_close = [protocol.LED_OFF]
         await link.send(protocol.flashes(FLASHES, FLASH_PERIOD_MS // 2, FLASH_PERIOD_MS))
         await asyncio.sleep(FLASHES * FLASH_PERIOD_MS / 1000)
     except InputError as error:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import itertools
+import sys
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -20,6 +22,9 @@ if TYPE_CHECKING:
 CONNECT_S = 15.0
 REPLY_S = 2.0
 CLOSE_S = 3.0
+CONFIRM_EVERY = 10
+"""On macOS, writes that ask for no response are dropped once a queue is full. Waiting for the response to
+every tenth keeps it short, as MbientLab's own Apple SDK does."""
 
 
 class Link:
@@ -29,19 +34,24 @@ class Link:
         from bleak import BleakClient
 
         self.modules: dict[Module, Version] = {}
-        self.farewell: list[bytes] = []
-        """What `close` sends first, to leave the board idle."""
+        self.on_close: list[bytes] = []
+        """The commands that `close` sends first, to leave the board idle."""
         self._client = BleakClient(device, lambda _: self._changed.set(), timeout=CONNECT_S)
         self._frames: deque[tuple[float, bytes]] = deque(maxlen=100_000)
         self._changed = asyncio.Event()
+        self._writes = itertools.count(1)
+        self._writing = asyncio.Lock()
 
     async def open(self) -> None:
         """Connect, and learn which modules the board has."""
-        with explained():
+        with explained(connecting_to=self._client.address):
             await self._client.connect()
             services = {service.uuid for service in self._client.services}
             if protocol.SERVICE not in services and protocol.BOOTLOADER_SERVICE in services:
-                remedy = "Finish its firmware update with MbientLab's app."
+                remedy = (
+                    "Finish its firmware update with MbientLab's app. If it is finished, "
+                    f"make Linux look again: bluetoothctl remove {self._client.address}"
+                )
                 raise InputError("the board is in its bootloader (MetaBoot) and cannot measure", remedy)
             async with asyncio.timeout(CONNECT_S):
                 await self._client.start_notify(protocol.NOTIFY, self._receive)
@@ -61,8 +71,8 @@ class Link:
     async def _close(self) -> None:
         with suppress(Unreachable, TimeoutError):
             async with asyncio.timeout(CLOSE_S):
-                if self.farewell:
-                    await self.send([*self.farewell, protocol.HANG_UP])
+                if self.on_close:
+                    await self.send([*self.on_close, protocol.HANG_UP])
                     # Disconnecting from this end could discard commands that are still queued.
                     async with asyncio.timeout(REPLY_S / 2):
                         while True:
@@ -71,12 +81,21 @@ class Link:
             async with asyncio.timeout(CLOSE_S):
                 await self._client.disconnect()
 
+    async def forget(self) -> None:
+        """Do what `bluetoothctl remove` does, which clears a stuck connection and stale cached services."""
+        if sys.platform == "linux":
+            with suppress(Exception):
+                async with asyncio.timeout(CLOSE_S):
+                    await self._client.unpair()
+
     async def send(self, frames: Iterable[bytes]) -> None:
+        """Write commands, in order. Raises `Unreachable`."""
         for frame in frames:
             try:
                 with explained():
-                    async with asyncio.timeout(2 * REPLY_S):
-                        await self._client.write_gatt_char(protocol.COMMAND, frame, response=False)
+                    async with asyncio.timeout(2 * REPLY_S), self._writing:
+                        confirm = next(self._writes) % CONFIRM_EVERY == 0
+                        await self._client.write_gatt_char(protocol.COMMAND, frame, response=confirm)
             except Unreachable:
                 self._check()
                 raise
@@ -102,7 +121,7 @@ class Link:
                 for _, frame in await self.take(left_s):
                     if frame[:2] == request:
                         return frame
-        self.farewell = [protocol.RESET]
+        self.on_close = [protocol.RESET]
         raise Unreachable("the board is connected but does not answer", COME_CLOSER)
 
     async def read(self, characteristic: str) -> bytes:

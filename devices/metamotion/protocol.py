@@ -32,7 +32,9 @@ class Module(IntEnum):
     LED = 0x02
     ACCELEROMETER = 0x03
     HAPTIC = 0x08
+    DATA_PROCESSOR = 0x09
     SETTINGS = 0x11
+    BAROMETER = 0x12
     GYROSCOPE = 0x13
     AMBIENT_LIGHT = 0x14
     MAGNETOMETER = 0x15
@@ -63,6 +65,13 @@ _CHIPS = {
     (Module.ACCELEROMETER, 4): Chip("BMI270", 0x04, 0x05, 0, 0xA0, {2: 0, 4: 1, 8: 2, 16: 3}),
     (Module.GYROSCOPE, 0): Chip("BMI160", 0x05, 0x07, 1, 0x20, _GYRO_RANGES),
     (Module.GYROSCOPE, 1): Chip("BMI270", 0x04, 0x05, 0, 0x20, _GYRO_RANGES),
+}
+_OTHER_STOPS = {  # each module's own stop, then each of its subscriptions
+    Module.MAGNETOMETER: [b"\x01\x00", b"\x02\x00\x01", b"\x05\x00", b"\x09\x00"],
+    Module.BAROMETER: [b"\x04\x00\x00", b"\x01\x00", b"\x02\x00"],
+    Module.AMBIENT_LIGHT: [b"\x01\x00", b"\x03\x00"],
+    Module.DATA_PROCESSOR: [b"\x03\x00"],
+    Module.LED: [LED_OFF[1:]],
 }
 
 
@@ -143,7 +152,7 @@ def model_name(model: str, modules: Modules) -> str:
 
 
 def quiet(modules: Modules) -> list[bytes]:
-    """Stops the streams that an earlier program may have left on. Its logs and macros are kept."""
+    """Stops the streams that an earlier program left on. Its logs, macros and processors are kept."""
     frames = []
     if Module.FUSION in modules:  # first, because it drives the other sensors
         frames += [b"\x19\x01\x00", b"\x19\x03\x00\x7f", *(bytes([0x19, r, 0]) for r in range(0x04, 0x0B))]
@@ -151,9 +160,7 @@ def quiet(modules: Modules) -> list[bytes]:
         if sensor := Sensor.find(modules, module, 0, 0):
             frames += [*_switch_off(module), bytes([module, sensor.chip.plain_register, 0])]
             frames += [sensor.header + b"\x00"] if sensor.packed else []
-    if Module.MAGNETOMETER in modules:
-        frames += [*_switch_off(Module.MAGNETOMETER), b"\x15\x05\x00", b"\x15\x09\x00"]
-    return [*frames, LED_OFF] if Module.LED in modules else frames
+    return frames + [bytes([m]) + stop for m, stops in _OTHER_STOPS.items() if m in modules for stop in stops]
 
 
 def battery_pct(frame: bytes) -> int | None:

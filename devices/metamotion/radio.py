@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ...rt.errors import InputError
 from . import protocol
-from .faults import Unreachable, explained
+from .faults import RESTART, Unreachable, explained
 
 if TYPE_CHECKING:
     from bleak.backends.device import BLEDevice
@@ -79,7 +79,8 @@ class Radio:
                         "Bring it closer, check its battery, and close any app that is connected to it. "
                         "`fogwatch scan` lists the boards in reach."
                     )
-                    raise Unreachable("the board was not found", remedy)
+                    lasting = f"{remedy} If it lists none of them, the scan may be stuck: {RESTART}."
+                    raise Unreachable("the board was not found", remedy).lasting(lasting)
         finally:
             self._wanted.discard(address)
             self._found.pop(address, None)

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
+from dataclasses import replace
 
 from ...rt.clock import ArrivalClock
 from ...rt.errors import InputError
@@ -21,15 +22,22 @@ from .radio import Radio, checked_address
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+FORGET_AFTER = 3
+"""After so many failures to connect, the system is made to forget what it knows of the board."""
 SILENT_S = 4.0
 READING_EVERY_S = 10.0
 LONGEST_PULSE_S = 10.0
 FRAME_BUDGET_HZ = 100
 _TICK_S = 0.25
+_WITHOUT_GYRO = "Detection goes on with acceleration alone."
 
 
 class MetaMotionSource:
-    """A live `Source` and a `Haptic`. Raises `InputError` for a setting that no board has."""
+    """The board at `address`, as a live `Source` and a `Haptic`. It opens nothing until it is streamed.
+
+    A gyroscope that is missing or stops is reported, and acceleration goes on. `name` stands in events in
+    place of the address. Raises `InputError` for a rate or a range that no board has.
+    """
 
     live = True
 
@@ -40,12 +48,13 @@ class MetaMotionSource:
         placement: Placement | None = None,
         rate_hz: float = 100,
         range_g: float = 8,
-        gyro: bool = False,
+        gyro: bool = True,
         gyro_range_dps: float = 1000,
         name: str | None = None,
     ) -> None:
         self.address = checked_address(address)
         self.name = name or self.address
+        self.placement = placement
         _check("rate_hz", rate_hz, protocol.RATES_HZ)
         _check("range_g", range_g, protocol.RANGES_G)
         _check("gyro_range_dps", gyro_range_dps, protocol.RANGES_DPS)
@@ -59,13 +68,21 @@ class MetaMotionSource:
         """Raises `InputError` if the board cannot do the job, or the machine never had Bluetooth."""
         yield self._info
         alarms, retry_s, first_try = BoardAlarms(self.name), FIRST_RETRY_S, True
+        failures = 0
         while True:
             link, live = None, False
             try:
                 async with Radio.shared().reaching(self.address) as device:
                     link = Link(device)
+                    failures += 1
                     await link.open()
+                    failures = 0
                     tracks = await self._set_up(link)
+                if self._info.gyro and len(tracks) == 1:
+                    self._info = replace(self._info, gyro=False)
+                    del self._ranges[Module.GYROSCOPE]
+                    yield self._info
+                    yield alarms.reading(f"has no gyroscope that works. {_WITHOUT_GYRO}")
                 self._link = link
                 async with aclosing(self._listen(link, tracks, alarms)) as items:
                     async for item in items:
@@ -86,13 +103,21 @@ class MetaMotionSource:
                 self._link = None
                 if link:
                     await link.close()
+            if link and failures >= FORGET_AFTER:
+                failures = 0
+                await link.forget()
             await asyncio.sleep(retry_s)
             retry_s, first_try = min(2 * retry_s, LONGEST_RETRY_S), False
+
+    @property
+    def can_pulse(self) -> bool:
+        """The board is connected, and has the circuit for a motor."""
+        return self._link is not None and Module.HAPTIC in self._link.modules
 
     async def pulse(self, duration_s: float) -> bool:
         """Buzz once, for at most 10 s. True means sent: a board cannot tell whether a motor is fitted."""
         link = self._link
-        if link is None or Module.HAPTIC not in link.modules or not duration_s > 0:
+        if link is None or not self.can_pulse or not duration_s > 0:
             return False
         try:
             await link.send([protocol.motor_pulse(max(round(1000 * min(duration_s, LONGEST_PULSE_S)), 1))])
@@ -101,18 +126,27 @@ class MetaMotionSource:
         return True
 
     async def _set_up(self, link: Link) -> list[Track]:
-        sensors = [self._sensor(link, module) for module in self._ranges]
+        """Returns the accelerometer's track, and the gyroscope's if it is wanted and works."""
+        found = [Sensor.find(link.modules, m, self._info.rate_hz, scale) for m, scale in self._ranges.items()]
+        if found[0] is None:
+            raise InputError(
+                "the board has no BMI160 or BMI270 accelerometer", "Use a MetaMotion C, R, RL or S."
+            )
+        sensors = list(filter(None, found))
         model, firmware = [await link.read(uuid) for uuid in (protocol.MODEL, protocol.FIRMWARE)]
-        link.farewell = [frame for sensor in sensors for frame in sensor.stop]
+        link.on_close = [frame for sensor in sensors for frame in sensor.stop]
         await link.send(protocol.quiet(link.modules))
         if protocol.revision(link.modules, Module.SETTINGS) >= 1:
             await link.send([protocol.FAST_LINK])
-        for sensor in sensors:
+        for sensor in list(sensors):
             await link.send([sensor.write_config])
             # Frames do not carry their range. Those of an older stream end before this reply.
-            if (await link.ask(sensor.read_config))[2:4] != sensor.config:
-                link.farewell = [protocol.RESET]
+            if (await link.ask(sensor.read_config))[2:4] == sensor.config:
+                continue
+            if sensor.module is Module.ACCELEROMETER:
+                link.on_close = [protocol.RESET]
                 raise Unreachable("the board did not take its settings", "Close other programs that use it.")
+            sensors.remove(sensor)
         await link.send(frame for sensor in sensors for frame in sensor.start)
 
         board = protocol.model_name(_text(model), link.modules)
@@ -121,22 +155,15 @@ class MetaMotionSource:
         self._say_once(logging.INFO, f"{board}, {details}.")
         if sum(sensor.rate_hz / sensor.frame_samples for sensor in sensors) > FRAME_BUDGET_HZ:
             self._say_once(
-                logging.WARNING, "Bluetooth may not carry this rate. Lower it if samples are lost."
+                logging.WARNING,
+                "Bluetooth may not carry this rate. If samples are lost, lower it or give --no-gyro.",
             )
         return [Track(sensor, self._clocks[sensor.module]) for sensor in sensors]
-
-    def _sensor(self, link: Link, module: Module) -> Sensor:
-        if sensor := Sensor.find(link.modules, module, self._info.rate_hz, self._ranges[module]):
-            return sensor
-        remedy = (
-            "Leave the gyroscope off." if module is Module.GYROSCOPE else "Use a MetaMotion C, R, RL or S."
-        )
-        raise InputError(f"the board has no BMI160 or BMI270 {module.name.lower()}", remedy)
 
     async def _listen(
         self, link: Link, tracks: Sequence[Track], alarms: BoardAlarms
     ) -> AsyncGenerator[SourceItem, None]:
-        assembler, heard = Assembler(*tracks), False
+        assembler, heard, gyro_silent = Assembler(*tracks), False, False
         silent_s = dict.fromkeys(tracks, 0.0)
         now_s = time.monotonic()
         reading_s = now_s + READING_EVERY_S
@@ -158,15 +185,17 @@ class MetaMotionSource:
                 items += [chunk, *alarms.loss(assembler.acc.clock.loss_pct)]
             if silent_s[assembler.acc] > SILENT_S:
                 if not heard:  # setting it up afresh has not helped
-                    link.farewell = [protocol.RESET]
+                    link.on_close = [protocol.RESET]
                 raise Unreachable("the board is connected but sends no samples", "Check its battery.")
-            if assembler.gyro and silent_s[assembler.gyro] > SILENT_S:
-                self._say_once(
-                    logging.WARNING, "the gyroscope sends no samples. Detection goes on without it."
-                )
+            if assembler.gyro and gyro_silent != (silent_s[assembler.gyro] > SILENT_S):
+                gyro_silent = not gyro_silent
+                news = f"sends no rotation. {_WITHOUT_GYRO}" if gyro_silent else "sends rotation again."
+                items.append(alarms.reading(news))
             if now_s >= reading_s:
                 reading_s = now_s + READING_EVERY_S
                 items += [*await _ask_battery(link, alarms), alarms.reading()]
+                if assembler.gyro and gyro_silent:
+                    await link.send(assembler.gyro.sensor.start)
             while items:
                 yield items.pop(0)
 

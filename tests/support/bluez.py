@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
@@ -61,13 +62,26 @@ class BlueZ:
     """While it is open, DBUS_SYSTEM_BUS_ADDRESS names its bus, for subprocesses too.
 
     It runs in a thread, so boards go on while a test blocks. On leaving, it fails the test if a board
-    got a wrong command. `adapter`, `powered` and `connect_error` may be changed at any time.
+    got a wrong command. Its public attributes may be changed at any time.
+
+    With a `write_queue`, it treats writes as macOS does: two leave at each connection event, and those that
+    ask for no response are dropped when so many are waiting.
     """
 
-    def __init__(self, *boards, service=True, adapter=True, powered=True):
+    def __init__(self, *boards, service=True, adapter=True, powered=True, write_queue=None):
         self.boards = {f"{HCI}/dev_{board.address.replace(':', '_')}": board for board in boards}
         self.adapter, self.powered = adapter, powered
         self.connect_error = None
+        self.stuck_scan = False
+        """Every scan is refused as in progress, until the adapter is switched off."""
+        self.stuck_connections = set()
+        """Addresses whose every connection is refused as in progress, until the device is removed."""
+        self.stale_services = set()
+        """Addresses that seem to have no services, until the device is removed."""
+        self.removable = True
+        self.dropped_writes = 0
+        self._write_queue = write_queue
+        self._writes = {path: deque() for path in self.boards}
         self.collisions = 0
         """Scans and connection attempts that were refused because another was under way."""
         self._service = service
@@ -127,6 +141,7 @@ class BlueZ:
             self._change(HCI, Powered=self.powered)
         if not (self.adapter and self.powered):
             self._scanning.clear()
+            self.stuck_scan = False
             for path, board in self.boards.items():
                 board.drop_link()
                 self._follow_link(path, board)
@@ -140,6 +155,12 @@ class BlueZ:
             self._follow_link(path, board)
             if not board.connected and board.in_range and self._scanning:
                 self._advertise(path, board)
+            for _ in range(min(2, len(self._writes[path]))):
+                frame, waiting = self._writes[path].popleft()
+                if board.connected:
+                    board.command(frame)
+                if waiting:
+                    self._bus.send(Message.new_method_return(waiting))
             for frame in board.transmit(time.monotonic()):
                 if path in self._notifying:
                     self._change(self._notifying[path], Value=frame)
@@ -167,7 +188,8 @@ class BlueZ:
             self._change(path, Connected=False)
             return
         self._change(path, Connected=True)
-        for number, (uuid, characteristics) in enumerate(_gatt(board).items(), 1):
+        services = {} if board.address in self.stale_services else _gatt(board)
+        for number, (uuid, characteristics) in enumerate(services.items(), 1):
             service = f"{path}/service{16 * number:04x}"
             self._add(service, SERVICE, UUID=uuid, Device=path)
             for handle, uuid in enumerate(characteristics, 16 * number + 1):
@@ -200,16 +222,23 @@ class BlueZ:
 
     def _adapter_call(self, call):
         if call.member == "StartDiscovery":
-            self._refuse_if(call.sender in self._scanning or self._connecting)
+            self._refuse_if(call.sender in self._scanning or self._connecting or self.stuck_scan)
             self._scanning.add(call.sender)
         elif call.member == "StopDiscovery":
             self._scanning.discard(call.sender)
+        elif call.member == "RemoveDevice" and self.removable:
+            board = self.boards[path := call.body[0]]
+            board.drop_link()
+            self._follow_link(path, board)
+            self._remove_under(path)
+            self.stuck_connections.discard(board.address)
+            self.stale_services.discard(board.address)
         return Message.new_method_return(call)
 
     def _device_call(self, call, path):
         board, uuid = self.boards[path], self._objects[call.path][1].get("UUID")
         if call.member == "Connect":
-            self._refuse_if(self._connecting or self._scanning)
+            self._refuse_if(self._connecting or self._scanning or board.address in self.stuck_connections)
             self._connecting.add(path)
             asyncio.get_running_loop().call_later(0.03, self._finish_connecting, call, path, board)
             return True
@@ -223,9 +252,16 @@ class BlueZ:
             (value,) = [values[uuid] for values in _gatt(board).values() if uuid in values]
             return Message.new_method_return(call, "ay", [value])
         elif (call.member, uuid) == ("WriteValue", COMMAND):
-            if call.body[1]["type"].value != "command":
-                board.complaints.append("a write that asks for a response")
-            board.command(bytes(call.body[0]))
+            frame, writes = bytes(call.body[0]), self._writes[path]
+            if self._write_queue is None:
+                board.command(frame)
+            elif call.body[1]["type"].value == "request":
+                writes.append((frame, call))
+                return True
+            elif len(writes) < self._write_queue:
+                writes.append((frame, None))
+            else:
+                self.dropped_writes += 1
         elif (call.member, uuid) == ("StartNotify", NOTIFY):
             self._notifying[path] = call.path
         elif (call.member, uuid) == ("StopNotify", NOTIFY):

@@ -9,7 +9,19 @@ from collections import deque
 
 import numpy as np
 
-ACC, GYRO, MAG, FUSION = 0x03, 0x13, 0x15, 0x19
+ACC, PROCESSOR, BAROMETER, GYRO, LIGHT, MAG, FUSION = 0x03, 0x09, 0x12, 0x13, 0x14, 0x15, 0x19
+
+_OTHERS = {  # the registers that keep it streaming, its data frame, and the payload that clears each register
+    MAG: ({1, 2, 5}, b"\x05" + bytes(6), {1: b"\x00", 2: b"\x00\x01", 5: b"\x00", 9: b"\x00"}),
+    FUSION: (
+        {1, 3, 7},
+        b"\x07" + struct.pack("<4f", 1, 0, 0, 0),
+        dict.fromkeys([1, *range(4, 11)], b"\x00") | {3: b"\x00\x7f"},
+    ),
+    BAROMETER: ({1, 2, 4}, b"\x01" + bytes(4), {1: b"\x00", 2: b"\x00", 4: b"\x00\x00"}),
+    LIGHT: ({1, 3}, b"\x03" + bytes(4), {1: b"\x00", 3: b"\x00"}),
+    PROCESSOR: ({3}, b"\x03\x00" + bytes(4), {3: b"\x00"}),
+}
 
 _R = {
     0x01: "00 00",
@@ -157,17 +169,16 @@ class EmulatedBoard:
     def _power_on(self):
         present = [module for module in (ACC, GYRO) if module in self.modules]
         self.imus = {module: Imu(module, self.modules[module], self._signals[module]) for module in present}
-        self.others = {MAG: set(), FUSION: set()}  # the registers that are switched on
+        self.others = {module: set() for module in _OTHERS}  # the registers that are switched on
         self.pattern, self.led_playing = None, False
 
     def leave_streams_on(self):
-        """As another program might: other rates, other ranges, plain frames and fusion."""
+        """As another program might: other rates, other ranges, plain frames, and every other sensor."""
         for imu in self.imus.values():
             imu.config = bytes([imu.config[0], min(imu.scales)])
             imu.power = imu.sampling = True
             imu.subscribed = {imu.plain, imu.packed} - {None}
-        if FUSION in self.modules:
-            self.others = {MAG: {0x01, 0x02, 0x05}, FUSION: {0x01, 0x03, 0x07}}
+        self.others |= {module: set(_OTHERS[module][0]) for module in _OTHERS if module in self.modules}
         self.led_playing = True
         return self
 
@@ -189,10 +200,7 @@ class EmulatedBoard:
         for imu in self.imus.values():
             frames = list(imu.frames(now_s, 1 + self.clock_error))
             self.outbox += [frame for frame in frames if not (self.hung or self.lose(frame))]
-        if {0x01, 0x07} <= self.others[FUSION]:
-            self.outbox.append(b"\x19\x07" + struct.pack("<4f", 1, 0, 0, 0))
-        if {0x01, 0x02, 0x05} <= self.others[MAG]:
-            self.outbox.append(b"\x15\x05" + bytes(6))
+        self.outbox += [bytes([m]) + frame for m, (on, frame, _) in _OTHERS.items() if on <= self.others[m]]
         return [] if self.stalled else [self.outbox.popleft() for _ in range(len(self.outbox))]
 
     def command(self, frame):
@@ -212,7 +220,8 @@ class EmulatedBoard:
             raw_beside_fusion = (register, payload) == (0x01, b"\x01") and 0x01 in self.others[FUSION]
             return self.imus[module].write(register, payload) and not raw_beside_fusion
         if module in self.others:
-            return self._switch_off(module, register, payload)
+            self.others[module].discard(register)
+            return _OTHERS[module][2].get(register) == payload
         match module, register, len(payload):
             case 0x02, 0x01, 1 if payload[0] == 1 and self.pattern:
                 self.led_playing = True
@@ -250,11 +259,3 @@ class EmulatedBoard:
         if (module, register) == (0x11, 0x8B) and self.modules[0x11][1] >= 2:
             return b"\x01" + bytes.fromhex(self.address.replace(":", ""))[::-1]
         return None
-
-    def _switch_off(self, module, register, payload):
-        if module == MAG:
-            expected = {0x01: b"\x00", 0x02: b"\x00\x01", 0x05: b"\x00", 0x09: b"\x00"}
-        else:
-            expected = dict.fromkeys([0x01, *range(0x04, 0x0B)], b"\x00") | {0x03: b"\x00\x7f"}
-        self.others[module].discard(register)
-        return expected.get(register) == payload

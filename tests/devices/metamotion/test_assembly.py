@@ -34,5 +34,5 @@ def test_the_sensors_are_in_step_again_after_one_of_them_lost_frames():
 
 def test_a_silent_gyroscope_does_not_stop_the_accelerometer():
     acc, gyro = assembled(lambda t: True)
-    assert len(acc) > 975
+    assert len(acc) == 999  # none is still waiting for it
     assert np.isnan(gyro).all()

@@ -17,7 +17,7 @@ from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.protocols import Haptic
 from fogwatch.rt.samples import MAX_GAP_S, Chunk, Placement, StreamInfo
 from support.bluez import BlueZ
-from support.metawear import EmulatedBoard, counting
+from support.metawear import GYRO, EmulatedBoard, counting
 
 A, B, C = (f"C0:00:00:00:00:0{n}" for n in (1, 2, 3))
 
@@ -96,9 +96,7 @@ async def test_stops_old_streams_takes_its_own_and_leaves_the_board_idle(profile
     monkeypatch.setattr(logging.getLogger("fogwatch"), "propagate", True)
     caplog.set_level(logging.INFO, "fogwatch")
     board = EmulatedBoard(A, profile, acc=counting).leave_streams_on()
-    sensor = MetaMotionSource(
-        A.lower(), placement=Placement.ANKLE, gyro=True, gyro_range_dps=500, name="left"
-    )
+    sensor = MetaMotionSource(A.lower(), placement=Placement.ANKLE, gyro_range_dps=500, name="left")
     with BlueZ(board):
         async with listening(sensor) as heard:
             await heard.more()
@@ -223,8 +221,9 @@ async def test_lost_packets_and_a_low_battery_raise_alarms(monkeypatch):
     monkeypatch.setattr(source, "READING_EVERY_S", 0.3)
     frames = itertools.count()
     with BlueZ(board := EmulatedBoard(A, lose=lambda frame: next(frames) % 6 == 0)):
-        async with listening(MetaMotionSource(A)) as heard:
+        async with listening(MetaMotionSource(A, gyro=False)) as heard:
             await heard.more()
+            assert not board.imus[GYRO].power
             board.battery_pct = 9
             await heard.until(lambda: heard.alarms(Alarm.PACKET_LOSS) and heard.alarms(Alarm.LOW_BATTERY))
     (loss,), (battery,) = heard.alarms(Alarm.PACKET_LOSS), heard.alarms(Alarm.LOW_BATTERY)
@@ -233,7 +232,7 @@ async def test_lost_packets_and_a_low_battery_raise_alarms(monkeypatch):
     assert (battery.active, battery.battery_pct) == (True, 9)
 
 
-async def test_an_error_that_repeats_is_told_once_and_tries_grow_rarer(monkeypatch):
+async def test_an_error_that_repeats_gets_a_stronger_remedy_and_tries_grow_rarer(monkeypatch):
     waits_s, sleep = [], asyncio.sleep
 
     class Hurried:
@@ -249,13 +248,81 @@ async def test_an_error_that_repeats_is_told_once_and_tries_grow_rarer(monkeypat
     with BlueZ(EmulatedBoard(A)) as bluez:
         bluez.connect_error = "Software caused connection abort"
         async with listening(MetaMotionSource(A)) as heard:
-            await heard.until(lambda: len(waits_s) >= 5)
+            await heard.until(lambda: len(waits_s) >= 7)
             bluez.connect_error = None
             await heard.more()
     assert waits_s[:5] == [1, 2, 4, 5, 5]
-    lost, _ = heard.alarms(Alarm.LOST)
+    lost, lasting, _ = heard.alarms(Alarm.LOST)
+    assert "5 times now. Wi-Fi disturbs" in lasting.message
     assert "connection abort" in lost.message
     assert "Bring the board closer" in lost.message
+
+
+@pytest.mark.parametrize("fault", ["stuck_connections", "stale_services"])
+async def test_what_bluez_holds_against_one_board_is_cleared_and_the_others_go_on(fault):
+    with BlueZ(EmulatedBoard(A), other := EmulatedBoard(B)) as bluez:
+        getattr(bluez, fault).add(A)
+        async with listening(MetaMotionSource(B)) as beside, listening(MetaMotionSource(A)) as heard:
+            await heard.until(lambda: heard.samples and beside.samples)
+    assert [health.active for health in heard.alarms(Alarm.LOST)] == [True, False]
+    assert other.connections == 1
+
+
+async def test_what_fogwatch_cannot_clear_is_told_with_the_command_that_does(monkeypatch):
+    monkeypatch.setattr(source, "LONGEST_RETRY_S", 0.02)
+    with BlueZ(EmulatedBoard(A)) as bluez:
+        bluez.stuck_scan, bluez.stuck_connections, bluez.removable = True, {A}, False
+        with pytest.raises(InputError, match=r"stuck in an earlier scan.*systemctl restart bluetooth"):
+            await scan(0.01)
+        async with listening(MetaMotionSource(A)) as heard:
+            await heard.until(lambda: heard.alarms(Alarm.LOST))
+            bluez.stuck_scan = False
+            await heard.until(lambda: len(heard.alarms(Alarm.LOST)) == 3)
+    scanning, connecting, lasting = (health.message for health in heard.alarms(Alarm.LOST))
+    assert "systemctl restart bluetooth" in scanning
+    assert f"bluetoothctl remove {A}" in connecting
+    assert "systemctl restart bluetooth" in lasting
+
+
+async def test_a_system_that_drops_a_burst_of_writes_loses_none_of_the_set_up():
+    with BlueZ(board := EmulatedBoard(A).leave_streams_on(), write_queue=20) as bluez:
+        async with listening(MetaMotionSource(A)) as heard:
+            await heard.until(lambda: heard.samples or bluez.dropped_writes)
+    assert (bluez.dropped_writes, board.connections) == (0, 1)
+    assert board.idle
+
+
+@pytest.mark.parametrize(
+    "board",
+    [EmulatedBoard(A, "no gyroscope"), EmulatedBoard(A, deaf_to=lambda command: command[:2] == b"\x13\x03")],
+    ids=["missing", "refusing its range"],
+)
+async def test_a_board_without_a_working_gyroscope_sends_acceleration(board):
+    with BlueZ(board):
+        async with listening(MetaMotionSource(A)) as heard:
+            await heard.more()
+    assert [item.gyro for item in heard if isinstance(item, StreamInfo)] == [True, False]
+    assert heard.stretches[0].gyro_dps is None
+    assert "no gyroscope that works" in heard.alarms(None)[0].message
+    assert not heard.alarms(Alarm.LOST)
+
+
+async def test_a_gyroscope_that_stops_is_reported_and_started_again_while_acceleration_goes_on(monkeypatch):
+    monkeypatch.setattr(source, "SILENT_S", 0.9)
+    monkeypatch.setattr(source, "READING_EVERY_S", 0.3)
+
+    def news():
+        return [health.message for health in heard.alarms(None) if health.message]
+
+    with BlueZ(board := EmulatedBoard(A, acc=counting)):
+        async with listening(MetaMotionSource(A)) as heard:
+            await heard.more()
+            board.imus[GYRO].power = False
+            await heard.until(lambda: len(news()) == 2 and np.isfinite(heard.stretches[0].gyro_dps[-1]).all())
+    assert ["sends no rotation" in news()[0], "rotation again" in news()[1]] == [True, True]
+    (chunk,) = heard.stretches
+    assert_whole(chunk)
+    assert np.isnan(chunk.gyro_dps).any()
 
 
 async def test_waits_for_the_adapter_to_be_switched_on_or_plugged_in_again_and_for_the_board(monkeypatch):
@@ -316,12 +383,11 @@ async def test_a_board_that_does_not_answer_is_reset(monkeypatch):
     [
         (EmulatedBoard(A, metaboot=True), "Finish its firmware update"),
         (EmulatedBoard(A, "MMA8452Q"), "no BMI160 or BMI270 accelerometer"),
-        (EmulatedBoard(A, "no gyroscope"), "Leave the gyroscope off"),
     ],
 )
 async def test_a_board_that_cannot_do_the_job_is_not_tried_again(board, words):
     with BlueZ(board):
-        assert words in await refusal(MetaMotionSource(A, gyro=True))
+        assert words in await refusal(MetaMotionSource(A))
     assert (board.connections, board.connected) == (1, False)
 
 
@@ -368,6 +434,7 @@ async def test_pulses_reach_a_board_that_has_the_circuit():
         async with listening(sensor) as heard, listening(without) as other:
             await heard.until(lambda: heard.samples and other.samples)
             sent = [await sensor.pulse(duration_s) for duration_s in (0.1, float("inf"), 0, float("nan"))]
+            assert (sensor.can_pulse, without.can_pulse) == (True, False)
             assert not await without.pulse(0.1)
             boards[0].in_range = False
             await heard.until(lambda: heard.alarms(Alarm.LOST))

@@ -60,6 +60,8 @@ class Mark(StrEnum):
     FALSE = "false"
     UNDONE = "undone"
     """Takes back `true` or `false`."""
+    DOSE = "dose"
+    """The patient has just taken their medication. It is about no episode."""
 
 
 class Finding(NamedTuple):

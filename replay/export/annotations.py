@@ -62,7 +62,10 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
         yield Annotation(episode.start_t, episode.end_t, Tier.ALERT, episode.reason or "cut off")
         if episode.mark:
             yield Annotation(
-                episode.start_t, episode.end_t, Tier.MARK, "; ".join([episode.mark, *episode.notes])
+                episode.start_t,
+                episode.end_t,
+                Tier.MARK,
+                "; ".join(filter(None, [episode.mark, episode.note])),
             )
     for begin_t, end_t in history.unmonitored.tolist():
         if end_t > stream.first_t and begin_t < stream.last_t:

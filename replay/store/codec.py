@@ -13,7 +13,7 @@ import numpy as np
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 
 APPLICATION_ID = b"FOGW"
-VERSION = 1
+VERSION = 2
 """Kept in SQLite's `user_version`."""
 
 _JOIN_SAMPLES = 16_384
@@ -21,7 +21,7 @@ _JOIN_SAMPLES = 16_384
 
 class ChunkRow(NamedTuple):
     samples: int
-    interrupted: bool
+    interrupted: int
     go_s: str | None
     t_s: bytes
     acc_g: bytes
@@ -31,7 +31,7 @@ class ChunkRow(NamedTuple):
     def of(cls, chunk: Chunk) -> "ChunkRow":
         return cls(
             len(chunk),
-            bool(chunk.interrupted),
+            int(chunk.interrupted),
             json.dumps([float(go_s) for go_s in chunk.go_s]) if chunk.go_s else None,
             _packed(chunk.t_s),
             _packed(chunk.acc_g),
@@ -41,12 +41,30 @@ class ChunkRow(NamedTuple):
     def chunk(self, sensors: int) -> Chunk:
         shape = (self.samples, sensors, 3)
         return Chunk(
-            _unpacked(self.t_s, shape[:1]),
+            self.times_s(),
             _unpacked(self.acc_g, shape),
             None if self.gyro_dps is None else _unpacked(self.gyro_dps, shape),
             tuple(json.loads(self.go_s)) if self.go_s else (),
             bool(self.interrupted),
         )
+
+    def times_s(self) -> Floats:
+        return _unpacked(self.t_s, (self.samples,))
+
+    def likely_sensors(self) -> int:
+        """Without the stream's description. Floats of 8 bytes, read as twice as many of 4, are absurd."""
+        values = np.frombuffer(zlib.decompress(self.gyro_dps or self.acc_g), "<f4")
+        narrow = len(values) // (3 * self.samples)
+        with np.errstate(invalid="ignore"):
+            wide = narrow % 2 == 0 and ((np.abs(values) > 1e5).any() or not values[::2].any())
+        return narrow // 2 if wide else narrow
+
+    def decodes(self) -> bool:
+        """May raise instead of returning False. zlib checks each array against its own checksum."""
+        sizes = [len(zlib.decompress(blob)) for blob in (self.acc_g, self.gyro_dps) if blob is not None]
+        whole = all(size % (12 * self.samples or 1) == 0 for size in sizes)
+        times_s = [*self.times_s()[:1], *json.loads(self.go_s or "[]")]
+        return whole and self.interrupted in (0, 1) and math.isfinite(sum(times_s))
 
 
 def _packed(values: Floats) -> bytes:
@@ -98,7 +116,9 @@ def info_from_json(text: str) -> StreamInfo:
         name=fields["name"],
         rate_hz=fields["rate_hz"],
         placements=tuple(place and Placement(place) for place in fields["placements"]),
+        acc=fields.get("acc", True),
         gyro=fields["gyro"],
         gravity=fields["gravity"],
         started_at=fields["started_at"] and datetime.fromisoformat(fields["started_at"]),
+        simulated=fields.get("simulated", False),
     )

@@ -1,23 +1,25 @@
-"""A stream's events as spans of time: states, episodes, and what carers said of them."""
+"""A stream's events as spans of time: states, episodes, their cues, and what carers said of them."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...rt.events import EndReason, Event, EventType, State
+from ...rt.events import EndReason, Event, EventType, Mark, State
 from ...rt.samples import Floats
-from ..scoring.timeline import spans
+from ..scoring.timeline import inside, spans
 from .stream import Stream
 
 KNOWN = (State.STILL, State.MOVING, State.FREEZING)
 
+_VERDICTS: dict[str, bool | None] = {Mark.TRUE: True, Mark.FALSE: False, Mark.UNDONE: None}
+
 
 @dataclass(kw_only=True)
 class Episode:
-    """An alert, from its `freeze_start` to its `freeze_end`."""
+    """An alert, from its `freeze_start` to its `freeze_end`, or what a reviewer made of it."""
 
     start_t: float
     end_t: float
@@ -28,18 +30,41 @@ class Episode:
     real: bool | None = None
     """A carer's last word on it."""
     acknowledged: bool = False
-    notes: list[str] = field(default_factory=list)
+    note: str = ""
+    """The last one that was saved."""
+    confirmed: bool = False
+    """By a review or by labels, which outweigh a carer's mark."""
     cued: bool = False
+    """A cue was commanded."""
+    cue_delay_s: float | None = None
+    """From a command to a player's first acknowledgement. None if no cue is known to have played."""
+    withheld: bool | None = None
+    """As drawn by a cueing trial; None outside one."""
+    withheld_share: float | None = None
 
     @property
     def duration_s(self) -> float:
         return self.end_t - self.start_t
 
     @property
+    def cut_off(self) -> bool:
+        """The signal or the recording ended first, so it lasted at least `duration_s`."""
+        return self.reason is not EndReason.RECOVERED
+
+    @property
+    def false(self) -> bool:
+        return self.real is False and not self.confirmed
+
+    @property
     def mark(self) -> str:
         if self.real is None:
             return "acknowledged" if self.acknowledged else ""
         return "true" if self.real else "false"
+
+    def shifted(self, by_s: float) -> "Episode":
+        return replace(
+            self, start_t=self.start_t + by_s, end_t=self.end_t + by_s, onset_t=self.onset_t + by_s
+        )
 
 
 @dataclass(frozen=True)
@@ -55,12 +80,26 @@ class History:
         # After a crash nothing closes the last state or episode: they end with what was stored.
         changes = [(e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE]
         end_t = max([stream.last_t, *(t for t, _ in changes)])
+        episodes = _episodes(stream, end_t)
+        whole = [(one.start_t, one.end_t) for one in episodes if one.reason]
+        changes += [(t, State.UNKNOWN) for t in stream.breaks_t if not any(a <= t < b for a, b in whole)]
+        changes.sort(key=lambda change: change[0])
         ends_t = [*(t for t, _ in changes[1:]), end_t]
         by_state = defaultdict(list)
         for (t, state), until_t in zip(changes, ends_t, strict=False):
-            by_state[state].append((t, until_t))
-        states = {state: spans(by_state[state]) for state in KNOWN}
-        return cls(spans([(stream.began_t, stream.ended_t)]), states, _episodes(stream, end_t))
+            if until_t > t:
+                by_state[state].append((t, until_t))
+        states = {state: union(spans(by_state[state])) for state in KNOWN}
+        return cls(spans([(stream.began_t, stream.ended_t)]), states, episodes)
+
+    @property
+    def monitored(self) -> Floats:
+        return union(np.concatenate(list(self.states.values())))
+
+    @property
+    def unmonitored(self) -> Floats:
+        pairs = without(self.watched, self.monitored)
+        return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 
     @classmethod
     def joined(cls, histories: Sequence["History"]) -> "History":
@@ -70,16 +109,6 @@ class History:
             {state: np.concatenate([history.states[state] for history in histories]) for state in KNOWN},
             [episode for history in histories for episode in history.episodes],
         )
-
-    @property
-    def monitored(self) -> Floats:
-        return union(np.concatenate(list(self.states.values())))
-
-    @property
-    def unmonitored(self) -> Floats:
-        # Monitored spans lie within watched ones, so their edges alternate.
-        pairs = np.sort(np.concatenate([self.watched, self.monitored]), axis=None).reshape(-1, 2)
-        return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 
     def shifted(self, by_s: float) -> "History":
         episodes = [
@@ -94,6 +123,7 @@ class History:
 
 
 def union(pairs: Floats) -> Floats:
+    """Any (n, 2) spans, as spans in order and apart."""
     merged = [[-math.inf, -math.inf]]
     for start, end in sorted(pairs.tolist()):
         if start <= merged[-1][1]:
@@ -103,12 +133,41 @@ def union(pairs: Floats) -> Floats:
     return spans(merged[1:])
 
 
+def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
+    """The parts of the spans `kept` that lie outside `removed`. Each is (n, 2), in order and apart."""
+    holes = spans(removed)
+    edges = np.unique(np.concatenate([kept, holes]))
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])
+
+
+def with_later_marks(streams: Sequence[Stream]) -> list[Stream]:
+    """Give each stream the marks on its episodes that a restarted gateway stored in another file."""
+    homes = {
+        event.details["episode"]: index
+        for index, stream in enumerate(streams)
+        for event in stream.events
+        if event.type is EventType.FREEZE_START
+    }
+    later = defaultdict(list)
+    for stream in streams:
+        own = {event.details["episode"] for event in stream.events if event.type is EventType.FREEZE_START}
+        for event in stream.events:
+            if event.type is EventType.MARK and (key := str(event.details.get("episode"))) not in own:
+                later[homes.get(key)].append(event)
+    return [
+        replace(stream, events=[*stream.events, *sorted(later[index], key=lambda mark: mark.time)])
+        for index, stream in enumerate(streams)
+    ]
+
+
 def _episodes(stream: Stream, end_t: float) -> list[Episode]:
     found: dict[str, Episode] = {}
     for event in stream.events:
         key = str(event.details.get("episode"))
         if event.type is EventType.FREEZE_START:
-            onset_t, until_t = event.details["onset_t"], max(end_t, event.t)
+            until_t = min((t for t in stream.breaks_t if t >= event.t), default=max(end_t, event.t))
+            onset_t = event.details["onset_t"]
             found[key] = Episode(start_t=event.t, end_t=until_t, onset_t=onset_t, path=stream.path)
         elif key in found:
             _amend(found[key], event)
@@ -121,8 +180,11 @@ def _amend(episode: Episode, event: Event) -> None:
             episode.end_t, episode.reason = event.t, EndReason(reason)
         case EventType.CUE, {"command": "start"}:
             episode.cued = True
-        case EventType.MARK, {"mark": mark}:
+        case EventType.CUE_PLAYED, {"delay_s": float(delay_s) | int(delay_s)} if episode.cue_delay_s is None:
+            episode.cue_delay_s = delay_s
+        case EventType.CUE_DRAW, {"withheld": bool(withheld), "share": float(share) | int(share)}:
+            episode.withheld, episode.withheld_share = withheld, share
+        case EventType.MARK, {"mark": str(mark)}:
             episode.acknowledged = True
-            episode.real = {"true": True, "false": False}.get(mark, episode.real)
-            if (note := event.details.get("note")) and note not in episode.notes:
-                episode.notes.append(str(note))
+            episode.real = _VERDICTS.get(mark, episode.real)
+            episode.note = str(event.details.get("note") or episode.note)

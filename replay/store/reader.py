@@ -1,99 +1,197 @@
-"""Opens a session file, whether it was closed, is still being written, or was cut off by a crash."""
+"""Opens a session file, whether it was closed, is still being written, or was cut off or damaged."""
 
+import atexit
 import json
+import logging
+import operator
 import sqlite3
 import tempfile
-import zlib
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType, checked_id
 from ...rt.recording import Block, Recording
-from ...rt.samples import Chunk
+from ...rt.samples import Chunk, Floats
 from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_from_json
+from .recovery import recover
 from .stream import Stream
+from .tables import UNREADABLE, is_intact
+
+log = logging.getLogger(__name__)
 
 FORMAT = "session"
 
+_SIGNATURE = b"SQLite format 3\0" + APPLICATION_ID
+_COPY_AGAIN = "If there is a sound original, copy it again, with any -wal file beside it."
+_INCOMPLETE = "The session is incomplete: the disk did not take all that was sent to it."
 _OUT_OF_REACH = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY")
 
 
 def is_session(path: str | PathLike[str]) -> bool:
+    """Whether the file's content is a recorded session's. One byte of its signature may be damaged."""
     if not Path(path).is_file():
         return False
     with Path(path).open("rb") as file:
-        header = file.read(72)
-    return header.startswith(b"SQLite format 3\0") and header[68:] == APPLICATION_ID
+        header = file.read(72).ljust(72)
+    return sum(map(operator.ne, header[:16] + header[68:], _SIGNATURE)) <= 1
 
 
 def open_session(path: str) -> list[Recording]:
-    """One recording for each patient, and a further one for each further file or change of sensors."""
+    """One recording for each patient, and a further one for each further file or change of sensors.
+
+    Of a damaged file it gives what is sound, and logs and notes what was lost. Raises `InputError` if the
+    file is no session, is of a newer version, or holds no samples.
+    """
     recordings = [stream.recording for stream in read_session(path, events=False) if stream.recording]
     if not recordings:
-        remedy = "No sensor sent any, or the disk was full; `fogwatch report` shows what is known."
+        remedy = "No sensor sent any, or the disk failed; `fogwatch report` shows what is known."
         raise InputError("this session holds no samples", remedy, path)
     return recordings
 
 
 def read_session(path: str, *, events: bool = True) -> list[Stream]:
-    """Samples are read only when a recording's blocks are asked for."""
-    with _opened(path) as db:
-        db.row_factory = sqlite3.Row
+    """The whole file is checked now. Samples are decoded only when a recording's blocks are asked for."""
+    with suppress(_Damaged), _opened(path) as db:
         db.execute("BEGIN")  # one moment's view of a file that may be growing
-        session = db.execute("SELECT * FROM session").fetchone()
-        last_chunk = db.execute("SELECT max(id) FROM chunks").fetchone()[0]
-        rows = db.execute(
-            "SELECT streams.*, name, settings, calibration FROM streams"
-            " LEFT JOIN patients ON patient = patients.id ORDER BY streams.id"
-        ).fetchall()
-        by_stream = _events(db) if events else defaultdict(list)
-        streams = [_stream(path, session, row, last_chunk, by_stream[row["id"]]) for row in rows]
-        return _filling(streams, session) if session["live"] else streams
+        if is_intact(db):
+            return _streams(db, _File(path, path), events=events)
+    file = _recovered(path, Path(path).stat().st_mtime_ns)
+    with _opened(file.readable) as db:
+        streams = _streams(db, file, events=events)
+    if not streams:
+        raise InputError("this session is damaged, and nothing in it can be recovered", _COPY_AGAIN, path)
+    return streams
 
 
-def _events(db: sqlite3.Connection) -> defaultdict[int, list[Event]]:
-    """By stream. A mark goes with its episode, though another stream may have begun since."""
-    by_stream, homes = defaultdict(list), dict[str, int]()
-    for stream, text in db.execute("SELECT stream, json FROM events ORDER BY id"):
-        event = Event.from_dict(json.loads(text))
+def read_scores(path: str, part: str) -> Floats:
+    """The stored scores of the recording with this `part`: (scores, 2), each a `t` and a score or NaN."""
+    file = _RECOVERED.get((path, Path(path).stat().st_mtime_ns), _File(path, path))
+    with _opened(file.readable) as db:
+        rows = db.execute("SELECT t, score FROM scores WHERE stream = ? ORDER BY t", [int(part)])
+        return np.array(rows.fetchall(), float).reshape(-1, 2)
+
+
+class _Damaged(InputError):
+    pass
+
+
+class _File(NamedTuple):
+    path: str
+    readable: str
+    """The same path, or that of a recovered copy."""
+    damage: str = ""
+
+
+_RECOVERED: dict[tuple[str, int], _File] = {}
+
+
+def _recovered(path: str, changed_ns: int) -> _File:
+    if (path, changed_ns) not in _RECOVERED:
+        copy = _scratch_folder() / "recovered.fogwatch"
+        try:
+            lost = "; ".join(recover(Path(path), copy))
+        except (OSError, sqlite3.OperationalError) as error:
+            cause = f"this session is damaged, and no copy to recover it from can be made ({error})"
+            raise InputError(cause, f"Make room in {tempfile.gettempdir()}.", path) from None
+        outcome = (
+            f"The rest was recovered, but this is lost: {lost}" if lost else "No sample or event is lost"
+        )
+        damage = f"The session is damaged. {outcome}. {_COPY_AGAIN}"
+        log.warning("%s: %s", path, damage)
+        _RECOVERED[path, changed_ns] = _File(path, str(copy), damage)
+    return _RECOVERED[path, changed_ns]
+
+
+def _streams(db: sqlite3.Connection, file: _File, *, events: bool) -> list[Stream]:
+    db.row_factory = sqlite3.Row
+    session = dict(db.execute("SELECT * FROM session").fetchone())
+    last_chunk = db.execute("SELECT max(id) FROM chunks").fetchone()[0]
+    rows = db.execute(
+        "SELECT streams.*, name, settings, calibration FROM streams"
+        " LEFT JOIN patients ON patient = patients.id ORDER BY streams.id"
+    ).fetchall()
+    found, breaks_t = _events(db, session.get("events"), damaged=bool(file.damage)) if events else ({}, {})
+    streams = [
+        replace(
+            _stream(file, session, row, last_chunk, found.get(row["id"], [])),
+            breaks_t=breaks_t.get(row["id"], ()),
+        )
+        for row in rows
+    ]
+    if streams and session.get("stopped_early"):
+        streams[-1] = replace(streams[-1], stopped_early=True)
+    return _filling(streams, session) if session["live"] else streams
+
+
+def _events(
+    db: sqlite3.Connection, count: int | None, *, damaged: bool
+) -> tuple[dict[int, list[Event]], dict[int, list[float]]]:
+    """By stream: the events, and the times after which some are missing.
+
+    A mark goes with its episode, though another stream may have begun since.
+    """
+    found, breaks_t, homes = defaultdict(list), defaultdict(list), dict[str, int]()
+    latest_t, last_id = dict[int, float](), 0
+
+    def note_break() -> None:
+        for stream, t in latest_t.items():
+            breaks_t[stream].append(t)
+
+    for row_id, stream, text in db.execute("SELECT id, stream, json FROM events ORDER BY id"):
+        if row_id != last_id + 1:
+            note_break()
+        event, last_id = Event.from_dict(json.loads(text)), row_id
+        if event.type not in (EventType.GATEWAY, EventType.MARK):  # whose times may be on another clock
+            latest_t[stream] = event.t
         if episode := event.details.get("episode"):
             stream = homes.setdefault(str(episode), stream)
-        by_stream[stream].append(event)
-    return by_stream
+        found[stream].append(event)
+    if damaged and count != last_id:
+        note_break()
+    return found, breaks_t
 
 
 def _stream(
-    path: str, session: sqlite3.Row, row: sqlite3.Row, last_chunk: int, events: list[Event]
+    file: _File, session: Mapping[str, Any], row: sqlite3.Row, last_chunk: int, events: list[Event]
 ) -> Stream:
     settings = json.loads(row["settings"] or "{}")
     first_t, last_t = row["first_t"] or 0.0, row["last_t"] or 0.0
     recording, source = None, events[0].source if events else ""
     started_at = datetime.fromisoformat(row["started_at"] or session["started_at"])
-    dated = bool(session["live"])
+    dated, simulated = bool(session["live"]), bool(session["simulated"])
+    losses = [*filter(None, [file.damage, session.get("incomplete") and _INCOMPLETE])]
     if row["first_t"] is not None:
         info = info_from_json(row["info"])
-        source, dated = info.name, dated or info.started_at is not None
+        source, dated, simulated = info.name, dated or bool(info.started_at), simulated or info.simulated
         first_at = started_at + timedelta(seconds=first_t)
-        calibration = {"calibration": _restored(row["calibration"])[1]} if row["calibration"] else {}
+        usable, notes = _for_replay(settings, row["calibration"])
+        notes += [] if session["closed"] else ["The session is still being recorded, or was cut off."]
+        notes += ["The session is of a replay that was stopped early."] * bool(session.get("stopped_early"))
         recording = Recording(
-            info=replace(info, name=path, started_at=first_at if dated else None),
-            blocks=partial(_blocks, path, row["id"], len(info.placements), last_chunk),
+            info=replace(info, name=file.path, started_at=first_at if dated else None, simulated=simulated),
+            blocks=partial(_blocks, file.readable, row["id"], len(info.placements), last_chunk),
             format=FORMAT,
             duration_s=last_t - first_t,
-            notes=[] if session["closed"] else ["The session is still being recorded, or was cut off."],
+            notes=[*notes, *losses],
             patient=row["patient"],
-            settings=settings | calibration,
+            settings=usable,
             continues=bool(row["continues"]),
+            part=str(row["id"]),
         )
+    states_t = [event.t for event in events if event.type is EventType.STATE]
     return Stream(
-        path=path,
+        path=file.path,
+        number=row["id"],
         patient=checked_id(row["patient"]),
         patient_name=row["name"] or "",
         settings=settings,
@@ -102,19 +200,36 @@ def _stream(
         started_at=started_at if dated else None,
         first_t=first_t,
         last_t=last_t,
-        began_t=first_t,
-        ended_t=max([last_t, *(event.t for event in events if event.type is EventType.STATE)]),
+        began_t=min([first_t, *states_t]) if file.damage else first_t,
+        ended_t=max([last_t, *states_t]),
         detector=row["detector"],
         threshold=row["threshold"],
         events=events,
         fogwatch_version=session["fogwatch_version"],
         utc_offset=timedelta(seconds=session["utc_offset_s"]) if session["live"] else None,
-        simulated=bool(session["simulated"]),
+        live=bool(session["live"]),
+        simulated=simulated,
         cut_off=not session["closed"],
+        losses=losses,
     )
 
 
-def _filling(streams: list[Stream], session: sqlite3.Row) -> list[Stream]:
+def _for_replay(stored: Mapping[str, Any], calibration: bytes | None) -> tuple[dict[str, Any], list[str]]:
+    """The settings that a replay may act on, and notes on the others. A file never has code loaded."""
+    settings = {**stored, "calibration": _restored(calibration) if calibration else None}
+    name = str(stored.get("detector"))
+    if ":" not in Path(name).name:
+        return settings, []
+    if (manifest := Path(name, "manifest.json")).is_file():  # a model's folder, with a colon in its name
+        return settings | {"detector": str(manifest)}, []
+    note = (
+        f"It was recorded with the detector {name!r}. That is code, which a session never loads: "
+        "to run it rather than the default detector, give it with --detector."
+    )
+    return settings | {"detector": None, "threshold": None, "calibration": None}, [note]
+
+
+def _filling(streams: list[Stream], session: Mapping[str, Any]) -> list[Stream]:
     """A live patient was being watched for as long as the gateway ran, samples or not."""
     began_at, ended_at = (datetime.fromisoformat(session[key]) for key in ("started_at", "alive_at"))
     filled = []
@@ -133,12 +248,18 @@ def _filling(streams: list[Stream], session: sqlite3.Row) -> list[Stream]:
 
 
 @cache
-def _restored(calibration: bytes) -> tuple[object, str]:
-    """The stored calibration as a file that lasts until exit: the original may have changed or gone."""
-    folder = tempfile.TemporaryDirectory(prefix="fogwatch-")
-    path = Path(folder.name, "calibration.json")
+def _restored(calibration: bytes) -> str:
+    """The stored calibration as a file: the original may have changed or gone."""
+    path = _scratch_folder() / "calibration.json"
     path.write_bytes(calibration)
-    return folder, str(path)
+    return str(path)
+
+
+def _scratch_folder() -> Path:
+    """Private, and deleted at exit."""
+    folder = tempfile.TemporaryDirectory(prefix="fogwatch-")
+    atexit.register(folder.cleanup)
+    return Path(folder.name)
 
 
 def _blocks(path: str, stream: int, sensors: int, last_chunk: int) -> Iterator[Block]:
@@ -166,14 +287,13 @@ def _opened(path: str) -> Iterator[sqlite3.Connection]:
         with closing(_connect(Path(path))) as db:
             if (found := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
                 cause = f"this session has format version {found}, and this fogwatch reads up to {VERSION}"
-                raise InputError(cause, "Install a newer fogwatch.", path)
+                raise InputError(cause, "Install a newer fogwatch. If none wrote it, it is damaged.", path)
             yield db
-    except (sqlite3.Error, zlib.error, ValueError, KeyError, TypeError, IndexError) as error:
-        if getattr(error, "sqlite_errorname", "").startswith(_OUT_OF_REACH):
+    except (sqlite3.Error, MemoryError, *UNREADABLE) as error:
+        if (getattr(error, "sqlite_errorname", None) or "").startswith(_OUT_OF_REACH):
             remedy = "Copy it, with any -wal file beside it, to a folder that can be written to and has room."
             raise InputError(f"this session cannot be opened ({error})", remedy, path) from None
-        remedy = "Copy it again from the original, with any -wal file beside it."
-        raise InputError(f"this session is damaged ({error})", remedy, path) from None
+        raise _Damaged(f"this session is damaged ({error})", _COPY_AGAIN, path) from None
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -184,8 +304,8 @@ def _connect(path: Path) -> sqlite3.Connection:
         db.executescript("PRAGMA query_only = ON; PRAGMA schema_version")
     except sqlite3.Error as error:
         db.close()
-        log = Path(f"{path}-wal")
-        if not isinstance(error, sqlite3.OperationalError) or (log.exists() and log.stat().st_size):
+        wal = Path(f"{path}-wal")
+        if not isinstance(error, sqlite3.OperationalError) or (wal.exists() and wal.stat().st_size):
             raise
         # An unclosed session on a read-only disk, where SQLite cannot make its log.
         return sqlite3.connect(f"{uri}?immutable=1", uri=True, check_same_thread=False, isolation_level=None)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...rt.events import Event, EventType
-from ...rt.live.inbox import Feed, Frame, Inbox
+from ...rt.live.inbox import Feed, Frame, Inbox, NewStream
 from .writer import SessionWriter
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Recorder:
     """`alarm(active, message)` is called when writing begins to fail, and when it works again."""
 
     def __init__(self, writer: SessionWriter, alarm: Callable[[bool, str], None], *, live: bool) -> None:
-        self.feed = Feed(name="the recording", signal=True, lossless=True)
+        self.feed = Feed(name="the recording", signal=True, streams=True, lossless=True)
         self.had_samples = False
         self.incomplete = False
         """Once it is closed: whether the file lacks anything that was sent to it."""
@@ -43,7 +43,7 @@ class Recorder:
         self._alarm = alarm
         self._live = live
         self._thread = ThreadPoolExecutor(1, "recorder")
-        self._backlog: deque[Event | Frame] = deque()
+        self._backlog: deque[Event | Frame | NewStream] = deque()
         self._bytes = 0
         self._broken: set[str] = set()
         """Patients whose newest samples were dropped."""
@@ -57,32 +57,35 @@ class Recorder:
     async def run(self, inbox: Inbox) -> None:
         self._inbox = inbox
         async for item in inbox:
+            if isinstance(item, Event) and item.type is EventType.RECEIPT:
+                continue  # it says only that another event is in the file
             self._keep(item)
             while self._bytes > _BATCH_BYTES and not (self._live or self._failing or inbox.closed):
                 self._tried.clear()  # a replayed file can wait for the disk
                 self._hurry.set()
                 await self._tried.wait()
 
-    async def close(self) -> None:
-        """Write what is left, however long that takes."""
+    async def close(self, *, stopped_early: bool = False) -> None:
+        """Write what is left, however long that takes. `stopped_early` is for a replay."""
         self._closing = True
         self._hurry.set()
         await self._writing
-        await asyncio.wrap_future(self._thread.submit(self._writer.close, complete=not self._backlog))
-        self._thread.shutdown()
         frames = [item for item in self._backlog if isinstance(item, Frame)]
         samples = self._dropped + sum(len(frame.chunk) for frame in frames)
         lacks = {
             "samples": samples,
-            "events": len(self._backlog) - len(frames),
+            "events": sum(isinstance(item, Event) for item in self._backlog),
             "messages": 0 if self._inbox is None else self._inbox.dropped + len(self._inbox),
         }
-        self.incomplete = any(lacks.values())
+        self.incomplete = bool(self._backlog) or any(lacks.values())
+        ending = {"complete": not self._backlog, "dropped": self.incomplete, "stopped_early": stopped_early}
+        await asyncio.wrap_future(self._thread.submit(self._writer.close, **ending))
+        self._thread.shutdown()
         if self.incomplete:
             counts = " and ".join(f"{count} {what}" for what, count in lacks.items() if count)
-            log.error("%s is incomplete: it lacks %s.", self._writer.path, counts)
+            log.error("%s is incomplete: it lacks %s.", self._writer.path, counts or "its end")
 
-    def _keep(self, item: Event | Frame) -> None:
+    def _keep(self, item: Event | Frame | NewStream) -> None:
         if isinstance(item, Frame):
             self.had_samples = True
             if self._bytes > BACKLOG_BYTES:
@@ -146,6 +149,6 @@ def _fits(total_bytes: int) -> bool:
     return total_bytes <= _BATCH_BYTES
 
 
-def _size(item: Event | Frame) -> int:
+def _size(item: Event | Frame | NewStream) -> int:
     """Roughly, in memory."""
     return 1000 + (3 * item.chunk.acc_g.nbytes if isinstance(item, Frame) else 0)

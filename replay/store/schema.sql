@@ -1,4 +1,6 @@
 -- Times named *_at are UTC, ISO 8601. Times named t or *_t are seconds from a stream's `started_at`.
+-- A `checksum` covers the rest of its row (see tables.py). Set it to NULL if you edit the row.
+-- Version 1 lacks the checksums, and the columns of `session` after `closed`.
 
 CREATE TABLE session (
     fogwatch_version TEXT NOT NULL,
@@ -7,14 +9,22 @@ CREATE TABLE session (
     utc_offset_s INTEGER NOT NULL,  -- of the gateway's clock, at the start
     live INTEGER NOT NULL,
     simulated INTEGER NOT NULL,
-    closed INTEGER NOT NULL         -- 0 while it is being written, and after a crash
+    closed INTEGER NOT NULL,        -- 0 while it is being written, and after a crash
+    stopped_early INTEGER,          -- 1: a replay that did not reach its end
+    incomplete INTEGER,             -- 1: the disk did not take everything
+    streams INTEGER,                -- how many rows these three tables have; their IDs count from 1
+    chunks INTEGER,
+    events INTEGER,
+    scores_checksum INTEGER,
+    checksum INTEGER
 );
 
 CREATE TABLE patients (
     id TEXT PRIMARY KEY,
     name TEXT NOT NULL,
     settings TEXT NOT NULL,         -- JSON: the detection settings
-    calibration BLOB                -- the content of the calibration file
+    calibration BLOB,               -- the content of the calibration file
+    checksum INTEGER
 );
 
 -- One for each watched source or replayed file, and another whenever its sensors or rate change.
@@ -28,7 +38,8 @@ CREATE TABLE streams (
     first_t REAL,
     last_t REAL,
     detector TEXT,
-    threshold REAL
+    threshold REAL,
+    checksum INTEGER
 );
 
 -- Each array is zlib-compressed, in C order, of little-endian floats of 4 or 8 bytes, as its length shows.
@@ -39,8 +50,9 @@ CREATE TABLE chunks (
     interrupted INTEGER NOT NULL,   -- 1: the signal was lost before these samples
     go_s TEXT,                      -- JSON: times of go signals, on the clock of t_s
     t_s BLOB NOT NULL,              -- (samples,)
-    acc_g BLOB NOT NULL,            -- (samples, sensors, 3)
-    gyro_dps BLOB                   -- (samples, sensors, 3)
+    acc_g BLOB NOT NULL,            -- (samples, sensors, 3); all NaN from a gyroscope alone
+    gyro_dps BLOB,                  -- (samples, sensors, 3)
+    checksum INTEGER
 );
 CREATE INDEX chunks_by_stream ON chunks (stream);
 
@@ -60,5 +72,6 @@ CREATE TABLE events (
     id INTEGER PRIMARY KEY,
     stream INTEGER REFERENCES streams,
     type TEXT NOT NULL,
-    json TEXT NOT NULL              -- as it was published
+    json TEXT NOT NULL,             -- as it was published
+    checksum INTEGER
 );

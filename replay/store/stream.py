@@ -1,6 +1,6 @@
 """What was watched, how, and what was found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -14,6 +14,8 @@ class Stream:
     """One patient's unchanging set of sensors. Times count from `started_at`, as its events' do."""
 
     path: str
+    number: int = 0
+    """Within its session, from 1. Of any other file, 0."""
     source: str
     patient: str
     patient_name: str = ""
@@ -34,6 +36,19 @@ class Stream:
     detector: str | None
     threshold: float | None
     fogwatch_version: str
+    live: bool = False
+    """It was watched as it happened, so its cues could reach the patient."""
     simulated: bool = False
     cut_off: bool = False
     """The session was never closed: it crashed, or is still running."""
+    stopped_early: bool = False
+    """It is the last stream of a replay that did not reach its end."""
+    losses: Sequence[str] = ()
+    """Sentences on what the session lacks, through damage or a failing disk."""
+    breaks_t: Sequence[float] = ()
+    """Times after which events may have been lost."""
+
+    @property
+    def recorded(self) -> bool:
+        """It comes from a session."""
+        return self.number > 0

@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...rt.errors import InputError
-from ...rt.events import Event, EventType
-from ...rt.live.inbox import Frame
+from ...rt.events import Event
+from ...rt.live.inbox import Frame, NewStream
 from ...rt.samples import MAX_GAP_S
-from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_to_json
+from .codec import ChunkRow, coalesced, info_to_json
+from .tables import checksum, create_tables, scores_checksum
 
 _CHECK_FOLDER = "Check that the folder exists, can be written to and has room."
 
@@ -42,6 +43,16 @@ class _Stream:
     interrupted: bool = False
 
 
+@dataclass
+class _Counts:
+    """What the file holds, so that a reader notices what has gone missing."""
+
+    streams: int = 0
+    chunks: int = 0
+    events: int = 0
+    scores_checksum: int = 0
+
+
 class SessionWriter:
     """`path` is a new file, or a folder to make one in. Use it from one thread at a time."""
 
@@ -49,6 +60,7 @@ class SessionWriter:
         self, path: Path, subjects: Sequence[Subject], *, live: bool, simulated: bool = False
     ) -> None:
         self._streams: dict[str, _Stream] = {}
+        self._counts = _Counts()
         self.path = path = _create(path, _empty_session(subjects, live=live, simulated=simulated))
         try:
             self._db = sqlite3.connect(path.absolute(), timeout=1, check_same_thread=False)
@@ -61,15 +73,18 @@ class SessionWriter:
             path.unlink()
             raise InputError(f"cannot record: {error}", "Choose a local disk with room.", path) from None
 
-    def write(self, items: Sequence[Event | Frame], now: datetime | None = None) -> None:
+    def write(self, items: Sequence[Event | Frame | NewStream], now: datetime | None = None) -> None:
         """After a `sqlite3.Error` nothing has changed, and the same items can be tried again."""
         before = {patient: replace(stream) for patient, stream in self._streams.items()}
+        counts = replace(self._counts)
         frames: defaultdict[int, list[Frame]] = defaultdict(list)
         streams: dict[int, _Stream] = {}
         try:
             with self._db:
                 for item in items:
-                    if isinstance(item, Event):
+                    if isinstance(item, NewStream):
+                        self._begin(item.patient)
+                    elif isinstance(item, Event):
                         self._add_event(item)
                     else:
                         stream = self._stream_of(item)
@@ -77,28 +92,31 @@ class SessionWriter:
                         frames[stream.id].append(item)
                 for stream in streams.values():
                     self._add_frames(stream, frames[stream.id])
-                self._db.execute("UPDATE session SET alive_at = ?", [_utc(now or datetime.now(UTC))])
+                _update(self._db, "session", 1, alive_at=_utc(now or datetime.now(UTC)), **vars(self._counts))
         except BaseException:
-            self._streams = before
+            self._streams, self._counts = before, counts
             raise
 
-    def close(self, *, complete: bool = True) -> None:
+    def close(self, *, complete: bool = True, dropped: bool = False, stopped_early: bool = False) -> None:
+        """`complete`: it reaches to the end of the run. `dropped`: it lacks something before that."""
         with closing(self._db), suppress(sqlite3.Error):  # a full disk, or a reader: the log then stays
             with self._db:
-                self._db.execute("UPDATE session SET closed = ?", [complete])
+                _update(
+                    self._db, "session", 1, closed=complete, incomplete=dropped, stopped_early=stopped_early
+                )
             self._db.execute("PRAGMA journal_mode = DELETE")  # so that it opens on a read-only disk
 
     def _begin(self, patient: str, *, continues: bool = False) -> _Stream:
-        row = self._db.execute("INSERT INTO streams (patient, continues) VALUES (?, ?)", [patient, continues])
-        self._streams[patient] = _Stream(row.lastrowid or 0)
+        self._counts.streams += 1
+        _insert(self._db, "streams", self._counts.streams, patient, int(continues), *[None] * 7)
+        self._streams[patient] = _Stream(self._counts.streams)
         return self._streams[patient]
 
     def _add_event(self, event: Event) -> None:
-        if event.type is EventType.STATE and event.t == 0:  # every watch opens with one
-            self._begin(event.patient)
         stream = self._streams.get(event.patient)
         row = [stream and stream.id, event.type.value, json.dumps(event.to_dict(), default=str)]
-        self._db.execute("INSERT INTO events (stream, type, json) VALUES (?, ?, ?)", row)
+        self._counts.events += 1
+        _insert(self._db, "events", self._counts.events, *row)
 
     def _stream_of(self, frame: Frame) -> _Stream:
         stream = self._streams.get(frame.patient) or self._begin(frame.patient)
@@ -108,34 +126,35 @@ class SessionWriter:
                 return stream
             stream = self._begin(frame.patient, continues=same_clock)
         stream.first = frame
-        described = [info_to_json(frame.info), frame.origin_s, _utc(frame.started_at)]
-        self._db.execute(
-            "UPDATE streams SET (info, origin_s, started_at, detector, threshold) = (?,?,?,?,?) WHERE id = ?",
-            [*described, frame.detector and _text(frame.detector), frame.threshold, stream.id],
+        _update(
+            self._db,
+            "streams",
+            stream.id,
+            info=info_to_json(frame.info),
+            origin_s=frame.origin_s,
+            started_at=_utc(frame.started_at),
+            detector=frame.detector and _text(frame.detector),
+            threshold=frame.threshold,
         )
         return stream
 
     def _add_frames(self, stream: _Stream, frames: list[Frame]) -> None:
         origin_s = frames[0].origin_s
         for chunk in coalesced(frame.chunk for frame in frames):
-            row = [stream.id, *ChunkRow.of(chunk)]
-            self._db.execute("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
+            self._counts.chunks += 1
+            _insert(self._db, "chunks", self._counts.chunks, stream.id, *ChunkRow.of(chunk))
             for piece in chunk.split_at_gaps():
                 stream.interrupted |= piece.interrupted
                 if len(piece):
                     self._extend(stream, float(piece.t_s[0] - origin_s), float(piece.t_s[-1] - origin_s))
-        self._db.executemany(
-            "INSERT INTO scores VALUES (?, ?, ?)",
-            (
-                (stream.id, t, None if math.isnan(score) else score)
-                for frame in frames
-                for t, score in zip(frame.score_t.tolist(), frame.scores.tolist(), strict=True)
-            ),
-        )
-        self._db.execute(
-            "UPDATE streams SET first_t = ?, last_t = ? WHERE id = ?",
-            [stream.first_t, stream.last_t, stream.id],
-        )
+        scores = [
+            (stream.id, t, None if math.isnan(score) else score)
+            for frame in frames
+            for t, score in zip(frame.score_t.tolist(), frame.scores.tolist(), strict=True)
+        ]
+        self._db.executemany("INSERT INTO scores VALUES (?, ?, ?)", scores)
+        self._counts.scores_checksum = scores_checksum(scores, self._counts.scores_checksum)
+        _update(self._db, "streams", stream.id, first_t=stream.first_t, last_t=stream.last_t)
 
     def _extend(self, stream: _Stream, from_t: float, to_t: float) -> None:
         if stream.last_t is None:
@@ -145,19 +164,27 @@ class SessionWriter:
         stream.last_t, stream.interrupted = to_t, False
 
 
+def _insert(db: sqlite3.Connection, table: str, *values: Any) -> None:
+    """Each value must be of the very type that SQLite gives back, or the checksum will not match."""
+    db.execute(f"INSERT INTO {table} VALUES ({'?, ' * len(values)}?)", [*values, checksum(values)])
+
+
+def _update(db: sqlite3.Connection, table: str, row_id: int, **values: Any) -> None:
+    settings = ", ".join(f"{name} = ?" for name in values)
+    db.execute(f"UPDATE {table} SET {settings} WHERE rowid = ?", [*values.values(), row_id])
+    row = db.execute(f"SELECT * FROM {table} WHERE rowid = ?", [row_id]).fetchone()
+    db.execute(f"UPDATE {table} SET checksum = ? WHERE rowid = ?", [checksum(row[:-1]), row_id])
+
+
 def _empty_session(subjects: Sequence[Subject], *, live: bool, simulated: bool) -> bytes:
     now = datetime.now().astimezone()
     offset_s = int((now.utcoffset() or timedelta()).total_seconds())
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
-        db.execute(f"PRAGMA application_id = {int.from_bytes(APPLICATION_ID)}")
-        db.execute(f"PRAGMA user_version = {VERSION}")
-        db.executescript(Path(__file__).with_name("schema.sql").read_text())
-        row = [version("fogwatch"), _utc(now), _utc(now), offset_s, live, simulated]
-        db.execute("INSERT INTO session VALUES (?, ?, ?, ?, ?, ?, 0)", row)
-        db.executemany(
-            "INSERT OR IGNORE INTO patients VALUES (?, ?, ?, ?)",
-            [(one.id, _text(one.name), json.dumps(one.settings), one.calibration) for one in subjects],
-        )
+        create_tables(db)
+        row = [version("fogwatch"), _utc(now), _utc(now), offset_s, int(live), int(simulated)]
+        _insert(db, "session", *row, *[0] * 7)
+        for one in {one.id: one for one in reversed(subjects)}.values():
+            _insert(db, "patients", one.id, _text(one.name), json.dumps(one.settings), one.calibration)
         return db.serialize()
 
 

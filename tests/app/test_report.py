@@ -43,8 +43,8 @@ def text_of(path):
 def by_hand(changes, at=NOON, patient="bed-3"):
     """A stream that goes through these states, as {t: state}, and ends at the last of them."""
     info, chunk = walk(at=at)
-    opening, frame = watched([info, chunk.slice(0, 2)], patient)[:2]
-    items = [opening, replace(frame, chunk=Chunk(np.array([0.0, max(changes)]), chunk.acc_g[:2]))]
+    *opening, frame = watched([info, chunk.slice(0, 2)], patient)[:3]
+    items = [*opening, replace(frame, chunk=Chunk(np.array([0.0, max(changes)]), chunk.acc_g[:2]))]
     episode = None
     for t, state in changes.items():
         found = []

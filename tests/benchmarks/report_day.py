@@ -27,6 +27,7 @@ def record(path):
     from fogwatch.replay.simulate.gait import simulate
     from fogwatch.replay.store import codec
     from fogwatch.replay.store.writer import SessionWriter, Subject
+    from fogwatch.rt.live.inbox import NewStream
     from fogwatch.rt.live.watch import Watch
     from fogwatch.rt.samples import Placement
 
@@ -55,7 +56,7 @@ def record(path):
             writer.write(rows)
         items.clear()
 
-    items = []
+    items = [NewStream(patient="bed-3", source="simulated")]
     subject = Subject(id="bed-3", settings=detection.model_dump(mode="json"))
     writer = SessionWriter(path, [subject], live=False, simulated=True)
     watch = Watch(

@@ -12,7 +12,7 @@ from fogwatch.app.config.detection import Detection
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.replay.store.writer import SessionWriter, Subject
 from fogwatch.rt.events import Event, EventType
-from fogwatch.rt.live.inbox import Frame
+from fogwatch.rt.live.inbox import Frame, NewStream
 from fogwatch.rt.live.watch import Watch
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
 
@@ -53,7 +53,7 @@ def trembling(seconds=60, *, at=NOON, rate_hz=50.0):
 
 def watched(items, patient="bed-3", detection=INDEX):
     """The frames and events that a gateway makes of a source's items."""
-    found = []
+    found = [NewStream(patient=patient, source="scripted")]
     build = lambda info: detection.pipeline(patient, info)  # noqa: E731
     watch = Watch(patient, Scripted(items), build, lambda item, _: found.append(item), frames=True)
     asyncio.run(watch.run(lambda: asyncio.sleep(0)))
@@ -86,5 +86,7 @@ def store(path, items, *, name="", detection=INDEX, calibration=None, live=None,
         ended = began + timedelta(seconds=max(event.t for event in events_of(items)) + live[1])
         times = [(began - timedelta(seconds=live[0])).isoformat(), ended.isoformat()]
         with closing(sqlite3.connect(path)) as db, db:
-            db.execute("UPDATE session SET started_at = ?, alive_at = ?, utc_offset_s = 0", times)
+            db.execute(
+                "UPDATE session SET started_at = ?, alive_at = ?, utc_offset_s = 0, checksum = NULL", times
+            )
     return str(path)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ....replay.store.recorder import Recorder
 from ....replay.store.writer import SessionWriter, Subject
-from ....rt.events import EventType, Finding
-from ....rt.protocols import Sink
+from ....rt.events import Event, EventType
+from ....rt.health import GatewayAlarm
+from ....rt.live.inbox import Feed, Inbox, Sink
 from ...config.settings import Flag, Section, flag
 from ..session import Patient, Session
 
@@ -31,21 +32,23 @@ class Record(Section):
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
         if self.path is None:
-            yield []
+            yield [_NotRecording(session)]
             return
         subjects = [_subject(patient) for patient in session.patients]
         simulated = session.simulated and not any(patient.sensors for patient in session.patients)
         writer = SessionWriter(self.path.expanduser(), subjects, live=session.live, simulated=simulated)
         session.recorder = recorder = Recorder(writer, partial(_alarm, session), live=session.live)
+        recorder.on_mark_stored.append(partial(_send_receipt, session, stored=True))
         log.info("Recording to %s", writer.path)
-        failed = False
+        failed = finished = False
         try:
             yield [recorder]
+            finished = True
         except Exception:
             failed = True
             raise
         finally:
-            await recorder.close()
+            await recorder.close(stopped_early=not (finished or session.live))
             if failed and not recorder.had_samples:  # or it would stand in the way of the corrected command
                 writer.path.unlink(missing_ok=True)
 
@@ -62,6 +65,23 @@ def _subject(patient: Patient) -> Subject:
 
 
 def _alarm(session: Session, active: bool, message: str) -> None:
-    details = {"alarm": "recording", "active": active, "message": message}
-    for watch in session.runtime.watches.values():
-        session.runtime.emit(watch.event(Finding(EventType.GATEWAY, watch.t, details)))
+    for patient in session.patients:
+        session.runtime.alarm(GatewayAlarm.RECORDING, message if active else None, message, patient.id)
+
+
+def _send_receipt(session: Session, mark: Event, *, stored: bool) -> None:
+    session.runtime.report(mark.patient, EventType.RECEIPT, {"mark_id": mark.id, "stored": stored})
+
+
+class _NotRecording:
+    """Tells whoever sends a mark that it arrived, and is not kept."""
+
+    feed = Feed(name="the receipts for marks")
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    async def run(self, inbox: Inbox) -> None:
+        async for item in inbox:
+            if isinstance(item, Event) and item.type is EventType.MARK:
+                _send_receipt(self._session, item, stored=False)

@@ -66,7 +66,7 @@ def _view(case: Case) -> dict[str, Any]:
             svg(plots.tremor(case, part)) for part in case.parts if part.tremor and len(part.tremor.t)
         ],
         "longest": sorted(placed, key=lambda one: -one.episode.duration_s)[:_LISTED],
-        "noted": [one for one in placed if one.episode.notes],
+        "noted": [one for one in placed if one.episode.note],
         "marks": Counter(episode.real for episode in episodes),
         "cued": sum(episode.cued for episode in episodes),
         "unfinished": sum(episode.reason is not EndReason.RECOVERED for episode in episodes),
@@ -161,5 +161,5 @@ def episode_rows(cases: Sequence[Case]) -> Iterator[dict[str, Any]]:
                     "reason": episode.reason,
                     "cued": int(episode.cued),
                     "mark": episode.mark,
-                    "note": "; ".join(episode.notes),
+                    "note": episode.note,
                 }

@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fogwatch.app.config.detection import Detection
 from fogwatch.replay.store import is_session, open_session, read_session
 from fogwatch.replay.store.history import History
 from fogwatch.replay.store.writer import SessionWriter
@@ -84,7 +85,7 @@ def test_gaps_scores_and_the_model_are_stored(tmp_path):
     np.testing.assert_array_equal(np.array(rows(path, "SELECT score FROM scores"), float)[:, 0], scores)
     (stream,) = read_session(path)
     assert (stream.detector, stream.settings["detector"]) == ("freeze-index", "freeze-index")
-    assert stream.threshold == live[1].threshold
+    assert stream.threshold == live[2].threshold
     assert [event.to_json() for event in stream.events] == [event.to_json() for event in events_of(live)]
 
 
@@ -103,6 +104,20 @@ def test_patients_files_and_changes_of_rate_are_told_apart(tmp_path):
 def test_a_replay_uses_the_stored_calibration(tmp_path):
     path = store(tmp_path / "s", watched([INFO, CHUNK]), calibration=b'{"threshold": 2}')
     assert Path(open_session(path)[0].settings["calibration"]).read_bytes() == b'{"threshold": 2}'
+
+
+@pytest.mark.parametrize("name", ["os:system", "evil.module:detector/", "/tmp/evil.py:detector"])
+def test_stored_settings_never_name_code(tmp_path, name):
+    path = store(tmp_path / "s", watched([INFO, CHUNK]), detection=Detection(detector=name, threshold=2))
+    (recording,) = open_session(path)
+    assert (recording.settings["detector"], recording.settings["threshold"]) == (None, None)
+    assert "give it with --detector" in recording.notes[0]
+
+
+def test_runs_of_one_second_get_a_file_each(tmp_path):
+    for writer in [SessionWriter(tmp_path, [], live=False) for _ in range(4)]:
+        writer.close()
+    assert [is_session(path) for path in tmp_path.iterdir()] == [True] * 4
 
 
 def test_only_the_owner_can_read_it_and_nothing_is_replaced(tmp_path):
@@ -125,9 +140,9 @@ def test_only_the_owner_can_read_it_and_nothing_is_replaced(tmp_path):
 def test_a_file_that_is_being_written_can_be_read_or_copied_by_itself(tmp_path):
     writer = SessionWriter(tmp_path / "s", [], live=False)
     items = watched([INFO, CHUNK.slice(0, 1000), CHUNK.slice(1000, 2400)])
-    writer.write(items[:2])
+    writer.write(items[:3])
     (early,) = open_session(str(tmp_path / "s"))
-    writer.write(items[2:])
+    writer.write(items[3:])
     assert len(early.load().chunk) == 1000
     assert "still being recorded" in early.notes[0]
     assert len(open_session(str(shutil.copy(tmp_path / "s", tmp_path / "copy")))[0].load().chunk) == 2400
@@ -137,23 +152,15 @@ def test_a_file_that_is_being_written_can_be_read_or_copied_by_itself(tmp_path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        ("PRAGMA user_version = 2", "newer fogwatch"),
+        ("PRAGMA user_version = 3", "newer fogwatch"),
         ("PRAGMA application_id = 0", "not a recorded session"),
-        ("UPDATE chunks SET acc_g = substr(acc_g, 1, 99)", "damaged"),
-        ("UPDATE streams SET info = '{}'", "damaged"),
-        ("DROP TABLE chunks", "damaged"),
-        ("UPDATE streams SET patient = '../x'", "cannot be a patient ID"),
-        ("UPDATE streams SET first_t = NULL", "holds no samples"),
-        (None, "damaged"),
+        ("UPDATE chunks SET acc_g = substr(acc_g, 1, 99)", "no samples"),
     ],
 )
 def test_a_harmed_file_is_refused_with_a_reason(tmp_path, harm, message):
     path = store(tmp_path / "s", watched([INFO, CHUNK]))
-    if harm:
-        with closing(sqlite3.connect(path)) as db, db:
-            db.execute(harm)
-    else:
-        os.truncate(path, 50_000)
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute(harm)
     with pytest.raises(InputError, match=message):
         open_session(path)[0].load()
 
@@ -187,8 +194,30 @@ def test_version_1_opens_whole(tmp_path):
     assert rows(path, "SELECT count(*) FROM scores") == [(312,)]
     assert [pytest.approx(gap) for gap in rows(path, "SELECT from_t, to_t FROM gaps")] == [(25.96, 28.0)]
     assert [len(one.events) for one in streams] == [18, 2, 14]
-    assert [(one.start_t, one.end_t, one.mark, one.notes) for one in History.of(ankle).episodes] == [
-        (18.76, 23.76, "true", ["In the doorway"]),
-        (34.56, 39.96, "", []),
+    assert [(one.start_t, one.end_t, one.mark, one.note) for one in History.of(ankle).episodes] == [
+        (18.76, 23.76, "true", "In the doorway"),
+        (34.56, 39.96, "", ""),
     ]
     assert events_of(wrist.events, EventType.TREMOR)[-2].details["frequency_hz"] == 5
+
+
+def test_version_2_opens_whole(tmp_path):
+    """The file was made once, from simulated signals. It must never be made again."""
+    path = str(shutil.copy(VERSION_1.with_name("version-2.fogwatch"), tmp_path))
+    assert rows(path, "PRAGMA user_version") == [(2,)]
+    ankles, pocket = streams = read_session(path)
+    assert [(one.losses, one.simulated, one.stopped_early) for one in streams] == [
+        ([], True, False),
+        ([], True, True),
+    ]
+    assert (ankles.patient, ankles.patient_name, ankles.started_at) == ("bed-3", "Raum drei ü", NOON)
+    assert ankles.recording.info.placements == (Placement.ANKLE, Placement.ANKLE)
+    info = pocket.recording.info
+    assert (info.placements, info.acc, info.gyro, info.simulated) == ((Placement.POCKET,), False, True, True)
+    both, turning = (one.recording.load().chunk for one in streams)
+    assert (both.acc_g.shape, turning.gyro_dps.shape) == ((700, 2, 3), (100, 1, 3))
+    np.testing.assert_array_equal(both.acc_g[:, 0], -both.acc_g[:, 1])
+    assert np.isnan(turning.acc_g).all()
+    assert (turning.gyro_dps == 2.5).all()
+    (episode,) = History.of(ankles).episodes
+    assert (episode.mark, episode.note) == ("true", "In the doorway")

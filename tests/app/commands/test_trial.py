@@ -14,7 +14,6 @@ from click.testing import CliRunner
 from fogwatch.app.cli import cli
 from fogwatch.app.gateway.analyses.go_signals import WithGoSignals
 from fogwatch.app.gateway.analyses.onset import Onset
-from fogwatch.app.gateway.session import Session
 from fogwatch.devices.lsl import MarkerOutlet
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
@@ -71,8 +70,9 @@ async def test_go_by_mqtt_is_timed_on_arrival_and_a_retained_one_is_ignored(mosq
     def send(topic, **options):
         publish.single(topic, "go", hostname="127.0.0.1", port=mosquitto.port, qos=1, **options)
 
-    session = Session(patients=[], live=True, broker=Broker.at(mosquitto.url).client)
-    source = Onset(enabled=True).with_go_signals(SimulatedResponder(0), "bed-3", session)
+    source = Onset(enabled=True).with_go_signals(
+        SimulatedResponder(0), "bed-3", Broker.at(mosquitto.url).client
+    )
     send("fogwatch/bed-3/go", retain=True)
     ours_from_s = time.monotonic() + 0.7
     go_s = await first_go(
@@ -83,9 +83,7 @@ async def test_go_by_mqtt_is_timed_on_arrival_and_a_retained_one_is_ignored(mosq
 
 async def test_go_by_lsl_keeps_its_time_stamp_and_other_markers_are_ignored():
     name, stamp_s = f"go-{uuid.uuid4().hex}", time.monotonic()
-    source = Onset(go_lsl=name).with_go_signals(
-        SimulatedResponder(0), "bed-3", Session(patients=[], live=True)
-    )
+    source = Onset(go_lsl=name).with_go_signals(SimulatedResponder(0), "bed-3", None)
     with closing(MarkerOutlet(name)) as outlet:
         sent = []
 

@@ -1,6 +1,7 @@
 """`fogwatch demo`"""
 
 import asyncio
+import itertools
 import sys
 import tempfile
 import webbrowser
@@ -8,98 +9,153 @@ from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
+from ...devices.phone import PhoneSource
 from ...replay.pacing import ReplaySource
-from ...replay.simulate.gait import simulate
+from ...replay.simulate.gait import Activity, simulate
 from ...rt.health import Health
 from ...rt.mqtt import topics
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.protocols import SourceItem
 from ...rt.recording import Block, Recording
+from ..config.settings import nested, validated, with_flags
+from ..gateway.outputs import phone
 from ..gateway.outputs.dashboard import Dashboard
 from ..gateway.outputs.mqtt import Mqtt
 from ..gateway.outputs.record import Record
-from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
+from ..printing import stdout
+from ..running import run_until_stopped
 from ..terminal import describe, out
 from .replay import SPEED
 
-_BEDS = 3
-_SILENT_S = (24.0, 30.0)  # of each minute, for the last bed
+_MINUTE = [
+    (Activity.WALKING, 7.0),
+    (Activity.TURNING, 2.0),
+    (Activity.FREEZING, 6.0),
+    (Activity.WALKING, 10.0),
+    (Activity.STANDING, 20.0),
+    (Activity.WALKING, 6.0),
+    (Activity.FREEZING, 5.0),
+    (Activity.WALKING, 4.0),
+]
+_FIRST_STEPS = (0, 4, 3)
+"""Where in `_MINUTE` each bed begins, so that they do not all do the same thing."""
+_SILENT_S = (46.0, 52.0)  # of each minute, for the last bed
 
 
 @click.command()
-@click.option("--duration", "duration_s", type=click.FloatRange(10), default=60, help="Seconds. Default: 60.")
+@click.option(
+    "--duration",
+    "duration_s",
+    type=click.FloatRange(10, 86_400),
+    help="Seconds. Default: 60, or 600 with --phone.",
+)
+@click.option(
+    "--phone", "with_phone", is_flag=True, help="Join in with a phone. Listens on the local network."
+)
 @click.option("--browser/--no-browser", default=None, help="Open the pages. Default: at a terminal.")
 @click.option(
     "--embedded-port", type=click.IntRange(0, 65535), default=1883, help="The broker's. Default: 1883."
 )
 @click.option("--dashboard-port", type=click.IntRange(0, 65535), help="Default: 8765.")
 @SPEED
+@with_flags(phone.FLAGS)
 @click.pass_context
 def command(
     context: click.Context,
-    duration_s: float,
+    /,
+    duration_s: float | None,
+    with_phone: bool,
     browser: bool | None,
     embedded_port: int,
     dashboard_port: int | None,
     speed: float,
+    **flags: Any,
 ) -> None:
     """Watch three simulated patients: detector, broker, subscriber, cues, dashboard, recording and report."""
     from . import report
 
     browser = sys.stdout.isatty() if browser is None else browser
+    duration_s = duration_s or (600 if with_phone else 60)
     folder = Path(tempfile.mkdtemp(prefix="fogwatch-demo-"))
     recording, page = folder / "demo.fogwatch", folder / "demo.html"
     outputs = Outputs(
         mqtt=Mqtt(embedded_port=embedded_port),
         dashboard=Dashboard(enabled=True, port=dashboard_port),
         record=Record(path=recording),
+        phone=validated(Outputs, nested(flags)).phone,
     )
     out.print(
         "These signals are SIMULATED: they show how fogwatch works, not how accurate it is.", style="bold"
     )
     out.print(
-        f"Three patients walk, turn and freeze for {duration_s:g} s; one sensor drops out. Ctrl-C stops."
+        f"Three patients walk, stand and freeze for {duration_s:g} s; one sensor drops out. Ctrl-C stops."
     )
-    run_until_stopped(_demo(outputs, duration_s, speed, browser))
+    out.print(
+        "Your phone is a fourth patient, and its signal is real. The others are shown on the dashboard."
+        if with_phone
+        else "To join in with your own phone, run: fogwatch demo --phone"
+    )
+    you = (
+        Patient(id="you", name="Your phone (not simulated)", sensors=[PhoneSource()]) if with_phone else None
+    )
+    run_until_stopped(_demo(outputs, duration_s, speed, browser, you))
     context.invoke(report.command, files=[str(recording)], output=page)
     if browser:
         webbrowser.open(page.as_uri())
 
 
-async def _demo(outputs: Outputs, duration_s: float, speed: float, browser: bool) -> None:
-    patients = [Patient(id=f"bed-{bed + 1}", name=f"Simulated patient {bed + 1}") for bed in range(_BEDS)]
-    recordings = [simulate(seed=bed, duration_s=duration_s) for bed in range(_BEDS)]
+async def _demo(
+    outputs: Outputs, duration_s: float, speed: float, browser: bool, you: Patient | None
+) -> None:
+    beds = [Patient(id=f"bed-{n}", name=f"Simulated patient {n}") for n, _ in enumerate(_FIRST_STEPS, 1)]
+    recordings = [simulate(_script(first, duration_s), seed=bed) for bed, first in enumerate(_FIRST_STEPS)]
     recordings[-1] = _with_dropouts(recordings[-1])
-    session = Session(patients=patients, live=False, simulated=True)
+    session = Session(patients=[*beds, you] if you else beds, live=False, simulated=True)
     async with outputs.serving(session):
         subscribed = asyncio.Event()
-        subscriber = asyncio.create_task(_subscriber(session, subscribed))
+        # The beds' lines would push the phone's code off the screen.
+        tasks = [asyncio.create_task(_subscriber(session, you.id if you else None, subscribed))]
         try:
             await asyncio.wait_for(subscribed.wait(), 30)
             if browser and session.dashboard_url:
                 asyncio.get_running_loop().run_in_executor(None, webbrowser.open, session.dashboard_url)
-            out.print("\nWhat a subscriber hears from the broker:", style="bold")
+            stdout.write("\nWhat a subscriber hears from the broker:\n")
+            if you:
+                tasks.append(asyncio.create_task(session.watch(you, you.sensors[0])))
             sensors = (_SimulatedSensor(recording, speed=speed) for recording in recordings)
-            await asyncio.gather(*map(session.watch, patients, sensors))
+            await asyncio.gather(*map(session.watch, beds, sensors))
             await asyncio.sleep(0.5)  # for the last messages to come back
         finally:
-            subscriber.cancel()
-    out.print()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+    stdout.write("\n")
 
 
-async def _subscriber(session: Session, subscribed: asyncio.Event) -> None:
+async def _subscriber(session: Session, patient: str | None, subscribed: asyncio.Event) -> None:
     assert session.broker is not None
-    leaves = (topics.Leaf.ALERT, topics.Leaf.SENSOR, topics.Leaf.CUE)
-    async with aclosing(subscribe(session.broker, [topics.patient(None, leaf) for leaf in leaves])) as heard:
+    wanted = [
+        topics.patient(patient, leaf) for leaf in (topics.Leaf.ALERT, topics.Leaf.SENSOR, topics.Leaf.CUE)
+    ]
+    async with aclosing(subscribe(session.broker, wanted)) as heard:
         async for item in heard:
             if item == Connection():
                 subscribed.set()
             elif isinstance(item, Message) and (event := item.event()) and (line := describe(event)):
-                out.print(line)
+                stdout.write(f"{line}\n")
+
+
+def _script(first: int, duration_s: float) -> Iterator[tuple[Activity, float]]:
+    for activity, seconds in itertools.islice(itertools.cycle(_MINUTE), first, None):
+        yield activity, min(seconds, duration_s)
+        if (duration_s := duration_s - seconds) <= 0:
+            return
 
 
 class _SimulatedSensor(ReplaySource):
@@ -114,6 +170,7 @@ def _with_dropouts(recording: Recording) -> Recording:
     def blocks() -> Iterator[Block]:
         for chunk in (block.chunk for block in recording.blocks()):
             heard = (chunk.t_s % 60 < _SILENT_S[0]) | (chunk.t_s % 60 >= _SILENT_S[1])
-            yield Block(replace(chunk, t_s=chunk.t_s[heard], acc_g=chunk.acc_g[heard]))
+            gyro_dps = None if chunk.gyro_dps is None else chunk.gyro_dps[heard]
+            yield Block(replace(chunk, t_s=chunk.t_s[heard], acc_g=chunk.acc_g[heard], gyro_dps=gyro_dps))
 
     return replace(recording, blocks=blocks)

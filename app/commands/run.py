@@ -16,6 +16,7 @@ from ..config import detection, reading, sources
 from ..config import file as config
 from ..config.settings import nested, with_flags
 from ..gateway import serving as gateway
+from ..gateway.outputs import phone
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..running import run_until_stopped
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--patient", metavar="ID", help="Who wears the sensors; picks one from CONFIG. Default: patient."
 )
-@with_flags(sources.FLAGS, [reading.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS)
+@with_flags(sources.FLAGS, phone.FLAGS, [reading.PLACEMENT, gateway.JSON], detection.FLAGS, gateway.FLAGS)
 def command(
     path: str | None, patient: str | None, placement: Placement | None, as_json: bool, **flags: Any
 ) -> None:

@@ -24,7 +24,7 @@ from ..config.settings import nested, validated, with_flags
 from ..gateway import serving as gateway
 from ..gateway.analyses.go_signals import WithGoSignals
 from ..gateway.analyses.onset import RULE_FLAGS, Onset
-from ..gateway.outputs import lsl, mqtt, record
+from ..gateway.outputs import lsl, mqtt, phone, record
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..reports.pages import write_csv
@@ -50,7 +50,15 @@ from ..trial.display import Display
 )
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Of the waits, and of the simulation.")
-@with_flags(sources.FLAGS, [reading.PLACEMENT, gateway.JSON], RULE_FLAGS, mqtt.FLAGS, record.FLAGS, lsl.FLAGS)
+@with_flags(
+    sources.FLAGS,
+    phone.FLAGS,
+    [reading.PLACEMENT, gateway.JSON],
+    RULE_FLAGS,
+    mqtt.FLAGS,
+    record.FLAGS,
+    lsl.FLAGS,
+)
 def command(
     trials: int,
     simulate: bool,

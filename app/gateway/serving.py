@@ -19,6 +19,7 @@ from .outputs.dashboard import Dashboard
 from .outputs.lsl import Lsl
 from .outputs.metrics import Metrics
 from .outputs.mqtt import Mqtt
+from .outputs.phone import Phone
 from .outputs.record import Record
 from .session import Session
 
@@ -33,6 +34,7 @@ class Outputs(Section):
     dashboard: Dashboard = Dashboard()
     lsl: Lsl = Lsl()
     metrics: Metrics = Metrics()
+    phone: Phone = Phone()
 
     @asynccontextmanager
     async def serving(self, session: Session, *extra: Sink) -> AsyncIterator[None]:
@@ -45,7 +47,7 @@ class Outputs(Section):
         session.recording = self.record.path is not None
         try:
             async with AsyncExitStack() as stack:
-                for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics):
+                for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics, self.phone):
                     sinks += await stack.enter_async_context(output.open(session))
                 gc.freeze()  # a full collection of what start-up left would stall alerts for tens of ms
                 async with session.runtime.feeding(sinks, _chores(session)):

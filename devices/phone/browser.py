@@ -1,4 +1,4 @@
-"""A phone's browser as sensor and cue player: the gateway's end of the page in `static`."""
+"""A phone's browser as sensor and cue player: the gateway's end of the page in `app/phone`."""
 
 import asyncio
 import time
@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...rt.cueing.cues import Command, CueRule, seconds_left
+from ...rt.cueing.players import Player
 from ...rt.events import Event, EventType, State
 from ...rt.health import Alarm, AlarmSet
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Placement
@@ -30,12 +31,12 @@ class Status(StrEnum):
     CLOSED = "closed"
 
 
-_CAUSES = {
-    Status.HIDDEN: "The phone's screen is locked, or its page is not in front. Unlock it and show the page.",
-    Status.DENIED: "The phone refused motion access. Allow it in the browser's settings.",
-    Status.NO_MOTION: "The phone's browser gives no motion readings. Allow motion sensors for the page.",
-    Status.STOPPED: "Stop was tapped on the phone. Tap Start to go on.",
-    Status.CLOSED: "The page on the phone was closed. Open its link again and tap Start.",
+_PROBLEMS = {
+    Status.HIDDEN: "has its screen locked, or another page in front. Unlock it and show the page.",
+    Status.DENIED: "refused motion access. Allow it in the browser's settings.",
+    Status.NO_MOTION: "gives no motion readings. Allow motion sensors for the page in its browser.",
+    Status.STOPPED: "was stopped with its button. Tap Start to go on.",
+    Status.CLOSED: "has closed the page. Open its link again and tap Start.",
 }
 
 
@@ -80,14 +81,21 @@ class Wearer:
 
 
 class PhoneSource(PushedSource):
-    name = "phone"
-    player = "phone"
-    _UNSTARTED = "The phone has not started yet. Scan its code and tap Start."
-    _SILENT = "The phone has stopped sending. Check its Wi-Fi, and that its screen is on and shows the page."
+    """The server gives it the page's reports. A sink gives it the patient's events, and sets `wearer`."""
 
-    def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
-        super().__init__(placement=placement, secret=secret)
+    name = "phone"
+    player = Player.PHONE
+    _SUBJECT = "The phone"
+    _UNSTARTED = "has not started yet. Scan its code and tap Start."
+    _SILENT = "has stopped sending. Check its Wi-Fi, and that its screen is on and shows the page."
+    _SAME_CLOCK = False  # a page's clock stands still while the phone sleeps
+
+    def __init__(
+        self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
+    ) -> None:
+        super().__init__(placement=placement, rate_hz=rate_hz, secret=secret)
         self.wearer = Wearer()
+        self._worn = Placement.POCKET
         self._status = Status.STOPPED
         self._state = State.UNKNOWN
         self._shown_alarms = AlarmSet[Event]()
@@ -105,7 +113,7 @@ class PhoneSource(PushedSource):
                 self._cue_ends_s = time.monotonic() + event.details["max_duration_s"]
             case EventType.CUE, _:
                 self._cue = None
-            case EventType.SENSOR, {"alarm": alarm} if alarm != Alarm.STALE:  # `lost` says it, with the cause
+            case EventType.SENSOR, {"alarm": alarm} if alarm != Alarm.STALE:  # `lost` gives the cause
                 self._shown_alarms.take(event, reworded=True)
             case _:
                 return
@@ -118,17 +126,20 @@ class PhoneSource(PushedSource):
         """Take one `Report` as JSON, and return what the page is to show and play. Raises `Refused`."""
         report = self._read(Report, body)
         self._admit(report.phone, deliberate=report.tapped)
+        if report.tapped or (report.samples and report.placement != self._worn):
+            self._worn = Placement(report.placement)
+            self._receiver.restart(self._info(self._worn))
         self.wearer.on_ready(report.sound)
         for played in report.played:
             self.wearer.on_played(played.cue_id, played.ago_s)
         if report.battery_pct is not None:
-            self._take_battery(report.battery_pct)
+            self._put(self._receiver.alarms.battery(report.battery_pct))
         if (self._status, report.status) != (Status.CLOSED, Status.HIDDEN):  # a page that closes says both
             self._status = report.status
         if self._status is not Status.SENSING:
-            self._lose(_CAUSES[self._status])
+            self._lose(_PROBLEMS[self._status])
         elif report.samples:
-            self._take_samples(report.samples, Placement(report.placement))
+            self._take_samples(report.samples)
         if report.status is Status.STOPPED:
             self.pairing.release()
 
@@ -137,21 +148,18 @@ class PhoneSource(PushedSource):
         self._news.clear()
         return self._answer()
 
-    def _take_samples(self, samples: list[Sample], worn: Placement) -> None:
-        rotation = [sample.gyro_dps or (np.nan,) * 3 for sample in samples]
-        self._take(
-            np.array([sample.t_s for sample in samples]),
-            np.array([sample.acc_m_s2 for sample in samples]) / STANDARD_GRAVITY_M_S2,
-            np.array(rotation) if any(sample.gyro_dps for sample in samples) else None,
-            worn,
-        )
+    def _take_samples(self, samples: list[Sample]) -> None:
+        values = np.array([sample.acc_m_s2 for sample in samples]) / STANDARD_GRAVITY_M_S2
+        if any(sample.gyro_dps for sample in samples):
+            values = np.hstack([values, [sample.gyro_dps or (np.nan,) * 3 for sample in samples]])
+        self._take(np.array([sample.t_s for sample in samples]), values)
 
     def _answer(self) -> dict[str, Any]:
         left_s = self._cue_ends_s - time.monotonic()
-        known = {self._UNSTARTED, self._SILENT, *_CAUSES.values()}  # which the page knows better
         messages = [alarm.details["message"] for alarm in self._shown_alarms]
+        known = (self._UNSTARTED, self._SILENT, *_PROBLEMS.values())  # the page has its own words for these
         return {
             "state": self._state,
-            "alarms": [message for message in messages if message not in known],
+            "alarms": [message for message in messages if not message.endswith(known)],
             "cue": self._cue | {"left_s": left_s} if self._cue and left_s > 0 else None,
         }

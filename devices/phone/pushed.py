@@ -1,7 +1,6 @@
 """What the page and the app share: a source that is sent its samples, and notices when it is not."""
 
 import asyncio
-import math
 import time
 from collections.abc import AsyncGenerator, Iterable
 from http import HTTPStatus
@@ -9,44 +8,51 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ...rt.errors import InputError
-from ...rt.health import Alarm, AlarmSet, Health
 from ...rt.protocols import SourceItem
-from ...rt.samples import Chunk, Floats, Placement
+from ...rt.samples import Floats, Placement, StreamInfo
+from ..ordering import Batch
+from ..receiving import GRACE_S, Receiver
 from .pairing import Pairing, Refused
-from .timing import Timing
 
 SILENT_S = 1.5
 """How long samples may stay away. With the time to say so, that is within 2 s."""
-LOW_BATTERY_PCT = 15
-_GRACE_S = 3.0
 
 Message = TypeVar("Message", bound=BaseModel)
 
 
 class PushedSource:
-    """`placement` is where the phone is worn. `secret` keeps its link the same from run to run.
+    """Opens nothing itself: the server hands it the phone's messages while it is being streamed.
 
-    It opens nothing itself: the server hands it the phone's messages while it is being streamed.
+    Args:
+        placement: Where the phone is worn, whatever the phone says.
+        rate_hz: Its sampling rate. By default it is measured.
+        secret: Keeps its link the same from run to run. By default it is new each time.
+
+    Raises:
+        InputError: If the secret is too short or cannot stand in a link.
     """
 
     live = True
     name: str
+    _SUBJECT: str
     _UNSTARTED: str
     _SILENT: str
+    _SAME_CLOCK: bool
+    """Whether its time stamps run on through an outage."""
 
-    def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
+    def __init__(
+        self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
+    ) -> None:
         self.placement = placement
+        self.rate_hz = rate_hz
         self.pairing = Pairing(secret)
         self._items: asyncio.Queue[SourceItem] | None = None
-        self._alarms = AlarmSet[Health]()
-        self._timing = Timing(self.name)
+        self._receiver = Receiver(self._info(Placement.POCKET), self._SUBJECT)
         self._timer: asyncio.TimerHandle | None = None
-        self._battery_pct: int | None = None
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
-        self._items = items = asyncio.Queue()  # the link's rate limit bounds it
-        self._expect_samples(_GRACE_S, self._UNSTARTED)
+        self._items = items = asyncio.Queue[SourceItem]()  # the link's rate limit bounds it
+        self._expect_samples(GRACE_S, self._UNSTARTED)
         try:
             while True:
                 yield await items.get()
@@ -62,51 +68,31 @@ class PushedSource:
         except ValidationError as error:
             mistake = error.errors()[0]
             cause = ": ".join(filter(None, [".".join(map(str, mistake["loc"])), mistake["msg"]]))[:200]
-            text = f"The phone sent a message that cannot be read ({cause})."
-            self._alarm(Alarm.MALFORMED, True, text, reworded=False)
-            raise Refused(HTTPStatus.BAD_REQUEST, text) from None
+            problem = f"sent a message that cannot be read ({cause})."
+            self._put(self._receiver.malformed(problem))
+            raise Refused(HTTPStatus.BAD_REQUEST, f"{self._SUBJECT} {problem}") from None
+
+    def _info(self, worn: Placement) -> StreamInfo:
+        return StreamInfo(name=self.name, rate_hz=self.rate_hz or 0.0, placements=(self.placement or worn,))
 
     def _admit(self, phone: str, *, deliberate: bool) -> None:
         if self.pairing.admit(phone, time.monotonic(), deliberate=deliberate):
-            self._timing = Timing(self.name, self._timing.newest_s)
-            self._put([Health(sensor=self.name, message="Another phone has taken over this link.")])
+            self._put([self._receiver.alarms.reading("is now another device, started with the same link.")])
 
-    def _take(self, stamps_s: Floats, acc_g: Floats, gyro_dps: Floats | None, worn: Placement | None) -> None:
-        """`stamps_s` are on the phone's clock, and the values are (samples, 3)."""
+    def _take(self, stamps_s: Floats, values: Floats) -> None:
+        """`stamps_s` are on the phone's clock. `values` are (samples, 3 or 6), in g and deg/s."""
         self._expect_samples(SILENT_S, self._SILENT)
-        try:
-            items = self._timing.add(stamps_s, acc_g, gyro_dps, self.placement or worn, time.monotonic())
-        except InputError as error:
-            self._lose(str(error))
-            return
-        if items:
-            self._alarm(Alarm.LOST, False, "The phone is sending.")
-            self._alarm(Alarm.MALFORMED, False, "The phone's messages can be read again.")
-            self._put(items)
+        self._put(self._receiver.samples(Batch(stamps_s, values[:, None], time.monotonic())))
 
-    def _take_battery(self, pct: int) -> None:
-        if pct != self._battery_pct:
-            self._battery_pct, low = pct, pct <= LOW_BATTERY_PCT
-            self._put([Health(sensor=self.name, battery_pct=pct)])
-            text = f"The phone's battery is at {pct} %."
-            self._alarm(Alarm.LOW_BATTERY, low, f"{text} Charge it." if low else text, reworded=False)
-
-    def _expect_samples(self, within_s: float, cause: str) -> None:
+    def _expect_samples(self, within_s: float, problem: str) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timer = asyncio.get_running_loop().call_later(within_s, self._lose, cause)
+        self._timer = asyncio.get_running_loop().call_later(within_s, self._lose, problem)
 
-    def _lose(self, cause: str) -> None:
+    def _lose(self, problem: str) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timing.restart()
-        if self._alarm(Alarm.LOST, True, cause) and self._timing.newest_s > -math.inf:
-            self._put([Chunk.interruption()])
-
-    def _alarm(self, alarm: Alarm, active: bool, message: str, *, reworded: bool = True) -> bool:
-        report = Health(sensor=self.name, alarm=alarm, active=active, message=message)
-        self._put(news := self._alarms.take(report, reworded=reworded))
-        return bool(news)
+        self._put(self._receiver.lost(problem, same_clock=self._SAME_CLOCK))
 
     def _put(self, items: Iterable[SourceItem]) -> None:
         if self._items is not None:

@@ -13,7 +13,7 @@ from .pushed import PushedSource
 _TOTAL, _LINEAR, _GRAVITY, _GYRO = "totalacceleration", "accelerometer", "gravity", "gyroscope"
 _MOTION = (_TOTAL, _LINEAR, _GRAVITY, _GYRO)
 _REMEMBERED_S = 2.0
-_NO_GRAVITY = "Sensor Logger sends no acceleration with gravity. Switch on Accelerometer and Gravity in it."
+_NO_GRAVITY = "sends no acceleration with gravity. Switch on Accelerometer and Gravity in it."
 
 
 class _Axes(BaseModel):
@@ -42,20 +42,25 @@ class Push(BaseModel):
     """What the app sends, once in each batch period."""
 
     device: str = Field(default="", alias="deviceId", max_length=200)
+    session: str = Field(default="", alias="sessionId", max_length=200)
     payload: list[Reading]
 
 
 class SensorLoggerSource(PushedSource):
     name = "sensor-logger"
-    _UNSTARTED = "Sensor Logger has sent no motion yet. Give it the push URL and start a recording."
+    _SUBJECT = "Sensor Logger"
+    _UNSTARTED = "has sent no motion yet. Give it the push URL and start a recording."
     _SILENT = (
-        "Sensor Logger has stopped sending. Check the phone's Wi-Fi, that it is recording, "
-        "and that its batch period is 1 s or less."
+        "has stopped sending. Check the Wi-Fi, that it records, and that it pushes at least once a second."
     )
+    _SAME_CLOCK = True  # so that a backlog is known to be late
 
-    def __init__(self, *, placement: Placement | None = None, secret: str | None = None) -> None:
-        super().__init__(placement=placement, secret=secret)
-        self._recent = dict.fromkeys(_MOTION, np.empty((0, 4)))
+    def __init__(
+        self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
+    ) -> None:
+        super().__init__(placement=placement, rate_hz=rate_hz, secret=secret)
+        self._recording = ("", "")
+        self._recent: dict[str, Floats] = dict.fromkeys(_MOTION, np.empty((0, 4)))
         """Each sensor's rows of time, x, y and z. Sensors are cut into batches at different times."""
 
     def push(self, body: bytes) -> None:
@@ -65,6 +70,9 @@ class SensorLoggerSource(PushedSource):
         if not any(map(len, rows.values())):  # such as the app's test message, which must not pair a phone
             return
         self._admit(push.device, deliberate=True)  # it sends only during a recording that someone started
+        if (recording := (push.device, push.session)) != self._recording:
+            self._recording = recording
+            self._receiver.restart(self._info(Placement.POCKET))
         self._remember(rows)
         self._note_battery(push.payload)
 
@@ -74,8 +82,10 @@ class SensorLoggerSource(PushedSource):
         elif len(acc := rows[_TOTAL if total else _LINEAR]):
             t_s = acc[:, 0]
             acc_m_s2 = acc[:, 1:] if total else acc[:, 1:] + _at(t_s, self._recent[_GRAVITY])
-            gyro_dps = np.degrees(_at(t_s, gyro)) if len(gyro := self._recent[_GYRO]) else None
-            self._take(t_s, acc_m_s2 / STANDARD_GRAVITY_M_S2, gyro_dps, Placement.POCKET)
+            columns = [acc_m_s2 / STANDARD_GRAVITY_M_S2]
+            if len(self._recent[_GYRO]):
+                columns.append(np.degrees(_at(t_s, self._recent[_GYRO])))
+            self._take(t_s, np.hstack(columns))
 
     def _remember(self, rows: dict[str, Floats]) -> None:
         now_s = max(new[-1, 0] for new in rows.values() if len(new))
@@ -87,7 +97,7 @@ class SensorLoggerSource(PushedSource):
         for reading in readings:
             match reading.name, reading.values:
                 case "battery", {"batteryLevel": float(level) | int(level)} if 0 <= level <= 1:
-                    self._take_battery(round(100 * level))
+                    self._put(self._receiver.alarms.battery(round(100 * level)))
 
 
 def _rows(readings: Sequence[Reading], name: str) -> Floats:

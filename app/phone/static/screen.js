@@ -17,7 +17,7 @@ export function allowSleep() {
 }
 
 /** Without the browser's own buttons, a pocket has nothing to press. An iPhone does not offer this. */
-export function fillScreen(on) {
+export async function fillScreen(on) {
   if (on === Boolean(document.fullscreenElement)) return;
-  (on ? document.documentElement.requestFullscreen?.() : document.exitFullscreen())?.catch(() => {});
+  await (on ? document.documentElement.requestFullscreen?.() : document.exitFullscreen())?.catch(() => {});
 }

@@ -104,7 +104,8 @@ async function start() {
   tapped = true;
   update({ running: true, locked: true, problem: null, answer: null, lastPause: null });
   await asked;
-  fillScreen(true);
+  await Promise.race([fillScreen(true), sleep(1000)]); // its animation would disturb the first samples
+  if (!page.running) return;
   startMotion();
   if (!looping) loop();
 }

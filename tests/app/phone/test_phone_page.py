@@ -1,0 +1,167 @@
+"""The page in Chromium, whose emulated motion sensors play a real recording."""
+
+import asyncio
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import pytest_asyncio
+
+from fogwatch.replay.readers.opening import open_recordings
+from fogwatch.rt.samples import Placement
+from support.browser import chromium, expect
+from support.gateway import until
+from support.phone import emulated_phone, watching
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
+NAME = "<b>Bed</b> 3"
+TOML = f"""
+[cue]
+tempo_bpm = 120
+pause_s = 0
+max_duration_s = 60
+[[patients]]
+id = "bed-3"
+name = "{NAME}"
+[[patients.sensors]]
+phone = true
+"""
+BEAT_HZ = 1200
+BEATS = f"notes.filter((note) => note.hz === {BEAT_HZ}).map((note) => note.atS)"
+WARNINGS = f"notes.filter((note) => note.hz !== {BEAT_HZ}).length"
+PATIENT_MS = 120_000  # on a busy machine the browser stalls, and each stall begins the window anew
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    async with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def daphnet(data):
+    """A stretch of walking, and a stretch that the data set's authors labelled as a freeze."""
+    block = open_recordings(str(data / "daphnet" / "S02R02.txt"))[0].worn_at(Placement.ANKLE).load()
+    walk, freeze = ((block.chunk.t_s > from_s) & (block.chunk.t_s < from_s + 10) for from_s in (355, 502))
+    assert (block.freeze[walk] == 0).all()
+    assert (block.freeze[freeze] == 1).all()
+    return SimpleNamespace(walk_g=block.chunk.acc_g[walk, 0], freeze_g=block.chunk.acc_g[freeze, 0])
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def ward(capsys, tmp_path):
+    async with watching(capsys, tmp_path, TOML) as (gateway, links):
+        gateway.link = links["bed-3"]
+        yield gateway
+
+
+async def says(phone, text):
+    await expect(phone.page.locator("main")).to_contain_text(text, timeout=PATIENT_MS)
+
+
+async def holds(phone, expression):
+    """Playwright's own wait needs `eval`, which the page forbids."""
+    async with asyncio.timeout(PATIENT_MS / 1000):
+        while not await phone.page.evaluate(expression):
+            await asyncio.sleep(0.05)
+
+
+async def lost(ward, cause):
+    await until(lambda: cause in "".join(each.details["message"] for each in ward.alarms("lost")[-1:]))
+    await until(lambda: ward.of("state", "bed-3")[-1].details["state"] == "unknown")
+
+
+async def test_a_real_freeze_brings_an_alert_and_a_beat_that_stops_when_the_link_is_lost(
+    browser, ward, daphnet
+):
+    async with emulated_phone(browser, ward.link) as phone:
+        page = phone.page
+        await page.get_by_label("Strap on the ankle").tap()
+        phone.move(daphnet.walk_g, 64)
+        await page.get_by_role("button", name="Start").tap()
+        await says(phone, "You are moving.")
+        assert not ward.of("freeze_start", "bed-3")
+        assert ward.info.placements == (Placement.ANKLE,)
+        assert ward.info.gyro
+
+        phone.move(daphnet.freeze_g, 64)
+        await says(phone, "Step with the beat.")
+        await holds(phone, f"{BEATS}.length >= 3 && pulses.length >= 3")
+        assert np.diff(await page.evaluate(BEATS)).min() == pytest.approx(0.5, abs=0.02)
+        played = (await until(lambda: ward.of("cue_played", "bed-3")))[0].details
+        assert played["player"] == "phone"
+        assert played["cue_id"] in {cue.details["cue_id"] for cue in ward.of("cue", "bed-3")}
+        assert played["episode"] in {start.details["episode"] for start in ward.of("freeze_start", "bed-3")}
+
+        await page.route("**/api/report", lambda route: None)  # lost Wi-Fi gives no error, only silence
+        await says(phone, "There is no connection")
+        await lost(ward, "Check its Wi-Fi")
+        assert await page.evaluate(f"notesDue({BEAT_HZ})") == 0  # of a cue that had a minute to run
+        await holds(phone, f"{WARNINGS} >= 2")
+
+        await page.unroute_all(behavior="ignoreErrors")
+        await says(phone, "Step with the beat.")
+
+
+async def test_refused_motion_and_a_hidden_page_are_told_on_both_ends_and_pass(browser, ward, daphnet):
+    async with emulated_phone(browser, ward.link) as phone:
+        page = phone.page
+        await page.context.grant_permissions([])  # which denies all others
+        phone.move(daphnet.walk_g, 64)
+        await page.get_by_role("button", name="Start").tap()
+        await says(phone, "Motion access was refused")
+        await lost(ward, "refused motion access")
+
+        await page.context.clear_permissions()
+        await says(phone, "You are moving.")
+        await page.evaluate("setHidden(true)")
+        await lost(ward, "screen locked")
+        await page.evaluate("setHidden(false)")
+        await until(lambda: not ward.alarms("lost")[-1].details["active"])
+        await says(phone, "The screen was locked, or this page was not in front.")
+        await holds(phone, "wakeLocks === 1")
+        await page.reload()
+        await lost(ward, "closed the page")
+
+
+async def test_a_beat_without_sound_is_not_acknowledged(browser, ward, daphnet):
+    muted = "Object.defineProperty(AudioContext.prototype, 'state', { get: () => 'suspended' });"
+    async with emulated_phone(browser, ward.link, script=muted) as phone:
+        phone.move(daphnet.freeze_g, 64)
+        await phone.page.get_by_role("button", name="Start").tap()
+        await says(phone, "The sound is off.")
+        await until(lambda: ward.alarms("no_player") and ward.alarms("unplayed"), PATIENT_MS / 1000)
+    assert not ward.of("cue_played", "bed-3")
+
+
+async def test_the_controls_fit_a_small_phone_and_a_pocket_cannot_press_them(browser, ward):
+    async with emulated_phone(browser, ward.link, viewport={"width": 320, "height": 568}) as phone:
+        page = phone.page
+        await expect(page.locator("#patient")).to_have_text(NAME)
+        assert await page.evaluate("document.documentElement.scrollWidth") == 320
+        for control in await page.locator("#controls :is(label, button)").all():
+            assert (await control.bounding_box())["height"] >= 48
+        await expect(page.get_by_role("button", name="Start")).to_be_in_viewport(ratio=1)
+        await page.get_by_role("button", name="Test the beat").tap()
+        await holds(phone, f"{BEATS}.length === 4")
+        assert not ward.of("cue_played", "bed-3")
+
+        await page.get_by_role("button", name="Start").tap()
+        await lost(ward, "gives no motion readings")
+        for x, y in [(40, 500), (160, 500), (280, 500), (160, 400), (160, 200)]:
+            await page.touchscreen.tap(x, y)
+        await phone.slide(0.5)
+        await expect(page.locator("#controls")).to_be_hidden()
+
+        async with emulated_phone(browser, ward.link) as second:
+            await second.page.get_by_role("button", name="Start").tap()
+            await says(second, "Another phone is using this link.")
+            await second.page.goto(ward.link + "0")
+            await says(second, "This link is not valid")
+            await expect(second.page.locator("#patient")).to_be_empty()
+
+        await phone.slide()
+        await page.get_by_role("button", name="Stop").tap()
+        await lost(ward, "stopped with its button")
+        assert await page.evaluate("wakeLocks") == 0

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from ...rt.events import checked_id
 from ...rt.samples import Placement, StreamInfo
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient
+from . import toml
 from .detection import Detection
 from .settings import Section, merged, validated
 from .sources import BOARD, DEFAULT_PATIENT, MQTT, NAMING_FLAGS, SERIAL, Sensor, check_used, named_by_flags
@@ -88,19 +88,13 @@ def patient_of(entry: PatientEntry) -> Patient:
 
 def read(path: str) -> Table:
     """The file's tables, with variables filled in and paths made to count from the file's folder."""
-    from ...replay.readers.containers.text import read_text
-
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        cause, _, place = str(error).removesuffix(")").partition(" (at ")
-        remedy = "Put text in straight quotes, and a Windows path in single ones: 'C:\\data'."
-        if cause.startswith(("Cannot", "Duplicate")):
-            remedy = "Give each key once in a table, and start each patient with [[patients]]."
-        raise InputError(f"this is not valid TOML ({cause})", remedy, path, place) from None
-    if (version := tables.get("version", VERSION)) != VERSION:
+    tables = toml.load(path)
+    if isinstance(version := tables.get("version", VERSION), str):
+        remedy = f"Write version = {VERSION}, without quotes."
+        raise InputError("the version is text, not a number", remedy, path, "version")
+    if version != VERSION:
         remedy = f"This fogwatch reads version = {VERSION}. Correct it, or upgrade fogwatch."
-        raise InputError(f"the file's version is {version!r}", remedy, path, "version")
+        raise InputError(f"the file's version is {version!r:.40}", remedy, path, "version")
     expanded: Table = _expanded(tables, path, "")
     _anchor(Config, expanded, Path(path).absolute().parent, path, "")
     return expanded

@@ -6,6 +6,7 @@ A kind of sensor is an entry in `KINDS`, with its keys in `Sensor` and its flags
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from pydantic import Field, SecretStr, StrictInt, ValidationError, field_validator, model_validator
@@ -143,7 +144,7 @@ class Sensor(Section):
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
-        given = self._given().keys()
+        given = self._given.keys()
         if sum(not given.isdisjoint(kind.names) for kind in KINDS) != 1:
             keys = ", ".join(f"`{kind.names[0]}`" for kind in KINDS)
             raise ValueError(f"a sensor needs exactly one of {keys}")
@@ -155,14 +156,14 @@ class Sensor(Section):
             raise ValueError(str(error)) from None
         return self
 
-    @property
+    @cached_property
     def kind(self) -> Kind:
-        given = self._given().keys()
+        given = self._given.keys()
         return next(kind for kind in KINDS if not given.isdisjoint(kind.names))
 
     def source(self, patient: str = DEFAULT_PATIENT) -> Source:
         """Opens nothing until it is streamed."""
-        return self.kind.build(patient, **self._given())
+        return self.kind.build(patient, **self._given)
 
     def same_as(self, other: "Sensor", *, one_patient: bool = True) -> bool:
         """Whether both would get the same samples."""
@@ -171,18 +172,19 @@ class Sensor(Section):
         if self.serial and other.serial:  # /dev/serial/by-id holds links
             return os.path.realpath(self.serial) == os.path.realpath(other.serial)
         if self.kind is LSL:  # two sensors may share a stream by using different channels
-            ours, theirs = self._given(), other._given()
+            ours, theirs = self._given, other._given
             both = ours.keys() & theirs.keys() & {*LSL.names, "columns"}
             return bool(both - {"columns"}) and all(ours[key] == theirs[key] for key in both)
-        if self.kind is BOARD:
-            return self.source().name == other.source().name
+        if self.ble and other.ble:
+            return self.ble.strip().upper() == other.ble.strip().upper()
         return self.kind is MQTT and one_patient
 
     def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> "Sensor":
         """With those of the flags that suit its kind."""
         over = {key: table[key] for key in self.kind.settings if key in table}
-        return _from_flags(self._given() | over | ({"placement": placement} if placement else {}))
+        return _from_flags(self._given | over | ({"placement": placement} if placement else {}))
 
+    @cached_property
     def _given(self) -> dict[str, Any]:
         given = self.model_dump(exclude_defaults=True)
         return given | {"secret": self.secret.get_secret_value()} if self.secret is not None else given

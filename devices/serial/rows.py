@@ -9,7 +9,7 @@ from ...rt.units import PER_S, TimeUnit, to_dps, to_g, unit_named
 LONGEST_LINE = 1024
 
 _SEPARATOR = re.compile(r"\s*[,;\t]\s*")
-_ROW_START = re.compile(r"-?\d[\d.]*\s*[,;\t]")
+_ROW_START = re.compile(r"-?\.?\d[\d.eE+-]*,")
 _HEADING = re.compile(r"(time|(?:acc|gyro)_[xyz])_(.+)")
 _NAMES = ["time", *(f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz")]
 

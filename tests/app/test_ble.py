@@ -17,7 +17,7 @@ from fogwatch.devices.metamotion import finding
 from fogwatch.rt.signal.windows import HOP_S
 from support.bluez import BlueZ
 from support.cli import FOGWATCH, replay_events, wait_until
-from support.metawear import ACC, EmulatedBoard, swaying
+from support.metawear import ACC, GYRO, EmulatedBoard, swaying
 
 A, B = "C0:00:00:00:00:01", "C0:00:00:00:00:02"
 RAW_SAMPLE_S = 1 / 64
@@ -103,6 +103,23 @@ def test_without_an_adapter_the_other_sources_still_work(mosquitto, tmp_path):
     assert (alarm["alarm"], alarm["active"]) == ("lost", True)
     assert "no Bluetooth LE adapter was found. Plug one in" in alarm["message"]
     assert set(states("bed-1")) == {b"unknown"}
+
+
+def test_two_boards_on_the_ankles_are_judged_together_and_one_may_be_lost(mosquitto):
+    def states():
+        return heard.payloads("state")
+
+    left, right = EmulatedBoard(A), EmulatedBoard(B, "no gyroscope")
+    flags = ["--ble", f"{A}@ankle", "--ble", f"{B}@ankle", "--broker", mosquitto.url]
+    with BlueZ(left, right), mosquitto.subscriber() as heard, running(*flags):
+        wait_until(lambda: set(states()) - {"unknown"} and right.imus[ACC].taken > 500, 90)
+        assert left.imus[GYRO].power
+        wait_until(lambda: states()[-1] != "unknown", 90)
+        left.in_range = False
+        wait_until(lambda: any(e["alarm"] == "lost" and e["sensor"] == A for e in heard.events("sensor")), 90)
+        taken = right.imus[ACC].taken
+        wait_until(lambda: right.imus[ACC].taken > taken + 200 and states()[-1] != "unknown", 90)
+    assert {event["source"] for event in heard.events("sensor")} == {f"{A} + {B}"}
 
 
 def test_without_an_adapter_a_lone_board_is_an_error():

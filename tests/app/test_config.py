@@ -108,6 +108,21 @@ def test_paths_in_the_file_count_from_the_file_and_those_in_flags_do_not(plan, t
     ("right", "wrong", "expected"),
     [
         ("version = 1", "version = 2", "version: the file's version is 2"),
+        ("version = 1", 'version = "1"', "version: the version is text.*without quotes"),
+        ("version = 1", "version\xa0= 1", r"line 1, .*no-break space \(U\+00A0\)"),
+        ('"quiet"', '"quiet"\u200b', "line 18, .*zero width space"),
+        ("version = 1", "```toml\nversion = 1", "line 1, .*Markdown fence"),
+        ('acc_unit = "mg"', 'acc_unit = "mg"\n```', "line 22, .*Markdown fence"),
+        ('acc_unit = "mg"', "gravity = False", "line 21, .*in lower case"),
+        ("[mqtt]", "[mqtt", "line 2, .*close every bracket"),
+        ('"none"', "none", "line 3, .*straight quotes"),
+        ('lsl = "imu"', 'lsl = "imu"\nserial = "COM3"', "needs exactly one of"),
+        ('acc_unit = "mg"', "baud = 9600", "`baud` is a setting of a serial port only"),
+        (
+            'lsl = "imu"',
+            "mqtt_samples = true\n[[patients.sensors]]\nmqtt_samples = true",
+            "already given to bed-4",
+        ),
         ("threshold", "treshold", r"detection\.treshold: there is no such setting"),
         ("2.0", "nan", r"detection\.threshold"),
         ('"quiet"', '"calm"', r"patients\[2\]\.detection\.sensitivity"),
@@ -141,6 +156,46 @@ def test_a_mistake_is_named_by_its_key(plan, right, wrong, expected):
         plan(WARD.replace(right, wrong))
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a = " + "[" * 5000 + "]" * 5000, "line 1: .*limit of 10"),
+        ("\na = " + "{a = " * 5000, "line 2: .*limit of 10"),
+        ("a." * 20_000 + "a = 1", "limit of 10"),
+        ("[" + '"a" . ' * 20_000 + "a]", "limit of 10"),
+        ("# note\n" * 200_000, "limit of 1 MB"),
+        ("version = " + "9" * 5000, "thousands of digits"),
+    ],
+    ids=["lists", "tables", "dotted key", "dotted heading", "size", "number"],
+)
+def test_a_file_past_a_limit_is_refused(plan, text, expected):
+    with pytest.raises(InputError, match=expected):
+        plan(text)
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_text_and_comments_are_not_held_to_the_limits(plan, quote):
+    name = "[[[[[[[[[[[[ a.b.c.d.e.f.g.h.i.j.k.l\xa0```"
+    assert plan(WARD.replace('"Süd – 3"', f"{quote}{name}{quote} # {name}")).patients[0].name == name
+
+
+def test_both_ankles_and_a_pocket_can_be_given_in_flags_or_in_the_file(plan):
+    boards = ["C0:00:00:00:00:01@ankle", "C0:00:00:00:00:02@ankle"]
+    (flagged,) = plan("", flags={"sensors": {"ble": boards, "serial": ["COM3@pocket"]}}).patients
+    (listed,) = plan(
+        '[[patients]]\nid = "patient"\nsensors = [{ble = "C0:00:00:00:00:01", placement = "ankle"},'
+        '{ble = "C0:00:00:00:00:02", placement = "ankle"}, {serial = "COM3", placement = "pocket"}]'
+    ).patients
+    assert flagged == listed
+    assert [source.placement for source in config.patient_of(listed).sensors] == ["ankle", "ankle", "pocket"]
+
+
+def test_each_patient_s_samples_come_on_a_topic_of_their_own(plan):
+    text = "".join(f'[[patients]]\nid = "{id}"\nsensors = [{{mqtt_samples = true}}]\n' for id in "ab")
+    names = [config.patient_of(entry).sensors[0].name for entry in plan(text).patients]
+    assert names == ["fogwatch/a/samples", "fogwatch/b/samples"]
+
+
 def test_a_missing_calibration_is_reported_at_the_start(plan, tmp_path):
     with pytest.raises(InputError, match=re.escape(str(tmp_path / "bed-4.json"))):
         plan(WARD.replace('detection.sensitivity = "quiet"', 'detection.calibration = "bed-4.json"'))
@@ -162,6 +217,9 @@ def test_two_patients_may_share_a_stream_by_different_channels(plan):
         ("--lsl a --acc-unit 0", "--acc-unit: "),
         ("--lsl a --range 4", "--range is for a board"),
         ("--ble C0:00:00:00:00:01 --rate 64", "Choose one of 25, 50"),
+        ("--mqtt-samples", "samples over MQTT need a broker"),
+        ("--serial a --serial ./a", "given twice"),
+        ("--lsl a --baud 9600", "--baud is for a serial port"),
         ("--lsl a --speed 2", "No such option"),
     ],
 )

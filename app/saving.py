@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..replay.readers.tables.layout import sensor_in
+from ..replay.review.stored import SUFFIX as REVIEW_SUFFIX
 from ..replay.store import is_session
 from ..rt.errors import InputError
 
@@ -54,6 +55,7 @@ class Guard:
     def page(self, path: Path, flag: str) -> Output:
         """An HTML page."""
         if path.suffix.lower() in {*_DOCUMENTS, *_PICTURES, ".csv", ".json"}:
+            self._refuse_if_protected(path, flag, None)
             remedy = f"Give {flag} a name that ends in .html. For a PDF, print that page from a browser."
             raise InputError(f"this would be a web page under a {path.suffix} name", remedy, path)
         return self.file(path, flag, begins="<!doctype html>")
@@ -61,6 +63,7 @@ class Guard:
     def table(self, path: Path, flag: str, *, begins: str | None = None) -> Output:
         """A CSV table. See `file` for `begins`."""
         if path.suffix.lower() in {*_DOCUMENTS, *_PICTURES, *_PAGES}:
+            self._refuse_if_protected(path, flag, None)
             remedy = f"Give {flag} a name that ends in .csv, which any spreadsheet opens."
             raise InputError(f"this would be a CSV table under a {path.suffix} name", remedy, path)
         return self.file(path, flag, begins=begins)
@@ -72,12 +75,9 @@ class Guard:
         with `begins`: text that only an earlier output of this kind starts with.
         """
         self._reserve(path, flag)
-        if os.path.lexists(path):
-            if what := self._protected(path, begins):
-                cause = f"this is {what}, and is never replaced"
-                raise InputError(cause, f"Give {flag} another name.", path)
-            if not self._overwrite:
-                raise InputError("this file exists", f"Give {flag} another name, or add --overwrite.", path)
+        self._refuse_if_protected(path, flag, begins)
+        if path.exists() and not self._overwrite:
+            raise InputError("this file exists", f"Give {flag} another name, or add --overwrite.", path)
         return Output(path)
 
     def folder(self, path: Path, flag: str) -> Output:
@@ -102,6 +102,10 @@ class Guard:
         with staged(path):
             pass  # a folder that cannot be written to shows now, not after the work
 
+    def _refuse_if_protected(self, path: Path, flag: str, begins: str | None) -> None:
+        if os.path.lexists(path) and (what := self._protected(path, begins)):
+            raise InputError(f"this is {what}, and is never replaced", f"Give {flag} another name.", path)
+
     def _protected(self, path: Path, begins: str | None) -> str | None:
         """What the existing path is, if it must stay."""
         if not path.is_file():
@@ -109,6 +113,8 @@ class Guard:
         with _disk_errors(path):
             if _of_a_session(path):
                 return "a recorded session"
+            if path.name.endswith(REVIEW_SUFFIX):
+                return "a review's corrections"
             with path.open("rb") as file:
                 earlier_output = bool(begins) and file.read(4096).startswith((begins or "").encode())
         for given in self._inputs:

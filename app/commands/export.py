@@ -11,22 +11,26 @@ from typing import Any
 
 import click
 
-from ...replay.export.annotations import sensor_names
+from ...lab.totals import labels_as_review
 from ...replay.export.bids import write_bids
-from ...replay.export.corrections import read_corrections
+from ...replay.export.channels import sensor_names
 from ...replay.export.edf import write_edf
 from ...replay.export.elan import draft, write_eaf, write_elan_text
 from ...replay.readers.plain_csv import write_plain_csv
+from ...replay.review import Verdict, read_review, with_corrections
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream
-from ...replay.store.history import union
+from ...replay.store.history import union, with_later_marks
 from ...rt.errors import InputError
+from ...rt.events import EventType
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
 from ..config import detection, reading
-from ..config.settings import nested, with_flags
-from ..saving import check_output, staged
-from ..streams import open_streams
+from ..config.detection import Detection
+from ..config.settings import nested, validated, with_flags
+from ..printing import printable
+from ..saving import Guard, staged
+from ..streams import find_streams, with_events, with_labels
 from ..terminal import out
 
 log = logging.getLogger(__name__)
@@ -58,11 +62,10 @@ _ENDINGS = dict(zip(Format, [".csv", "-bids", ".edf", ".txt", ".eaf", ".jsonl"],
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this patient.")
 @click.option("--run", type=click.IntRange(1), metavar="N", help="Only a patient's Nth stream.")
-@click.option("--labels", metavar="FILE", help="Label the samples with annotations from ELAN (.eaf or text).")
 @click.option(
     "--offset", "offset_s", default=0.0, metavar="S", help="The first sample's time in ELAN's video."
 )
-@with_flags([reading.PLACEMENT], detection.FLAGS, reading.FLAGS)
+@with_flags([reading.PLACEMENT], reading.LABELS, detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     kind: Format | None,
@@ -70,7 +73,6 @@ def command(
     overwrite: bool,
     patient: str | None,
     run: int | None,
-    labels: str | None,
     offset_s: float,
     placement: Placement | None,
     **flags: Any,
@@ -78,41 +80,83 @@ def command(
     """Write recorded sessions as plain CSV, Motion-BIDS, EDF+, annotations for ELAN, or JSON events.
 
     Any other recording goes through the detector first. Each patient and stream gets its own file.
+    The corrections of `fogwatch review` become labels.
     """
     if not math.isfinite(offset_s):
         raise click.BadParameter("give a number of seconds.", param_hint="--offset")
-    kind = kind or _format_of(output)
+    kind, tables = kind or _format_of(output), nested(flags)
+    settings = validated(Detection, tables.get("detection", {}))
+    labels = reading.labels_of(tables.get("labels", {}), offset_s)
+    sheets = [*map(Path, tables.get("labels", {}).get("paths", ()))]
     stem = Path(files[0]).resolve().stem + ("-labelled" if labels else "")
     if output is None or (output.is_dir() and (kind is not Format.BIDS or not output.name)):
         output = (output or Path()) / f"{stem}{_ENDINGS[kind]}"
-    detect = kind is not Format.CSV or labels is not None
-    streams = list(open_streams(files, nested(flags), patient, placement, detect=detect))
-    runs = _chosen(streams, run, placement)
-    if labels:
-        runs = [_labelled(runs, labels, offset_s)]
 
-    planned = {output: runs[0]} if kind is Format.BIDS else dict(_files(runs, output, kind))
-    for path in planned:
-        if kind is not Format.BIDS or not path.is_dir() or any(path.iterdir()):
-            check_output(path, [*files, *filter(None, [labels])], overwrite=overwrite and kind != Format.BIDS)
-    with staged(output) as folder:
-        for path, (stream, recording) in planned.items():
-            target = folder / path.name
-            match kind:
-                case Format.CSV:
-                    write_plain_csv(recording, target)
-                case Format.BIDS:
-                    write_bids(runs, target)
-                case Format.EDF:
-                    write_edf(stream, recording, target)
-                case Format.ELAN:
-                    write_elan_text(stream, recording, target, offset_s)
-                case Format.EAF:
-                    write_eaf(stream, recording, target, offset_s)
-                case Format.EVENTS:
-                    target.write_text("".join(f"{event.to_json()}\n" for event in stream.events), "utf-8")
+    found = _chosen(find_streams(files, tables, patient, placement, skip=sheets), run)
+    detecting = kind is not Format.CSV or labels is not None
+    streams = list(with_events(with_labels(found, labels), settings if detecting else None))
+    if kind is not Format.EVENTS:
+        streams = with_later_marks(streams)
+    runs = [(one, with_corrections(one.recording).worn_at(placement)) for one in streams if one.recording]
+
+    guard = Guard([*files, *sheets, settings.calibration], overwrite=overwrite)
+    if kind is Format.BIDS:
+        with guard.folder(output, "-o").writing() as folder:
+            write_bids(runs, folder)
+        planned = [output]
+    else:
+        named = dict(_files(runs, output, kind))
+        planned = [(guard.table if kind is Format.CSV else guard.file)(path, "-o").path for path in named]
+        with staged(output) as folder:  # all of them, or none
+            for path, (stream, recording) in named.items():
+                _write(kind, stream, recording, folder / path.name, offset_s)
+    for stream, given in zip(streams, found, strict=True):
+        _say_what_is_in_it(kind, stream, labelled=stream.recording is not given.recording)
     for path in planned:
         out.print(f"Wrote {click.format_filename(path)}")
+
+
+def _write(kind: Format, stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+    match kind:
+        case Format.CSV:
+            write_plain_csv(recording, path)
+        case Format.EDF:
+            write_edf(stream, recording, path)
+        case Format.ELAN:
+            write_elan_text(stream, recording, path, offset_s)
+        case Format.EAF:
+            write_eaf(stream, recording, path, offset_s)
+        case Format.EVENTS:
+            path.write_text("".join(f"{event.to_json()}\n" for event in stream.events), "utf-8")
+
+
+def _say_what_is_in_it(kind: Format, stream: Stream, *, labelled: bool) -> None:
+    assert stream.recording is not None
+    review = read_review(stream.recording)
+    said = []
+    if stream.simulated:
+        said.append("The samples are simulated, and describe no person.")
+    if stream.cut_off or stream.stopped_early:
+        said.append("The session is partial: it was stopped or cut off, or is still being recorded.")
+    if kind is Format.EVENTS and (labelled or review):
+        said.append("Events are as published. For the labels and corrections, use any other format.")
+    else:
+        said += ["The labels were used."] * labelled + ([review.summary()] if review else [])
+    if kind is Format.CSV and any(event.type is EventType.MARK for event in stream.events):
+        said.append("Plain CSV has no place for carers' marks. --format bids, edf, eaf or events keeps them.")
+    for sentence in said:
+        out.print(printable(f"{stream.path}, {stream.patient}: {sentence}"))
+    if labelled and _labels_are_the_alerts(stream, stream.recording):
+        log.warning("These labels are the detector's own alerts, unchanged: it will score well against them.")
+
+
+def _labels_are_the_alerts(stream: Stream, recording: Recording) -> bool:
+    drafted = union(spans((note.begin_s - 0.001, note.end_s + 0.001) for note in draft(stream))).clip(min=0)
+    labelled = labels_as_review(recording).spans(Verdict.ACCEPTED)
+    return (
+        0 < len(drafted) == len(labelled)
+        and abs(drafted - labelled).max() < 0.003 + 1 / recording.info.rate_hz
+    )
 
 
 def _format_of(output: Path | None) -> Format:
@@ -124,34 +168,21 @@ def _format_of(output: Path | None) -> Format:
     raise InputError("this name does not tell the format", f"Give --format {'|'.join(Format)}.", output)
 
 
-def _chosen(streams: Sequence[Stream], run: int | None, placement: Placement | None) -> list[Run]:
-    runs, counts = [], Counter[str]()
+def _chosen(streams: Sequence[Stream], run: int | None) -> list[Stream]:
+    chosen, counts = [], Counter[str]()
     for stream in streams:
         if stream.recording is None:
             log.warning("%s: %s has a stream with no samples.", stream.path, stream.patient)
             continue
         counts[stream.patient] += 1
         if run in (None, counts[stream.patient]):
-            runs.append((stream, stream.recording.worn_at(placement)))
+            chosen.append(stream)
+    path = streams[0].path
     if not counts:
-        raise InputError("there are no samples", "`fogwatch report` shows the alarms.", streams[0].path)
-    if not runs:
-        raise InputError(
-            f"there is no run {run}", f"Give --run 1 to {max(counts.values())}.", streams[0].path
-        )
-    return runs
-
-
-def _labelled(runs: Sequence[Run], path: str, offset_s: float) -> Run:
-    if len(runs) > 1:
-        cause = f"labels belong to one stream, and there are {len(runs)}"
-        raise InputError(cause, "Pick it with --patient and --run.", runs[0][0].path)
-    stream, recording = runs[0]
-    corrections = read_corrections(path, stream.last_t - stream.first_t, offset_s)
-    drafted = union(spans((note.begin_s - 0.001, note.end_s + 0.001) for note in draft(stream)))
-    if 0 < len(drafted) == len(corrections.freeze) and abs(drafted - corrections.freeze).max() < 0.003:
-        log.warning("These labels are the detector's own alerts, unchanged: it will score well against them.")
-    return stream, corrections.applied_to(recording)
+        raise InputError("there are no samples", "`fogwatch report` shows the alarms.", path)
+    if not chosen:
+        raise InputError(f"there is no run {run}", f"Give --run 1 to {max(counts.values())}.", path)
+    return chosen
 
 
 def _files(runs: Sequence[Run], output: Path, kind: Format) -> Iterator[tuple[Path, Run]]:

@@ -102,9 +102,3 @@ def _of_samples(recording: Recording) -> Iterator[Annotation]:
     yield from (Annotation(at_s - origin_s, at_s - origin_s, Tier.GO) for at_s in go_s)
     yield from (Annotation(begin_s, end_s, Tier.FREEZE) for begin_s, end_s in timeline.episodes.tolist())
     yield from (Annotation(begin_s, end_s, Tier.LABELLED) for begin_s, end_s in labelled.tolist())
-
-
-def sensor_names(recording: Recording) -> list[str]:
-    """The placements, numbered where they do not tell the sensors apart."""
-    places = [str(place or "sensor") for place in recording.info.placements]
-    return [f"{place}{i + 1}" if places.count(place) > 1 else place for i, place in enumerate(places)]

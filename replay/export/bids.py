@@ -16,7 +16,8 @@ from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats
 from ..store.stream import Stream
-from .annotations import Tier, annotations, sensor_names
+from .annotations import Tier, annotations
+from .channels import quantities, sensor_names
 
 _README = """Worn motion sensors, exported by fogwatch (research software, not a certified medical device).
 
@@ -35,6 +36,7 @@ _LEVELS = {
     Tier.ONSET: "Detected onset of movement",
     Tier.TREMOR: "Detected tremor",
 }
+_KINDS = {"acc": ("ACCEL", "m/s^2"), "gyro": ("GYRO", "rad/s")}
 _LONGEST_GAP_ROWS = 100_000_000
 
 
@@ -70,7 +72,7 @@ def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
 
 def _write_run(stream: Stream, recording: Recording, stem: str) -> None:
     info, names = recording.info, sensor_names(recording)
-    kinds = [("acc", "ACCEL", "m/s^2"), ("gyro", "GYRO", "rad/s")][: 1 + info.gyro]
+    kinds = [(kind, *_KINDS[kind]) for kind in quantities(info)]
     channels = [
         [f"{name}_{kind}_{axis}", axis, kind_type, name, unit, place or "n/a"]
         for kind, kind_type, unit in kinds
@@ -92,7 +94,7 @@ def _write_run(stream: Stream, recording: Recording, stem: str) -> None:
         "RecordingDuration": round(length_s, 6),
         "MissingValues": "n/a",
         "MotionChannelCount": len(channels),
-        "ACCELChannelCount": 3 * len(names),
+        "ACCELChannelCount": 3 * len(names) * info.acc,
         "GYROChannelCount": 3 * len(names) * info.gyro,
         "LATENCYChannelCount": 1,
         "TrackedPointsCount": len(names),
@@ -137,8 +139,9 @@ def _write_samples(recording: Recording, file: TextIO, channels: int) -> int:
                     count += write(
                         last_s - origin_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
                     )
+            acc = [piece.acc_g * STANDARD_GRAVITY_M_S2] * recording.info.acc
             gyro = [] if piece.gyro_dps is None else [np.radians(piece.gyro_dps)]
-            count += write(piece.t_s - origin_s, piece.acc_g * STANDARD_GRAVITY_M_S2, *gyro)
+            count += write(piece.t_s - origin_s, *acc, *gyro)
             last_s = piece.t_s[-1]
     return count
 

@@ -1,89 +1,175 @@
-"""EDF+, which has one even rate and no value for "missing"."""
+"""EDF+, which has one even rate and no value for "missing".
 
-from collections.abc import Iterator
-from datetime import UTC, timedelta
+It is written here a second at a time, since edfio holds a whole file in memory.
+The layout is that of https://www.edfplus.info/specs/edfplus.html.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from ...rt.samples import MAX_GAP_S, Chunk
+from ...rt.samples import MAX_GAP_S, Chunk, Floats
 from ..store.stream import Stream
-from .annotations import Tier, annotations, sensor_names
+from .annotations import Tier, annotations
+from .channels import motion, quantities, sensor_names
 
-_MOST_VALUES = 400_000_000  # EDF is put together in memory
 _FULL_SCALE = 32767  # either way, so that zero is exact
+_LARGEST = 999_999  # that the header can hold
+_LONGEST_S = 100 * 86400
+_NOTE_BYTES = 200
+_STAMP_BYTES = 20
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+
+class _Signal(NamedTuple):
+    """Its fields in the header, in their order."""
+
+    label: str
+    transducer: str = ""
+    unit: str = ""
+    physical_min: int = -1
+    physical_max: int = 1
+    digital_min: int = -32768
+    digital_max: int = 32767
+    filtering: str = ""
+    samples: int = 0
+    reserved: str = ""
+
+
+_SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
 def write_edf(stream: Stream, recording: Recording, path: Path) -> None:
-    import edfio
-
-    rate_hz, names = round(recording.info.rate_hz), sensor_names(recording)
-    kinds = [("Acc", "g"), ("Gyr", "deg/s")][: 1 + recording.info.gyro]
-    length_s = stream.last_t - stream.first_t
-    shape = (len(names), 3 * len(kinds), (int(length_s) + 1) * rate_hz)
-    if np.prod(shape, dtype=float) > _MOST_VALUES:
-        cause = f"with its gaps it spans {length_s / 3600:.0f} hours, too much for one EDF file"
+    """Raises `InputError` if its gaps make the recording too long."""
+    rate_hz = round(recording.info.rate_hz)
+    limits, length_s = _survey(recording)
+    if length_s > _LONGEST_S:
+        cause = f"with its gaps it spans {length_s / 86400:.0f} days, too much for one EDF file"
         raise InputError(cause, "Export it as plain CSV.", stream.path)
-
-    signals = []
-    for name, channels in zip(names, _evenly(recording, rate_hz, shape), strict=True):
-        labels = [(f"{kind} {axis} {name}", unit) for kind, unit in kinds for axis in "xyz"]
-        for (label, unit), values in zip(labels, channels, strict=True):
-            known = np.where(np.isfinite(values), values, 0).astype(float).clip(-999_999, 999_999)
-            limit = max(1.0, float(np.ceil(np.abs(known).max())))
-            signal = edfio.EdfSignal(
-                known,
-                rate_hz,
-                label=label,
-                physical_dimension=unit,
-                physical_range=(-limit, limit),
-                digital_range=(-_FULL_SCALE, _FULL_SCALE),
-            )
-            signals.append(signal)
-        valid = np.isfinite(channels).all(axis=0).astype(np.int16)
-        signals.append(
-            edfio.EdfSignal.from_digital(valid, rate_hz, label=f"Valid {name}", digital_range=(0, 1))
-        )
-
-    # MNE and its kin leave out what is annotated as BAD.
-    notes = [
-        edfio.EdfAnnotation(
-            round(note.begin_s, 3),
-            round(note.end_s - note.begin_s, 3),
-            "BAD_gap" if note.tier is Tier.GAP else note.caption[:200],
-        )
-        for note in annotations(stream, recording)
-    ]
+    samples = math.floor(round(length_s * rate_hz, 4)) + 1
+    records = math.ceil(samples / rate_hz)
     began = stream.started_at and (stream.started_at + timedelta(seconds=stream.first_t)).astimezone(UTC)
     began = began if began and 1985 <= began.year <= 2084 else None  # all that the header can hold
-    edfio.Edf(
-        signals,
-        patient=edfio.Patient(code=stream.patient),
-        recording=edfio.Recording(
-            startdate=began.date() if began else None, equipment_code="fogwatch", additional=["UTC"]
-        ),
-        starttime=began.time() if began else None,
-        data_record_duration=1,
-        annotations=notes,
-    ).write(path)
+    start_us = began.microsecond if began else 0
+
+    # MNE and its kin leave out what is annotated as BAD.
+    found = [
+        (note.begin_s, note.end_s, "BAD_gap" if note.tier is Tier.GAP else note.caption)
+        for note in annotations(stream, recording)
+    ]
+    if samples < records * rate_hz:
+        found.append((samples / rate_hz, records, "BAD_padding"))
+    notes = _notes_by_record(found, records, start_us)
+    notes_bytes = 2 * math.ceil((_STAMP_BYTES + max(map(len, notes.values()), default=0)) / 2)
+
+    with path.open("wb") as file:
+        signals = [
+            *_signals(recording, limits, rate_hz),
+            _Signal("EDF Annotations", samples=notes_bytes // 2),
+        ]
+        file.write(_header(stream, began, records, signals))
+        for second, values in enumerate(_seconds(recording, rate_hz, records, limits)):
+            stamp = f"{_onset(1_000_000 * second + start_us)}\x14\x14\0".encode()
+            file.write(values.tobytes() + (stamp + notes.get(second, b"")).ljust(notes_bytes, b"\0"))
 
 
-def _evenly(recording: Recording, rate_hz: int, shape: tuple[int, int, int]) -> NDArray[np.float32]:
-    """(sensors, channels, samples), interpolated in a straight line, and NaN in gaps."""
-    grid = np.full(shape, np.nan, np.float32)
-    origin_s = None
+def _survey(recording: Recording) -> tuple[Floats, float]:
+    """Each channel's range as (sensors, channels), and the time from the first sample to the last."""
+    info = recording.info
+    peaks, first_s, last_s = np.ones((len(info.placements), 3 * len(quantities(info)))), None, 0.0
+    for chunk in filter(len, (block.chunk for block in recording.blocks())):
+        values = motion(chunk, info)
+        peaks = np.maximum(peaks, np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0))
+        first_s, last_s = chunk.t_s[0] if first_s is None else first_s, chunk.t_s[-1]
+    return np.ceil(peaks).clip(max=_LARGEST), float(last_s - (first_s or 0.0))
+
+
+def _signals(recording: Recording, limits: Floats, rate_hz: int) -> Iterator[_Signal]:
+    kinds = [{"acc": ("Acc", "g"), "gyro": ("Gyr", "deg/s")}[kind] for kind in quantities(recording.info)]
+    for name, own in zip(sensor_names(recording), limits.astype(int).tolist(), strict=True):
+        labels = [(f"{kind} {axis} {name}", unit) for kind, unit in kinds for axis in "xyz"]
+        for (label, unit), limit in zip(labels, own, strict=True):
+            yield _Signal(label, "", unit, -limit, limit, -_FULL_SCALE, _FULL_SCALE, samples=rate_hz)
+        yield _Signal(f"Valid {name}", "", "", 0, 1, 0, 1, samples=rate_hz)
+
+
+def _header(stream: Stream, began: datetime | None, records: int, signals: Sequence[_Signal]) -> bytes:
+    date = f"{began.day:02d}-{_MONTHS[began.month - 1]}-{began.year}" if began else "X"
+    fields: list[tuple[object, int]] = [
+        (0, 8),
+        (f"{stream.patient} X X X", 80),
+        (f"Startdate {date} X X fogwatch UTC{' simulated' * stream.simulated}", 80),
+        (f"{began or datetime(1985, 1, 1):%d.%m.%y%H.%M.%S}", 16),
+        (256 * (len(signals) + 1), 8),
+        ("EDF+C", 44),
+        (records, 8),
+        (1, 8),  # seconds in a record
+        (len(signals), 4),
+    ]
+    for values, width in zip(zip(*signals, strict=True), _SIGNAL_WIDTHS, strict=True):
+        fields += [(value, width) for value in values]
+    return "".join(f"{value!s:<{width}.{width}}" for value, width in fields).encode("ascii")
+
+
+def _onset(microseconds: int) -> str:
+    """From whole numbers: readers demand that records begin exactly 1 s apart, which floats do not give."""
+    return "+{}.{:06d}".format(*divmod(microseconds, 1_000_000)).rstrip("0").rstrip(".")
+
+
+def _notes_by_record(
+    notes: Sequence[tuple[float, float, str]], records: int, start_us: int
+) -> dict[int, bytes]:
+    """Every record has the same room, so a crowded second passes its notes on to the next."""
+    found, record = dict[int, bytes](), 0
+    for begin_s, end_s, text in notes:
+        text = text.encode()[:_NOTE_BYTES].decode(errors="ignore")
+        onset = _onset(1000 * round(1000 * begin_s) + start_us)
+        note = f"{onset}\x15{end_s - begin_s:.3f}\x14{text}\x14\0".encode()
+        record = min(max(record + (record in found), int(begin_s)), records - 1)
+        found[record] = found.get(record, b"") + note
+    return found
+
+
+def _seconds(recording: Recording, rate_hz: int, records: int, limits: Floats) -> Iterator[NDArray[np.int16]]:
+    """Each record's 16-bit values, as (sensors, channels and validity, samples)."""
+    empty = np.zeros((len(limits), limits.shape[1] + 1, rate_hz), "<i2")
+    second, record = 0, empty.copy()
+    for first, values in _evenly(recording, rate_hz):
+        known = np.isfinite(values)
+        digital = (np.where(known, values, 0) / limits).clip(-1, 1) * _FULL_SCALE
+        rows = np.dstack([digital.round(), known.all(axis=2)]).transpose(1, 2, 0)
+        while rows.shape[2]:
+            while second < first // rate_hz:
+                yield record
+                second, record = second + 1, empty.copy()
+            at = first % rate_hz
+            count = min(rate_hz - at, rows.shape[2])
+            record[:, :, at : at + count] = rows[:, :, :count]
+            first, rows = first + count, rows[:, :, count:]
+    yield record
+    yield from itertools.repeat(empty, records - second - 1)
+
+
+def _evenly(recording: Recording, rate_hz: int) -> Iterator[tuple[int, Floats]]:
+    """Runs of (samples, sensors, channels), interpolated in a straight line, each with its first row."""
+    origin_s, next_row = None, 0
     for piece in _unbroken(recording):
         origin_s = piece.t_s[0] if origin_s is None else origin_s
         position = ((piece.t_s - origin_s) * rate_hz).round(4)
-        rows = np.arange(np.ceil(position[0]), min(np.floor(position[-1]) + 1, shape[2]), dtype=int)
-        gyro = [] if piece.gyro_dps is None else [piece.gyro_dps]
-        values = np.concatenate([piece.acc_g, *gyro], axis=2)[:, :, : shape[1]]
-        for sensor, channel in np.ndindex(values.shape[1:]):
-            grid[sensor, channel, rows] = np.interp(rows, position, values[:, sensor, channel])
-    return grid
+        rows = np.arange(max(math.ceil(position[0]), next_row), math.floor(position[-1]) + 1)
+        if len(rows):
+            values = motion(piece, recording.info)
+            columns = [np.interp(rows, position, column) for column in values.reshape(len(piece), -1).T]
+            yield int(rows[0]), np.column_stack(columns).reshape(len(rows), *values.shape[1:])
+            next_row = int(rows[-1]) + 1
 
 
 def _unbroken(recording: Recording) -> Iterator[Chunk]:

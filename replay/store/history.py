@@ -101,26 +101,6 @@ class History:
         pairs = without(self.watched, self.monitored)
         return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 
-    @classmethod
-    def joined(cls, histories: Sequence["History"]) -> "History":
-        """Of one clock, in order. Only their watched time may overlap."""
-        return cls(
-            union(np.concatenate([history.watched for history in histories])),
-            {state: np.concatenate([history.states[state] for history in histories]) for state in KNOWN},
-            [episode for history in histories for episode in history.episodes],
-        )
-
-    def shifted(self, by_s: float) -> "History":
-        episodes = [
-            replace(one, start_t=one.start_t + by_s, end_t=one.end_t + by_s, onset_t=one.onset_t + by_s)
-            for one in self.episodes
-        ]
-        return History(self.watched + by_s, {state: at + by_s for state, at in self.states.items()}, episodes)
-
-    def since(self, t: float) -> "History":
-        states = {state: np.maximum(at[at[:, 1] > t], t) for state, at in self.states.items()}
-        return History(self.watched, states, [episode for episode in self.episodes if episode.start_t >= t])
-
 
 def union(pairs: Floats) -> Floats:
     """Any (n, 2) spans, as spans in order and apart."""

@@ -4,13 +4,16 @@ from pathlib import Path
 
 import edfio
 import numpy as np
+import pyedflib
 import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.replay.export.corrections import read_corrections
+from fogwatch.replay.labels import read_labels
 from fogwatch.replay.readers import open_recordings
-from fogwatch.rt.errors import InputError
+from fogwatch.replay.readers.hints import Hints
+from fogwatch.replay.review import Review, write_review
+from fogwatch.replay.store import open_session
 from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk, Placement
 from support.sessions import NOON, events_of, mark, store, walk, watched
@@ -71,6 +74,8 @@ def test_edf_marks_the_gap_and_carries_the_alerts(items):
     assert alerts_t == pytest.approx(
         [event.t for event in events_of(items, EventType.FREEZE_START)], abs=1e-3
     )
+    with pyedflib.EdfReader("s.edf") as strict:
+        assert CAPTION in strict.readAnnotations()[2]
     assert b"Room 3" not in Path("s.edf").read_bytes()
 
 
@@ -122,41 +127,49 @@ def test_labels_survive_the_round_trip_with_an_offset(name, caplog):
     np.testing.assert_array_equal(open_recordings("s-labelled.csv")[0].load().freeze, expected)
 
     export("s-labelled.csv", "-o", name, "--overwrite", "--detector", "freeze-index")
-    np.testing.assert_array_equal(read_corrections(name, 48).at(t), expected)
+    (again,) = read_labels(name).applied_to(open_recordings("draft.csv"))
+    np.testing.assert_array_equal(again.load().freeze, expected)
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "freeze\t\t00:01:01.500\t61.5\t00:01:04.000\t64.0\t00:00:02.500\t2.5\tfreeze",
-        "Freeze\t12\t61.500\t61500\t64.000\t64000\tturning",
-        "freeze\tbed-3\t61500\t64000\t1",
-        '"freeze"\t61,5\t64,0',
-    ],
-)
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_the_layouts_of_elans_text_export_are_read(line, encoding):
-    text = (
-        f'"#file:///video.mp4 -- offset: 0"\r\n\r\n{line}\r\nfreeze\t70.0\t80.0\t0\r\nalert\t1.0\t2.0\tx\r\n'
-    )
-    Path("labels.txt").write_text(text, encoding, newline="")
-    assert read_corrections("labels.txt", 100).freeze.tolist() == [[61.5, 64.0]]
+def test_a_review_becomes_labels_and_the_rest_is_unlabelled():
+    accepted = {"start_s": 16, "end_s": 22, "verdict": "accepted"}
+    write_review(open_session("s.fogwatch")[0], Review(length_s=48, episodes=[accepted], checked=[(0, 30)]))
+    said = export("s.fogwatch").stdout
+    t = WHOLE.t_s[KEPT]
+    expected = np.select([(t >= 16) & (t < 22), t < 30], [1, 0], -1)
+    np.testing.assert_array_equal(open_recordings("s.csv")[0].load().freeze, expected)
+    assert "corrections were used: 1 accepted" in " ".join(said.split())
+    assert "--format bids, edf, eaf or events keeps them" in " ".join(said.split())
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("FOG\t1.0\t2.0\tx", "no annotation on a tier named freeze"),
-        ("labelled\t0.0\t9.0\nfreeze\t5.0\t2.0\tx", "line 2: there is no begin time with a later end"),
-        ("freeze\t500.0\t502.0\tx", "outside the recording"),
-        ("<ANNOTATION_DOCUMENT><TIER", "no ELAN document"),
-        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "DOCTYPE"),
-    ],
-)
-def test_wrong_labels_are_refused(text, message):
-    Path("labels.txt").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_corrections("labels.txt", 100)
+@pytest.mark.parametrize("microsecond", [0, 1, 123_457, 333_333, 699_999, 999_999])
+def test_pyedflib_reads_an_edf_that_starts_at_any_instant(microsecond):
+    began = NOON.replace(microsecond=microsecond)
+    store(Path("odd"), watched([replace(INFO, started_at=began), WHOLE.slice(0, 2380)]))
+    export("odd", "-o", "odd.edf")
+    with pyedflib.EdfReader("odd.edf") as edf:
+        assert edf.starttime_subsecond == 10 * microsecond
+        np.testing.assert_allclose(edf.readSignal(0)[:2380], WHOLE.acc_g[:2380, 0, 0], atol=1e-4)
+        assert edf.readSignal(3).tolist() == [1] * 2380 + [0] * 20
+        onset_s, duration_s, text = (column[-1] for column in edf.readAnnotations())
+    assert (onset_s, duration_s, text) == (pytest.approx(47.6), pytest.approx(0.4), "BAD_padding")
+
+
+def test_two_gyroscopes_at_one_place_are_exported_without_acceleration():
+    info = replace(INFO, placements=(Placement.ANKLE,) * 2, acc=False, gyro=True)
+    gyro_dps = 100 * np.concatenate([WHOLE.acc_g, -WHOLE.acc_g], axis=1)
+    chunk = Chunk(WHOLE.t_s, np.nan * gyro_dps, gyro_dps)
+    opening, state, frame = watched([INFO, WHOLE])[:3]
+    store(Path("g"), [opening, state, replace(frame, info=info, chunk=chunk)])
+    for kind in ("csv", "edf", "bids"):
+        export("g", "--format", kind)
+    for name in ["g-ankle2.csv", "g-bids"]:
+        (recording,) = open_recordings(name, Hints(stream=None if name.endswith("csv") else "ankle2"))
+        assert not recording.info.acc
+        np.testing.assert_allclose(recording.load().chunk.gyro_dps[:, 0], gyro_dps[:, 1], rtol=1e-6)
+    with pyedflib.EdfReader("g.edf") as edf:
+        assert edf.getSignalLabels()[4:] == ["Gyr x ankle2", "Gyr y ankle2", "Gyr z ankle2", "Valid ankle2"]
+        assert edf.readSignal(7).all()
 
 
 def test_each_patient_stream_and_sensor_gets_a_file():
@@ -168,7 +181,7 @@ def test_each_patient_stream_and_sensor_gets_a_file():
     assert sorted(map(str, Path().glob("*.csv"))) == names
     np.testing.assert_allclose(open_recordings(names[3])[0].load().chunk.acc_g, -WHOLE.acc_g, rtol=1e-8)
     Path("labels.txt").write_text("freeze\t1.0\t2.0\tx")
-    assert "--patient and --run" in export("ward", "--labels", "labels.txt", expect=2).stderr
+    assert "with --patient" in export("ward", "--labels", "labels.txt", expect=2).stderr
     export("ward", "--labels", "labels.txt", "--patient", "bed-3", "--run", 2)
     assert "would both be sub-bed3" in export("ward", "--format", "bids", expect=2).stderr
     assert not [path for path in Path().iterdir() if path.is_dir()]

@@ -85,6 +85,20 @@ def test_an_existing_file_is_kept_and_a_failed_start_leaves_none(walking, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+def test_a_replay_that_is_stopped_is_reported_as_partial(tmp_path):
+    async def stopped():
+        patient = Patient(id="bed-3", detection=Detection(detector="freeze-index"))
+        session = Session(patients=[patient], live=False)
+        outputs = Outputs.model_validate({"record": {"path": tmp_path / "s"}, "mqtt": {"broker": "none"}})
+        with suppress(asyncio.CancelledError):
+            async with outputs.serving(session):
+                await session.watch(patient, Scripted(walk()))
+                raise asyncio.CancelledError
+
+    asyncio.run(stopped())
+    assert "s is partial" in CliRunner().invoke(cli, ["report", str(tmp_path / "s"), "--json"]).stderr
+
+
 def stored_s(path):
     with suppress(InputError):
         return open_session(str(path))[0].duration_s

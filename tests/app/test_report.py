@@ -1,6 +1,8 @@
+import asyncio
 import csv
 import json
 import re
+import shutil
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -12,11 +14,28 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.app.config.detection import Detection
+from fogwatch.models.freeze.offline import judge
 from fogwatch.replay.readers.plain_csv import write_plain_csv
+from fogwatch.replay.review import Review, write_review
 from fogwatch.replay.simulate.gait import simulate
-from fogwatch.rt.events import Event, EventType
+from fogwatch.replay.store import open_session
+from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk
-from support.sessions import NOON, TWO_FREEZES, events_of, mark, store, trembling, walk, watched
+from support.browser import PHONE, chromium
+from support.sessions import (
+    INDEX,
+    MORNING,
+    NOON,
+    TWO_FREEZES,
+    about,
+    by_hand,
+    events_of,
+    mark,
+    store,
+    trembling,
+    walk,
+    watched,
+)
 
 HOSTILE = "=1+1 <script>alert(1)</script> $\\x$ ../# {{ 7 * 7 }}"
 
@@ -38,31 +57,6 @@ def figures(*arguments):
 
 def text_of(path):
     return " ".join(re.sub(r"<style.*?</style>|<[^>]+>", " ", Path(path).read_text(), flags=re.S).split())
-
-
-def by_hand(changes, at=NOON, patient="bed-3"):
-    """A stream that goes through these states, as {t: state}, and ends at the last of them."""
-    info, chunk = walk(at=at)
-    *opening, frame = watched([info, chunk.slice(0, 2)], patient)[:3]
-    items = [*opening, replace(frame, chunk=Chunk(np.array([0.0, max(changes)]), chunk.acc_g[:2]))]
-    episode = None
-    for t, state in changes.items():
-        found = []
-        if episode:
-            reason = "signal_lost" if state == "unknown" else "recovered"
-            found, episode = [(EventType.FREEZE_END, {"episode": episode, "reason": reason})], None
-        if state == "freezing":
-            episode = f"{patient}{at}{t}"
-            found = [(EventType.FREEZE_START, {"episode": episode, "onset_t": t - 1})]
-        items += [
-            Event(type=kind, patient=patient, source="hand", t=t, time=NOON, details=details)
-            for kind, details in [*found, (EventType.STATE, {"state": state})]
-        ]
-    return items
-
-
-MORNING = {10: "still", 110: "moving", 150: "freezing", 160: "moving", 180: "freezing", 210: "unknown"}
-MORNING |= {300: "still", 400: "unknown"}
 
 
 def test_figures_match_a_case_worked_by_hand():
@@ -88,6 +82,8 @@ def test_figures_match_a_case_worked_by_hand():
     assert "12:03:00 ≥ 30.0 s signal lost" in text
     assert "40% of the recorded time was not monitored" in text
     assert "Day by day" not in text
+    assert "longest at least 30.0 s" in text
+    assert "Mon 2 Mar 2026, 12:03:00" in text
 
 
 def test_days_follow_the_local_clock_through_midnight_and_summer_time():
@@ -115,7 +111,8 @@ def test_the_time_of_day_is_the_bedside_clocks(monkeypatch):
 
 def test_time_that_two_files_share_counts_once():
     paths = [store(Path(name), by_hand(MORNING)) for name in "ab"]
-    assert figures(*paths, "-o", "page.html") == figures(paths[0])
+    (both,), (one,) = figures(*paths, "-o", "page.html"), figures(paths[0])
+    assert both | {"sessions": [], "alerts": 0} == one | {"sessions": [], "alerts": 0}
     assert "Recordings overlap" in text_of("page.html")
 
 
@@ -179,3 +176,197 @@ def test_nothing_is_replaced_by_accident():
     assert "no time zone" in report(path, "--timezone", "../Mars", expect=2).stderr
     report(path, "--overwrite")
     assert "Freezing of gait: bed-3" in text_of("s.html")
+
+
+def test_each_session_has_a_row_and_fills_in_where_the_other_had_no_signal():
+    first = store(
+        Path("a"),
+        by_hand({1: "moving", 50: "freezing", 55: "moving", 100: "unknown", 400: "moving", 500: "unknown"}),
+    )
+    second = store(Path("b"), by_hand(MORNING))
+    (found,) = figures(first, second, "-o", "page.html")
+    assert [(one["file"], one["episodes"], one["frozen_s"]) for one in found["sessions"]] == [
+        ("a", 1, 5),
+        ("b", 2, 40),
+    ]
+    assert (found["episodes"], found["frozen_s"], found["monitored_s"]) == (3, 45, 499 - 90)
+    assert "12:00:00 2 40.0 s 40.0% 13.3% 20.0 s ≥ 30.0 s" in text_of("page.html")
+
+
+def test_a_copy_without_a_date_counts_once_and_other_recordings_in_the_folder_count():
+    Path("visit").mkdir()
+    shutil.copy(store(Path("visit/a"), by_hand(MORNING, None)), "visit/copy")
+    write_plain_csv(simulate(TWO_FREEZES), "visit/bed-3_walk.csv")
+    for _ in range(2):  # its own outputs, in the folder, are no input to the second run
+        (found,) = figures(
+            "visit", "--detector", "freeze-index", "-o", "visit", "--csv", "visit/e.csv", "--overwrite"
+        )
+    assert [Path(one["file"]).name for one in found["sessions"]] == ["bed-3_walk.csv", "a"]
+    assert "Left out as a repeat of another recording: copy" in text_of("visit/visit.html")
+    assert (
+        "never replaced" in report("visit", "--csv", "visit/bed-3_walk.csv", "--overwrite", expect=2).stderr
+    )
+
+
+def test_people_are_told_apart_or_the_doubt_is_stated():
+    names = ["study/Zoë A/1.csv", "study/Zoë A/2.csv", "study/p2_on.csv", "study/p2_off.csv"]
+    Path("study/Zoë A").mkdir(parents=True)
+    for seed, name in enumerate(names):
+        write_plain_csv(simulate(duration_s=10, seed=seed), name)
+
+    def people(*arguments):
+        return [(one["patient"], len(one["sessions"])) for one in figures(*arguments, "--no-offline")]
+
+    assert people("study") == [("Zoe-A", 2), ("p2", 2)]
+    assert people("study", "--patient", "p2") == [("p2", 2)]
+    assert people("study/Zoë A", "--patient", "z") == [("z", 2)]
+    assert "Nothing says whether" in report(*names[1:3], "--json", "--no-offline").stderr
+    info, chunk = walk(at=None)
+    for name, seconds in [("S02R01", 10), ("S02R02", 11), ("S03R01", 12)]:
+        store(
+            Path(name), watched([replace(info, name=f"{name}.txt"), chunk.slice(0, 50 * seconds)], "replay")
+        )
+    assert people("S02R01", "S02R02", "S03R01") == [("S02", 2), ("S03", 1)]
+    assert people("S02R01", "S02R02") == [("replay", 2)]
+    assert "Nothing says" not in report("S02R01", "S02R02", "--json", "--no-offline").stderr
+
+
+def test_the_last_note_and_verdict_count_even_from_the_file_after_a_restart():
+    items = by_hand(MORNING)
+    notes = [replace(mark(items, 0, "false", note), id=note) for note in ("one", "two", "three")]
+    later = [*by_hand({1: "still", 9: "unknown"}, NOON + timedelta(hours=1)), mark(items, 1, "false")]
+    paths = [store(Path("a"), [*items, *notes, mark(items, 0, "undone")]), store(Path("b"), later)]
+    (found,) = figures(*paths, "--csv", "e.csv")
+    assert (found["marked_false"], found["longest_duration_s"], found["longest_is_cut_off"]) == (1, 10, False)
+    assert [(row["mark"], row["note"]) for row in rows_of("e.csv")] == [
+        ("acknowledged", "three"),
+        ("false", ""),
+    ]
+
+
+def rows_of(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_table_always_has_its_header_and_never_a_control_character():
+    report(store(Path("calm"), by_hand({1: "still", 9: "unknown"})), "--json", "--csv", "calm.csv")
+    assert Path("calm.csv").read_text().startswith("patient,file,time,t,duration_s,reason,cued,mark,note,")
+    items = by_hand(MORNING)
+    report(store(Path("s"), [*items, mark(items, 0, "true", "a\x1b[2J\0b")]), "--json", "--csv", "e.csv")
+    assert rows_of("e.csv")[0]["note"] == "a\ufffd[2J\ufffdb"
+
+
+def test_a_review_and_labels_correct_the_figures_and_say_so():
+    path = store(Path("s"), by_hand(MORNING))
+    episodes = [(20, 24, "accepted"), (150, 160, "rejected")]
+    fields = [dict(zip(("start_s", "end_s", "verdict"), one, strict=True)) for one in episodes]
+    write_review(open_session(path)[0], Review(length_s=400, episodes=fields))
+    (found,) = figures(path, "-o", "page.html")
+    assert (found["corrected"], found["alerts"], found["episodes"], found["confirmed"]) == (True, 2, 2, 1)
+    assert (found["frozen_s"], found["active_s"], found["longest_is_cut_off"]) == (34, 104, True)
+    assert "corrections were used: 1 accepted, 1 rejected" in text_of("page.html")
+
+    write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
+    Path("labels.csv").write_text("file,start,end\nwalk,17,20\n")
+    done = report("walk.csv", "--labels", "labels.csv", "--detector", "freeze-index", "--json")
+    (found,) = json.loads(done.stdout)["patients"]
+    assert (found["episodes"], found["frozen_s"]) == (1, pytest.approx(3, abs=0.02))
+    assert "Labels were used" in done.stderr
+
+
+def test_the_offline_figure_stands_beside_the_live_one():
+    path = store(Path("s"), watched(walk()))
+    (found,) = figures(path, "-o", "page.html")
+    judged = judge(open_session(path)[0], INDEX.pipeline("bed-3", walk()[0]).detector)
+    assert found["offline_frozen_s"] == pytest.approx(np.diff(judged.episodes).sum(), abs=1e-3)
+    assert found["offline_frozen_s"] == pytest.approx(12, abs=4)
+    assert re.search("live alerts Frozen, measured offline", text_of("page.html"))
+    assert figures(path, "--no-offline")[0]["offline_frozen_s"] is None
+
+
+def test_time_frozen_is_given_by_the_hours_since_a_dose(caplog):
+    items = by_hand(MORNING)
+    items.append(replace(mark(items, 0, ""), time=NOON + timedelta(seconds=170), details={"mark": "dose"}))
+    Path("doses.csv").write_text("time\n2026-03-02 8:30\n2026-04-02 08:00\n")
+    path = store(Path("s"), items, live=(0, 0))
+    (found,) = figures(path, "--doses", "doses.csv", "--timezone", "UTC", "-o", "page.html")
+    assert [(one["from_h"], one["episodes"], one["frozen_s"]) for one in found["since_dose"]] == [
+        (0, 1, 30),
+        (3, 1, 10),
+    ]
+    assert "dose 3 h 30 min earlier" in text_of("page.html")
+    assert "were not used: 2." in caplog.text
+
+
+def test_cues_are_told_played_from_commanded_and_no_effect_is_claimed():
+    items = by_hand(MORNING)
+    items += [about(items, index, EventType.CUE, command="start") for index in (0, 1)]
+    items += [about(items, 0, EventType.CUE_PLAYED, delay_s=delay_s) for delay_s in (0.25, 0.9)]
+    (found,) = figures(store(Path("s"), items), "-o", "page.html")
+    assert (found["cues_commanded"], found["cues_played"], found["median_cue_delay_s"]) == (2, 1, 0.25)
+    text = text_of("page.html").replace("&nbsp;", " ")
+    assert "signal lost commanded" in text
+    assert "recovered played after 0.25 s" in text
+    assert "cannot say whether cues help" in text
+
+
+@pytest.mark.parametrize(
+    ("count", "live", "said"),
+    [
+        (24, (0, 0), "were 3.0 s shorter than withheld"),
+        (19, (0, 0), "too few"),
+        (24, None, "drawn in a replay"),
+    ],
+)
+def test_only_a_live_trial_that_is_long_enough_shows_an_effect(count, live, said):
+    changes = {1: "moving"}
+    for n in range(count):
+        changes |= {20 * n + 10: "freezing", 20 * n + 12 + 3 * (n % 2) + n // 2 % 3: "moving"}
+    items = by_hand(changes)
+    items += [about(items, n, EventType.CUE_DRAW, withheld=bool(n % 2), share=0.5) for n in range(count)]
+    done = report(store(Path("s"), items, live=live), "--no-offline", *["--json"] * (live is None))
+    assert said in " ".join(done.output.split())
+
+
+def test_a_sensor_on_a_table_is_not_a_still_person():
+    t_s = np.arange(25 * 4200) / 25
+    acc_g = np.random.default_rng(0).normal([0, 0, 1], 0.003, (len(t_s), 3))
+    acc_g[:, 0] += 0.02 * np.sin(4 * t_s) * (t_s < 2100) * (t_s % 600 < 30)  # the person stirs now and then
+    info, _ = walk(rate_hz=25.0)
+    *opening, frame = (items := by_hand({0.1: "still", 4200: "unknown"}))[:3]
+    path = store(
+        Path("s"), [*opening, replace(frame, info=info, chunk=Chunk(t_s, acc_g[:, None])), *items[3:]]
+    )
+    (found,) = figures(path, "--no-offline")
+    assert (found["not_worn_s"], found["monitored_s"]) == (4200 - 1830, pytest.approx(1830, abs=1))
+
+
+def test_an_alarm_has_its_time_and_length_and_no_advice_once_it_is_over():
+    info, chunk = walk()
+    chunk.acc_g[500:1000] = 0
+    report(store(Path("s"), watched([info, chunk])), "--timezone", "UTC", "--no-offline")
+    found = re.search(
+        r"2026, 12:00:10 (\S+) s The signal \(ankle\) is flat[^.]*\. It ended", text_of("s.html")
+    )
+    assert 10 < float(found[1]) < 14
+
+
+def test_a_recording_without_a_date_may_span_weeks():
+    report(store(Path("s"), by_hand({1: "moving", 9: "unknown", 30 * 86400: "unknown"}, None)))
+    assert "720:00" in text_of("s.html")
+
+
+def test_the_page_fits_a_phone():
+    items = by_hand(MORNING)
+    report(
+        store(Path("s" * 99), [*items, mark(items, 0, "true", "w" * 300)], name="n" * 99), "-o", "page.html"
+    )
+
+    async def width():
+        async with chromium() as browser:
+            page = await browser.new_page(viewport=PHONE)
+            await page.goto(Path("page.html").resolve().as_uri())
+            return await page.evaluate("document.documentElement.scrollWidth")
+
+    assert asyncio.run(width()) == PHONE["width"]

@@ -11,7 +11,7 @@ import numpy as np
 from fogwatch.app.config.detection import Detection
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.replay.store.writer import SessionWriter, Subject
-from fogwatch.rt.events import Event, EventType
+from fogwatch.rt.events import Event, EventType, new_id
 from fogwatch.rt.live.inbox import Frame, NewStream
 from fogwatch.rt.live.watch import Watch
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
@@ -90,3 +90,34 @@ def store(path, items, *, name="", detection=INDEX, calibration=None, live=None,
                 "UPDATE session SET started_at = ?, alive_at = ?, utc_offset_s = 0, checksum = NULL", times
             )
     return str(path)
+
+
+def by_hand(changes, at=NOON, patient="bed-3"):
+    """A stream that goes through these states, as {t: state}, and ends at the last of them."""
+    info, chunk = walk(at=at)
+    *opening, frame = watched([info, chunk.slice(0, 2)], patient)[:3]
+    items = [*opening, replace(frame, chunk=Chunk(np.array([0.0, max(changes)]), chunk.acc_g[:2]))]
+    episode = None
+    for t, state in changes.items():
+        found = []
+        if episode:
+            reason = "signal_lost" if state == "unknown" else "recovered"
+            found, episode = [(EventType.FREEZE_END, {"episode": episode, "reason": reason})], None
+        if state == "freezing":
+            episode = f"{patient}{at}{t}"
+            found = [(EventType.FREEZE_START, {"episode": episode, "onset_t": t - 1})]
+        items += [
+            Event(type=kind, patient=patient, source="hand", t=t, time=NOON, details=details)
+            for kind, details in [*found, (EventType.STATE, {"state": state})]
+        ]
+    return items
+
+
+MORNING = {10: "still", 110: "moving", 150: "freezing", 160: "moving", 180: "freezing", 210: "unknown"}
+MORNING |= {300: "still", 400: "unknown"}
+
+
+def about(items, index, kind, **details):
+    """A further event about one of the episodes."""
+    start = events_of(items, EventType.FREEZE_START)[index]
+    return replace(start, type=kind, id=new_id(), details={"episode": start.details["episode"], **details})

@@ -1,20 +1,25 @@
 """The report's plots. Hatching always means that nothing is known, so they survive a grey printer."""
 
+import math
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
 import matplotlib.dates
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
-from ....replay.store.history import History
+from ....lab.totals import PatientTotals, StreamSummary
+from ....lab.totals.figures import between
+from ....lab.totals.patient import Track
+from ....lab.totals.periods import Kind, Periods
 from ....rt.samples import Floats
-from .case import Case, Part
-from .totals import between
+from . import wording
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -27,34 +32,42 @@ STYLE: dict[Any, Any] = {
 }
 _FROZEN, _MOVING, _STILL, _TREMOR = "#a3122a", "#5b9bd0", "#e3e8ee", "#5e3c99"
 _UNKNOWN: dict[str, Any] = {"facecolor": "#fff6e5", "edgecolor": "#b57a1e", "hatch": "////", "linewidth": 0}
+_BANDS: dict[str, dict[str, Any]] = {
+    "Frozen": {"facecolor": _FROZEN},
+    "Moving": {"facecolor": _MOVING},
+    "Still": {"facecolor": _STILL},
+    "Not worn": {"facecolor": "white", "edgecolor": "#6b7480", "hatch": "xxxx", "linewidth": 0},
+    "Not monitored": _UNKNOWN,
+}
+_DOSE: dict[str, Any] = {"color": "#00694f", "marker": "v", "markersize": 6, "linestyle": ""}
 _WIDTH_IN = 9.5
 _BINS = 360
 _ROWS = 16
 _STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _DURATIONS_S = {"<2": 0, "2–5": 2, "5–10": 5, "10–30": 10, "30–60": 30, "≥60": 60}
 
-Row = tuple[str, History, Floats]
-"""A name, and a history with the times in it of each edge of the plot's bins."""
+Row = tuple[str, Track, Floats]
+"""A name, and a track with the times in it of each edge of the plot's bins."""
 
 
-def timelines(case: Case) -> list[Figure]:
+def timelines(patient: PatientTotals) -> list[Figure]:
     """A row for each day, or for each file without a date."""
     figures = []
-    if case.calendar and case.days:
-        edges = np.linspace(*_hours_in_use(case, case.calendar), _BINS + 1)
-        days = [(f"{day:%a} {day.day} {day:%b}", case.calendar, case.on(day, edges)) for day in case.days]
+    if patient.calendar and patient.days:
+        edges = np.linspace(*_hours_in_use(patient, patient.calendar.periods), _BINS + 1)
+        days = [(wording.day(day), patient.calendar, patient.on(day, edges)) for day in patient.days]
         figures += [_timeline(days[i : i + _ROWS], edges, "Time of day") for i in range(0, len(days), _ROWS)]
-    if case.undated:
-        edges = np.linspace(0, max(1.0, *(part.span[1] for part in case.undated)), _BINS + 1)
-        files = [(f"Recording {case.parts.index(part) + 1}", part.history, edges) for part in case.undated]
+    if undated := [(track, track.undated) for track in patient.tracks if track.undated]:
+        edges = np.linspace(0, max(1.0, *(summary.span[1] for _, summary in undated)), _BINS + 1)
+        files = [(f"Recording {patient.streams.index(one) + 1}", track, edges) for track, one in undated]
         figures += [_timeline(files[i : i + _ROWS], edges, None) for i in range(0, len(files), _ROWS)]
     return figures
 
 
-def _hours_in_use(case: Case, calendar: History) -> tuple[float, float]:
+def _hours_in_use(patient: PatientTotals, calendar: Periods) -> tuple[float, float]:
     clocks_s = []
-    for start_s, end_s in calendar.watched.tolist():
-        start, end = case.local(start_s), case.local(end_s)
+    for start_s, end_s in calendar[Kind.WATCHED].tolist():
+        start, end = patient.local(start_s), patient.local(end_s)
         if start.date() != end.date() or start.utcoffset() != end.utcoffset():
             return 0, 86400
         clocks_s += [3600 * at.hour + 60 * at.minute + at.second for at in (start, end)]
@@ -62,30 +75,47 @@ def _hours_in_use(case: Case, calendar: History) -> tuple[float, float]:
 
 
 def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None) -> Figure:
-    figure = Figure((_WIDTH_IN, 0.85 + (0.55 if len(rows) < 4 else 0.4) * len(rows)), layout="constrained")
+    dosed = any(track.doses_t for _, track, _ in rows)
+    row_in = 0.55 if len(rows) < 4 or dosed else 0.4
+    figure = Figure((_WIDTH_IN, 0.85 + row_in * len(rows)), layout="constrained")
     axes = figure.subplots()
-    for index, (_, history, times) in enumerate(rows):
-        bins, base = between(history, times), -float(index)
+    for index, (_, track, times) in enumerate(rows):
+        bins, base = between(track.periods, times), -float(index)
         width_s = np.maximum(np.diff(times), 1e-9)
-        stack = [[one.frozen_s, one.moving_s, one.still_s, one.not_monitored_s] for one in bins]
-        tops = base + 0.62 * (np.cumsum(stack, axis=1) / width_s[:, None]).round(2).T
-        styles = [*({"facecolor": colour} for colour in (_FROZEN, _MOVING, _STILL)), _UNKNOWN]
-        for low, high, style in zip([np.full(_BINS, base), *tops], tops, styles, strict=False):
+        stack = [
+            [one.frozen_s, one.moving_s, one.still_s, one.not_worn_s, one.not_monitored_s - one.not_worn_s]
+            for one in bins
+        ]
+        tops = base + 0.55 * (np.cumsum(stack, axis=1) / width_s[:, None]).round(2).T
+        for low, high, style in zip([np.full(_BINS, base), *tops], tops, _BANDS.values(), strict=False):
             _band(axes, edges, low, high, style)
-        ticks = np.array([base + 0.64 + 0.15 * bool(one.episodes) for one in bins])
-        _band(axes, edges, np.full(_BINS, base + 0.64), ticks, {"facecolor": "black"})
+        ticks = np.array([base + 0.57 + 0.13 * bool(one.episodes) for one in bins])
+        _band(axes, edges, np.full(_BINS, base + 0.57), ticks, {"facecolor": "black"})
         axes.axhline(base, color="#8892a0", linewidth=0.5)
-    axes.set_yticks(0.33 - np.arange(len(rows)), [name for name, _, _ in rows])
-    axes.set_ylim(0.95 - len(rows), 0.9)
+        _doses(axes, np.array(track.doses_t), times, edges, base + 0.82)
+    axes.set_yticks(0.3 - np.arange(len(rows)), [name for name, _, _ in rows])
+    axes.set_ylim(0.95 - len(rows), 0.95)
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
     _time_axis(axes, edges[0], edges[-1], clock)
-    keys = {"Episode begins": "black", "Frozen": _FROZEN, "Moving": _MOVING, "Still": _STILL}
-    handles = [Patch(facecolor=colour, label=label) for label, colour in keys.items()]
-    handles.append(Patch(label="Not monitored", **_UNKNOWN))
+    handles: list[Artist] = [Line2D([], [], label="Dose", **_DOSE)] * dosed
+    handles.append(Patch(facecolor="black", label="Episode begins"))
+    handles += [Patch(label=label, **style) for label, style in _BANDS.items()]
     handles.append(Patch(facecolor="white", edgecolor="#8892a0", linewidth=0.5, label="No recording"))
-    figure.legend(handles=handles, loc="outside upper right", ncols=6, frameon=False, borderpad=0)
+    spacing = {"borderpad": 0, "columnspacing": 1.2, "handlelength": 1.4}
+    figure.legend(handles=handles, loc="outside upper right", ncols=8, frameon=False, **spacing)
     return figure
+
+
+def _doses(axes: Axes, doses_t: Floats, times: Floats, edges: Floats, height: float) -> None:
+    """A dose shortly before the plot begins is named at its edge, if there is room."""
+    shown = np.interp(doses_t[(doses_t >= times[0]) & (doses_t <= times[-1])], times, edges)
+    axes.plot(shown, np.full(len(shown), height), clip_on=False, **_DOSE)
+    before_s = times[0] - doses_t[doses_t < times[0]]
+    room = not (shown < edges[_BINS // 4]).any() and edges[-1] - edges[0] < 86400
+    if room and len(before_s) and before_s[-1] < 12 * 3600:
+        text = f"◀ dose {wording.length(before_s[-1])} earlier"
+        axes.text(edges[0], height, text, color=_DOSE["color"], fontsize=8, va="center")
 
 
 def _band(axes: Axes, edges: Floats, low: Floats, high: Floats, style: dict[str, Any]) -> None:
@@ -98,8 +128,8 @@ def _time_axis(
     axes: Axes, start_s: float, end_s: float, clock: str | None, read: Callable[[float], float] = float
 ) -> None:
     """`clock` names an axis of the time of day; without it, time counts from the start."""
-    step_s = next((step for step in _STEPS_S if end_s - start_s <= 12 * step), (end_s - start_s) / 10)
-
+    whole_days_s = 86400 * math.ceil((end_s - start_s) / 864_000)
+    step_s = next((step for step in _STEPS_S if end_s - start_s <= 12 * step), whole_days_s)
     to_the_second = step_s < (60 if clock else 600)
 
     def label(at_s: float, _position: int) -> str:
@@ -112,48 +142,53 @@ def _time_axis(
     axes.set_xlabel(clock or f"Time since the start (h:min{':s' * to_the_second})")
 
 
-def patterns(case: Case) -> Figure:
-    """How long the episodes were, and beside it when they came, if that is known."""
-    figure = Figure((_WIDTH_IN, 2.3 if case.days else 1.7), layout="constrained")
-    grid = figure.add_gridspec(1, 2, width_ratios=[1, 2.1])
-    axes = figure.add_subplot(grid[0])
-    durations_s = [round(episode.duration_s, 3) for episode in case.totals.episodes]
+def durations(patient: PatientTotals) -> Figure:
+    figure = Figure((_WIDTH_IN / 3, 2.2 if patient.days else 1.7), layout="constrained")
+    axes = figure.subplots()
+    durations_s = [round(episode.duration_s, 3) for episode in patient.totals.episodes]
     counts, _ = np.histogram(durations_s, [*_DURATIONS_S.values(), np.inf])
     axes.bar_label(axes.bar(list(_DURATIONS_S), counts, color=_FROZEN))
     axes.set(title="Episodes by duration", xlabel="Seconds", yticks=[], ylim=(0, 1.2 * max(1, *counts)))
     axes.spines["left"].set_visible(False)
-    if case.days:
-        _by_hour(figure.add_subplot(grid[1]), case)
     return figure
 
 
-def _by_hour(axes: Axes, case: Case) -> None:
+def by_hour(patient: PatientTotals) -> Figure:
+    figure = Figure((2 * _WIDTH_IN / 3, 2.2), layout="constrained")
+    axes = figure.subplots()
     # A few seconds of activity give a share that means nothing: it is drawn pale, and sets no scale.
-    shares = np.array([hour.of_active or 0.0 for hour in case.hours])
-    solid = np.array([hour.active_s >= 60 for hour in case.hours])
+    shares = np.array([hour.of_active or 0.0 for hour in patient.hours])
+    solid = np.array([hour.active_s >= 60 for hour in patient.hours])
     top = 1.2 * max(0.01, (shares[solid] if shares[solid].any() else shares).max())
     colours = [_FROZEN if enough else "#e2b4bb" for enough in solid]
     bars = axes.bar(np.arange(24) + 0.5, np.minimum(shares, top / 1.15), 0.85, color=colours)
-    axes.bar_label(bars, [len(hour.episodes) if hour.monitored_s else "" for hour in case.hours], fontsize=8)
+    axes.bar_label(
+        bars, [len(hour.episodes) if hour.monitored_s else "" for hour in patient.hours], fontsize=8
+    )
     axes.bar(
-        [i + 0.5 for i, hour in enumerate(case.hours) if not hour.monitored_s], top, 1, alpha=0.45, **_UNKNOWN
+        [i + 0.5 for i, hour in enumerate(patient.hours) if not hour.monitored_s],
+        top,
+        1,
+        alpha=0.45,
+        **_UNKNOWN,
     )
     axes.set(title="Share of active time frozen, by time of day", xlim=(0, 24), ylim=(0, top))
     axes.set_xticks(range(0, 25, 3), [f"{hour:02d}:00" for hour in range(0, 25, 3)])
     axes.set_xlabel("Numbers: episodes. Pale: under a minute active. Hatched: never monitored.")
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return figure
 
 
-def trend(case: Case) -> Figure:
-    figure = Figure((_WIDTH_IN, 1.9), layout="constrained")
-    days = matplotlib.dates.date2num(list(case.days))  # type: ignore[no-untyped-call]
+def trend(patient: PatientTotals) -> Figure:
+    figure = Figure((_WIDTH_IN, 2.0), layout="constrained")
+    days = matplotlib.dates.date2num(list(patient.days))  # type: ignore[no-untyped-call]
     panels = {
-        "Share of active time frozen": [day.of_active for day in case.days.values()],
-        "Episodes": [len(day.episodes) if day.monitored_s else None for day in case.days.values()],
-        "Hours monitored": [day.monitored_s / 3600 for day in case.days.values()],
+        "Share of active time frozen": [day.of_active for day in patient.days.values()],
+        "Episodes": [len(day.episodes) if day.monitored_s else None for day in patient.days.values()],
+        "Hours monitored": [day.monitored_s / 3600 for day in patient.days.values()],
     }
-    first, last = min(case.days), max(case.days)
+    first, last = min(patient.days), max(patient.days)
     ticks = [first + timedelta(n) for n in range(0, (last - first).days + 1, (last - first).days // 4 + 1)]
     for axes, (title, values), colour in zip(
         figure.subplots(1, 3), panels.items(), (_FROZEN, _FROZEN, _MOVING), strict=True
@@ -166,16 +201,16 @@ def trend(case: Case) -> Figure:
         axes.set(title=title, xlim=(days.min() - 0.6, days.max() + 0.6))
         axes.set_ylim(0, 1.1 * (np.nan_to_num(heights).max() or 1))
         axes.set_xticks(
-            [days.min() + (tick - first).days for tick in ticks], [f"{t.day} {t:%b}" for t in ticks]
+            [days.min() + (tick - first).days for tick in ticks], [f"{t.day} {t:%b}\n{t.year}" for t in ticks]
         )
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=title == "Episodes"))
     figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
-def tremor(case: Case, part: Part) -> Figure:
-    assert part.tremor is not None
-    readings, (start_s, end_s) = part.tremor, part.span
+def tremor(patient: PatientTotals, summary: StreamSummary) -> Figure:
+    assert summary.tremor is not None
+    readings, (start_s, end_s) = summary.tremor, summary.span
     edges = np.linspace(start_s, end_s + 1e-3, max(1, min(_BINS // 2, int((end_s - start_s) / 2))) + 1)
     known, present, total_g = (
         np.histogram(readings.t, edges, weights=weights)[0]
@@ -190,12 +225,14 @@ def tremor(case: Case, part: Part) -> Figure:
     _band(upper, edges, measured, zeros + 1, _UNKNOWN)
     mean_g = total_g / np.maximum(present, 1)
     _band(lower, edges, zeros, mean_g, {"facecolor": _TREMOR})
-    upper.set(title=f"Recording {case.parts.index(part) + 1}", ylabel="Present", ylim=(0, 1), yticks=[0, 1])
+    upper.set(
+        title=f"Recording {patient.streams.index(summary) + 1}", ylabel="Present", ylim=(0, 1), yticks=[0, 1]
+    )
     upper.yaxis.set_major_formatter(PercentFormatter(1))
     lower.set(ylabel="RMS (g)", ylim=(0, 1.2 * (mean_g.max() or 0.01)))
 
     def clock_s(posix_s: float) -> float:
-        return (posix_s + (case.local(posix_s).utcoffset() or timedelta()).total_seconds()) % 86400
+        return (posix_s + (patient.local(posix_s).utcoffset() or timedelta()).total_seconds()) % 86400
 
-    _time_axis(lower, edges[0], edges[-1], *(("Time of day", clock_s) if part.dated else (None, float)))
+    _time_axis(lower, edges[0], edges[-1], *(("Time of day", clock_s) if summary.dated else (None, float)))
     return figure

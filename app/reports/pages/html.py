@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def page(template: Path, **values: Any) -> str:
-    """Render a template that extends `base.html` (blocks `title` and `body`). Values are escaped."""
+    """Render a template that extends `base.html` (blocks `title`, `style` and `body`). Values are escaped."""
     import jinja2
 
     environment = jinja2.Environment(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....replay.store import Stream
-from ....rt.events import EventType
-from ....rt.samples import Floats
-from .totals import rounded, share
+from ...replay.store import Stream
+from ...rt.events import EventType
+from ...rt.samples import Floats
+from .figures import rounded, share
 
 _READING_S = 1.0
 

@@ -88,11 +88,14 @@ def command(
     summaries = defaultdict(list)
     for given, stream in zip(found, with_events(with_labels(found, labels), settings), strict=True):
         recording = stream.recording
+        review = read_review(recording) if recording else None
         summary = StreamSummary.of(
             stream,
             labels=labels_as_review(recording) if recording and recording is not given.recording else None,
-            review=recording and read_review(recording),
-            offline=None if no_offline else _offline(stream, settings),
+            review=review,
+            offline=_offline(stream, settings)
+            if not no_offline or (review and not stream.recorded)
+            else None,
         )
         summaries[stream.patient].append(summary)
     patients = [PatientTotals(own, zone, doses) for own in summaries.values()]

@@ -90,9 +90,17 @@ class StreamSummary:
             periods = periods.with_offline(self.offline.episodes, self.offline.monitored)
         if stream.recording and (np.diff(history.states[State.STILL]) >= wear.SHORTEST_S - 30).any():
             periods = periods.with_not_worn(wear.motionless(stream.recording))
-        for corrections in filter(None, [self.labels, self.review]):
+        for corrections in filter(None, [self._offered(), self.labels, self.review]):
             periods = periods.corrected(corrections, stream.path)
         return periods.shifted(stream.first_t + self.zero_s)
+
+    def _offered(self) -> Review | None:
+        """Of a file that is no session, a reviewer is shown the offline episodes and not the alerts."""
+        if self.stream.recorded or not (self.review and self.offline):
+            return None
+        episodes = (ReviewedEpisode(start_s=a, end_s=b) for a, b in self.offline.episodes.tolist())
+        length_s = self.stream.last_t
+        return Review(length_s=length_s, episodes=tuple(episodes), checked=((0.0, length_s + 1),))
 
     @cached_property
     def totals(self) -> Totals:

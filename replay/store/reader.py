@@ -1,6 +1,8 @@
 """Opens a session file, whether it was closed, is still being written, or was cut off or damaged."""
 
 import atexit
+import bisect
+import itertools
 import json
 import logging
 import operator
@@ -59,11 +61,15 @@ def open_session(path: str) -> list[Recording]:
     return recordings
 
 
-def read_session(path: str, *, events: bool = True) -> list[Stream]:
-    """The whole file is checked now. Samples are decoded only when a recording's blocks are asked for."""
+def read_session(path: str, *, events: bool = True, check: bool = True) -> list[Stream]:
+    """Samples are decoded only when a recording's blocks are asked for.
+
+    The whole file is checked now, which takes seconds for a day. A caller that cannot wait turns `check`
+    off, and must then read it again with the check, or damage can go unnoticed.
+    """
     with suppress(_Damaged), _opened(path) as db:
         db.execute("BEGIN")  # one moment's view of a file that may be growing
-        if is_intact(db):
+        if not check or is_intact(db):
             return _streams(db, _File(path, path), events=events)
     file = _recovered(path, Path(path).stat().st_mtime_ns)
     with _opened(file.readable) as db:
@@ -75,10 +81,30 @@ def read_session(path: str, *, events: bool = True) -> list[Stream]:
 
 def read_scores(path: str, part: str) -> Floats:
     """The stored scores of the recording with this `part`: (scores, 2), each a `t` and a score or NaN."""
-    file = _RECOVERED.get((path, Path(path).stat().st_mtime_ns), _File(path, path))
-    with _opened(file.readable) as db:
+    with _opened(_readable(path)) as db:
         rows = db.execute("SELECT t, score FROM scores WHERE stream = ? ORDER BY t", [int(part)])
         return np.array(rows.fetchall(), float).reshape(-1, 2)
+
+
+def read_samples(path: str, part: str, from_t: float, to_t: float) -> list[Chunk]:
+    """The chunks that reach into this span, with `t_s` on the clock of the events. It reads no others."""
+    query = (
+        f"SELECT {', '.join(ChunkRow._fields)} FROM chunks"
+        " WHERE stream = ? AND id >= ? AND samples > 0 ORDER BY id"
+    )
+    with _opened(_readable(path)) as db:
+        info, origin_s = db.execute("SELECT info, origin_s FROM streams WHERE id = ?", [int(part)]).fetchone()
+        sensors = len(info_from_json(info).placements)
+
+        def reaches(row_id: int) -> bool:
+            row = db.execute(f"{query} LIMIT 1", [int(part), row_id]).fetchone()
+            return row is None or bool(ChunkRow(*row).times_s()[-1] - origin_s >= from_t)
+
+        row_ids = range(db.execute("SELECT max(id) FROM chunks").fetchone()[0] + 1)
+        first = bisect.bisect_left(row_ids, True, key=reaches)
+        chunks = (ChunkRow(*row).chunk(sensors) for row in db.execute(query, [int(part), first]))
+        shifted = (replace(chunk, t_s=chunk.t_s - origin_s) for chunk in chunks)
+        return list(itertools.takewhile(lambda chunk: chunk.t_s[0] <= to_t, shifted))
 
 
 class _Damaged(InputError):
@@ -93,6 +119,10 @@ class _File(NamedTuple):
 
 
 _RECOVERED: dict[tuple[str, int], _File] = {}
+
+
+def _readable(path: str) -> str:
+    return _RECOVERED.get((path, Path(path).stat().st_mtime_ns), _File(path, path)).readable
 
 
 def _recovered(path: str, changed_ns: int) -> _File:

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 from fogwatch.app.cli import cli
 from fogwatch.app.config.detection import Detection
 from fogwatch.models.freeze.offline import judge
+from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import Review, write_review
 from fogwatch.replay.simulate.gait import simulate
@@ -268,6 +269,13 @@ def test_a_review_and_labels_correct_the_figures_and_say_so():
     assert "corrections were used: 1 accepted, 1 rejected" in text_of("page.html")
 
     write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
+    offered = judge(*(walking := open_recordings("walk.csv")), INDEX.pipeline("p", walking[0].info).detector)
+    first = {"start_s": offered.episodes[0, 0], "end_s": offered.episodes[0, 1], "verdict": "rejected"}
+    write_review(walking[0], Review(length_s=48, episodes=[first]))
+    (found,) = figures("walk.csv", "--detector", "freeze-index", "--no-offline")
+    assert found["frozen_s"] == pytest.approx(np.diff(offered.episodes[1:]).sum(), abs=1e-3)
+
+    Path("walk.csv.review.json").unlink()
     Path("labels.csv").write_text("file,start,end\nwalk,17,20\n")
     done = report("walk.csv", "--labels", "labels.csv", "--detector", "freeze-index", "--json")
     (found,) = json.loads(done.stdout)["patients"]

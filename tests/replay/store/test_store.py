@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fogwatch.app.config.detection import Detection
-from fogwatch.replay.store import is_session, open_session, read_session
+from fogwatch.replay.store import is_session, open_session, read_samples, read_session
 from fogwatch.replay.store.history import History
 from fogwatch.replay.store.writer import SessionWriter
 from fogwatch.rt.errors import InputError
@@ -87,6 +87,13 @@ def test_gaps_scores_and_the_model_are_stored(tmp_path):
     assert (stream.detector, stream.settings["detector"]) == ("freeze-index", "freeze-index")
     assert stream.threshold == live[2].threshold
     assert [event.to_json() for event in stream.events] == [event.to_json() for event in events_of(live)]
+
+
+def test_a_span_is_read_without_the_rest(tmp_path):
+    pieces = [replace(CHUNK, t_s=CHUNK.t_s + 900).slice(i, i + 200) for i in range(0, 2400, 200)]
+    path = store(tmp_path / "s", watched([INFO, *pieces]), batch=1)
+    assert [chunk.t_s[0] for chunk in read_samples(path, "1", 13, 21)] == [12, 16, 20]
+    assert read_samples(path, "1", 60, 70) == []
 
 
 def test_patients_files_and_changes_of_rate_are_told_apart(tmp_path):

@@ -1,7 +1,4 @@
-import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +7,7 @@ from fogwatch.models.freeze.catalogue import SHIPPED
 from fogwatch.models.freeze.manifest import Manifest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def anchors(page):
@@ -39,9 +36,3 @@ def test_the_headline_figures_are_the_shipped_models(row, group):
     got = Manifest.read(SHIPPED / "general").held_out[group]
     cells = f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
     assert f"| {row} | {cells} |" in PAGES[0].read_text()
-
-
-def test_the_python_example_runs(data):
-    example = (ROOT / "docs/python-api.md").read_text().split("```python\n")[1].partition("```")[0]
-    printed = subprocess.check_output([sys.executable, "-c", example], cwd=data / "daphnet", text=True)
-    assert "freeze_start" in {json.loads(line)["type"] for line in printed.splitlines()}

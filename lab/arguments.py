@@ -43,11 +43,11 @@ def paths_of(given: AnyPaths | None) -> list[Path]:
 
 
 def in_python(text: str, in_hints: Sequence[str] = ()) -> str:
-    """Advice about flags, reworded for arguments: `--rate` becomes `rate_hz=`."""
+    """Advice about flags, reworded for arguments: `--rate` becomes `rate_hz`."""
 
     def argument(flag: re.Match[str]) -> str:
         name = _ARGUMENTS.get(flag[1], flag[1].replace("-", "_"))
-        return f"hints=Hints({name}=…)" if name in (*_IN_HINTS, *in_hints) else f"{name}="
+        return f"`hints=Hints({name}=…)`" if name in (*_IN_HINTS, *in_hints) else f"`{name}`"
 
     return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)", argument, text)
 

@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -74,7 +74,7 @@ class Selection:
     @property
     def other_files(self) -> list[Path]:
         """What is read besides `paths`."""
-        return [*(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)), *self.trials]
+        return [*(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)), *self._sheets]
 
     def to_dict(self) -> dict[str, Any]:
         """What a result records of it."""
@@ -94,43 +94,39 @@ class Selection:
         """
         if self.tiers and not self.labels:
             raise InputError("--tier names a part of a label file", "Give that file with --labels.")
-        labels, sheets = read_labels(self.labels, tiers=self.tiers) if self.labels else None, self._sheets()
-        items = [item for _, own in self._found(sheets, public_alone=not labels) for item in own]
+        labels = read_labels(self.labels, tiers=self.tiers) if self.labels else None
+        items = [item for _, own in self._found(public_alone=not labels) for item in own]
         if labels:
             recordings = labels.applied_to([item.recording for item in items])
             items = [replace(item, recording=each) for item, each in zip(items, recordings, strict=True)]
         items = labelled_only(list(map(_corrected, items)), self.paths[0])
-        return self._conditioned(self._worn(items), sheets)
+        return self._conditioned(self._worn(items))
 
     def all(self) -> list[Item]:
         """Labelled or not. In a folder, the files of one trial are one item. Raises `InputError`."""
-        sheets, items, in_folders = self._sheets(), list[Item](), list[bool]()
-        for path, own in self._found(sheets):
+        items, in_folders = list[Item](), list[bool]()
+        for path, own in self._found():
             if not path.is_dir():  # the user's word on a file that they name counts for more than its own
                 own = [replace(item, recording=item.recording.worn_at(self.placement)) for item in own]
             items += (worn := self._worn(own))
             in_folders += [path.is_dir()] * len(worn)
-        pairs = zip(self._conditioned(items, sheets), in_folders, strict=True)
+        pairs = zip(self._conditioned(items), in_folders, strict=True)
         joined = []
         for in_folder, run in itertools.groupby(pairs, key=lambda pair: pair[1]):
             neighbours = [item for item, _ in run]
             joined += together(neighbours) if in_folder else neighbours
         return joined
 
+    @cached_property
     def _sheets(self) -> list[Path]:
         if self.trials and not self.by:
-            raise InputError(
-                "a sheet of trials serves only to split by", "Name one of its columns with --by."
-            )
-        return [path.resolve() for path in self.trials] or (
-            sheets_beside(self.paths, self.by) if self.by else []
-        )
+            remedy = "Name one of its columns with --by."
+            raise InputError("a sheet of trials serves only to split by", remedy)
+        return list(self.trials or (sheets_beside(self.paths, self.by) if self.by else ()))
 
-    def _found(
-        self, sheets: Sequence[Path], *, public_alone: bool = False
-    ) -> Iterator[tuple[Path, list[Item]]]:
+    def _found(self, *, public_alone: bool = False) -> Iterator[tuple[Path, list[Item]]]:
         """Each path with its recordings. Several files count as parts of the folder that holds them."""
-        skip = {path.resolve() for path in (*sheets, *self.other_files) if path.is_file()}
+        skip = {path.resolve() for path in self.other_files if path.is_file()}
         paths = [
             path for real, path in {path.resolve(): path for path in self.paths}.items() if real not in skip
         ]
@@ -156,8 +152,8 @@ class Selection:
             raise InputError(f"no sensor here was worn at the {self.placement}", "Leave --placement out.")
         return worn
 
-    def _conditioned(self, items: list[Item], sheets: Sequence[Path]) -> list[Item]:
-        return with_conditions(items, self.by, sheets) if self.by else items
+    def _conditioned(self, items: list[Item]) -> list[Item]:
+        return with_conditions(items, self.by, self._sheets) if self.by else items
 
 
 def _corrected(item: Item) -> Item:

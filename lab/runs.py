@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..models.freeze.catalogue import has_seen, unseen_by
+from ..models.freeze.catalogue import FREEZE_INDEX, has_seen, model_folder, unseen_by
 from ..models.freeze.offline import judge
 from ..replay.datasets import Item
 from ..replay.perturb import Perturbation
@@ -71,8 +71,8 @@ class Run:
     info: StreamInfo
     """As the detector was told it."""
     detector: str
-    seen: bool
-    """The model that scored this person was trained on them."""
+    seen: bool | None
+    """The model that scored this person was trained on them. None for a user's own code."""
     reviewed: bool
     duration_s: float
     trace: Trace
@@ -90,6 +90,11 @@ class Run:
     @property
     def monitored_s(self) -> float:
         return float(np.diff(self.trace.monitored).sum())
+
+
+def any_seen(runs: Sequence[Run]) -> bool | None:
+    """Whether a model scored someone whom it was trained on. None if that cannot be known."""
+    return None if any(run.seen is None for run in runs) else any(run.seen for run in runs)
 
 
 def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
@@ -119,6 +124,7 @@ def run_one(item: Item, plan: RunPlan) -> Run:
         )
     else:
         traced = trace(watched, Pipeline(recording.info, detector, filter=settings.filter))
+    own_code = detector.name != FREEZE_INDEX and model_folder(settings.detector) is None
     worn = [place for place in item.recording.info.placements if place is not Placement.WRIST]
     return Run(
         dataset=item.dataset,
@@ -127,7 +133,7 @@ def run_one(item: Item, plan: RunPlan) -> Run:
         sensors="several" if len(worn) > 1 else str(worn[0] or "unstated"),
         info=recording.info,
         detector=detector.name,
-        seen=has_seen(settings.detector, item.dataset, item.person),
+        seen=None if own_code else has_seen(settings.detector, item.dataset, item.person),
         reviewed=item.reviewed,
         duration_s=watch.duration_s,
         trace=traced,

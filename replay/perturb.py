@@ -97,7 +97,7 @@ def _resampled(block: Block, from_hz: float, to_hz: float) -> Block:
             signal.resample_poly(part, up, down, padtype="edge")[: len(grid)]
             for part, grid in zip(parts, grids, strict=True)
         ]
-        unknown = np.isnan(values).any(axis=2, keepdims=True)
+        unknown = np.isnan(values.sum(axis=2, keepdims=True))
         return np.where(unknown[nearest], np.nan, np.concatenate(new))
 
     acc_g, gyro_dps = block.chunk.acc_g, block.chunk.gyro_dps

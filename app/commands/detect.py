@@ -1,7 +1,7 @@
 """`fogwatch detect`"""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from ..reports.evaluation.tables import print_table
 from ..saving import Guard
 from ..terminal import clock, err, out, progress_bar, tracked
 
-_TOTALS = {
+_TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "monitored_s": ("Monitored", clock),
     "episodes": ("Episodes", str),
     "frozen_s": ("Frozen, s", "{:.1f}".format),

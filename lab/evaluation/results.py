@@ -10,7 +10,7 @@ from ...replay.scoring.figures import auc, figures, pooled
 from ...replay.scoring.intervals import intervals
 from ...replay.scoring.tally import Tally, tally_in_pieces
 from ...rt.errors import InputError
-from ..runs import Run, RunPlan, grouped
+from ..runs import Run, RunPlan, any_seen, grouped
 
 
 class GroupKey(NamedTuple):
@@ -42,7 +42,7 @@ def results(runs: Sequence[Run], plan: RunPlan, *, with_intervals: bool = True) 
         "schema": 1,
         "detector": ", ".join(sorted({run.detector for run in scored})),
         "settings": plan.to_dict(),
-        "held_out": not any(run.seen for run in scored),
+        "held_out": None if any_seen(scored) is None else not any_seen(scored),
         "reviewed": sorted({run.name for run in scored if run.reviewed}),
         "groups": [
             {**group._asdict(), "condition": dict(group.condition), **_group(own, seed)}
@@ -60,7 +60,7 @@ def _group(runs: Sequence[Run], seed: int | None) -> dict[str, Any]:
     for person, own in sorted(grouped(runs, lambda run: run.person).items()):
         traces = [run.trace for run in own]
         tallies.append(pooled(trace.tally() for trace in traces))
-        row: dict[str, Any] = {"person": person, "seen_in_training": any(run.seen for run in own)}
+        row: dict[str, Any] = {"person": person, "seen_in_training": any_seen(own)}
         row |= figures(tallies[-1]) | {"auc": auc(traces)}
         if seed is not None:  # within a person, minutes are resampled
             minutes = [m for t in traces for m in tally_in_pieces(t.labels, t.alerts, t.monitored, 60.0)]

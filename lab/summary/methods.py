@@ -6,7 +6,7 @@ from typing import Any
 from ...models.freeze.catalogue import FREEZE_INDEX, model_folder
 from ...models.freeze.manifest import Manifest
 from ...replay.datasets import CREDITS
-from ..runs import Run, RunPlan
+from ..runs import Run, RunPlan, any_seen
 
 _PLACES = {
     "back": "on the lower back",
@@ -43,7 +43,7 @@ def methods(runs: Sequence[Run], plan: RunPlan, *, against_labels: bool) -> str:
         sentences.append("The labels include corrections from a review of the detector's episodes.")
     if seen := {(run.dataset, run.person) for run in runs if run.seen}:
         sentences.append(f"The model had been trained on {len(seen)} of these people.")
-    elif against_labels:
+    elif against_labels and any_seen(runs) is not None:
         sentences.append("As far as their IDs tell, nobody was scored by a model trained on them.")
     sentences += _credits(runs, plan)
     return " ".join(sentences)

@@ -14,7 +14,7 @@ from ...replay.scoring.timeline import covered_s
 from ...rt.errors import InputError
 from ...rt.samples import Floats
 from ...rt.signal.windows import HOP_S
-from ..runs import Run, grouped
+from ..runs import Run, any_seen, grouped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,5 +112,5 @@ def _compared(runs: Sequence[Run]) -> Row:
         **_durations(labelled_s, "_labelled"),
         **_durations(detected_s[detected_s > 1e-9], "_detected"),
         **got,
-        "seen_in_training": any(run.seen for run in runs),
+        "seen_in_training": any_seen(runs),
     }

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...rt.errors import InputError
+from ..readers import open_recordings
+from ..readers.containers.files import File, NoRecording
 from ..readers.tables.sheet import read_sheet
 from .item import Item
 from .public import contest_sheet
@@ -25,22 +27,33 @@ Row = dict[str, str]
 
 
 def sheets_beside(paths: Sequence[Path], by: Sequence[str]) -> list[Path]:
-    """The sheets that have a column of `by`: directly in these folders, or tdcsfog's own."""
-    candidates: list[Path | None] = []
-    for path in paths:
-        inside = sorted(path.iterdir()) if path.is_dir() else []
-        candidates += [each for each in inside if each.suffix.lower() in _SHEETS]
-        candidates += map(contest_sheet, [*inside[:1], path])
-    found = []
-    for path in dict.fromkeys(each.resolve() for each in candidates if each):
-        try:
-            rows = read_sheet(path) if path.stat().st_size < _LARGEST_SHEET_BYTES else []
-        except InputError:
-            continue
-        columns = rows[0].keys() if rows else set[str]()
-        if columns & set(map(_key, by)) and not columns >= {"dataset", "sensors"}:  # not a table of results
-            found.append(path)
-    return found
+    """The sheets with a column of `by`: directly in these folders, beside these files, or tdcsfog's own."""
+    found: list[Path | None] = []
+    for folder in dict.fromkeys(path.resolve() if path.is_dir() else path.resolve().parent for path in paths):
+        found += [*sorted(folder.glob("*")), contest_sheet(folder)]
+    return [path for path in dict.fromkeys(found) if path and _has_a_column(path, set(map(_key, by)))]
+
+
+def _has_a_column(path: Path, wanted: set[str]) -> bool:
+    try:
+        if path.suffix.lower() not in _SHEETS or path.stat().st_size > _LARGEST_SHEET_BYTES:
+            return False
+        if path.suffix.lower() in (".csv", ".tsv"):  # most are recordings, which a glance rules out
+            start = File.at(path).start(4096).replace(b"\0", b"").lower()
+            if not any(word.split()[0].encode() in start for word in wanted if word) and start.isascii():
+                return False
+        columns = {column for row in read_sheet(path)[:1] for column in row}
+    except (InputError, OSError):
+        return False
+    is_result = columns >= {"dataset", "sensors"}
+    return bool(columns & wanted) and not is_result and not _is_recording(path)
+
+
+def _is_recording(path: Path) -> bool:
+    try:
+        return bool(open_recordings(str(path)))
+    except InputError as error:
+        return not isinstance(error, NoRecording)
 
 
 def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[Path]) -> list[Item]:

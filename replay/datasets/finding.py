@@ -74,12 +74,12 @@ def find_recordings(
 
 def labelled_only(items: Sequence[Item], folder: Path) -> list[Item]:
     """Names the others in the log. Raises `InputError` if none has labels."""
-    for item in items:
-        if not item.recording.labelled and item.dataset not in CREDITS:
-            log.warning("Left out: %s has no freeze labels.", item.recording.info.name)
     if not (labelled := [item for item in items if item.recording.labelled]):
         remedy = "Give --labels, files with a `freeze` column, or a public data set's folder."
         raise InputError("no labelled recording was found", remedy, folder)
+    for item in items:
+        if not item.recording.labelled and item.dataset not in CREDITS:
+            log.warning("Left out: %s has no freeze labels.", item.recording.info.name)
     return labelled
 
 

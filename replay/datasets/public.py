@@ -73,15 +73,15 @@ def is_accessory(path: Path) -> bool:
     return bool(twin) or path.name in ("tdcsfog_metadata.csv", "defog_metadata.csv", "PDFEinfo.csv")
 
 
-def contest_sheet(path: Path) -> Path | None:
-    """The sheet of trials that describes a file of tdcsfog or defog."""
-    path = path.resolve()
-    sheets = (folder / f"{path.parent.name}_metadata.csv" for folder in path.parents[:3])
+def contest_sheet(folder: Path) -> Path | None:
+    """The sheet of trials that describes the folder `tdcsfog` or `defog`."""
+    folder = folder.resolve()
+    sheets = (each / f"{folder.name}_metadata.csv" for each in (folder, *folder.parents[:2]))
     return next(filter(Path.exists, sheets), None)
 
 
 def _contest_person(path: Path) -> str:
-    table = contest_sheet(path)
+    table = contest_sheet(path.resolve().parent)
     if table is None or path.stem not in _subjects(table):
         cause = f"{path.absolute().parent.name}_metadata.csv does not say whose recording this is"
         raise InputError(cause, "Put it beside `train`.", path)

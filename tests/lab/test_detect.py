@@ -105,7 +105,7 @@ def test_a_result_shows_itself(frame, tmp_path):
     ("change", "options", "advice"),
     [
         (lambda frame: frame.to_numpy()[:, 1:], {}, "rate_hz"),
-        (lambda frame: frame.drop(columns="time_s"), {}, "rate_hz="),
+        (lambda frame: frame.drop(columns="time_s"), {}, "`rate_hz`"),
         (lambda frame: frame[:200], {}, "whether there was a freeze is unknown"),
         (lambda frame: frame, {"placement": "knee"}, "ankle, thigh, back"),
         (lambda frame: frame, {"sensitivity": "high"}, "sensitive, balanced, quiet"),

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fogwatch.replay.datasets import Item, find_items, find_recordings, person_of, together
@@ -166,6 +167,16 @@ def test_a_sheet_that_does_not_fit(tmp_path, sheet, message):
 def test_a_trial_without_a_row_is_named(tmp_path, caplog):
     assert conditions(tmp_path, ["a_1.csv", "a_2.csv"], "file,state\na_1,on\n") == ["on", "not stated"]
     assert "a_2.csv" in caplog.text
+
+
+def test_only_a_sheet_is_taken_for_one(tmp_path):
+    write_plain_csv(simulate(duration_s=2), walk := tmp_path / "a_1.csv")
+    pd.read_csv(walk).assign(task="walk").to_csv(walk, index=False)
+    (tmp_path / "earlier.csv").write_text("dataset,person,sensors,task\nown,a,ankle,turn\n")
+    pd.DataFrame({"File": ["a_1"], "Task": ["walk"]}).to_excel(tmp_path / "trials.xlsx", index=False)
+    assert (
+        sheets_beside([walk], ["task"]) == sheets_beside([tmp_path], ["Task"]) == [tmp_path / "trials.xlsx"]
+    )
 
 
 def test_tdcsfogs_own_sheet(data):

@@ -84,7 +84,8 @@ def caveats(result: Mapping[str, Any]) -> list[str]:
     if names := [Path(name).name for name in result["reviewed"]]:
         lines.append(f"The labels include a review's corrections of {', '.join(names)}.")
     seen = "People marked * were in the model's training data: their figures say nothing about a new patient."
-    return lines + ([] if result["held_out"] else [seen])
+    unknown = "This detector is your own code, so only you know whether it was trained on these people."
+    return lines + {True: [], False: [seen], None: [unknown]}[result["held_out"]]
 
 
 def person(row: Mapping[str, Any]) -> str:

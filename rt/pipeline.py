@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from .decide.decider import Decider
-from .decide.scores import score
+from .decide.scores import Scores, score
 from .errors import InputError
 from .events import EndReason, Event, Finding, State, checked_id
 from .filters import FilterKind
 from .protocols import Analysis, Detector
 from .samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
-from .signal.stream import Gap, WindowStream
+from .signal.stream import Gap, Stretch, WindowStream
 
 log = logging.getLogger(__name__)
 
@@ -98,19 +98,34 @@ class Pipeline:
 
         Raises `InputError` if the times are not rising seconds, or the sensors are not those of `info`.
         """
+        update = Update()
+        for part in self.cut(chunk):
+            self.decide(part, update)
+        return update
+
+    def cut(self, chunk: Chunk) -> Iterable[Stretch | Gap]:
+        """The first half of `push`. Give each part to `decide` before taking the next."""
         if self._gyro_unseen and chunk.gyro_dps is not None:
             self._gyro_unseen = False
             log.warning("%s: rotation is ignored, because its StreamInfo lacks gyro=True.", self.info.name)
-        update = Update()
-        if self._windows.add(chunk) or self._eager:
-            self._work(update)
-        return update
+        return self._windows.cut() if self._windows.add(chunk) or self._eager else ()
+
+    def decide(self, part: Stretch | Gap, update: Update, scores: Scores | None = None) -> None:
+        """The second half of `push`: add to `update`. Give `scores` if the windows are already scored."""
+        if isinstance(part, Gap):
+            self._end(update, part.t, self._decider.lose(part.t))
+            return
+        scores = scores or score(self.detector, part.windows)
+        update.events += map(self.event, self._decider.decide(part, scores))
+        update.score_t += part.windows.t.tolist()
+        update.scores += scores.values
 
     def stop(self, reason: EndReason = EndReason.STOPPED) -> Update:
         """End an open episode, leave the state `unknown`, and return the last events."""
         update = Update()
         with suppress(InputError):  # every start gets its end, even if the last samples were bad
-            self._work(update)
+            for part in self._windows.cut():
+                self.decide(part, update)
         t = self._windows.close()
         self._end(update, t, self._decider.close(t, reason))
         return update
@@ -126,16 +141,6 @@ class Pipeline:
         type, t, details = finding.type, round(float(finding.t), 6), finding.details
         time = self.started_at + timedelta(seconds=t)
         return Event(type=type, patient=self.patient, source=self.info.name, t=t, time=time, details=details)
-
-    def _work(self, update: Update) -> None:
-        for part in self._windows.cut():
-            if isinstance(part, Gap):
-                self._end(update, part.t, self._decider.lose(part.t))
-                continue
-            scores = score(self.detector, part.windows)
-            update.events += map(self.event, self._decider.decide(part, scores))
-            update.score_t += part.windows.t.tolist()
-            update.scores += scores.values
 
     def _end(self, update: Update, t: float, findings: Iterable[Finding]) -> None:
         update.events += map(self.event, findings)

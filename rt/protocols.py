@@ -1,7 +1,7 @@
 """The parts that plug into the core: sources before it, detectors and analyses in it, sinks after it."""
 
-from collections.abc import AsyncGenerator
-from typing import Protocol, runtime_checkable
+from collections.abc import AsyncGenerator, Hashable, Sequence
+from typing import Any, Protocol, runtime_checkable
 
 from .decide.episodes import EpisodeRule
 from .events import Finding
@@ -56,6 +56,21 @@ class Detector(Protocol):
 
     def reset(self) -> None:
         """Forget the past: the signal was lost."""
+
+
+class BatchDetector(Detector, Protocol):
+    """A detector that can score the windows of many streams in one call."""
+
+    @property
+    def batch_key(self) -> Hashable:
+        """Equal for detectors that can be scored together."""
+
+    @staticmethod
+    def score_together(detectors: Sequence[Any], acc_g: Floats, gyro_dps: Floats) -> Floats:
+        """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,).
+
+        It does what `score` would do for each. If it raises, no detector's state has changed.
+        """
 
 
 class Analysis(Protocol):

@@ -22,6 +22,8 @@ MAX_GAP_S = 0.25
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 class Placement(StrEnum):
     """Where a sensor is worn. `ANKLE` includes the shank, `BACK` the hip, `WRIST` the hand.
@@ -90,14 +92,15 @@ class Chunk:
     """The signal was lost before these samples, whatever their times say."""
 
     def __post_init__(self) -> None:
-        t_s = self.t_s
-        if type(t_s) is not np.ndarray or t_s.dtype != np.float64 or t_s.ndim != 1:
+        t_s, acc_g, gyro_dps = self.t_s, self.acc_g, self.gyro_dps
+        if type(t_s) is not np.ndarray or t_s.dtype != _FLOAT64 or t_s.ndim != 1:
             object.__setattr__(self, "t_s", t_s := _seconds(t_s))
-        object.__setattr__(self, "acc_g", _axes(self.acc_g, len(t_s), "acc_g"))
-        if self.gyro_dps is not None:
-            object.__setattr__(self, "gyro_dps", _axes(self.gyro_dps, len(t_s), "gyro_dps"))
-            if self.gyro_dps.shape != self.acc_g.shape:
-                cause = f"gyro_dps has the shape {self.gyro_dps.shape}, and acc_g {self.acc_g.shape}"
+        if not (_is_floats(acc_g) and acc_g.ndim == 3 and acc_g.shape[::2] == (len(t_s), 3)):
+            object.__setattr__(self, "acc_g", acc_g := _axes(acc_g, len(t_s), "acc_g"))
+        if gyro_dps is not None and not (_is_floats(gyro_dps) and gyro_dps.shape == acc_g.shape):
+            object.__setattr__(self, "gyro_dps", gyro_dps := _axes(gyro_dps, len(t_s), "gyro_dps"))
+            if gyro_dps.shape != acc_g.shape:
+                cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
                 raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
 
     @classmethod
@@ -108,17 +111,15 @@ class Chunk:
     @classmethod
     def join(cls, chunks: Sequence[Chunk]) -> Chunk:
         """Concatenate chunks of one stream. Only the first one's interruption is kept."""
-        full = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
-        gyro_dps = None
-        if any(chunk.gyro_dps is not None for chunk in full):
-            gyro_dps = np.concatenate(
-                [np.full(c.acc_g.shape, np.nan) if c.gyro_dps is None else c.gyro_dps for c in full]
-            )
+        full = [chunk for chunk in chunks if len(chunk.t_s)] or chunks[:1]
+        gyros = [chunk.gyro_dps for chunk in full if chunk.gyro_dps is not None]
+        if 0 < len(gyros) < len(full):
+            gyros = [np.full(c.acc_g.shape, np.nan) if c.gyro_dps is None else c.gyro_dps for c in full]
         return cls(
             np.concatenate([chunk.t_s for chunk in full]),
             np.concatenate([chunk.acc_g for chunk in full]),
-            gyro_dps,
-            tuple(go_s for chunk in chunks for go_s in chunk.go_s),
+            np.concatenate(gyros) if gyros else None,
+            tuple([go_s for chunk in chunks for go_s in chunk.go_s]),
             chunks[0].interrupted,
         )
 
@@ -128,7 +129,9 @@ class Chunk:
     def copy(self) -> Chunk:
         """The same samples in arrays of their own, which are safe from a source that refills its buffer."""
         gyro_dps = None if self.gyro_dps is None else self.gyro_dps.copy()
-        return Chunk(self.t_s.copy(), self.acc_g.copy(), gyro_dps, self.go_s, self.interrupted)
+        copy = object.__new__(Chunk)  # checking them again would cost more than copying a small packet
+        copy.__dict__.update(self.__dict__, t_s=self.t_s.copy(), acc_g=self.acc_g.copy(), gyro_dps=gyro_dps)
+        return copy
 
     def slice(self, start: int, stop: int) -> Chunk:
         """Samples `start` to `stop`. A go signal stays with the first sample at or after it."""
@@ -158,6 +161,10 @@ class Chunk:
         return replace(self, acc_g=self.acc_g[:, keep], gyro_dps=gyro_dps)
 
 
+def _is_floats(values: object) -> bool:
+    return type(values) is np.ndarray and values.dtype.kind == "f"
+
+
 def _seconds(times: Any) -> Floats:
     if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):  # dates or durations
         kind = "datetime64[ns]" if times.dtype.kind == "M" else "timedelta64[ns]"
@@ -170,7 +177,7 @@ def _seconds(times: Any) -> Floats:
 
 
 def _axes(values: Any, count: int, name: str) -> Floats:
-    array = values if type(values) is np.ndarray and values.dtype.kind == "f" else _numbers(values, name)
+    array = values if _is_floats(values) else _numbers(values, name)
     shape = array.shape
     if len(shape) == 3 and shape[0] == count and shape[2] == 3:
         return array

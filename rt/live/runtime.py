@@ -18,6 +18,7 @@ from ..health import AlarmSet, GatewayAlarm
 from ..pipeline import Pipeline
 from ..protocols import Source
 from ..samples import StreamInfo
+from .batching import Batcher
 from .inbox import Feed, Frame, Inbox, Item, NewStream, Sink
 from .watch import Watch
 
@@ -51,6 +52,7 @@ class Runtime:
         self.incomplete: set[str] = set()
         """The parts that may have missed something, because they failed or could not keep up."""
         self._by_patient: defaultdict[str | None, list[tuple[Feed, Inbox]]] = defaultdict(list)
+        self._batcher = Batcher()
         self._began_s = time.monotonic()
 
     async def watch(self, patient: str, source: Source, build: Callable[[StreamInfo], Pipeline]) -> None:
@@ -60,7 +62,11 @@ class Runtime:
         """
         frames = any(feed.signal for feed, _ in self.inboxes)
         cues = CueStage(self.cue_rules[patient]) if patient in self.cue_rules else None
-        self.watches[patient] = Watch(patient, source, build, self.emit, frames=frames, cues=cues)
+        batcher = self._batcher if source.live else None
+        self.watches[patient] = Watch(
+            patient, source, build, self.emit, frames=frames, cues=cues, batcher=batcher
+        )
+        self._batcher.streams = len(self.watches)
         self.alarms.forget(lambda alarm: alarm.patient == patient and alarm.type is EventType.SENSOR)
         self.emit(NewStream(patient=patient, source=source.name))
         await self.watches[patient].run(partial(self._wait_while, lambda inbox: len(inbox) > 64))

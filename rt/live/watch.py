@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import cast
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from ..cueing.cues import CueStage, with_expiry
 from ..events import ALERTS, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
-from ..protocols import Source
+from ..protocols import BatchDetector, Source
 from ..samples import Chunk, StreamInfo
+from ..signal.stream import Stretch
+from .batching import Batcher
 from .inbox import Frame, Item
 
 STALE_AFTER_S = 1.5
@@ -35,6 +38,7 @@ class Watch:
         *,
         frames: bool,
         cues: CueStage | None = None,
+        batcher: Batcher | None = None,
     ) -> None:
         self.patient = patient
         self.source = source
@@ -46,6 +50,9 @@ class Watch:
         self._emit = emit
         self._frames = frames
         self._cues = cues
+        self._wants_signal = frames or bool(cues and cues.cadence)
+        self._batcher = batcher
+        self._scoring = False
         self._task: asyncio.Task[object] | None = None
         self._silent_checks = 0
 
@@ -75,7 +82,8 @@ class Watch:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
                     if isinstance(item, Chunk):
-                        self._push(item)
+                        if self.pipeline:
+                            await self._push(self.pipeline, item)
                         if not self.source.live:
                             await room()
                         elif next(chunks) % _CHUNKS_A_TURN == 0:
@@ -117,10 +125,10 @@ class Watch:
         # A source may take a while to close, and that is no loss of signal.
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
-        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S:
+        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._scoring:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
-                self._push(Chunk.interruption())
+                self._interrupt()
 
     def follow_wall_clock(self) -> None:
         """Make the `time` of a live source's events agree with the wall clock as it is now."""
@@ -132,24 +140,37 @@ class Watch:
         if old and old.info == info:
             return
         if old:
-            self._push(Chunk.interruption())
+            self._interrupt()
         self.pipeline = self._build(info)
         if old:
             self._publish(self.pipeline.take_over(old))
 
-    def _push(self, chunk: Chunk) -> None:
-        pipeline = self.pipeline
-        if pipeline is None:
-            return
-        if len(chunk):
-            self.samples += len(chunk)
+    def _interrupt(self) -> None:
+        if self.pipeline:
+            chunk = Chunk.interruption()
+            self._publish(self.pipeline.push(chunk), chunk)
+
+    async def _push(self, pipeline: Pipeline, chunk: Chunk) -> None:
+        if count := len(chunk.t_s):
+            self.samples += count
             self.heard_at_s, self._silent_checks = time.monotonic(), 0
             if pipeline.origin_s is None and self.source.live:
                 pipeline.started_at = _time_of_day(float(chunk.t_s[0]))
-        update = pipeline.push(chunk)
-        if pipeline.origin_s is not None:
-            self._show(chunk, update, pipeline, pipeline.origin_s)
-        self._publish(update)
+        parts = pipeline.cut(chunk)
+        if not (parts or self._wants_signal):
+            return
+        update, detector = Update(), pipeline.detector
+        batcher = self._batcher if hasattr(detector, "batch_key") else None
+        try:
+            for part in parts:
+                scores = None
+                if batcher and isinstance(part, Stretch) and len(part.windows.t) == 1:
+                    self._scoring = True
+                    scores = await batcher.score(cast(BatchDetector, detector), part.windows)
+                pipeline.decide(part, update, scores)
+        finally:
+            self._scoring = False
+            self._publish(update, chunk)
 
     def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:
         """Give the signal to those who want it."""
@@ -172,7 +193,9 @@ class Watch:
             )
             self._emit(frame, None)
 
-    def _publish(self, update: Update) -> None:
+    def _publish(self, update: Update, chunk: Chunk | None = None) -> None:
+        if chunk is not None and self._wants_signal and self.pipeline and self.pipeline.origin_s is not None:
+            self._show(chunk, update, self.pipeline, self.pipeline.origin_s)
         for event in update.events:
             self.send(event, decided=True)
         for event in self._cues.advance(self.t) if self._cues else ():

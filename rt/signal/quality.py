@@ -16,6 +16,8 @@ CLIP_FROM_G = 1.9
 
 ABSURD_G = 1e5
 
+_ONES = np.ones(3)
+
 
 class Condition(IntEnum):
     """Of one sensor over one window. Up to `SATURATED`, the window is scored."""
@@ -49,6 +51,7 @@ class SampleCheck:
     def __init__(self, sensors: int, start_t: float, *, gravity: bool | NDArray[np.bool_]) -> None:
         self.held = np.zeros(sensors, np.intp)
         self.flat_after_s = np.full(sensors, FLAT_AFTER_S)
+        self.clip_from = np.full((sensors, 3), CLIP_FROM_G)
         self._gravity = gravity
         self._values: Floats = np.zeros((1, sensors, 3))
         self._good_t = np.full(sensors, -np.inf)
@@ -56,6 +59,24 @@ class SampleCheck:
         self._missing_t = np.full(sensors, -np.inf)
         self._flat_t = np.full(sensors, -np.inf)
         self._clipped = np.zeros(sensors, np.intp)
+
+    def take_if_flawless(self, t_s: Floats, values: Floats) -> bool:
+        """Take the samples, at a fraction of the cost of a call, if none is missing, repeated or clipped."""
+        size, rows = np.abs(values), values.size // 3
+        if (
+            np.count_nonzero(size < ABSURD_G) < values.size
+            or np.count_nonzero(size.reshape(-1, 3) @ _ONES) < rows
+        ):
+            return False
+        changed = values != np.concatenate([self._values, values[:-1]])
+        if np.count_nonzero(changed) < values.size and (
+            np.count_nonzero(changed.reshape(-1, 3) @ _ONES) < rows
+            or np.count_nonzero(~changed & (size > self.clip_from))
+        ):
+            return False
+        self._values = values[-1:].copy()
+        self._good_t[:] = self._changed_t[:] = t_s[-1]
+        return True
 
     def __call__(self, t_s: Floats, values: Floats) -> Checked:
         t = t_s[:, None]
@@ -78,7 +99,7 @@ class SampleCheck:
 
         repeated = joined[1:] == joined[:-1]
         stuck = good & (t - _latest(~repeated.all(axis=2), t, self._changed_t) > self.flat_after_s)
-        at_limit = good & (repeated & (np.abs(joined[1:]) > CLIP_FROM_G)).any(axis=2)
+        at_limit = good & (repeated & (np.abs(joined[1:]) > self.clip_from)).any(axis=2)
         clipped = self._clipped + at_limit.cumsum(axis=0)
         self._clipped = clipped[-1]
         return Checked(joined[1:], missing_t, _latest(stuck | dead, t, self._flat_t), clipped)

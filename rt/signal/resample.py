@@ -30,21 +30,21 @@ class Resampler:
     def __call__(self, t_s: Floats, samples: Floats) -> tuple[Floats, NDArray[np.intp]]:
         """New output samples, and for each the index in `t_s` of the newest input that it used."""
         if self._last is None:
-            self._start_s = t_s[0]
+            self._start_s = float(t_s[0])
             self._last = t_s[:1] - 1.0, samples[:1]
         t_s, samples = np.concatenate([self._last[0], t_s]), np.concatenate([self._last[1], samples])
         self._last = t_s[-1:], samples[-1:]
 
-        first = self._done
-        grid_s = (
-            self._start_s + np.arange(first, (t_s[-1] - self._start_s) * self._grid_hz + 1) / self._grid_hz
-        )
+        first, stop = self._done, math.ceil((float(t_s[-1]) - self._start_s) * self._grid_hz + 1)
+        grid_s = self._start_s + np.arange(first, stop) / self._grid_hz
         after = t_s.searchsorted(grid_s - TOLERANCE_S)
-        after = after[after < len(t_s)]
-        self._done += len(after)
+        count = int(after.searchsorted(len(t_s)))
+        self._done += count
+        after = after[:count]
         before = after - 1
-        weight = np.minimum((grid_s[: len(after)] - t_s[before]) / (t_s[after] - t_s[before]), 1.0)
-        even = samples[before] + weight[:, None] * (samples[after] - samples[before])
+        early_s, early = t_s[before], samples.take(before, axis=0)
+        weight = np.minimum((grid_s[:count] - early_s) / (t_s[after] - early_s), 1.0)
+        even = early + weight[:, None] * (samples.take(after, axis=0) - early)
 
         kept = slice(-first % self._factor, None, self._factor)
         return self._anti_alias(even)[kept], before[kept]

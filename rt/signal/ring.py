@@ -20,10 +20,13 @@ class RingBuffer:
         start = (self.written - len(kept)) % capacity
         before_wrap = min(len(kept), capacity - start)
         self._rows[start : start + before_wrap] = kept[:before_wrap]
-        self._rows[: len(kept) - before_wrap] = kept[before_wrap:]
+        if before_wrap < len(kept):
+            self._rows[: len(kept) - before_wrap] = kept[before_wrap:]
 
     def windows(self, last_rows: NDArray[np.intp], length: int) -> Floats:
         """(windows, length, width), ending at each of the rising `last_rows`. NaN before the start."""
         if len(last_rows) and not self.written - len(self._rows) + length <= last_rows[0] + 1 <= self.written:
             raise IndexError("these rows are not in the buffer")
+        if len(last_rows) == 1 and length <= (stop := int(last_rows[0]) % len(self._rows) + 1):
+            return self._rows[None, stop - length : stop].copy()
         return self._rows.take(last_rows[:, None] + np.arange(1 - length, 1), axis=0, mode="wrap")

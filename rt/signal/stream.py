@@ -76,16 +76,17 @@ class WindowStream:
 
     def cut(self) -> Iterator[Stretch | Gap]:
         """Work through what was added. Raises `InputError` if its times are not rising seconds."""
-        waiting, self._waiting = self._waiting, []
-        starts = [i for i, chunk in enumerate(waiting) if i == 0 or chunk.interrupted]
-        for start, stop in zip(starts, [*starts[1:], None], strict=False):
-            if waiting[start].interrupted:
+        while self._waiting:
+            later = [i for i, chunk in enumerate(self._waiting) if chunk.interrupted and i]
+            count = later[0] if later else len(self._waiting)
+            chunk, self._waiting = Chunk.join(self._waiting[:count]), self._waiting[count:]
+            if chunk.interrupted:
                 yield from self._lose()
-            chunk = Chunk.join(waiting[start:stop])
             if len(chunk):
                 yield from self._cut(chunk)
-            elif chunk.go_s:
-                self._waiting.append(replace(chunk, interrupted=False))
+            elif chunk.go_s and not later:  # it waits for its samples
+                self._waiting = [replace(chunk, interrupted=False)]
+                return
 
     def close(self) -> float:
         """Forget the signal so far, and return the time of its last sample."""
@@ -94,13 +95,13 @@ class WindowStream:
 
     def _cut(self, chunk: Chunk) -> Iterator[Stretch | Gap]:
         origin_s, rate_hz = self.origin_s or 0.0, self._info.rate_hz
-        chunk = Chunk(
-            chunk.t_s - origin_s, chunk.acc_g, chunk.gyro_dps, tuple(s - origin_s for s in chunk.go_s)
-        )
-        steps_s = chunk.t_s - np.concatenate([[self._done_t], chunk.t_s[:-1]])
-        self._check_times(chunk.t_s, steps_s)
-        pieces = [chunk]
-        if steps_s.max() > 1.5 / rate_hz:
+        t = np.subtract(chunk.t_s, origin_s, out=chunk.t_s)  # `join` made these arrays, so they are ours
+        if chunk.go_s or chunk.interrupted:
+            chunk = replace(chunk, go_s=tuple(go_s - origin_s for go_s in chunk.go_s), interrupted=False)
+        pieces, steps_s = [chunk], t - np.concatenate([[self._done_t], t[:-1]])
+        even = np.count_nonzero((steps_s > 0) & (steps_s <= 1.5 / rate_hz)) == len(t)
+        if not even or self._absurd_steps is not None:
+            self._check_times(t, steps_s)
             self._bridged += int(np.maximum(np.rint(steps_s[steps_s <= MAX_GAP_S] * rate_hz) - 1, 0).sum())
             pieces = replace(chunk, interrupted=bool(steps_s[0] > MAX_GAP_S)).split_at_gaps()
         for piece in pieces:

@@ -29,6 +29,7 @@ MOVING_G = 0.05
 _SETTLE_S = 0.4  # for the filters to forget the step when a sensor comes back
 _PLAUSIBLE_G = (0.3, 5.0)  # mean magnitude: 1 at rest, about 2 on a runner's leg, 9.8 if in m/s²
 _CLIPPED_SHARE = 0.1
+_ONES = np.ones(3, np.float32)
 _DPS_PER_G = 200.0  # about the ratio of the two in ordinary movement
 _GYRO_FLAT_AFTER_S = 0.4  # short, because a gyroscope that has stuck looks like a leg that has stopped
 
@@ -62,6 +63,10 @@ class Windower:
         self._check = SampleCheck(signals, start_t, gravity=self._is_acc & info.gravity)
         if info.acc:
             self._check.flat_after_s[~self._is_acc] = _GYRO_FLAT_AFTER_S
+        self._check.clip_from[~self._is_acc] = np.inf
+        self._troubled_until_t = start_t + WINDOW_S + _SETTLE_S
+        self._lowest = np.where(self._is_acc & info.gravity, _PLAUSIBLE_G[0], 0).astype(np.float32)
+        self._highest = np.where(self._is_acc, _PLAUSIBLE_G[1], np.inf).astype(np.float32)
         self._resample = Resampler(info.rate_hz, RATE_HZ)
         self._filter = make_filter(filter, RATE_HZ)
         self._ring = RingBuffer(WINDOW + int((MAX_PUSH_S + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
@@ -84,55 +89,64 @@ class Windower:
         if self._info.gyro:
             raw = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
             raw = np.concatenate([acc_g, raw], axis=1) if self._info.acc else raw
-        checked = self._check(t, raw)
-        even, newest = self._resample(t, checked.values.reshape(len(t), -1))
+        # Live, this runs for one window at a time, and costs by the NumPy call. So the usual case skips many.
+        flawless = t[0] > self._troubled_until_t and self._check.take_if_flawless(t, raw)
+        checked = None if flawless else self._check(t, raw)
+        if checked:
+            clipping = (checked.clipped[-1] != self._clipped[0]).any()
+            last_t = t[-1] if clipping else max(checked.missing_t[-1].max(), checked.flat_t[-1].max())
+            self._troubled_until_t = max(self._troubled_until_t, last_t + WINDOW_S + _SETTLE_S)
+        even, newest = self._resample(t, (checked.values if checked else raw).reshape(len(t), -1))
         first_row = self._ring.written
         self._ring.write(self._filter(even))
         last_rows = np.arange(first_row // HOP * HOP + HOP - 1, self._ring.written, HOP)
-        newest = newest[last_rows - first_row]
+        newest = newest[HOP - 1 - first_row % HOP :: HOP]
         windows = self._ring.windows(last_rows, WINDOW).reshape(-1, WINDOW, len(self._is_acc), 3)
-        windows = np.ascontiguousarray(windows.swapaxes(1, 2))
-        checked, t = checked.at(newest), t[newest]
-        conditions = self._judge(windows, t[:, None], checked)
-        windows[conditions > Condition.SATURATED] = np.nan
+        windows, t = np.ascontiguousarray(windows.swapaxes(1, 2)), t[newest]
 
-        deviation = windows - MEAN @ windows
-        spread = np.sqrt(np.einsum("wsti,wsti->ws", deviation, deviation) / WINDOW)
-        first, absent = windows[:, : self._sensors], np.full_like(windows[:, : self._sensors], np.nan)
-        if not self._info.acc:
-            return Windows(t, absent, first, conditions, np.fmax.reduce(spread, axis=1) / _DPS_PER_G)
-        if not self._info.gyro:
-            return Windows(t, first, absent, conditions, np.fmax.reduce(spread, axis=1))
-        movement_g, turning_dps = spread[:, : self._sensors], spread[:, self._sensors :]
-        if conditions.any():
-            self._excuse(conditions, deviation, t[:, None] - checked.flat_t)
-        movement_g = np.where(np.isnan(movement_g), turning_dps / _DPS_PER_G, movement_g)
-        return Windows(t, first, windows[:, self._sensors :], conditions, np.fmax.reduce(movement_g, axis=1))
+        squares = (windows * windows) @ _ONES
+        magnitude, mean = np.sqrt(squares) @ MEAN[0], MEAN[0] @ windows
+        spread = np.sqrt(np.abs(squares @ MEAN[0] - (mean * mean) @ _ONES))
+        implausible = (magnitude > self._highest) | (magnitude < self._lowest)
+        conditions = np.zeros(magnitude.shape, np.int8)
+        if checked or np.count_nonzero(implausible):
+            conditions[np.isnan(magnitude)] = Condition.WARMING_UP
+            conditions[implausible] = Condition.IMPLAUSIBLE
+            flat_ago_s = self._judge(conditions, t[:, None], checked.at(newest)) if checked else np.inf
+            unusable = conditions > Condition.SATURATED
+            windows[unusable] = spread[unusable] = np.nan
+            if self._info.acc and self._info.gyro and conditions.any():
+                self._excuse(conditions, windows, flat_ago_s)
+                turning_g = spread[:, self._sensors :] / _DPS_PER_G
+                np.copyto(spread[:, : self._sensors], turning_g, where=unusable[:, : self._sensors])
 
-    def _judge(self, windows: Floats, t: Floats, checked: Checked) -> NDArray[np.int8]:
+        first, second = windows[:, : self._sensors], windows[:, self._sensors :]
+        movement = spread[:, 0] if self._sensors == 1 else np.fmax.reduce(spread[:, : self._sensors], axis=1)
+        if not second.shape[1]:
+            second = np.full(first.shape, np.nan, np.float32)
+        if self._info.acc:
+            return Windows(t, first, second, conditions, movement)
+        return Windows(t, second, first, conditions, movement / _DPS_PER_G)
+
+    def _judge(self, conditions: NDArray[np.int8], t: Floats, checked: Checked) -> Floats:
+        """Add what the sample check found to `conditions`. Return how long ago each signal was flat."""
         counts = np.concatenate([self._clipped, checked.clipped])
         clipped, self._clipped = checked.clipped - counts[: len(t)], counts[len(t) :]
-        magnitude = np.sqrt(np.einsum("wsti,wsti->wst", windows, windows)).sum(axis=2) / WINDOW
-        low_g, high_g = _PLAUSIBLE_G
-
-        saturated = self._is_acc & (clipped > _CLIPPED_SHARE * WINDOW_S * self._info.rate_hz)
-        conditions = saturated.astype(np.int8)
-        conditions[np.isnan(magnitude)] = Condition.WARMING_UP
-        implausible = (magnitude > high_g) | (magnitude < low_g * self._info.gravity)
-        conditions[self._is_acc & implausible] = Condition.IMPLAUSIBLE
+        saturated = clipped > _CLIPPED_SHARE * WINDOW_S * self._info.rate_hz
+        conditions[saturated & (conditions == Condition.OK)] = Condition.SATURATED
         faulty = t - np.maximum(checked.missing_t, checked.flat_t) < WINDOW_S + _SETTLE_S
         if faulty.any():
             fault = np.where(checked.flat_t > checked.missing_t, Condition.FLAT, Condition.MISSING)
             conditions[faulty] = fault[faulty]
-        return conditions
+        return t - checked.flat_t
 
-    def _excuse(self, conditions: NDArray[np.int8], deviation: Floats, flat_ago_s: Floats) -> None:
+    def _excuse(self, conditions: NDArray[np.int8], windows: Floats, flat_ago_s: Floats | float) -> None:
         """Takes back the alarms that a sensor's other signal explains.
 
         A coarse accelerometer or gyroscope repeats itself at rest, so it is stuck only while the other one
         moves. A sensor that is at fault as a whole needs one alarm, not two.
         """
-        newest = np.linalg.norm(deviation[:, :, -2 * HOP :].std(axis=2), axis=2)
+        newest = np.linalg.norm(windows[:, :, -2 * HOP :].std(axis=2), axis=2)
         moving = newest > np.where(self._is_acc, MOVING_G, MOVING_G * _DPS_PER_G)
         other = np.roll(np.arange(len(self._is_acc)), self._sensors)
         alone = conditions[:, other] <= Condition.SATURATED

@@ -1,11 +1,10 @@
 """The report's plots. Hatching always means that nothing is known, so they survive a grey printer."""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import timedelta
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, timedelta
 from typing import Any
 
-import matplotlib.dates
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -41,6 +40,7 @@ _BANDS: dict[str, dict[str, Any]] = {
 }
 _DOSE: dict[str, Any] = {"color": "#00694f", "marker": "v", "markersize": 6, "linestyle": ""}
 _WIDTH_IN = 9.5
+_NARROW_IN = 4.2
 _BINS = 360
 _ROWS = 16
 _STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
@@ -50,17 +50,19 @@ Row = tuple[str, Track, Floats]
 """A name, and a track with the times in it of each edge of the plot's bins."""
 
 
-def timelines(patient: PatientTotals) -> list[Figure]:
-    """A row for each day, or for each file without a date."""
+def timelines(patient: PatientTotals, *, narrow: bool = False) -> list[Figure]:
+    """A row for each day, or for each file without a date. `narrow` is for a phone."""
     figures = []
     if patient.calendar and patient.days:
         edges = np.linspace(*_hours_in_use(patient, patient.calendar.periods), _BINS + 1)
         days = [(wording.day(day), patient.calendar, patient.on(day, edges)) for day in patient.days]
-        figures += [_timeline(days[i : i + _ROWS], edges, "Time of day") for i in range(0, len(days), _ROWS)]
+        figures += [
+            _timeline(days[i : i + _ROWS], edges, "Time of day", narrow) for i in range(0, len(days), _ROWS)
+        ]
     if undated := [(track, track.undated) for track in patient.tracks if track.undated]:
         edges = np.linspace(0, max(1.0, *(summary.span[1] for _, summary in undated)), _BINS + 1)
         files = [(f"Recording {patient.streams.index(one) + 1}", track, edges) for track, one in undated]
-        figures += [_timeline(files[i : i + _ROWS], edges, None) for i in range(0, len(files), _ROWS)]
+        figures += [_timeline(files[i : i + _ROWS], edges, None, narrow) for i in range(0, len(files), _ROWS)]
     return figures
 
 
@@ -74,10 +76,12 @@ def _hours_in_use(patient: PatientTotals, calendar: Periods) -> tuple[float, flo
     return min(clocks_s), max(clocks_s) + 1
 
 
-def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None) -> Figure:
+def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None, narrow: bool) -> Figure:
     dosed = any(track.doses_t for _, track, _ in rows)
     row_in = 0.55 if len(rows) < 4 or dosed else 0.4
-    figure = Figure((_WIDTH_IN, 0.85 + row_in * len(rows)), layout="constrained")
+    figure = Figure(
+        (_NARROW_IN if narrow else _WIDTH_IN, 0.85 + 0.35 * narrow + row_in * len(rows)), layout="constrained"
+    )
     axes = figure.subplots()
     for index, (_, track, times) in enumerate(rows):
         bins, base = between(track.periods, times), -float(index)
@@ -103,7 +107,9 @@ def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None) -> Figure:
     handles += [Patch(label=label, **style) for label, style in _BANDS.items()]
     handles.append(Patch(facecolor="white", edgecolor="#8892a0", linewidth=0.5, label="No recording"))
     spacing = {"borderpad": 0, "columnspacing": 1.2, "handlelength": 1.4}
-    figure.legend(handles=handles, loc="outside upper right", ncols=8, frameon=False, **spacing)
+    figure.legend(
+        handles=handles, loc="outside upper right", ncols=3 if narrow else 8, frameon=False, **spacing
+    )
     return figure
 
 
@@ -128,8 +134,9 @@ def _time_axis(
     axes: Axes, start_s: float, end_s: float, clock: str | None, read: Callable[[float], float] = float
 ) -> None:
     """`clock` names an axis of the time of day; without it, time counts from the start."""
-    whole_days_s = 86400 * math.ceil((end_s - start_s) / 864_000)
-    step_s = next((step for step in _STEPS_S if end_s - start_s <= 12 * step), whole_days_s)
+    most = 3 if axes.figure.bbox.width < _WIDTH_IN * axes.figure.dpi / 2 else 12
+    whole_days_s = 86400 * math.ceil((end_s - start_s) / most / 86400)
+    step_s = next((step for step in _STEPS_S if end_s - start_s <= most * step), whole_days_s)
     to_the_second = step_s < (60 if clock else 600)
 
     def label(at_s: float, _position: int) -> str:
@@ -180,32 +187,27 @@ def by_hour(patient: PatientTotals) -> Figure:
     return figure
 
 
-def trend(patient: PatientTotals) -> Figure:
-    figure = Figure((_WIDTH_IN, 2.0), layout="constrained")
-    days = matplotlib.dates.date2num(list(patient.days))  # type: ignore[no-untyped-call]
+def trends(patient: PatientTotals) -> Iterator[Figure]:
+    days = np.array([day.toordinal() for day in patient.days])
     panels = {
         "Share of active time frozen": [day.of_active for day in patient.days.values()],
         "Episodes": [len(day.episodes) if day.monitored_s else None for day in patient.days.values()],
         "Hours monitored": [day.monitored_s / 3600 for day in patient.days.values()],
     }
-    first, last = min(patient.days), max(patient.days)
-    ticks = [first + timedelta(n) for n in range(0, (last - first).days + 1, (last - first).days // 4 + 1)]
-    for axes, (title, values), colour in zip(
-        figure.subplots(1, 3), panels.items(), (_FROZEN, _FROZEN, _MOVING), strict=True
-    ):
-        heights = np.array(values, float)
+    ticks = range(days.min(), days.max() + 1, np.ptp(days) // 4 + 1)
+    for (title, values), colour in zip(panels.items(), (_FROZEN, _FROZEN, _MOVING), strict=True):
+        figure = Figure((_WIDTH_IN / 3, 2.0), layout="constrained")
+        axes, heights = figure.subplots(), np.array(values, float)
         axes.vlines(days, 0, heights, color=colour)
-        axes.plot(
-            days, heights, "o", color=colour, markersize=4, clip_on=False
-        )  # a zero shows; unknown does not
+        # A zero shows as a dot, and an unknown as nothing.
+        axes.plot(days, heights, "o", color=colour, markersize=4, clip_on=False)
         axes.set(title=title, xlim=(days.min() - 0.6, days.max() + 0.6))
         axes.set_ylim(0, 1.1 * (np.nan_to_num(heights).max() or 1))
-        axes.set_xticks(
-            [days.min() + (tick - first).days for tick in ticks], [f"{t.day} {t:%b}\n{t.year}" for t in ticks]
-        )
+        axes.set_xticks(ticks, [f"{t.day} {t:%b}\n{t.year}" for t in map(date.fromordinal, ticks)])
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=title == "Episodes"))
-    figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
-    return figure
+        if title.startswith("Share"):
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        yield figure
 
 
 def tremor(patient: PatientTotals, summary: StreamSummary) -> Figure:

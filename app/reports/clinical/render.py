@@ -49,9 +49,10 @@ def _view(patient: PatientTotals) -> dict[str, Any]:
     return {
         "patient": patient,
         "timelines": [svg(figure) for figure in plots.timelines(patient)],
+        "narrow_timelines": [svg(figure) for figure in plots.timelines(patient, narrow=True)],
         "durations": svg(plots.durations(patient)) if episodes else None,
         "by_hour": svg(plots.by_hour(patient)) if episodes and patient.days else None,
-        "trend": svg(plots.trend(patient)) if len(patient.days) > 1 else None,
+        "trends": [svg(figure) for figure in plots.trends(patient)] if len(patient.days) > 1 else [],
         "tremors": [svg(plots.tremor(patient, summary)) for summary in tremors],
         "longest": sorted((e for e in episodes if not e[1].false), key=lambda e: -e[1].duration_s)[:_LISTED],
         "noted": [(when, episode) for when, episode in episodes if episode.note],

@@ -40,7 +40,8 @@ def svg(figure: Figure) -> Markup:
         # A "$" in a name is no formula; the labels of a logarithmic axis are.
         text.set_parse_math(text.get_text().startswith(r"$\mathdefault{"))
     buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fogwatch"}):
+    # Figures that share an ID share a hatch pattern, which vanishes with a figure that the layout hides.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": f"{figure.get_figwidth()}"}):
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     document = buffer.getvalue()
     return Markup(document[document.index("<svg") :])

@@ -12,7 +12,7 @@ from ..rt.health import Alarm, Health
 from ..rt.protocols import SourceItem
 from ..rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .alarms import SensorAlarms
-from .ordering import Batch, Sequencer
+from .ordering import SampleBatch, Sequencer
 
 MEASURING_S = 2.0
 """How long a stream that states no rate is watched, to learn it."""
@@ -45,7 +45,7 @@ class Decoder:
         self._lsl = lsl
         self._stages = self._start(info.rate_hz) if info.rate_hz else None
         self._described = self._hurried = False
-        self._unmeasured: list[Batch] = []
+        self._unmeasured: list[SampleBatch] = []
         self._markers: list[tuple[float, float]] = []
         self._go_s: list[float] = []
         self._counting_from_s = self._stamp_s = -math.inf
@@ -56,7 +56,7 @@ class Decoder:
         """Note a go signal that the same device stamped. It leaves with the sample that follows it."""
         self._markers.append((stamp_s, arrived_s))
 
-    def push(self, batch: Batch) -> list[SourceItem]:
+    def push(self, batch: SampleBatch) -> list[SourceItem]:
         """Add samples, and return what the source should yield: a `StreamInfo` first, then the rest."""
         batches = [batch] if len(batch.stamps_s) else []
         if self._stages is None:
@@ -77,7 +77,7 @@ class Decoder:
         self._info = replace(self._info, rate_hz=rate_hz)
         return Sequencer(rate_hz), DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)
 
-    def _decode(self, batch: Batch, clock: DeviceClock) -> list[SourceItem]:
+    def _decode(self, batch: SampleBatch, clock: DeviceClock) -> list[SourceItem]:
         items: list[SourceItem] = []
         rotation = batch.values.shape[2] == 6
         if not self._described or (rotation and not self._info.gyro):
@@ -138,7 +138,7 @@ class Decoder:
         return items
 
 
-def _measured_hz(batches: Sequence[Batch]) -> float:
+def _measured_hz(batches: Sequence[SampleBatch]) -> float:
     """The rate, by the stamps if they make sense and else by arrival; 0 if it is too early to say."""
     if len(batches) > 50 and len(batches) % 25:  # single samples: not worth a look at every one
         return 0.0

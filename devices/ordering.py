@@ -16,7 +16,7 @@ LONGEST_HELD_S = 0.7
 """Holding a longer batch until the next one would look like a sensor that has fallen silent."""
 
 
-class Batch(NamedTuple):
+class SampleBatch(NamedTuple):
     """One or more samples that arrived together."""
 
     stamps_s: Floats
@@ -32,11 +32,11 @@ class Sequencer:
 
     def __init__(self, rate_hz: float) -> None:
         self._period_s = 1 / rate_hz
-        self._passed: deque[Batch] = deque(maxlen=1000)
-        self._held: list[Batch] = []
+        self._passed: deque[SampleBatch] = deque(maxlen=1000)
+        self._held: list[SampleBatch] = []
         self._patience = 1  # in batches; it grows whenever it was too little
 
-    def push(self, batch: Batch) -> list[Batch]:
+    def push(self, batch: SampleBatch) -> list[SampleBatch]:
         """Add a batch, and return those that are ready."""
         stamps_s = batch.stamps_s
         if not (stamps_s[1:] > stamps_s[:-1]).all():
@@ -65,23 +65,23 @@ class Sequencer:
     def _newest_s(self) -> float:
         return float(self._passed[-1].stamps_s[-1]) if self._passed else math.nan
 
-    def _worth_holding(self, batch: Batch) -> bool:
+    def _worth_holding(self, batch: SampleBatch) -> bool:
         stamps_s = batch.stamps_s
         # Samples that were stamped as they were sent always seem to follow a hole.
         clumped = stamps_s[-1] - stamps_s[0] < (len(stamps_s) - 1) * self._period_s / 2
         brief = len(stamps_s) * self._period_s < LONGEST_HELD_S
         return bool(stamps_s[0] - self._newest_s > 1.75 * self._period_s and brief and not clumped)
 
-    def _sorted(self, batch: Batch) -> Batch:
+    def _sorted(self, batch: SampleBatch) -> SampleBatch:
         """Samples move only if that puts them on the beat. If not, the stamps are at fault."""
         rows = np.column_stack([batch.stamps_s, batch.values[:, 0, :3]])
         order = np.unique(rows, axis=0, return_index=True)[1]
         steps_s = np.diff(batch.stamps_s[order])
         if len(order) < len(rows) / 2 or not ((steps_s > self._period_s / 2) & (steps_s < 1.0)).all():
             return batch
-        return Batch(batch.stamps_s[order], batch.values[order], batch.arrived_s)
+        return SampleBatch(batch.stamps_s[order], batch.values[order], batch.arrived_s)
 
-    def _unseen(self, batch: Batch) -> Batch:
+    def _unseen(self, batch: SampleBatch) -> SampleBatch:
         """Without the samples that came before, with the same stamp and the same acceleration."""
         new = np.ones(len(batch.stamps_s), dtype=bool)
         for old in (*self._passed, *self._held):
@@ -89,10 +89,13 @@ class Sequencer:
                 at = np.minimum(old.stamps_s.searchsorted(batch.stamps_s), len(old.stamps_s) - 1)
                 same = np.isclose(old.values[at, 0, :3], batch.values[:, 0, :3], 0, 0, equal_nan=True)
                 new &= ~((old.stamps_s[at] == batch.stamps_s) & same.all(axis=1))
-        return Batch(batch.stamps_s[new], batch.values[new], batch.arrived_s)
+        return SampleBatch(batch.stamps_s[new], batch.values[new], batch.arrived_s)
 
-    def _missed(self, batch: Batch) -> bool:
+    def _missed(self, batch: SampleBatch) -> bool:
         """It belongs in a hole that has been passed on already."""
         half_s = self._period_s / 2
         from_s, to_s = batch.stamps_s[0] - half_s, batch.stamps_s[-1] + half_s
         return any(a.stamps_s[-1] < from_s < to_s < b.stamps_s[0] for a, b in pairwise(self._passed))
+
+
+Batch = SampleBatch

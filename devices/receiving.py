@@ -10,7 +10,7 @@ from ..rt.samples import Chunk, StreamInfo
 from ..rt.units import to_dps, to_g
 from .alarms import SensorAlarms
 from .decoding import Decoder
-from .ordering import Batch
+from .ordering import SampleBatch
 
 GRACE_S = 3.0
 """How long a sensor may take to send its first sample before that is an alarm."""
@@ -40,7 +40,7 @@ class Receiver:
         self._malformed_s = -math.inf
         self._flowing = False
 
-    def samples(self, batch: Batch) -> list[SourceItem]:
+    def samples(self, batch: SampleBatch) -> list[SourceItem]:
         try:
             items = self._decoder.push(batch)
         except InputError as error:

@@ -13,7 +13,7 @@ _BACKLOG = 1024
 
 
 async def in_thread(produce: Callable[[], Generator[Item | None, None, None]]) -> AsyncGenerator[Item, None]:
-    """`produce` never ends. It yields None while it waits, as its chance to be stopped."""
+    """Yield what the endless `produce()` yields. It must yield None while it waits, to be stopped."""
     loop = asyncio.get_running_loop()
     items: asyncio.Queue[Item | Exception] = asyncio.Queue()
     room, stop = threading.Semaphore(_BACKLOG), threading.Event()

@@ -31,7 +31,7 @@ LISTENING_S = 10.0
 """A microcontroller may restart when its port is opened, and its rate takes 2 s to measure."""
 
 
-class Verdict(StrEnum):
+class CheckStatus(StrEnum):
     OK = "ok"
     FAULT = "FAULT"
     UNUSED = "unused"
@@ -41,7 +41,7 @@ class Verdict(StrEnum):
 
 
 class Check(NamedTuple):
-    verdict: Verdict
+    status: CheckStatus
     what: str
     detail: str
 
@@ -58,13 +58,13 @@ def command(path: str | None, patient: str | None, **flags: Any) -> None:
     try:
         plan = config.plan(path, nested(flags), patient)
         listed = ", ".join(entry.id for entry in plan.patients) or "no patient"
-        first = Check(Verdict.OK, "Configuration", f"{path or 'flags and defaults'}: {listed}")
+        first = Check(CheckStatus.OK, "Configuration", f"{path or 'flags and defaults'}: {listed}")
     except InputError as error:
-        plan, first = None, Check(Verdict.FAULT, "Configuration", str(error))
+        plan, first = None, Check(CheckStatus.FAULT, "Configuration", str(error))
     checks = [first, *run_async(_examine(plan))]
-    for verdict, what, detail in checks:
-        out.print("".join(c if c.isprintable() else "?" for c in f"{verdict:7}{what:15} {detail}"))
-    if any(check.verdict is Verdict.FAULT for check in checks):
+    for status, what, detail in checks:
+        out.print("".join(c if c.isprintable() else "?" for c in f"{status:7}{what:15} {detail}"))
+    if any(check.status is CheckStatus.FAULT for check in checks):
         raise click.exceptions.Exit(1 if plan else 2)
 
 
@@ -91,21 +91,25 @@ async def _listen(patient: str, source: Source, settings: Mqtt) -> list[Check]:
             if broker := settings.remote():
                 source.use_broker(broker)
         elif not isinstance(source, SerialSource):
-            return [Check(Verdict.LATER, patient, f"{source.name} can only connect once `run` has started")]
+            return [
+                Check(CheckStatus.LATER, patient, f"{source.name} can only connect once `run` has started")
+            ]
         with suppress(TimeoutError):
             async with asyncio.timeout(LISTENING_S), aclosing(source.stream()) as items:
                 async for item in items:
                     if isinstance(item, Health) and item.active:
-                        return [Check(Verdict.FAULT, patient, item.message)]
+                        return [Check(CheckStatus.FAULT, patient, item.message)]
                     if isinstance(item, StreamInfo):
                         sends = "acceleration and rotation" if item.gyro else "acceleration"
                         return [
-                            Check(Verdict.OK, patient, f"{source.name} sends {sends} at {item.rate_hz:g} Hz")
+                            Check(
+                                CheckStatus.OK, patient, f"{source.name} sends {sends} at {item.rate_hz:g} Hz"
+                            )
                         ]
     except InputError as error:
-        return [Check(Verdict.FAULT, patient, str(error))]
+        return [Check(CheckStatus.FAULT, patient, str(error))]
     return [
-        Check(Verdict.FAULT, patient, f"{source.name} sends too few samples. Check the device's program.")
+        Check(CheckStatus.FAULT, patient, f"{source.name} sends too few samples. Check the device's program.")
     ]
 
 
@@ -113,41 +117,43 @@ async def _bluetooth(wanted: Sequence[tuple[str, Source]], *, needed: bool) -> l
     try:
         boards = {board.address: board for board in await metamotion.scan(LOOKING_S)}
     except InputError as error:
-        return [Check(Verdict.FAULT if needed else Verdict.UNUSED, "Bluetooth", str(error))]
-    checks = [Check(Verdict.OK, "Bluetooth", f"works; boards in range: {len(boards)}")]
+        return [Check(CheckStatus.FAULT if needed else CheckStatus.UNUSED, "Bluetooth", str(error))]
+    checks = [Check(CheckStatus.OK, "Bluetooth", f"works; boards in range: {len(boards)}")]
     for patient, source in wanted:
         if board := boards.get(source.name):
             signal = "already connected to this computer" if board.rssi is None else f"at {board.rssi} dBm"
-            checks.append(Check(Verdict.OK, patient, f"board {source.name} is {signal}"))
+            checks.append(Check(CheckStatus.OK, patient, f"board {source.name} is {signal}"))
         else:
             remedy = "Charge it, bring it near, and close any app that is connected to it."
-            checks.append(Check(Verdict.FAULT, patient, f"board {source.name} is not found. {remedy}"))
+            checks.append(Check(CheckStatus.FAULT, patient, f"board {source.name} is not found. {remedy}"))
     return checks
 
 
 async def _lsl(wanted: Sequence[tuple[str, lsl.LslSource]], *, needed: bool) -> list[Check]:
-    fault = Verdict.FAULT if needed else Verdict.UNUSED
+    fault = CheckStatus.FAULT if needed else CheckStatus.UNUSED
     try:
         major, minor = divmod(checked_liblsl().library_version(), 100)
     except InputError as error:
         return [Check(fault, "LSL", str(error))]
     streams = await lsl.scan(LOOKING_S)
     detail = f"liblsl {major}.{minor} with {settings_file() or 'its defaults'}; streams found: {len(streams)}"
-    return [Check(Verdict.OK, "LSL", detail), *(_stream(id, source, streams) for id, source in wanted)]
+    return [Check(CheckStatus.OK, "LSL", detail), *(_stream(id, source, streams) for id, source in wanted)]
 
 
-def _stream(patient: str, source: lsl.LslSource, streams: Sequence[lsl.Stream]) -> Check:
+def _stream(patient: str, source: lsl.LslSource, streams: Sequence[lsl.LslStream]) -> Check:
     try:
-        found = [stream for stream in streams if source.wanted.fits(stream)]
+        found = [stream for stream in streams if source.query.fits(stream)]
         match [stream for stream in found if stream.answered] or found[:1]:
             case []:
                 raise InputError("it is not found", "Start its sender; `fogwatch scan` lists streams.")
             case [stream]:
-                return Check(Verdict.OK, patient, f"stream {source.name!r}: {summary(source.layout(stream))}")
+                return Check(
+                    CheckStatus.OK, patient, f"stream {source.name!r}: {summary(source.layout(stream))}"
+                )
             case _:
                 raise InputError("several senders offer it", "Close all but one, or give a `source_id`.")
     except InputError as error:
-        return Check(Verdict.FAULT, patient, f"stream {source.name!r}: {error}")
+        return Check(CheckStatus.FAULT, patient, f"stream {source.name!r}: {error}")
 
 
 async def _broker(settings: Mqtt | None) -> list[Check]:
@@ -156,9 +162,9 @@ async def _broker(settings: Mqtt | None) -> list[Check]:
     try:
         if broker := settings.remote():
             await broker.check()
-            return [Check(Verdict.OK, "Broker", f"{broker.url} accepts this gateway")]
+            return [Check(CheckStatus.OK, "Broker", f"{broker.url} accepts this gateway")]
     except InputError as error:
-        return [Check(Verdict.FAULT, "Broker", str(error))]
+        return [Check(CheckStatus.FAULT, "Broker", str(error))]
     if settings.broker == NO_BROKER:
-        return [Check(Verdict.OK, "Broker", "none: no alert will be published")]
-    return [Check(Verdict.OK, "Broker", "none is named, so `run` starts its own on loopback")]
+        return [Check(CheckStatus.OK, "Broker", "none: no alert will be published")]
+    return [Check(CheckStatus.OK, "Broker", "none is named, so `run` starts its own on loopback")]

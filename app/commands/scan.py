@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from ...devices import lsl, metamotion, serial
-from ...devices.lsl.channels import Stated, layout_of, summary
+from ...devices.lsl.channels import Overrides, layout_of, summary
 from ...rt.errors import InputError
 from ..running import run_async
 from ..terminal import err, out
@@ -53,7 +53,7 @@ def command(timeout_s: int, blink: str | None, as_json: bool) -> None:
 
 async def _both(
     timeout_s: float,
-) -> tuple[tuple[Sequence[metamotion.Board], str], tuple[Sequence[lsl.Stream], str]]:
+) -> tuple[tuple[Sequence[metamotion.Board], str], tuple[Sequence[lsl.LslStream], str]]:
     return await asyncio.gather(_tried(metamotion.scan(timeout_s)), _tried(lsl.scan(timeout_s)))
 
 
@@ -76,20 +76,20 @@ def _board_line(board: metamotion.Board) -> str:
     return f"--ble {board.address}  {board.name}, {signal}"
 
 
-def _stream_lines(stream: lsl.Stream) -> list[str]:
+def _stream_lines(stream: lsl.LslStream) -> list[str]:
     rate = f"{stream.rate_hz:g} Hz" if stream.rate_hz else "no fixed rate"
     count = len(stream.channels)
     facts = f"{stream.type or 'no type'}, {count} channel{'s' * (count != 1)}, {rate}, on {stream.host}"
     if not stream.numeric:
         return [f"{shlex.quote(stream.name)}  {facts} (markers)"]
     try:
-        understood = summary(layout_of(stream, Stated()))
+        understood = summary(layout_of(stream, Overrides()))
     except InputError as error:
         understood = f"not ready: {error}"
     return [f"--lsl {shlex.quote(stream.name)}  {facts}, source_id {stream.source_id!r}", f"    {understood}"]
 
 
-def _fields(stream: lsl.Stream) -> dict[str, Any]:
+def _fields(stream: lsl.LslStream) -> dict[str, Any]:
     channels = [{"label": channel.label, "unit": channel.unit} for channel in stream.channels]
     keys = ("name", "type", "source_id", "host", "rate_hz")
     return {key: getattr(stream, key) for key in keys} | {"channels": channels}

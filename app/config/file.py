@@ -17,7 +17,16 @@ from ..gateway.session import Patient
 from . import toml
 from .detection import Detection
 from .settings import Section, merged, validated
-from .sources import BOARD, DEFAULT_PATIENT, MQTT, NAMING_FLAGS, SERIAL, Sensor, check_used, named_by_flags
+from .sources import (
+    BOARD,
+    DEFAULT_PATIENT,
+    MQTT,
+    NAMING_FLAGS,
+    SERIAL,
+    SensorEntry,
+    check_used,
+    named_by_flags,
+)
 
 VERSION = 1
 
@@ -28,7 +37,7 @@ class PatientEntry(Section):
     id: str
     name: str = ""
     detection: Detection = Detection()
-    sensors: tuple[Sensor, ...] = ()
+    sensors: tuple[SensorEntry, ...] = ()
 
     @field_validator("id")
     @classmethod
@@ -150,7 +159,7 @@ def _over(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
 
 
 def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> None:
-    ids, seen = set(), list[tuple[str, Sensor]]()
+    ids, seen = set(), list[tuple[str, SensorEntry]]()
     for number, entry in enumerate(patients, 1):
         if entry.id.lower() in ids:  # IDs become file names, and some file systems ignore case
             remedy = "Give each patient an ID of their own."
@@ -167,7 +176,7 @@ def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> No
 
 
 def _chosen(
-    config: Config, sensors: Sequence[Sensor], id: str | None, path: str | None
+    config: Config, sensors: Sequence[SensorEntry], id: str | None, path: str | None
 ) -> list[PatientEntry]:
     """--patient picks one from the file. Sensors from flags replace that one's own."""
     listed = [entry for entry in config.patients if id in (None, entry.id)]

@@ -1,6 +1,6 @@
 """Live sensors: their settings, their flags, and the sources that they describe.
 
-A kind of sensor is an entry in `KINDS`, with its keys in `Sensor` and its flags in `FLAGS`.
+A kind of sensor is an entry in `KINDS`, with its keys in `SensorEntry` and its flags in `FLAGS`.
 """
 
 import os
@@ -92,7 +92,7 @@ FLAGS: list[Flag] = [
 """Their keys start with `sensors.`."""
 
 
-class Sensor(Section):
+class SensorEntry(Section):
     ble: str | None = None
     lsl: str | None = Field(default=None, min_length=1)
     lsl_type: str | None = Field(default=None, min_length=1)
@@ -165,7 +165,7 @@ class Sensor(Section):
         """Opens nothing until it is streamed."""
         return self.kind.build(patient, **self._given)
 
-    def same_as(self, other: "Sensor", *, one_patient: bool = True) -> bool:
+    def same_as(self, other: "SensorEntry", *, one_patient: bool = True) -> bool:
         """Whether both would get the same samples."""
         if self.kind is not other.kind:
             return False
@@ -179,7 +179,7 @@ class Sensor(Section):
             return self.ble.strip().upper() == other.ble.strip().upper()
         return self.kind is MQTT and one_patient
 
-    def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> "Sensor":
+    def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> "SensorEntry":
         """With those of the flags that suit its kind."""
         over = {key: table[key] for key in self.kind.settings if key in table}
         return _from_flags(self._given | over | ({"placement": placement} if placement else {}))
@@ -190,9 +190,9 @@ class Sensor(Section):
         return given | {"secret": self.secret.get_secret_value()} if self.secret is not None else given
 
 
-def named_by_flags(table: Mapping[str, Any], placement: Placement | None) -> list[Sensor]:
+def named_by_flags(table: Mapping[str, Any], placement: Placement | None) -> list[SensorEntry]:
     """`table` is the `sensors` table of the flags. `placement` serves those that have no `@`."""
-    sensors: list[Sensor] = []
+    sensors: list[SensorEntry] = []
     for key in (key for kind in KINDS for key in kind.names if table.get(key)):
         for name, place in [(True, None)] if table[key] is True else map(_split, table[key]):
             sensor = _from_flags({key: name}).tuned(table, place or placement)
@@ -211,7 +211,7 @@ def sensors_from_flags(
     return [sensor.source(patient) for sensor in named_by_flags(table, placement)]
 
 
-def check_used(table: Mapping[str, Any], sensors: Sequence[Sensor]) -> None:
+def check_used(table: Mapping[str, Any], sensors: Sequence[SensorEntry]) -> None:
     """Raises `InputError` for a flag that none of the sensors can take."""
     settings = {key for kind in KINDS for key in kind.settings}
     if unused := sorted(
@@ -234,9 +234,9 @@ def _split(text: str) -> tuple[str, Placement | None]:
     return text, None
 
 
-def _from_flags(settings: Mapping[str, Any]) -> Sensor:
+def _from_flags(settings: Mapping[str, Any]) -> SensorEntry:
     try:
-        return Sensor.model_validate(settings)
+        return SensorEntry.model_validate(settings)
     except ValidationError as error:
         mistake = error.errors()[0]
         place = _flag_of(str(mistake["loc"][0])) if mistake["loc"] else None

@@ -9,7 +9,7 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.samples import Floats, Placement
 from ...rt.units import to_dps, to_g
-from .finding import FIREWALL, Channel, Stream
+from .finding import FIREWALL, Channel, LslStream
 
 _PLACES = {
     Placement.ANKLE: "ankle|shank|shin",
@@ -22,7 +22,7 @@ _AXIS = r"(?<![a-z])[xyz](?![a-z])|[xyz]$"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stated:
+class Overrides:
     """What the user says about a stream. It overrules the stream's own metadata."""
 
     placement: Placement | None = None
@@ -35,7 +35,7 @@ class Stated:
 
 
 @dataclass(frozen=True)
-class Pick:
+class ChannelPick:
     """Which channels to take, and what to multiply each by. Both are (sensors, 3)."""
 
     columns: list[list[int]]
@@ -47,11 +47,11 @@ class Pick:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class ChannelMap:
     """Where a stream keeps each sensor's values."""
 
-    acc_g: Pick
-    gyro_dps: Pick | None
+    acc_g: ChannelPick
+    gyro_dps: ChannelPick | None
     placements: tuple[Placement | None, ...]
     gravity: bool
 
@@ -60,24 +60,24 @@ class Layout:
         return np.concatenate([pick(values) for pick in (self.acc_g, self.gyro_dps) if pick], axis=2)
 
 
-def layout_of(stream: Stream, stated: Stated) -> Layout:
-    """Raises `InputError`, naming the setting that would settle a doubt."""
+def layout_of(stream: LslStream, overrides: Overrides) -> ChannelMap:
+    """Find the stream's sensors. Raises `InputError`, naming the setting that would settle a doubt."""
     if not stream.answered:
         raise InputError("it is announced but does not answer", FIREWALL)
     if not stream.numeric:
         raise InputError("it carries text, not samples", "Choose a stream from `fogwatch scan`.")
     channels = stream.channels
-    named = _named(channels, stated.columns)
+    named = _named(channels, overrides.columns)
     sensors = [named[:3]] if named else _accelerometers(stream.channels)
     places = [_place(channels[columns[0]]) for columns in sensors]
     if len(sensors) > 1 and None in places:
         raise _unclear(channels, "it has several accelerometers, and does not say where each is worn")
-    keep = [i for i, place in enumerate(places) if len(places) == 1 or stated.placement in (None, place)]
+    keep = [i for i, place in enumerate(places) if len(places) == 1 or overrides.placement in (None, place)]
     if not keep:
         remedy = f"Give a placement that it has ({', '.join(map(str, places))}), or none."
-        raise InputError(f"none of its sensors is worn at the {stated.placement}", remedy)
+        raise InputError(f"none of its sensors is worn at the {overrides.placement}", remedy)
 
-    acc_g = _pick(channels, [sensors[i] for i in keep], stated.acc_unit, to_g)
+    acc_g = _pick(channels, [sensors[i] for i in keep], overrides.acc_unit, to_g)
     if acc_g is None:
         unit = next(u for i in keep for c in sensors[i] if to_g(u := channels[c].unit) is None)
         cause = f"{unit!r} is not a unit of acceleration" if unit else "it does not state its units"
@@ -89,21 +89,21 @@ def layout_of(stream: Stream, stated: Stated) -> Layout:
     paired = len(gyros) == len(sensors) and (
         len(gyros) == 1 or [_place(channels[columns[0]]) for columns in gyros] == places
     )
-    gyro_dps = _pick(channels, [gyros[i] for i in keep], stated.gyro_unit, to_dps) if paired else None
+    gyro_dps = _pick(channels, [gyros[i] for i in keep], overrides.gyro_unit, to_dps) if paired else None
     if named[3:] and gyro_dps is None:
         remedy = "Give --gyro-unit (`gyro_unit` in a configuration): deg/s or rad/s."
         raise InputError("it does not state the gyroscope's unit", remedy)
 
     linear = _says(channels[sensors[0][0]], "lin") or "linear" in f"{stream.name} {stream.type}".lower()
-    return Layout(
+    return ChannelMap(
         acc_g=acc_g,
         gyro_dps=gyro_dps,
-        placements=tuple(stated.placement or places[i] for i in keep),
-        gravity=next(said for said in (stated.gravity, stream.gravity, not linear) if said is not None),
+        placements=tuple(overrides.placement or places[i] for i in keep),
+        gravity=next(said for said in (overrides.gravity, stream.gravity, not linear) if said is not None),
     )
 
 
-def summary(layout: Layout) -> str:
+def summary(layout: ChannelMap) -> str:
     """What was understood, for a person to check."""
     sensors = (
         f"{place or 'acceleration'} from channels {', '.join(str(column + 1) for column in columns)}"
@@ -168,9 +168,9 @@ def _pick(
     columns: list[list[int]],
     unit: str | float | None,
     factor: Callable[[str | float], float | None],
-) -> Pick | None:
+) -> ChannelPick | None:
     scales = [[factor(unit or channels[i].unit) or 0.0 for i in triple] for triple in columns]
-    return Pick(columns, scales) if all(map(all, scales)) else None
+    return ChannelPick(columns, scales) if all(map(all, scales)) else None
 
 
 def _words(text: str) -> str:

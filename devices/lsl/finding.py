@@ -28,7 +28,7 @@ class Channel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stream:
+class LslStream:
     """What a sender says about its stream. All the text is the sender's own."""
 
     name: str
@@ -53,14 +53,14 @@ class Stream:
         return self.name, self.source_id, self.host
 
 
-class Wanted(NamedTuple):
-    """None stands for any."""
+class StreamQuery(NamedTuple):
+    """The name, type and source ID that a stream must have. None stands for any."""
 
     name: str | None = None
     type: str | None = None
     source_id: str | None = None
 
-    def fits(self, stream: Stream) -> bool:
+    def fits(self, stream: LslStream) -> bool:
         type_fits = self.type is None or self.type.casefold() == stream.type.casefold()
         return type_fits and self.name in (None, stream.name) and self.source_id in (None, stream.source_id)
 
@@ -68,19 +68,19 @@ class Wanted(NamedTuple):
 class Finder:
     """Looks for streams for as long as it lives. All finders share one resolver."""
 
-    def __init__(self, wanted: Wanted) -> None:
-        self._wanted = wanted
+    def __init__(self, query: StreamQuery) -> None:
+        self._query = query
         lsl = checked_liblsl()
         with _lock:
             self._resolver = next(iter(_resolvers), None) or lsl.ContinuousResolver()
             _resolvers.add(self._resolver)
 
-    def matches(self) -> list[Stream]:
+    def matches(self) -> list[LslStream]:
         """Those heard of in the last few seconds, without their channels' details."""
-        return list(filter(self._wanted.fits, map(_read, self._resolver.results())))
+        return list(filter(self._query.fits, map(_read, self._resolver.results())))
 
 
-def in_full(stream: Stream) -> Stream | None:
+def with_details(stream: LslStream) -> LslStream | None:
     """Asks the sender for the details. None if it is no longer there."""
     try:
         inlet = liblsl().StreamInlet(stream.handle, max_buflen=1, recover=False)
@@ -90,16 +90,16 @@ def in_full(stream: Stream) -> Stream | None:
     return full if full.uid == stream.uid else None  # a newer outlet may have taken over its port
 
 
-async def scan(timeout_s: float = 2.0) -> list[Stream]:
-    """Raises `InputError` if liblsl is missing or its settings are faulty."""
-    finder = Finder(Wanted())
+async def scan(timeout_s: float = 2.0) -> list[LslStream]:
+    """The streams that answer within `timeout_s`. Raises `InputError` if LSL cannot be used."""
+    finder = Finder(StreamQuery())
     await asyncio.sleep(timeout_s)
     heard = sorted(finder.matches(), key=lambda stream: stream.sender)
-    asked = await asyncio.gather(*(asyncio.to_thread(in_full, stream) for stream in heard))
+    asked = await asyncio.gather(*(asyncio.to_thread(with_details, stream) for stream in heard))
     return [full or stream for full, stream in zip(asked, heard, strict=True)]
 
 
-def _read(handle: Any, full: Any = None) -> Stream:
+def _read(handle: Any, full: Any = None) -> LslStream:
     info, desc = full or handle, _description(full)
     channels = [
         Channel(
@@ -111,7 +111,7 @@ def _read(handle: Any, full: Any = None) -> Stream:
         for node in desc.iterfind("channels/channel")
     ]
     count = info.channel_count()
-    return Stream(
+    return LslStream(
         name=info.name(),
         type=info.type(),
         source_id=info.source_id(),

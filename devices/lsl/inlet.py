@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ...rt.samples import Floats
-from .finding import TIMEOUT_S, Finder, Stream
+from .finding import TIMEOUT_S, Finder, LslStream
 from .library import liblsl, lsl_minus_monotonic_s
 
 TICK_S = 0.1
@@ -18,7 +18,7 @@ class OutletGone(Exception):
     """The outlet has closed or is out of reach."""
 
 
-class Pulled(NamedTuple):
+class RawSamples(NamedTuple):
     values: Any
     """(samples, channels), numbers or bytes."""
     stamps_s: Floats
@@ -27,10 +27,13 @@ class Pulled(NamedTuple):
 
 
 class Inlet:
-    """liblsl's own recovery is off, since a restarted outlet may have other units. So is its
-    dejittering, which hides gaps."""
+    """A connection to `stream`. Raises `OutletGone` if it cannot be made.
 
-    def __init__(self, stream: Stream, finder: Finder) -> None:
+    liblsl's own recovery is off, since a restarted outlet may have other units. So is its dejittering,
+    which hides gaps.
+    """
+
+    def __init__(self, stream: LslStream, finder: Finder) -> None:
         self.to_monotonic_s = 0.0
         """What to add to the sender's stamps, if they come from its LSL clock."""
         self._stream = stream
@@ -50,8 +53,8 @@ class Inlet:
         """The two clocks have been compared, which takes 0.6 s, or it is not going to happen."""
         return self._synced or time.monotonic() - self._opened_s > _SYNC_TIMEOUT_S
 
-    def pull(self, timeout_s: float = TICK_S) -> Pulled | None:
-        """Returns at the first sample. Raises `OutletGone`."""
+    def pull(self, timeout_s: float = TICK_S) -> RawSamples | None:
+        """Wait for a sample and return all that have come, or None after `timeout_s`. Raises `OutletGone`."""
         if timeout_s:  # most of the cost is for each call, so a 1,000 Hz stream is taken in batches
             time.sleep(max(self._alive_s + _REST_S - time.monotonic(), 0.0))
         try:
@@ -62,7 +65,7 @@ class Inlet:
         self._sync(now_s)
         if len(stamps_s):
             self._alive_s = now_s
-            return Pulled(values, stamps_s, now_s)
+            return RawSamples(values, stamps_s, now_s)
         if now_s - self._alive_s > _SILENT_S:  # a machine that loses power closes no connection
             self._alive_s = now_s
             if self._stream.uid not in (stream.uid for stream in self._finder.matches()):

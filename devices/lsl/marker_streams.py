@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from ...rt.clock.stamped import FOREIGN_S
 from ..worker import in_thread
-from .finding import Finder, Wanted, in_full
-from .inlet import TICK_S, Inlet, OutletGone, Pulled
+from .finding import Finder, StreamQuery, with_details
+from .inlet import TICK_S, Inlet, OutletGone, RawSamples
 from .library import checked_liblsl, lsl_minus_monotonic_s
 from .source import GRACE_S
 
@@ -19,7 +19,7 @@ _AHEAD_S = 3600.0  # a file that is played fast stamps its markers ahead, as it 
 
 
 class MarkerOutlet:
-    """Raises `InputError` if liblsl is missing or its settings are faulty. The stream ends with `close`."""
+    """A marker stream called `name`, until `close`. Raises `InputError` if LSL cannot be used."""
 
     def __init__(self, name: str) -> None:
         lsl = checked_liblsl()
@@ -27,6 +27,7 @@ class MarkerOutlet:
         self._outlet = lsl.StreamOutlet(info)
 
     def push(self, text: str, t_s: float) -> None:
+        """Publish a marker for the time `t_s`."""
         self._outlet.push_sample([text], t_s + lsl_minus_monotonic_s())
 
     async def drain(self) -> None:
@@ -44,7 +45,7 @@ def markers(name: str) -> AsyncGenerator[tuple[float, str], None]:
 
 
 def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
-    finder, began_s, said = Finder(Wanted(name)), time.monotonic(), set()
+    finder, began_s, said = Finder(StreamQuery(name)), time.monotonic(), set()
 
     def warn(problem: str) -> None:
         if problem not in said:
@@ -52,7 +53,7 @@ def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
             log.warning("LSL marker stream %r %s", name, problem)
 
     while True:
-        streams = list(filter(None, map(in_full, finder.matches())))
+        streams = list(filter(None, map(with_details, finder.matches())))
         if len(streams) > 1:
             warn("is offered by several senders. Close all but one.")
         elif not streams and time.monotonic() - began_s > GRACE_S:
@@ -73,9 +74,9 @@ def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
         time.sleep(TICK_S)
 
 
-def _settled(inlet: Inlet) -> Generator[Pulled | None, None, None]:
+def _settled(inlet: Inlet) -> Generator[RawSamples | None, None, None]:
     """Holds batches back until the clocks have been compared."""
-    held: list[Pulled | None] = []
+    held: list[RawSamples | None] = []
     with suppress(OutletGone):
         while not inlet.settled:
             held.append(inlet.pull())

@@ -24,8 +24,9 @@ _LINGER_S = 1.0
 
 
 async def play(recording: Recording, name: str, speed: float = 1.0, *, wait_s: float = 15.0) -> None:
-    """Starts when a consumer has connected, or after `wait_s`. Go signals are markers on `NAME-go`.
+    """Send `recording` as the stream `name`, at `speed` times real time. Raises `InputError` without LSL.
 
+    It starts when a consumer has connected, or after `wait_s`. Go signals are markers on `NAME-go`.
     The stamps keep the recording's own spacing at any speed, so a consumer sees the true frequencies.
     """
     if not name.strip() or not name.isprintable():

@@ -12,11 +12,11 @@ from ...rt.protocols import SourceItem
 from ...rt.samples import Chunk, Placement, StreamInfo
 from ..alarms import SensorAlarms
 from ..decoding import Decoder
-from ..ordering import Batch
+from ..ordering import SampleBatch
 from ..worker import in_thread
-from .channels import Layout, Stated, layout_of, summary
-from .finding import FIREWALL, Finder, Stream, Wanted, in_full
-from .inlet import TICK_S, Inlet, OutletGone, Pulled
+from .channels import ChannelMap, Overrides, layout_of, summary
+from .finding import FIREWALL, Finder, LslStream, StreamQuery, with_details
+from .inlet import TICK_S, Inlet, OutletGone, RawSamples
 
 log = logging.getLogger(__name__)
 
@@ -54,36 +54,37 @@ class LslSource:
         self.name = "/".join(filter(None, (name or type, source_id)))
         self.placement = placement
         self.rate_hz = rate_hz
-        self.wanted = Wanted(name or None, type or None, source_id or None)
-        self._stated = Stated(
+        self.query = StreamQuery(name or None, type or None, source_id or None)
+        self._overrides = Overrides(
             placement=placement, columns=columns, acc_unit=acc_unit, gyro_unit=gyro_unit, gravity=gravity
         )
 
-    def layout(self, stream: Stream) -> Layout:
-        return layout_of(stream, self._stated)
+    def layout(self, stream: LslStream) -> ChannelMap:
+        """Which of the stream's channels this source would use. Raises `InputError` if that is unclear."""
+        return layout_of(stream, self._overrides)
 
     def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Raises `InputError` without liblsl, or if the first outlet found cannot be understood."""
-        return in_thread(lambda: _Follower(self).follow())
+        return in_thread(lambda: _StreamReader(self).follow())
 
 
-class _Follower:
+class _StreamReader:
     """Runs in the source's thread."""
 
     def __init__(self, source: LslSource) -> None:
         self._source = source
-        self._finder = Finder(source.wanted)
+        self._finder = Finder(source.query)
         self._alarms = SensorAlarms(source.name, f"LSL stream {source.name!r}")
         self._newest_s = -math.inf
         self._trusted = False
-        self._strangers: set[tuple[str, str, str]] = set()
+        self._ignored: set[tuple[str, str, str]] = set()
         """Senders that matched while ours was running. They are someone else's, even once ours has gone."""
 
     def follow(self) -> _Items:
         began_s = time.monotonic()
         while True:
-            heard = [stream for stream in self._finder.matches() if stream.sender not in self._strangers]
-            streams = list(filter(None, map(in_full, heard)))
+            heard = [stream for stream in self._finder.matches() if stream.sender not in self._ignored]
+            streams = list(filter(None, map(with_details, heard)))
             try:
                 if len(streams) == 1:
                     yield from self._listen(streams[0])
@@ -109,7 +110,7 @@ class _Follower:
     def _lost(self, problem: str) -> _Items:
         yield from self._alarms.begin(Alarm.LOST, problem)
 
-    def _listen(self, stream: Stream) -> _Items:
+    def _listen(self, stream: LslStream) -> _Items:
         source, layout = self._source, self._source.layout(stream)
         rate_hz = source.rate_hz or stream.rate_hz
         info = StreamInfo(
@@ -120,7 +121,7 @@ class _Follower:
         inlet = Inlet(stream, self._finder)
         log.info("LSL stream %r: %s.", source.name, summary(layout))
         opened_s = checked_s = time.monotonic()
-        heard, held, signals = False, list[Pulled](), list[Pulled]()
+        heard, held, signals = False, list[RawSamples](), list[RawSamples]()
 
         def release() -> _Items:
             for pulled in signals:
@@ -128,7 +129,7 @@ class _Follower:
                     decoder.go(stamp_s + inlet.to_monotonic_s, pulled.arrived_s)
             for values, stamps_s, arrived_s in held:
                 if items := decoder.push(
-                    Batch(stamps_s + inlet.to_monotonic_s, layout.samples(values), arrived_s)
+                    SampleBatch(stamps_s + inlet.to_monotonic_s, layout.samples(values), arrived_s)
                 ):
                     self._newest_s = decoder.newest_s
                     yield from self._alarms.end(Alarm.LOST, "is sending.")
@@ -150,7 +151,7 @@ class _Follower:
                     yield from self._lost("is there but sends no samples. Check the sensor and its sender.")
                 if now_s - checked_s > (_DISCOVERY_S if self._trusted else TICK_S):
                     checked_s = now_s
-                    if not self._alone(stream, now_s - opened_s):
+                    if not self._still_unambiguous(stream, now_s - opened_s):
                         break
                 yield None
         except OutletGone:
@@ -159,25 +160,25 @@ class _Follower:
             raise
         yield Chunk.interruption()
 
-    def _alone(self, ours: Stream, connected_s: float) -> bool:
-        """Connecting at once loses no samples, but a namesake found a moment later makes it a guess."""
+    def _still_unambiguous(self, ours: LslStream, connected_s: float) -> bool:
+        """We connect at once, to lose no samples, and let go if a second match turns up soon after."""
         others = [stream for stream in self._finder.matches() if stream.uid != ours.uid]
         if not self._trusted:
             self._trusted = connected_s > _DISCOVERY_S and not others
-            return not any(map(in_full, others))
-        new = [s for s in others if s.sender != ours.sender and s.sender not in self._strangers]
-        if (living := list(filter(None, map(in_full, new)))) and in_full(ours):
-            self._strangers |= {stream.sender for stream in living}
+            return not any(map(with_details, others))
+        new = [s for s in others if s.sender != ours.sender and s.sender not in self._ignored]
+        if (living := list(filter(None, map(with_details, new)))) and with_details(ours):
+            self._ignored |= {stream.sender for stream in living}
             log.warning("A second LSL stream matches %r. It is ignored until a restart.", self._source.name)
         return True
 
-    def _go_inlet(self, stream: Stream) -> Generator[None, None, Inlet | None]:
+    def _go_inlet(self, stream: LslStream) -> Generator[None, None, Inlet | None]:
         if not stream.go_markers:
             return None
-        finder, until_s = Finder(Wanted(stream.go_markers)), time.monotonic() + _DISCOVERY_S
+        finder, until_s = Finder(StreamQuery(stream.go_markers)), time.monotonic() + _DISCOVERY_S
         while time.monotonic() < until_s:
             for found in finder.matches():
-                if found.host == stream.host and in_full(found):
+                if found.host == stream.host and with_details(found):
                     return Inlet(found, finder)
             yield None
             time.sleep(TICK_S / 2)

@@ -6,17 +6,17 @@ import numpy as np
 
 from ...rt.clock import ArrivalClock
 from ...rt.samples import MAX_GAP_S, Chunk, Floats
-from .protocol import Sensor
+from .protocol import SensorSetup
 
 GYRO_WAIT_S = 0.15
 GYRO_SILENT_S = 1.0
 """After this long without a frame, the gyroscope is no longer waited for."""
 
 
-class Track:
+class SampleQueue:
     """One sensor's samples that have not been passed on. The newest may have no time yet."""
 
-    def __init__(self, sensor: Sensor, clock: ArrivalClock) -> None:
+    def __init__(self, sensor: SensorSetup, clock: ArrivalClock) -> None:
         clock.restart()
         self.sensor = sensor
         self.clock = clock
@@ -25,7 +25,7 @@ class Track:
         self.values: Floats = np.empty((0, 3))
 
     def push(self, at_s: float, frame: bytes) -> bool:
-        """False if the frame is not this sensor's."""
+        """Add a frame that arrived at `at_s`. False if it is not this sensor's."""
         if (values := self.sensor.decode(frame)) is None:
             return False
         self.heard_s = at_s
@@ -34,12 +34,13 @@ class Track:
         return True
 
     def pop(self, count: int) -> tuple[Floats, Floats]:
+        """Remove the oldest samples, and return their times and values."""
         taken = self.t_s[:count], self.values[:count]
         self.t_s, self.values = self.t_s[count:], self.values[count:]
         return taken
 
     def at(self, t_s: Floats) -> Floats:
-        """Interpolated, and NaN where there is no sample near. Forgets what came before."""
+        """The values at these times, (times, 3), and NaN where no sample is near. Drops older samples."""
         values = np.full((len(t_s), 3), np.nan)
         if known := len(self.t_s):
             after = np.minimum(self.t_s.searchsorted(t_s), known - 1)
@@ -54,7 +55,7 @@ class Track:
 class Assembler:
     """Nothing pairs the two sensors' frames and either may lose some, so they are paired by time."""
 
-    def __init__(self, acc: Track, gyro: Track | None = None) -> None:
+    def __init__(self, acc: SampleQueue, gyro: SampleQueue | None = None) -> None:
         self.acc = acc
         self.gyro = gyro
         self._waiting_since_s: float | None = None

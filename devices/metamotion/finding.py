@@ -25,7 +25,7 @@ async def scan(timeout_s: float = 5.0) -> list[Board]:
     """The boards in reach, strongest signal first. Raises `InputError` if Bluetooth is unusable."""
     from bleak import BleakScanner
 
-    async with Radio.shared().turn:
+    async with Radio.shared().lock:
         with explained():
             async with asyncio.timeout(timeout_s + STACK_S):
                 heard = await BleakScanner.discover(
@@ -47,7 +47,7 @@ async def blink(address: str) -> None:
         if address in await connected_boards():  # hanging up afterwards would end somebody's monitoring
             remedy = f"Stop that program first, or run: bluetoothctl disconnect {address}"
             raise InputError("a program on this machine is connected to the board", remedy)
-        async with Radio.shared().reaching(address) as device:
+        async with Radio.shared().reserved_for(address) as device:
             link = Link(device)
             await link.open()
         if Module.LED not in link.modules:

@@ -28,7 +28,7 @@ every tenth keeps it short, as MbientLab's own Apple SDK does."""
 
 
 class Link:
-    """Whatever becomes of `open`, call `close`: a dropped link still holds a socket."""
+    """Commands to a board, and frames from it. Call `close` even if `open` fails, to free its socket."""
 
     def __init__(self, device: BLEDevice) -> None:
         from bleak import BleakClient
@@ -60,7 +60,7 @@ class Link:
                 self.modules[module] = version
 
     async def close(self) -> None:
-        """Being cancelled meanwhile does not cut it short."""
+        """Leave the board idle and disconnect. Being cancelled meanwhile does not cut it short."""
         closing = asyncio.create_task(self._close())
         try:
             await asyncio.shield(closing)

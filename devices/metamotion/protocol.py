@@ -76,7 +76,7 @@ _OTHER_STOPS = {  # each module's own stop, then each of its subscriptions
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorSetup:
     """An accelerometer (in g) or a gyroscope (in deg/s), at one rate and range."""
 
     module: Module
@@ -86,7 +86,9 @@ class Sensor:
     full_scale: float
 
     @classmethod
-    def find(cls, modules: Modules, module: Module, rate_hz: float, full_scale: float) -> "Sensor | None":
+    def find(
+        cls, modules: Modules, module: Module, rate_hz: float, full_scale: float
+    ) -> "SensorSetup | None":
         """None if the board lacks it, or has a chip that is not known here."""
         version = modules.get(module)
         if version is None or (chip := _CHIPS.get((module, version.implementation))) is None:
@@ -157,7 +159,7 @@ def quiet(modules: Modules) -> list[bytes]:
     if Module.FUSION in modules:  # first, because it drives the other sensors
         frames += [b"\x19\x01\x00", b"\x19\x03\x00\x7f", *(bytes([0x19, r, 0]) for r in range(0x04, 0x0B))]
     for module in (Module.ACCELEROMETER, Module.GYROSCOPE):
-        if sensor := Sensor.find(modules, module, 0, 0):
+        if sensor := SensorSetup.find(modules, module, 0, 0):
             frames += [*_switch_off(module), bytes([module, sensor.chip.plain_register, 0])]
             frames += [sensor.header + b"\x00"] if sensor.packed else []
     return frames + [bytes([m]) + stop for m, stops in _OTHER_STOPS.items() if m in modules for stop in stops]

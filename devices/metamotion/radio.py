@@ -34,7 +34,7 @@ def checked_address(text: str) -> str:
 
 
 async def connected_boards() -> dict[str, BLEDevice]:
-    """Those that this machine is connected to. They do not advertise, so a scan misses them."""
+    """The boards that this machine is connected to. They do not advertise, so scans miss them."""
     from bleak import BleakAdapter
 
     with explained():
@@ -49,7 +49,7 @@ class Radio:
     _shared: tuple[asyncio.AbstractEventLoop, Radio] | None = None
 
     def __init__(self) -> None:
-        self.turn = asyncio.Lock()
+        self.lock = asyncio.Lock()
         self._wanted: set[str] = set()
         self._found: dict[str, BLEDevice] = {}
         self._scanned_s = 0.0
@@ -62,13 +62,13 @@ class Radio:
         return cls._shared[1]
 
     @asynccontextmanager
-    async def reaching(self, address: str) -> AsyncIterator[BLEDevice]:
+    async def reserved_for(self, address: str) -> AsyncIterator[BLEDevice]:
         """Find a board, and keep the adapter for as long as it takes to connect and set it up."""
         give_up_s = self._scanned_s + SEARCH_S
         try:
             while True:
                 self._wanted.add(address)
-                async with self.turn:
+                async with self.lock:
                     if not self._found and self._scanned_s < give_up_s:
                         await self._search()
                     if device := self._found.pop(address, None):

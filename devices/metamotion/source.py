@@ -13,10 +13,10 @@ from ...rt.protocols import SourceItem
 from ...rt.samples import Chunk, Placement, StreamInfo
 from . import protocol
 from .alarms import BoardAlarms
-from .assembly import Assembler, Track
+from .assembly import Assembler, SampleQueue
 from .faults import NoBluetooth, Unreachable
 from .link import Link
-from .protocol import Module, Sensor
+from .protocol import Module, SensorSetup
 from .radio import Radio, checked_address
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ SILENT_S = 4.0
 READING_EVERY_S = 10.0
 LONGEST_PULSE_S = 10.0
 FRAME_BUDGET_HZ = 100
+"""An assumed limit for one board, not a measured one. Both sensors at 100 Hz need 67."""
 _TICK_S = 0.25
 _WITHOUT_GYRO = "Detection goes on with acceleration alone."
 
@@ -72,19 +73,19 @@ class MetaMotionSource:
         while True:
             link, live = None, False
             try:
-                async with Radio.shared().reaching(self.address) as device:
+                async with Radio.shared().reserved_for(self.address) as device:
                     link = Link(device)
                     failures += 1
                     await link.open()
                     failures = 0
-                    tracks = await self._set_up(link)
-                if self._info.gyro and len(tracks) == 1:
+                    queues = await self._set_up(link)
+                if self._info.gyro and len(queues) == 1:
                     self._info = replace(self._info, gyro=False)
                     del self._ranges[Module.GYROSCOPE]
                     yield self._info
                     yield alarms.reading(f"has no gyroscope that works. {_WITHOUT_GYRO}")
                 self._link = link
-                async with aclosing(self._listen(link, tracks, alarms)) as items:
+                async with aclosing(self._listen(link, queues, alarms)) as items:
                     async for item in items:
                         if isinstance(item, Chunk) and not live:  # a connection alone proves nothing
                             live, retry_s = True, FIRST_RETRY_S
@@ -125,9 +126,11 @@ class MetaMotionSource:
             return False
         return True
 
-    async def _set_up(self, link: Link) -> list[Track]:
-        """Returns the accelerometer's track, and the gyroscope's if it is wanted and works."""
-        found = [Sensor.find(link.modules, m, self._info.rate_hz, scale) for m, scale in self._ranges.items()]
+    async def _set_up(self, link: Link) -> list[SampleQueue]:
+        """Returns the accelerometer's queue, and the gyroscope's if it is wanted and works."""
+        found = [
+            SensorSetup.find(link.modules, m, self._info.rate_hz, scale) for m, scale in self._ranges.items()
+        ]
         if found[0] is None:
             raise InputError(
                 "the board has no BMI160 or BMI270 accelerometer", "Use a MetaMotion C, R, RL or S."
@@ -158,26 +161,26 @@ class MetaMotionSource:
                 logging.WARNING,
                 "Bluetooth may not carry this rate. If samples are lost, lower it or give --no-gyro.",
             )
-        return [Track(sensor, self._clocks[sensor.module]) for sensor in sensors]
+        return [SampleQueue(sensor, self._clocks[sensor.module]) for sensor in sensors]
 
     async def _listen(
-        self, link: Link, tracks: Sequence[Track], alarms: BoardAlarms
+        self, link: Link, queues: Sequence[SampleQueue], alarms: BoardAlarms
     ) -> AsyncGenerator[SourceItem, None]:
-        assembler, heard, gyro_silent = Assembler(*tracks), False, False
-        silent_s = dict.fromkeys(tracks, 0.0)
+        assembler, heard, gyro_silent = Assembler(*queues), False, False
+        silent_s = dict.fromkeys(queues, 0.0)
         now_s = time.monotonic()
         reading_s = now_s + READING_EVERY_S
         items: list[SourceItem] = [*await _ask_battery(link, alarms)]
         while True:
             frames = await link.take(_TICK_S)
             before_s, now_s = now_s, time.monotonic()
-            for track in tracks:  # a host that stood still must not blame the board
-                silent_s[track] += min(now_s - before_s, 2 * _TICK_S)
+            for queue in queues:  # a host that stood still must not blame the board
+                silent_s[queue] += min(now_s - before_s, 2 * _TICK_S)
             for at_s, frame in frames:
-                for track in tracks:
-                    if track.push(at_s, frame):
-                        silent_s[track], heard = 0.0, heard or track is assembler.acc
-                    elif frame[:2] == track.sensor.read_config and frame[2:4] != track.sensor.config:
+                for queue in queues:
+                    if queue.push(at_s, frame):
+                        silent_s[queue], heard = 0.0, heard or queue is assembler.acc
+                    elif frame[:2] == queue.sensor.read_config and frame[2:4] != queue.sensor.config:
                         raise Unreachable("another program changed the board's settings", "Close it.")
                 if (pct := protocol.battery_pct(frame)) is not None:
                     items += alarms.battery(pct)

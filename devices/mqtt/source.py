@@ -14,7 +14,7 @@ from ...rt.errors import InputError
 from ...rt.mqtt import topics
 from ...rt.protocols import SourceItem
 from ...rt.samples import Floats, Placement, StreamInfo
-from ..ordering import Batch
+from ..ordering import SampleBatch
 from ..receiving import GRACE_S, Receiver, factors
 
 if TYPE_CHECKING:
@@ -105,7 +105,9 @@ class MqttSource:
             stamps_s, values = _samples(message.fields())
         except ValueError as error:
             return receiver.malformed(f"sent a message that cannot be used: {error}. {_FORM}")
-        return receiver.samples(Batch(stamps_s, values * self._factors[: values.shape[2]], time.monotonic()))
+        return receiver.samples(
+            SampleBatch(stamps_s, values * self._factors[: values.shape[2]], time.monotonic())
+        )
 
 
 def _samples(fields: dict[str, Any] | None) -> tuple[Floats, Floats]:

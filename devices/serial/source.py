@@ -11,7 +11,7 @@ from serial.tools.list_ports import comports
 
 from ...rt.protocols import SourceItem
 from ...rt.samples import Placement, StreamInfo
-from ..ordering import Batch
+from ..ordering import SampleBatch
 from ..receiving import GRACE_S, Receiver, factors
 from ..worker import in_thread
 from .rows import LONGEST_LINE, Row, RowParser
@@ -111,7 +111,7 @@ def _received(rows: list[Row], arrived_s: float, receiver: Receiver) -> Iterator
         stamps_s, values, go = (np.array(column) for column in zip(*alike, strict=True))
         for stamp_s in stamps_s[go].tolist():
             receiver.go(stamp_s, arrived_s)
-        yield from receiver.samples(Batch(stamps_s, values[:, None], arrived_s))
+        yield from receiver.samples(SampleBatch(stamps_s, values[:, None], arrived_s))
 
 
 def ports() -> dict[str, str]:

@@ -10,6 +10,7 @@ from fogwatch.app.cli import cli
 from fogwatch.app.commands import replay, run
 from fogwatch.app.config import file as config
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.health import Alarm
 from fogwatch.rt.samples import Placement
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -244,23 +245,39 @@ def test_run_has_all_of_replay_s_options_but_those_about_files():
 
 
 def settings_of(model, table=""):
-    for key, field in model.model_fields.items():
-        mentioned = list(config.kinds(field.annotation))
+    """Each setting's dotted key and default."""
+    for name, field in model.model_fields.items():
+        key, mentioned = f"{table}.{name}".lstrip("."), list(config.kinds(field.annotation))
         inner = [kind for kind in mentioned if isinstance(kind, type) and issubclass(kind, BaseModel)]
-        if not inner or get_origin(field.annotation) is dict or (table, key) == ("patients", "detection"):
-            yield table, key
+        if not inner or get_origin(field.annotation) is dict or key == "patients.detection":
+            yield key, field.default
         else:
-            yield from settings_of(inner[0], f"{table}.{key}".lstrip("."))
+            yield from settings_of(inner[0], key)
 
 
-def test_the_manual_lists_exactly_the_settings_that_there_are():
-    documented, table = set(), ""
+def test_the_manual_lists_exactly_the_settings_that_there_are_with_their_flags_and_defaults():
+    documented, table = {}, ""
     for line in (DOCS / "configuration.md").read_text("utf-8").splitlines():
         if line.startswith("##"):
             table = "".join(re.findall(r"`\[+([\w.]+)\]+`", line))
-        elif row := re.match(r"\| `(\w+)` \|", line):
-            documented.add((table, row[1]))
-    assert documented == set(settings_of(config.Config))
+        elif row := re.fullmatch(r"\| `([\w.]+)` \| (?:`(.*?)` )?\| (.*) \|", line):
+            documented[f"{table}.{row[1]}".lstrip(".")] = row[2], row[3]
+    defaults = dict(settings_of(config.Config))
+    assert documented.keys() == defaults.keys() - {"version"}
+
+    flags = {p.name.replace("__", "."): p.opts + p.secondary_opts for p in run.command.params}
+    flags |= {"sensors.placement": flags["placement"], "id": flags["patient"]}
+    for key, (flag, meaning) in documented.items():
+        assert flag in flags.get(key.removeprefix("patients."), [None]), key
+        default = defaults[key]
+        if isinstance(default, str | int | float) and default != "" and not isinstance(default, bool):
+            assert meaning.endswith(f"(`{default}`)" if isinstance(default, str) else f"({default:g})"), key
+
+
+def test_the_manual_lists_every_alarm_of_a_sensor():
+    assert set(re.findall(r"^\| `(\w+)` \|", (DOCS / "live.md").read_text("utf-8"), re.MULTILINE)) >= set(
+        Alarm
+    )
 
 
 def test_the_manual_s_example_is_valid(plan):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from fogwatch.devices.alarms import SensorAlarms
 from fogwatch.devices.decoding import Decoder
-from fogwatch.devices.ordering import Batch
+from fogwatch.devices.ordering import SampleBatch
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import StreamInfo
 from support.outlets import Items
@@ -18,7 +18,7 @@ def decoder_at(rate_hz, **options):
 def decoded(stamps_s, stated_hz):
     decoder, items = decoder_at(stated_hz, lsl=True), Items()
     for stamps in np.array_split(stamps_s, len(stamps_s) // 5):
-        items += decoder.push(Batch(stamps, np.ones((len(stamps), 1, 3)), stamps[-1] + 0.01))
+        items += decoder.push(SampleBatch(stamps, np.ones((len(stamps), 1, 3)), stamps[-1] + 0.01))
     return items
 
 
@@ -28,7 +28,7 @@ def delivered(batches, rate_hz=100, stamp=lambda n: n / 100):
     for numbers in map(np.array, batches):
         newest = max(newest, *numbers)
         values = np.tile(numbers[:, None, None], 3).astype(float)
-        items += decoder.push(Batch(stamp(numbers), values, 9000 + newest / 100))
+        items += decoder.push(SampleBatch(stamp(numbers), values, 9000 + newest / 100))
     return items
 
 
@@ -78,7 +78,7 @@ def test_a_clock_that_wraps_loses_no_sample():
 def test_rotation_may_come_and_go():
     decoder, items = decoder_at(100), Items()
     for at, width in enumerate([3, 6, 3]):
-        items += decoder.push(Batch(np.array([at / 100]), np.ones((1, 1, width)), 50 + at / 100))
+        items += decoder.push(SampleBatch(np.array([at / 100]), np.ones((1, 1, width)), 50 + at / 100))
     assert [info.gyro for info in items.infos] == [False, True]
     without, with_it, lost = (chunk.gyro_dps for chunk in items.chunks)
     assert (without, with_it.tolist(), np.isnan(lost).all()) == (None, [[[1, 1, 1]]], True)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fogwatch.devices.lsl.channels import Stated, layout_of
-from fogwatch.devices.lsl.finding import Channel, Stream
+from fogwatch.devices.lsl.channels import Overrides, layout_of
+from fogwatch.devices.lsl.finding import Channel, LslStream
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Placement
 
@@ -11,8 +11,8 @@ def triple(label, unit="", **fields):
     return [Channel(label=label.format(axis), unit=unit, **fields) for axis in "XYZ"]
 
 
-def layout(channels, **stated):
-    return layout_of(Stream(name="imu", channels=channels), Stated(**stated))
+def layout(channels, **overrides):
+    return layout_of(LslStream(name="imu", channels=channels), Overrides(**overrides))
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,6 @@ def test_what_the_user_states_overrules_the_metadata():
         ([*triple("a{}", "g"), *triple("b{}")], {"columns": range(1, 7)}, "--gyro-unit"),
     ],
 )
-def test_nothing_is_guessed(channels, stated, expected):
+def test_nothing_is_guessed(channels, overrides, expected):
     with pytest.raises(InputError, match=expected):
-        layout(channels, **stated)
+        layout(channels, **overrides)

@@ -2,8 +2,8 @@ import struct
 
 import numpy as np
 
-from fogwatch.devices.metamotion.assembly import Assembler, Track
-from fogwatch.devices.metamotion.protocol import Module, Sensor, Version
+from fogwatch.devices.metamotion.assembly import Assembler, SampleQueue
+from fogwatch.devices.metamotion.protocol import Module, SensorSetup, Version
 from fogwatch.rt.clock import ArrivalClock
 from fogwatch.rt.samples import Chunk
 
@@ -12,13 +12,13 @@ MODULES = {Module.ACCELEROMETER: Version(1, 1), Module.GYROSCOPE: Version(0, 1)}
 
 def assembled(gyro_lost):
     """Ten seconds in which both sensors count their samples. Returns the two counts, side by side."""
-    acc = Track(Sensor.find(MODULES, Module.ACCELEROMETER, 100, 8), ArrivalClock(100))
-    gyro = Track(Sensor.find(MODULES, Module.GYROSCOPE, 100, 1000), ArrivalClock(100))
+    acc = SampleQueue(SensorSetup.find(MODULES, Module.ACCELEROMETER, 100, 8), ArrivalClock(100))
+    gyro = SampleQueue(SensorSetup.find(MODULES, Module.GYROSCOPE, 100, 1000), ArrivalClock(100))
     assembler, chunks = Assembler(acc, gyro), []
     for first in range(0, 999, 3):
         at_s, counts = (first + 2) / 100, struct.pack("<9h", *np.repeat(range(first, first + 3), 3))
-        for track in [acc] if gyro_lost(at_s) else [acc, gyro]:
-            assert track.push(at_s, track.sensor.header + counts)
+        for queue in [acc] if gyro_lost(at_s) else [acc, gyro]:
+            assert queue.push(at_s, queue.sensor.header + counts)
             chunks += filter(None, [assembler.chunk(at_s)])
     whole = Chunk.join(chunks)
     return whole.acc_g[:, 0, 0] * 4096, whole.gyro_dps[:, 0, 0] * 32.8

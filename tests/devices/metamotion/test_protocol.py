@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fogwatch.devices.metamotion import protocol
-from fogwatch.devices.metamotion.protocol import Module, Sensor, Version
+from fogwatch.devices.metamotion.protocol import Module, SensorSetup, Version
 from support.metawear import EmulatedBoard
 
 ACC, GYRO = Module.ACCELEROMETER, Module.GYROSCOPE
@@ -36,7 +36,7 @@ def text(frames):
     ],
 )
 def test_configuration(modules, module, rate_hz, full_scale, expected):
-    assert Sensor.find(modules, module, rate_hz, full_scale).write_config.hex(" ") == expected
+    assert SensorSetup.find(modules, module, rate_hz, full_scale).write_config.hex(" ") == expected
 
 
 @pytest.mark.parametrize(
@@ -51,15 +51,15 @@ def test_configuration(modules, module, rate_hz, full_scale, expected):
     ],
 )
 def test_samples(modules, module, full_scale, frame, expected):
-    sensor, frame = Sensor.find(modules, module, 100, full_scale), bytes.fromhex(frame)
+    sensor, frame = SensorSetup.find(modules, module, 100, full_scale), bytes.fromhex(frame)
     np.testing.assert_allclose(sensor.decode(frame), expected, atol=1e-3)
     assert sensor.decode(frame[:-1]) is None
     assert sensor.decode(b"\x15" + frame[1:]) is None
 
 
 def test_start_and_stop_order():
-    assert text(Sensor.find(BMI160, ACC, 100, 8).start) == "03 1c 01, 03 02 01 00, 03 01 01"
-    assert text(Sensor.find(BMI270, GYRO, 100, 500).stop) == "13 01 00, 13 02 00 01, 13 05 00"
+    assert text(SensorSetup.find(BMI160, ACC, 100, 8).start) == "03 1c 01, 03 02 01 00, 03 01 01"
+    assert text(SensorSetup.find(BMI270, GYRO, 100, 500).stop) == "13 01 00, 13 02 00 01, 13 05 00"
 
 
 def test_other_frames():
@@ -75,7 +75,7 @@ def test_other_frames():
 @given(st.sampled_from([b"", b"\x03\x1c", b"\x11\x8c", b"\x03\x80"]), st.binary(max_size=20))
 def test_any_bytes_give_a_sound_value_or_none(header, payload):
     frame = header + payload
-    samples = Sensor.find(BMI160, ACC, 100, 8).decode(frame)
+    samples = SensorSetup.find(BMI160, ACC, 100, 8).decode(frame)
     assert samples is None or (samples.shape == (3, 3) and abs(samples).max() <= 8)
     assert 0 <= (protocol.battery_pct(frame) or 0) <= 100
     assert (protocol.version(frame) is None) == (len(frame) < 4)
@@ -89,7 +89,7 @@ def test_the_emulator_agrees_at_every_rate_and_range(profile, modules, rate_hz):
         board = EmulatedBoard(
             "C0:00:00:00:00:01", profile, acc=lambda t: (1.5, 0, -1), gyro=lambda t: (90, 0, -60)
         )
-        sensor = Sensor.find(modules, module, rate_hz, full_scale)
+        sensor = SensorSetup.find(modules, module, rate_hz, full_scale)
         for command in [sensor.write_config, *sensor.start]:
             board.command(command)
         samples = np.concatenate([sensor.decode(f) for f in board.transmit(0) + board.transmit(0.12 - 1e-6)])

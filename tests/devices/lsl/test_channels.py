@@ -59,7 +59,7 @@ def test_what_the_user_states_overrules_the_metadata():
 
 
 @pytest.mark.parametrize(
-    ("channels", "stated", "expected"),
+    ("channels", "overrides", "expected"),
     [
         ([Channel()] * 3, {}, "does not state its units.*--acc-unit"),
         (triple("acc{}", "counts"), {}, "'counts' is not a unit.*--acc-unit"),

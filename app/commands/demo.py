@@ -101,33 +101,35 @@ def command(
         if with_phone
         else "To join in with your own phone, run: fogwatch demo --phone"
     )
-    you = (
-        Patient(id="you", name="Your phone (not simulated)", sensors=[PhoneSource()]) if with_phone else None
+    guest = (
+        Patient(id="guest", name="Your phone (not simulated)", sensors=[PhoneSource()])
+        if with_phone
+        else None
     )
-    run_until_stopped(_demo(outputs, duration_s, speed, browser, you))
+    run_until_stopped(_demo(outputs, duration_s, speed, browser, guest))
     context.invoke(report.command, files=[str(recording)], output=page)
     if browser:
         webbrowser.open(page.as_uri())
 
 
 async def _demo(
-    outputs: Outputs, duration_s: float, speed: float, browser: bool, you: Patient | None
+    outputs: Outputs, duration_s: float, speed: float, browser: bool, guest: Patient | None
 ) -> None:
     beds = [Patient(id=f"bed-{n}", name=f"Simulated patient {n}") for n, _ in enumerate(_FIRST_STEPS, 1)]
     recordings = [simulate(_script(first, duration_s), seed=bed) for bed, first in enumerate(_FIRST_STEPS)]
     recordings[-1] = _with_dropouts(recordings[-1])
-    session = Session(patients=[*beds, you] if you else beds, live=False, simulated=True)
+    session = Session(patients=[*beds, guest] if guest else beds, live=False, simulated=True)
     async with outputs.serving(session):
         subscribed = asyncio.Event()
         # The beds' lines would push the phone's code off the screen.
-        tasks = [asyncio.create_task(_subscriber(session, you.id if you else None, subscribed))]
+        tasks = [asyncio.create_task(_subscriber(session, guest.id if guest else None, subscribed))]
         try:
             await asyncio.wait_for(subscribed.wait(), 30)
             if browser and session.dashboard_url:
                 asyncio.get_running_loop().run_in_executor(None, webbrowser.open, session.dashboard_url)
             stdout.write("\nWhat a subscriber hears from the broker:\n")
-            if you:
-                tasks.append(asyncio.create_task(session.watch(you, you.sensors[0])))
+            if guest:
+                tasks.append(asyncio.create_task(session.watch(guest, guest.sensors[0])))
             sensors = (_SimulatedSensor(recording, speed=speed) for recording in recordings)
             await asyncio.gather(*map(session.watch, beds, sensors))
             await asyncio.sleep(0.5)  # for the last messages to come back

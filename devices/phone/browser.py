@@ -9,14 +9,14 @@ from enum import StrEnum
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from ...rt.cueing.cues import Command, CueRule, seconds_left
 from ...rt.cueing.players import Player
 from ...rt.events import Event, EventType, State
 from ...rt.health import Alarm, AlarmSet
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Placement
-from .pushed import PushedSource
+from .pushed import Number, PushedSource
 
 PACE_S = 0.08
 """An answer waits this long for news. The page sends again as soon as it is answered."""
@@ -40,22 +40,18 @@ _PROBLEMS = {
 }
 
 
-class _Finite(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
+class Sample(BaseModel):
+    t_s: Number
+    acc_m_s2: tuple[Number, Number, Number]
+    gyro_dps: tuple[Number, Number, Number] | None = None
 
 
-class Sample(_Finite):
-    t_s: float
-    acc_m_s2: tuple[float, float, float]
-    gyro_dps: tuple[float, float, float] | None = None
-
-
-class Played(_Finite):
+class Played(BaseModel):
     cue_id: str = Field(max_length=64)
-    ago_s: float = Field(ge=0)
+    ago_s: float = Field(ge=0, allow_inf_nan=False)
 
 
-class Report(_Finite):
+class Report(BaseModel):
     """What the page sends."""
 
     phone: str = Field(min_length=1, max_length=64)

@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable
 from http import HTTPStatus
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from ...rt.protocols import SourceItem
 from ...rt.samples import Floats, Placement, StreamInfo
@@ -18,6 +18,8 @@ SILENT_S = 1.5
 """How long samples may stay away. With the time to say so, that is within 2 s."""
 
 Message = TypeVar("Message", bound=BaseModel)
+Number = Annotated[float, Field(gt=-1e20, lt=1e20)]
+"""Finite, and far from overflowing."""
 
 
 class PushedSource:

@@ -4,27 +4,27 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats, Placement
-from .pushed import PushedSource
+from .pushed import Number, PushedSource
 
 # Android gives the total. iOS gives it in two parts, with the sign reversed, which no detector minds.
 _TOTAL, _LINEAR, _GRAVITY, _GYRO = "totalacceleration", "accelerometer", "gravity", "gyroscope"
 _MOTION = (_TOTAL, _LINEAR, _GRAVITY, _GYRO)
-_REMEMBERED_S = 2.0
+_REMEMBERED_S, _REMEMBERED_ROWS = 2.0, 500
 _NO_GRAVITY = "sends no acceleration with gravity. Switch on Accelerometer and Gravity in it."
 
 
 class _Axes(BaseModel):
-    x: FiniteFloat
-    y: FiniteFloat
-    z: FiniteFloat
+    x: Number
+    y: Number
+    z: Number
 
 
 class Reading(BaseModel):
     name: str
-    time: FiniteFloat | None = None
+    time: Number | None = None
     """Nanoseconds since 1970."""
     values: Any = None
 
@@ -90,7 +90,7 @@ class SensorLoggerSource(PushedSource):
     def _remember(self, rows: dict[str, Floats]) -> None:
         now_s = max(new[-1, 0] for new in rows.values() if len(new))
         for name, new in rows.items():
-            old = self._recent[name]
+            old = self._recent[name][-_REMEMBERED_ROWS:]
             self._recent[name] = _in_order(np.concatenate([old[abs(old[:, 0] - now_s) < _REMEMBERED_S], new]))
 
     def _note_battery(self, readings: Sequence[Reading]) -> None:

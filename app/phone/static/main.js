@@ -11,16 +11,18 @@ const RETRY_MS = 300;
 const BOUNCE_MS = 700; // a trembling finger taps twice
 const RELOCK_MS = 10_000;
 const PAUSE_SHOWN_MS = 60_000;
+const WARM_UP_MS = 8000; // twice what it should take
 const WARN_EVERY_MS = 30_000;
 const TEST_BEATS = 4;
 
-const page = { wearer: null, running: false, locked: false, problem: null, answer: null, lastPause: null };
+const page = { wearer: null, running: false, locked: false, problem: null, answer: null, overdue: false, hiddenAt: null };
 const played = [];
 const timers = {};
 let looping = false;
 let tapped = false;
 let warnedMs = -Infinity;
 let stoppedMs = -Infinity;
+let warmingUpMs = 0;
 let battery = null;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -39,18 +41,14 @@ function update(changes = {}) {
   }
 }
 
-function updateLater(name, afterMs, changes) {
-  clearTimeout(timers[name]);
-  timers[name] = setTimeout(() => page.running && update(changes), afterMs);
+function updateLater(key, afterMs, value) {
+  clearTimeout(timers[key]);
+  timers[key] = setTimeout(() => page.running && update({ [key]: value }), afterMs);
 }
 
 function fail(problem) {
   stopPlaying();
   update({ problem, answer: null });
-  if (problem === "hidden") {
-    // Nobody can read the cause while the page is hidden, so it stays for a while afterwards.
-    page.lastPause = { why: problem, at: new Date().toLocaleTimeString([], { timeStyle: "short" }) };
-  }
 }
 
 async function exchange() {
@@ -74,8 +72,9 @@ async function exchange() {
   const onPlayed = (agoS) => played.push({ cue_id: cue.id, atMs: performance.now() - 1000 * agoS });
   if (cue) keepPlaying(cue, Math.min(cue.left_s, LINK_S), onPlayed);
   else stopPlaying("test");
-  if (page.problem === "hidden") updateLater("pause", PAUSE_SHOWN_MS, { lastPause: null });
-  update({ answer, problem: status === "sensing" ? null : status });
+  if (answer.state !== "unknown" || page.problem) warmingUpMs = performance.now();
+  const overdue = performance.now() - warmingUpMs > WARM_UP_MS;
+  update({ answer, overdue, problem: status === "sensing" ? null : status });
 }
 
 /** The gateway holds each answer for a moment, unless it has news. That sets the pace. */
@@ -102,11 +101,12 @@ async function start() {
   keepAwake();
   stopPlaying();
   tapped = true;
-  update({ running: true, locked: true, problem: null, answer: null, lastPause: null });
+  update({ running: true, locked: true, problem: null, answer: null, overdue: false, hiddenAt: null });
   await asked;
   await Promise.race([fillScreen(true), sleep(1000)]); // its animation would disturb the first samples
   if (!page.running) return;
   startMotion();
+  warmingUpMs = performance.now();
   if (!looping) loop();
 }
 
@@ -115,7 +115,7 @@ function stop() {
   stopPlaying();
   allowSleep();
   fillScreen(false);
-  update({ running: false, locked: false, problem: null, answer: null, lastPause: null });
+  update({ running: false, locked: false, problem: null, answer: null, hiddenAt: null });
 }
 
 function onToggle() {
@@ -140,7 +140,10 @@ function onVisibility() {
   if (document.hidden) {
     sendReport({ status: "hidden" }, true).catch(() => {});
     fail("hidden");
+    clearTimeout(timers.hiddenAt);
+    page.hiddenAt = new Date().toLocaleTimeString([], { timeStyle: "short" });
   } else {
+    updateLater("hiddenAt", PAUSE_SHOWN_MS, null); // nobody could read the cause while it lasted
     keepAwake();
     resumeSound();
     startMotion();
@@ -165,7 +168,7 @@ $("toggle").addEventListener("click", onToggle);
 $("test").addEventListener("click", testBeat);
 onSlide($("lock"), $("handle"), () => {
   update({ locked: false });
-  updateLater("lock", RELOCK_MS, { locked: true });
+  updateLater("locked", RELOCK_MS, true);
 });
 addEventListener("click", () => page.running && (enableSound(), keepAwake()));
 addEventListener("contextmenu", (event) => page.locked && event.preventDefault());

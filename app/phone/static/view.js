@@ -6,11 +6,12 @@ const PROBLEMS = {
   offline: "There is no connection to the computer. Check the Wi-Fi, and that fogwatch is running.",
   hidden: "The screen was locked, or this page was not in front.",
   denied: "Motion access was refused. Allow it in the browser's settings. On an iPhone, close Safari and open the link again.",
+  gaps: "The motion readings keep breaking off. Close other apps, and move closer to the Wi-Fi.",
   no_motion: "This browser gives no motion readings. Use a phone, and allow motion sensors for this site.",
 };
 
 /** [tone, heading, sentence] */
-function words({ wearer, running, problem, answer }) {
+function words({ wearer, running, problem, answer, overdue }) {
   if (problem) return ["problem", "Not watching", PROBLEMS[problem] ?? problem];
   if (!wearer) return ["plain", "Connecting", ""];
   if (!running) return ["plain", "Ready", "Tap Start, then wear the phone with its screen on."];
@@ -19,6 +20,7 @@ function words({ wearer, running, problem, answer }) {
   if (answer?.state === "moving") return ["calm", "Watching", "You are moving."];
   if (answer?.state === "still") return ["calm", "Watching", "You are still."];
   if (answer?.alarms.length) return ["problem", "Not watching", answer.alarms[0]];
+  if (overdue) return ["problem", "Not watching", PROBLEMS.gaps];
   return ["plain", "Getting ready", "Watching begins in a few seconds."];
 }
 
@@ -40,7 +42,7 @@ export function show(page, notes) {
   $("lock").hidden = !page.locked;
   $("placements").disabled = page.running || Boolean(page.wearer?.placement);
 
-  if (page.lastPause && !page.problem) notes = [...notes, `Paused at ${page.lastPause.at}. ${PROBLEMS[page.lastPause.why]}`];
+  if (page.hiddenAt && !page.problem) notes = [...notes, `Paused at ${page.hiddenAt}. ${PROBLEMS.hidden}`];
   notes = [...(page.answer?.alarms ?? []).filter((alarm) => alarm !== sentence), ...notes];
   if ($("notes").textContent !== notes.join("")) {
     $("notes").replaceChildren(...notes.map((note) => Object.assign(document.createElement("li"), { textContent: note })));

@@ -100,6 +100,7 @@ async def test_silence_is_due_to_be_told_within_two_seconds():
         b"\xff[",
         b'{"phone": "one", "status": "asleep"}',
         b'{"phone": "one", "status": "sensing", "samples": [{"t_s": NaN, "acc_m_s2": [0, 0, 9]}]}',
+        b'{"phone": "one", "status": "sensing", "samples": [{"t_s": 1e308, "acc_m_s2": [0, 0, 9]}]}',
         b'{"phone": "one", "status": "sensing", "samples": [{"t_s": 1, "acc_m_s2": [0, 9]}]}',
     ],
 )

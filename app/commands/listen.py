@@ -15,7 +15,9 @@ from ...rt.mqtt.subscriber import Connection, Message, event_from, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
 from ..config.settings import nested, validated, with_flags
 from ..gateway.outputs.mqtt import CLIENT_FLAGS, Mqtt
-from ..gateway.serving import JSON, run_until_stopped
+from ..gateway.serving import JSON
+from ..printing import stdout
+from ..running import run_until_stopped
 from ..terminal import describe
 
 log = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ async def listen(
     """Unless told to `wait`, raises `InputError` if the first attempt to connect fails."""
     leaves = [*topics.EVENT_LEAVES, Leaf.HEALTH]
     filters = [topics.patient(each, leaf) for each in dict.fromkeys(patients) or [None] for leaf in leaves]
-    printer = Printer(patients, as_json)
+    printer = MessagePrinter(patients, as_json)
     items = subscribe(broker.client, [*filters, topics.gateway(None, GatewayLeaf.EVENT)], broker.url)
     async with aclosing(items):
         async for item in items:
@@ -58,7 +60,7 @@ async def listen(
                     printer.take(item)
 
 
-class Printer:
+class MessagePrinter:
     def __init__(self, patients: Sequence[str], as_json: bool) -> None:
         self._patients = patients
         self._as_json = as_json
@@ -76,9 +78,8 @@ class Printer:
         elif event := message.event():
             self._print(event)
         else:
-            log.warning(
-                "Ignored a message on the %s topic of %s: it is no event.", message.leaf, message.owner
-            )
+            what = message.text if message.too_large else "a message that is no event"
+            log.warning("Ignored %s, on the %s topic of %s.", what, message.leaf, message.owner)
 
     def _state(self, patient: str, state: str) -> None:
         """Silence must not pass for calm: say who is being watched and who is not."""
@@ -101,4 +102,4 @@ class Printer:
             log.warning("Ignored an event with a field of the wrong type.")
             return
         if line:
-            click.echo(line)
+            stdout.write(f"{line}\n")

@@ -124,7 +124,7 @@ def explain(error: Exception, url: str | None = None) -> InputError:
     broker = f"the broker at {url}" if url else "the broker"
     if isinstance(error, MqttConnectError):
         if str(error.rc) in ("Not authorized", "Bad user name or password"):
-            remedy = f"Check --mqtt-username, and the password in {PASSWORD_VARIABLE}."
+            remedy = f"Check --mqtt-username, and the password in {PASSWORD_VARIABLE} or its file."
             return RefusedError(f"{broker} refused the user name or the password", remedy)
         return InputError(f"{broker} refused the connection ({error.rc})", "See the broker's log.")
     match error.__context__:

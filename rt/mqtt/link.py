@@ -117,6 +117,10 @@ class BrokerLink(ABC):
             self._publish_record()
         self._wake.set()
 
+    def forget(self) -> None:
+        """Events have been missed, so the next connection must not repeat what was known."""
+        self._alarms.forget(lambda _: True)
+
     def close(self) -> None:
         """Make `run` return once everything has been delivered."""
         self._closing = True
@@ -161,7 +165,8 @@ class BrokerLink(ABC):
 
     def _record_json(self, **changes: Any) -> str:
         identity = {"schema": SCHEMA, "gateway": self._sender.gateway, "instance": self._sender.instance}
-        record = identity | {"alarms": [alarm.to_dict() for alarm in self._alarms]} | self._record() | changes
+        alarms = [alarm.to_dict() for alarm in self._alarms]
+        record: dict[str, Any] = {**identity, "alarms": alarms, **self._record(), **changes}
         # A broker disconnects whoever sends too much. The newest alarms were published as events too.
         while len(text := json.dumps(record)) > topics.MAX_PAYLOAD_BYTES and record["alarms"]:
             record["alarms"] = record["alarms"][: len(record["alarms"]) * 3 // 4]

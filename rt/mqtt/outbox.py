@@ -5,8 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from ..cueing.cues import Command, seconds_left
-from ..events import Event, EventType
-from .topics import Leaf, leaf_of
+from ..events import ALERTS, Event, EventType
 
 CAPACITY = 2_000
 LATE_AFTER_S = 2.0
@@ -56,7 +55,7 @@ class Outbox:
     def put(self, outgoing: OutgoingEvent) -> None:
         self.waiting.append(outgoing)
         if len(self) > self.capacity:
-            routine = (i for i, old in enumerate(self.waiting) if leaf_of(old.event) is not Leaf.ALERT)
+            routine = (i for i, old in enumerate(self.waiting) if old.event.type not in ALERTS)
             del self.waiting[next(routine, 0)]
             self.dropped += 1
 

@@ -45,6 +45,7 @@ class PlayerMessage(BaseModel):
     ms: int | None = Field(default=None, ge=0, lt=COUNTER_WRAP_MS)
     """The device's own millisecond counter, which wraps at 2**32."""
     kind: Literal["device", "dashboard"] = "device"
+    """A ward's dashboard plays cues too."""
 
     @classmethod
     def read(cls, message: Message) -> "PlayerMessage":

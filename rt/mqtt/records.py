@@ -3,17 +3,17 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from ..cueing.cues import seconds_left
-from ..events import Event, EventType, Finding, Mark, State
+from ..cueing.cues import VALID_S, seconds_left
+from ..cueing.players import Player
+from ..events import Event, EventType, Mark, State
 from ..health import Readings
 from ..live.runtime import Runtime
 from . import topics
 from .link import TICK_S, BrokerLink, Sender
 from .outbox import OutgoingEvent
-from .players import CompactCues, PlayerMessage
+from .players import PRESENT_FOR_S, CompactCues, PlayerMessage, PlayerStatus
 from .subscriber import Message
 from .topics import Leaf
 
@@ -27,18 +27,15 @@ _MAX_WILL_BYTES = 65_535  # set by MQTT
 class PatientLink(BrokerLink):
     """Retains the state, whose will is `unknown`, and the sensors' health. Takes in marks and players."""
 
-    def __init__(
-        self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime, *, cued: bool
-    ) -> None:
+    def __init__(self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime) -> None:
         leaves = (Leaf.HEALTH, Leaf.STATE, Leaf.MARK, Leaf.PLAYER)
         super().__init__(sender, number, *(topics.patient(patient, leaf) for leaf in leaves))
         self.patient = patient
-        self.about = {"id": patient, "name": name, "cued": cued}
+        self.about = {"id": patient, "name": name, "cued": patient in runtime.cue_rules}
         self._runtime = runtime
         self._state_topic = topics.patient(patient, Leaf.STATE)
         self._state = State.UNKNOWN
         self._episode: str | None = None
-        self._source: str | None = None
         self._readings = Readings()
         self._own_unknowns = 0
         """How many `unknown` states of ours have yet to come back. Any other is someone's will."""
@@ -67,26 +64,25 @@ class PatientLink(BrokerLink):
 
     def status(self) -> dict[str, Any]:
         """This patient's entry in the gateway's status."""
-        watch, age_s = self._runtime.watches.get(self.patient), None
-        if watch and watch.heard_at_s is not None:
-            age_s = round(time.monotonic() - watch.heard_at_s, 2)
+        age_s = self._runtime.sample_age_s(self.patient)
+        age_s = age_s and round(age_s, 2)
         return self.about | {"state": self._state, "episode": self._episode, "sample_age_s": age_s}
 
-    def start_afresh(self) -> None:
-        """Forget the sensors of the last file of a replay."""
-        self._alarms.forget(lambda _: True)
-        self._readings.clear()
-        self._publish_record()
+    def begin_stream(self) -> None:
+        """A live source or a replay's next file begins, so what is known of the sensors is void."""
+        if self._alarms or self._readings:
+            self._alarms.forget(lambda _: True)
+            self._readings.clear()
+            self._publish_record()
 
-    def forget_state(self) -> None:
-        """Events have been missed, so the next connection must not repeat the last state."""
+    def forget(self) -> None:
+        super().forget()
         self._state = State.UNKNOWN
 
     def _put_state(self, event: Event, queued_at_s: float) -> None:
-        if not self._sender.live and self._source != event.source:
-            self._source = event.source
-            self.start_afresh()
         before, self._state = self._state, State(event.details["state"])
+        if self._state in (State.STILL, State.MOVING):
+            self._episode = None  # in case its end was missed
         if self._state is before or not self.up.is_set():  # the next connection begins with it
             return
         if self._backed_up:
@@ -106,8 +102,8 @@ class PatientLink(BrokerLink):
     def _copies(self, outgoing: OutgoingEvent) -> Sequence[tuple[str, str]]:
         if (cue := outgoing.event).type is not EventType.CUE:
             return ()
-        topic = topics.patient(self.patient, Leaf.BEAT)
-        return [(topic, payload) for payload in self._compact.payloads(cue.details, seconds_left(cue))]
+        topic, valid_s = topics.patient(self.patient, Leaf.BEAT), min(seconds_left(cue), VALID_S)
+        return [(topic, payload) for payload in self._compact.payloads(cue.details, valid_s)]
 
     def _will(self) -> tuple[str, str]:
         return self._state_topic, State.UNKNOWN
@@ -137,19 +133,21 @@ class PatientLink(BrokerLink):
 
     def _take_mark(self, mark: Event) -> None:
         """Pass a mark from a ward's dashboard to this gateway's outputs, on this signal's time."""
+        if self.patient not in self._runtime.states:  # not yet watched; the dashboard will repeat it
+            return
         if mark.id in self._marks:
             if receipt := self._marks[mark.id]:  # the dashboard repeats a mark until it hears the receipt
                 super().put(receipt, time.monotonic())
             return
-        watch = self._runtime.watches.get(self.patient)
-        details = {"episode": mark.details.get("episode"), "mark": mark.details.get("mark")}
-        details["note"] = mark.details.get("note", "")
+        details = {"mark": mark.details.get("mark"), "note": mark.details.get("note", "")}
+        if details["mark"] != Mark.DOSE:  # the only mark that is not about an episode
+            details = {"episode": mark.details.get("episode"), **details}
         texts = all(
             isinstance(text, str) and len(text) <= _MAX_MARK_TEXT for text in [mark.id, *details.values()]
         )
-        if watch and texts and details["mark"] in list(Mark):
+        if texts and details["mark"] in list(Mark):
             self._remember_mark(mark.id, None)
-            self._runtime.emit(replace(watch.event(Finding(EventType.MARK, watch.t, details)), id=mark.id))
+            self._runtime.report(self.patient, EventType.MARK, details, id=mark.id)
 
     def _remember_mark(self, mark_id: str, receipt: Event | None) -> None:
         self._marks[mark_id] = receipt
@@ -166,6 +164,12 @@ class PatientLink(BrokerLink):
                 log.warning("Ignoring what a cueing device of %s says (%s). %s", self.patient, error, remedy)
             return
         self._compact.hear(said)
+        players, kind = self._runtime.players, Player(said.kind)
+        players.present(
+            self.patient, kind, said.player, PRESENT_FOR_S * (said.status is not PlayerStatus.OFFLINE)
+        )
+        if said.status is PlayerStatus.PLAYING and said.id:
+            players.played(self.patient, self._compact.full_id(said.id), kind, said.player)
 
 
 class GatewayLink(BrokerLink):

@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, nullcontext
 from typing import Any
 
-from ..decide.alarms import Announcer, GatewayAlarm
 from ..errors import InputError
 from ..events import Event, EventType
-from ..live.inbox import Feed, Inbox
+from ..health import GatewayAlarm
+from ..live.inbox import Feed, Inbox, NewStream
 from ..live.runtime import Runtime
 from .broker import RefusedError
 from .link import BrokerLink, Sender
@@ -25,8 +25,8 @@ _REPLAY_BACKLOG = 200
 class MqttSink:
     """Publishes every event. Run it inside `async with sink.connected()`.
 
-    `names` holds each patient's name by ID, and `cued` the IDs of those who get cues. `about` goes into the
-    gateway's status. `retained` holds further payloads to retain, by topic.
+    `names` holds each patient's name by ID. `about` goes into the gateway's status. `retained` holds
+    further payloads to retain, by topic.
     """
 
     def __init__(
@@ -35,20 +35,19 @@ class MqttSink:
         names: Mapping[str, str],
         runtime: Runtime,
         *,
-        cued: Collection[str],
         about: Mapping[str, Any],
         retained: Mapping[str, str],
     ) -> None:
-        self.feed = Feed(name="the broker", lossless=True)
+        self.feed = Feed(name="the broker", streams=True, lossless=True)
         self.sender = sender
         self._patients = {
-            patient: PatientLink(sender, number, patient, name, runtime, cued=patient in cued)
+            patient: PatientLink(sender, number, patient, name, runtime)
             for number, (patient, name) in enumerate(names.items(), 1)
         }
         self._gateway = GatewayLink(sender, list(self._patients.values()), about, retained)
         self.links: list[BrokerLink] = [self._gateway, *self._patients.values()]
         self._tasks: dict[BrokerLink, asyncio.Task[None]] = {}
-        self._announcer = Announcer(runtime.emit)
+        self._runtime = runtime
         self._connecting = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
 
     @property
@@ -92,6 +91,8 @@ class MqttSink:
 
     async def _take(self, inbox: Inbox) -> None:
         async for event in inbox:
+            if isinstance(event, NewStream) and event.patient in self._patients:
+                self._patients[event.patient].begin_stream()
             if not isinstance(event, Event):
                 continue
             link = self._patients.get(event.patient, self._gateway)
@@ -111,8 +112,8 @@ class MqttSink:
         tasks, self._tasks = self._tasks.values(), {}
         for task in tasks:
             task.cancel()
-        for link in self._patients.values():
-            link.forget_state()
+        for link in self.links:
+            link.forget()
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def _outruns(self, link: BrokerLink) -> bool:
@@ -127,16 +128,16 @@ class MqttSink:
             yield
 
     async def _raise_alarms(self) -> None:
-        say, url = self._announcer.set, self.sender.broker.url
+        say, url = self._runtime.alarm, self.sender.broker.url
         dropped, refused = 0, False
         while True:
             await asyncio.sleep(_CHECK_S)
             if problem := self.problem:
-                if isinstance(problem, RefusedError) and not refused:  # waiting will no longer cure it
-                    refused = True
-                    self._announcer.forget(GatewayAlarm.BROKER)
+                # A refusal is said even during an outage, because waiting will no longer cure it.
+                newly_refused = isinstance(problem, RefusedError) and not refused
+                refused |= newly_refused
                 text = f"{_sentence(problem)} Detection goes on, and alerts wait while fogwatch retries."
-                say(GatewayAlarm.BROKER, text, "")
+                say(GatewayAlarm.BROKER, text, "", reworded=newly_refused)
             elif all(link.up.is_set() for link in self.links):
                 refused = False
                 say(GatewayAlarm.BROKER, None, f"Connected to the broker at {url}.")

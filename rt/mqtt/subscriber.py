@@ -53,7 +53,7 @@ class Message:
         if (event := event_from(self.fields())) is None:
             return None
         ours = event.patient == self.owner or self.leaf is topics.GatewayLeaf.EVENT
-        return event if ours and topics.leaf_of(event) is self.leaf else None
+        return event if ours and topics.leaf_for(event.type) is self.leaf else None
 
 
 def event_from(fields: Any) -> Event | None:

@@ -82,14 +82,14 @@ def gateway(gateway_id: str | None, leaf: GatewayLeaf) -> str:
     return f"{ROOT}/{_GATEWAYS}/{level}/{leaf}"
 
 
-def leaf_of(event: Event) -> Leaf | GatewayLeaf:
-    """The last level of the topic that carries this event."""
-    return _LEAVES.get(event.type, GatewayLeaf.EVENT)
+def leaf_for(kind: EventType) -> Leaf | GatewayLeaf:
+    """The last level of the topic that carries this type of event."""
+    return _LEAVES.get(kind, GatewayLeaf.EVENT)
 
 
 def of(event: Event, gateway_id: str) -> str:
     """The topic that carries this event."""
-    leaf = leaf_of(event)
+    leaf = leaf_for(event.type)
     return patient(event.patient, leaf) if isinstance(leaf, Leaf) else gateway(gateway_id, leaf)
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import socket
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -15,8 +15,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ....rt.errors import InputError
 from ....rt.events import checked_id
+from ....rt.live.inbox import Sink
 from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
-from ....rt.protocols import Sink
 from ...config.settings import Flag, Section, flag
 from ...loopback import is_loopback
 from ..session import Session
@@ -27,6 +27,7 @@ NO_BROKER = "none"
 
 LOGIN_FLAGS: list[Flag] = [
     flag("--mqtt-username", "mqtt.username", metavar="NAME", help=f"The password is in {PASSWORD_VARIABLE}."),
+    flag("--mqtt-password-file", "mqtt.password_file", metavar="FILE", help="Or else it is in this file."),
     flag("--mqtt-ca", "mqtt.ca_file", metavar="FILE", help="The authority behind the broker's certificate."),
 ]
 CLIENT_FLAGS: list[Flag] = [
@@ -34,6 +35,9 @@ CLIENT_FLAGS: list[Flag] = [
     *LOGIN_FLAGS,
 ]
 """For commands that only listen to a broker."""
+EMBEDDED_PORT = flag(
+    "--embedded-port", "mqtt.embedded_port", type=int, metavar="PORT", help=f"Default: {PORT}."
+)
 FLAGS: list[Flag] = [
     flag(
         "--broker",
@@ -42,7 +46,7 @@ FLAGS: list[Flag] = [
         help="mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker on loopback.",
     ),
     *LOGIN_FLAGS,
-    flag("--embedded-port", "mqtt.embedded_port", type=int, metavar="PORT", help=f"Default: {PORT}."),
+    EMBEDDED_PORT,
     flag("--gateway", "mqtt.gateway", metavar="ID", help="This gateway's name on the broker."),
     flag(
         "--home-assistant", "mqtt.home_assistant", is_flag=True, help="Announce patients to Home Assistant."
@@ -56,6 +60,8 @@ class Mqtt(Section):
     username: str | None = None
     password_env: str = Field(default=PASSWORD_VARIABLE, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
     """The environment variable that holds the password."""
+    password_file: Path | None = None
+    """A file that holds the password, in place of the variable."""
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
@@ -95,14 +101,38 @@ class Mqtt(Section):
             return None
         broker = Broker.at(self.broker)
         username = self.username or broker.username
-        password = os.environ.get(self.password_env) if username else None
-        if password is None and self.password_env != PASSWORD_VARIABLE:
-            remedy = "Set it to the broker's password, and give a user name."
-            raise InputError(f"no password was read from the variable {self.password_env}", remedy)
+        password = self._password(username)
         if password and not broker.secure and not is_loopback(broker.host):
             log.warning("The password for %s crosses the network unencrypted. Use mqtts://.", broker.url)
         tls = tls_context(self.ca_file, self.cert_file, self.key_file) if broker.secure else None
         return replace(broker, username=username, password=password, tls=tls)
+
+    def _password(self, username: str | None) -> str | None:
+        if self.password_file:
+            if not username:
+                raise InputError("a password file is given, but no user name", "Add --mqtt-username.")
+            try:
+                return self.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+            except (OSError, UnicodeError) as error:
+                cause = f"the password cannot be read ({getattr(error, 'strerror', 'it is not UTF-8')})"
+                remedy = "Correct the path. `fogwatch broker` makes such files as it starts."
+                raise InputError(cause, remedy, self.password_file) from None
+        password = os.environ.get(self.password_env) if username else None
+        if password is None and self.password_env != PASSWORD_VARIABLE:
+            remedy = "Set it to the broker's password, and give a user name."
+            raise InputError(f"no password was read from the variable {self.password_env}", remedy)
+        return password
+
+    @asynccontextmanager
+    async def running_broker(self) -> AsyncIterator[Broker]:
+        """Yield the broker that was named, or else run an embedded one."""
+        if broker := self.remote():
+            yield broker
+        else:
+            from ....rt.mqtt.embedded import embedded_broker
+
+            async with embedded_broker(self.embedded_port) as broker:
+                yield broker
 
     def to_listen_to(self) -> Broker:
         """The broker that was named, or else the place of a gateway's embedded one."""
@@ -126,22 +156,18 @@ class Mqtt(Section):
 
         names = {patient.id: patient.name for patient in session.patients}
         gateway, release = self.gateway or default_gateway_id(list(names)), version("fogwatch")
-        about = {"version": release, "simulated": session.simulated}
+        about = {"version": release, "simulated": session.simulated, "recording": session.recording}
         retained: dict[str, str] = {}
         for patient, name in names.items() if self.home_assistant else ():
             retained |= discovery(self.home_assistant_prefix, gateway, patient, name, release)
-        async with AsyncExitStack() as stack:
-            if (broker := self.remote()) is None:
-                from ....rt.mqtt.embedded import embedded_broker
-
-                broker = await stack.enter_async_context(embedded_broker(self.embedded_port))
+        async with self.running_broker() as broker:
             for source in sources:
                 source.use_broker(broker)
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
-            sink = MqttSink(sender, names, session.runtime, cued=names, about=about, retained=retained)
-            await stack.enter_async_context(sink.connected())
-            session.broker, session.mqtt = broker.client, sink
-            yield [sink]
+            sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
+            async with sink.connected():
+                session.broker, session.mqtt = broker.client, sink
+                yield [sink]
 
 
 def default_gateway_id(patients: Sequence[str]) -> str:

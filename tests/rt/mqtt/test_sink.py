@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import jinja2
 import paho.mqtt.publish
@@ -9,8 +10,13 @@ import pytest
 
 from fogwatch.app.bench.wearer import Wearer
 from fogwatch.app.gateway.session import Patient
-from fogwatch.rt.events import new_id
+from fogwatch.rt.events import Event, EventType, new_id
+from fogwatch.rt.live.runtime import Runtime
 from fogwatch.rt.mqtt import link
+from fogwatch.rt.mqtt.broker import Broker
+from fogwatch.rt.mqtt.records import PatientLink
+from fogwatch.rt.mqtt.sink import MqttSink
+from fogwatch.rt.mqtt.topics import MAX_PAYLOAD_BYTES
 from support.gateway import gateway, signal, until
 
 CUE = {"cue_id": "c1", "tempo_bpm": 100, "max_duration_s": 60}
@@ -160,3 +166,72 @@ async def test_home_assistant_is_only_an_option(mosquitto):
             await running.connected()
         await until(lambda: heard.events("status") and not heard.events("status")[-1]["online"])
         assert {message.topic.split("/")[0] for message in heard} == {"fogwatch"}
+
+
+async def test_a_repeated_mark_gets_its_receipt_again_and_a_dose_needs_no_episode(mosquitto):
+    with mosquitto.subscriber() as heard:
+        async with gateway(mosquitto.url) as running:
+            running.watch("bed-3", Wearer(signal(("standing", 5))))
+            await running.connected()
+            (state, *_) = await until(lambda: running.of("state", "bed-3"))
+            dose = replace(state, type=EventType.MARK, id=new_id(), details={"mark": "dose", "note": ""})
+            for count in (1, 2):
+                publish(mosquitto, "fogwatch/bed-3/mark", dose.to_json())
+                await until(lambda count=count: len(heard.events("receipt")) == count)
+    first, second = heard.events("receipt")
+    assert (first["mark_id"], first["stored"], second["id"]) == (dose.id, False, first["id"])
+    assert [mark.details for mark in running.of("mark", "bed-3")] == [dose.details]
+
+
+async def test_a_payload_over_the_limit_is_neither_parsed_nor_sent(mosquitto):
+    with mosquitto.subscriber() as heard:
+        async with gateway(mosquitto.url) as running:
+            running.watch("bed-3", Wearer(signal(("standing", 5))))
+            await running.connected()
+            running.emit("onset", padding="x" * MAX_PAYLOAD_BYTES)
+            own = running.emit("mark", episode="e1", mark="true", note="")
+            over, at_limit = replace(own, id=new_id()), replace(own, id=new_id())
+            publish(mosquitto, "fogwatch/bed-3/mark", over.to_json().ljust(MAX_PAYLOAD_BYTES + 1))
+            publish(mosquitto, "fogwatch/bed-3/mark", at_limit.to_json().ljust(MAX_PAYLOAD_BYTES))
+            await until(lambda: len(running.of("mark", "bed-3")) > 1 and running.alarms("dropped"))
+    assert [mark.id for mark in running.of("mark", "bed-3")] == [own.id, at_limit.id]
+    assert not heard.events()
+
+
+async def test_a_dead_sink_leaves_no_calm_state_and_comes_back_with_the_present_one(mosquitto, monkeypatch):
+    def broken(*_):
+        raise RuntimeError("broken")
+
+    def shown():
+        return heard.payloads("state")[-1:], [
+            (s["online"], s.get("ended")) for s in heard.events("status")[-1:]
+        ]
+
+    with mosquitto.subscriber() as heard:
+        async with gateway(mosquitto.url) as running:
+            running.emit("state", state="moving")
+            await until(lambda: shown() == (["moving"], [(True, None)]))
+            with monkeypatch.context() as patch:
+                patch.setattr(PatientLink, "put", broken)
+                running.emit("state", state="freezing")
+                await until(lambda: shown() == (["unknown"], [(False, "lost")]) and running.alarms("output"))
+            await until(lambda: shown() == (["freezing"], [(True, None)]))
+            await until(
+                lambda: "output" in [alarm["alarm"] for alarm in heard.events("status")[-1]["alarms"]]
+            )
+        await until(lambda: shown() == (["unknown"], [(False, "finished")]))
+    assert heard.payloads("state").count("moving") == 1
+
+
+async def test_the_status_of_a_huge_ward_still_fits_a_will_and_a_payload():
+    runtime, sender = Runtime(), link.Sender(broker=Broker(host="127.0.0.1"), gateway="east", live=True)
+    sink = MqttSink(sender, {f"bed-{n}": "a name" for n in range(1000)}, runtime, about={}, retained={})
+    status, now = sink.links[0], datetime.now(UTC)
+    for n in range(1000):
+        details = {"alarm": "no_player", "active": True, "message": "x" * 200}
+        status.put(
+            Event(type=EventType.GATEWAY, patient=f"bed-{n}", source="", t=0, time=now, details=details), 0
+        )
+    assert len(status._will()[1]) <= 65_535
+    assert len(record := status._record_json()) <= MAX_PAYLOAD_BYTES
+    assert len(json.loads(record)["patients"]) == 1000

@@ -109,7 +109,7 @@ def cued_trials(
             leg.move(go_s[-1] + latency_s, pace, shape)
         next_s += max(3.5, (latency_s or 0) + MOVEMENT_S) + 1.5
     t_s = np.arange(round((next_s - 1.5) * rate_hz)) / rate_hz
-    info = StreamInfo(name="simulated", rate_hz=rate_hz, placements=(Placement.ANKLE,))
+    info = StreamInfo(name="simulated", rate_hz=rate_hz, placements=(Placement.ANKLE,), simulated=True)
     return Recording.of(
         info, Block(Chunk(t_s, leg.acc_g(t_s)[:, None], go_s=tuple(go_s))), format="simulated"
     )

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 
@@ -35,6 +36,24 @@ def random_script(seed: int) -> Iterator[tuple[Activity, float]]:
         yield Activity.WALKING, rng.uniform(8, 14)
 
 
+def script_with_freezes(freezes_s: Iterable[tuple[float, float]], duration_s: float) -> Script:
+    """Walk for `duration_s`, and freeze at each (start, length) in seconds.
+
+    Raises `InputError` if freezes overlap, or one does not fit.
+    """
+    script, now_s = [], 0.0
+    for start_s, length_s in sorted(freezes_s):
+        name = f"the freeze of {length_s:g} s at {start_s:g} s"
+        if not (start_s >= 0 and length_s > 0 and start_s + length_s <= duration_s):
+            remedy = "Give it a length above 0 and a start from 0, or a longer --duration."
+            raise InputError(f"{name} does not fit into {duration_s:g} s", remedy)
+        if start_s < now_s:
+            raise InputError(f"{name} begins before the one before it has ended", "Move one of them.")
+        script += [(Activity.WALKING, start_s - now_s), (Activity.FREEZING, length_s)]
+        now_s = start_s + length_s
+    return [step for step in [*script, (Activity.WALKING, duration_s - now_s)] if step[1] > 0]
+
+
 def simulate(
     script: Script | None = None, *, seed: int = 0, duration_s: float = 120.0, rate_hz: float = 100.0
 ) -> Recording:
@@ -42,7 +61,7 @@ def simulate(
     steps = None if script is None else list(script)
     total_s = duration_s if steps is None else sum(seconds for _, seconds in steps)
     return Recording(
-        info=StreamInfo(name="simulated", rate_hz=rate_hz, placements=(Placement.ANKLE,)),
+        info=StreamInfo(name="simulated", rate_hz=rate_hz, placements=(Placement.ANKLE,), simulated=True),
         blocks=lambda: _blocks(steps or random_script(seed), total_s, rate_hz, seed),
         format="simulated",
         labelled=True,

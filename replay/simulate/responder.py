@@ -35,7 +35,7 @@ class SimulatedResponder:
         return latency_s
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
-        yield StreamInfo(name=self.name, rate_hz=self._rate_hz, placements=(Placement.ANKLE,))
+        yield StreamInfo(name=self.name, rate_hz=self._rate_hz, placements=(Placement.ANKLE,), simulated=True)
         began_s, sent = time.monotonic(), 0
         while True:
             await asyncio.sleep(_TICK_S)

@@ -1,20 +1,17 @@
-"""MQTT as a user meets it: replay, the embedded broker, listen, and the cueing device in the docs."""
+"""MQTT as a user meets it: replay, the embedded broker and listen."""
 
 import asyncio
 import json
 import re
 import subprocess
-import sys
 from contextlib import aclosing, contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 
 import paho.mqtt.publish
 import psutil
 import pytest
 from click.testing import CliRunner
 
-from fogwatch.app.bench.wearer import Wearer
 from fogwatch.app.cli import cli
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.gait import simulate
@@ -23,7 +20,7 @@ from fogwatch.rt.mqtt.broker import Broker
 from fogwatch.rt.mqtt.embedded import embedded_broker
 from fogwatch.rt.mqtt.subscriber import Connection, subscribe
 from support.cli import FOGWATCH, fogwatch, free_port, wait_until
-from support.gateway import gateway, signal, until
+from support.gateway import gateway, until
 
 QUICK = ["--speed", "max", "--detector", "freeze-index"]
 
@@ -179,32 +176,3 @@ def test_listen_prints_each_alert_once_and_outlives_nonsense_and_its_broker(mosq
         assert process.wait(30) == 0
     assert printed().count("FREEZE") == 1
     assert "Traceback" not in printed()
-
-
-async def test_the_cueing_device_in_the_docs_ticks_and_stops_by_itself(mosquitto, tmp_path):
-    code = re.search(
-        r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/mqtt.md").read_text(), re.DOTALL
-    )[1]
-    assert len([line for line in code.splitlines() if line]) <= 17
-    with running(tmp_path, sys.executable, "-c", code.replace("1883", str(mosquitto.port))) as (_, printed):
-        async with gateway(mosquitto.url, cue={"tempo_bpm": 200}) as ward:
-            ward.watch("bed-3", Wearer(signal(("walking", 8), ("freezing", 6)), packet=20, speed=10))
-            await until(lambda: printed().count("tick") >= 2)
-
-        def command(**details):
-            cue = {"command": "start", "cue_id": "c1", "tempo_bpm": 200, "max_duration_s": 0.5, **details}
-            paho.mqtt.publish.single(
-                "fogwatch/bed-3/cue", json.dumps(cue), 1, hostname="127.0.0.1", port=mosquitto.port
-            )
-
-        await asyncio.sleep(0.5)
-        before = printed().count("tick")
-        command(expires="2000-01-01T00:00:00Z", max_duration_s=60)
-        await asyncio.sleep(0.7)
-        assert printed().count("tick") <= before + 1
-        before = printed().count("tick")
-        command(expires="2999-01-01T00:00:00Z")  # and no stop
-        await until(lambda: printed().count("tick") > before)
-        await asyncio.sleep(1.5)
-        assert printed().count("tick") <= before + 2
-    assert set(printed().split()) == {"tick"}

@@ -3,11 +3,13 @@
 import getpass
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import paho.mqtt.client as paho
 import pytest
@@ -64,6 +66,14 @@ class Mosquitto:
         finally:
             client.disconnect()
             client.loop_stop()
+
+
+def make_certificates(folder):
+    """ca.crt, broker.crt and broker.key for localhost, by the commands in the shipped configuration."""
+    shipped = (Path(__file__).parents[2] / "docs/mosquitto/mosquitto.conf").read_text()
+    commands = re.search(r"openssl.*-out broker.crt", shipped, re.DOTALL)[0].replace("\n#", "\n")
+    commands = commands.replace("broker.example.org", "localhost")
+    subprocess.run(["sh", "-ec", commands], cwd=folder, check=True, capture_output=True)
 
 
 class Heard(list):

@@ -1,11 +1,11 @@
 """The Mosquitto configuration in docs/, as it is shipped, but for its folder and its port."""
 
-import re
 import shutil
 import signal
 import subprocess
 from pathlib import Path
 
+import aiomqtt
 import pytest
 from click.testing import CliRunner
 
@@ -15,8 +15,9 @@ from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.mqtt import link
+from fogwatch.rt.mqtt.topics import MAX_PACKET_BYTES, MAX_PAYLOAD_BYTES
 from support.gateway import gateway, until
-from support.mosquitto import Mosquitto
+from support.mosquitto import Mosquitto, make_certificates
 
 DOCS = Path(__file__).parents[3] / "docs"
 PASSWORD = "correct horse"
@@ -28,9 +29,7 @@ def ward(tmp_path_factory):
     shipped = (DOCS / "mosquitto/mosquitto.conf").read_text().replace("/etc/mosquitto/fogwatch", str(folder))
     broker = Mosquitto(folder, shipped.replace("listener 8883\n", ""))
     shutil.copy(DOCS / "mosquitto/access.acl", folder)
-    commands = re.search(r"```sh\n(openssl.*?)```", (DOCS / "ward.md").read_text(), re.DOTALL)[1]
-    commands = commands.replace("broker.example.org", "localhost")
-    subprocess.run(["sh", "-ec", commands], cwd=folder, check=True, capture_output=True)
+    make_certificates(folder)
     (folder / "passwords").touch()
     for user in ["gateway-east", "bed-3", "ward-dashboard"]:
         subprocess.run(["mosquitto_passwd", "-b", folder / "passwords", user, PASSWORD], check=True)
@@ -62,7 +61,7 @@ async def read_until(client, payload):
     return heard
 
 
-async def test_a_cueing_device_hears_only_its_own_patient_and_cannot_speak(ward):
+async def test_a_cueing_device_hears_only_its_own_patient_and_gives_no_cues(ward):
     async with login(ward, "bed-3") as device, login(ward, "ward-dashboard") as dashboard:
         for client in (device, dashboard):
             await client.subscribe("#", qos=1)
@@ -79,6 +78,15 @@ async def test_a_cueing_device_hears_only_its_own_patient_and_cannot_speak(ward)
     assert ("fogwatch/bed-3/mark", "a mark") in all_heard
     assert "fogwatch/_gateway/gateway-east/status" in dict(all_heard)
     assert "fogwatch/bed-3/cue" not in dict(all_heard)
+
+
+async def test_the_shipped_limit_lets_the_largest_payload_through_and_no_larger_packet(ward):
+    async with login(ward, "bed-3") as device, login(ward, "ward-dashboard") as dashboard:
+        await dashboard.subscribe("fogwatch/+/samples", qos=1)
+        await device.publish("fogwatch/bed-3/samples", bytes(MAX_PAYLOAD_BYTES), qos=1)
+        assert len((await anext(dashboard.messages)).payload) == MAX_PAYLOAD_BYTES
+        with pytest.raises(aiomqtt.MqttError):
+            await device.publish("fogwatch/bed-3/samples", bytes(MAX_PACKET_BYTES), qos=1)
 
 
 async def test_a_patient_missing_from_the_access_rules_raises_an_alarm(ward, monkeypatch):

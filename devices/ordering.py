@@ -96,6 +96,3 @@ class Sequencer:
         half_s = self._period_s / 2
         from_s, to_s = batch.stamps_s[0] - half_s, batch.stamps_s[-1] + half_s
         return any(a.stamps_s[-1] < from_s < to_s < b.stamps_s[0] for a, b in pairwise(self._passed))
-
-
-Batch = SampleBatch

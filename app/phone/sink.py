@@ -1,7 +1,7 @@
 """Joins one patient's page to the runtime: their events go out, and the page's news of cues comes in."""
 
 from ...devices.phone import PhoneSource
-from ...devices.phone.browser import Wearer
+from ...devices.phone.browser import PageSetup
 from ...devices.phone.pushed import SILENT_S
 from ...rt.cueing.cues import CueRule
 from ...rt.events import Event
@@ -14,7 +14,7 @@ class PhoneSink:
         self.feed = Feed(name=f"the phone of {patient.id}", patient=patient.id)
         self._source = source
         players = session.runtime.players
-        source.wearer = Wearer(
+        source.setup = PageSetup(
             name=patient.name or patient.id,
             tempo_bpm=session.cue_rules.get(patient.id, CueRule()).tempo_bpm,
             on_ready=lambda ready: players.present(patient.id, source.player, for_s=SILENT_S if ready else 0),

@@ -22,7 +22,7 @@ PACE_S = 0.08
 """An answer waits this long for news. The page sends again as soon as it is answered."""
 
 
-class Status(StrEnum):
+class PageStatus(StrEnum):
     SENSING = "sensing"
     HIDDEN = "hidden"
     DENIED = "denied"
@@ -32,11 +32,11 @@ class Status(StrEnum):
 
 
 _PROBLEMS = {
-    Status.HIDDEN: "has its screen locked, or another page in front. Unlock it and show the page.",
-    Status.DENIED: "refused motion access. Allow it in the browser's settings.",
-    Status.NO_MOTION: "gives no motion readings. Allow motion sensors for the page in its browser.",
-    Status.STOPPED: "was stopped with its button. Tap Start to go on.",
-    Status.CLOSED: "has closed the page. Open its link again and tap Start.",
+    PageStatus.HIDDEN: "has its screen locked, or another page in front. Unlock it and show the page.",
+    PageStatus.DENIED: "refused motion access. Allow it in the browser's settings.",
+    PageStatus.NO_MOTION: "gives no motion readings. Allow motion sensors for the page in its browser.",
+    PageStatus.STOPPED: "was stopped with its button. Tap Start to go on.",
+    PageStatus.CLOSED: "has closed the page. Open its link again and tap Start.",
 }
 
 
@@ -51,11 +51,11 @@ class Played(BaseModel):
     ago_s: float = Field(ge=0, allow_inf_nan=False)
 
 
-class Report(BaseModel):
+class PageReport(BaseModel):
     """What the page sends."""
 
     phone: str = Field(min_length=1, max_length=64)
-    status: Status
+    status: PageStatus
     tapped: bool = False
     """The first report since Start was tapped."""
     placement: Literal["pocket", "back", "thigh", "ankle"] = "pocket"
@@ -66,7 +66,7 @@ class Report(BaseModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wearer:
+class PageSetup:
     """What the gateway tells the page about its patient, and how the page's news of cues gets back."""
 
     name: str = ""
@@ -77,7 +77,7 @@ class Wearer:
 
 
 class PhoneSource(PushedSource):
-    """The server gives it the page's reports. A sink gives it the patient's events, and sets `wearer`."""
+    """The server gives it the page's reports. A sink gives it the patient's events, and sets `setup`."""
 
     name = "phone"
     player = Player.PHONE
@@ -90,9 +90,9 @@ class PhoneSource(PushedSource):
         self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
     ) -> None:
         super().__init__(placement=placement, rate_hz=rate_hz, secret=secret)
-        self.wearer = Wearer()
+        self.setup = PageSetup()
         self._worn = Placement.POCKET
-        self._status = Status.STOPPED
+        self._status = PageStatus.STOPPED
         self._state = State.UNKNOWN
         self._shown_alarms = AlarmSet[Event]()
         self._cue: dict[str, Any] | None = None
@@ -116,27 +116,30 @@ class PhoneSource(PushedSource):
         self._news.set()
 
     def introduction(self) -> dict[str, Any]:
-        return {"name": self.wearer.name, "placement": self.placement, "tempo_bpm": self.wearer.tempo_bpm}
+        return {"name": self.setup.name, "placement": self.placement, "tempo_bpm": self.setup.tempo_bpm}
 
     async def exchange(self, body: bytes) -> dict[str, Any]:
-        """Take one `Report` as JSON, and return what the page is to show and play. Raises `Refused`."""
-        report = self._read(Report, body)
+        """Take one `PageReport` as JSON, and return what the page is to show and play. Raises `Refused`."""
+        report = self._read(PageReport, body)
         self._admit(report.phone, deliberate=report.tapped)
         if report.tapped or (report.samples and report.placement != self._worn):
             self._worn = Placement(report.placement)
             self._receiver.restart(self._info(self._worn))
-        self.wearer.on_ready(report.sound)
+        self.setup.on_ready(report.sound)
         for played in report.played:
-            self.wearer.on_played(played.cue_id, played.ago_s)
+            self.setup.on_played(played.cue_id, played.ago_s)
         if report.battery_pct is not None:
             self._put(self._receiver.alarms.battery(report.battery_pct))
-        if (self._status, report.status) != (Status.CLOSED, Status.HIDDEN):  # a page that closes says both
+        if (self._status, report.status) != (
+            PageStatus.CLOSED,
+            PageStatus.HIDDEN,
+        ):  # a page that closes says both
             self._status = report.status
-        if self._status is not Status.SENSING:
+        if self._status is not PageStatus.SENSING:
             self._lose(_PROBLEMS[self._status])
         elif report.samples:
             self._take_samples(report.samples)
-        if report.status is Status.STOPPED:
+        if report.status is PageStatus.STOPPED:
             self.pairing.release()
 
         with suppress(TimeoutError):

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from ...rt.protocols import SourceItem
 from ...rt.samples import Floats, Placement, StreamInfo
-from ..ordering import Batch
+from ..ordering import SampleBatch
 from ..receiving import GRACE_S, Receiver
 from .pairing import Pairing, Refused
 
@@ -84,7 +84,7 @@ class PushedSource:
     def _take(self, stamps_s: Floats, values: Floats) -> None:
         """`stamps_s` are on the phone's clock. `values` are (samples, 3 or 6), in g and deg/s."""
         self._expect_samples(SILENT_S, self._SILENT)
-        self._put(self._receiver.samples(Batch(stamps_s, values[:, None], time.monotonic())))
+        self._put(self._receiver.samples(SampleBatch(stamps_s, values[:, None], time.monotonic())))
 
     def _expect_samples(self, within_s: float, problem: str) -> None:
         if self._timer:

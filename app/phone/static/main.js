@@ -34,7 +34,7 @@ function update(changes = {}) {
   if (page.running && page.answer && !audible()) notes.push("The sound is off. Tap the screen to turn it on.");
   if (page.running && screenMaySleep()) notes.push("The screen may go off by itself. Set auto-lock to Never.");
   const tone = show(page, notes);
-  if (tone === "calm") warnedMs = -Infinity;
+  if (tone === "calm" || tone === "beat") warnedMs = -Infinity;
   if (tone === "problem" && page.running && performance.now() - warnedMs > WARN_EVERY_MS) {
     warnedMs = performance.now();
     warn();

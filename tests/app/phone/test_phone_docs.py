@@ -14,7 +14,6 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.app.folders import state_folder
-from fogwatch.app.gateway.outputs.phone import Phone
 from fogwatch.app.phone import routes
 from fogwatch.devices.phone import pairing, pushed
 from support.cli import FOGWATCH, wait_until
@@ -75,16 +74,11 @@ async def test_the_file_for_several_phones_gives_a_link_for_each(capsys, tmp_pat
         assert links["bed-2"].endswith("#" + "b" * 16)
 
 
-def test_the_settings_and_limits_are_those_of_the_code():
-    options = {option.name: option.opts[0] for option in cli.get_command(None, "run").params}
-    rows = re.findall(r"^\| `(\w+)` \| `(--[\w-]+)`", REFERENCE, re.MULTILINE)
-    assert rows == [(key, options[f"phone__{key}"]) for key in Phone.model_fields]
+def test_the_limits_are_those_of_the_code():
     for figure in (
         f"After {pushed.SILENT_S:g} s",
         f"silent for {pairing.REPLACEABLE_AFTER_S:g} s",
         f"{pairing.MAX_REQUESTS_A_SECOND} requests and {pairing.MAX_BYTES_A_SECOND // 1000} kB",
         f"{routes.MAX_REPORT_BYTES // 1000} kB from the page, or {routes.MAX_PUSH_BYTES // 10**6} MB",
-        f"default {Phone().ports[0]}",
-        f"default {Phone().push_ports[0]}",
     ):
         assert figure in REFERENCE

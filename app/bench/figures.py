@@ -1,9 +1,12 @@
 """What was measured, as a Markdown table and as JSON."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
+
+FOGWATCH = [sys.executable, "-c", "from fogwatch.app.cli import main; main()"]
 
 
 class Figure(NamedTuple):

@@ -1,31 +1,52 @@
-"""The gateway under measurement, in a process of its own. It prints what it did as one JSON object."""
+"""The gateway under measurement, in a process of its own.
+
+It takes a `Load` as JSON. It prints a line once it is watching, and then what it did as one JSON object.
+"""
 
 import asyncio
 import json
 import os
 import sys
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
-from ...replay.simulate.gait import Activity, simulate
+from ...devices.mqtt import MqttSource
 from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
+from ...rt.protocols import Source
+from ...rt.samples import Placement
 from ..config.detection import Detection
 from ..gateway.outputs.mqtt import Mqtt
-from ..gateway.serving import Outputs, run_until_stopped
+from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
-from .wearer import Wearer
+from ..running import run_until_stopped
+from .wearer import RATE_HZ, Wearer, busy_signal
 
-WARM_UP_S = 4.0
+WARM_UP_S = 4.5
 _STAGGER_S = 1.0
-_ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
 
 
-class _Tally:
+class Load(NamedTuple):
+    """What the gateway is given to do."""
+
+    broker: str
+    count: int
+    duration_s: float
+    detector: str | None
+    networked: bool = False
+    """The samples come through the broker."""
+
+    @property
+    def patients(self) -> list[str]:
+        return [f"bed-{n}" for n in range(self.count)]
+
+
+class _Counter:
+    feed = Feed(name="the benchmark")
+
     def __init__(self) -> None:
-        self.feed = Feed(name="the benchmark")
         self.alerts = 0
         self.alarms: set[str] = set()
 
@@ -37,31 +58,44 @@ class _Tally:
                     self.alarms.add(event.details["alarm"])
 
 
-async def serve(broker: str, count: int, duration_s: float, detector: str | None) -> None:
-    acc_g = simulate(_ROUND * 2).load().chunk.acc_g
-    patients = [Patient(id=f"bed-{n}", detection=Detection(detector=detector)) for n in range(count)]
-    wearers = {patient.id: Wearer(acc_g, first=n * len(acc_g) // count) for n, patient in enumerate(patients)}
-    session, tally = Session(patients=patients, live=True, simulated=True), _Tally()
-    report: dict[str, Any] = {}
-    async with Outputs(mqtt=Mqtt(broker=broker)).serving(session, tally), asyncio.TaskGroup() as group:
-        tasks = []
-        for patient in patients:  # real sensors are not in step
-            tasks.append(group.create_task(session.watch(patient, wearers[patient.id])))
-            await asyncio.sleep(min(_STAGGER_S / count, 0.05))
+async def serve(load: Load) -> None:
+    acc_g, gyro_dps = busy_signal()
+    sources: dict[str, Source] = {
+        patient: MqttSource(patient, rate_hz=RATE_HZ, placement=Placement.ANKLE)
+        if load.networked
+        else Wearer(acc_g, gyro_dps, first=n * len(acc_g) // load.count)
+        for n, patient in enumerate(load.patients)
+    }
+    detection = Detection(detector=load.detector)
+    patients = [Patient(id=id, detection=detection, sensors=[source]) for id, source in sources.items()]
+    session, counter = Session(patients=patients, live=True, simulated=True), _Counter()
+    watches, report = session.runtime.watches, dict[str, Any]()
+    async with Outputs(mqtt=Mqtt(broker=load.broker)).serving(session, counter), asyncio.TaskGroup() as group:
+        tasks, began_s = [], time.monotonic()
+        for n, patient in enumerate(patients):  # real sensors are not in step
+            await asyncio.sleep(began_s + n * min(_STAGGER_S / load.count, 0.053) - time.monotonic())
+            tasks.append(group.create_task(session.watch(patient, sources[patient.id])))
+        await asyncio.sleep(2.0 * load.networked)  # for every subscription to stand
+        print("watching", flush=True)
         await asyncio.sleep(WARM_UP_S)
+        counter.alarms = {alarm.details["alarm"] for alarm in session.runtime.alarms}
         report["from_s"], cpu_before_s = time.monotonic(), time.process_time()
-        samples_before = sum(watch.samples for watch in session.runtime.watches.values())
-        await asyncio.sleep(duration_s)
+        samples_before = sum(watch.samples for watch in watches.values())
+        await asyncio.sleep(load.duration_s)
         report["until_s"], report["cpu_s"] = time.monotonic(), time.process_time() - cpu_before_s
-        report["samples"] = sum(watch.samples for watch in session.runtime.watches.values()) - samples_before
+        report["samples"] = sum(watch.samples for watch in watches.values()) - samples_before
         report["memory_mb"] = psutil.Process().memory_info().rss / 1e6
         for task in tasks:
             task.cancel()
-    origins = {patient: wearer.origin_s for patient, wearer in wearers.items()}
-    print(json.dumps(report | {"origins_s": origins, "alerts": tally.alerts, "alarms": sorted(tally.alarms)}))
+    origins = {id: source.origin_s for id, source in sources.items() if isinstance(source, Wearer)}
+    print(
+        json.dumps(
+            report | {"origins_s": origins, "alerts": counter.alerts, "alarms": sorted(counter.alarms)}
+        )
+    )
 
 
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    run_until_stopped(serve(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), sys.argv[4] or None))
+    run_until_stopped(serve(Load(*json.loads(sys.argv[1]))))

@@ -8,6 +8,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import aclosing, contextmanager
@@ -20,24 +21,30 @@ from ...rt.errors import InputError
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
-from ..gateway.serving import run_until_stopped
+from ..running import run_until_stopped
 from .figures import Figure
-from .wearer import RATE_HZ, arrival_t
+from .gateway import Load
+from .publisher import MESSAGE, publish
+from .wearer import PACKET, RATE_HZ, arrival_t
+
+MOST_PATIENTS = 900
 
 _SMALL_WARD = 20
+_NETWORKED = 100
+_PROMPT_MS = 50
+_STEP = 50
 
 
 def measure(folder: Path, patients: int, duration_s: float, detector: str | None) -> Iterator[Figure]:
-    program = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
-    if program is None:
-        yield Figure("live", "Live patients", None, "install Mosquitto")
-        return
-    with _mosquitto(program, folder) as broker:
-        one = _trial(broker, 1, 0.0, detector)
+    with _mosquitto(folder) as broker:
+        if broker is None:
+            yield Figure("live", "Live patients", None, "install Mosquitto")
+            return
+        one = _trial(Load(broker, 1, 0.0, detector))
         yield Figure("live.memory_mb", "Memory with one live patient", one["memory_mb"], "MB")
         for count in sorted({min(_SMALL_WARD, patients), patients}):
-            trial = _trial(broker, count, duration_s, detector)
-            yield from _figures(count, trial)
+            trial = _trial(Load(broker, count, duration_s, detector))
+            yield from _figures(f"live.{count}", f"{count} live patients", trial)
         further_mb = (trial["memory_mb"] - one["memory_mb"]) / (patients - 1)
         yield Figure("live.further_patient_mb", "Memory for each further patient", further_mb, "MB")
         signal_s = trial["samples"] / RATE_HZ
@@ -45,8 +52,35 @@ def measure(folder: Path, patients: int, duration_s: float, detector: str | None
         yield Figure("live.patients_a_core", text, int(signal_s / trial["cpu_s"]), "")
 
 
-def _figures(count: int, trial: dict[str, Any]) -> Iterator[Figure]:
-    key, title = f"live.{count}", f"{count} live patients"
+def networked(folder: Path, patients: int, duration_s: float, detector: str | None) -> Iterator[Figure]:
+    count = min(patients, _NETWORKED)
+    key, title = f"network.{count}", f"{count} patients who send through Mosquitto"
+    with _mosquitto(folder) as broker:
+        if broker is None:
+            yield Figure(key, title, None, "install Mosquitto")
+        else:
+            yield from _figures(key, title, _trial(Load(broker, count, duration_s, detector, networked=True)))
+
+
+def capacity(folder: Path, patients: int, duration_s: float, detector: str | None) -> Iterator[Figure]:
+    """Go up or down from `patients` in steps, to the largest ward that is prompt and loses no alert."""
+    text, prompt = f"Most patients with the 99th percentile under {_PROMPT_MS} ms", dict[int, bool]()
+    with _mosquitto(folder) as broker:
+        while broker and patients not in prompt and 0 < patients <= MOST_PATIENTS:
+            trial = _trial(Load(broker, patients, duration_s, detector))
+            figures = {f.key: f for f in _figures(f"capacity.{patients}", f"{patients} live patients", trial)}
+            cpu, p99, lost = (
+                figures[f"capacity.{patients}.{k}"] for k in ("cpu_pct", "latency_p99_ms", "alerts_lost")
+            )
+            yield from (cpu, p99)
+            prompt[patients] = p99.value is not None and p99.value < _PROMPT_MS and not lost.value
+            patients += _STEP if prompt[patients] else -_STEP
+    most = max((count for count in prompt if prompt[count]), default=None)
+    unit = f"(in steps of {_STEP})" if most else "no trial was that prompt" if broker else "install Mosquitto"
+    yield Figure("capacity.patients", text, most, unit)
+
+
+def _figures(key: str, title: str, trial: dict[str, Any]) -> Iterator[Figure]:
     share = 100 * trial["cpu_s"] / (trial["until_s"] - trial["from_s"])
     yield Figure(f"{key}.cpu_pct", f"{title}: share of one core", share, "%")
     latencies_ms = trial["latencies_ms"]
@@ -64,9 +98,11 @@ def _figures(count: int, trial: dict[str, Any]) -> Iterator[Figure]:
     yield Figure(f"{key}.alarms", f"{title}: kinds of alarm raised", len(trial["alarms"]), named)
 
 
-def _trial(broker: Broker, count: int, duration_s: float, detector: str | None) -> dict[str, Any]:
+def _trial(load: Load) -> dict[str, Any]:
     heard: list[tuple[float, Message]] = []
     report: dict[str, Any] = {}
+    broker, origins_s, stop = Broker.at(load.broker), dict[str, float](), threading.Event()
+    sender = threading.Thread(target=publish, args=(broker, load.patients, origins_s, stop), daemon=True)
 
     async def listen(subscribed: asyncio.Event, last: asyncio.Event) -> None:
         filters = [topics.patient(None, topics.Leaf.ALERT), topics.gateway(None, topics.GatewayLeaf.STATUS)]
@@ -83,12 +119,17 @@ def _trial(broker: Broker, count: int, duration_s: float, detector: str | None) 
         subscribed, last = asyncio.Event(), asyncio.Event()
         listening = asyncio.create_task(listen(subscribed, last))
         await _soon(subscribed, "Mosquitto did not start")
-        arguments = [f"{__package__}.gateway", broker.url, str(count), str(duration_s), detector or ""]
-        with subprocess.Popen([sys.executable, "-m", *arguments], stdout=subprocess.PIPE) as gateway:
+        command = [sys.executable, "-m", f"{__package__}.gateway", json.dumps(load)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as gateway:
+            assert gateway.stdout
             try:
-                printed, _ = await asyncio.to_thread(gateway.communicate)
+                if await asyncio.to_thread(gateway.stdout.readline) and load.networked:
+                    sender.start()
+                printed = await asyncio.to_thread(gateway.stdout.read)
+                await asyncio.to_thread(gateway.wait)
             finally:
                 gateway.kill()
+                stop.set()
         if gateway.returncode or not printed:
             raise InputError("the gateway under measurement failed", "See its message above.")
         report.update(json.loads(printed))
@@ -99,9 +140,10 @@ def _trial(broker: Broker, count: int, duration_s: float, detector: str | None) 
     if not report:
         raise KeyboardInterrupt
     alerts = {event.id: (at_s, event) for at_s, message in reversed(heard) if (event := message.event())}
+    origins_s |= report["origins_s"]
     latencies_ms = []
     for at_s, event in alerts.values():
-        arrived_s = report["origins_s"][event.patient] + arrival_t(event.t)
+        arrived_s = origins_s[event.patient] + arrival_t(event.t, MESSAGE if load.networked else PACKET)
         if report["from_s"] <= arrived_s < report["until_s"] and event.details.get("reason") != "stopped":
             latencies_ms.append(1000 * (at_s - arrived_s))
     return report | {"latencies_ms": latencies_ms, "heard": len(alerts)}
@@ -115,13 +157,18 @@ async def _soon(event: asyncio.Event, cause: str) -> None:
 
 
 @contextmanager
-def _mosquitto(program: str, folder: Path) -> Iterator[Broker]:
+def _mosquitto(folder: Path) -> Iterator[str | None]:
+    """Yields the broker's address, or None if Mosquitto is not installed."""
+    program = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+    if program is None:
+        yield None
+        return
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     settings = [f"listener {port} 127.0.0.1", "allow_anonymous true", "set_tcp_nodelay true"]
     (folder / "mosquitto.conf").write_text("\n".join([f"user {getpass.getuser()}", *settings, ""]))
     with subprocess.Popen([program, "-c", folder / "mosquitto.conf"], stderr=subprocess.DEVNULL) as process:
         try:
-            yield Broker(host="127.0.0.1", port=port)
+            yield f"mqtt://127.0.0.1:{port}"
         finally:
             process.kill()

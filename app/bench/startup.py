@@ -3,27 +3,26 @@
 import json
 import statistics
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ...replay.readers.plain_csv import write_plain_csv
 from ...replay.simulate.gait import simulate
 from ...rt.errors import InputError
-from .figures import Figure
+from ...rt.recording import Block, Recording
+from .figures import FOGWATCH, Figure
+from .wearer import rotation_dps
 
 
 def measure(folder: Path, repeats: int, detector: str | None) -> Iterator[Figure]:
-    write_plain_csv(simulate(duration_s=5), folder / "walk.csv")
-    command = [
-        sys.executable,
-        "-c",
-        "from fogwatch.app.cli import main; main()",
-        "replay",
-        str(folder / "walk.csv"),
-    ]
-    command += ["--speed", "max", "--json", "--embedded-port", "0", "--placement", "ankle"]
+    walk = simulate(duration_s=5)
+    chunk = walk.load().chunk
+    block = Block(replace(chunk, gyro_dps=rotation_dps(chunk.acc_g)))
+    write_plain_csv(Recording.of(replace(walk.info, gyro=True), block), folder / "walk.csv")
+    command = [*FOGWATCH, "replay", str(folder / "walk.csv"), "--speed", "max", "--json"]
+    command += ["--embedded-port", "0", "--placement", "ankle"]
     command += ["--detector", detector] if detector else []
     median_s = statistics.median(_once(command) for _ in range(repeats))
     yield Figure("startup_s", "Start to the first decision, with the embedded broker", median_s, "s")

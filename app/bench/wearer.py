@@ -1,4 +1,4 @@
-"""A live source that costs next to nothing: one stretch of simulated signal, sent round and round."""
+"""Simulated sensors that cost next to nothing: one stretch of signal, sent round and round."""
 
 import asyncio
 import itertools
@@ -7,22 +7,41 @@ from collections.abc import AsyncGenerator
 
 import numpy as np
 
+from ...replay.simulate.gait import Activity, simulate
 from ...rt.protocols import SourceItem
-from ...rt.samples import Chunk, Floats, Placement, StreamInfo
+from ...rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Floats, Placement, StreamInfo
 
 RATE_HZ = 100.0
 PACKET = 3
 """Samples that arrive together, as from a MetaMotion board."""
 
+_ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
+_SHANK_M = 0.3
+
+
+def busy_signal() -> tuple[Floats, Floats]:
+    """Acceleration and rotation, each (samples, 1, 3), of someone who freezes every 12 s."""
+    acc_g = simulate(_ROUND * 2).load().chunk.acc_g
+    return acc_g, rotation_dps(acc_g)
+
+
+def rotation_dps(acc_g: Floats) -> Floats:
+    """The rotation of a shank that swings from the knee with this acceleration, sampled at `RATE_HZ`."""
+    hz = np.fft.rfftfreq(len(acc_g), 1 / RATE_HZ)[:, None, None]
+    spectrum = np.fft.rfft(acc_g * STANDARD_GRAVITY_M_S2, axis=0) * (hz > 0.5) / (2j * np.pi * hz.clip(0.5))
+    speed_m_s = np.fft.irfft(spectrum, len(acc_g), axis=0)
+    return np.degrees(speed_m_s[..., ::-1] * [1, 0.2, 1] / _SHANK_M)
+
 
 class Wearer:
-    """Starts at row `first` of `acc_g`, (samples, 1, 3). Any `speed` above 1 is a flood."""
+    """A live source that starts at row `first` of arrays of (samples, 1, 3). A `speed` above 1 is a flood."""
 
     live = True
 
     def __init__(
         self,
         acc_g: Floats,
+        gyro_dps: Floats | None = None,
         *,
         first: int = 0,
         packet: int = PACKET,
@@ -32,22 +51,27 @@ class Wearer:
         self.name = name
         self.origin_s = 0.0
         """When the first sample was taken, by `time.monotonic`."""
-        self._packets = acc_g[: len(acc_g) // packet * packet].reshape(-1, packet, 1, 3)
-        self._first = first // packet
-        self._speed = speed
+        self._acc_g, self._gyro_dps = acc_g, gyro_dps
+        self._first, self._packet, self._speed = first // packet, packet, speed
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
-        yield StreamInfo(name=self.name, rate_hz=RATE_HZ, placements=(Placement.ANKLE,))
-        count, packet = self._packets.shape[:2]
-        self.origin_s = time.monotonic()
+        acc_g, gyro_dps, packet = self._acc_g, self._gyro_dps, self._packet
+        yield StreamInfo(
+            name=self.name, rate_hz=RATE_HZ, placements=(Placement.ANKLE,), gyro=gyro_dps is not None
+        )
+        self.origin_s, count = time.monotonic(), len(acc_g) // packet
         first_s = self.origin_s + np.arange(packet) / RATE_HZ
         for n in itertools.count():
             due_s = self.origin_s + ((n + 1) * packet - 1) / RATE_HZ / self._speed
-            if (wait_s := due_s - time.monotonic()) > 0:
-                await asyncio.sleep(wait_s)
-            yield Chunk(first_s + n * packet / RATE_HZ, self._packets[(self._first + n) % count])
+            while (wait_s := due_s - time.monotonic()) > 0:
+                await asyncio.sleep(wait_s + 0.001)  # some loops round to the millisecond, and wake early
+            row = (self._first + n) % count * packet
+            rows = slice(row, row + packet)
+            yield Chunk(
+                first_s + n * packet / RATE_HZ, acc_g[rows], None if gyro_dps is None else gyro_dps[rows]
+            )
 
 
-def arrival_t(t: float) -> float:
+def arrival_t(t: float, packet: int = PACKET) -> float:
     """When the packet with the sample of time `t` was due to arrive, counted like `t`."""
-    return (round(t * RATE_HZ) // PACKET * PACKET + PACKET - 1) / RATE_HZ
+    return (round(t * RATE_HZ) // packet * packet + packet - 1) / RATE_HZ

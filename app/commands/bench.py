@@ -5,6 +5,7 @@ import os
 import platform
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,29 +14,53 @@ import psutil
 
 from ...replay.simulate.gait import simulate
 from ...rt.events import SCHEMA
-from ..bench import live, offline, startup
+from ..bench import files, live, offline, startup
 from ..bench.figures import Figure, markdown
 from ..config.detection import Detection
 from ..terminal import err, out
 
-PARTS = ["startup", "live", "offline"]
+PARTS = ["startup", "live", "network", "offline", "daphnet", "capacity", "detect"]
+SLOW = ["capacity", "detect"]
 
 
 @click.command()
-@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Measure only this; may be repeated.")
-@click.option("--patients", type=click.IntRange(2, 900), default=200, help="Live patients. Default: 200.")
+@click.option(
+    "--only",
+    multiple=True,
+    type=click.Choice(PARTS),
+    help=f"May be repeated. Default: all but {' and '.join(SLOW)}.",
+)
+@click.option(
+    "--patients", type=click.IntRange(2, live.MOST_PATIENTS), default=200, help="Live patients. Default: 200."
+)
 @click.option(
     "--seconds", type=click.IntRange(1, 3600), default=24, help="Length of a live trial. Default: 24."
 )
 @click.option(
-    "--detector", metavar="NAME|PATH", help="For start-up and live patients. Default: the best shipped."
+    "--detector", metavar="NAME|PATH", help="For all but offline and daphnet. Default: the best shipped."
+)
+@click.option(
+    "--hours", type=click.FloatRange(0.01, 240), default=24, help="Of signal for detect. Default: 24."
+)
+@click.option(
+    "--daphnet",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Default: a simulated one.",
 )
 @click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object; the table goes to standard error."
 )
-def command(only: Sequence[str], patients: int, seconds: int, detector: str | None, as_json: bool) -> None:
-    """Measure speed, latency and memory on simulated signals. It takes about two minutes."""
-    chosen = Detection(detector=detector).pipeline("bench", simulate().info).detector
+def command(
+    only: Sequence[str],
+    patients: int,
+    seconds: int,
+    detector: str | None,
+    hours: float,
+    daphnet: Path | None,
+    as_json: bool,
+) -> None:
+    """Measure speed, latency and memory on simulated signals. It takes about three minutes."""
+    chosen = Detection(detector=detector).pipeline("bench", replace(simulate().info, gyro=True)).detector
     assert chosen is not None
     busy_pct = psutil.cpu_percent(0.5)
     if busy_pct > 25:
@@ -47,9 +72,13 @@ def command(only: Sequence[str], patients: int, seconds: int, detector: str | No
         parts = {
             "startup": startup.measure(Path(folder), min(seconds, 5), detector),
             "live": live.measure(Path(folder), patients, seconds, detector),
+            "network": live.networked(Path(folder), patients, seconds, detector),
             "offline": offline.measure(seconds / 50),
+            "daphnet": files.daphnet(Path(folder), daphnet, seconds / 50),
+            "capacity": live.capacity(Path(folder), patients, seconds, detector),
+            "detect": files.day(Path(folder), hours, detector),
         }
-        for part in (part for part in PARTS if part in (only or PARTS)):
+        for part in (part for part in PARTS if part in (only or {*PARTS} - {*SLOW})):
             err.print(f"Measuring: {part}")
             figures += parts[part]
     machine = (

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from fogwatch.app.bench import offline
+from fogwatch.app.bench import files, live, offline
 from fogwatch.app.bench.figures import Figure, markdown
 from fogwatch.app.bench.wearer import arrival_t
 from support.cli import fogwatch
@@ -10,12 +10,14 @@ from support.cli import fogwatch
 
 @pytest.mark.usefixtures("mosquitto")  # which skips the test where there is none
 def test_a_short_bench_times_real_alerts_and_prints_a_table_and_json():
-    parts = ["--only", "live", "--only", "startup"]
+    parts = ["--only", "live", "--only", "startup", "--only", "network"]
     done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 2, "--detector", "freeze-index", "--json")
     figures = json.loads(done.stdout)["figures"]
     assert figures["live.20.alerts_timed"] > 0
     assert figures["live.20.alerts_lost"] == 0
     assert 0 < figures["live.20.latency_median_ms"] <= figures["live.20.latency_worst_ms"]
+    assert figures["network.20.alerts_timed"] > figures["network.20.alerts_lost"] == 0
+    assert figures["network.20.latency_median_ms"] > 0
     assert figures["startup_s"] > 0
     assert "| 20 live patients: sample to subscriber, 99th percentile |" in done.stderr
 
@@ -26,6 +28,32 @@ def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
     figures = {figure.key: figure for figure in offline.measure(0)}
     assert figures["freeze-index.replay_speed"].value > 0
     assert "not measured: install the extra `train`" in markdown([figures["usual_loop.window_ms"]])
+
+
+@pytest.mark.usefixtures("mosquitto")
+@pytest.mark.parametrize(("first", "tried"), [(200, [200, 250, 300, 350]), (400, [400, 350, 300])])
+def test_the_search_finds_the_largest_prompt_ward(monkeypatch, tmp_path, first, tried):
+    def trial(load):
+        counts.append(load.count)
+        latencies_ms = [load.count / 6.5]
+        return dict.fromkeys(["cpu_s", "until_s", "alerts", "heard"], 1) | {
+            "from_s": 0,
+            "alarms": [],
+            "latencies_ms": latencies_ms,
+        }
+
+    counts = []
+    monkeypatch.setattr(live, "_trial", trial)
+    assert (list(live.capacity(tmp_path, first, 1, None))[-1].value, counts) == (300, tried)
+
+
+def test_files_are_measured_whole(monkeypatch, tmp_path):
+    monkeypatch.setattr(files, "_DAPHNET_S", 10)
+    monkeypatch.setattr(offline, "find_spec", lambda _: None)
+    both = [*files.daphnet(tmp_path, None, 0), *files.day(tmp_path, 0.03, "freeze-index")]
+    figures = {figure.key: figure.value for figure in both}
+    assert figures.pop("daphnet.against_usual_loop") is None
+    assert min(figures.values()) > 0
 
 
 def test_a_sample_arrives_with_the_last_of_its_packet():

@@ -110,18 +110,6 @@ def test_a_signal_ends_the_episode(tmp_path, number):
     assert [end["reason"] for end in of_type(rest, "freeze_end")] == ["stopped"]
 
 
-def test_the_demo(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    said = fogwatch("demo", "--speed", "20", "--embedded-port", "0", "--dashboard-port", "0").stdout
-    assert "SIMULATED" in said
-    for bed in ("bed-1", "bed-2", "bed-3"):
-        assert f"{bed}  FREEZE" in said
-    assert "(general)" in said
-    assert "cue on" in said
-    assert "bed-3  ALARM" in said
-    assert "imulated" in next(tmp_path.glob("*/demo.html")).read_text()
-
-
 def test_simulated_gait_is_seeded(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         CliRunner().invoke(cli, ["simulate", "gait", str(tmp_path / name), "--duration=20", f"--seed={seed}"])

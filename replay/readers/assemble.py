@@ -17,10 +17,10 @@ from .notes import Notes
 from .tables import cells
 from .tables.headings import Quantity
 from .tables.layout import Layout
-from .tables.sensors import Triple, choose
+from .tables.sensors import Triple, choose, listing
 from .tables.table import Column
 from .timing.align import joined
-from .track import Track, table_track
+from .timing.track import Track, table_track
 
 
 def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hints: Hints) -> FileRecording:
@@ -37,7 +37,13 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
             columns.append(Column(index, cells.flag))
         return None if index is None else len(columns)
 
-    accs, gyros = choose(main.sensors, hints, main.table.path)
+    accs, gyros = choose(main.sensors, hints, main.table.path, notes)
+    clock, beside = main.clock_of((accs or gyros)[0]), [*main.parts, *others]
+    if len(accs) == len(gyros) == 1 and main.clock_of(gyros[0]) != clock:
+        beside, gyros = [replace(main, sensors=tuple(gyros), clock=main.clock_of(gyros[0]))], []
+    if any(main.clock_of(each) != clock for each in accs + gyros):
+        cause = f"its sensors have different clocks: {listing([each.name for each in accs or gyros])}"
+        raise InputError(cause, "Pick one with --stream NAME.", main.table.path)
     acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit if accs else None, _names(main, *accs)
     gyro, gyro_from = take(*gyros), _names(main, *gyros)
     gravity = main.first(Quantity.GRAVITY) if len(accs) == 1 else None
@@ -48,20 +54,22 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         raise InputError(
             "one column is named for two purposes", "Check --columns and --freeze-column.", main.table.path
         )
-    track = table_track(main.table, main.clock, tuple(columns), notes)
+    track = table_track(main.table, clock, tuple(columns), notes)
     track = track.without_empty_rows(acc + gyro) if main.padded else track
+    track = track.without_sleep(acc) if main.sleeps and acc else track
 
     if (
         not gravity
         and accs
         and accs[0].quantity is Quantity.LINEAR
-        and (found := _beside(main, track, others, Quantity.GRAVITY, notes))
+        and (found := _beside(main, track, beside, Quantity.GRAVITY, notes))
     ):
         track, gravity_in, gravity = found
         gravity_at = take(gravity)
-    if not gyros and len(accs) == 1 and (found := _beside(main, track, others, Quantity.GYRO, notes)):
+    if not gyros and len(accs) == 1 and (found := _beside(main, track, beside, Quantity.GYRO, notes)):
         track, source, sensor = found
-        gyros, gyro, gyro_from = [sensor], take(sensor), source.table.file.name
+        gyros, gyro = [sensor], take(sensor)
+        gyro_from = _names(source, sensor) if source.table.path == main.table.path else source.table.file.name
     if gravity:
         size = float(np.median(np.linalg.norm(_sample(gravity_in, gravity), axis=1)))
         its_unit = min(PER_G, key=lambda unit: abs(np.log(max(size, 1e-9) / PER_G[unit])))
@@ -83,9 +91,10 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         track = replace(track, started_at=main.started_at + timedelta(seconds=track.first_s))
     channels = Channels(
         acc=acc,
-        acc_unit=acc_unit,
+        acc_unit=acc_unit or (main.usual_units[0] if accs and accs[0].quantity is Quantity.LINEAR else None),
         gyro=gyro,
         gyro_unit=gyros[0].gyro_unit if gyros else None,
+        usual_units=main.usual_units,
         freeze=main.labels if freeze is None else lambda values: values[:, freeze],
         cue=cue,
         go_s=main.go_s,

@@ -34,11 +34,11 @@ def recording_of(data: Any, hints: Hints = Hints(), *, name: str | None = None) 
     else:
         table = _of_frame(file, data)
     found = understand_table(table, hints)
-    if not isinstance(found, Recording):
+    if not isinstance(found, list):
         if refusal := refusal_of(replace(found, in_parts=False)):
             raise refusal
-        found = assemble(found, [], [], hints)
-    return replace(found, format="dataframe" if framed else "array")
+        found = [assemble(found, [], [], hints)]
+    return replace(found[0], format="dataframe" if framed else "array")
 
 
 def _names(width: int, hints: Hints) -> list[str]:

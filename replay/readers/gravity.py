@@ -11,6 +11,7 @@ from ...rt.units import PER_G, AccUnit
 from .notes import Notes
 
 _WINDOW_S = 3.0
+_SWINGING_G = 1.9
 
 
 class Scale(NamedTuple):
@@ -26,23 +27,35 @@ def has_signal(acc: Floats) -> NDArray[np.bool_]:
 
 
 def acc_scale(
-    acc: Floats, rate_hz: float, unit: AccUnit | float | None, *, insist: bool, path: str, notes: Notes
+    acc: Floats,
+    rate_hz: float,
+    unit: AccUnit | float | None,
+    usual: AccUnit | float | None,
+    *,
+    insist: bool,
+    path: str,
+    notes: Notes,
 ) -> Scale:
     """Settle the unit of (samples, 3): averaged over seconds, a worn sensor reads 1 g or, without gravity, 0.
 
-    With `insist`, the user gave the unit, so a mismatch is only a note.
+    With `insist`, the user gave the unit, so a mismatch is only a note. `usual` is the device's own unit.
     """
     acc = acc[has_signal(acc)]
     if not len(acc):
         notes.add("The acceleration is missing or zero at the start, so its unit could not be checked.")
-        return _scale(unit or AccUnit.G, gravity=True)
+        return _scale(unit or usual or AccUnit.G, gravity=True)
     size = max(1, min(len(acc), round(_WINDOW_S * rate_hz)))
     windows = acc[: len(acc) // size * size].reshape(-1, size, 3)
     level = float(np.median(np.linalg.norm(windows.mean(axis=1), axis=1)))
     magnitude = float(np.median(np.linalg.norm(windows, axis=2).mean(axis=1)))
-    fitting = next((each for each, per_g in PER_G.items() if 0.7 < level / per_g < 1.3), None)
-    steady = level > 0.6 * magnitude
+    # A swinging foot or shank adds to gravity. The limit stays below the 2,048 counts of a raw reading.
+    swinging = float(np.median(np.linalg.norm(windows, axis=2).std(axis=1))) > 0.15 * magnitude
+    most_g = _SWINGING_G if swinging else 1.3
+    fitting = next((each for each, per_g in PER_G.items() if 0.7 < level / per_g < most_g), None)
+    steady = level > (0.5 if swinging else 0.6) * magnitude
 
+    if unit is None and usual and (fitting == usual or not (fitting and steady)):
+        unit = usual
     if unit is None:
         if fitting and steady:
             notes.add(
@@ -66,7 +79,7 @@ def acc_scale(
             )
             raise InputError(doubt, remedy, path)
         notes.add(f"Check --acc-unit: {doubt}.")
-    elif level_g > 0.5 and not 0.7 < level_g < 1.3:
+    elif level_g > 0.5 and not 0.7 < level_g < most_g:
         notes.add(f"Gravity reads {level_g:.2f} g. Check the sensor's calibration and the unit.")
     return scale._replace(gravity=level_g > 0.5)
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ...rt.units import AccUnit, GyroUnit, TimeUnit
+from ...rt.errors import InputError
+from ...rt.units import AccUnit, GyroUnit, TimeUnit, unit_named
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,3 +21,11 @@ class Hints:
     """A part of the name of one sensor, stream or file, where there are several."""
     markers: str | None = None
     """A regular expression for the XDF markers that are go signals."""
+
+    def __post_init__(self) -> None:
+        """A unit may be given in any spelling. Raises `InputError` for one that is not known."""
+        for field, kind in (("acc_unit", AccUnit), ("gyro_unit", GyroUnit), ("time_unit", TimeUnit)):
+            if isinstance(text := getattr(self, field), str):
+                if not isinstance(unit := unit_named(text), kind):
+                    raise InputError(f"{text!r} is no {field}", f"Give one of {', '.join(kind)}.")
+                object.__setattr__(self, field, unit)

@@ -9,6 +9,11 @@ FILES = 20_000
 """In a folder or a zip."""
 WORKBOOK_BYTES = 512 * 2**20
 """Unpacked. A sheet is read whole, and holds a million rows at most."""
+WORKBOOK_CELLS = 2_000_000
+"""From A1 to a sheet's last cell. A workbook may span more if it is large enough to have filled them."""
+WHOLE_BYTES = 2 * 2**30
+"""A MATLAB file, or an EDF file inside a zip."""
+JSON_BYTES = 512 * 2**20
 XDF_BYTES = 4 * 2**30
 """Of the streams that are used, which pyxdf reads whole."""
 DOCUMENT_BYTES = 16 * 2**20

@@ -1,8 +1,18 @@
-"""Which of an experiment's markers tell the patient to move."""
+"""Which of an experiment's markers are go signals, and which are labels."""
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rt.samples import Floats
+from .hints import Hints
+from .tables.layout import Layout
+
+_ROUNDING_S = 0.0011
+"""Onsets and durations are often rounded to milliseconds."""
 _GO = r"(?<![a-z])(?<!no.)go(?![a-z])"
 
 
@@ -19,3 +29,24 @@ def go_signals(marks: Iterable[tuple[float, str]], pattern: str | None) -> tuple
         for t_s, text in marks
         if ('"phase": "go"' in text if is_own_event(text) and not pattern else wanted.search(text[:1000]))
     )
+
+
+def with_events(found: Layout, times_s: Floats, kinds: list[str], hints: Hints) -> Layout:
+    """`times_s` is each event's onset and duration.
+
+    A `freeze` may be a detector's. It is a label only where `labelled` events say what was looked at.
+    """
+    spans_s = times_s.reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
+
+    def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
+        own_s = (
+            spans_s[np.array([each == kind for each in kinds], bool) & ~np.isnan(spans_s[:, 1])] - _ROUNDING_S
+        )
+        begun, ended = (np.sort(edges_s).searchsorted(t_s, "right") for edges_s in own_s.T)
+        return np.asarray(begun > ended)
+
+    def labels(values: Floats) -> Floats:
+        return np.where(during("labelled", values[:, 0]), during("freeze", values[:, 0]), np.nan)
+
+    go_s = go_signals(zip(spans_s[:, 0].tolist(), kinds, strict=True), hints.markers)
+    return replace(found, go_s=go_s, labels=labels if "labelled" in kinds else None)

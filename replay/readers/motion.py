@@ -12,9 +12,11 @@ from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
 from .gravity import acc_scale, has_signal
 from .hints import Hints
 from .notes import Notes, Tally
-from .track import Track
+from .timing.track import Track
 
 _ABSURD = 1e15
+_FASTEST_RAD_S = 36  # the usual full scale, 2,000 deg/s
+_FASTEST_DEG_S = 4600
 _ENOUGH_S = 30.0
 _PATIENCE_ROWS = 500_000
 
@@ -34,6 +36,8 @@ class Channels:
     acc_unit: AccUnit | float | None
     gyro: tuple[int, ...] = ()
     gyro_unit: GyroUnit | None = None
+    usual_units: tuple[AccUnit | float | None, GyroUnit | None] = (None, None)
+    """Of this kind of device, for where neither the file nor gravity gives the unit."""
     freeze: Callable[[Floats], Floats] | None = None
     """From all the columns to 1, 0 or NaN for each row."""
     cue: int | None = None
@@ -46,11 +50,17 @@ class Channels:
 def recording(format: str, track: Track, channels: Channels, hints: Hints, notes: Notes) -> FileRecording:
     understood, scale = {"time": track.timed_by}, None
     gyro_unit = (hints.gyro_unit or channels.gyro_unit) if channels.gyro else None
+    usual_acc, usual_gyro = channels.usual_units
     head = _head(track, channels) if channels.acc else None
     if head is not None:
         unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
-        scale = acc_scale(head, track.rate_hz, unit, insist=insist, path=track.path, notes=notes)
+        scale = acc_scale(head, track.rate_hz, unit, usual_acc, insist=insist, path=track.path, notes=notes)
         understood["acceleration"] = f"{channels.acc_from}, in {scale.unit}"
+    if channels.gyro and not gyro_unit:
+        as_made = scale is None or scale.unit == usual_acc  # or else somebody has converted the file
+        gyro_unit = usual_gyro if as_made else None
+        if gyro_unit is not GyroUnit.DEG_S:
+            gyro_unit = _evident_unit(track, channels.gyro, notes) or gyro_unit
     if gyro_unit:
         understood["rotation"] = f"{channels.gyro_from}, in {gyro_unit}"
     elif scale is None:
@@ -106,6 +116,22 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
         notes=notes.sentences,
         understood=understood,
     )
+
+
+def _evident_unit(track: Track, columns: tuple[int, ...], notes: Notes) -> GyroUnit | None:
+    """Only deg/s can be told from the values: too fast for rad/s, and not the whole numbers of raw counts."""
+    seen = 0
+    for rows in track.read(Notes()):
+        speeds = np.abs(rows.values[:, columns])
+        speeds = speeds[speeds < _ABSURD]
+        if (speeds > _FASTEST_RAD_S).sum() >= 10:
+            if speeds.max() > _FASTEST_DEG_S or not (speeds % 1).any():
+                return None
+            notes.add(f"The file gives no unit of rotation. It reaches {speeds.max():.0f}, so it is deg/s.")
+            return GyroUnit.DEG_S
+        if (seen := seen + len(rows.lines)) > _PATIENCE_ROWS:
+            break
+    return None
 
 
 def _head(track: Track, channels: Channels) -> Floats | None:

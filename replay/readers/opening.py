@@ -24,7 +24,7 @@ def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # no
         file = File.at(path)
         if _is_database(file):
             return _session(path)
-        found = recordings_in(path, unpacked(file), hints) if is_bundle(file) else [_single(file, hints)]
+        found = recordings_in(path, unpacked(file), hints) if is_bundle(file) else _single(file, hints)
     return [replace(found[0], info=replace(found[0].info, name=path))] if len(found) == 1 else found
 
 
@@ -42,10 +42,10 @@ def _session(path: str) -> list[Recording]:
     return open_session(path)
 
 
-def _single(file: File, hints: Hints) -> Recording:
+def _single(file: File, hints: Hints) -> list[Recording]:
     """The named file gives the acceleration. Others of its session may add gravity and rotation."""
     main = understand(file, bids.sidecars(file) if bids.is_motion(file) else [], hints)
-    if isinstance(main, Recording):
+    if isinstance(main, list):
         return main
     folder, session, others = Path(file.folder), session_of(file.name), []
 
@@ -66,4 +66,4 @@ def _single(file: File, hints: Hints) -> Recording:
         if isinstance(other, Layout) and other.family == main.family:
             others.append(other)
     meta = near(folder / "meta", lambda name: name == "time.csv") if main.format == apps.PHYPHOX else []
-    return assemble(main, others, meta, hints)
+    return [assemble(main, others, meta, hints)]

@@ -16,9 +16,10 @@ GYRO_COLUMNS = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
 def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
     """Write one sensor. `path` is replaced only once the whole recording has been read."""
     if len(recording.info.placements) > 1:
-        choices = ", ".join(filter(None, recording.info.placements))
+        places = dict.fromkeys(filter(None, recording.info.placements))
+        remedy = f"--placement: {', '.join(places)}" if len(places) > 1 else "--stream NAME"
         cause = "it has several sensors, and plain CSV holds one"
-        raise InputError(cause, f"Pick one with --placement: {choices}.", recording.info.name)
+        raise InputError(cause, f"Pick one with {remedy}.", recording.info.name)
     # A first pass finds out whether the cue column is needed, and any fault before a byte is written.
     cued = sum(len(block.chunk.go_s) for block in recording.blocks()) > 0
     partial = Path(path).with_name(f".{Path(path).name}.{os.getpid()}.part")

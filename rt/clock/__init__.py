@@ -6,7 +6,7 @@ that bear none. `without_jitter` is for a whole recording, where later samples c
 """
 
 from .counted import ArrivalClock
-from .recorded import without_jitter
+from .recorded import lacks_samples, summer_time_s, without_jitter, wrap_sizes
 from .stamped import DeviceClock
 
-__all__ = ["ArrivalClock", "DeviceClock", "without_jitter"]
+__all__ = ["ArrivalClock", "DeviceClock", "lacks_samples", "summer_time_s", "without_jitter", "wrap_sizes"]

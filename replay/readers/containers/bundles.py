@@ -9,7 +9,7 @@ from ....rt.errors import InputError
 from ....rt.recording import Recording
 from ..assemble import assemble
 from ..formats import apps, bids
-from ..formats.identify import understand
+from ..formats.identify import refuse_actigraph, understand
 from ..hints import Hints
 from ..tables.headings import Quantity
 from ..tables.layout import Layout, refusal_of, sensor_in, session_of
@@ -27,7 +27,11 @@ def is_bundle(file: File) -> bool:
 
 
 def unpacked(file: File) -> list[File]:
-    return workbook.sheets(file) if workbook.is_workbook(file) else in_zip(file.path)
+    if workbook.is_workbook(file):
+        return workbook.sheets(file)
+    members = in_zip(file.path)
+    refuse_actigraph(file.path, members)
+    return members
 
 
 def recordings_in(path: str, given: Sequence[File], hints: Hints) -> list[Recording]:
@@ -62,8 +66,8 @@ def recordings_in(path: str, given: Sequence[File], hints: Hints) -> list[Record
         except InputError as error:
             problems.append(error)
             continue
-        if isinstance(understood, Recording):
-            found.append(understood)
+        if isinstance(understood, list):
+            found += understood
         else:
             sessions.setdefault((*_key(file), understood.family), []).append(understood)
     accelerometers = {_key(each) for each in files if sensor_in(each.name) in ACCELERATIONS}

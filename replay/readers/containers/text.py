@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from .files import File, NoRecording
 
 PIECE_BYTES = 2**18
 
+_PADDING = re.compile(r"(?<!\0)\0+(?=[ ,;\t]*\n)")
+"""GENEActiv fills the fields above its table with NUL."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -53,6 +56,7 @@ def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:
 
 def _check_is_text(start: str, path: str) -> None:
     start = start[:2000].rstrip("\0")
+    start = _PADDING.sub("", start) if start.count("\n") > 3 else start
     if sum(c < " " and c not in "\t\n\f\x1a" for c in start) > 1 + len(start) / 50:
         remedy = "Export it as CSV; docs/formats.md lists what can be read."
         raise NoRecording("this is neither text nor a format that fogwatch knows", remedy, path)
@@ -78,6 +82,7 @@ def lines_of(file: File) -> Generator[Lines, None, None]:
             decoder = _decoder(piece)
             rest = decoder.decode(piece).lstrip("\ufeff")
             _check_is_text(rest, file.path)
+            rest = _PADDING.sub("", rest) if "\0" in rest else rest
         else:
             rest += decoder.decode(piece)
         _check_lengths(rest.rstrip("\0"), first, file.path)

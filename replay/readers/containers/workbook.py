@@ -38,7 +38,9 @@ def sheets(file: File) -> list[File]:
     if unpacked > limits.WORKBOOK_BYTES:
         cause = f"the workbook unpacks to more than the limit of {limits.WORKBOOK_BYTES // 2**20} MB"
         raise InputError(cause, _SAVE_AS_CSV, file.path)
-    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_to_csv.py"))]
+    # A sheet is held as a full rectangle, so one far-off cell costs as much as all those before it.
+    most_cells = max(limits.WORKBOOK_CELLS, unpacked // 8, file.size // 2)
+    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_to_csv.py")), str(most_cells)]
     try:
         done = subprocess.run(
             command,
@@ -51,6 +53,10 @@ def sheets(file: File) -> list[File]:
         raise InputError("the workbook takes too long to read", _SAVE_AS_CSV, file.path) from None
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().partition("\n")[0][:200]
+        if reason.startswith(("memory allocation", "too many cells", "MemoryError")):
+            cause = f"a sheet spans more than this workbook's limit of {most_cells:,} cells"
+            remedy = "Delete any stray cell far from the table, or save the sheet as CSV."
+            raise InputError(cause, remedy, file.path)
         cause = f"the workbook is damaged, too large or has a password ({reason})"
         raise InputError(cause, _SAVE_AS_CSV, file.path)
     return in_zip(file.path, io.BytesIO(done.stdout))

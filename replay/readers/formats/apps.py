@@ -19,7 +19,7 @@ from ..tables.headings import Quantity
 from ..tables.layout import Layout, sensor_in
 from ..tables.table import Column
 from ..timing.clocks import Clock
-from ..track import Track, epoch
+from ..timing.track import Track, epoch
 
 METABASE, PHYPHOX, SENSOR_LOGGER = "metabase", "phyphox", "sensor-logger"
 

@@ -9,15 +9,13 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....rt.errors import InputError
-from ....rt.samples import Floats
 from ....rt.units import TimeUnit, unit_named
 from ..containers.files import File, near
 from ..containers.text import text_of
 from ..hints import Hints
-from ..markers import go_signals
+from ..markers import with_events
 from ..tables import sheet
 from ..tables.headings import Heading, Quantity, heading, words_of
 from ..tables.layout import Layout, layout_of
@@ -25,8 +23,6 @@ from ..tables.table import Table
 from ..timing.clocks import Clock
 
 _SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
-_ROUNDING_S = 0.0011
-"""Onsets and durations are often rounded to milliseconds."""
 _TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
 
 
@@ -104,25 +100,13 @@ def _rate_hz(file: File, files: Sequence[File]) -> float:
 
 
 def _with_events(found: Layout, events: File, hints: Hints) -> Layout:
-    """A `freeze` may be a detector's. It is a label only where `labelled` events say what was looked at."""
     try:
         rows = sheet.sheet_of(events)
         kinds = [row.get("trial_type") or row.get("value", "") for row in rows]
         times = [[sheet.number(row["onset"]), sheet.number(row.get("duration", ""))] for row in rows]
     except (InputError, KeyError, ValueError):
         return replace(found, doubts=(*found.doubts, f"{events.name} could not be read, and was left out."))
-    spans_s = np.array(times).reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
-
-    def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
-        own_s = spans_s[np.equal(kinds, kind) & ~np.isnan(spans_s[:, 1])] - _ROUNDING_S
-        begun, ended = (np.sort(edges_s).searchsorted(t_s, "right") for edges_s in own_s.T)
-        return np.asarray(begun > ended)
-
-    def labels(values: Floats) -> Floats:
-        return np.where(during("labelled", values[:, 0]), during("freeze", values[:, 0]), np.nan)
-
-    go_s = go_signals(zip(spans_s[:, 0].tolist(), kinds, strict=True), hints.markers)
-    return replace(found, go_s=go_s, labels=labels if "labelled" in kinds else None)
+    return with_events(found, np.array(times), kinds, hints)
 
 
 def _started_at(file: File, files: Sequence[File]) -> datetime | None:

@@ -11,12 +11,11 @@ from ..hints import Hints
 from ..motion import Channels, FileRecording, recording
 from ..notes import Notes
 from ..tables import cells
-from ..tables.dialect import OPENING_ROWS
 from ..tables.headings import Quantity, heading
 from ..tables.sensors import ACCELERATIONS, column_called, triples
 from ..tables.table import Column, Table
 from ..timing.clocks import Clock
-from ..track import table_track
+from ..timing.track import table_track
 
 _DAPHNET_SENSORS = (Placement.ANKLE, Placement.THIGH, Placement.BACK)
 _CONTEST_AXES = ("accv", "accml", "accap")
@@ -66,6 +65,8 @@ def _daphnet_columns(table: Table) -> list[int]:
     if table.dialect.width > 20:
         return []
     at = [index for index in range(table.dialect.width) if table.numbers(Column(index))]
+    if len(at) == 10 and at[-1] + 1 < table.dialect.width and table.sample(at[-1] + 1):
+        at.append(at[-1] + 1)  # labels that are not plain numbers are read or refused, never dropped
     return at[1:] if len(at) > 11 and _step(table, at[0]) == 1 else at  # pandas adds row numbers
 
 
@@ -74,7 +75,7 @@ def _has_twos(table: Table, index: int) -> bool:
 
 
 def _step(table: Table, index: int) -> float:
-    steps = np.diff(table.numbers(Column(index))[:OPENING_ROWS])
+    steps = np.diff(table.opening(Column(index)))
     return float(np.median(steps)) if len(steps) else 0.0
 
 
@@ -97,7 +98,7 @@ def _reads_like_daphnet(table: Table, at: list[int]) -> bool:
 @lru_cache(maxsize=16)
 def _daphnet_label(text: str) -> float:
     try:
-        label = float(text.replace(",", "."))
+        label = float(text.strip().rstrip(",;").replace(",", "."))
     except ValueError:
         label = -1
     if label not in (0, 1, 2):
@@ -123,7 +124,7 @@ def contest(table: Table, hints: Hints) -> FileRecording | None:
     notes = Notes()
     columns = [Column(index[name]) for name in _CONTEST_AXES]
     columns += [Column(index[name], cells.flag) for name in kinds + checks]
-    clock = Clock(Column(index["time"]), rate_hz=100 if at_home else 128).hinted(hints)
+    clock = Clock(rate_hz=100 if at_home else 128, counter=Column(index["time"])).hinted(hints)
     channels = Channels(
         acc_unit=AccUnit.G if at_home else AccUnit.M_S2,
         freeze=freeze if kinds else None,

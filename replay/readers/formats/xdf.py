@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....rt.clock import without_jitter
+from ....rt.clock import lacks_samples, without_jitter
 from ....rt.errors import InputError
 from ....rt.units import unit_named
 from .. import limits
@@ -19,11 +19,20 @@ from ..motion import Channels, FileRecording, recording
 from ..notes import Notes
 from ..tables.headings import Heading, Quantity, heading, placement_in, words_of
 from ..tables.layout import sensor_in, session_of
-from ..tables.sensors import ACCELERATIONS, Triple, choose, listing, matches, named_by_user, triples
+from ..tables.sensors import (
+    ACCELERATIONS,
+    Triple,
+    choose,
+    listing,
+    matches,
+    named_by_user,
+    one_device,
+    triples,
+)
 from ..tables.table import Rows
 from ..timing.align import joined
 from ..timing.rising import Timekeeper, batched, rate_of
-from ..track import Track
+from ..timing.track import Track
 from .xdf_chunks import load
 
 _PIECE_ROWS = 8192
@@ -59,10 +68,9 @@ def read(file: File, hints: Hints) -> FileRecording:
     sensors = (
         named_by_user(hints, main.labels, main.headings, file.path)[1] if hints.columns else main.sensors
     )
-    accs, gyros = choose(sensors, hints, file.path)
+    accs, gyros = choose(sensors, hints, file.path, notes)
     apart = [each for each in streams if each.has(Quantity.GYRO) and not each.has(*ACCELERATIONS)]
-    apart = [each for each in apart if session_of(each.name) == session_of(main.name)]
-    apart = apart if len(apart) == len(accs) == 1 and not gyros else []
+    apart = _its_own(apart, main, streams, notes) if len(accs) == 1 and not gyros else []
     markers = [each for each in streams if each.is_markers]
     loaded = load(file, {each.id: each.info for each in (main, *apart, *markers)}, notes)[0]
     data = {each["info"]["stream_id"]: each for each in loaded}
@@ -91,15 +99,29 @@ def read(file: File, hints: Hints) -> FileRecording:
         track = replace(track, started_at=began if 1970 < began.year < 2200 else None)
     channels = Channels(
         acc=tuple(range(1, 1 + 3 * len(accs))),
-        acc_unit=accs[0].acc_unit,
+        acc_unit=accs[0].acc_unit if accs else None,
         gyro=tuple(range(1 + 3 * len(accs), 1 + 3 * len(accs + gyros))),
         gyro_unit=gyros[0].gyro_unit if gyros else None,
         go_s=go_s,
-        placements=tuple(each.placement or placement_in(main.name) for each in accs),
+        placements=tuple(each.placement or placement_in(main.name) for each in accs or gyros),
         acc_from=_names(main, accs),
         gyro_from=gyro_from,
     )
     return recording("xdf", track, channels, hints, notes)
+
+
+def _its_own(gyroscopes: list[Stream], main: Stream, streams: list[Stream], notes: Notes) -> list[Stream]:
+    """The stream with the rotation of the same device, if the names or the lack of a choice say which."""
+    own = [each for each in gyroscopes if session_of(each.name) == session_of(main.name)]
+    moving = [each for each in streams if each.has(*ACCELERATIONS)]
+    if not own and len(moving) == len(gyroscopes) == 1 and one_device(main.name, gyroscopes[0].name):
+        own = gyroscopes
+    if gyroscopes and len(own) != 1:
+        names = listing([each.name for each in gyroscopes])
+        notes.add(
+            f"No gyroscope was used, as the names do not say that one of these is this sensor's: {names}."
+        )
+    return own if len(own) == 1 else []
 
 
 def _children(parent: Any, key: str) -> list[Any]:
@@ -133,6 +155,7 @@ def _stream(info: dict[str, Any], path: str) -> Stream:
 
 def _pick(streams: list[Stream], hints: Hints, path: str) -> Stream:
     moving = [each for each in streams if each.has(*ACCELERATIONS)]
+    moving = moving or [each for each in streams if each.has(Quantity.GYRO)]
     fitting = (
         [each for each in streams if not each.is_markers]
         if hints.columns and (hints.stream or not moving)
@@ -172,7 +195,12 @@ def _track(file: File, stream: Stream, data: Any, sensors: list[Triple], hints: 
     rate_hz = rate_of(np.cumsum(steps_s[steps_s >= 0]))
     if rate_hz is None:
         raise InputError("it holds too few timed samples", "Record it again.", file.path, place)
-    if (even_s := without_jitter(t_s)) is not None:
+    nominal_hz = 0.0 if hints.rate_hz else float(_field(stream.info, "nominal_srate") or 0)
+    lost, even_s = lacks_samples(t_s, nominal_hz), without_jitter(t_s, nominal_hz)
+    if lost and (even_s is not None or abs(rate_hz / nominal_hz - 1) < 0.05):
+        notes.add(f"At its stated {nominal_hz:g} Hz, the stream lost {lost:.0%} of its samples.")
+        rate_hz = nominal_hz
+    if even_s is not None:
         notes.add(f"The time stamps were uneven, and were moved by up to {np.abs(even_s - t_s).max():.2f} s.")
         t_s = even_s
     columns = [index for each in sensors for index in each.columns]

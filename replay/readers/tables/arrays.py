@@ -36,7 +36,7 @@ class ArrayTable(Table):
         rate_hz: float | None = None,
         utc: bool = False,
     ) -> None:
-        self.file, self.path, self.names = file, file.path, tuple(names)
+        self.file, self.path, self.names = file, file.path, tuple(names) if any(names) else ()
         self._pieces, self._length = pieces, length
         if not length or not names:
             raise NoRecording("it holds no samples", "Check that it is a complete recording.", file.path)
@@ -44,7 +44,8 @@ class ArrayTable(Table):
         count = len(first[0])
         picked = [*range(min(OPENING_ROWS, count)), *range(OPENING_ROWS, count, 1 + count // SAMPLE_ROWS)]
         sample = tuple(map(list, zip(*(_texts(column[picked], utc) for column in first), strict=True)))
-        self.dialect = Dialect(",", ".", self.names, "", 1, len(names), sample, (rate_hz,) * len(names))
+        opening, rates_hz = min(OPENING_ROWS, count), (rate_hz,) * len(names)
+        self.dialect = Dialect(",", ".", self.names, "", 1, len(names), sample, opening, rates_hz)
 
     @classmethod
     def of(

@@ -2,21 +2,18 @@
 
 import csv
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
 from .. import limits
 from ..containers.files import NoRecording
 from . import cells
+from .header import header_of
 
 DELIMITERS = "\t;,|"
 OPENING_ROWS = 20
 SAMPLE_ROWS = 40
 _TITLE_ROWS = 300
-_UNIT = re.compile(
-    r"[(\[]?(|-|[mµun]?s|sec|m?g|m/s\S*|(deg|°|rad)/s\w*|dps|[µu]?t|hz|pa)[)\]]?", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,9 @@ class Dialect:
     """Of the samples, from 1."""
     width: int
     sample: tuple[list[str], ...]
-    """The first `OPENING_ROWS` rows of cells and some later ones, each `width` long."""
+    """The first rows of cells and some later ones, each `width` long."""
+    opening: int
+    """How many of them are the first rows."""
     rates_hz: tuple[float | None, ...] = ()
     """For each column, where the header says so."""
 
@@ -68,21 +67,23 @@ def sniff(lines: list[str], path: str) -> Dialect:
     rows = [row for row in rows if len(row) == width]
     numeric = {i for i, column in enumerate(zip(*rows, strict=True)) if any(map(cells.is_number, column))}
 
+    worded = any(row and row[0].strip()[:1].isalpha() for row in rows)
+
     above: list[list[str]] = []
     for position, (number, line) in enumerate(filled[:_TITLE_ROWS]):
         row = split(line, delimiter)
-        if _is_sample(row, numeric) and not is_comment(line):
-            opening = (split(line, delimiter) for _, line in filled[position : position + OPENING_ROWS])
+        if _is_sample(row, numeric, worded=worded) and not is_comment(line):
+            opening = [split(line, delimiter) for _, line in filled[position : position + OPENING_ROWS]]
             sample = (*((row + [""] * width)[:width] for row in opening), *rows)
             decimal = cells.decimal_mark(zip(*sample, strict=True))
-            names, title = _header(above, delimiter, len(numeric))
+            names, title, rates_hz = header_of(above, delimiter, len(numeric))
             if (
                 len(names) == width - 1
                 and [row[0] for row in sample[:3]] == ["1", "2", "3"]
                 and sample[0][-1]
             ):
                 names = ("", *names)  # R gives its row numbers no heading
-            return Dialect(delimiter, decimal, names, title, number, width, sample)
+            return Dialect(delimiter, decimal, names, title, number, width, sample, len(opening), rates_hz)
         above.append(row)
     cause = "it holds no samples" if len(filled) == 1 else "it holds no rows of numbers"
     remedy = "Check that it is a complete recording; docs/formats.md lists what can be read."
@@ -106,27 +107,20 @@ def _delimiter(lines: list[str]) -> str | None:
     )
 
 
-def _is_sample(row: list[str], numeric: set[int]) -> bool:
+def _is_sample(row: list[str], numeric: set[int], *, worded: bool) -> bool:
     counting = [cell.strip() for cell in row if cell.strip()]
     if len(counting) > 3 and counting == list(map(str, range(len(counting)))):
         return False  # pandas heads unnamed columns 0, 1, 2 and so on
     values = [row[i] for i in numeric if i < len(row)]
     numbers = sum(map(cells.is_number, values))
     words = sum(not cells.is_missing(cell) for cell in values) - numbers
+    if (
+        row
+        and row[0].strip()[:1].isalpha()
+        and 2 * numbers <= len(numeric)
+        and not worded
+        and not cells.is_missing(row[0])
+    ):
+        return False  # a setting and its value, padded to the table's width
     lost = all(cell.strip().lower() in ("nan", "n/a") for cell in values)
     return (numbers > words or lost) and 2 * len(values) > len(numeric)
-
-
-def _header(above: list[list[str]], delimiter: str | None, needed: int) -> tuple[tuple[str, ...], str]:
-    """The names are on the nearest full line, unless that one gives only their units."""
-    least = min(needed, max(3, needed / 2)) if delimiter else needed - 1
-    full = [row for row in above if sum(bool(cell.strip()) for cell in row) >= least]
-    names = list(full[-1]) if full else []
-    if len(full) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in names):
-        units = (cell.strip(" ()[]-") for cell in names)
-        names = [f"{name} ({unit})" if unit else name for name, unit in zip(full[-2], units, strict=False)]
-    if delimiter is None and not any(" " in name for name in names):
-        names = re.findall(r"[^\s#%]\S*(?: [(\[#]\S*)?", " ".join(names))
-    title = "\n".join(" ".join(row) for row in above if not full or row is not full[-1])
-    names = [unicodedata.normalize("NFKC", name).lstrip("#% ") for name in names]
-    return tuple(" ".join(name.split()) for name in names), title

@@ -18,6 +18,8 @@ class Quantity(Enum):
     GYRO = auto()
     BARE = auto()
     """An axis of nobody knows what."""
+    COUNTER = auto()
+    """Of samples or packets."""
     FREEZE = auto()
     CUE = auto()
     LABEL = auto()
@@ -34,7 +36,24 @@ class Heading:
     """The name without its axis: the same for the three columns of a sensor."""
 
 
-AXES = ("x", "y", "z", "ml", "ap", "si", "fwd", "forward", "v", "vt", "vert", "vertical", "lat", "lateral")
+AXES = (
+    "x",
+    "y",
+    "z",
+    "ml",
+    "ap",
+    "si",
+    "fwd",
+    "forward",
+    "v",
+    "vt",
+    "vert",
+    "vertical",
+    "lat",
+    "lateral",
+    "is",
+    "pa",
+)
 
 _QUANTITIES = {
     Quantity.OTHER: r"mag\w*|compass|q|quat\w*|euler|orient\w*|angles?|pos|position|vel|speed|bias|gps",
@@ -48,9 +67,13 @@ _PLACEMENTS = {
     Placement.THIGH: r"thigh|upper ?leg",
     Placement.BACK: r"back|lowerback|trunk|hip|lumbar|waist|pelvis|sacrum",
     Placement.WRIST: r"wrist|hand",
+    Placement.POCKET: r"pocket",
 }
 _TIME = (
     r"t|ts|time\w*|\w+time|stamp|epoch?|elapsed|date|utc|unix|zeit\w*|temps|tiempo|tempo|tijd|czas|tid|время"
+)
+_COUNTER = re.compile(
+    r"(packet|sample|frame|seq|sequence)s? ?(counter|count|number|num|no|nr|index|idx|id)?|counter|cnt"
 )
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _GLUED = re.compile(
@@ -62,7 +85,7 @@ _GLUED = re.compile(
 @lru_cache(maxsize=256)
 def heading(name: str) -> Heading:
     name = name[:200]
-    stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES]
+    stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES[:-1]]
     unit = next(filter(None, map(_unit, stated)), None)
     words = words_of(_BRACKETS.sub(lambda found: " " if _unit(found[1]) else f" {found[1]} ", name))
     for start in range(1, len(words)):
@@ -70,13 +93,20 @@ def heading(name: str) -> Heading:
             words = words[:start]
             break
 
-    def has(pattern: str) -> bool:
-        return any(re.fullmatch(pattern, word) for word in words)
+    def has(pattern: str, some: list[str] = words) -> bool:
+        return any(re.fullmatch(pattern, word) for word in some)
 
-    named = next((quantity for quantity, pattern in _QUANTITIES.items() if has(pattern)), None)
+    # A single letter may be a part of the device's name, as in Shimmer_5A1W.
+    telling = [word for word in words if len(word) > 1], words
+    found = (kind for some in telling for kind, pattern in _QUANTITIES.items() if has(pattern, some))
+    named = next(found, None)
     if has(r"angular|angvel") and has(r"vel|speed"):
         named = Quantity.GYRO
-    axis = next((word for word in reversed(words) if word in AXES), None)
+    axis = next((word for word in reversed(words) if word in AXES[:-2]), None)
+    if axis is None and named and words[-1] in AXES:  # "is" and "pa" are words of their own too
+        axis = words[-1]
+    if axis and isinstance(unit, TimeUnit) and (words == ["x"] or has("time")):  # as Delsys heads its times
+        return Heading(Quantity.TIME, unit)
     if axis is None and named and words[-1] in ("0", "1", "2", "3"):
         axis = words[-1]
     if axis:
@@ -89,12 +119,14 @@ def heading(name: str) -> Heading:
 
     if has(r"freez\w*|fog") and not has(r"score|index|prob\w*|pred\w*|time|duration"):
         return Heading(Quantity.FREEZE)
+    if _COUNTER.fullmatch(" ".join(words)):
+        return Heading(Quantity.COUNTER)
     if words in (["cue"], ["go"]):
         return Heading(Quantity.CUE)
     if has(r"labels?|annot\w*|class|action|target"):
         return Heading(Quantity.LABEL)
     unit = unit or next((each for each in map(unit_named, words) if isinstance(each, TimeUnit)), None)
-    if (has(_TIME) or isinstance(unit, TimeUnit)) and not has(
+    if (has(_TIME) or (isinstance(unit, TimeUnit) and named is not Quantity.OTHER)) and not has(
         r"delta|dt|diff|interval|duration|zone|timezone"
     ):
         return Heading(Quantity.TIME, unit)

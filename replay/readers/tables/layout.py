@@ -1,16 +1,19 @@
 """Where a table keeps time, motion and labels: by its column names, or by the user's word."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+
+import numpy as np
 
 from ....rt.errors import InputError
 from ....rt.samples import Floats
+from ....rt.units import PER_G, AccUnit, GyroUnit
 from ..containers.files import NoRecording
 from ..hints import Hints
-from ..timing.clocks import Clock, find_clock
-from .headings import Heading, Quantity, heading
+from ..timing.clocks import Clock, find_clock, own_clocks, rises
+from .headings import Heading, Quantity, heading, placement_in
 from .sensors import ACCELERATIONS, Triple, column_called, listing, named_by_user, triples
 from .table import Column, Table
 
@@ -29,6 +32,8 @@ class Layout:
     table: Table
     format: str = "table"
     clock: Clock
+    clocks: Mapping[int, Clock] = field(default_factory=dict)
+    """Of the sensors that have their own, by their first column."""
     sensors: tuple[Triple, ...]
     freeze: int | None = None
     cue: int | None = None
@@ -41,6 +46,11 @@ class Layout:
     """The app writes a file for each sensor, so that its gyroscope's is no recording."""
     padded: bool = False
     """Rows without values stand for a gap."""
+    parts: tuple["Layout", ...] = ()
+    """Other sensors in the same file, which are sampled at other times."""
+    usual_units: tuple[AccUnit | float | None, GyroUnit | None] = (None, None)
+    """What this kind of device writes, where the file does not say."""
+    sleeps: bool = False
     patient: str | None = None
     doubts: tuple[str, ...] = ()
 
@@ -52,9 +62,28 @@ class Layout:
     def first(self, *quantities: Quantity) -> Triple | None:
         return next((each for kind in quantities for each in self.sensors if each.quantity is kind), None)
 
+    def clock_of(self, sensor: Triple) -> Clock:
+        return self.clocks.get(min(sensor.columns), self.clock)
+
+    def worn(self, words: str) -> "Layout":
+        """With the placement that `words` name, for sensors whose columns name none."""
+        place = placement_in(words) or ""
+        named = (
+            each if each.placement else replace(each, name=f"{place} {each.name}".strip())
+            for each in self.sensors
+        )
+        return replace(self, sensors=tuple(named))
+
     def holding(self, quantity: Quantity) -> "Layout":
         """For a file of one sensor, whose columns do not say which."""
         return replace(self, sensors=tuple(replace(each, quantity=quantity) for each in self.sensors))
+
+
+def together(layouts: Sequence[Layout]) -> Layout:
+    """The one that holds the best acceleration, with the others as its parts."""
+    kinds = (*ACCELERATIONS, Quantity.GYRO)
+    main = next((each for kind in kinds for each in layouts if each.first(kind)), layouts[0])
+    return replace(main, parts=tuple(each for each in layouts if each is not main))
 
 
 def sensor_in(file_name: str) -> Quantity | None:
@@ -70,8 +99,10 @@ def session_of(file_name: str) -> str:
     return re.sub(r"[\W_]+", "", name[: last[0].start()] + name[last[0].end() :] if last else name)
 
 
-def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> Layout:
-    """`described` stands in for a header."""
+def layout_of(
+    table: Table, hints: Hints, described: Sequence[Heading] = (), *, padded: bool = False
+) -> Layout:
+    """`described` stands in for a header. With `padded`, a sensor's columns may end early."""
     width = max(table.dialect.width, len(table.names))
     headings = [*(described or map(heading, table.names)), *[Heading(Quantity.OTHER)] * width][:width]
     time, sensors = None, list[Triple]()
@@ -81,9 +112,8 @@ def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> 
         sensors = triples(headings, table.path)
         if sensors:
             _check_header_fits(table)
-    elif len(numeric := [index for index in range(width) if table.numbers(Column(index))]) in (3, 4):
-        time = numeric.pop(0) if len(numeric) == 4 else None
-        sensors = [Triple(Quantity.BARE, tuple(numeric))]
+    else:
+        time, sensors = _by_position(table)
 
     def column(quantity: Quantity) -> int | None:
         return next((index for index, each in enumerate(headings) if each.quantity is quantity), None)
@@ -101,9 +131,15 @@ def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> 
         and not any(each.quantity is Quantity.GYRO for each in sensors)
     ):
         doubts.append("The gyroscope was left out, as it does not have one column for each of three axes.")
+    clock = replace(find_clock(table, headings, time), padded=padded)
+    own = own_clocks(table, headings, sorted(min(each.columns) for each in sensors)) if time is None else {}
     layout = Layout(
         table=table,
-        clock=find_clock(table, headings, time).hinted(hints),
+        clock=clock.hinted(hints),
+        clocks={
+            first: replace(each, padded=True, started_at=clock.started_at).hinted(hints)
+            for first, each in own.items()
+        },
         sensors=tuple(sensors),
         freeze=freeze,
         cue=column(Quantity.CUE),
@@ -113,11 +149,27 @@ def layout_of(table: Table, hints: Hints, described: Sequence[Heading] = ()) -> 
     return layout.holding(named) if bare and (named := sensor_in(table.file.name)) else layout
 
 
+def _by_position(table: Table) -> tuple[int | None, list[Triple]]:
+    """Without a header: perhaps the time, then acceleration, then rotation if gravity tells them apart."""
+    numeric = [index for index in range(table.dialect.width) if table.numbers(Column(index))]
+    time = numeric.pop(0) if len(numeric) == 4 or (len(numeric) == 7 and rises(table, numeric[0])) else None
+    if len(numeric) == 3:
+        return time, [Triple(Quantity.BARE, tuple(numeric))]
+    if len(numeric) == 6:
+        size = np.linalg.norm([np.median(np.abs(table.numbers(Column(index)))) for index in numeric[:3]])
+        if any(0.7 < size / per_g < 1.5 for per_g in PER_G.values()):
+            return time, [
+                Triple(Quantity.BARE, tuple(numeric[:3])),
+                Triple(Quantity.GYRO, tuple(numeric[3:])),
+            ]
+    return None, []
+
+
 def _check_header_fits(table: Table) -> None:
     """If it does not, the names stand over the wrong columns."""
     names, width = len(table.names), table.dialect.width
     unnamed = sum(bool(table.numbers(Column(index))) for index in range(names, width))
-    if unnamed > 1 or (table.dialect.delimiter is None and names > width):
+    if (unnamed > 1 and not table.ragged) or (table.dialect.delimiter is None and names > width):
         remedy = (
             "If commas mark both decimals and columns, save it with semicolons. If not, number the --columns."
         )
@@ -155,6 +207,8 @@ def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | Non
     remedy = (
         f"Give the accelerometer's file, or the whole folder or zip. If it is here, name it with {name_them}."
     )
+    if layout.first(Quantity.GYRO):
+        remedy += " Naming the gyroscope's columns there reads rotation alone."
     holds = {Quantity.GYRO: "a gyroscope", Quantity.GRAVITY: "the direction of gravity"}
     only = next((holds[each.quantity] for each in layout.sensors if each.quantity in holds), None)
     return NoRecording(

@@ -1,5 +1,6 @@
 """Finds the sensors among named columns, in a table or in a stream."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,8 @@ from ....rt.errors import InputError
 from ....rt.samples import Placement
 from ....rt.units import AccUnit, GyroUnit, Unit
 from ..hints import Hints
-from .headings import AXES, Heading, Quantity, placement_in
+from ..notes import Notes
+from .headings import AXES, Heading, Quantity, placement_in, words_of
 
 ACCELERATIONS = (Quantity.ACC, Quantity.LINEAR, Quantity.BARE)
 """The best first."""
@@ -21,6 +23,8 @@ class Triple:
     columns: tuple[int, ...]
     unit: Unit | None = None
     name: str = ""
+    spare: int = 0
+    """Of a device's versions of one quantity, such as raw and calibrated, the lowest is used."""
 
     @property
     def placement(self) -> Placement | None:
@@ -48,7 +52,8 @@ def triples(headings: Sequence[Heading], path: str) -> list[Triple]:
                 cause = f"the axes of {name or 'a sensor'} are in different units"
                 raise InputError(cause, "Convert them to one unit.", path, "the header")
             columns.sort(key=lambda index: _order(headings[index].axis or ""))
-            found.append(Triple(quantity, tuple(columns), next(iter(units), None), name))
+            spare = 2 * bool(re.search(r"\b(uncal\w*|raw)\b", name))
+            found.append(Triple(quantity, tuple(columns), next(iter(units), None), name, spare))
     return found
 
 
@@ -86,32 +91,89 @@ def named_by_user(
     ]
 
 
-def choose(found: Sequence[Triple], hints: Hints, path: str) -> tuple[list[Triple], list[Triple]]:
+def choose(
+    found: Sequence[Triple], hints: Hints, path: str, notes: Notes
+) -> tuple[list[Triple], list[Triple]]:
     """The accelerometers, and a gyroscope for each or none at all. Without any, the gyroscopes alone."""
-    kinds = (*ACCELERATIONS, Quantity.GYRO)
-    kind = next(kind for kind in kinds if any(each.quantity is kind for each in found))
-    accs = [each for each in found if each.quantity is kind]
-    gyros = [each for each in found if each.quantity is Quantity.GYRO]
-    several = len(accs) > 1
-    if several and hints.stream:
-        accs = [each for each in accs if matches(hints.stream, each.name)] or accs
-    placements = {each.placement for each in accs} - {None}
-    if len(accs) > 1 and (len(placements) < len(accs) or len({each.unit for each in accs}) > 1):
-        what = "gyroscopes" if kind is Quantity.GYRO else "accelerometers"
-        cause = f"it holds several {what}: {listing([each.name for each in accs])}"
-        raise InputError(cause, "Pick one with --stream NAME, or name its columns with --columns.", path)
-    accs.sort(key=lambda each: list(Placement).index(each.placement) if each.placement else 0)
-    if kind is Quantity.GYRO:
-        return [], accs
-    if not several and len(gyros) == 1:
+    gyros = _without_spares([each for each in found if each.quantity is Quantity.GYRO])
+    moving = [each for each in found if each.quantity in ACCELERATIONS]
+    if not moving:
+        return [], _placed(_asked_for(gyros, hints), "gyroscopes", path, notes)
+    asked = _asked_for(moving, hints)
+    kind = next(kind for kind in ACCELERATIONS if any(each.quantity is kind for each in asked))
+    accs = _without_spares([each for each in asked if each.quantity is kind])
+    accs = _placed(accs, "accelerometers", path, notes)
+    rivals = [each for each in moving if each.quantity is kind]
+    if len(rivals) == len(gyros) == 1:
         return accs, gyros
-    paired = [[gyro for gyro in gyros if _owner(gyro) == _owner(acc)] for acc in accs]
-    whole = all(len(each) == 1 for each in paired) and len({each[0].unit for each in paired}) == 1
-    return accs, [each[0] for each in paired] if whole else []
+    paired = [gyro for acc in accs if (gyro := _gyroscope_of(acc, rivals, gyros))]
+    if len(set(paired)) == len(accs) and len({each.unit for each in paired}) == 1:
+        return accs, paired
+    if gyros:
+        doubt = "the names do not give each accelerometer one of its own"
+        notes.add(f"No gyroscope was used, as {doubt}. Pick a sensor with --stream, or give --columns.")
+    return accs, []
 
 
-def _owner(triple: Triple) -> set[str]:
-    return {word for word in triple.name.split() if not word.startswith(("acc", "gyr", "ang", "rot"))}
+def _without_spares(sensors: list[Triple]) -> list[Triple]:
+    return [each for each in sensors if each.spare == min(other.spare for other in sensors)]
+
+
+def _asked_for(sensors: list[Triple], hints: Hints) -> list[Triple]:
+    named = picked(hints.stream, [each.name for each in sensors]) if hints.stream else []
+    return [sensors[index] for index in named] or sensors
+
+
+def _placed(sensors: list[Triple], what: str, path: str, notes: Notes) -> list[Triple]:
+    """Several are read together only if `--placement` can pick among them."""
+    if len(sensors) == 1:
+        return sensors
+    placed = [each for place in Placement for each in sensors if each.placement is place]
+    if len({each.placement for each in placed}) < 2 or len({each.unit for each in placed}) > 1:
+        cause = f"it holds several {what}: {listing([each.name for each in sensors])}"
+        raise InputError(cause, "Pick one with --stream NAME, or name its columns with --columns.", path)
+    if others := [each.name for each in sensors if not each.placement]:
+        notes.add(f"Sensors in other places were left out, and --stream picks one: {listing(others)}.")
+    return placed
+
+
+def _gyroscope_of(acc: Triple, rivals: Sequence[Triple], gyros: Sequence[Triple]) -> Triple | None:
+    """The one whose name is most like this accelerometer's, unless it is more like a rival's."""
+
+    def likeness(one: Triple, gyro: Triple) -> tuple[int, int]:
+        shared = set(one.name.split()) & set(gyro.name.split())
+        return -len(_identity(one.name) ^ _identity(gyro.name)), len(shared)
+
+    rivals = [each for each in rivals if each.spare == acc.spare]
+    own = [
+        gyro
+        for gyro in gyros
+        if one_device(acc.name, gyro.name)
+        and likeness(acc, gyro) == max(likeness(each, gyro) for each in rivals)
+    ]
+    best = [gyro for gyro in own if likeness(acc, gyro) == max(likeness(acc, each) for each in own)]
+    return best[0] if len(best) == 1 else None
+
+
+def _identity(name: str) -> set[str]:
+    """The words that tell devices apart: numbers, sides and places."""
+    words = {word for word in words_of(name) if re.fullmatch(r"\d+|l|r|left|right|foot|sternum|chest", word)}
+    return words | {*filter(None, [placement_in(name)])}
+
+
+def one_device(name: str, other: str) -> bool:
+    """Whether nothing in two sensors' names says that they are of different devices."""
+    return _identity(name) <= _identity(other) or _identity(other) <= _identity(name)
+
+
+def picked(wanted: str, names: Sequence[str]) -> list[int]:
+    """The names that are `wanted`, else those with it as whole words, else those with it anywhere."""
+    words, spelled = " ".join(words_of(wanted)), [" ".join(words_of(name)) for name in names]
+    return (
+        [index for index, name in enumerate(spelled) if name == words]
+        or [index for index, name in enumerate(spelled) if f" {words} " in f" {name} "]
+        or [index for index, name in enumerate(names) if matches(wanted, name)]
+    )
 
 
 def matches(wanted: str, name: str) -> bool:

@@ -20,7 +20,7 @@ from ....rt.samples import Floats
 from ..containers.files import File
 from ..containers.text import Lines, lines_of
 from ..notes import Notes
-from . import cells
+from . import cells, dates
 from .dialect import is_blank, is_comment, sniff, split
 
 _FOOTER_LINES = 10
@@ -33,6 +33,8 @@ class Column:
     index: int
     parse: Callable[[str], float] | None = None
     """For what is not a plain number. Its `ValueError` says what was expected."""
+    dated: bool = False
+    """`parse` gives the seconds of a date or a time of day."""
 
 
 class Rows(NamedTuple):
@@ -46,6 +48,8 @@ class Rows(NamedTuple):
 class Table:
     place = "line"
     """What `Rows.lines` counts."""
+    ragged = False
+    """Rows may end early, or go on past the named columns."""
 
     def __init__(self, file: File) -> None:
         self.file = file
@@ -58,15 +62,19 @@ class Table:
     def name(self, index: int) -> str:
         return self.names[index] if index < len(self.names) and self.names[index] else f"column {index + 1}"
 
-    def sample(self, index: int) -> list[str]:
+    def sample(self, index: int, rows: int | None = None) -> list[str]:
         """A column's first cells and some later ones, without those that are empty."""
-        column = (row[index] for row in self.dialect.sample if index < len(row))
+        column = (row[index] for row in self.dialect.sample[:rows] if index < len(row))
         return [cell.strip() for cell in column if not cells.is_missing(cell)]
 
-    def numbers(self, column: Column) -> list[float]:
+    def opening(self, column: Column) -> list[float]:
+        """What can be read of a column's first cells."""
+        return self.numbers(column, self.dialect.opening)
+
+    def numbers(self, column: Column, rows: int | None = None) -> list[float]:
         """What can be read of a column's sample."""
         values = []
-        for cell in self.sample(column.index):
+        for cell in self.sample(column.index, rows):
             with suppress(ValueError):
                 values.append(self._value(cell, column))
         return [value for value in values if abs(value) < 1e30]
@@ -117,28 +125,42 @@ class Table:
         wanted = {column.index for column in columns}
         if max(wanted) >= dialect.width or is_blank(piece.text.replace("\n", "")):
             return None
+        values = self._parsed(lines, columns)
+        if values is None and dialect.delimiter:  # perhaps for its empty cells
+            lines = ["" if is_blank(line) else line for line in lines]
+            mark = re.escape(dialect.delimiter)
+            filled = re.sub(rf"{mark} *(?={mark}|$)", f"{dialect.delimiter}nan", "\n".join(lines), flags=re.M)
+            values = self._parsed(filled.split("\n"), columns)
+        if values is None:
+            return None
+        numbers = np.arange(len(lines))
+        if len(values) != len(lines):
+            numbers = np.flatnonzero([bool(line.strip()) for line in lines])
+        return Rows(values, piece.first + numbers, piece.used) if len(values) == len(numbers) else None
+
+    def _parsed(self, lines: list[str], columns: Sequence[Column]) -> Floats | None:
         # Unwanted columns are read too, because a row of another width would shift the wanted ones.
-        fields = np.dtype([(str(i), "f8" if i in wanted else "U1") for i in range(dialect.width)])
-        parsers: dict[Any, Any] = {column.index: column.parse for column in columns if column.parse}
+        kinds = {column.index: f"S{dates.LONGEST}" if column.dated else "f8" for column in columns}
+        fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self.dialect.width)])
+        parsers: dict[Any, Any] = {
+            each.index: each.parse for each in columns if each.parse and not each.dated
+        }
         try:
             parsed = np.loadtxt(
                 lines,
                 fields,
                 comments=None,
-                delimiter=dialect.delimiter,
+                delimiter=self.dialect.delimiter,
                 converters=parsers,
                 quotechar='"',
                 ndmin=1,
             )
+            arrays = [(column, parsed[str(column.index)]) for column in columns]
+            return np.column_stack(
+                [dates.seconds_of(each, c.parse) if c.parse and c.dated else each for c, each in arrays]
+            )
         except ValueError:
             return None
-        numbers = np.arange(len(lines))
-        if len(parsed) != len(lines):
-            numbers = np.flatnonzero([bool(line.strip()) for line in lines])
-        if len(parsed) != len(numbers):
-            return None
-        values = np.column_stack([parsed[str(column.index)] for column in columns])
-        return Rows(values, piece.first + numbers, piece.used)
 
     def _carefully(
         self,
@@ -169,7 +191,7 @@ class Table:
     def _parse(self, row: list[str], columns: Sequence[Column], line: int) -> list[float]:
         width = max(self.dialect.width, len(self.names))
         too_few = any(column.index >= len(row) and not column.parse for column in columns)
-        if too_few or any(cell.strip() for cell in row[width:]):
+        if not self.ragged and (too_few or any(cell.strip() for cell in row[width:])):
             raise self._error(f"it has {len(row)} columns where the table has {width}", line)
         values = []
         for column in columns:

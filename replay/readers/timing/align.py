@@ -10,7 +10,7 @@ from ....rt.errors import InputError
 from ....rt.samples import MAX_GAP_S, Floats
 from ..notes import Notes
 from ..tables.table import Rows
-from ..track import Track
+from .track import Track
 
 
 def joined(main: Track, other: Track) -> Track:

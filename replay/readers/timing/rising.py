@@ -20,6 +20,8 @@ _HELD_ROWS = 200_000
 def rate_of(t_s: Floats) -> float | None:
     """One over the median step, unless rounded or batched stamps make that misleading."""
     stamps_s, counts = np.unique(t_s, return_counts=True)
+    if len(stamps_s) > 3 and counts[0] < counts[1] and batched(t_s):  # it began inside a second
+        stamps_s, counts = stamps_s[1:], counts[1:]
     steps_s = np.diff(stamps_s)
     if not len(steps_s):
         return None
@@ -44,7 +46,7 @@ class Timekeeper:
     def __init__(self, path: str, place: str, rate_hz: float, *, shared_stamps: bool) -> None:
         self._path, self._place = path, place
         self._step_s = 1 / rate_hz
-        self._shared_stamps = shared_stamps
+        self._shared_stamps, self._first = shared_stamps, True
         self._untimed, self._disordered, self._copies, self._shared = Tally(), Tally(), Tally(), Tally()
 
     def __call__(self, pieces: Iterable[Rows], notes: Notes) -> Iterator[Rows]:
@@ -69,6 +71,7 @@ class Timekeeper:
                 raise self._error("time stands still or keeps stepping back", held.lines[0])
             if cut:
                 yield self._repair(_take(rows, slice(cut)), float(oldest_after_s[cut]))
+                self._first = False
         if held:
             yield self._repair(held, np.inf)
         self._untimed.report(notes, "Rows with no time stamp, left out", self._place)
@@ -84,7 +87,8 @@ class Timekeeper:
             row = behind.argmax()
             raise InputError(
                 f"time runs backward, from {newest_s[row]:.3f} s to {t_s[row]:.3f} s",
-                "Sort the rows by time or, if these are two recordings, split the file there.",
+                "If these are two recordings, split the file there. If only the clock was reset, give "
+                "--rate. Sort the rows by time only if they were shuffled.",
                 self._path,
                 f"{self._place} {rows.lines[row]}",
             )
@@ -123,6 +127,10 @@ class Timekeeper:
         room_s = np.diff(stamps_s, append=next_s) / counts
         step_s = np.where(room_s < 1.75 * self._step_s, room_s, self._step_s)  # a gap stays a gap
         within = np.arange(len(t_s)) - starts.repeat(counts)
+        if self._first and self._shared_stamps and abs(room_s[0] * counts[0] - 1) < 1e-6:
+            # Stamps in whole seconds: the recording began somewhere inside the first.
+            step_s[0] = min(self._step_s, room_s[0])
+            t_s = t_s + (t_s == t_s[0]) * (1 - counts[0] * step_s[0])
         self._shared.add(rows.lines[within > 0].tolist())
         t_s = t_s + within * step_s.repeat(counts)
         rows = rows._replace(values=np.column_stack([t_s, rows.values[:, 1:]]))

@@ -65,3 +65,11 @@ def test_labels_and_rotation_alone():
 def test_what_is_wrong_is_said(data, message):
     with pytest.raises(InputError, match=message):
         recording_of(data).load()
+
+
+def test_rows_dropped_from_a_frame_stay_a_gap():
+    kept = (T_S < 4) | (T_S > 6)
+    assert_allclose(
+        recording_of(FRAME[kept], Hints(rate_hz=50, acc_unit="m/s^2")).load().chunk.t_s, T_S[kept]
+    )
+    assert_allclose(recording_of(FRAME[::2], Hints(rate_hz=25)).load().chunk.t_s, T_S[::2])

@@ -127,3 +127,15 @@ def test_what_export_writes_as_bids_reads_back(tmp_path, rows):
     assert_allclose(block.chunk.acc_g, expected.chunk.acc_g, atol=1e-7)
     assert_array_equal(block.freeze, expected.freeze)
     assert block.chunk.go_s == expected.chunk.go_s
+
+
+@pytest.mark.parametrize(
+    "lost", [(3, 9, 14, 20, 21, 33, 40, 47, 52, 60, 66, 71, 75), (40,)], ids=["many", "one"]
+)
+def test_xdf_whose_packets_were_lost_keeps_its_rate(recorded, lost):
+    kept = ~np.isin(np.arange(len(T_S)) // 10, lost)
+    late_s = np.random.default_rng(0).uniform(0, 0.04, len(T_S) // 10).repeat(10)
+    recording, block = recorded(("imu", "ACC", XYZ_MG, (T_S + late_s)[kept], 1000 * ACC_G[kept]))
+    assert recording.info.rate_hz == 50
+    assert_allclose(block.chunk.t_s, T_S[kept], atol=0.04)
+    assert ("lost 16% of its samples" in recording.notes[0]) == (len(lost) > 1)

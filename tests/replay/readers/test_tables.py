@@ -272,7 +272,7 @@ def test_rotation_alone(table, tmp_path):
     assert not again.info.acc
     assert_allclose(copy.chunk.gyro_dps, block.chunk.gyro_dps)
     with pytest.raises(InputError, match=r"rotation alone.*--gyro-unit"):
-        table(cells("t,gx,gy,gz", T_S, GYRO_DPS))
+        table(cells("t,gx,gy,gz", T_S, np.radians(GYRO_DPS)))
 
 
 def test_a_row_keeps_the_sensor_that_it_has(table):

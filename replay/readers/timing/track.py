@@ -1,21 +1,23 @@
 """Timed rows from one sensor file or stream."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
-from ...rt.errors import InputError
-from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
-from ...rt.units import PER_S, TimeUnit
-from .notes import Notes, Tally
-from .tables.table import Column, Rows, Table
-from .timing.clocks import Clock
-from .timing.rising import Timekeeper, batched, rate_of
+from ....rt.errors import InputError
+from ....rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from ....rt.units import PER_S, TimeUnit
+from ..notes import Notes, Tally
+from ..tables.table import Column, Rows, Table
+from .clocks import Clock
+from .rising import Timekeeper, batched, rate_of
+from .stamps import stamped
 
 _HEAD_ROWS = 3000
+_STILL_S = 1.5
 _SMALL_S = 1e6
 """Larger times are counted from the first, to keep their precision."""
 _EPOCHS_S = (946_684_800, 4_102_444_800)  # the years 2000 to 2100
@@ -41,6 +43,31 @@ class Track:
 
         return replace(self, read=read)
 
+    def without_sleep(self, columns: Sequence[int]) -> "Track":
+        """A logger that lies still may stop sampling. Its export fills in zeros or the last value."""
+
+        def read(notes: Notes) -> Iterator[Rows]:
+            asleep, last, changed_s, tail = Tally(), np.full(len(columns), np.nan), -np.inf, None
+            for rows in self.read(notes):
+                t_s, values = rows.values[:, 0], rows.values[:, columns]
+                changed = (np.diff(values, axis=0, prepend=[last]) != 0).any(axis=1)
+                since_s = np.maximum.accumulate(np.where(changed, t_s, changed_s))
+                awake = (t_s - since_s < _STILL_S) & values.any(axis=1)
+                last, changed_s = values[-1], since_s[-1]
+                asleep.add(rows.lines[~awake].tolist())
+                tail = None if awake[-1] else Rows(rows.values[-1:], rows.lines[-1:], rows.used)
+                if awake.any():
+                    yield Rows(rows.values[awake], rows.lines[awake], rows.used)
+            if tail:  # so that the recording keeps its length
+                yield tail
+            if asleep.count:
+                notes.add(
+                    f"The sensor lay still and slept for {asleep.count / self.rate_hz:.0f} s, first at "
+                    f"{self.place} {asleep.first}. That time is a gap. Turn idle sleep mode off to avoid it."
+                )
+
+        return replace(self, read=read)
+
     def without_empty_rows(self, columns: Sequence[int]) -> "Track":
         def read(notes: Notes) -> Iterator[Rows]:
             empty, kept = Tally(), False
@@ -62,47 +89,35 @@ def epoch(t_s: float) -> datetime | None:
 
 
 def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> Track:
-    def stamped(notes: Notes) -> Generator[Rows, None, None]:
-        count, last = 0, np.nan
-        for rows in table.rows([clock.column, *columns] if clock.column else columns, notes):
-            if clock.column is None:
-                rows = rows._replace(
-                    values=np.column_stack([count + np.arange(len(rows.lines)), rows.values])
-                )
-                count += len(rows.lines)
-            if clock.wraps_s:
-                steps = np.diff(rows.values[:, 0], prepend=last)
-                last = rows.values[-1, 0]
-                wraps = count + np.cumsum(steps < -clock.wraps_s / 2)
-                rows.values[:, 0] += clock.wraps_s * wraps
-                count = int(wraps[-1])
-            yield rows
-
     if clock.column is None and clock.rate_hz is None:
         remedy = "Give the sampling rate with --rate, or name the time column with --columns."
         raise InputError("no column gives the time", remedy, table.path)
     stamps, used = np.empty(0), 1.0
-    with closing(stamped(Notes())) as pieces:
+    with closing(stamped(table, clock, columns, Notes())) as pieces:
         for rows in pieces:
             stamps, used = np.append(stamps, rows.values[np.abs(rows.values[:, 0]) < 1e30, 0]), rows.used
             if len(stamps) >= _HEAD_ROWS:
                 break
-    name = table.name(clock.column.index) if clock.column else "the row number"
+    source = clock.column or clock.counter
+    name = table.name(source.index) if source else "the row number"
     if len(stamps) < 2:
         raise InputError("it holds fewer than two timed samples", "Record or export it again.", table.path)
     if rate_of(stamps) is None:
         remedy = "A spreadsheet may have rounded it. Use the original file, or give --rate."
         raise InputError(f"time stands still: {name} is always {stamps[0]:g}", remedy, table.path)
 
-    per_s = clock.rate_hz or PER_S[clock.unit or _time_unit(stamps, name, table.path, notes)]
-    origin = float(stamps[0]) if abs(stamps[0]) > _SMALL_S * per_s else 0.0
+    per_s = _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
+    counted = clock.column is None or clock.ticks_hz
+    origin = float(stamps[0]) if abs(stamps[0]) > _SMALL_S * per_s or (source and counted) else 0.0
     head_s = ((stamps - origin) / per_s).round(9)
     rate_hz = rate_of(head_s) or per_s
 
     def in_seconds(notes: Notes) -> Iterator[Rows]:
-        for rows in stamped(notes):
+        for rows in stamped(table, clock, columns, notes):
             t_s = (rows.values[:, 0].clip(-1e30, 1e30) - origin) / per_s
-            rows.values[:, 0] = t_s.round(6) if origin else t_s  # below that, an epoch's digits are noise
+            rows.values[:, 0] = (
+                t_s.round(6) if origin > 1e8 else t_s
+            )  # below that, an epoch's digits are noise
             yield rows
 
     def read(notes: Notes) -> Iterator[Rows]:
@@ -110,7 +125,9 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
             in_seconds(notes), notes
         )
 
-    started_at = epoch(float(stamps[0]) / per_s)
+    started_at = epoch(float(stamps[0]) / per_s) if clock.column else None
+    if started_at and clock.local:
+        started_at = started_at.replace(tzinfo=None).astimezone()
     unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
     return Track(
         path=table.path,
@@ -120,9 +137,26 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
         origin_s=origin / per_s,
         first_s=float(head_s[0]),
         place=table.place,
-        started_at=started_at.replace(tzinfo=None).astimezone() if started_at and clock.local else started_at,
-        timed_by=f"{name}, at {per_s:g} Hz" if clock.rate_hz else f"{name}, in {unit}",
+        started_at=started_at or clock.started_at,
+        timed_by=f"{name}, in {unit}" if unit and clock.column else f"{name}, at {per_s:g} Hz",
     )
+
+
+def _counts_per_s(clock: Clock, stamps: Floats) -> float | None:
+    """How fast the stamps rise, if the file says."""
+    if clock.column and (clock.unit or clock.ticks_hz):
+        return PER_S[clock.unit] if clock.unit else clock.ticks_hz
+    per_count = rate_of(stamps) or 1.0
+    if clock.column is None:  # a counter may count packets, or every second sample may have been kept
+        return clock.rate_hz and clock.rate_hz / (round(per_count) or 1 / round(1 / per_count))
+    usable = any(0.96 * MIN_RATE_HZ < per_count * per_s < 1.04 * MAX_RATE_HZ for per_s in PER_S.values())
+    if clock.rate_hz and not (stamps % 1).any() and (clock.counter == clock.column or not usable):
+        return (
+            None
+            if any(epoch(stamps[0] / per_s) for per_s in PER_S.values())
+            else clock.rate_hz * round(1 / per_count, 2)
+        )
+    return None
 
 
 def _time_unit(stamps: Floats, name: str, path: str, notes: Notes) -> TimeUnit:

@@ -1,0 +1,38 @@
+"""Parquet, through pyarrow, a batch of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...containers.files import File
+from ...tables.arrays import PIECE_ROWS, ArrayTable
+from .library import damage_reported, imported
+
+
+def table(file: File) -> ArrayTable:
+    parquet = imported("pyarrow.parquet", "Parquet", file)
+    with file.open() as (content, _), damage_reported("Parquet", file):
+        opened = parquet.ParquetFile(content)
+        fields = [each for each in opened.schema_arrow if not each.type.num_fields]
+        length = opened.metadata.num_rows
+
+    def pieces(wanted: Sequence[int]) -> Iterator[list[NDArray[Any]]]:
+        names = [fields[index].name for index in wanted]
+        with file.open() as (content, _):
+            batches = parquet.ParquetFile(content).iter_batches(PIECE_ROWS, columns=names, use_threads=False)
+            while True:
+                with damage_reported("Parquet", file):
+                    if (batch := next(batches, None)) is None:
+                        return
+                    arrays = [batch.column(name).to_numpy(zero_copy_only=False) for name in names]
+                yield [each / np.timedelta64(1, "s") if each.dtype.kind == "m" else each for each in arrays]
+
+    def name(field: Any) -> str:
+        """pandas stores an index without a name under one of its own."""
+        unnamed = field.name.startswith("__index_level")
+        return "time (s)" if str(field.type).startswith("duration") else "" if unnamed else str(field.name)
+
+    utc = any(getattr(each.type, "tz", None) for each in fields)
+    return ArrayTable(file, [*map(name, fields)], pieces, length, utc=utc)

@@ -1,0 +1,188 @@
+"""What each maker's table leaves unsaid. To add a device, add an entry to `VENDORS`."""
+
+import re
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....rt.units import AccUnit, GyroUnit
+from ..hints import Hints
+from ..tables.headings import Heading, Quantity, heading
+from ..tables.layout import Layout, layout_of
+from ..tables.table import Column, Table
+from ..timing.stated import stated_start
+from ..timing.track import epoch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vendor:
+    """Patterns ignore letter case. A unit in the file overrules one here, and so does gravity."""
+
+    format: str
+    mark: str
+    """Sought in the title, the header and the first two rows, each on a line, with commas between cells.
+
+    Groups called `rate`, `start` and `place` give the rate in Hz, the first sample's time and the placement.
+    """
+    acc_unit: AccUnit | float | None = None
+    gyro_unit: GyroUnit | None = None
+    names: tuple[str, ...] = ()
+    """For a table without a header."""
+    title_rows: int = 0
+    """Rows of numbers at the top that are no samples."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """From a pattern for a column's whole name to a name that says what it holds."""
+    ticks: tuple[str, float] | None = None
+    """The only time column, and its counts in a second."""
+    rates_hz: tuple[float, float] = (0, np.inf)
+    """If the ticks give a rate outside these, it is another device."""
+    may_lack_ticks: bool = False
+    spare: str | None = None
+    """A second accelerometer of the same device, used only if it is the only one or `--stream` picks it."""
+    ragged: bool = False
+    """Each sensor's columns end when its samples do."""
+    sleeps: bool = False
+    """While it lies still, it stops sampling and repeats its last value."""
+
+
+VENDORS = (
+    Vendor(
+        format="xsens-dot",
+        mark=r"SampleTimeFine.*Acc_",
+        acc_unit=AccUnit.M_S2,
+        gyro_unit=GyroUnit.DEG_S,
+        ticks=("SampleTimeFine", 1e6),
+        rates_hz=(0.9, 130),
+    ),
+    Vendor(
+        format="xsens-mt",
+        mark=r"(PacketCounter|SampleTimeFine).*Acc_[XE]|\A//(?s:.*)^Counter,.*Acc_X",
+        acc_unit=AccUnit.M_S2,
+        gyro_unit=GyroUnit.RAD_S,
+        meanings={r"FreeAcc_E": "FreeAcc_X", r"FreeAcc_N": "FreeAcc_Y", r"FreeAcc_U": "FreeAcc_Z"},
+        ticks=("SampleTimeFine", 1e4),
+        rates_hz=(9, 2100),
+        may_lack_ticks=True,
+    ),
+    Vendor(
+        format="apdm", mark=r"\AFormat=\d|/Acceleration/X\b", acc_unit=AccUnit.M_S2, gyro_unit=GyroUnit.RAD_S
+    ),
+    Vendor(format="shimmer", mark=r"Accel_(LN|WR)_X|Low Noise Accelerometer X", spare=r"\bln\b|low noise"),
+    Vendor(
+        format="delsys",
+        mark=r"Trigno|Avanti|^X ?\[s\],",
+        acc_unit=AccUnit.G,
+        gyro_unit=GyroUnit.DEG_S,
+        ragged=True,
+    ),
+    Vendor(
+        format="geneactiv",
+        mark=r"\ADevice Type\W+GENE(?s:.*Device Location Code *(?P<place>[^\n]*))?",
+        acc_unit=AccUnit.G,
+        names=("time", "acc x", "acc y", "acc z", "light", "button", "temperature"),
+    ),
+    Vendor(
+        format="actigraph",
+        mark=r"Data File Created By ActiGraph",
+        acc_unit=AccUnit.G,
+        meanings={r"Axis ?([123])": r"acc \1"},
+        sleeps=True,
+    ),
+    Vendor(
+        format="empatica-e4",
+        mark=r"\A(?P<start>\d{10}[.\d]*|\d{4}-[^,]+),(?P=start),(?P=start)\n(?P<rate>[.\d]+),(?P=rate),(?P=rate)$",
+        acc_unit=64,
+        names=("acc x", "acc y", "acc z"),
+        title_rows=2,
+    ),
+    Vendor(
+        format="axivity",
+        mark=r"\A\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3,4}((,-?\d+(\.\d+)?){3}){1,2}$",
+        acc_unit=AccUnit.G,
+        gyro_unit=GyroUnit.DEG_S,
+    ),
+    Vendor(
+        format="physics-toolbox",
+        mark=r"gFx,gFy,gFz",
+        meanings={"gF(.)": r"gforce \1 (g)", "a([xyz]).*": r"linear \1 (m/s2)", "w([xyz])": r"w\1 (rad/s)"},
+    ),
+    Vendor(format="witmotion", mark=r"Chip Time"),
+    Vendor(format="mobilise-d", mark=r"\A\S*TimeMeasure\d", acc_unit=AccUnit.G, gyro_unit=GyroUnit.DEG_S),
+)
+
+
+def vendor_layout(table: Table, hints: Hints) -> Layout | None:
+    """None if the table is no known maker's."""
+    rows = [table.names, *([cell.strip() for cell in row] for row in table.dialect.sample[:2])]
+    opening = "\n".join(
+        filter(None, [table.dialect.title[:20_000], *(",".join(row).strip(",") for row in rows)])
+    )
+    for vendor in VENDORS:
+        if (found := re.search(vendor.mark, opening, re.I | re.M)) and _ticks_fit(vendor, table):
+            return _layout(vendor, found.groupdict(""), copy(table), hints)
+    return None
+
+
+def _ticks_column(vendor: Vendor, table: Table) -> int | None:
+    names = [name.lower() for name in table.names]
+    return names.index(name) if vendor.ticks and (name := vendor.ticks[0].lower()) in names else None
+
+
+def _ticks_fit(vendor: Vendor, table: Table) -> bool:
+    if vendor.ticks is None:
+        return True
+    index = _ticks_column(vendor, table)
+    stamps = [] if index is None else table.opening(Column(index))
+    if len(set(stamps)) < 3:
+        return vendor.may_lack_ticks
+    step, (slowest_hz, fastest_hz) = float(np.median(np.diff(np.unique(stamps)))), vendor.rates_hz
+    return max(stamps) < 2**32 and slowest_hz <= vendor.ticks[1] / step <= fastest_hz
+
+
+def _layout(vendor: Vendor, said: Mapping[str, str], table: Table, hints: Hints) -> Layout:
+    dialect, skipped = table.dialect, vendor.title_rows
+    table.names, table.ragged = vendor.names[: dialect.width] or table.names, vendor.ragged
+    table.dialect = replace(
+        dialect,
+        first_line=dialect.first_line + skipped,
+        sample=dialect.sample[skipped:],
+        opening=dialect.opening - skipped,
+        title=f"rate {said['rate']} Hz" if said.get("rate") else dialect.title,
+    )
+    headings = [heading(_meaning(vendor, name)) for name in table.names]
+    ticks = _ticks_column(vendor, table)
+    if ticks is not None and len(set(table.opening(Column(ticks)))) > 2:
+        headings = [
+            Heading(Quantity.OTHER) if each.quantity is Quantity.TIME and index != ticks else each
+            for index, each in enumerate(headings)
+        ]
+    layout = layout_of(table, hints, headings, padded=vendor.ragged)
+    clock = layout.clock
+    if vendor.ticks and clock.column and clock.column.index == ticks and not clock.unit:
+        clock = replace(clock, ticks_hz=vendor.ticks[1])
+    if start := said.get("start"):
+        began = stated_start(f"start {start}Z") if "-" in start else epoch(float(start))
+        clock = replace(clock, started_at=began)
+    sensors = [
+        replace(
+            each,
+            name=f"{said.get('place', '')} {each.name}".strip(),
+            spare=each.spare + bool(vendor.spare and re.search(vendor.spare, each.name)),
+        )
+        for each in layout.sensors
+    ]
+    return replace(
+        layout,
+        format=vendor.format,
+        clock=clock,
+        sensors=tuple(sensors),
+        usual_units=(vendor.acc_unit, vendor.gyro_unit),
+        sleeps=vendor.sleeps,
+    )
+
+
+def _meaning(vendor: Vendor, name: str) -> str:
+    matches = ((re.fullmatch(pattern, name, re.I), new) for pattern, new in vendor.meanings.items())
+    return next((found.expand(new) for found, new in matches if found), name)

@@ -1,0 +1,63 @@
+"""A table's rows, each with a stamp that does not start again: no wrap, no midnight, no summer time."""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from ....rt.clock import summer_time_s, wrap_sizes
+from ....rt.samples import Floats
+from ..notes import Notes, Tally
+from ..tables.table import Column, Rows, Table
+from .clocks import Clock
+
+_DISORDER = 5
+"""A sample counter that steps back by more has started again."""
+
+
+def stamped(
+    table: Table, clock: Clock, columns: Sequence[Column], notes: Notes
+) -> Generator[Rows, None, None]:
+    """Column 0 is the stamp, in the clock's own unit: of the time column, the counter or the rows."""
+    source = clock.column or clock.counter
+    count, last, shift, usual = 0, np.nan, 0.0, 0.0
+    summer, restarts, losses = Tally(), Tally(), Tally()
+    for rows in table.rows([source, *columns] if source else columns, notes):
+        if source is None:
+            rows = rows._replace(values=np.column_stack([count + np.arange(len(rows.lines)), rows.values]))
+        if clock.padded:  # a slower sensor's columns end in zeros or empty cells
+            full = np.nan_to_num(rows.values[:, 1:]).any(axis=1)
+            count, rows = count + int((~full).sum()), Rows(rows.values[full], rows.lines[full], rows.used)
+        count += len(rows.lines)
+        if not len(rows.lines):
+            continue
+        stamps = rows.values[:, 0]
+        known = _carried_forward(stamps, last)
+        before, last = np.append(last, known[:-1]), known[-1]
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = known - before
+            if clock.column is None:
+                added = wrap_sizes(before, known, counts_samples=True)
+                again = (steps + added < 0) & ((steps < -_DISORDER) | (known <= 1))
+                added[again] = 1 - steps[again]
+                usual = usual or float(np.nanmedian(np.append(steps[steps > 0], 1)))
+                losses.add(rows.lines[steps + added > 1.5 * usual].tolist() if source else [])
+                restarts.add(rows.lines[again].tolist())
+            elif clock.column.parse:
+                added = summer_time_s(before, known) if clock.local or clock.wraps_s == 86_400 else 0 * known
+                summer.add(rows.lines[np.nan_to_num(added) != 0].tolist())
+                added = np.nan_to_num(added) + (clock.wraps_s or 0) * (steps < -(clock.wraps_s or np.inf) / 2)
+            else:
+                added = wrap_sizes(before, known, counts_samples=False)
+        shifts = shift + np.cumsum(added)
+        rows.values[:, 0], shift = (known if clock.sparse else stamps) + shifts, float(shifts[-1])
+        yield rows
+    losses.report(notes, "Places where the counter shows lost samples, which stay missing", table.place)
+    summer.report(notes, "Changes to or from summer time, taken out", table.place)
+    restarts.report(notes, "Fresh starts of the sample counter, where a loss cannot be seen", table.place)
+
+
+def _carried_forward(stamps: Floats, last: float) -> Floats:
+    if not (missing := np.isnan(stamps)).any():
+        return stamps.copy()
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(stamps) + 1)))
+    return np.asarray(np.append(last, stamps)[latest])

@@ -19,6 +19,7 @@ from ..config.file import Config, read
 from ..config.settings import validated
 from ..gateway.outputs.mqtt import NO_BROKER
 from ..loopback import is_loopback
+from ..running import STOP_SIGNALS
 
 log = logging.getLogger(__name__)
 
@@ -109,8 +110,16 @@ def _addresses(listener: mosquitto.Listener) -> list[str]:
 
 
 def _run(words: list[str]) -> None:
+    stopped = False
+
+    def stop(_number: int, _frame: object) -> None:
+        nonlocal stopped
+        stopped = True
+        process.terminate()
+
     with subprocess.Popen(words) as process:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: process.terminate())
-    if process.returncode not in (0, -signal.SIGTERM, -signal.SIGINT):
+        # Mosquitto takes a hang-up for "reload", and would outlive the terminal.
+        for number in (*STOP_SIGNALS, getattr(signal, "SIGHUP", signal.SIGTERM)):
+            signal.signal(number, stop)
+    if process.returncode and not stopped:
         raise InputError(f"Mosquitto has stopped with code {process.returncode}", "Its last lines say why.")

@@ -20,6 +20,7 @@ COUNTING_S = 5.0
 LOSS_ALARM_PCT, LOSS_CLEAR_PCT = 10.0, 5.0
 _SURPLUS_PCT = 20.0
 _OUTAGE_S = 1.5
+_CLUMPED_S = 0.004  # samples that are stamped as they are sent may be this close at any rate
 
 
 class Decoder:
@@ -127,7 +128,7 @@ class Decoder:
             problem = f"sends more than its {self._info.rate_hz:g} samples a second."
             items = self._alarms.begin(Alarm.CLOCK, f"{problem} Give the true rate with --rate.")
         elif fault := clock.fault:
-            stamp = "local_clock()" if self._lsl else "the time when it was taken, in seconds"
+            stamp = "local_clock()" if self._lsl else "its time in seconds (or give --time-unit)"
             remedy = f"Have the sender stamp each sample with {stamp}, and send it at once."
             items = self._alarms.begin(Alarm.CLOCK, f"{fault}. {remedy}")
         else:
@@ -147,6 +148,10 @@ def _measured_hz(batches: Sequence[SampleBatch]) -> float:
     steps_s = np.diff((distinct if len(distinct) >= len(rows) / 2 else rows)[:, 0])
     within = np.abs(steps_s) < _OUTAGE_S
     if (span_s := float(steps_s[within].sum())) >= MEASURING_S:
+        low_s, high_s = np.percentile(steps_s, [25, 75])
+        if _CLUMPED_S < low_s <= high_s < 2 * low_s:  # among even steps, a long one is a loss
+            within = np.abs(steps_s) < 2.5 * high_s
+            span_s = float(steps_s[within].sum())
         rate_hz = round(int(within.sum()) / span_s, 1)
         if rate_hz >= 0.96 * MIN_RATE_HZ:
             return rate_hz

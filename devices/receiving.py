@@ -1,4 +1,4 @@
-"""What sensors on MQTT and on a serial port share: they describe nothing, and may send anything."""
+"""What phones and microcontrollers share: their link comes and goes, and they may send anything."""
 
 import math
 import time
@@ -6,8 +6,8 @@ import time
 from ..rt.errors import InputError
 from ..rt.health import Alarm
 from ..rt.protocols import SourceItem
-from ..rt.samples import Chunk, StreamInfo
-from ..rt.units import to_dps, to_g
+from ..rt.samples import Chunk, Placement, StreamInfo
+from ..rt.units import PER_S, TimeUnit, to_dps, to_g
 from .alarms import SensorAlarms
 from .decoding import Decoder
 from .ordering import SampleBatch
@@ -18,13 +18,35 @@ SOUND_S = 2.0
 """How long all must be readable before the `malformed` alarm ends."""
 
 
-def factors(acc_unit: str | float, gyro_unit: str) -> list[float]:
-    """What turns a sample's six values into g and deg/s. Raises `InputError` for an unknown unit."""
-    acc, gyro = to_g(acc_unit), to_dps(gyro_unit)
-    if acc is None or gyro is None:
-        unit = gyro_unit if acc else acc_unit
-        raise InputError(f"{unit!r} is not a known unit", "Give g, mg or m/s2, and deg/s or rad/s.")
-    return [acc] * 3 + [gyro] * 3
+class Microcontroller:
+    """The settings of a live source whose device says nothing about itself.
+
+    Without a `rate_hz`, the rate is measured. `acc_unit` is a name, or the reading for 1 g.
+    Raises `InputError` for an unknown unit.
+    """
+
+    live = True
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        placement: Placement | None = None,
+        rate_hz: float = 0.0,
+        time_unit: TimeUnit = TimeUnit.S,
+        acc_unit: str | float = "g",
+        gyro_unit: str = "deg/s",
+        gravity: bool = True,
+    ) -> None:
+        acc, gyro = to_g(acc_unit), to_dps(gyro_unit)
+        if acc is None or gyro is None:
+            unit = gyro_unit if acc else acc_unit
+            raise InputError(f"{unit!r} is not a known unit", "Give g, mg or m/s2, and deg/s or rad/s.")
+        self.name = name
+        self.placement = placement
+        self.info = StreamInfo(name=name, rate_hz=rate_hz, placements=(placement,), gravity=gravity)
+        self.factors = [1 / PER_S[time_unit], *[acc] * 3, *[gyro] * 3]
+        """What turns a sample's time and six values into seconds, g and deg/s."""
 
 
 class Receiver:

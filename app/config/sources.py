@@ -19,7 +19,7 @@ from ...devices.serial import SerialSource
 from ...rt.errors import InputError
 from ...rt.protocols import Source
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
-from ...rt.units import to_dps, to_g
+from ...rt.units import TimeUnit, to_dps, to_g
 from .settings import Flag, Section, flag
 
 DEFAULT_PATIENT = "patient"
@@ -51,10 +51,16 @@ LSL = Kind(
     lambda _, lsl=None, lsl_type=None, **rest: LslSource(lsl, type=lsl_type, **rest),
 )
 SERIAL = Kind(
-    "a serial port", ("serial",), ("baud", *_UNITS), lambda _, serial, **rest: SerialSource(serial, **rest)
+    "a serial port",
+    ("serial",),
+    ("baud", "time_unit", *_UNITS),
+    lambda _, serial, **rest: SerialSource(serial, **rest),
 )
 MQTT = Kind(
-    "samples over MQTT", ("mqtt_samples",), _UNITS, lambda id, mqtt_samples, **rest: MqttSource(id, **rest)
+    "samples over MQTT",
+    ("mqtt_samples",),
+    ("time_unit", *_UNITS),
+    lambda id, mqtt_samples, **rest: MqttSource(id, **rest),
 )
 PHONE = Kind("a phone", ("phone",), ("rate_hz", "secret"), lambda _, phone, **rest: PhoneSource(**rest))
 SENSOR_LOGGER = Kind(
@@ -86,6 +92,7 @@ FLAGS: list[Flag] = [
     _flag("--gyro/--no-gyro", "gyro", "A board's gyroscope: on by default. Off saves battery."),
     _flag("--baud", "baud", "A serial port's speed. Default: 115200.", "N", type=int),
     _flag("--columns", "columns", "A stream's channels, by label or by number from 1.", "X,Y,Z[,GX,GY,GZ]"),
+    _flag("--time-unit", "time_unit", "Of a microcontroller's time stamps. Default: s.", "s|ms|us|ns"),
     _flag("--acc-unit", "acc_unit", "The unit that a sensor sends. N is the reading for 1 g.", "g|mg|m/s2|N"),
     _flag("--gyro-unit", "gyro_unit", "The unit that a sensor sends.", "deg/s|rad/s"),
 ]
@@ -108,6 +115,7 @@ class SensorEntry(Section):
     gyro_range_dps: float | None = None
     baud: int | None = Field(default=None, ge=1200, le=100_000_000)
     columns: tuple[StrictInt | str, ...] | None = None
+    time_unit: TimeUnit | None = None
     acc_unit: float | str | None = Field(default=None, union_mode="left_to_right")
     gyro_unit: str | None = None
     gravity: bool | None = None

@@ -13,9 +13,9 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.mqtt import topics
 from ...rt.protocols import SourceItem
-from ...rt.samples import Floats, Placement, StreamInfo
+from ...rt.samples import Floats
 from ..ordering import SampleBatch
-from ..receiving import GRACE_S, Receiver, factors
+from ..receiving import GRACE_S, Microcontroller, Receiver
 
 if TYPE_CHECKING:
     from ...rt.mqtt.broker import Broker
@@ -24,28 +24,11 @@ if TYPE_CHECKING:
 _FORM = 'Send {"t": [seconds, ...], "acc": [[x, y, z], ...]}, and "gyro" like "acc" if there is one.'
 
 
-class MqttSource:
-    """One patient's samples from the broker that `use_broker` names.
+class MqttSource(Microcontroller):
+    """One patient's samples from the broker that `use_broker` names."""
 
-    Without a `rate_hz`, the rate is measured. `acc_unit` is a name, or the reading for 1 g.
-    """
-
-    live = True
-
-    def __init__(
-        self,
-        patient: str,
-        *,
-        placement: Placement | None = None,
-        rate_hz: float = 0.0,
-        acc_unit: str | float = "g",
-        gyro_unit: str = "deg/s",
-        gravity: bool = True,
-    ) -> None:
-        self.name = topics.patient(patient, topics.Leaf.SAMPLES)
-        self.placement = placement
-        self._info = StreamInfo(name=self.name, rate_hz=rate_hz, placements=(placement,), gravity=gravity)
-        self._factors = factors(acc_unit, gyro_unit)
+    def __init__(self, patient: str, **settings: Any) -> None:
+        super().__init__(topics.patient(patient, topics.Leaf.SAMPLES), **settings)
         self._broker: Broker | None = None
 
     def use_broker(self, broker: Broker) -> None:
@@ -55,7 +38,7 @@ class MqttSource:
         """Raises `InputError` if there is no broker. Every other fault is an alarm."""
         if self._broker is None:
             raise InputError("samples over MQTT need a broker", "Leave out --broker none.", self.name)
-        receiver = Receiver(self._info, f"The sensor on {self.name}")
+        receiver = Receiver(self.info, f"The sensor on {self.name}")
         ready: asyncio.Queue[list[SourceItem] | Exception] = asyncio.Queue(64)
         listening = asyncio.create_task(self._listen(self._broker, receiver, ready))
         try:
@@ -102,27 +85,26 @@ class MqttSource:
         if message.too_large:
             return receiver.malformed(f"sent {message.text}. Send fewer samples at a time.")
         try:
-            stamps_s, values = _samples(message.fields())
+            stamps, values = _samples(message.fields())
         except ValueError as error:
             return receiver.malformed(f"sent a message that cannot be used: {error}. {_FORM}")
-        return receiver.samples(
-            SampleBatch(stamps_s, values * self._factors[: values.shape[2]], time.monotonic())
-        )
+        stamps_s, values = stamps * self.factors[0], values * self.factors[1 : 1 + values.shape[2]]
+        return receiver.samples(SampleBatch(stamps_s, values, time.monotonic()))
 
 
 def _samples(fields: dict[str, Any] | None) -> tuple[Floats, Floats]:
     """A message's stamps and values. `null` is a missing value. Raises `ValueError` with the cause."""
     if fields is None:
         raise ValueError("it is not a JSON object")
-    stamps_s = _numbers(fields, "t")
-    if stamps_s.ndim != 1 or np.isnan(stamps_s).any():
+    stamps = _numbers(fields, "t")
+    if stamps.ndim != 1 or np.isnan(stamps).any():
         raise ValueError('"t" is not a list of numbers')
     parts = []
     for key in ("acc", "gyro") if fields.get("gyro") not in (None, []) else ("acc",):
         parts.append(part := _numbers(fields, key))
-        if part.shape != (len(stamps_s), 3) and (part.size or len(stamps_s)):
-            raise ValueError(f'"{key}" does not hold x, y and z for each of the {len(stamps_s)} times')
-    return stamps_s, np.concatenate([part.reshape(-1, 1, 3) for part in parts], axis=2)
+        if part.shape != (len(stamps), 3) and (part.size or len(stamps)):
+            raise ValueError(f'"{key}" does not hold x, y and z for each time in "t"')
+    return stamps, np.concatenate([part.reshape(-1, 1, 3) for part in parts], axis=2)
 
 
 def _numbers(fields: dict[str, Any], key: str) -> Floats:

@@ -32,11 +32,11 @@ class _Layout(NamedTuple):
 class RowParser:
     """A header is optional, since a port is often opened in mid-stream.
 
-    Without one, a row is the time in seconds and three or six values, which `factors` turn into g and deg/s.
+    Without one, a row is the time and three or six values, which `factors` turn into s, g and deg/s.
     """
 
     def __init__(self, factors: list[float]) -> None:
-        self._factors = [1.0, *factors]
+        self._factors = factors
         self._layout: _Layout | None = None
         self._odd_width = 0
 

@@ -4,15 +4,15 @@ import errno
 import time
 from collections.abc import AsyncGenerator, Generator, Iterator
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import serial
 from serial.tools.list_ports import comports
 
 from ...rt.protocols import SourceItem
-from ...rt.samples import Placement, StreamInfo
 from ..ordering import SampleBatch
-from ..receiving import GRACE_S, Receiver, factors
+from ..receiving import GRACE_S, Microcontroller, Receiver
 from ..worker import in_thread
 from .rows import LONGEST_LINE, Row, RowParser
 
@@ -22,37 +22,19 @@ _TICK_S = 0.1
 _FORM = "Print one sample a line, as time_s,acc_x_g,acc_y_g,acc_z_g and perhaps three of rotation."
 
 
-class SerialSource:
-    """The sensor on `port`, such as /dev/ttyUSB0 or COM3.
+class SerialSource(Microcontroller):
+    """The sensor on `port`, such as /dev/ttyUSB0 or COM3. A header that it prints overrules the units."""
 
-    Without a `rate_hz`, the rate is measured. The units serve until the device prints a header.
-    """
-
-    live = True
-
-    def __init__(
-        self,
-        port: str,
-        *,
-        baud: int = DEFAULT_BAUD,
-        placement: Placement | None = None,
-        rate_hz: float = 0.0,
-        acc_unit: str | float = "g",
-        gyro_unit: str = "deg/s",
-        gravity: bool = True,
-    ) -> None:
-        self.name = port
-        self.placement = placement
+    def __init__(self, port: str, *, baud: int = DEFAULT_BAUD, **settings: Any) -> None:
+        super().__init__(port, **settings)
         self._baud = baud
-        self._info = StreamInfo(name=port, rate_hz=rate_hz, placements=(placement,), gravity=gravity)
-        self._factors = factors(acc_unit, gyro_unit)
 
     def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Every fault is an alarm, and the port is tried for ever."""
         return in_thread(self._follow)
 
     def _follow(self) -> Generator[SourceItem | None, None, None]:
-        receiver, parser = Receiver(self._info, f"Serial port {self.name}"), RowParser(self._factors)
+        receiver, parser = Receiver(self.info, f"Serial port {self.name}"), RowParser(self.factors)
         while True:
             try:
                 with serial.Serial(self.name, self._baud, timeout=_TICK_S, exclusive=True) as port:

@@ -237,7 +237,6 @@ def test_run_has_all_of_replay_s_options_but_those_about_files():
         "--speed",
         "--to-lsl",
         "--freeze-column",
-        "--time-unit",
         "--stream",
         "--go-marker",
     }

@@ -96,6 +96,13 @@ def test_a_stream_that_states_no_rate_is_measured_and_loses_nothing():
     assert ([info.rate_hz for info in items.infos], items.count) == ([52], 500)
 
 
+def test_gaps_do_not_lower_the_measured_rate_and_stay_gaps():
+    stamps_s = 70 + np.flatnonzero(np.arange(600) % 60 >= 24) / 60
+    items = decoded(stamps_s, 0)
+    assert [info.rate_hz for info in items.infos] == [60]
+    assert (items.samples.t_s == stamps_s).all()
+
+
 @pytest.mark.parametrize(("true_hz", "stated_hz"), [(10, 10), (10, 0), (5000, 5000)])
 def test_an_unusable_rate_is_refused(true_hz, stated_hz):
     with pytest.raises(InputError, match=f"its rate is {true_hz} Hz"):

@@ -60,7 +60,7 @@ def listening(mosquitto, **settings):
         ({"t": [1], "acc": [[float("inf"), 0, 1]]}, "other than numbers"),
         ({"t": [1], "acc": json.loads("[" * 100 + "]" * 100)}, "other than numbers"),
         ({"t": [1, 2], "acc": [[0, 0, 1], [0, 0]]}, "unequal length"),
-        ({"t": [1, 2], "acc": [[0, 0, 1]]}, "each of the 2 times"),
+        ({"t": [1, 2], "acc": [[0, 0, 1]]}, "for each time"),
         ({"t": [1], "acc": [[0, 0, 1]], "gyro": [[0, 0]]}, '"gyro" does not hold'),
     ],
 )

@@ -15,6 +15,7 @@ from fogwatch.app.cli import cli
 from fogwatch.devices import receiving
 from fogwatch.devices.serial import SerialSource, source
 from fogwatch.devices.serial.rows import RowParser
+from fogwatch.rt.units import TimeUnit
 from support.cli import FOGWATCH
 from support.outlets import collecting, until
 from support.signals import of_type, one_freeze, run
@@ -68,7 +69,7 @@ def rows(numbers, start_s=0.0):
 
 
 def parsed(*lines):
-    parser = RowParser(receiving.factors("g", "deg/s"))
+    parser = RowParser([1.0] * 7)
     return [row for line in lines if (row := parser.parse(line))]
 
 
@@ -81,7 +82,7 @@ def test_a_header_is_optional_and_may_state_other_units_and_another_order():
 
 @pytest.mark.parametrize("line", ["0.02,1,2", "0.02,1,2,3,4,5,6", "0.02,1,x,3", "1e999,1,2,3"])
 def test_a_broken_row_is_never_taken_for_a_sample(line):
-    parser = RowParser(receiving.factors("g", "deg/s"))
+    parser = RowParser([1.0] * 7)
     parser.parse("0.01,1,2,3")
     with pytest.raises(ValueError, match=r"values|no time"):
         parser.parse(line)
@@ -89,7 +90,7 @@ def test_a_broken_row_is_never_taken_for_a_sample(line):
 
 
 def test_a_new_program_s_rows_are_taken_from_the_second_on():
-    parser = RowParser(receiving.factors("g", "deg/s"))
+    parser = RowParser([1.0] * 7)
     parser.parse("0.01,1,2,3")
     with pytest.raises(ValueError, match="has 7 values"):
         parser.parse("0.02,1,2,3,4,5,6")
@@ -123,6 +124,11 @@ async def test_a_device_that_comes_late_restarts_and_is_unplugged(device, monkey
     assert [alarm.active for alarm in items.alarms("malformed")] == [True, False] * 2  # the noise raised none
     assert not items.alarms("lost")[-1].active
     assert not items.alarms("clock")
+
+
+def test_stated_units_serve_where_there_is_no_header():
+    sensor = SerialSource("COM3", time_unit=TimeUnit.MS, acc_unit=4096, gyro_unit="mdps")
+    assert RowParser(sensor.factors).parse("1500,0,0,4096,0,0,2000") == (1.5, [0, 0, 1, 0, 0, 2], False)
 
 
 def test_a_first_line_whose_start_was_missed_is_left_out():

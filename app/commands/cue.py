@@ -91,7 +91,7 @@ async def _test(
                 else:
                     log.warning(
                         "No device has spoken. Check its network, login and patient ID, and the broker's "
-                        "access rules. The cues are sent anyway: you should hear three."
+                        "access rules. The cues are sent anyway."
                     )
                 async for check in tester.checks():
                     show(check)

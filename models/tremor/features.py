@@ -54,13 +54,13 @@ def tremor_features(dominant: Chunk, other: Chunk, window_s: float = 1.0) -> dic
 
 def _filtered(hand: Chunk, shortest_s: float) -> Iterator[Floats]:
     """(series, samples) for each stretch that is long enough. A sample with NaN counts as lost."""
-    axes = np.hstack([sensor[:, 0] for sensor in (hand.acc_g, hand.gyro_dps) if sensor is not None])
-    known = np.isfinite(axes).all(axis=1)
+    axes = np.hstack([sensor[:, :1] for sensor in (hand.acc_g, hand.gyro_dps) if sensor is not None])
+    known = np.isfinite(axes).all(axis=(1, 2))
     for stretch in Chunk(hand.t_s[known], axes[known].astype(np.float64)).split_at_gaps():
         if len(stretch) < 2:
             continue
         rate_hz = (len(stretch) - 1) / (stretch.t_s[-1] - stretch.t_s[0])
-        even, _ = Resampler(rate_hz, RATE_HZ)(stretch.t_s, stretch.acc_g)
+        even, _ = Resampler(rate_hz, RATE_HZ)(stretch.t_s, stretch.acc_g.reshape(len(stretch), -1))
         if len(even) >= shortest_s * RATE_HZ:
             sensors = even.T.reshape(-1, 3, len(even))
             series = np.concatenate([sensors, np.linalg.norm(sensors, axis=1, keepdims=True)], axis=1)

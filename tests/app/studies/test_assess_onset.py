@@ -110,7 +110,7 @@ def test_a_cohort_that_cannot_be_studied(cohort, sheet, message):
 
 def test_the_simulator_overwrites_nothing(cohort):
     done = run("simulate", "cohort", cohort)
-    assert (done.exit_code, "not an empty folder" in done.stderr) == (2, True)
+    assert (done.exit_code, "never replaced" in done.stderr) == (2, True)
 
 
 def test_shuffled_groups_score_at_chance(monkeypatch):

@@ -150,6 +150,8 @@ class Selection:
         ]
         if items and not worn:
             raise InputError(f"no sensor here was worn at the {self.placement}", "Leave --placement out.")
+        if others := len(items) - len(worn):
+            log.info("Recordings left out, as no sensor was at the %s: %d.", self.placement, others)
         return worn
 
     def _conditioned(self, items: list[Item]) -> list[Item]:

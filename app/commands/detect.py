@@ -1,6 +1,7 @@
 """`fogwatch detect`"""
 
 import json
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -116,9 +117,10 @@ def _print(runs: Sequence[Run], plan: RunPlan) -> None:
         )
         out.print()
     trials, people = (tidy(runs, table, against_labels=False).rows for table in ("trials", "people"))
+    folder = os.path.commonpath([Path(run.name).absolute().parent for run in runs])
     conditions = list(runs[0].condition)
     _print_totals(
-        [row | {"recording": Path(row["source"]).name} for row in trials],
+        [row | {"recording": os.path.relpath(row["source"], folder)} for row in trials],
         ["recording", "person", *conditions],
     )
     if len(people) < len(trials):

@@ -35,6 +35,8 @@ def methods(runs: Sequence[Run], plan: RunPlan, *, against_labels: bool) -> str:
     """Version, detector, settings, definitions and credits, in full sentences."""
     settings = plan.to_dict()
     sentences = [*_detection(runs, settings), *_changes(settings)]
+    if any(run.info.simulated for run in runs):
+        sentences.append("Simulated recordings were among them, and say nothing about accuracy.")
     if against_labels:
         sentences.append(_SCORING.format(seed=plan.seed))
     else:

@@ -125,7 +125,8 @@ def _own(folder: Path, path: Path, open_file: Opener, within: Path | None) -> It
         is_json = path.suffix.lower() == ".json"  # far more often settings than samples
         if path == folder or not (is_json or isinstance(error, NoRecording)):
             raise
-        if not (is_json and isinstance(error, NoRecording)):
+        describes_an_export = path.parent.name == "meta" or path.name.startswith("Metadata")
+        if not (isinstance(error, NoRecording) and (is_json or describes_an_export)):
             log.warning("Left out %s: %s.", path, error.cause)
         return
     home, file = (within, Path(os.path.abspath(path))) if within and path == folder else (folder, path)  # noqa: PTH100

@@ -65,6 +65,7 @@ def _joined(name: str, parts: Sequence[Recording]) -> Recording:
         acc=any(each.acc for each in infos),
         gyro=any(each.gyro for each in infos),
         gravity=all(each.gravity for each in infos if each.acc),
+        simulated=any(each.simulated for each in infos),
         started_at=min((each.started_at for each in infos if each.started_at), default=None),
     )
     dated, notes = all(each.started_at for each in infos), list[str]()

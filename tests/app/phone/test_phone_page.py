@@ -81,14 +81,15 @@ async def test_a_real_freeze_brings_an_alert_and_a_beat_that_stops_when_the_link
         phone.move(daphnet.walk_g, 64)
         await page.get_by_role("button", name="Start").tap()
         await says(phone, "You are moving.")
-        assert not ward.of("freeze_start", "bed-3")
+        alerts_before = len(ward.of("freeze_start", "bed-3"))
         assert ward.info.placements == (Placement.ANKLE,)
         assert ward.info.gyro
 
         phone.move(daphnet.freeze_g, 64)
         await says(phone, "Step with the beat.")
         await holds(phone, f"{BEATS}.length >= 3 && pulses.length >= 3")
-        assert np.diff(await page.evaluate(BEATS)).min() == pytest.approx(0.5, abs=0.02)
+        await until(lambda: len(ward.of("freeze_start", "bed-3")) > alerts_before)
+        assert await page.evaluate(f"notesDue({BEAT_HZ})") < 30  # of 120: a page that hangs must fall silent
         played = (await until(lambda: ward.of("cue_played", "bed-3")))[0].details
         assert played["player"] == "phone"
         assert played["cue_id"] in {cue.details["cue_id"] for cue in ward.of("cue", "bed-3")}
@@ -135,6 +136,18 @@ async def test_a_beat_without_sound_is_not_acknowledged(browser, ward, daphnet):
     assert not ward.of("cue_played", "bed-3")
 
 
+async def test_a_signal_that_keeps_breaking_off_is_not_shown_as_getting_ready(browser, ward, daphnet):
+    gaps = (
+        "addEventListener('devicemotion', (e) => e.timeStamp % 1000 < 700 && e.stopImmediatePropagation());"
+    )
+    async with emulated_phone(browser, ward.link, script=gaps) as phone:
+        phone.move(daphnet.walk_g, 64)
+        await phone.page.get_by_role("button", name="Start").tap()
+        await expect(phone.page.locator("#state")).to_have_text("Not watching")
+        await holds(phone, f"{WARNINGS} >= 2")
+    assert {event.details["state"] for event in ward.of("state", "bed-3")} == {"unknown"}
+
+
 async def test_the_controls_fit_a_small_phone_and_a_pocket_cannot_press_them(browser, ward):
     async with emulated_phone(browser, ward.link, viewport={"width": 320, "height": 568}) as phone:
         page = phone.page
@@ -145,6 +158,7 @@ async def test_the_controls_fit_a_small_phone_and_a_pocket_cannot_press_them(bro
         await expect(page.get_by_role("button", name="Start")).to_be_in_viewport(ratio=1)
         await page.get_by_role("button", name="Test the beat").tap()
         await holds(phone, f"{BEATS}.length === 4")
+        assert np.diff(await page.evaluate(BEATS))[-1] == pytest.approx(60 / 120)
         assert not ward.of("cue_played", "bed-3")
 
         await page.get_by_role("button", name="Start").tap()

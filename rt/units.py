@@ -34,12 +34,13 @@ PER_DEG_S = {GyroUnit.DEG_S: 1.0, GyroUnit.RAD_S: math.pi / 180, GyroUnit.MDEG_S
 PER_S = {TimeUnit.S: 1.0, TimeUnit.MS: 1e3, TimeUnit.US: 1e6, TimeUnit.NS: 1e9}
 
 _SECOND = r"s(ec(onds?)?)?"
+_SQUARE_SECOND = rf"{_SECOND}(2|squared|per{_SECOND})|ss|secsec|secondsecond|square{_SECOND}"
 _METRE = r"m(et(er|re)s?)?"
 _DEGREES = rf"(dps|(deg(rees?)?|°|o)(per|p)?{_SECOND}1?)"
 _SPELLINGS: dict[Unit, str] = {
     AccUnit.G: r"g|gs|gn|gforce|gravity|gravities",
     AccUnit.MG: r"mg|millig",
-    AccUnit.M_S2: rf"{_METRE}(per|p)?({_SECOND}(2|squared|(per)?{_SECOND})|square{_SECOND})|мс2",
+    AccUnit.M_S2: rf"{_METRE}(per|p)?({_SQUARE_SECOND})|мс2",
     GyroUnit.DEG_S: _DEGREES,
     GyroUnit.RAD_S: rf"rad(ians?)?(per|p)?{_SECOND}1?|радс",
     GyroUnit.MDEG_S: rf"m(illi)?{_DEGREES}",

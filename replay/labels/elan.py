@@ -51,7 +51,7 @@ def of_document(text: str, wanted: Sequence[str], path: str) -> tuple[list[Mark]
 
 def of_export(text: str, wanted: Sequence[str], path: str) -> list[Mark]:
     """A line has the tier, perhaps a participant, each time in up to three forms, the text and a file."""
-    marks = []
+    marks: list[Mark] = []
     for number, line in enumerate(text.split("\n"), 1):
         tier, *cells = (cell.strip(' "') for cell in line.split("\t"))
         columns = list(itertools.dropwhile(lambda cell: not _TIME.fullmatch(cell), cells))

@@ -63,7 +63,7 @@ class Survey:
         if chunk.gyro_dps is not None:
             self._peak_dps = np.fmax(self._peak_dps, np.fmax.reduce(np.abs(chunk.gyro_dps), axis=(0, 2)))
         if not self.recording.info.acc and chunk.gyro_dps is not None:
-            usable = np.isfinite(chunk.gyro_dps).all(axis=2)
+            usable = np.asarray(np.isfinite(chunk.gyro_dps).all(axis=2))
         self._with_signal += usable.sum(axis=0)
         self._sum_g += np.linalg.norm(acc_g, axis=2).sum(axis=0)
         self._peak_g = np.maximum(self._peak_g, np.abs(acc_g).max(axis=(0, 2)))

@@ -12,7 +12,7 @@ from fogwatch.replay.readers.survey import Survey
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.units import AccUnit, TimeUnit
 
-from . import exports
+from . import exports, laboratories
 from .exports import ACC_G, GYRO_DPS, SAVED_AS, T_S, G, save, text
 
 TOKENS = [
@@ -55,6 +55,10 @@ def originals(folder):
     ]
     return [
         *({name: rows[short] for name, rows in files.items()} for files in tables),
+        *(
+            {"walk.txt": each[short] if isinstance(each, list) else each[: each.find("\n", 9000) + 1 or None]}
+            for each in (laboratories.WITH_GYRO | laboratories.DATED).values()
+        ),
         {"run.xdf": exports.xdf(*streams)},
         {str(path.relative_to(folder)): path.read_bytes()[:12_000] for path in sorted(folder.rglob("*.*"))},
     ]

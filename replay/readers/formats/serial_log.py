@@ -29,12 +29,13 @@ Record = tuple[str, dict[str, float]]
 def is_serial_log(file: File) -> bool:
     with closing(lines_of(file)) as pieces:
         lines = [line for piece in islice(pieces, 1) for line in piece.text.split("\n") if line.strip()][-20:]
-    fitting = (
-        _STAMP.match(line)
-        or (len(parts := _NUMBER.split(line[:_LONGEST], 1)) > 1 and _NAMED.fullmatch(parts[0]))
-        for line in lines
-    )
-    return 2 * sum(map(bool, fitting)) > len(lines) > 2
+    return 2 * sum(bool(_STAMP.match(line)) or _has_pairs(line) for line in lines) > len(lines) > 2
+
+
+def _has_pairs(line: str) -> bool:
+    texts = _NUMBER.split(line[:_LONGEST])[:-1:2]
+    named = [bool(_NAMED.fullmatch(text.strip(",;\t "))) for text in texts]
+    return any(named[:1]) or 3 <= sum(named) == len(named) - 1
 
 
 def serial_table(file: File) -> ArrayTable:
@@ -82,9 +83,10 @@ def _records(file: File, remarks: list[str]) -> Generator[Record, None, None]:
 @lru_cache(maxsize=64)
 def _names(texts: tuple[str, ...]) -> tuple[str, ...]:
     """From the text around a line's numbers, as in `Accel X: 1, Y: 2, Z: 3 m/s^2` or `Gyro: 1, 2, 3`."""
+    numbered = tuple(map(str, range(len(texts) - 1)))
     if not any(re.search(r"[^\W\d]", text) for text in texts):
-        return tuple(map(str, range(len(texts) - 1)))
-    if not re.search(r"[:=]\s*$", texts[0]):
+        return numbered
+    if not any(re.search(r"[:=]\s*$", text) for text in texts[:2]):
         return ()
     names, units = list[str](), list[str]()
     for position, text in enumerate(texts):
@@ -93,11 +95,13 @@ def _names(texts: tuple[str, ...]) -> tuple[str, ...]:
             spare = len(words) > 1 or not re.search("[:=]", text)
             units.append(words.pop(0) if words and spare and unit_named(words[0]) else "")
         names.append(" ".join(words))
-    names.pop()
+    names = [names[0] or "time", *names[1:-1]][: len(units)]
     for first in range(len(names) - 2):
         name, rest = names[first], [each.lower() for each in names[first + 1 : first + 3]]
         if name and rest in (["", ""], ["y", "z"]):
             stem = name[:-1] if heading(name).axis == "x" and name[-1] in "xX" else f"{name} "
             names[first : first + 3] = [stem + axis for axis in "XYZ"]
             units[first : first + 3] = [units[first + 2]] * 3
+    if not all(names):
+        return numbered
     return tuple(f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True))

@@ -50,7 +50,7 @@ class Vendor:
 VENDORS = (
     Vendor(
         format="xsens-dot",
-        mark=r"SampleTimeFine.*Acc_",
+        mark=r"(^DeviceTag:(?P<place>.*)(?s:.*))?SampleTimeFine.*Acc_",
         acc_unit=AccUnit.M_S2,
         gyro_unit=GyroUnit.DEG_S,
         ticks=("SampleTimeFine", 1e6),
@@ -69,7 +69,11 @@ VENDORS = (
     Vendor(
         format="apdm", mark=r"\AFormat=\d|/Acceleration/X\b", acc_unit=AccUnit.M_S2, gyro_unit=GyroUnit.RAD_S
     ),
-    Vendor(format="shimmer", mark=r"Accel_(LN|WR)_X|Low Noise Accelerometer X", spare=r"\bln\b|low noise"),
+    Vendor(
+        format="shimmer",
+        mark=r"Accel_(LN|WR)_X|(Low Noise|Wide Range) Accelerometer X",
+        spare=r"\bln\b|low noise",
+    ),
     Vendor(
         format="delsys",
         mark=r"Trigno|Avanti|^X ?\[s\],",
@@ -85,8 +89,9 @@ VENDORS = (
     ),
     Vendor(
         format="actigraph",
-        mark=r"Data File Created By ActiGraph",
+        mark=r"Data File Created By ActiGraph(?!(?s:.*)Epoch Period \S+ (?!00:00:00))",  # not activity counts
         acc_unit=AccUnit.G,
+        gyro_unit=GyroUnit.DEG_S,
         meanings={r"Axis ?([123])": r"acc \1"},
         sleeps=True,
     ),
@@ -108,7 +113,7 @@ VENDORS = (
         mark=r"gFx,gFy,gFz",
         meanings={"gF(.)": r"gforce \1 (g)", "a([xyz]).*": r"linear \1 (m/s2)", "w([xyz])": r"w\1 (rad/s)"},
     ),
-    Vendor(format="witmotion", mark=r"Chip Time"),
+    Vendor(format="witmotion", mark=r"Chip Time|,AsX\(", meanings={r"As([XYZ].*)": r"gyro \1"}),
     Vendor(format="mobilise-d", mark=r"\A\S*TimeMeasure\d", acc_unit=AccUnit.G, gyro_unit=GyroUnit.DEG_S),
 )
 
@@ -168,7 +173,6 @@ def _layout(vendor: Vendor, said: Mapping[str, str], table: Table, hints: Hints)
     sensors = [
         replace(
             each,
-            name=f"{said.get('place', '')} {each.name}".strip(),
             spare=each.spare + bool(vendor.spare and re.search(vendor.spare, each.name)),
         )
         for each in layout.sensors
@@ -180,7 +184,7 @@ def _layout(vendor: Vendor, said: Mapping[str, str], table: Table, hints: Hints)
         sensors=tuple(sensors),
         usual_units=(vendor.acc_unit, vendor.gyro_unit),
         sleeps=vendor.sleeps,
-    )
+    ).worn(said.get("place", ""))
 
 
 def _meaning(vendor: Vendor, name: str) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ....rt.samples import Floats
 
 LONGEST = 48
-_SECONDS = re.compile(rb"\d[:.-]\d\d[:.-](\d\d)(?:[.,:](\d{1,9}))?(?![\d]*[T _]\d)")
+_SECONDS = re.compile(rb"\d[:.-]\d\d[:.-](\d\d)(?:(?:[.,]|:(?=\d{3}))(\d{1,9}))?(?![\d:]|[T _]\d)")
 
 
 def seconds_of(cells: NDArray[np.bytes_], parse: Callable[[str], float]) -> Floats:

@@ -123,7 +123,7 @@ class Table:
             else:
                 lines = piece.text.replace(",", ".").split("\n")
         wanted = {column.index for column in columns}
-        if max(wanted) >= dialect.width or is_blank(piece.text.replace("\n", "")):
+        if max(wanted) >= dialect.width or all(map(is_blank, lines)):
             return None
         values = self._parsed(lines, columns)
         if values is None and dialect.delimiter:  # perhaps for its empty cells
@@ -142,8 +142,10 @@ class Table:
         # Unwanted columns are read too, because a row of another width would shift the wanted ones.
         kinds = {column.index: f"S{dates.LONGEST}" if column.dated else "f8" for column in columns}
         fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self.dialect.width)])
+        # A converter is slow, so plain 1s and 0s are read as numbers and checked afterwards.
+        flags = [c for c in columns if c.parse is cells.flag and {*self.sample(c.index)} <= {"0", "1"}]
         parsers: dict[Any, Any] = {
-            each.index: each.parse for each in columns if each.parse and not each.dated
+            each.index: each.parse for each in columns if each.parse and not each.dated and each not in flags
         }
         try:
             parsed = np.loadtxt(
@@ -155,6 +157,9 @@ class Table:
                 quotechar='"',
                 ndmin=1,
             )
+            for column in flags:
+                for value in np.unique(parsed[str(column.index)]).tolist():
+                    cells.flag(str(value))
             arrays = [(column, parsed[str(column.index)]) for column in columns]
             return np.column_stack(
                 [dates.seconds_of(each, c.parse) if c.parse and c.dated else each for c, each in arrays]

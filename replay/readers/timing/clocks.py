@@ -18,12 +18,13 @@ from ..tables.table import Column, Table
 from .stated import stated_rate_hz, stated_start
 
 _DATE = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:.-](\d\d)[:.-](\d\d)(?:[.,:](\d+))?\s*(.*)", re.I
+    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:.-](\d\d?)[:.-](\d\d?)([.,:]\d+)?\s*(.*)", re.I
 )
 _TIME_OF_DAY = re.compile(
     r"(?:.*[T _])?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?\s*(?:([ap])m|z|utc|[-+][\d:]+)?", re.I
 )
 _MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d+)")
+_INDEX_NAMES = ("", "axis", "index")
 _DAY_NUMBERS = (range(36_526, 73_051), range(730_486, 767_011))
 """The years 2000 to 2100, as spreadsheets and MATLAB count days."""
 
@@ -102,7 +103,7 @@ def _unnamed_times(table: Table, headings: Sequence[Heading]) -> list[int]:
     """Dates under any heading, or the rising fractions that pandas writes for an index without a name."""
     others = [i for i, each in enumerate(headings[: table.dialect.width]) if each.quantity is Quantity.OTHER]
     dated = [i for i in others if (column := _clock(table, i, headings[i]).column) and column.parse]
-    unnamed = [i for i in others if i < len(table.names) and not table.names[i]]
+    unnamed = [i for i in others if i < len(table.names) and table.names[i] in _INDEX_NAMES]
     return dated or [i for i in unnamed if rises(table, i) and not _counts(table, Column(i))]
 
 
@@ -137,11 +138,11 @@ def _clock(table: Table, index: int, heading: Heading) -> Clock:
     return replace(clock, unit=heading.unit) if isinstance(heading.unit, TimeUnit) else clock
 
 
-def _merit(table: Table, clock: Clock) -> tuple[int, bool, bool]:
-    """Distinct stamps come first, then a clock that other files share, then numbers before dates."""
+def _merit(table: Table, clock: Clock) -> tuple[int, bool, bool, bool]:
+    """By distinct stamps, then a clock that other files share, numbers before dates, and a stated unit."""
     assert clock.column
     stamps = table.numbers(clock.column)
-    return len(set(stamps)), max(stamps, default=0) > 1e9, clock.column.parse is None
+    return len(set(stamps)), max(stamps, default=0) > 1e9, clock.column.parse is None, bool(clock.unit)
 
 
 def _or_missing(parse: Callable[[str], float]) -> Callable[[str], float]:
@@ -169,11 +170,14 @@ def _date_s(text: str) -> float:
         or text[13:17:3] != "::"
         or text[19:20] == ":"
         or " " in text[11:]
+        or not text[17:19].isdigit()
+        or not text[11:13].isdigit()
         or text[-1] in "zC"
     ):
         year, month, day, hour, minute, second, fraction, zone = _match(_DATE, text).groups("0")
         zone = re.sub(r"\s|UTC|GMT|Z", "", zone.upper())
-        text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute}:{second}.{fraction}{zone}"
+        digits = fraction[1:].zfill(3 if fraction[0] == ":" else 1)  # after a colon, it counts milliseconds
+        text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:{second:0>2}.{digits}{zone}"
     moment = datetime.fromisoformat(text)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 

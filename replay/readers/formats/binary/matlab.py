@@ -25,7 +25,8 @@ def tables(file: File) -> list[ArrayTable]:
     from scipy.io import loadmat
 
     with damage_reported("MATLAB", file):
-        content = loadmat(io.BytesIO(file.read(limits.WHOLE_BYTES)), simplify_cells=True)
+        source: Any = io.BytesIO(file.read(limits.WHOLE_BYTES))
+        content = loadmat(source, simplify_cells=True)
     found = list(_walk(file, (), {k: v for k, v in content.items() if not k.startswith("__")}, None))
     return [each for each in found if each.names] or found
 

@@ -15,7 +15,7 @@ from ..tables.headings import Quantity
 from ..tables.layout import Layout, refusal_of, sensor_in, session_of
 from ..tables.sensors import ACCELERATIONS, listing, matches
 from . import workbook
-from .files import File, NoRecording, in_zip
+from .files import File, NoRecording, OtherFormat, in_zip
 
 _ACCESSORIES = ("Watch", "Wrist", "Headphone")
 """Sensor Logger's files from other devices than the phone. `--stream` picks them."""
@@ -120,6 +120,7 @@ def _concluded(
     """A fault in what looks like a recording stops everything. Other files are passed over, and named."""
     faults = [each for each in problems if not isinstance(each, NoRecording)]
     damaged = [each for each in problems if sensor_in(Path(each.path or "").name) is Quantity.ACC]
+    damaged += (each for each in problems if isinstance(each, OtherFormat))
     if faults or (damaged and not found):
         raise (faults or damaged)[0]
     if not found:

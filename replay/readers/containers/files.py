@@ -29,6 +29,10 @@ class NoRecording(InputError):
     """A file of something else, as opposed to a faulty recording. In a folder, it is passed over."""
 
 
+class OtherFormat(NoRecording):
+    """Perhaps a recording, in a known format that cannot be read as it is. The remedy says what to do."""
+
+
 @dataclass(frozen=True)
 class File:
     path: str

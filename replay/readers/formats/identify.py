@@ -7,7 +7,7 @@ from dataclasses import replace
 from ....rt.errors import InputError
 from ....rt.recording import Recording
 from ..assemble import assemble
-from ..containers.files import File, NoRecording
+from ..containers.files import File, NoRecording, OtherFormat
 from ..hints import Hints
 from ..tables.headings import heading
 from ..tables.layout import Layout, layout_of, refusal_of, sensor_in, together
@@ -84,7 +84,7 @@ def refuse_actigraph(path: str, members: Sequence[File]) -> None:
     """A .gt3x is a zip. The only library that reads it is under the GPL."""
     names = {each.name for each in members}
     if "info.txt" in names and names & {"log.bin", "activity.bin"}:
-        raise NoRecording("this is ActiGraph's .gt3x, which fogwatch does not read", _ACTIGRAPH, path)
+        raise OtherFormat("this is ActiGraph's .gt3x, which fogwatch does not read", _ACTIGRAPH, path)
 
 
 def _refuse_foreign(file: File, start: bytes) -> None:
@@ -93,7 +93,8 @@ def _refuse_foreign(file: File, start: bytes) -> None:
         each for ending, each in _BY_ENDING.items() if file.name.lower().endswith(ending) and b"\0" in start
     ]
     for kind, remedy in known:
-        raise NoRecording(f"this is {kind}, which fogwatch does not read from here", remedy, file.path)
+        error = NoRecording if kind == "JSON" else OtherFormat  # many exports have JSON beside the samples
+        raise error(f"this is {kind}, which fogwatch does not read from here", remedy, file.path)
 
 
 def _as(format: str, found: list[Recording] | Layout) -> list[Recording] | Layout:
@@ -121,7 +122,8 @@ def _structures(file: File, hints: Hints) -> list[Recording]:
                 raise refusal
             found.append(assemble(layout.worn(table.dialect.title), [], [], hints))
         except InputError as error:
-            faults.append(error)
+            # A bare matrix may be anything, and must not stop the folder that it lies in.
+            faults.append(error if table.names else NoRecording(*error.args))
     real = [each for each in faults if not isinstance(each, NoRecording)]
     if not found:
         remedy = (

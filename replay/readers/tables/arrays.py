@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class ArrayTable(Table):
     """Columns of numbers, text or `datetime64`. Those are local times unless `utc` is set."""
 
     place = "row"
+    remarks: Collection[str] = ()
+    """Notes that the source of the pieces makes as it reads."""
 
     def __init__(
         self,
@@ -68,6 +70,8 @@ class ArrayTable(Table):
             done += len(lines)
             if len(lines):
                 yield Rows(np.column_stack(values), lines, done / self._length)
+        for remark in self.remarks:
+            notes.add(remark)
 
     def _numbers(self, array: NDArray[Any], column: Column, first: int) -> Floats:
         if array.dtype.kind == "M":

@@ -80,6 +80,8 @@ def _labels(table: Table, index: int) -> list[str]:
         [row[index] for row in table.dialect.sample[: table.dialect.opening]],
     )
     labels = list(dict.fromkeys(sample))
+    if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", label) for label in labels):  # a measurement
+        return []
     take_turns = sum(a != b for a, b in pairwise(opening)) >= 3
     named = _DEVICE.fullmatch(name) and (name != "sensor" or not all(map(cells.is_number, labels)))
     return labels if (take_turns or named) and len(labels) <= len(sample) / 3 else []

@@ -17,6 +17,7 @@ from scipy.io import savemat
 
 from fogwatch.app.cli import cli
 from fogwatch.replay.readers import open_recordings
+from fogwatch.replay.readers.formats.binary import loggers
 from fogwatch.rt.errors import InputError
 from support.exports import ACC_G, GYRO_DPS, NOON, T_S, daphnet, plain, read, rotation_dps, save, zipped
 
@@ -32,6 +33,15 @@ def test_real_files_give_the_expected_values(data):
         assert found == pytest.approx([float(row["duration_s"]), float(row["mean_acc_g"])], rel=1e-3)
         assert facts["rate_hz"] == pytest.approx(float(row["rate_hz"]), rel=0.005)  # a median, and a mean
         assert str(facts["sensors"][0]["peak_gyro_dps"] or "NA") == row["gyro_peak_dps"]
+
+
+@pytest.mark.parametrize("name", ["ax6.cwa", "geneactiv.bin"])
+def test_a_logger_s_file_reads_the_same_in_small_pieces(data, name, monkeypatch):
+    whole = read(data / "lab-files" / name)[1].chunk
+    monkeypatch.setattr(loggers, "PIECE_BYTES", 10_000)
+    pieced = read(data / "lab-files" / name)[1].chunk
+    assert_allclose(pieced.t_s, whole.t_s, atol=0.002)
+    assert_array_equal(pieced.acc_g, whole.acc_g)
 
 
 def test_parquet_with_its_index_as_the_time(tmp_path):
@@ -118,4 +128,4 @@ def test_refusals_name_the_format(tmp_path, content, message):
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "actfast", None)
     with pytest.raises(InputError, match=r"fogwatch\[formats\]"):
-        read(save(tmp_path / "walk.cwa", b"MD\xfc\x03" + bytes(2000)))
+        read(save(tmp_path / "walk.cwa", b"MD\xfc\x03" + bytes(2000)).parent)

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .....rt.errors import InputError
 from .....rt.samples import Floats
 from ... import limits
-from ...containers.files import File, NoRecording
+from ...containers.files import File, NoRecording, OtherFormat
 from ...hints import Hints
 from ...markers import with_events
 from ...tables.arrays import PIECE_ROWS, ArrayTable
 from ...tables.layout import Layout, layout_of, together
-from .library import damage_reported, is_on_disk
+from .library import damage_reported
 
 _KIND_AT = slice(192, 197)
 
@@ -25,7 +24,9 @@ _KIND_AT = slice(192, 197)
 def layout(file: File, hints: Hints) -> Layout:
     import edfio
 
-    source = Path(file.path) if is_on_disk(file) else file.read(limits.WHOLE_BYTES)
+    with file.open() as (content, stored):
+        on_disk = content is stored and Path(file.path).is_file()
+    source = Path(file.path) if on_disk else file.read(limits.WHOLE_BYTES)
     start = file.start(256)
     with damage_reported("EDF", file):
         edf: Any = (
@@ -33,7 +34,7 @@ def layout(file: File, hints: Hints) -> Layout:
         )
         if start[_KIND_AT].endswith(b"+D") and not edf.is_continuous:
             remedy = "Convert it to EDF+C, as EDFbrowser can, or export it as CSV."
-            raise InputError("this is EDF+D with gaps between its records", remedy, file.path)
+            raise OtherFormat("this is EDF+D with gaps between its records", remedy, file.path)
         rates: dict[float, list[Any]] = {}
         for signal in edf.signals:
             rates.setdefault(signal.sampling_frequency, []).append(signal)

@@ -4,12 +4,10 @@ import importlib
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from types import ModuleType
 
 from .....rt.errors import InputError
-from ...containers.files import File
+from ...containers.files import File, OtherFormat
 
 
 def imported(module: str, kind: str, file: File) -> ModuleType:
@@ -17,7 +15,7 @@ def imported(module: str, kind: str, file: File) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         remedy = "Install it with: pip install 'fogwatch[formats]'"
-        raise InputError(f"reading {kind} needs the extra `formats`", remedy, file.path) from None
+        raise OtherFormat(f"reading {kind} needs the extra `formats`", remedy, file.path) from None
 
 
 @contextmanager
@@ -31,20 +29,3 @@ def damage_reported(kind: str, file: File) -> Iterator[None]:
     except BaseException as error:
         cause = f"this {kind} file is damaged or cut short ({str(error)[:200] or type(error).__name__})"
         raise InputError(cause, "Copy or export it again.", file.path) from None
-
-
-def is_on_disk(file: File) -> bool:
-    """As opposed to packed, or inside a zip."""
-    with file.open() as (content, stored):
-        return content is stored and Path(file.path).is_file()
-
-
-@contextmanager
-def on_disk(file: File) -> Iterator[Path]:
-    if is_on_disk(file):
-        yield Path(file.path)
-        return
-    with TemporaryDirectory(prefix="fogwatch-") as folder:
-        with (path := Path(folder, "unpacked")).open("wb") as copy:
-            copy.writelines(piece for piece, _ in file.pieces(2**20))
-        yield path

@@ -9,7 +9,7 @@ from ..config.settings import nested, validated, with_flags
 from ..dashboard.remote import RemoteWard
 from ..gateway.outputs.dashboard import SERVER_FLAGS, Dashboard
 from ..gateway.outputs.mqtt import CLIENT_FLAGS, Mqtt
-from ..gateway.serving import run_until_stopped
+from ..running import run_until_stopped
 
 
 @click.command()
@@ -26,5 +26,5 @@ def command(**flags: Any) -> None:
 
 async def show_ward(broker: Broker, settings: Dashboard) -> None:
     remote = RemoteWard(broker)
-    async with settings.serving(remote.ward, remote.send_mark):
+    async with settings.serving(remote):
         await remote.run()

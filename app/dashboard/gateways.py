@@ -8,46 +8,53 @@ from pydantic import BaseModel, ConfigDict, Field
 
 MISSED_BEATS = 3
 
+_USUAL_INTERVAL_S = 2.0
+_LISTENING_AFTER_S = 1.0
 
-class Record(BaseModel):
+
+class _Published(BaseModel):
     """Anyone may have published it, and a later release may add fields."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-class StandingAlarm(Record):
+class ActiveAlarm(_Published):
     alarm: str
     message: str = ""
     patient: str = ""
     sensor: str = ""
 
 
-class Claim(Record):
+class Claim(_Published):
     id: str
     name: str = ""
     episode: str | None = None
     sample_age_s: float | None = None
+    cued: bool = True
 
 
-class Status(Record):
+class GatewayStatus(_Published):
     instance: str
     online: bool
     interval_s: float = Field(gt=0, le=60)
     live: bool = True
     simulated: bool = False
+    recording: bool | None = None
+    """None from a release that sends no receipts."""
+    ended: str | None = None
     patients: list[Claim]
-    alarms: list[StandingAlarm] = []
+    alarms: list[ActiveAlarm] = []
 
 
-class Readings(Record):
+class SensorReadings(_Published):
     sensor: str
     battery_pct: float | None = None
     loss_pct: float | None = None
 
 
-class Health(Record):
-    alarms: list[StandingAlarm]
-    sensors: list[Readings]
+class PatientHealth(_Published):
+    alarms: list[ActiveAlarm]
+    sensors: list[SensorReadings]
 
 
 class Presence(Enum):
@@ -58,10 +65,10 @@ class Presence(Enum):
     OFFLINE = auto()
 
 
-class Gateway:
+class KnownGateway:
     """One process: a gateway that restarts is another."""
 
-    def __init__(self, name: str, status: Status) -> None:
+    def __init__(self, name: str, status: GatewayStatus) -> None:
         self.name = name
         self.presence = Presence.AWAITED
         self.alive_since_s = 0.0
@@ -73,10 +80,10 @@ class Gateway:
 
     @property
     def finished(self) -> bool:
-        """A replay that has ended."""
-        return self.presence is Presence.OFFLINE and not self.status.live
+        """A replay that has come to its end. One that was killed has not."""
+        return self.presence is Presence.OFFLINE and not self.status.live and self.status.ended != "lost"
 
-    def hear(self, status: Status, *, retained: bool) -> None:
+    def hear(self, status: GatewayStatus, *, retained: bool) -> None:
         self.status, self.heard_at_s = status, time.monotonic()
         self.claims = {claim.id: claim for claim in status.patients}
         if self.presence is not Presence.ALIVE:
@@ -98,18 +105,18 @@ class Gateway:
         return False
 
 
-def living(gateways: Iterable[Gateway]) -> list[Gateway]:
+def living(gateways: Iterable[KnownGateway]) -> list[KnownGateway]:
     return [gateway for gateway in gateways if gateway.presence is Presence.ALIVE]
 
 
 class Gateways:
     def __init__(self) -> None:
-        self._known: dict[tuple[str, str], Gateway] = {}
+        self._known: dict[tuple[str, str], KnownGateway] = {}
 
-    def __iter__(self) -> Iterator[Gateway]:
+    def __iter__(self) -> Iterator[KnownGateway]:
         return iter(self._known.values())
 
-    def hear(self, name: str, status: Status | None, *, retained: bool) -> tuple[set[str], set[str]]:
+    def hear(self, name: str, status: GatewayStatus | None, *, retained: bool) -> tuple[set[str], set[str]]:
         """The patients claimed under this name before, and now. No status retires the gateway."""
         before: set[str] = set()
         for key, old in list(self._known.items()):
@@ -117,19 +124,21 @@ class Gateways:
                 before |= old.claims.keys()
                 if status is None or old.presence is not Presence.ALIVE:
                     del self._known[key]
-        if status is None or (retained and not status.online and not status.live):  # a replay long over
+        if status is None or (retained and KnownGateway(name, status).finished):  # a replay long over
             return before, set()
-        gateway = self._known.setdefault((name, status.instance), Gateway(name, status))
+        gateway = self._known.setdefault((name, status.instance), KnownGateway(name, status))
         gateway.hear(status, retained=retained)
         return before, set(gateway.claims)
 
-    def claiming(self, patient: str) -> list[Gateway]:
+    def expect(self, name: str, claim: Claim) -> None:
+        """Await a gateway that an earlier run knew, and that the broker may have forgotten."""
+        status = GatewayStatus(instance="", online=True, interval_s=_USUAL_INTERVAL_S, patients=[])
+        self._known.setdefault((name, ""), KnownGateway(name, status)).claims[claim.id] = claim
+
+    def claiming(self, patient: str) -> list[KnownGateway]:
         return [gateway for gateway in self if patient in gateway.claims]
 
     def reachable(self, patient: str) -> bool:
         """A gateway that has only just connected may not be listening for marks yet."""
-        return any(each.heard_at_s - each.alive_since_s > 1 for each in living(self.claiming(patient)))
-
-    def abandoned(self, patient: str) -> bool:
-        """No gateway is expected back for them."""
-        return all(gateway.finished for gateway in self.claiming(patient))
+        alive = living(self.claiming(patient))
+        return any(gateway.heard_at_s - gateway.alive_since_s > _LISTENING_AFTER_S for gateway in alive)

@@ -2,72 +2,66 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from enum import StrEnum
+from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
-from ...rt.cueing.cues import Command, seconds_left
-from ...rt.events import EndReason, Event, EventType, State
-from .alarms import Alarms
+from ...rt.cueing.cues import Command, CutShort, seconds_left
+from ...rt.events import EndReason, Event, EventType, Mark, State
+from .episode import ShownEpisode
+from .marks import LastDose, Marked, MarkStatus
 from .trace import Trace
 
 KEPT_EPISODES = 100
+MOST_EPISODES = 1000
+"""Unfinished episodes are kept beyond `KEPT_EPISODES`, up to this."""
+ACKNOWLEDGED_GRACE_S = 10.0
+"""A shorter loss of contact does not call carers back to a freeze that they have acknowledged."""
 
-
-class Mark(StrEnum):
-    ACKNOWLEDGED = "acknowledged"
-    TRUE = "true"
-    FALSE = "false"
-
-
-@dataclass(kw_only=True)
-class Episode:
-    id: str
-    run: str
-    """The stretch of signal that `t` counts in."""
-    t: float = 0.0
-    began: datetime = field(default_factory=lambda: datetime.now(UTC))
-    began_s: float | None = None
-    """By `time.monotonic`. None if the start was not heard; `began` is then when we learnt of it."""
-    duration_s: float | None = None
-    """None unless the end was heard."""
-    reason: EndReason | None = None
-    """None while it lasts."""
-    seen: bool = False
-    verdict: Mark | None = None
-    note: str = ""
-
-    def end(self, reason: EndReason, duration_s: float | None) -> None:
-        if reason is not EndReason.RECOVERED and self.reason is None and self.verdict is not Mark.FALSE:
-            self.seen = False  # whoever saw it begin does not know that nobody saw it end
-        self.reason, self.duration_s = reason, duration_s
-
-    def view(self) -> dict[str, Any]:
-        return vars(self) | {"began": self.began.isoformat()}
+_LONGEST_TEXT = 2000
 
 
 class Tile:
-    def __init__(self, patient: str, name: str = "") -> None:
+    def __init__(self, patient: str) -> None:
         self.patient = patient
-        self.name = name
+        self.name: str | None = None
+        """None until a gateway announces the patient."""
+        self.origin = ""
+        """On a ward: "simulated" or "replay" for a signal that is not a live person's."""
+        self.gateway = ""
+        """On a ward: the gateway that is expected to watch them, even after a restart of the dashboard."""
+        self.watched = True
+        """False if no gateway claims them, or only a replay that has ended."""
+        self.in_contact = True
+        self.detecting = True
+        self.cued = True
+        self.recording: bool | None = None
+        """Whether their gateway stores marks. None if it does not say."""
         self.state = State.UNKNOWN
         self.heard_at_s: float | None = None
-        self.detecting = True
-        self.alarms = Alarms()
-        self.episodes: dict[str, Episode] = {}
+        self.alarms: dict[str, str] = {}
+        """Messages by `sensor/alarm`."""
+        self.episodes: dict[str, ShownEpisode] = {}
+        self.dose = LastDose()
         self.trace = Trace()
-        self._vouched_s: dict[str, float] = {}
         self._battery_pct: dict[str, float] = {}
         self._loss_pct: dict[str, float] = {}
         self._tremor: dict[str, Any] | None = None
         self._cue: dict[str, Any] | None = None
+        self._cue_paused_in: str | None = None
 
     @property
-    def freeze(self) -> Episode | None:
+    def freeze(self) -> ShownEpisode | None:
         """The one going on."""
         return next((episode for episode in reversed(self.episodes.values()) if not episode.reason), None)
+
+    @property
+    def removable(self) -> bool:
+        return not self.in_contact and not any(episode.needs_attention for episode in self.episodes.values())
+
+    @property
+    def with_waiting_marks(self) -> list[Marked]:
+        return [marked for marked in (*self.episodes.values(), self.dose) if marked.waiting]
 
     def hear(self, event: Event) -> None:
         """Raises KeyError, TypeError or ValueError if the details are not those of the event's type."""
@@ -79,11 +73,17 @@ class Tile:
                 self._dated(event, ago_s=0.0)
             case EventType.FREEZE_END:
                 reason, duration_s = EndReason(details["reason"]), _number(details["duration_s"])
-                self._dated(event, ago_s=duration_s).end(reason, duration_s)
-            case EventType.MARK:
-                self._mark(details["episode"], Mark(details["mark"]), str(details.get("note") or ""))
-            case EventType.SENSOR | EventType.GATEWAY:
-                self.alarms.hear(event)
+                episode = self._dated(event, ago_s=duration_s)
+                episode.reason, episode.duration_s = reason, duration_s
+            case EventType.MARK if details["mark"] == Mark.DOSE:
+                self.dose.take(_text(event.id), sent=True)
+            case EventType.MARK if details["episode"] in self.episodes:
+                mark, note = Mark(details["mark"]), _text(details.get("note", ""))
+                self.episodes[details["episode"]].take_mark(_text(event.id), mark, note, sent=True)
+            case EventType.RECEIPT:
+                status = MarkStatus.SAVED if details["stored"] is True else MarkStatus.NOT_KEPT
+                self.end_wait(details["mark_id"], status)
+            case EventType.SENSOR:
                 self.read(details)
             case EventType.TREMOR if details["present"]:
                 measures = {key: _number(details[key]) for key in ("frequency_hz", "amplitude_g")}
@@ -91,7 +91,8 @@ class Tile:
             case EventType.TREMOR:
                 self._tremor = {"present": None if details["present"] is None else False}
             case EventType.CUE if details["command"] == Command.STOP:
-                self._cue = None
+                paused = details.get("reason") == CutShort.TIME_LIMIT
+                self._cue, self._cue_paused_in = None, str(details["episode"]) if paused else None
             case EventType.CUE if seconds_left(event) > 0:
                 self._cue = {
                     "id": str(details["cue_id"]),
@@ -99,69 +100,93 @@ class Tile:
                     "ends_s": time.monotonic() + _number(details["max_duration_s"]),
                 }
 
+    def end_wait(self, mark_id: str, status: MarkStatus) -> None:
+        for marked in self.with_waiting_marks:
+            marked.end_wait(mark_id, status)
+
     def read(self, readings: Mapping[str, Any]) -> None:
+        """Take a `sensor`'s `battery_pct` and `loss_pct`, where they are given."""
         for key, by_sensor in (("battery_pct", self._battery_pct), ("loss_pct", self._loss_pct)):
             if readings.get(key) is not None:
                 by_sensor[str(readings.get("sensor"))] = _number(readings[key])
 
+    def set_name(self, name: str) -> None:
+        """Another name under the same ID is another person, who inherits nothing."""
+        if self.name not in (None, name):
+            self.discharge()
+            for episode in self.episodes.values():
+                episode.former_name = episode.former_name or self.name or "An earlier patient"
+        self.name = name
+
+    def discharge(self) -> None:
+        """Forget the past, but for what still needs attention."""
+        self.give_up_freezes(-math.inf)
+        self.dose = LastDose()
+        self.episodes = {key: episode for key, episode in self.episodes.items() if episode.unfinished}
+
+    def forget_former_patients(self) -> None:
+        self.episodes = {k: e for k, e in self.episodes.items() if e.unfinished or e.former_name is None}
+
     def lose_contact(self) -> None:
         """Nothing more will be heard, not even the end of an open episode."""
         self.state, self._cue, self._tremor = State.UNKNOWN, None, None
-        self.vouch([], -math.inf)
+        self._battery_pct, self._loss_pct = {}, {}
+        self.give_up_freezes(ACKNOWLEDGED_GRACE_S if self.freeze and self.freeze.seen else -math.inf)
 
-    def vouch(self, open_episodes: Sequence[str | None], patience_s: float) -> None:
-        """Take a gateway's word for what is going on, and give up what nobody has mentioned for long."""
-        now_s = time.monotonic()
-        for key in filter(None, open_episodes):
-            if (episode := self._episode(key)).duration_s is None:
-                episode.reason, self._vouched_s[key] = None, now_s
-        for key, episode in self.episodes.items():
-            if episode.reason is None and now_s - self._vouched_s[key] > patience_s:
-                episode.end(EndReason.SIGNAL_LOST, None)
+    def confirm_freeze(self, key: str) -> None:
+        """Take a gateway's word that this episode goes on."""
+        self._episode(key).reopen()
+
+    def give_up_freezes(self, patience_s: float) -> None:
+        """End, with an unknown outcome, what no gateway has confirmed for this long."""
+        for episode in self.episodes.values():
+            if episode.reason is None and time.monotonic() - episode.confirmed_s > patience_s:
+                episode.reason = EndReason.SIGNAL_LOST
 
     def view(self) -> dict[str, Any]:
-        unseen = [episode for episode in self.episodes.values() if not episode.seen]
-        missed = (episode for episode in reversed(unseen) if episode.reason)
-        # An unknown outcome is never hidden behind a later recovery.
-        gravest = max(missed, key=lambda episode: episode.reason is not EndReason.RECOVERED, default=None)
+        freeze = self.freeze
         return {
             "id": self.patient,
-            "name": self.name,
+            "name": self.name or "",
+            "origin": self.origin,
             "state": self.state,
+            "watched": self.watched,
+            "in_contact": self.in_contact,
+            "dose": self.dose.view(),
+            "removable": self.removable,
             "detecting": self.detecting,
-            "freeze": self.freeze and self.freeze.view(),
-            "missed": gravest and gravest.view(),
-            "unseen": [episode.id for episode in unseen],
-            "alarms": self.alarms.view(),
+            "recording": self.recording,
+            "freeze": freeze and freeze.view(),
+            "unseen": [episode.id for episode in self.episodes.values() if not episode.seen],
+            "alarms": alarms_view(self.alarms),
             "battery_pct": min(self._battery_pct.values(), default=None),
             "loss_pct": max(self._loss_pct.values(), default=None),
             "tremor": self._tremor,
+            "cued": self.cued,
             "cue": self._cue,
+            "cue_paused": freeze is not None and self._cue is None and self._cue_paused_in == freeze.id,
         }
 
-    def _episode(self, key: str) -> Episode:
+    def _episode(self, key: str) -> ShownEpisode:
         if key not in self.episodes:
-            if len(self.episodes) == KEPT_EPISODES:
-                oldest = next(iter(self.episodes))
-                del self.episodes[oldest], self._vouched_s[oldest]
-            self.episodes[key], self._vouched_s[key] = Episode(id=key, run=self.trace.run), time.monotonic()
+            finished = [old for old, episode in self.episodes.items() if not episode.unfinished]
+            if len(self.episodes) >= (KEPT_EPISODES if finished else MOST_EPISODES):
+                del self.episodes[next(iter(finished or self.episodes))]
+            self.episodes[key] = ShownEpisode(id=_text(key), run=self.trace.run)
         return self.episodes[key]
 
-    def _dated(self, event: Event, ago_s: float) -> Episode:
+    def _dated(self, event: Event, ago_s: float) -> ShownEpisode:
         """A ward's dashboard may hear the end of an episode and never its start."""
         t, began = _number(event.t - ago_s), event.time - timedelta(seconds=ago_s)
         began_s = _number(time.monotonic() - ago_s - event.details.get("late_s", 0))
         episode = self._episode(str(event.details["episode"]))
-        if episode.began_s is None:
-            episode.t, episode.began, episode.began_s = t, began, began_s
+        if not episode.start_heard:
+            episode.t, episode.began, episode.began_s, episode.start_heard = t, began, began_s, True
         return episode
 
-    def _mark(self, key: str, mark: Mark, note: str) -> None:
-        if episode := self.episodes.get(key):
-            episode.seen = True
-            episode.note = note or episode.note
-            if mark is not Mark.ACKNOWLEDGED:
-                episode.verdict = mark
+
+def alarms_view(messages: Mapping[str, str]) -> list[dict[str, str]]:
+    return [{"id": key, "message": message} for key, message in messages.items()]
 
 
 def _number(value: Any) -> float:
@@ -169,3 +194,10 @@ def _number(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{value} is no number")
     return float(value)
+
+
+def _text(value: Any) -> str:
+    """What a gateway would refuse must not wait for its receipt."""
+    if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
+        raise ValueError("it is no short text")
+    return value.encode().decode()  # which refuses half a surrogate pair

@@ -8,6 +8,7 @@ import numpy as np
 from ...rt.events import new_id
 from ...rt.live.inbox import Frame
 from ...rt.samples import Floats
+from ..web.plots import json_numbers
 
 SPAN_S = 30.0
 
@@ -51,8 +52,8 @@ class Trace:
             "placement": self._newest.info.placements[sensor],
             "detector": self._newest.detector,
             "threshold": self._newest.threshold,
-            "signal": [self._t[new].tolist(), *map(_plain, self._acc_g[new, sensor].T)],
-            "scores": [_plain(column) for column in self._scores.T],
+            "signal": [self._t[new].tolist(), *map(json_numbers, self._acc_g[new, sensor].T)],
+            "scores": [json_numbers(column) for column in self._scores.T],
         }
 
     def _fold(self) -> None:
@@ -72,7 +73,3 @@ class Trace:
             oldest = t.searchsorted(start_t)
             self._t, self._acc_g = t[oldest:].copy(), acc_g[oldest:].copy()
             self._scores = self._scores[self._scores[:, 0] >= start_t]
-
-
-def _plain(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.astype(float).round(3).tolist()]

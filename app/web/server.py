@@ -27,10 +27,15 @@ _quiet.addFilter(lambda record: not (record.exc_info and "http_exceptions" in re
 
 
 def page_app(
-    routes: Iterable[web.RouteDef], static: Path, *, token: str | None, names: Sequence[str] = ()
+    routes: Iterable[web.RouteDef],
+    static: Path,
+    *,
+    token: str | None,
+    names: Sequence[str] = (),
+    max_body_bytes: int = 64_000,
 ) -> web.Application:
     """A page's routes and files, and the files that pages share, behind `guard`."""
-    app = web.Application(middlewares=[guard(token, names)], client_max_size=64_000)
+    app = web.Application(middlewares=[guard(token, names)], client_max_size=max_body_bytes)
     app.on_response_prepare.append(_add_headers)
     app.add_routes([*routes, *file_routes(static), *file_routes(_SHARED)])
     return app

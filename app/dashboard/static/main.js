@@ -1,135 +1,131 @@
-import { fetchState, setToken, STALE_MS } from "./api.js";
+import { guardPage, request, takeTokenFromAddress } from "./access.js";
+import { keepingAim } from "./aim.js";
+import { drawCalls } from "./calls.js";
 import { $, show, write } from "./dom.js";
-import { drawPatient } from "./patient.js";
-import * as plots from "./plots.js";
+import { dropUnsentMarks, forgetMarksSentBefore } from "./marks.js";
+import { drawNotices, technicalAlarmSounds, tell } from "./notices.js";
+import { closePatient, drawPatient, dropDrafts, extendTrace, heldTrace } from "./patient.js";
 import * as sound from "./sound.js";
-import { callsForHelp, cueOf, drawTiles, loudAlarms, silence } from "./tiles.js";
+import { drawTiles } from "./tiles.js";
+import { forgetAll, patients, STALE_MS, take, ward } from "./ward.js";
 
 const RETRY_MS = 500;
-const byId = new Intl.Collator(undefined, { numeric: true });
 
-const ward = { online: false, heardAt: 0, tiles: new Map(), sorted: [], alarms: [], episodes: null };
 let selected = "";
-let outage = "";
+let cued = null; // the one person whose cues this page plays, whoever is on screen
+let refused = false; // by the server, while the page was in use
 
-function select() {
+function select(everyone) {
   const asked = new URLSearchParams(location.hash.slice(1)).get("patient");
-  const patient = ward.tiles.has(asked) ? asked : ward.tiles.size === 1 ? ward.sorted[0].id : "";
-  if (patient === selected) return;
-  selected = patient;
-  ward.episodes = null;
-  $("#metronome").checked = false; // one person's cue must never follow the page to another
-  plots.forget();
+  const patient = everyone.find(({ id }) => id === asked) ?? (everyone.length === 1 ? everyone[0] : null);
+  if ((patient?.id ?? "") !== selected) closePatient();
+  selected = patient?.id ?? "";
+  return patient;
 }
 
-function take({ tiles, trace = null, episodes, ...rest }, patient) {
-  const count = ward.tiles.size;
-  for (const id of ward.tiles.keys()) if (!Object.hasOwn(rest.ages_s, id)) ward.tiles.delete(id);
-  for (const tile of tiles) ward.tiles.set(tile.id, tile);
-  if (tiles.length || ward.tiles.size !== count) ward.sorted = [...ward.tiles.values()].sort((a, b) => byId.compare(a.id, b.id));
-  if (ward.online || !rest.closed) outage = `outage ${rest.now_s}`;
-  Object.assign(ward, rest, { online: !rest.closed, heardAt: Date.now() });
-  if (patient === selected) {
-    ward.episodes = episodes ?? ward.episodes;
-    plots.extend(trace);
+function makeSounds(player, calls) {
+  const cue = player?.cue;
+  if (sound.metronome(cue, cue?.ends_s - ward.now_s)) {
+    request("api/played", { body: { patient: player.id, cue_id: cue.id } }).catch(() => {}); // then it counts as not played
   }
-  select();
+  // The alarm would drown the beat that the same person is trying to step to.
+  const freeze = calls.some(({ id, kind }) => kind === "freezing" && !(cue && id === player.id));
+  sound.alarm(freeze ? "freeze" : technicalAlarmSounds() || refused ? "technical" : null);
 }
 
-/** The technical alarms that belong to no tile. The end of a replay is no alarm. */
-function generalAlarms() {
-  if (ward.online) return ward.alarms;
-  return ward.heardAt && (ward.live || !ward.closed) ? [{ id: outage }] : [];
-}
-
-function drawBanners() {
-  $("#offline").hidden = ward.online;
-  if (!ward.online && ward.heardAt) {
-    const ended = ward.live ? "fogwatch has stopped." : "The replay has ended.";
-    write($("#offline strong"), ward.closed ? ended : "Connection lost.");
-    write($("#offline span"), `Nothing has been known since ${new Date(ward.heardAt).toLocaleTimeString()}.`);
-  }
-  const general = ward.online && ward.alarms.map((alarm) => alarm.message).join(" ");
-  show($("#general span"), general, $("#general"));
-  for (const button of document.querySelectorAll(".banner .silence")) button.hidden = !loudAlarms(generalAlarms()).length;
-  show($("#origin"), ward.simulated ? "Simulated signals" : ward.live === false && "Replay of a recording");
+function drawAll() {
+  if (Date.now() - ward.heardAt > STALE_MS) ward.online = false;
+  const everyone = patients();
+  const patient = select(everyone);
+  const player = everyone.find(({ id, name, cued: on }) => id === cued?.id && name === cued.name && on);
+  if (!player) cued = null; // never the next person in that bed
+  document.body.classList.toggle("offline", !ward.online);
+  show($("#origin"), ward.simulated ? "Simulated signals" : !ward.live && "Replay of a recording");
   write($("#sound"), sound.audible() ? "Sound is on" : "Turn sound on");
   $("#sound").className = sound.audible() ? "" : "off";
-  $("#empty").hidden = !ward.online || ward.tiles.size > 0;
-}
+  $("#empty").hidden = !ward.online || everyone.length > 0;
+  drawNotices(ward, everyone);
+  const calls = drawCalls(everyone, player && player !== patient && `cues for ${player.label} play here`);
+  makeSounds(player, calls);
+  drawTiles(everyone, selected);
+  drawPatient(patient, { alone: everyone.length === 1, playsCues: player === patient });
 
-function makeSounds() {
-  const cued = $("#metronome").checked ? ward.tiles.get(selected) : null;
-  const cue = cued && cueOf(cued, ward);
-  sound.metronome(cue, cue?.ends_s - ward.now_s);
-  const tiles = ward.online ? ward.sorted : [];
-  const technical = loudAlarms([...generalAlarms(), ...tiles.flatMap((tile) => tile.alarms)]).length;
-  // The alarm would drown the beat that the same person is trying to step to.
-  const freeze = tiles.some((tile) => callsForHelp(tile) && !(cue && tile === cued));
-  sound.alarm(freeze ? "freeze" : technical ? "technical" : null);
-}
-
-function draw() {
-  if (Date.now() - ward.heardAt > STALE_MS) ward.online = false;
-  document.body.classList.toggle("offline", !ward.online);
-  drawBanners();
-  makeSounds();
-  const calls = drawTiles(ward, selected);
-  const title = [...(ward.online ? calls.slice(0, 1) : ["No connection"]), "fogwatch"].join(" · ");
+  const urgent = calls.filter(({ kind }) => kind === "freezing").length;
+  const first = calls.length && (ward.online || urgent) && `${calls[0].label}: ${calls[0].text.toLowerCase()}${urgent > 1 ? ` (+${urgent - 1})` : ""}`;
+  const title = [first, !ward.online && "No connection", "fogwatch"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
-  drawPatient(ward.tiles.get(selected), ward);
+}
+
+const draw = (asked = false) => keepingAim(drawAll, { asked });
+
+async function poll() {
+  const [patient, askedAt, wallTime] = [selected, performance.now(), Date.now()];
+  const playsFor = cued && sound.audible() ? cued.id : "";
+  const query = new URLSearchParams({ ward: ward.ward, since: ward.revision, patient, plays_for: playsFor, ...heldTrace() });
+  const state = await request(`api/state?${query}`, { timeoutMs: STALE_MS });
+  if (Date.now() - wallTime > STALE_MS) throw new Error("The answer waited in a sleeping tab.");
+  if (query.get("ward") !== ward.ward) return; // the page was cleared meanwhile
+  take(state);
+  forgetMarksSentBefore(askedAt);
+  if (patient === selected) extendTrace(state.trace);
+  refused = false;
 }
 
 async function follow() {
   for (;;) {
-    const patient = selected;
-    const since = (!patient || ward.episodes) && ward.online ? ward.revision : 0;
     try {
-      take(await fetchState({ ward: ward.ward ?? "", since, patient, ...plots.held() }), patient);
-      $("#login").hidden = true;
+      await poll();
       draw();
-    } catch (error) {
+    } catch {
       ward.online = false;
-      if (error.status === 401) {
-        $("#login").hidden = false;
-        write($("#login [role=status]"), error.tried ? "That token is wrong." : "");
-      }
       setTimeout(draw); // outside this loop, which nothing may end
       await new Promise((resume) => setTimeout(resume, RETRY_MS));
     }
   }
 }
 
-function readAddress() {
-  if (location.hash.startsWith("#token=")) {
-    // A token may hold + and &, which a query would take for a space and a separator.
-    setToken(new URLSearchParams(location.hash.slice(1).replace(/[+&]/g, encodeURIComponent)).get("token"));
-    history.replaceState(null, "", location.pathname);
-  }
-  select();
-  draw();
+/** Focus goes to the opened patient's Acknowledge, or back to the tile that was open. */
+function navigate() {
+  const before = selected;
+  takeTokenFromAddress();
+  $("#everyone").togglePopover(false);
+  draw(true);
+  const tile = [...$("#tiles").children].find((each) => each.dataset.id === (selected || before));
+  if (selected) scrollTo(0, 0);
+  if (tile) ((selected && $(".acknowledge:not([hidden])", tile)) || $("h2 a", tile)).focus();
+}
+
+function clear() {
+  if (ward.heardAt) tell("");
+  refused ||= ward.heardAt > 0;
+  forgetAll();
+  dropDrafts();
+  dropUnsentMarks();
+  draw(true);
 }
 
 const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
 
+guardPage(clear);
+$("#sign-out").addEventListener("click", () => (refused = false));
 $("#sound").onclick = () => sound.setAudible(!sound.audible());
-$("#metronome").onchange = (event) => event.target.checked && sound.setAudible(true);
-$("#failure button").onclick = () => ($("#failure").hidden = true);
-$("#login").onsubmit = (event) => {
-  event.preventDefault();
-  setToken(event.target.elements.token.value);
-  event.target.reset();
+$("#metronome").onclick = ({ target }) => {
+  cued = target.checked ? patients().find(({ id }) => id === selected) : null;
+  if (cued) sound.setAudible(true);
 };
-for (const button of document.querySelectorAll(".banner .silence")) button.onclick = () => silence(loudAlarms(generalAlarms()));
-addEventListener("hashchange", () => {
-  readAddress();
-  scrollTo(0, 0);
+addEventListener("click", ({ target }) => {
+  if (target.closest("header a")?.hash === location.hash && location.hash) navigate(); // no hashchange will come
+  else draw(Boolean(target.closest("#earlier, #notices")));
 });
+addEventListener("submit", () => draw());
+addEventListener("input", ({ target }) => target.name === "note" && draw(true));
+addEventListener("hashchange", navigate);
+addEventListener("resize", () => draw(true));
 document.addEventListener("visibilitychange", () => {
   draw();
   stayAwake();
 });
 setInterval(draw, 500);
-readAddress();
+draw();
 stayAwake();
 follow();

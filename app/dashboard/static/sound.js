@@ -38,16 +38,20 @@ export function alarm(kind) {
   for (const [afterS, hz] of SOUNDS[kind].notes) note(context.currentTime + afterS, hz, SOUNDS[kind]);
 }
 
-/** Every beat is scheduled at once: a busy page keeps time, and a hung one still falls silent. */
+/**
+ * Call it often with the cue, if any. Returns true when that has just begun to sound.
+ * Every beat is scheduled at once: a busy page keeps time, and a hung one still falls silent.
+ */
 export function metronome(cue, leftS) {
   if (!audible()) cue = null;
-  if (cue?.id === playing?.id) return;
+  if (cue?.id === playing?.id) return false;
   for (const beat of playing?.beats ?? []) beat.stop();
   playing = cue && { id: cue.id, beats: [] };
-  if (!cue) return;
+  if (!cue) return false;
   const beatS = 60 / Math.min(cue.tempo_bpm, 300);
   const startS = context.currentTime + 0.02;
   for (let afterS = 0; beatS > 0 && afterS < Math.min(leftS, 60); afterS += beatS) {
     playing.beats.push(note(startS + afterS, 1500, CLICK));
   }
+  return playing.beats.length > 0;
 }

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import errno
 import logging
 import os
 import re
-import socket
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING
 
 from pydantic import Field, SecretStr
 
 from ....rt.errors import InputError
-from ....rt.protocols import Sink
+from ....rt.live.inbox import Sink
 from ...config.settings import Flag, Section, flag
 from ...loopback import is_loopback
 from ..session import Session
 
 if TYPE_CHECKING:
-    from ...dashboard.ward import SendMark, Ward
+    from ...dashboard.ward import WardSource
 
 log = logging.getLogger(__name__)
 
@@ -60,43 +58,42 @@ class Dashboard(Section):
     token: SecretStr | None = None
     names: tuple[str, ...] = ()
 
+    @property
+    def on(self) -> bool:
+        return bool(self.model_fields_set) if self.enabled is None else self.enabled
+
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
-        if not (self.model_fields_set if self.enabled is None else self.enabled):
+        if not self.on:
             yield []
             return
         from ...dashboard.local import LocalWard
 
-        local = LocalWard(session)
-        async with self.serving(local.ward, local.send_mark) as session.dashboard_url:
+        # A dashboard is known by its port, so one that asks for any port has no earlier run.
+        name = f"{'live' if session.live else 'replay'}-{self.port or DEFAULT_PORT}"
+        local = LocalWard(session, None if session.simulated or self.port == 0 else name)
+        async with self.serving(local) as session.dashboard_url:
             yield [local]
 
     @asynccontextmanager
-    async def serving(self, ward: Ward, send_mark: SendMark) -> AsyncIterator[str]:
-        """Yields the page's address."""
-        from ...dashboard.server import serving
+    async def serving(self, source: WardSource) -> AsyncIterator[str]:
+        """Serve the page, and yield its address. Raises `InputError` if the settings do not allow it."""
+        from ...dashboard.api import STATIC, WardApi
+        from ...web.server import listening, page_app
 
-        token = self._token()
-        async with AsyncExitStack() as stack:
-            for port in (DEFAULT_PORT, 0) if self.port is None else (self.port,):
-                try:
-                    server = serving(
-                        ward, send_mark, host=self.host, port=port, token=token, names=self.names
-                    )
-                    port = await stack.enter_async_context(server)
-                    break
-                except (OSError, UnicodeError) as error:
-                    if self.port is not None or getattr(error, "errno", None) != errno.EADDRINUSE:
-                        raise InputError(
-                            f"the dashboard cannot listen on {self.host}, port {port} ({error})",
-                            "Give --dashboard-port a free port, and --dashboard-host a local address.",
-                        ) from None
-            name = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-            url = f"http://[{name}]:{port}/" if ":" in name else f"http://{name}:{port}/"
+        token, api = self.checked_token(), WardApi(source)
+        app = page_app(api.routes, STATIC, token=token, names=[self.host, *self.names])
+        ports = (DEFAULT_PORT, 0) if self.port is None else (self.port,)
+        remedy = "Give --dashboard-port a free port, and --dashboard-host a local address."
+        async with listening(app, self.host, ports, remedy=remedy) as url:
             log.info("The dashboard is at %s%s", url, " and asks for its token." if token else "")
-            yield url
+            try:
+                yield str(url)
+            finally:
+                await api.close()
 
-    def _token(self) -> str | None:
+    def checked_token(self) -> str | None:
+        """The token, if any. Raises `InputError` for a weak one, or for none where one is needed."""
         token = self.token.get_secret_value() if self.token else os.environ.get(TOKEN_VARIABLE)
         remedy = f"Set {TOKEN_VARIABLE} to a secret, such as what `openssl rand -hex 16` prints."
         if token and not re.fullmatch(r"[!-~]{16,}", token):

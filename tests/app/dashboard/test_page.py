@@ -3,11 +3,10 @@
 import asyncio
 import re
 import signal
-from contextlib import asynccontextmanager
+from urllib.parse import quote
 
 import numpy as np
 import pytest
-import pytest_asyncio
 
 from fogwatch.app.config.detection import Detection
 from fogwatch.replay.readers.plain_csv import write_plain_csv
@@ -15,95 +14,34 @@ from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.samples import Placement
 from support.bedside import Puppet, gateway, until
-from support.browser import DESKTOP, PHONE, chromium, expect
-from support.cli import FOGWATCH
+from support.browser import MARKUP, MISFITS, expect, holds, process
+from support.cli import free_port
+from support.dashboard import (
+    BEATS,
+    EAR,
+    FREE_PORT,
+    FREEZE_NOTES,
+    TECHNICAL_NOTES,
+    open_patient,
+    state,
+    tile,
+    turn_sound_on,
+)
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-
-FREE_PORT = {"port": 0}
-MARKUP = '<img src=x onerror="document.title=1"><b>=1+1 ../#'
-
-# What a listener would hear: each note's pitch, when it starts, and when it stops.
-EAR = """
-window.notes = [];
-for (const call of ["start", "stop"]) {
-  const real = OscillatorNode.prototype[call];
-  OscillatorNode.prototype[call] = function (at) {
-    this.note ??= notes[notes.push({ hz: this.frequency.value }) - 1];
-    this.note[call] = at ?? "cut";
-    real.call(this, at);
-  };
-}
-window.heard = (low, high) => notes.filter((note) => note.hz >= low && note.hz <= high);
-"""
-FREEZE_NOTES, TECHNICAL_NOTES, BEATS = "heard(700, 1200)", "heard(300, 500)", "heard(1500, 1500)"
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as browser:
-        yield browser
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def page(browser):
-    page = await browser.new_page(viewport=DESKTOP)
-    errors, hosts = [], set()
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: hosts.add(request.url.split(":")[1]))
-    await page.add_init_script(EAR)
-    yield page
-    await page.close()
-    assert errors == []
-    assert hosts == {"//127.0.0.1"}
-
-
-async def holds(page, expression):
-    async with asyncio.timeout(30):
-        while not await page.evaluate(expression):
-            await asyncio.sleep(0.05)
-
-
-async def turn_sound_on(page):
-    if await page.locator("#sound.off").count():
-        await page.click("#sound")
-    await expect(page.locator("#sound")).to_have_text("Sound is on")
-
-
-def tile(page, patient):
-    return page.locator(f'.tile[data-id="{patient}"]')
-
-
-def state(page, patient):
-    return tile(page, patient).locator(".state")
-
-
-@asynccontextmanager
-async def process(*arguments):
-    """Yields a running fogwatch, and the address that it says its dashboard has."""
-    command = [FOGWATCH, *map(str, arguments), "--dashboard-port", "0"]
-    running = await asyncio.create_subprocess_exec(*command, stderr=asyncio.subprocess.PIPE)
-    try:
-        while not (url := re.search(r"http://\S+", line := (await running.stderr.readline()).decode())):
-            assert line, "it ended without saying where it listens"
-        yield running, url[0]
-    finally:
-        if running.returncode is None:
-            running.kill()
-        await running.wait()
 
 
 async def test_a_replayed_freeze_appears_and_clears_and_a_hung_or_dead_server_is_noticed(page, tmp_path):
     write_plain_csv(
         simulate([(Activity.WALKING, 9), (Activity.FREEZING, 9)] * 60, rate_hz=25), tmp_path / "a.csv"
     )
-    flags = ["--speed", 6, "--broker", "none", "--detector", "freeze-index", "--dashboard"]
+    flags = ["--speed", 6, "--broker", "none", "--detector", "freeze-index", "--dashboard-port", 0]
     async with process("replay", tmp_path / "a.csv", *flags) as (server, url):
         await page.goto(url)
         await holds(page, "document.querySelector('.state')?.textContent === 'Freezing'")
         await holds(page, "document.querySelector('.state').textContent === 'Moving'")
         await expect(page.locator("#origin")).to_have_text("Replay of a recording")
-        await expect(page.locator("#episodes li").last).to_contain_text("Recovered after")
+        await expect(page.locator("#episodes li").first).to_contain_text("Recovered after")
         await expect(page.locator("#threshold")).to_have_text(re.compile(r"threshold \d"))
         await expect(page.locator("#plots canvas")).to_have_count(2)
 
@@ -116,7 +54,7 @@ async def test_a_replayed_freeze_appears_and_clears_and_a_hung_or_dead_server_is
         await expect(page.locator("#offline")).to_be_visible()
         await expect(page.locator("#offline")).to_contain_text("Connection lost")
         await expect(state(page, "replay")).to_have_text("Unknown")
-        await expect(page).to_have_title("No connection · fogwatch")
+        await expect(page).to_have_title(re.compile("No connection · fogwatch$"))
 
 
 async def test_a_freeze_that_ended_unseen_stays_until_it_is_acknowledged(page):
@@ -156,36 +94,43 @@ async def test_a_sensor_that_falls_silent_turns_unknown_and_its_freeze_is_no_rec
         freezing.cancel()
         await expect(state(page, "bed-1")).to_have_text("Unknown")
         await expect(bed.locator(".missed")).to_be_visible()
-        await expect(bed.locator(".missed")).to_contain_text("Signal lost during a freeze")
-        await expect(bed.locator(".alarms")).to_contain_text("The samples have stopped")
+        await expect(bed.locator(".missed")).to_contain_text("Outcome unknown: check on the patient")
+        await expect(bed.locator(".alarms")).to_be_visible()
+        await expect(page.locator("#technical-alarms")).to_contain_text("bed-1: The samples have stopped")
         await expect(page.locator("#episodes .outcome").first).to_contain_text("outcome unknown")
     await expect(page.locator("#offline")).to_be_visible()
     await expect(bed.locator(".missed")).to_be_visible()
 
 
 async def test_users_text_stays_text_and_fits_a_phone(page):
-    await page.set_viewport_size(PHONE)
+    await page.set_viewport_size({"width": 320, "height": 640})
     puppets, long_id = {"constructor": Puppet(), "b" * 64: Puppet()}, "b" * 64
     async with gateway(puppets, names={long_id: MARKUP * 3}, dashboard=FREE_PORT) as (session, heard):
         puppets[long_id].freeze()
         puppets[long_id].send(Health(sensor=MARKUP, alarm=Alarm.LOW_BATTERY, active=True, message=MARKUP))
         await page.goto(session.dashboard_url)
-        await tile(page, long_id).get_by_role("link").click()
+        await expect(page.locator("#technical-alarms")).to_contain_text(MARKUP)
+        assert await page.evaluate(MISFITS) == []
+        await page.get_by_role("button", name="Silence").click()
+        await open_patient(page, long_id)
         await page.get_by_label("Note").fill(MARKUP)
         await page.get_by_role("button", name="False alert").click()
-        await expect(page.locator("#episodes q")).to_have_text(MARKUP)
-        await expect(page.locator("#episodes .status")).to_have_text("Marked as a false alert")
-        await expect(tile(page, long_id).locator("small")).to_have_text(MARKUP * 3)
-        await expect(tile(page, long_id).locator(".alarms")).to_contain_text(MARKUP)
+        await expect(page.locator("#episodes .receipt")).to_have_text("Not kept: no recording")
+        await page.reload()
+        await expect(page.get_by_label("Note")).to_have_value(MARKUP)
+        await expect(page.locator("#not-kept")).to_be_visible()
+        await expect(page.locator("#episodes .status")).to_have_text("False alert")
+        await expect(tile(page, long_id).locator("h2 a")).to_have_text(MARKUP * 3)
         await expect(page.locator("img")).to_have_count(0)
-        assert await page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+        assert await page.evaluate(MISFITS) == []
         assert [(mark["mark"], mark["note"]) for mark in heard.details("mark")] == [("false", MARKUP)]
 
 
 async def test_freezes_and_faults_differ_in_sound_and_shape_and_the_metronome_keeps_to_its_cue(page):
     puppet = Puppet()
     cue = {"tempo_bpm": 120, "max_duration_s": 60}
-    async with gateway({"bed-1": puppet}, dashboard=FREE_PORT, cue=cue) as (session, _):
+    async with gateway({"bed-1": puppet}, dashboard=FREE_PORT, cue=cue) as (session, heard):
+        await page.add_init_script(EAR)
         puppet.walk()
         puppet.send(Health(sensor="simulated", alarm=Alarm.LOW_BATTERY, active=True, message="Charge it."))
         await page.goto(session.dashboard_url)
@@ -197,13 +142,15 @@ async def test_freezes_and_faults_differ_in_sound_and_shape_and_the_metronome_ke
         puppet.freeze()
         await holds(page, f"{FREEZE_NOTES}.length")
         await expect(page.locator("#calls use")).to_have_attribute("href", "#freezing")
-        assert await page.evaluate(BEATS) == []
+        assert (await page.evaluate(BEATS), heard.details("cue_played")) == ([], [])
 
         await page.get_by_label("Play cues here").check()
         await holds(page, f"{BEATS}.length")
         starts = [beat["start"] for beat in await page.evaluate(BEATS)]
         assert np.diff(starts) == pytest.approx(0.5)
         assert starts[-1] - starts[0] < 60  # all that it will ever play, stop or no stop
+        (played,) = await until(lambda: heard.details("cue_played"))
+        assert (played["cue_id"], played["player"]) == (heard.details("cue")[0]["cue_id"], "dashboard")
         puppet.walk()
         await holds(page, f"{BEATS}.every((beat) => beat.stop === 'cut')")
 
@@ -221,25 +168,42 @@ async def test_live_tremor_is_shown_and_is_unknown_without_a_signal(page):
         await expect(page.locator(".tremor")).to_have_text("Tremor unknown")
 
 
-async def test_the_page_asks_for_its_token_and_remembers_it(page):
-    token = "a+token&of#some%length"
-    async with gateway({"bed-1": Puppet()}, dashboard=FREE_PORT | {"token": token}) as (session, _):
-        await page.goto(session.dashboard_url)
+async def test_the_token_is_asked_for_remembered_and_never_replaced_by_a_wrong_one(page):
+    token = 'a+token&of#some%41"length'
+    puppets = {"bed-1": Puppet(), "bed-6": Puppet()}
+    async with gateway(puppets, dashboard=FREE_PORT | {"token": token}) as (session, _):
+        url, tiles = session.dashboard_url, page.locator(".tile")
+        await page.goto(url)
         await page.get_by_label("token").fill("wrong")
         await page.keyboard.press("Enter")
         await expect(page.locator("#login")).to_contain_text("That token is wrong")
-        await expect(page.locator(".tile")).to_have_count(0)
         await page.get_by_label("token").fill(token)
         await page.keyboard.press("Enter")
-        await expect(page.locator(".tile")).to_have_count(1)
+        await expect(tiles).to_have_count(2)
+        await page.goto(f"{url}#token=wrong")
         await page.reload()
-        await expect(page.locator(".tile")).to_have_count(1)
-        await page.evaluate("localStorage.clear()")
-        await page.reload()
+        await expect(tiles).to_have_count(2)
+        for link in (f"token={token}&patient=bed-6", f"patient=bed-6&token={quote(token)}"):
+            await page.get_by_role("button", name="Sign out").click()
+            await expect(tiles).to_have_count(0)
+            assert await page.evaluate("localStorage.length") == 0
+            await page.goto(f"{url}#{link}")
+            await expect(page.locator("#patient h2")).to_have_text("bed-6")
+            assert page.url == f"{url}#patient=bed-6"
+            assert await page.evaluate("localStorage.token") == token
+
+
+async def test_a_refusal_takes_everything_off_the_page(page):
+    puppet, address = Puppet(), {"port": free_port()}
+    settings = {"names": {"bed-1": "Private Name"}, "dashboard": address | {"token": "first-token-of-16"}}
+    async with gateway({"bed-1": puppet}, **settings) as (session, _):
+        puppet.freeze()
+        await page.goto(f"{session.dashboard_url}#token=first-token-of-16")
+        await page.get_by_label("Note").fill("Private note")
+    async with gateway({"bed-1": Puppet()}, dashboard=address | {"token": "other-token-of-16"}):
         await expect(page.locator("#login")).to_be_visible()
-        await page.goto(f"{session.dashboard_url}#token={token}")
-        await expect(page.locator(".tile")).to_have_count(1)
-        assert page.url == session.dashboard_url
+        assert "Private" not in await page.content()
+        await expect(page.locator("textarea, canvas, .tile")).to_have_count(0)
 
 
 async def test_a_ward_is_shown_from_its_broker_and_a_killed_gateway_turns_unknown(page, mosquitto, tmp_path):
@@ -247,20 +211,27 @@ async def test_a_ward_is_shown_from_its_broker_and_a_killed_gateway_turns_unknow
     replay = ["replay", tmp_path / "a.csv", "--speed", 3, "--patient", "bed-2", "--detector", "freeze-index"]
     puppet = Puppet()
     async with (
-        process("dashboard", "--broker", mosquitto.url) as (server, url),
+        process("dashboard", "--broker", mosquitto.url, "--dashboard-port", 0) as (server, url),
         gateway({"bed-1": puppet}, mqtt={"broker": mosquitto.url, "gateway": "east"}) as (_, heard),
-        process(*replay, "--broker", mosquitto.url, "--gateway", "west") as (west, _),
+        process(*replay, "--broker", mosquitto.url, "--gateway", "west", "--dashboard-port", 0) as (west, _),
     ):
         await page.goto(url)
         await expect(state(page, "bed-2")).to_have_text("Moving")
         west.kill()
         await expect(state(page, "bed-2")).to_have_text("Unknown")
+        await expect(page.locator("#technical-alarms")).to_contain_text("bed-2: Gateway west is offline")
         puppet.freeze()
         await expect(state(page, "bed-1")).to_have_text("Freezing")
-        await tile(page, "bed-1").get_by_role("link").click()
+        await open_patient(page, "bed-1")
+        await page.get_by_label("Play cues here").check()
+        assert (await until(lambda: heard.details("cue_played")))[0]["player"] == "dashboard"
         await page.get_by_role("button", name="Real freeze").click()
         (mark,) = await until(lambda: heard.details("mark"))
         assert (mark["mark"], mark["episode"]) == ("true", heard.details("freeze_start")[0]["episode"])
+        await expect(page.locator("#episodes .receipt")).to_have_text("Not kept: no recording")
+        await open_patient(page, "bed-2")
+        await page.get_by_role("button", name="Remove from this dashboard").click()
+        await expect(page.locator(".tile")).to_have_count(1)
         server.terminate()
         assert await server.wait() == 0
         await expect(page.locator("#offline")).to_be_visible()

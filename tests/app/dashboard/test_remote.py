@@ -8,9 +8,12 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.dashboard import courier
+from fogwatch.app.dashboard import gateways, sender
+from fogwatch.app.dashboard import remote as remote_module
+from fogwatch.app.dashboard import tile as tile_module
 from fogwatch.app.dashboard.remote import RemoteWard
-from fogwatch.replay.store import open_session
+from fogwatch.replay.store import read_session
+from fogwatch.rt.events import Mark, new_id
 from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.mqtt.broker import Broker
 from support.bedside import Puppet, gateway, until
@@ -22,7 +25,7 @@ async def watching(mosquitto):
     remote = RemoteWard(Broker.at(mosquitto.url))
     running = asyncio.create_task(remote.run())
     try:
-        await until(lambda: not remote.ward.alarms.view())
+        await until(lambda: "Not yet connected" not in alarms(remote.ward.view(0)))
         yield remote
         assert not running.done()
     finally:
@@ -38,7 +41,8 @@ async def shown(remote, condition, patient="bed-1"):
     """Waits until the patient's tile meets the condition, as a browser would be sent it."""
 
     def tile():
-        tiles = json.loads(json.dumps(remote.ward.view(0), allow_nan=False))["tiles"]
+        view = json.loads(json.dumps(remote.ward.view(0), allow_nan=False))
+        tiles = [tile | {"episodes": view["episodes"][tile["id"]]} for tile in view["tiles"]]
         return next((tile for tile in tiles if tile["id"] == patient and condition(tile)), None)
 
     return await until(tile)
@@ -46,6 +50,18 @@ async def shown(remote, condition, patient="bed-1"):
 
 def alarms(tile):
     return " ".join(alarm["message"] for alarm in tile["alarms"])
+
+
+def mark(remote, word, note=""):
+    """Marks bed-1's newest episode, as the page's route does."""
+    tile = remote.ward.tiles["bed-1"]
+    [*tile.episodes.values()][-1].take_mark(new_id(), Mark(word), note)
+    remote.send_marks(tile)
+    remote.ward.update(tile)
+
+
+def statuses(tile):
+    return [episode["mark_status"] for episode in tile["episodes"]]
 
 
 async def publish(mosquitto, topic, payload, *, retain=False):
@@ -69,15 +85,12 @@ async def test_a_late_dashboard_learns_what_stands_and_its_mark_reaches_the_reco
             await until(wire.events)
             async with watching(mosquitto) as remote:
                 tile = await shown(remote, lambda tile: tile["state"] == "freezing" and tile["freeze"])
-                assert (tile["battery_pct"], alarms(tile), tile["name"]) == (9, "Low.", "(simulated)")
+                assert (tile["battery_pct"], alarms(tile), tile["origin"]) == (9, "Low.", "simulated")
                 assert remote.ward.view(0)["ages_s"]["bed-1"] > 0
-                remote.send_mark(
-                    "bed-1", {"episode": tile["freeze"]["id"], "mark": "false", "note": "a rare note"}
-                )
-                await until(lambda: heard.details("mark"))
+                mark(remote, "false", "a rare note")
+                await shown(remote, lambda tile: statuses(tile) == ["saved"])
+                assert "a rare note" in str(read_session(str(path))[0].events)
     assert len(heard.details("mark")) == 1
-    assert len(open_session(str(path))) == 1
-    assert b"a rare note" in path.read_bytes()
 
 
 async def test_two_gateways_on_one_patient_are_named_and_neither_ones_calm_is_believed(mosquitto):
@@ -93,24 +106,107 @@ async def test_two_gateways_on_one_patient_are_named_and_neither_ones_calm_is_be
         tile = await shown(
             remote, lambda tile: tile["state"] == "moving" and "east and west" not in alarms(tile)
         )
-        assert tile["missed"]["reason"] == "stopped"
+        assert tile["episodes"][-1]["reason"] == "stopped"
 
 
 async def test_a_broker_outage_is_unknown_and_a_mark_waits_it_out(mosquitto, monkeypatch):
-    monkeypatch.setattr(courier, "_OVERDUE_S", 0)
+    monkeypatch.setattr(remote_module, "_OVERDUE_S", 0)
     puppet = Puppet()
     async with watching(mosquitto) as remote, on(mosquitto, "east", {"bed-1": puppet}) as (_, heard):
         puppet.freeze()
         await shown(remote, lambda tile: tile["freeze"] and tile["state"] == "freezing")
         mosquitto.kill()
         tile = await shown(remote, lambda tile: tile["state"] == "unknown")
-        assert (tile["missed"]["reason"], tile["missed"]["duration_s"]) == ("signal_lost", None)
+        assert [(e["reason"], e["duration_s"]) for e in tile["episodes"]] == [("signal_lost", None)]
         assert "Nothing is known" in alarms(remote.ward.view(0))
-        remote.send_mark("bed-1", {"episode": tile["missed"]["id"], "mark": "acknowledged", "note": ""})
-        await until(lambda: "not recorded yet" in alarms(remote.ward.view(0)))
+        mark(remote, "acknowledged")
+        await until(lambda: "not saved yet" in alarms(remote.ward.view(0)))
         mosquitto.start()
         await shown(remote, lambda tile: tile["state"] == "freezing" and tile["freeze"])
-        await until(lambda: heard.details("mark") and not remote.ward.alarms.view())
+        await until(lambda: heard.details("mark") and not alarms(remote.ward.view(0)))
+
+
+async def test_a_short_outage_does_not_call_carers_back_and_a_long_one_does(mosquitto, monkeypatch):
+    monkeypatch.setattr(tile_module, "ACKNOWLEDGED_GRACE_S", 300)
+    going_on = status(recording=False, patients=[{"id": "bed-1", "episode": "a"}])
+    async with watching(mosquitto) as remote:
+        await publish(mosquitto, "_gateway/east/status", going_on)
+        await publish(
+            mosquitto, "bed-1/health", {"alarms": [], "sensors": [{"sensor": "s", "battery_pct": 9}]}
+        )
+        await shown(remote, lambda tile: tile["freeze"] and tile["battery_pct"])
+        mark(remote, "acknowledged")
+        mosquitto.kill()
+        tile = await shown(remote, lambda tile: not tile["in_contact"])
+        assert (tile["unseen"], tile["battery_pct"]) == ([], None)
+        monkeypatch.setattr(tile_module, "ACKNOWLEDGED_GRACE_S", 0)
+        await shown(remote, lambda tile: tile["unseen"] == ["a"])
+        mosquitto.start()
+        await until(lambda: "Nothing is known" not in alarms(remote.ward.view(0)))
+        await publish(mosquitto, "_gateway/east/status", going_on)
+        assert (await shown(remote, lambda tile: tile["freeze"]))["unseen"] == []
+
+
+@pytest.mark.parametrize("recording", [True, None])
+async def test_the_brokers_echo_is_no_receipt(mosquitto, recording, monkeypatch):
+    monkeypatch.setattr(sender, "_REPEAT_S", 0.05)
+    monkeypatch.setattr(gateways, "_LISTENING_AFTER_S", -1)
+    stalled = status(recording=recording, patients=[{"id": "bed-1", "episode": "a"}])
+    with mosquitto.subscriber() as wire:
+        async with watching(mosquitto) as remote:
+            await publish(mosquitto, "_gateway/east/status", stalled)
+            await shown(remote, lambda tile: tile["freeze"])
+            mark(remote, "true")
+            if recording is None:  # an older gateway, which will send none
+                await shown(remote, lambda tile: statuses(tile) == ["unconfirmed"])
+                return
+            await until(lambda: len(wire.events("mark")) > 2)
+            assert statuses(await shown(remote, bool)) == ["waiting"]
+            (sent,) = {event["id"] for event in wire.events("mark")}
+            receipt = {"type": "receipt", "id": "r", "mark_id": sent, "stored": True}
+            await publish(mosquitto, "bed-1/receipt", wire.events("mark")[0] | receipt)
+            await shown(remote, lambda tile: statuses(tile) == ["saved"])
+
+
+async def test_a_dead_gateways_patients_and_freezes_outlast_the_broker_and_the_dashboard(
+    mosquitto, monkeypatch
+):
+    monkeypatch.setattr(gateways, "_USUAL_INTERVAL_S", 0.05)
+    patients = [{"id": "bed-1", "name": "First", "episode": "a"}, {"id": "bed-2"}]
+    async with watching(mosquitto) as remote:  # nothing is retained, as after the broker's restart
+        await publish(mosquitto, "_gateway/east/status", status(patients=patients, recording=True))
+        await publish(
+            mosquitto,
+            "_gateway/west/status",
+            status(patients=[{"id": "bed-3"}], online=False, ended="finished"),
+        )
+        await shown(remote, bool, "bed-3")
+        mark(remote, "undone", "a waiting note")
+    async with watching(mosquitto) as remote:
+        tile = await shown(remote, lambda tile: "east has fallen silent" in alarms(tile))
+        assert (tile["name"], tile["unseen"], statuses(tile)) == ("First", ["a"], ["waiting"])
+        assert (list(remote.ward.tiles), tile["removable"]) == (["bed-1", "bed-2"], False)
+        remote.remove(remote.ward.tiles["bed-2"])
+    async with watching(mosquitto) as remote:
+        assert list(remote.ward.tiles) == ["bed-1"]
+
+
+async def test_a_discharged_patient_leaves_and_the_next_one_in_the_bed_inherits_nothing(mosquitto):
+    async with watching(mosquitto) as remote:
+        puppets = {"bed-1": Puppet(), "bed-2": Puppet()}
+        async with on(mosquitto, "east", puppets, names={"bed-1": "First"}):
+            for puppet in puppets.values():
+                puppet.freeze()
+                puppet.walk()
+            puppets["bed-1"].freeze()
+            await shown(remote, lambda tile: len(tile["episodes"]) == 2 and tile["name"])
+            await shown(remote, lambda tile: tile["episodes"] and not tile["freeze"], "bed-2")
+        async with on(mosquitto, "east", {"bed-1": Puppet()}, names={"bed-1": "Second"}):
+            tile = await shown(remote, lambda tile: tile["name"] == "Second")
+            assert list(remote.ward.tiles) == ["bed-1"]
+            assert [(e["former_name"], e["reason"]) for e in tile["episodes"]] == [("First", "stopped")]
+            mark(remote, "acknowledged")
+            await shown(remote, lambda tile: tile["episodes"] == [])
 
 
 async def test_a_stored_status_is_not_believed_and_a_silent_gateway_is_given_up(mosquitto):
@@ -181,8 +277,8 @@ async def test_the_end_of_a_replay_is_no_fault_and_a_mark_does_not_wait_for_it(m
         async with on(mosquitto, "desk", {"bed-1": puppet}, live=False):
             puppet.freeze()
             await shown(remote, lambda tile: tile["freeze"])
-        tile = await shown(remote, lambda tile: tile["state"] == "unknown" and tile["missed"])
-        remote.send_mark("bed-1", {"episode": tile["missed"]["id"], "mark": "acknowledged", "note": ""})
+        tile = await shown(remote, lambda tile: not tile["watched"] and not tile["freeze"])
+        mark(remote, "acknowledged")
         await until(lambda: "A mark for bed-1 is not recorded" in caplog.text)
         tile = await shown(remote, bool)
-        assert (tile["alarms"], tile["unseen"]) == ([], [])
+        assert (tile["alarms"], tile["unseen"], statuses(tile)) == ([], [], ["lost"])

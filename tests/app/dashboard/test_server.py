@@ -119,6 +119,7 @@ async def test_bad_requests_are_refused_and_mark_nothing(caplog):
             ({"episodes": [*good["episodes"], "none"]}, 404),
             ({"episodes": []}, 400),
             ({"mark": "maybe"}, 400),
+            ({"mark": "dose"}, 400),
             ({"note": "x" * 501}, 400),
             ({"note": "\ud800"}, 400),
             ({"note": "x" * 100_000}, 413),
@@ -139,7 +140,7 @@ async def test_a_tab_gets_only_what_it_lacks_and_missing_values_stay_missing():
         puppet = client.puppet
         first = await state(client, patient="bed-1")
         times = first["trace"]["signal"][0]
-        assert (len(times), len(first["episodes"])) == (500, 1)
+        assert (len(times), len(first["episodes"]["bed-1"])) == (500, 1)
         held = {"ward": first["ward"], "since": first["revision"], "run": first["trace"]["run"]}
         puppet.move(np.full((10, 1, 3), np.nan))
         second = await state(client, patient="bed-1", after_t=times[-1], **held)
@@ -174,7 +175,7 @@ async def test_tabs_that_stop_reading_hold_up_no_alert_and_no_other_tab():
                 puppet.walk()
                 puppet.freeze()
                 await until(lambda count=count: len(heard.details("freeze_start")) == count)
-            assert len((await state(client, patient="bed-1"))["episodes"]) == 5
+            assert len((await state(client))["episodes"]["bed-1"]) == 5
             assert not any(len(inbox) or inbox.dropped for _, inbox in session.runtime.inboxes)
 
 

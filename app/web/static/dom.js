@@ -41,11 +41,3 @@ export function duration(seconds) {
   if (seconds < 100) return `${Math.round(seconds)} s`;
   return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
-
-/** The time of day, or for a replay the place in the recording. */
-export function when(episode, live) {
-  if (!live) return `${Math.floor(episode.t / 60)} min ${Math.floor(episode.t % 60)} s`;
-  const time = new Date(episode.began);
-  const today = time.toDateString() === new Date().toDateString();
-  return (today ? time.toLocaleTimeString() : time.toLocaleString()) + (episode.began_s === null ? " or earlier" : "");
-}

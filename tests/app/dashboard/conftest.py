@@ -1,0 +1,2 @@
+from support.browser import browser, page  # noqa: F401
+from support.dashboard import real_patients  # noqa: F401

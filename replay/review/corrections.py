@@ -1,6 +1,5 @@
 """What a reviewer has said of one recording. Times are seconds from its first sample."""
 
-from collections.abc import Iterable
 from enum import StrEnum
 from itertools import pairwise
 from typing import Self
@@ -11,9 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from ...rt.recording import UNLABELLED, Labels
 from ...rt.samples import Floats
 from ..scoring.timeline import covered_s, inside, spans
-from ..store.history import union
+from ..store.history import union, without
 
 MAX_NOTE = 500
+
+_SAME_LENGTH_S = 1.0
 
 
 class Verdict(StrEnum):
@@ -46,6 +47,8 @@ class Review(BaseModel):
     """In order and apart. An undecided one is here for its note."""
     checked: tuple[tuple[float, float], ...] = ()
     """Spans in which the reviewer found no freeze other than `episodes`."""
+    video_offset_s: float = 0.0
+    """The time, in a video of it, of the recording's first sample."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -54,6 +57,10 @@ class Review(BaseModel):
         if any(first.end_s > second.start_s for first, second in pairwise(self.episodes)):
             raise ValueError("episodes must be in order, and must not overlap")
         return self
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.episodes and not self.checked
 
     def spans(self, *verdicts: Verdict) -> Floats:
         """The (n, 2) starts and ends of the episodes with one of these verdicts."""
@@ -89,6 +96,15 @@ class Review(BaseModel):
                 episodes.append(ReviewedEpisode(start_s=start_s, end_s=end_s))
         return sorted(episodes, key=lambda episode: episode.span)
 
+    def doubts(self, length_s: float) -> list[str]:
+        """Sentences for the user if a recording of this length may not be the one that was reviewed."""
+        if abs(length_s - self.length_s) <= _SAME_LENGTH_S:
+            return []
+        return [
+            f"It lasts {length_s:.0f} s, but lasted {self.length_s:.0f} s when it was reviewed. "
+            "Check that the corrections belong to it."
+        ]
+
     def summary(self) -> str:
         """A sentence for the user of the corrections."""
         accepted, rejected = (len(self.spans(verdict)) for verdict in (Verdict.ACCEPTED, Verdict.REJECTED))
@@ -96,11 +112,3 @@ class Review(BaseModel):
             f"The review's corrections were used: {accepted} accepted, {rejected} rejected, "
             f"and {self.reviewed_s:.0f} s of {self.length_s:.0f} s reviewed."
         )
-
-
-def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
-    """The parts of the spans `kept` that lie outside `removed`. Each is (n, 2), in order and apart."""
-    holes = spans(removed)
-    edges = np.unique(np.concatenate([kept, holes]))
-    pieces = np.column_stack([edges[:-1], edges[1:]])
-    return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])

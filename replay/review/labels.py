@@ -8,8 +8,6 @@ import numpy as np
 from ...rt.recording import UNLABELLED, Block, Recording
 from .stored import read_review
 
-_SAME_LENGTH_S = 1.0
-
 
 def with_corrections(recording: Recording) -> Recording:
     """The recording, labelled as `fogwatch review` corrected it, with a note that says so.
@@ -36,11 +34,6 @@ def with_corrections(recording: Recording) -> Recording:
             if block.freeze is not None:
                 labels = np.where(labels == UNLABELLED, block.freeze, labels)
             yield Block(block.chunk, labels)
-        notes[:] = [*recording.notes, note]
-        if abs(length_s - review.length_s) > _SAME_LENGTH_S:
-            notes.append(
-                f"It lasts {length_s:.0f} s, but lasted {review.length_s:.0f} s when it was reviewed. "
-                "Check that the corrections belong to it."
-            )
+        notes[:] = [*recording.notes, note, *review.doubts(length_s)]
 
     return replace(recording, blocks=blocks, labelled=True, notes=notes)

@@ -45,7 +45,7 @@ def write_review(recording: Recording, review: Review) -> None:
     path, key = place
     stored = _read(path)
     stored.recordings[key] = review
-    if not review.episodes and not review.checked:
+    if review.is_empty:
         del stored.recordings[key]
     try:
         if stored.recordings:

@@ -1,0 +1,147 @@
+"""The review page's routes. The page does the editing, and sends all of its episodes after each change."""
+
+import asyncio
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from ...replay.review import Review, Verdict, read_review, review_path, write_review
+from ...replay.scoring.timeline import covered_s, spans
+from ...replay.store.history import union
+from ...rt.errors import InputError
+from ..web.server import body_of, query_of
+from .evidence import Evidence
+from .finding import Reviewable
+
+STATIC = Path(__file__).with_name("static")
+MAX_BODY_BYTES = 8_000_000
+
+_LONGEST_VIEW_S = 1800
+
+
+class _Choice(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    recording: int
+    title: str = ""
+    """Keeps a page that outlived its server from saving to whatever now has its number."""
+
+
+class _View(_Choice):
+    from_s: float
+    to_s: float
+
+    @model_validator(mode="after")
+    def _not_too_long(self) -> Self:
+        if not 0.1 <= self.to_s - self.from_s <= _LONGEST_VIEW_S:
+            raise ValueError(f"a view lasts from 0.1 to {_LONGEST_VIEW_S} s")
+        return self
+
+
+class _Change(_Choice):
+    revision: str
+    """Of the stored review that the page began from."""
+    review: Review
+
+
+class ReviewApi:
+    def __init__(self, reviewables: Sequence[Reviewable]) -> None:
+        self.routes = [
+            web.get("/api/recording", self._recording),
+            web.get("/api/signal", self._signal),
+            web.post("/api/review", self._save),
+        ]
+        self.evidence = lru_cache(maxsize=2)(lambda number: reviewables[number].load())
+        self._reviewables = reviewables
+        self._turn = asyncio.Lock()
+
+    async def _recording(self, request: web.Request) -> web.Response:
+        number = self._number(query_of(request, _Choice))
+        return await self._answer(lambda: self._described(number))
+
+    async def _signal(self, request: web.Request) -> web.Response:
+        view = query_of(request, _View)
+        number = self._number(view)
+        return await self._answer(lambda: self.evidence(number).plotted(view.from_s, view.to_s))
+
+    async def _save(self, request: web.Request) -> web.Response:
+        change = await body_of(request, _Change)
+        number = self._number(change)
+        return await self._answer(lambda: self._saved(number, change))
+
+    def _number(self, choice: _Choice) -> int:
+        titles = dict(enumerate(each.title for each in self._reviewables))
+        if choice.recording not in titles or choice.title not in ("", titles[choice.recording]):
+            raise web.HTTPNotFound(text="That recording is not being reviewed here. Reload the page.")
+        return choice.recording
+
+    async def _answer(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+        """One at a time, and off the loop: it reads files, and may run a detector."""
+        try:
+            async with self._turn:
+                return web.json_response(await asyncio.to_thread(work))
+        except InputError as error:
+            raise web.HTTPUnprocessableEntity(text=str(error)) from None
+
+    def _described(self, number: int) -> dict[str, Any]:
+        titles = {"titles": [each.title for each in self._reviewables]}
+        recording = self._reviewables[number].recording
+        try:
+            evidence, stored = self.evidence(number), read_review(recording)
+        except InputError as error:  # the others can still be chosen
+            return titles | {"problem": str(error)}
+        review, info = stored or Review(length_s=evidence.length_s), evidence.info
+        return titles | {
+            "revision": _revision(stored),
+            "path": str(review_path(recording)),
+            "length_s": evidence.length_s,
+            "episodes": [episode.model_dump() for episode in review.merged_with(evidence.alerts)],
+            "checked": review.checked,
+            "video_offset_s": review.video_offset_s,
+            "labelled": evidence.labelled.tolist(),
+            "remarks": evidence.remarks,
+            "notes": [*evidence.notes, *review.doubts(evidence.length_s)],
+            "started_at": info.started_at and info.started_at.isoformat(),
+            "simulated": info.simulated,
+            "acc": info.acc,
+            "detector": evidence.detector,
+            "threshold": evidence.threshold,
+        }
+
+    def _saved(self, number: int, change: _Change) -> dict[str, Any]:
+        recording = self._reviewables[number].recording
+        review = _without_untouched(change.review, self.evidence(number))
+        stored = _revision(read_review(recording))
+        # The same again is a page that missed our answer.
+        if stored not in (change.revision, _revision(review)):
+            raise web.HTTPConflict(text="Another tab or program has changed this review. Reload the page.")
+        write_review(recording, review)
+        return {"revision": _revision(review)}
+
+
+def _without_untouched(review: Review, evidence: Evidence) -> Review:
+    """An alert that is as the detector gave it is no correction."""
+    alerts = set(map(tuple, evidence.alerts.tolist()))
+    checked_s = covered_s(union(spans(review.checked)), review.spans(*Verdict))
+    kept = (
+        episode
+        for episode, in_checked_s in zip(review.episodes, checked_s, strict=True)
+        if episode.verdict is not Verdict.UNDECIDED
+        or episode.note
+        or in_checked_s
+        or episode.span not in alerts
+    )
+    return review.model_copy(update={"episodes": tuple(kept)})
+
+
+def _revision(review: Review | None) -> str:
+    return (
+        ""
+        if review is None or review.is_empty
+        else hashlib.sha256(review.model_dump_json().encode()).hexdigest()
+    )

@@ -1,0 +1,127 @@
+"""What a reviewer judges a recording by: its signal, its score, and the episodes that were found in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...lab.settings import DetectorSettings
+from ...models.freeze.offline import judge
+from ...replay.scoring.timeline import LabelLog, spans
+from ...replay.store import Stream, read_samples, read_scores
+from ...replay.store.history import Episode, History
+from ...rt.recording import Recording
+from ...rt.samples import Chunk, Floats, StreamInfo
+from ..web.plots import json_numbers
+
+_MOST_POINTS = 3000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """Times are seconds from the recording's first sample, and spans are (n, 2) arrays."""
+
+    info: StreamInfo
+    length_s: float
+    alerts: Floats
+    scores: Floats
+    """(scores, 2): a time, and a score or NaN."""
+    detector: str | None
+    threshold: float | None
+    samples: Callable[[float, float], list[Chunk]]
+    """Gives at least the samples between two times."""
+    notes: list[str]
+    """The reader's repairs and doubts."""
+    late_damage: list[str] = field(default_factory=list)
+    """Filled by a check of the file that is still going on."""
+    labelled: Floats = field(default_factory=lambda: spans([]))
+    """The freezes in the recording's own labels."""
+    remarks: list[tuple[float, float, str]] = field(default_factory=list)
+    """What carers said of an alert at the time."""
+
+    @classmethod
+    def of_session(cls, stream: Stream, late_damage: list[str]) -> "Evidence":
+        """As it was recorded. Samples stay in the file until they are asked for."""
+        recording, first_t = stream.recording, stream.first_t
+        assert recording is not None
+        episodes = [episode.shifted(-first_t) for episode in History.of(stream).episodes]
+
+        def samples(from_s: float, to_s: float) -> list[Chunk]:
+            chunks = read_samples(stream.path, recording.part, from_s + first_t, to_s + first_t)
+            return [replace(chunk, t_s=chunk.t_s - first_t) for chunk in chunks]
+
+        return cls(
+            info=recording.info,
+            length_s=stream.last_t - first_t,
+            alerts=spans((episode.start_t, episode.end_t) for episode in episodes),
+            scores=read_scores(stream.path, recording.part) - [first_t, 0],
+            detector=stream.detector,
+            threshold=stream.threshold,
+            samples=samples,
+            notes=recording.notes,
+            late_damage=late_damage,
+            remarks=[(each.start_t, each.end_t, remark) for each in episodes if (remark := _remark(each))],
+        )
+
+    @classmethod
+    def of_file(cls, recording: Recording, settings: DetectorSettings) -> "Evidence":
+        """Reads it whole, and runs the detector. Raises `InputError` if either fails."""
+        detector = settings.load(recording.info)
+        blocks, labels = list(recording.blocks()), LabelLog(recording.info.rate_hz)
+        found = judge(replace(recording, blocks=lambda: blocks), detector, filter=settings.filter)
+        for block in blocks:
+            labels.add(block)
+        chunks = [block.chunk for block in blocks if len(block.chunk)]
+        chunks = [replace(chunk, t_s=chunk.t_s - chunks[0].t_s[0]) for chunk in chunks]
+        return cls(
+            info=recording.info,
+            length_s=float(chunks[-1].t_s[-1]),
+            alerts=found.episodes,
+            scores=np.column_stack([found.score_t, found.scores]),
+            detector=detector.name,
+            threshold=found.threshold,
+            samples=partial(_reaching_into, chunks),
+            notes=recording.notes,
+            labelled=labels.timeline().episodes,
+        )
+
+    def plotted(self, from_s: float, to_s: float) -> dict[str, Any]:
+        """What the plots show of this span: the sensor that has the most signal there, and the score."""
+        step_s, sensor = 2 * (to_s - from_s) / _MOST_POINTS, 0
+        t_s, values = np.empty(0), np.empty((0, 3))
+        if chunks := self.samples(from_s, to_s):
+            chunk = Chunk.join(chunks)
+            sensors = chunk.acc_g if self.info.acc or chunk.gyro_dps is None else chunk.gyro_dps
+            sensor = int(np.isfinite(sensors).sum(axis=(0, 2)).argmax())
+            t_s, values = chunk.t_s, sensors[:, sensor]
+        return {
+            "placement": self.info.placements[sensor],
+            "step_s": step_s,
+            "late_damage": self.late_damage,
+            "signal": _thinned(t_s, values, from_s, to_s, step_s),
+            "scores": _thinned(self.scores[:, 0], self.scores[:, 1:], from_s, to_s, step_s),
+        }
+
+
+def _reaching_into(chunks: list[Chunk], from_s: float, to_s: float) -> list[Chunk]:
+    return [chunk for chunk in chunks if chunk.t_s[0] <= to_s and chunk.t_s[-1] >= from_s]
+
+
+def _thinned(t_s: Floats, values: Floats, from_s: float, to_s: float, step_s: float) -> list[list[Any]]:
+    """Columns of times and values. Of many, each step keeps its lowest and highest, so no peak is lost."""
+    shown = slice(*t_s.searchsorted([from_s, to_s]))
+    t_s, values = t_s[shown], values[shown]
+    if len(t_s) > _MOST_POINTS:
+        firsts = np.flatnonzero(np.diff((t_s - from_s) // step_s, prepend=-1))
+        extremes = [np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)]
+        t_s = np.column_stack([t_s[firsts], np.maximum.reduceat(t_s, firsts)]).ravel()
+        values = np.stack(extremes, axis=1).reshape(len(t_s), -1)
+    return [json_numbers(column) for column in (t_s, *values.T)]
+
+
+def _remark(episode: Episode) -> str:
+    verdict = {True: "A carer marked this as a real freeze.", False: "A carer marked this as a false alert."}
+    said = [verdict[episode.real]] if episode.real is not None else []
+    return " ".join([*said, *([f"Carer's note: {episode.note}"] if episode.note else [])])

@@ -1,0 +1,145 @@
+// What a reviewer can do, by button or by key.
+
+import * as edits from "./edits.js";
+import { save } from "./saving.js";
+import * as video from "./video.js";
+
+const VIEW_S = { least: 5, usual: 30, most: 960 };
+const ADDED_S = 2;
+
+/** `recording` is what the server said of it, `episode` the chosen one, and `range` the span in view. */
+export const state = { target: null, recording: null, review: null, episode: null, range: [0, VIEW_S.usual], cursorS: 0, dragged: null };
+
+let history = { undo: [], redo: [] };
+
+export const within = (t) => Math.min(Math.max(t, 0), state.recording.length_s);
+const widthS = () => state.range[1] - state.range[0];
+const episodeAt = (t) => state.review.episodes.find((each) => each.start_s <= t && t < each.end_s) ?? null;
+
+export function begin(target, recording) {
+  const review = { episodes: recording.episodes, checked: recording.checked };
+  Object.assign(state, { target, recording, review, episode: null, range: [0, VIEW_S.usual], cursorS: 0 });
+  history = { undo: [], redo: [] };
+  video.setOffset(recording.video_offset_s);
+  const first = review.episodes.find(({ verdict }) => verdict === "undecided") ?? review.episodes[0];
+  if (first) goTo(first);
+  else look(0);
+}
+
+export function end() {
+  Object.assign(state, { target: null, recording: null, review: null, episode: null });
+  history = { undo: [], redo: [] };
+}
+
+export function look(middleS, seconds = widthS()) {
+  const { length_s } = state.recording;
+  const width = Math.max(Math.min(seconds, VIEW_S.most, length_s), VIEW_S.least);
+  const from = Math.max(Math.min(middleS - width / 2, length_s - width), 0);
+  state.range = [from, from + width];
+}
+
+/** The view follows a cursor that leaves it. Nothing that is out of view stays chosen, to be edited unseen. */
+export function placeCursor(t, { seek = true } = {}) {
+  state.cursorS = within(t);
+  if (state.cursorS < state.range[0] || state.cursorS > state.range[1]) look(state.cursorS);
+  if (state.episode && (state.episode.end_s < state.range[0] || state.episode.start_s > state.range[1])) state.episode = null;
+  state.episode ??= episodeAt(state.cursorS);
+  if (seek) video.seek(state.cursorS);
+}
+
+export function pointAt(t) {
+  state.episode = episodeAt(t) ?? state.episode;
+  placeCursor(t);
+}
+
+function goTo(episode) {
+  state.episode = episode;
+  look((episode.start_s + episode.end_s) / 2, Math.max(VIEW_S.usual, 1.5 * (episode.end_s - episode.start_s)));
+  placeCursor(Math.max(episode.start_s, state.range[0]));
+}
+
+function pan(widths) {
+  const before = state.range[0];
+  look((state.range[0] + state.range[1]) / 2 + widths * widthS());
+  placeCursor(state.cursorS + state.range[0] - before);
+}
+
+function zoom(factor) {
+  look(state.cursorS, factor * widthS());
+  placeCursor(state.cursorS);
+}
+
+export function store() {
+  save(state.target, { ...state.review, length_s: state.recording.length_s, video_offset_s: video.offset() });
+}
+
+/** `chosenS` lies in the episode to choose afterwards. Changes with the same `group` are undone as one. */
+function change(review, chosenS, group) {
+  if (!group || history.undo.at(-1)?.group !== group || history.redo.length) history.undo.push({ ...state, group });
+  history.redo = [];
+  state.review = review;
+  state.episode = chosenS === undefined ? null : episodeAt(chosenS);
+  store();
+}
+
+function travel(from, to) {
+  const { review, episode, range, cursorS } = from.pop();
+  to.push({ ...state, range, cursorS }); // either way, the place of the change comes into view
+  Object.assign(state, { review, episode, range });
+  placeCursor(cursorS);
+  store();
+}
+
+function decide(verdict) {
+  if (state.episode.verdict !== verdict) change(edits.amend(state.review, state.episode, { verdict }), state.episode.start_s);
+}
+
+export const longEnough = ([from, to]) => to - from >= edits.SHORTEST_S;
+export const trimTo = (span) => change(edits.trim(state.review, state.episode, span), span[0]);
+export const addOver = (span) => change(edits.add(state.review, span), span[0]);
+export const setNote = (note) => change(edits.amend(state.review, state.episode, { note }), state.episode.start_s, `note ${state.episode.start_s}`);
+
+function following(wanted = () => true) {
+  const afterS = state.episode?.start_s ?? state.cursorS;
+  return state.review.episodes.find((each) => each.start_s > afterS && wanted(each));
+}
+
+const isUndecided = (episode) => episode.verdict === "undecided" && episode !== state.episode;
+const preceding = () => state.review.episodes.findLast((each) => each.start_s < (state.episode?.start_s ?? state.cursorS));
+const undecided = () => following(isUndecided) ?? state.review.episodes.find(isUndecided);
+const fromCursor = () => [state.cursorS, state.episode.end_s];
+const untilCursor = () => [state.episode.start_s, state.cursorS];
+const added = () => [state.cursorS, within(Math.min(state.cursorS + ADDED_S, state.review.episodes.find((each) => each.start_s > state.cursorS)?.start_s ?? Infinity))];
+const always = () => true;
+
+/** By name: its keys, whether it can be done now, and what it does. */
+export const ACTIONS = {
+  previous: [["ArrowLeft"], preceding, () => goTo(preceding())],
+  next: [["ArrowRight"], following, () => goTo(following())],
+  nextUndecided: [["d"], undecided, () => goTo(undecided())],
+  accept: [["a"], () => state.episode, () => decide("accepted")],
+  reject: [["r"], () => state.episode, () => decide("rejected")],
+  startHere: [["s"], () => state.episode && longEnough(fromCursor()), () => trimTo(fromCursor())],
+  endHere: [["e"], () => state.episode && longEnough(untilCursor()), () => trimTo(untilCursor())],
+  split: [["x"], () => state.episode && edits.canSplit(state.episode, state.cursorS), () => change(edits.split(state.review, state.episode, state.cursorS), state.episode.start_s)],
+  add: [["n"], () => !episodeAt(state.cursorS) && longEnough(added()), () => addOver(added())],
+  check: [["c"], () => longEnough(state.range.map(within)), () => change(edits.check(state.review, state.range.map(within)), state.episode?.start_s)],
+  undo: [["u"], () => history.undo.length, () => travel(history.undo, history.redo)],
+  redo: [["y"], () => history.redo.length, () => travel(history.redo, history.undo)],
+  earlier: [["j"], () => state.range[0] > 0, () => pan(-0.9)],
+  later: [["l"], () => state.range[1] < state.recording.length_s - 1e-6, () => pan(0.9)],
+  zoomIn: [["+", "="], () => widthS() > VIEW_S.least + 1e-6, () => zoom(0.5)],
+  zoomOut: [["-"], () => widthS() < Math.min(VIEW_S.most, state.recording.length_s) - 1e-6, () => zoom(2)],
+  stepBack: [[","], always, () => placeCursor(state.cursorS - 0.1)],
+  stepOn: [["."], always, () => placeCursor(state.cursorS + 0.1)],
+  leapBack: [["<"], always, () => placeCursor(state.cursorS - 1)],
+  leapOn: [[">"], always, () => placeCursor(state.cursorS + 1)],
+  play: [["p"], video.isOpen, video.togglePlaying],
+  align: [[], video.isOpen, () => setVideoOffset(video.time() - state.cursorS)],
+};
+
+export function setVideoOffset(seconds) {
+  video.setOffset(seconds);
+  video.seek(state.cursorS);
+  if (state.target.revision) store(); // it is kept with the corrections, once there are any
+}

@@ -62,8 +62,13 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
 
 
 def _run(main: Coroutine[Any, Any, Result]) -> Result:
-    # aiomqtt needs `add_reader`, which the default loop on Windows lacks.
-    with asyncio.Runner(
-        loop_factory=asyncio.SelectorEventLoop if sys.platform == "win32" else None
-    ) as runner:
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
         return runner.run(main)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.SelectorEventLoop()  # aiomqtt needs `add_reader`, which the default loop there lacks
+    import uvloop  # it halves the cost of waking a task, which every packet does
+
+    return uvloop.new_event_loop()

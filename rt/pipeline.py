@@ -63,9 +63,10 @@ class Pipeline:
         self.patient = checked_id(patient)
         self.started_at = info.started_at or datetime.now(UTC)
         """The time of day of the first sample."""
-        self._windows = WindowStream(info, FilterKind(filter))
+        self.windows = WindowStream(info, FilterKind(filter))
         self._decider = Decider(info, detector, analyses)
-        self._eager = bool(analyses)  # they answer at the sample, not at the next window
+        self.eager = bool(analyses)
+        """Every chunk is worked through at once, because analyses do not wait for a window."""
         self._gyro_unseen = not info.gyro
 
     @property
@@ -76,22 +77,22 @@ class Pipeline:
     @property
     def origin_s(self) -> float | None:
         """The first sample's time on the source's clock."""
-        return self._windows.origin_s
+        return self.windows.origin_s
 
     @property
     def t(self) -> float:
         """The newest sample's time since the first."""
-        return self._windows.t
+        return self.windows.t
 
     @property
     def gaps(self) -> int:
         """How often the signal was lost."""
-        return self._windows.gaps
+        return self.windows.gaps
 
     @property
     def bridged(self) -> int:
         """How many lost samples were filled in."""
-        return self._windows.bridged
+        return self.windows.bridged
 
     def push(self, chunk: Chunk) -> Update:
         """Add samples, and return the events and scores that they complete. The arrays may be reused.
@@ -99,19 +100,19 @@ class Pipeline:
         Raises `InputError` if the times are not rising seconds, or the sensors are not those of `info`.
         """
         update = Update()
-        for part in self.cut(chunk):
+        for part in self.windows.cut() if self.add(chunk) or self.eager else ():
             self.decide(part, update)
         return update
 
-    def cut(self, chunk: Chunk) -> Iterable[Stretch | Gap]:
-        """The first half of `push`. Give each part to `decide` before taking the next."""
+    def add(self, chunk: Chunk) -> bool:
+        """The first step of `push`. Return whether `windows` has something to cut."""
         if self._gyro_unseen and chunk.gyro_dps is not None:
             self._gyro_unseen = False
             log.warning("%s: rotation is ignored, because its StreamInfo lacks gyro=True.", self.info.name)
-        return self._windows.cut() if self._windows.add(chunk) or self._eager else ()
+        return self.windows.add(chunk)
 
     def decide(self, part: Stretch | Gap, update: Update, scores: Scores | None = None) -> None:
-        """The second half of `push`: add to `update`. Give `scores` if the windows are already scored."""
+        """The last step of `push`: add to `update`. Give `scores` if the windows are already scored."""
         if isinstance(part, Gap):
             self._end(update, part.t, self._decider.lose(part.t))
             return
@@ -124,16 +125,16 @@ class Pipeline:
         """End an open episode, leave the state `unknown`, and return the last events."""
         update = Update()
         with suppress(InputError):  # every start gets its end, even if the last samples were bad
-            for part in self._windows.cut():
+            for part in self.windows.cut():
                 self.decide(part, update)
-        t = self._windows.close()
+        t = self.windows.close()
         self._end(update, t, self._decider.close(t, reason))
         return update
 
     def take_over(self, old: "Pipeline") -> Update:
         """Go on from a stream whose rate or sensors changed: `t` keeps counting, and no alarm is orphaned."""
         self.started_at = old.started_at
-        self._windows.take_over(old._windows)
+        self.windows.take_over(old.windows)
         return Update(list(map(self.event, self._decider.take_over(old._decider, old.t))))
 
     def event(self, finding: Finding) -> Event:

@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
@@ -72,7 +72,7 @@ def _placement(given: object, name: str) -> Placement | None:
         raise InputError(f"{given!r} is no placement", f"Give one of {', '.join(Placement)}.", name) from None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Chunk:
     """Any number of consecutive samples. A sensor that has no value for a sample holds NaN.
 
@@ -91,17 +91,22 @@ class Chunk:
     interrupted: bool = False
     """The signal was lost before these samples, whatever their times say."""
 
-    def __post_init__(self) -> None:
-        t_s, acc_g, gyro_dps = self.t_s, self.acc_g, self.gyro_dps
+    def __init__(
+        self,
+        t_s: ArrayLike,
+        acc_g: ArrayLike,
+        gyro_dps: ArrayLike | None = None,
+        go_s: tuple[float, ...] = (),
+        interrupted: bool = False,
+    ) -> None:
         if type(t_s) is not np.ndarray or t_s.dtype != _FLOAT64 or t_s.ndim != 1:
-            object.__setattr__(self, "t_s", t_s := _seconds(t_s))
-        if not (_is_floats(acc_g) and acc_g.ndim == 3 and acc_g.shape[::2] == (len(t_s), 3)):
-            object.__setattr__(self, "acc_g", acc_g := _axes(acc_g, len(t_s), "acc_g"))
-        if gyro_dps is not None and not (_is_floats(gyro_dps) and gyro_dps.shape == acc_g.shape):
-            object.__setattr__(self, "gyro_dps", gyro_dps := _axes(gyro_dps, len(t_s), "gyro_dps"))
-            if gyro_dps.shape != acc_g.shape:
-                cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
-                raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
+            t_s = _seconds(t_s)
+        acc_g = _axes(acc_g, len(t_s), "acc_g")
+        if gyro_dps is not None and (gyro_dps := _axes(gyro_dps, len(t_s), "gyro_dps")).shape != acc_g.shape:
+            cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
+            raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
+        # One is made for every packet, and a frozen dataclass's own way to set fields is slow.
+        self.__dict__.update(t_s=t_s, acc_g=acc_g, gyro_dps=gyro_dps, go_s=go_s, interrupted=interrupted)
 
     @classmethod
     def interruption(cls) -> Chunk:
@@ -161,10 +166,6 @@ class Chunk:
         return replace(self, acc_g=self.acc_g[:, keep], gyro_dps=gyro_dps)
 
 
-def _is_floats(values: object) -> bool:
-    return type(values) is np.ndarray and values.dtype.kind == "f"
-
-
 def _seconds(times: Any) -> Floats:
     if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):  # dates or durations
         kind = "datetime64[ns]" if times.dtype.kind == "M" else "timedelta64[ns]"
@@ -177,7 +178,7 @@ def _seconds(times: Any) -> Floats:
 
 
 def _axes(values: Any, count: int, name: str) -> Floats:
-    array = values if _is_floats(values) else _numbers(values, name)
+    array = values if type(values) is np.ndarray and values.dtype.kind == "f" else _numbers(values, name)
     shape = array.shape
     if len(shape) == 3 and shape[0] == count and shape[2] == 3:
         return array

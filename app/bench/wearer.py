@@ -59,17 +59,17 @@ class Wearer:
         yield StreamInfo(
             name=self.name, rate_hz=RATE_HZ, placements=(Placement.ANKLE,), gyro=gyro_dps is not None
         )
-        self.origin_s, count = time.monotonic(), len(acc_g) // packet
+        count = len(acc_g) // packet
+        accs = acc_g[: count * packet].reshape(count, packet, 1, 3)
+        gyros = [None] * count if gyro_dps is None else gyro_dps[: count * packet].reshape(accs.shape)
+        self.origin_s = time.monotonic()
         first_s = self.origin_s + np.arange(packet) / RATE_HZ
         for n in itertools.count():
             due_s = self.origin_s + ((n + 1) * packet - 1) / RATE_HZ / self._speed
             while (wait_s := due_s - time.monotonic()) > 0:
-                await asyncio.sleep(wait_s + 0.001)  # some loops round to the millisecond, and wake early
-            row = (self._first + n) % count * packet
-            rows = slice(row, row + packet)
-            yield Chunk(
-                first_s + n * packet / RATE_HZ, acc_g[rows], None if gyro_dps is None else gyro_dps[rows]
-            )
+                await asyncio.sleep(wait_s + 0.0005)  # uvloop rounds to the nearest millisecond
+            row = (self._first + n) % count
+            yield Chunk(first_s + n * packet / RATE_HZ, accs[row], gyros[row])
 
 
 def arrival_t(t: float, packet: int = PACKET) -> float:

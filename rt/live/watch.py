@@ -1,13 +1,11 @@
 """One patient's task: from a source, through a pipeline and the cue stage, to the sinks."""
 
 import asyncio
-import itertools
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import cast
 
 import numpy as np
 
@@ -15,15 +13,15 @@ from ..cueing.cues import CueStage, with_expiry
 from ..events import ALERTS, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
-from ..protocols import BatchDetector, Source
+from ..protocols import Source
 from ..samples import Chunk, StreamInfo
-from ..signal.stream import Stretch
+from ..signal.stream import Gap, Stretch
 from .batching import Batcher
 from .inbox import Frame, Item
 
 STALE_AFTER_S = 1.5
 LATE_AFTER_S = 2.0
-_CHUNKS_A_TURN = 8
+_CHUNKS_A_TURN = 32
 
 
 class Watch:
@@ -52,9 +50,9 @@ class Watch:
         self._cues = cues
         self._wants_signal = frames or bool(cues and cues.cadence)
         self._batcher = batcher
-        self._scoring = False
+        self._working = False
         self._task: asyncio.Task[object] | None = None
-        self._silent_checks = 0
+        self._silent_checks = self._since_turn = 0
 
     @property
     def t(self) -> float:
@@ -77,17 +75,21 @@ class Watch:
     async def run(self, room: Callable[[], Awaitable[None]]) -> None:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
         self.send(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
-        self._task, reason, chunks = asyncio.current_task(), EndReason.STOPPED, itertools.count()
+        self._task, reason = asyncio.current_task(), EndReason.STOPPED
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
                     if isinstance(item, Chunk):
-                        if self.pipeline:
-                            await self._push(self.pipeline, item)
+                        self._since_turn += 1
+                        if pipeline := self.pipeline:
+                            due = self._add(pipeline, item)
+                            if due or pipeline.eager or self._wants_signal:
+                                await self._work(pipeline, item, due)
                         if not self.source.live:
                             await room()
-                        elif next(chunks) % _CHUNKS_A_TURN == 0:
-                            await asyncio.sleep(0)  # a source that floods must not starve the others
+                        elif self._since_turn > _CHUNKS_A_TURN:  # a flood must not starve the others
+                            self._since_turn = 0
+                            await asyncio.sleep(0)
                     elif isinstance(item, Health):
                         self.send(self.event(item.at(self.t)))
                     else:
@@ -125,7 +127,7 @@ class Watch:
         # A source may take a while to close, and that is no loss of signal.
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
-        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._scoring:
+        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._working:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
                 self._interrupt()
@@ -150,26 +152,26 @@ class Watch:
             chunk = Chunk.interruption()
             self._publish(self.pipeline.push(chunk), chunk)
 
-    async def _push(self, pipeline: Pipeline, chunk: Chunk) -> None:
+    def _add(self, pipeline: Pipeline, chunk: Chunk) -> bool:
         if count := len(chunk.t_s):
+            if self.heard_at_s is None and self.source.live:
+                pipeline.started_at = _time_of_day(float(chunk.t_s[0]))
             self.samples += count
             self.heard_at_s, self._silent_checks = time.monotonic(), 0
-            if pipeline.origin_s is None and self.source.live:
-                pipeline.started_at = _time_of_day(float(chunk.t_s[0]))
-        parts = pipeline.cut(chunk)
-        if not (parts or self._wants_signal):
-            return
-        update, detector = Update(), pipeline.detector
-        batcher = self._batcher if hasattr(detector, "batch_key") else None
+        return pipeline.add(chunk)
+
+    async def _work(self, pipeline: Pipeline, chunk: Chunk, due: bool) -> None:
+        update, self._working = Update(), True
         try:
+            parts: Iterable[Stretch | Gap] = pipeline.windows.cut() if due or pipeline.eager else ()
+            scores = None
+            if due and self._batcher:
+                parts, scores = await self._batcher.work(pipeline)
+                self._since_turn = 0
             for part in parts:
-                scores = None
-                if batcher and isinstance(part, Stretch) and len(part.windows.t) == 1:
-                    self._scoring = True
-                    scores = await batcher.score(cast(BatchDetector, detector), part.windows)
                 pipeline.decide(part, update, scores)
         finally:
-            self._scoring = False
+            self._working = False
             self._publish(update, chunk)
 
     def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:

@@ -5,7 +5,7 @@ longer than all the rest of start-up, and each call costs ten times the filterin
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -45,6 +45,15 @@ class IirFilter:
         both: Floats = _transfer(self._sections, len(samples)) @ np.concatenate([samples, self._state])
         self._state = both[len(samples) :]
         return both[: len(samples)]
+
+    @staticmethod
+    def together(filters: Sequence["IirFilter"], samples: Floats) -> Floats:
+        """Call filters of one design, which have all been called before, on (filters, samples, channels)."""
+        count, states = samples.shape[1], np.array([each._state for each in filters])
+        both: Floats = _transfer(filters[0]._sections, count) @ np.concatenate([samples, states], axis=1)
+        for each, state in zip(filters, both[:, count:], strict=True):
+            each._state = state
+        return both[:, :count]
 
 
 @lru_cache(maxsize=1024)

@@ -16,8 +16,6 @@ CLIP_FROM_G = 1.9
 
 ABSURD_G = 1e5
 
-_ONES = np.ones(3)
-
 
 class Condition(IntEnum):
     """Of one sensor over one window. Up to `SATURATED`, the window is scored."""
@@ -52,7 +50,7 @@ class SampleCheck:
         self.held = np.zeros(sensors, np.intp)
         self.flat_after_s = np.full(sensors, FLAT_AFTER_S)
         self.clip_from = np.full((sensors, 3), CLIP_FROM_G)
-        self._gravity = gravity
+        self.gravity = gravity
         self._values: Floats = np.zeros((1, sensors, 3))
         self._good_t = np.full(sensors, -np.inf)
         self._changed_t = np.full(sensors, start_t)
@@ -60,28 +58,20 @@ class SampleCheck:
         self._flat_t = np.full(sensors, -np.inf)
         self._clipped = np.zeros(sensors, np.intp)
 
-    def take_if_flawless(self, t_s: Floats, values: Floats) -> bool:
-        """Take the samples, at a fraction of the cost of a call, if none is missing, repeated or clipped."""
-        size, rows = np.abs(values), values.size // 3
-        if (
-            np.count_nonzero(size < ABSURD_G) < values.size
-            or np.count_nonzero(size.reshape(-1, 3) @ _ONES) < rows
-        ):
-            return False
-        changed = values != np.concatenate([self._values, values[:-1]])
-        if np.count_nonzero(changed) < values.size and (
-            np.count_nonzero(changed.reshape(-1, 3) @ _ONES) < rows
-            or np.count_nonzero(~changed & (size > self.clip_from))
-        ):
-            return False
-        self._values = values[-1:].copy()
-        self._good_t[:] = self._changed_t[:] = t_s[-1]
-        return True
+    @property
+    def flat_from_t(self) -> float:
+        """No signal can be found flat up to this time."""
+        return float((self._changed_t + self.flat_after_s).min())
+
+    def skip(self, t_s: float, values: Floats) -> None:
+        """Go on from a sample, (1, sensors, 3). All was good up to it, and every signal changed at it."""
+        self._values = values
+        self._good_t[:] = self._changed_t[:] = t_s
 
     def __call__(self, t_s: Floats, values: Floats) -> Checked:
         t = t_s[:, None]
         peak = np.abs(values).max(axis=2)
-        zero = (peak == 0) & self._gravity  # without gravity, zero is what rest looks like
+        zero = (peak == 0) & self.gravity  # without gravity, zero is what rest looks like
         good = (peak < ABSURD_G) & ~zero
         joined = np.concatenate([self._values, values])
         if good.all():

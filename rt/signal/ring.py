@@ -27,6 +27,11 @@ class RingBuffer:
         """(windows, length, width), ending at each of the rising `last_rows`. NaN before the start."""
         if len(last_rows) and not self.written - len(self._rows) + length <= last_rows[0] + 1 <= self.written:
             raise IndexError("these rows are not in the buffer")
-        if len(last_rows) == 1 and length <= (stop := int(last_rows[0]) % len(self._rows) + 1):
-            return self._rows[None, stop - length : stop].copy()
         return self._rows.take(last_rows[:, None] + np.arange(1 - length, 1), axis=0, mode="wrap")
+
+    def newest(self, length: int) -> Floats:
+        """(length, width), which the next `write` may change."""
+        stop = self.written % len(self._rows)
+        if stop >= length:
+            return self._rows[stop - length : stop]
+        return np.concatenate([self._rows[stop - length :], self._rows[:stop]])

@@ -40,11 +40,15 @@ class WindowStream:
         self.t = 0.0
         """The newest sample's time since the first."""
         self.gaps = 0
+        self.waiting: list[Chunk] = []
+        """The chunks that were added since the last cut."""
+        self.count = 0
+        """The samples in them."""
         self._info = info
         self._filter = filter
         self._bridged = 0
         self._windower: Windower | None = None
-        self._waiting: list[Chunk] = []
+        self._plain = True
         self._due_s = self._done_t = -math.inf
         self._absurd_steps: int | None = 0  # None once a step has been plausible
 
@@ -62,7 +66,8 @@ class WindowStream:
         """
         if len(chunk.t_s) == 0:
             if chunk.go_s or chunk.interrupted:
-                self._waiting.append(chunk)
+                self.waiting.append(chunk)
+                self._plain = False
             return chunk.interrupted
         if chunk.acc_g.shape[1] != len(self._info.placements):
             cause = f"the samples are of {chunk.acc_g.shape[1]} sensors, not {len(self._info.placements)}"
@@ -71,22 +76,38 @@ class WindowStream:
             self.origin_s = float(chunk.t_s[0])
         newest_s = float(chunk.t_s[-1])
         before_t, self.t = self.t, newest_s - self.origin_s
-        self._waiting.append(chunk.copy())
+        self.waiting.append(chunk.copy())
+        self.count += len(chunk.t_s)
+        if chunk.go_s or chunk.interrupted or (self._info.gyro and chunk.gyro_dps is None):
+            self._plain = False
         return chunk.interrupted or not (newest_s < self._due_s and self.t > before_t)
 
     def cut(self) -> Iterator[Stretch | Gap]:
         """Work through what was added. Raises `InputError` if its times are not rising seconds."""
-        while self._waiting:
-            later = [i for i, chunk in enumerate(self._waiting) if chunk.interrupted and i]
-            count = later[0] if later else len(self._waiting)
-            chunk, self._waiting = Chunk.join(self._waiting[:count]), self._waiting[count:]
+        self.count, self._plain = 0, True
+        while self.waiting:
+            later = [i for i, chunk in enumerate(self.waiting) if chunk.interrupted and i]
+            count = later[0] if later else len(self.waiting)
+            chunk, self.waiting = Chunk.join(self.waiting[:count]), self.waiting[count:]
             if chunk.interrupted:
                 yield from self._lose()
             if len(chunk):
                 yield from self._cut(chunk)
             elif chunk.go_s and not later:  # it waits for its samples
-                self._waiting = [replace(chunk, interrupted=False)]
+                self.waiting, self._plain = [replace(chunk, interrupted=False)], False
                 return
+
+    def steady(self) -> Windower | None:
+        """Return the windower, if `cut_together` may try what is waiting."""
+        windower = self._windower
+        usual = self._plain and self.count and self._absurd_steps is None
+        return windower if usual and windower and windower.is_steady(self._done_t, self.t) else None
+
+    def advance(self, bridged: int) -> None:
+        """`cut_together` has used all that was waiting."""
+        self.waiting, self.count, self._bridged = [], 0, self._bridged + bridged
+        assert self._windower is not None
+        self._done_t, self._due_s = self.t, self._windower.due_t + (self.origin_s or 0.0)
 
     def close(self) -> float:
         """Forget the signal so far, and return the time of its last sample."""

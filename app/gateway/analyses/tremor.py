@@ -36,4 +36,6 @@ class Tremor(Section):
             raise InputError("tremor needs a sensor on the wrist", remedy, info.name)
         if self.enabled is False or not sensors:
             return []
+        if not (info.acc or self.enabled) and len(sensors) < len(info.placements):
+            return []  # nobody asked for it, and freezes can still be watched from rotation
         return [TremorAnalysis(info, sensors, min_amplitude_g=self.threshold_g)]

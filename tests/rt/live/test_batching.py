@@ -1,0 +1,147 @@
+"""A ward that is cut and scored in batches gets the events and scores that each patient would get alone."""
+
+import asyncio
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from fogwatch.app.bench.wearer import rotation_dps
+from fogwatch.models.freeze import load_detector
+from fogwatch.replay.simulate.gait import simulate
+from fogwatch.rt.decide.episodes import EpisodeRule
+from fogwatch.rt.errors import InputError
+from fogwatch.rt.live import batching, watch
+from fogwatch.rt.live.inbox import Feed, Frame
+from fogwatch.rt.live.runtime import Runtime
+from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.samples import Chunk
+from fogwatch.rt.signal.together import cut_together
+from support.cli import comparable
+from support.sessions import Scripted
+from support.signals import ONE_FREEZE
+
+FAULTS = [
+    lambda x: x,
+    lambda x: np.nan,
+    lambda x: 0.0,
+    lambda x: x[0],
+    lambda x: np.clip(4 * x, -2, 2),
+    lambda x: 9.81 * x,
+    lambda x: np.inf,
+]
+
+
+class Sum:
+    """Its score changes with every value of the window, and with the windows before."""
+
+    name, rule, batch_key = "sum", EpisodeRule(threshold=0.5), "sum"
+
+    def __init__(self):
+        self.memory = 0.0
+
+    def score(self, acc_g, gyro_dps):
+        return np.array([self.step(*window) for window in zip(acc_g, gyro_dps, strict=True)])
+
+    @staticmethod
+    def score_together(detectors, acc_g, gyro_dps):
+        return np.array(
+            [each.step(*window) for each, *window in zip(detectors, acc_g, gyro_dps, strict=True)]
+        )
+
+    def step(self, acc_g, gyro_dps):
+        self.memory = 0.5 * self.memory + np.nansum(np.abs(np.diff(gyro_dps, axis=1))) / 1e5
+        return self.memory + np.abs(np.diff(acc_g, axis=1)).mean()
+
+    def reset(self):
+        self.memory = 0.0
+
+
+def patient(seed):
+    """Small packets that, by the seed, have jitter, coarse values, lost samples, a gap and a fault."""
+    rng, rate_hz, sensors = np.random.default_rng(seed), [100, 100, 64, 25, 100][seed % 5], 1 + seed // 12
+    recording = simulate(ONE_FREEZE, rate_hz=rate_hz, seed=seed)
+    chunk = recording.load().chunk
+    t_s = 5000 + chunk.t_s + seed % 2 * rng.uniform(0, 0.3 / rate_hz, len(chunk))
+    signals = [chunk.acc_g.repeat(sensors, axis=1), rotation_dps(chunk.acc_g).repeat(sensors, axis=1)]
+    if seed % 3 == 0:
+        signals = [signals[0].round(2), signals[1].round(-1)]
+    faulty = signals[seed % 4 == 1][9 * rate_hz : 9 * rate_hz + rng.choice([3, 3 * rate_hz, 3 * rate_hz]), 0]
+    faulty[:] = FAULTS[seed % len(FAULTS)](faulty)
+    kept = (rng.random(len(t_s)) > 0.02 * (seed % 4 == 2)) & ~((seed % 6 == 5) & (abs(chunk.t_s - 18) < 0.3))
+    gyro = seed % 4 != 3
+    info = replace(recording.info, gyro=gyro, placements=("ankle", "thigh")[:sensors])
+    whole = Chunk(t_s[kept], signals[0][kept], signals[1][kept] if gyro else None)
+    cuts = np.cumsum(rng.choice([1, 3, 5, 30], len(whole), p=[0.1, 0.6, 0.29, 0.01]))
+    return info, whole, [whole.slice(a, b) for a, b in pairwise([0, *cuts[cuts < len(whole)], len(whole)])]
+
+
+class Everything(list):
+    feed = Feed(name="the test", signal=True, capacity=10**6)
+
+    async def run(self, inbox):
+        async for item in inbox:
+            self.append(item)
+
+
+async def ward(streams, detector, monkeypatch):
+    monkeypatch.setattr(watch, "STALE_AFTER_S", 600)
+    runtime, heard = Runtime(), Everything()
+
+    def watching(name, info, packets):
+        source = Scripted([info, *packets], live=True)
+        return runtime.watch(name, source, lambda info: Pipeline(info, detector(name, info), patient=name))
+
+    async with runtime.feeding([heard]):
+        watches = [watching(str(i), info, packets) for i, (info, _, packets) in enumerate(streams)]
+        return runtime, heard, await asyncio.gather(*watches, return_exceptions=True)
+
+
+@pytest.mark.parametrize(
+    ("detector", "count"),
+    [(lambda *_: Sum(), 16), (lambda _, info: load_detector(None, info), 5)],
+    ids=["sum", "default"],
+)
+async def test_batches_change_no_event_and_no_score(detector, count, monkeypatch):
+    sizes = []
+
+    def counted(streams):
+        sizes.append(len(cut := cut_together(streams)))
+        return cut
+
+    monkeypatch.setattr(batching, "cut_together", counted)
+    streams = [patient(seed) for seed in range(count)]
+    runtime, heard, failures = await ward(streams, detector, monkeypatch)
+    assert not any(failures)
+    assert sum(sizes) > 50 * count
+    assert max(sizes) > 2
+    for i, (info, whole, _) in enumerate(streams):
+        alone, live = Pipeline(info, detector("", info), patient=str(i)), runtime.watches[str(i)].pipeline
+        update, last = alone.push(whole), alone.stop()
+        frames = [item for item in heard if item.patient == str(i) and isinstance(item, Frame)]
+        events = [item for item in heard if item.patient == str(i) and not isinstance(item, Frame)]
+        assert np.concatenate([frame.score_t for frame in frames]).tolist() == update.score_t
+        np.testing.assert_allclose(
+            np.concatenate([frame.scores for frame in frames]), update.scores, atol=1e-4
+        )
+        unscored = [
+            [e | {"score": 0} for e in comparable(side)] for side in (events[1:], update.events + last.events)
+        ]
+        assert unscored[0] == unscored[1]
+        assert (live.bridged, live.gaps) == (alone.bridged, alone.gaps)
+
+
+async def test_one_patients_fault_stays_their_own(monkeypatch):
+    class Broken(Sum):
+        def step(self, *_):
+            raise ArithmeticError("on purpose")
+
+    info, whole, packets = patient(0)
+    streams = [(info, whole, packets)] * 3 + [(info, whole, [*packets[:300], packets[5], *packets[300:]])]
+    _, heard, failures = await ward(streams, lambda name, _: Broken() if name == "0" else Sum(), monkeypatch)
+    assert [type(failure) for failure in failures] == [type(None)] * 3 + [InputError]
+    alarms = [e for e in heard if not isinstance(e, Frame) and e.details.get("alarm") == "detector"]
+    assert [alarm.patient for alarm in alarms] == ["0"]
+    states = {e.patient for e in heard if not isinstance(e, Frame) and e.details.get("state") == "moving"}
+    assert states == {"1", "2", "3"}

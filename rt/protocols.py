@@ -1,4 +1,7 @@
-"""The parts that plug into the core: sources before it, detectors and analyses in it, sinks after it."""
+"""The parts that plug into the core: sources before it, and detectors and analyses in it.
+
+Sinks, which come after it, are in `live/inbox.py`.
+"""
 
 from collections.abc import AsyncGenerator, Hashable, Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -6,7 +9,6 @@ from typing import Any, Protocol, runtime_checkable
 from .decide.episodes import EpisodeRule
 from .events import Finding
 from .health import Health
-from .live.inbox import Sink as Sink
 from .samples import Chunk, Floats, StreamInfo
 
 SourceItem = StreamInfo | Chunk | Health

@@ -11,7 +11,6 @@ import click
 from ...rt.errors import InputError
 from ...rt.live.inbox import Sink
 from ..config.settings import Section
-from ..running import run_until_stopped as run_until_stopped
 from . import systemd
 from .outputs import cue, dashboard, lsl, metrics, mqtt, record
 from .outputs.cue import Cue
@@ -42,7 +41,7 @@ class Outputs(Section):
 
         Raises `InputError` on the way out if the recording, or any output of a replay, is incomplete.
         """
-        heard = self.mqtt.broker != mqtt.NO_BROKER or _is_on(self.dashboard)
+        heard = self.mqtt.broker != mqtt.NO_BROKER or self.dashboard.on
         sinks = [*extra, *self.cue.set_up(session, heard=heard)]
         session.recording = self.record.path is not None
         try:
@@ -56,10 +55,6 @@ class Outputs(Section):
             _check_complete(session, stopped=True)
             raise
         _check_complete(session, stopped=False)
-
-
-def _is_on(page: Dashboard) -> bool:
-    return bool(page.model_fields_set) if page.enabled is None else page.enabled
 
 
 def _chores(session: Session) -> dict[str, Callable[[], Awaitable[None]]]:

@@ -1,6 +1,6 @@
-"""A day of simulated signal for ten live patients, sped up, while the broker and the sensors misbehave.
+"""A day of simulated signal that devices send over MQTT, sped up, while the broker and the sensors misbehave.
 
-    python tests/benchmarks/soak.py [--hours 24] [--detector NAME]
+    python tests/benchmarks/soak.py [--hours 24] [--patients 2] [--detector NAME]
 
 Exits with 1 unless every alert reaches the subscriber in order, every start has its end, and memory is flat.
 """
@@ -16,48 +16,77 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
+from contextlib import suppress
 from pathlib import Path
 
+import aiomqtt
 import numpy as np
 import psutil
 
+from fogwatch.app.bench.wearer import RATE_HZ, rotation_dps
 from fogwatch.app.config.detection import Detection
 from fogwatch.app.gateway.serving import Outputs
 from fogwatch.app.gateway.session import Patient, Session
+from fogwatch.app.running import run_async
+from fogwatch.devices.mqtt import MqttSource
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.live.inbox import Feed
-from fogwatch.rt.samples import Chunk
+from fogwatch.rt.samples import Placement
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.persistence import keeping_broker
 
 FLAT_MB = 10
+MESSAGE = 500
+SENSOR_FAULTS = ["gap", "null", "stuck", "repeat", "garbage"]
 
 
-class UnreliableSensor:
-    """About every 20 minutes it drops out, turns to NaN or sticks."""
+class UnreliableDevice:
+    """Sends its samples through the broker as fast as the gateway takes them.
 
-    live = True
+    Messages hold 5 s, or now and then 0.1 s. About every 20 minutes something is wrong with one.
+    """
 
-    def __init__(self, seed, hours, speed, faults):
-        self.name = "simulated"
-        self.recording = simulate(seed=seed, duration_s=hours * 3600)
-        self.random, self.speed, self.faults = random.Random(seed), speed, faults
+    def __init__(self, patient, seed, hours, faults):
+        acc_g = simulate(seed=seed, duration_s=600).load().chunk.acc_g
+        self.values = np.concatenate([acc_g, rotation_dps(acc_g)], axis=1).round(4)
+        self.patient, self.random, self.faults = patient, random.Random(seed), faults
+        self.messages = self._messages(round(hours * 3600 * RATE_HZ))
 
-    async def stream(self):
-        yield self.recording.info
-        began_s = time.monotonic()
-        for block in self.recording.blocks():
-            t_s, acc_g = block.chunk.t_s, block.chunk.acc_g
-            if not len(t_s):
-                continue
-            await asyncio.sleep(began_s + t_s[-1] / self.speed - time.monotonic())
-            fault = self.random.choice(["gap", "NaN", "stuck"]) if self.random.random() < 0.005 else None
+    def _messages(self, total):
+        """Each payload, with how many samples the gateway should get from it."""
+        for first in range(0, total, MESSAGE):
+            t, values = (
+                (first + np.arange(MESSAGE)) / RATE_HZ,
+                self.values[first % len(self.values) :][:MESSAGE],
+            )
+            fault = self.random.choice(SENSOR_FAULTS) if self.random.random() < 0.004 else None
             if fault:
                 self.faults[f"sensor {fault}"] += 1
-                acc_g[len(t_s) // 3 :] = np.nan if fault == "NaN" else acc_g[0]
-            chunk = Chunk(t_s + began_s, acc_g)
-            yield chunk.slice(0, len(t_s) // 3) if fault == "gap" else chunk
+            if fault in ("null", "stuck"):
+                values = np.broadcast_to(None if fault == "null" else values[0], values.shape)
+            size = 10 if self.random.random() < 0.02 else MESSAGE
+            for rows in (slice(row, row + size) for row in range(0, MESSAGE * (fault != "gap"), size)):
+                fields = {"t": t[rows], "acc": values[rows, 0], "gyro": values[rows, 1]}
+                payload = json.dumps({key: array.tolist() for key, array in fields.items()})
+                yield payload, size
+            if fault in ("repeat", "garbage"):
+                yield payload[: None if fault == "repeat" else 50], 0
+
+    async def run(self, session):
+        def received():
+            return session.runtime.watches[self.patient].samples
+
+        while True:
+            with suppress(aiomqtt.MqttError):
+                async with session.broker() as client:
+                    for payload, count in self.messages:
+                        wanted, until_s = received() + count, time.monotonic() + 0.5
+                        await client.publish(f"fogwatch/{self.patient}/samples", payload)
+                        while received() < wanted and time.monotonic() < until_s:
+                            await asyncio.sleep(0.001)
+                    return
+            await asyncio.sleep(0.25)
 
 
 def unreliable(detection, patient, faults):
@@ -93,35 +122,36 @@ class Ledger:
 
 async def ward(url, folder, options, watching):
     ids, faults, memory_mb = [f"bed-{n}" for n in range(options.patients)], Counter(), []
-    session = Session(patients=[Patient(id=each) for each in ids], live=True, simulated=True)
+    sources = {each: MqttSource(each, rate_hz=RATE_HZ, placement=Placement.ANKLE) for each in ids}
+    devices = [UnreliableDevice(each, seed, options.hours, faults) for seed, each in enumerate(ids)]
+    session = Session(patients=[Patient(id=p, sensors=[sources[p]]) for p in ids], live=True, simulated=True)
     detection = Detection(detector=options.detector)
     with (folder / "made").open("w") as file:
         async with Outputs(mqtt={"broker": url}).serving(session, Ledger(file)):
-            watches = asyncio.gather(
-                *(
-                    session.runtime.watch(
-                        patient,
-                        UnreliableSensor(seed, options.hours, options.speed, faults),
-                        unreliable(detection, patient, faults),
-                    )
-                    for seed, patient in enumerate(ids)
-                )
-            )
-            while not watches.done():
-                await asyncio.wait([watches], timeout=1)
+            watches = [
+                asyncio.create_task(session.runtime.watch(p, sources[p], unreliable(detection, p, faults)))
+                for p in ids
+            ]
+            sending = asyncio.gather(*(device.run(session) for device in devices))
+            while not sending.done():
+                await asyncio.wait([sending], timeout=0.5)
                 memory_mb.append(psutil.Process().memory_info().rss / 1e6)
-            await watches
+            await sending
+            for watch in watches:
+                assert watch.cancel(), watch.exception()
+            await asyncio.wait(watches)
             watching.clear()
             while not all(link.up.is_set() for link in session.mqtt.links):
                 await asyncio.sleep(0.1)
     dropped = sum(link.outbox.dropped for link in session.mqtt.links)
     name = session.runtime.watches[ids[0]].pipeline.detector.name
     report = {"faults": faults, "memory_mb": memory_mb, "dropped": dropped, "detector": name}
+    report["hours"] = sum(watch.samples for watch in session.runtime.watches.values()) / RATE_HZ / 3600
     (folder / "report").write_text(json.dumps(report))
 
 
 def gateway(*arguments):
-    asyncio.run(ward(*arguments))
+    run_async(ward(*arguments))
 
 
 def harass(broker, dice, faults):
@@ -155,8 +185,7 @@ def paired(alerts):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--patients", type=int, default=10)
-    parser.add_argument("--speed", type=float, default=300, help="at most this many times real time")
+    parser.add_argument("--patients", type=int, default=2)
     parser.add_argument("--detector")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -172,7 +201,7 @@ def main():
         process = context.Process(target=gateway, args=(broker.url, folder, options, watching), daemon=True)
         process.start()
         while process.is_alive():
-            process.join(dice.uniform(3, 20))
+            process.join(dice.uniform(10, 30))
             if process.is_alive() and watching.is_set():
                 harass(broker, dice, faults)
         time.sleep(3)
@@ -186,12 +215,14 @@ def main():
     quarters_mb = [float(np.median(part)) for part in np.array_split(report["memory_mb"], 4)]
     checks = {
         "Every alert arrived, in order": total > 0 and made_ids == heard_ids,
+        "Nine tenths of the signal was watched": report["hours"] > 0.9 * options.hours * options.patients,
         "Every start has its end": all(map(paired, heard.values())),
         f"Memory grew by under {FLAT_MB} MB after the first quarter": quarters_mb[3] - quarters_mb[1]
         < FLAT_MB,
     }
     rows = {
         "Signal": f"{options.hours:g} h × {options.patients} patients, with {report['detector']}",
+        "Of that, reached the gateway": f"{report['hours']:.1f} h",
         "Took": f"{time.monotonic() - began_s:.0f} s",
         "Faults": ", ".join(
             f"{n} {kind}" for kind, n in sorted((faults + Counter(report["faults"])).items())

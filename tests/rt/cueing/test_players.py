@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import aiohttp
 import pytest
 
 from fogwatch.rt.cueing import players
+from fogwatch.rt.cueing.cues import CutShort
 from fogwatch.rt.cueing.players import Player
+from fogwatch.rt.events import EndReason
 from support.bedside import Puppet, gateway, until
 from support.cli import free_port
 
@@ -74,3 +78,16 @@ async def test_a_sensor_that_is_a_player_is_cued_and_expected_without_any_settin
         phone.freeze()
         await until(lambda: heard.details("cue") and alarms(heard, "no_player"))
         assert list(session.cue_rules) == ["bed-1"]
+
+
+async def test_the_manual_names_every_field_reason_and_player():
+    puppet = Puppet()
+    async with gateway({"bed-1": puppet}, cue={"withhold_share": 1e-12}) as (session, heard):
+        puppet.freeze()
+        (cue,) = await until(lambda: heard.details("cue"))
+        session.runtime.players.played("bed-1", cue["cue_id"], Player.DEVICE)
+    events = [event for event in heard if event.type.startswith("cue")]
+    assert {event.type for event in events} == {"cue", "cue_played", "cue_draw"}
+    page = (Path(__file__).parents[3] / "docs" / "cueing.md").read_text()
+    names = {*CutShort, *EndReason, *Player, *(field for event in events for field in event.details)}
+    assert [name for name in names if f"`{name}`" not in page] == []

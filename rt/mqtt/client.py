@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 Result = TypeVar("Result")
 
@@ -52,11 +53,20 @@ class MqttClient(aiomqtt.Client):
         self._event_loop, self._thread_id = asyncio.get_running_loop(), threading.get_ident()
         self._deadlines: set[asyncio.Timeout] = set()
         self._over = False
-        tell_aiomqtt: Any = self._paho.on_disconnect
+        self._refusal: MqttConnectError | None = None
+        aiomqtt_on_connect: Any = self._paho.on_connect
+        aiomqtt_on_disconnect: Any = self._paho.on_disconnect
+
+        def on_connect(paho: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
+            if reason.is_failure:  # kept here, since the disconnection can overtake aiomqtt's own report
+                self._refusal = MqttConnectError(reason)
+                self._end()
+            else:
+                aiomqtt_on_connect(paho, data, flags, reason, properties)
 
         def on_disconnect(*arguments: Any) -> None:
             with suppress(asyncio.CancelledError):  # raised if the attempt to connect has timed out
-                tell_aiomqtt(*arguments)
+                aiomqtt_on_disconnect(*arguments)
             self._end()
 
         def on_done(future: asyncio.Future[None]) -> None:
@@ -64,7 +74,8 @@ class MqttClient(aiomqtt.Client):
                 future.exception()  # or asyncio prints it
             self._end()
 
-        self._paho.on_disconnect, self._paho.on_socket_register_write = on_disconnect, self._write_soon
+        self._paho.on_connect, self._paho.on_disconnect = on_connect, on_disconnect
+        self._paho.on_socket_register_write = self._write_soon
         disconnected.add_done_callback(on_done)
 
     async def __aenter__(self) -> Self:
@@ -106,7 +117,7 @@ class MqttClient(aiomqtt.Client):
                 self._deadlines.add(deadline)
                 return await call
         except TimeoutError:
-            raise aiomqtt.MqttError(NO_ANSWER) from None
+            raise self._refusal or aiomqtt.MqttError(NO_ANSWER) from None
         finally:
             self._deadlines.discard(deadline)
 

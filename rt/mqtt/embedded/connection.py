@@ -54,7 +54,10 @@ class ClientConnection(asyncio.Protocol):
     def close(self) -> None:
         """End the connection, and publish its will unless the client said goodbye."""
         self._connections.discard(self)
-        self._transport.abort()
+        if self.writable:
+            self._transport.close()  # after what has been written, such as a refusal
+        else:
+            self._transport.abort()
         if self._timer:
             self._timer.cancel()
         session, will, self._session, self._will = self._session, self._will, None, None

@@ -6,11 +6,14 @@ import math
 import signal
 
 import aiomqtt
+import paho.mqtt.client as paho
 import psutil
 import pytest
 
-from fogwatch.rt.mqtt.broker import Broker
+from fogwatch.rt.mqtt.broker import Broker, RefusedError
+from support.cli import wait_until
 from support.gateway import until
+from support.mosquitto import Mosquitto
 
 
 @pytest.fixture
@@ -65,3 +68,17 @@ async def test_more_than_the_socket_takes_at_once_arrives_whole(mosquitto):
         await client.subscribe("a")
         await client.publish("a", payload, qos=1, timeout=math.inf)
         assert (await anext(client.messages)).payload == payload
+
+
+@pytest.mark.usefixtures("faults")
+async def test_a_refusal_is_reported_even_if_it_comes_before_the_connecting_thread_is_done(
+    tmp_path, monkeypatch
+):
+    def slow_connect(client, *arguments):
+        connect(client, *arguments)
+        wait_until(lambda: not client.socket())
+
+    connect = paho.Client.connect
+    monkeypatch.setattr(paho.Client, "connect", slow_connect)
+    with Mosquitto(tmp_path, "allow_anonymous false") as strict, pytest.raises(RefusedError):
+        await Broker.at(strict.url).check()

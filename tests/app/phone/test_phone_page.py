@@ -165,6 +165,8 @@ async def test_the_controls_fit_a_small_phone_and_a_pocket_cannot_press_them(bro
         await lost(ward, "gives no motion readings")
         for x, y in [(40, 500), (160, 500), (280, 500), (160, 400), (160, 200)]:
             await page.touchscreen.tap(x, y)
+        await page.evaluate("document.body.style.paddingTop = '300px'")  # as a long message would
+        await expect(page.locator("#lock")).to_be_in_viewport(ratio=1)
         await phone.slide(0.5)
         await expect(page.locator("#controls")).to_be_hidden()
 

@@ -74,6 +74,8 @@ def _trials(file: File, tiers: Sequence[str], *aliases: str) -> Iterator[Trial]:
             raise InputError("there is no begin time with a later end time", remedy, file.path, mark.place)
         trial, person = mark.trial or ("" if mark.person else trial), mark.person or person  # merged cells
         groups.setdefault((trial, person), []).append(mark)
+    if len(groups) > 1 and all(math.isnan(mark.start) for mark in groups.get(("", ""), [])):
+        groups.pop(("", ""), None)  # a row of units or remarks
     for (trial, person), own in groups.items() or [(("", ""), [])]:
         names = (trial,) if trial or person else (file.path, *aliases)
         yield Trial(file.path, names, tuple(own), person, listed=bool(trial or person))

@@ -163,7 +163,7 @@ DATED = {
     ),
     "actigraph": under(*ACTIGRAPH, cells("Axis1,Axis2,Axis3", ACC_G)),
     "empatica-e4": under(
-        ", ".join([f"{LOCAL_NOON.timestamp():f}"] * 3), "50.0, 50.0, 50.0", cells("", 64 * ACC_G)
+        ", ".join([f"{LOCAL_NOON.timestamp():f}"] * 3), "\n50.0, 50.0, 50.0", cells("", 64 * ACC_G)
     ),
     "table": under(
         "Start time: 2026-03-02 12:00:00",

@@ -58,7 +58,7 @@ VENDORS = (
     ),
     Vendor(
         format="xsens-mt",
-        mark=r"(PacketCounter|SampleTimeFine).*Acc_[XE]|\A//(?s:.*)^Counter,.*Acc_X",
+        mark=r"(PacketCounter|SampleTimeFine).*Acc_[XE]|^//(?s:.*)^Counter,.*Acc_X",
         acc_unit=AccUnit.M_S2,
         gyro_unit=GyroUnit.RAD_S,
         meanings={r"FreeAcc_E": "FreeAcc_X", r"FreeAcc_N": "FreeAcc_Y", r"FreeAcc_U": "FreeAcc_Z"},
@@ -67,7 +67,7 @@ VENDORS = (
         may_lack_ticks=True,
     ),
     Vendor(
-        format="apdm", mark=r"\AFormat=\d|/Acceleration/X\b", acc_unit=AccUnit.M_S2, gyro_unit=GyroUnit.RAD_S
+        format="apdm", mark=r"^Format=\d|/Acceleration/X\b", acc_unit=AccUnit.M_S2, gyro_unit=GyroUnit.RAD_S
     ),
     Vendor(
         format="shimmer",
@@ -83,7 +83,7 @@ VENDORS = (
     ),
     Vendor(
         format="geneactiv",
-        mark=r"\ADevice Type\W+GENE(?s:.*Device Location Code *(?P<place>[^\n]*))?",
+        mark=r"^Device Type\W+GENE(?s:.*Device Location Code *(?P<place>[^\n]*))?",
         acc_unit=AccUnit.G,
         names=("time", "acc x", "acc y", "acc z", "light", "button", "temperature"),
     ),
@@ -97,7 +97,8 @@ VENDORS = (
     ),
     Vendor(
         format="empatica-e4",
-        mark=r"\A(?P<start>\d{10}[.\d]*|\d{4}-[^,]+),(?P=start),(?P=start)\n(?P<rate>[.\d]+),(?P=rate),(?P=rate)$",
+        mark=r"^(?P<start>\d{10}(\.\d+)?|\d\.\d+e\+?0?9|\d{4}-[^,]+),(?P=start),(?P=start)\n"
+        r"(?P<rate>[.\de+]+),(?P=rate),(?P=rate)$",
         acc_unit=64,
         names=("acc x", "acc y", "acc z"),
         title_rows=2,
@@ -120,7 +121,10 @@ VENDORS = (
 
 def vendor_layout(table: Table, hints: Hints) -> Layout | None:
     """None if the table is no known maker's."""
-    rows = [table.names, *([cell.strip() for cell in row] for row in table.dialect.sample[:2])]
+    rows = [
+        table.names,
+        *([cell.strip().replace(",", ".") for cell in row] for row in table.dialect.sample[:2]),
+    ]
     opening = "\n".join(
         filter(None, [table.dialect.title[:20_000], *(",".join(row).strip(",") for row in rows)])
     )
@@ -151,9 +155,8 @@ def _layout(vendor: Vendor, said: Mapping[str, str], table: Table, hints: Hints)
     table.names, table.ragged = vendor.names[: dialect.width] or table.names, vendor.ragged
     table.dialect = replace(
         dialect,
-        first_line=dialect.first_line + skipped,
+        lines=dialect.lines[skipped:],
         sample=dialect.sample[skipped:],
-        opening=dialect.opening - skipped,
         title=f"rate {said['rate']} Hz" if said.get("rate") else dialect.title,
     )
     headings = [heading(_meaning(vendor, name)) for name in table.names]

@@ -46,8 +46,8 @@ class ArrayTable(Table):
         count = len(first[0])
         picked = [*range(min(OPENING_ROWS, count)), *range(OPENING_ROWS, count, 1 + count // SAMPLE_ROWS)]
         sample = tuple(map(list, zip(*(_texts(column[picked], utc) for column in first), strict=True)))
-        opening, rates_hz = min(OPENING_ROWS, count), (rate_hz,) * len(names)
-        self.dialect = Dialect(",", ".", self.names, "", 1, len(names), sample, opening, rates_hz)
+        lines, rates_hz = tuple(range(1, 1 + min(OPENING_ROWS, count))), (rate_hz,) * len(names)
+        self.dialect = Dialect(",", ".", self.names, "", lines, len(names), sample, rates_hz)
 
     @classmethod
     def of(
@@ -68,8 +68,9 @@ class ArrayTable(Table):
             values = [self._numbers(*each, done + 1) for each in zip(arrays, columns, strict=True)]
             lines = done + 1 + np.arange(len(arrays[0]))
             done += len(lines)
-            if len(lines):
-                yield Rows(np.column_stack(values), lines, done / self._length)
+            skip = int(lines.searchsorted(self.dialect.first_line))
+            if skip < len(lines):
+                yield Rows(np.column_stack(values)[skip:], lines[skip:], done / self._length)
         for remark in self.remarks:
             notes.add(remark)
 

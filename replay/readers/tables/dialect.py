@@ -25,15 +25,22 @@ class Dialect:
     """Empty if there is no header."""
     title: str
     """Whatever stands above the header."""
-    first_line: int
-    """Of the samples, from 1."""
+    lines: tuple[int, ...]
+    """The numbers of the first rows of samples, from 1."""
     width: int
     sample: tuple[list[str], ...]
     """The first rows of cells and some later ones, each `width` long."""
-    opening: int
-    """How many of them are the first rows."""
     rates_hz: tuple[float | None, ...] = ()
     """For each column, where the header says so."""
+
+    @property
+    def first_line(self) -> int:
+        return self.lines[0] if self.lines else 1
+
+    @property
+    def opening(self) -> int:
+        """How many rows of `sample` are the first rows."""
+        return len(self.lines)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -70,10 +77,11 @@ def sniff(lines: list[str], path: str) -> Dialect:
     worded = any(row and row[0].strip()[:1].isalpha() for row in rows)
 
     above: list[list[str]] = []
-    for position, (number, line) in enumerate(filled[:_TITLE_ROWS]):
+    for position, (_, line) in enumerate(filled[:_TITLE_ROWS]):
         row = split(line, delimiter)
         if _is_sample(row, numeric, worded=worded) and not is_comment(line):
-            opening = [split(line, delimiter) for _, line in filled[position : position + OPENING_ROWS]]
+            numbers, first = zip(*filled[position : position + OPENING_ROWS], strict=True)
+            opening = [split(line, delimiter) for line in first]
             sample = (*((row + [""] * width)[:width] for row in opening), *rows)
             decimal = cells.decimal_mark(zip(*sample, strict=True))
             names, title, rates_hz = header_of(above, delimiter, len(numeric))
@@ -83,7 +91,7 @@ def sniff(lines: list[str], path: str) -> Dialect:
                 and sample[0][-1]
             ):
                 names = ("", *names)  # R gives its row numbers no heading
-            return Dialect(delimiter, decimal, names, title, number, width, sample, len(opening), rates_hz)
+            return Dialect(delimiter, decimal, names, title, numbers, width, sample, rates_hz)
         above.append(row)
     cause = "it holds no samples" if len(filled) == 1 else "it holds no rows of numbers"
     remedy = "Check that it is a complete recording; docs/formats.md lists what can be read."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from ....rt.errors import InputError
 from ..hints import Hints
@@ -28,8 +28,8 @@ class Part(Table):
         self._whole, self._index, self._expected = whole, index, expected
         self.label = label
         own = [row[index].strip() == label for row in whole.dialect.sample]
-        sample = tuple(row for row, mine in zip(whole.dialect.sample, own, strict=True) if mine)
-        self.dialect = replace(whole.dialect, sample=sample, opening=sum(own[: whole.dialect.opening]))
+        sample = tuple(compress(whole.dialect.sample, own))
+        self.dialect = replace(whole.dialect, sample=sample, lines=tuple(compress(whole.dialect.lines, own)))
 
     def rows(self, columns: Sequence[Column], notes: Notes) -> Iterator[Rows]:
         others: set[str] = set()

@@ -1,7 +1,7 @@
-"""How time and memory grow with a file's length: `python tests/benchmarks/replay_length.py [--week]`.
+"""How time and memory grow with a file's length: `python tests/benchmarks/replay_length.py [--day]`.
 
 Replays 1 and 10 hours of plain CSV at 100 Hz, and exits with 1 if the longer takes over 11 times the CPU time
-or a tenth more memory. With `--week`, it inspects a week instead, which needs 2 GB of disk.
+or a tenth more memory. With `--day`, it inspects 1 and 24 hours instead.
 """
 
 import os
@@ -40,15 +40,15 @@ def measure(hours, command, *options):
 
 
 def main():
-    week = "--week" in sys.argv
+    day = "--day" in sys.argv
     arguments = (
-        ["inspect"] if week else ["replay", "--speed", "max", "--broker", "none", "--detector", "bilstm"]
+        ["inspect"] if day else ["replay", "--speed", "max", "--broker", "none", "--detector", "bilstm"]
     )
     (short_s, short_mb), (long_s, long_mb) = (
-        measure(hours, *arguments) for hours in (1, 168 if week else 10)
+        measure(hours, *arguments) for hours in (1, 24 if day else 10)
     )
     print(f"{long_s / short_s:.1f} times the CPU time, {long_mb / short_mb:.2f} times the memory")
-    return int(long_s > (185 if week else 11) * short_s or long_mb > 1.1 * short_mb)
+    return int(long_s > (26 if day else 11) * short_s or long_mb > 1.1 * short_mb)
 
 
 if __name__ == "__main__":

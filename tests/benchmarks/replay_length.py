@@ -44,9 +44,7 @@ def main():
     arguments = (
         ["inspect"] if day else ["replay", "--speed", "max", "--broker", "none", "--detector", "bilstm"]
     )
-    (short_s, short_mb), (long_s, long_mb) = (
-        measure(hours, *arguments) for hours in (1, 24 if day else 10)
-    )
+    (short_s, short_mb), (long_s, long_mb) = (measure(hours, *arguments) for hours in (1, 24 if day else 10))
     print(f"{long_s / short_s:.1f} times the CPU time, {long_mb / short_mb:.2f} times the memory")
     return int(long_s > (26 if day else 11) * short_s or long_mb > 1.1 * short_mb)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...rt.errors import InputError
 from ...rt.events import EventType, Finding
 from ...rt.samples import MAX_GAP_S, Chunk, Floats, Placement, StreamInfo
 from .filters import OnsetFilter, delay_s, require_causal
@@ -43,7 +44,8 @@ class OnsetDetector:
     """An `Analysis`. Each movement from rest gives an `onset` finding, and each go signal a `trial` one.
 
     A go signal that no movement follows gives an `onset` whose `latency_s` is None, but only if the
-    sensor was seen to work throughout.
+    sensor was seen to work throughout. `window_s` is the wait for it, and `threshold_g` the least change that
+    is a movement. Raises `InputError` for the wavelet filter, or a stream without acceleration.
     """
 
     def __init__(
@@ -57,6 +59,9 @@ class OnsetDetector:
     ) -> None:
         rule, filter = OnsetRule(rule), OnsetFilter(filter)
         require_causal(filter)
+        if not info.acc:
+            cause = "movement onset is found in acceleration, and this has rotation alone"
+            raise InputError(cause, "Record with the accelerometer on, or do without onsets.", info.name)
         for part in ("linalg", "ndimage") if filter is OnsetFilter.NONE else ("linalg", "ndimage", "signal"):
             import_module(f"scipy.{part}")  # now, rather than hold up the first onset
         self._info = info

@@ -1,6 +1,6 @@
 """Runs one method under both protocols."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,9 +41,14 @@ class Comparison:
 
 
 def compare(
-    table: FeatureTable, method: Method, *, seed: int = 0, on_fold: Callable[[float], None] = lambda _: None
+    table: FeatureTable, method: Method, *, seed: int = 0, track: Callable[[list[Any]], Iterable[Any]] = iter
 ) -> Comparison:
-    """`on_fold` is given the share of the work that each fold was."""
+    """Cross-validate `method` on `table`. The folds pass through `track`, which may show progress.
+
+    Splits are stratified, and predictions are pooled over them. Tuning uses three folds of the training rows,
+    or people. A person's verdict is the mean output over their rows, and a tie goes to the controls.
+    Raises `InputError` without two groups of two people, or if the classifier cannot be fitted.
+    """
     headcount = table.headcount
     if len(headcount) < 2 or min(headcount.values()) < 2:
         found = ", ".join(f"{count} {name}" for name, count in headcount.items())
@@ -60,7 +65,6 @@ def compare(
         except ValueError as error:
             cause = f"the classifier cannot be fitted to {len(train)} rows ({str(error).splitlines()[0]})"
             raise InputError(cause, "Give more people or longer recordings.") from error
-        on_fold(1 / (len(row_splits) + len(person_splits)))
         return support
 
     def prepared(train: Indices) -> Floats:
@@ -76,8 +80,8 @@ def compare(
 
     every_row = np.arange(len(table))
     leaky = prepared(every_row)
-    paper = [(test, predict(leaky, train, test, every_row)) for train, test in row_splits]
-    held_out = [(test, predict(prepared(train), train, test, people)) for train, test in person_splits]
+    paper = [(test, predict(leaky, train, test, every_row)) for train, test in track(row_splits)]
+    held_out = [(test, predict(prepared(train), train, test, people)) for train, test in track(person_splits)]
     return Comparison(
         paper=pooled(paper),
         by_person=pooled([_verdicts(test, support, people) for test, support in held_out]),

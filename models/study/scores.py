@@ -76,7 +76,10 @@ class Scores:
 
     @property
     def accuracy_ci(self) -> tuple[float, float]:
-        """Jeffreys' 95% interval. People are the sample: more rows or repeats do not narrow it."""
+        """Jeffreys' 95% interval. People are the sample: more rows or repeats do not narrow it.
+
+        It leaves out the variation between training sets.
+        """
         count = len(set(self.people))
         right = self.accuracy * count
         return _around(self.accuracy, stats.beta.ppf(_TAILS, right + 0.5, count - right + 0.5))

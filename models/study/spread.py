@@ -22,6 +22,10 @@ class Spread:
     rank: float
     """The percentile at which the new value lies; NaN if it could not be measured."""
 
+    def to_dict(self) -> dict[str, float]:
+        levels = {f"p{level}": value for level, value in zip(PERCENTILES, self.percentiles, strict=True)}
+        return {"people": self.people, **levels, "percentile": self.rank}
+
 
 def against(features: Mapping[str, float], cohort: FeatureTable) -> dict[str, dict[str, Spread]]:
     """By feature, then by group. A group in which nobody has the feature is left out."""

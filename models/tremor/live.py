@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...rt.errors import InputError
 from ...rt.events import EventType, Finding
 from ...rt.samples import Chunk, Floats, StreamInfo
 from ...rt.signal.quality import SampleCheck
@@ -52,15 +53,25 @@ def strongest_peak(acc_g: Floats) -> Peak:
     return Peak(float(np.sqrt(power[near].sum())), frequency_hz, bool(rhythmic))
 
 
-class TremorAnalysis:
-    """One `tremor` finding a second, on the last four seconds. Of several sensors, the worse one counts.
+def require_acceleration(info: StreamInfo) -> None:
+    if not info.acc:
+        cause = "tremor is measured in acceleration, and this has rotation alone"
+        raise InputError(cause, "Record with the accelerometer on.", info.name)
 
-    `present` is None whenever a sensor without a usable signal could be hiding a tremor.
+
+class TremorAnalysis:
+    """One `tremor` finding a second, on the last four seconds. Of several `sensors`, the worse one counts.
+
+    A tremor is a peak at 3-8 Hz of at least `min_amplitude_g` (RMS over the three axes, within 0.75 Hz) that
+    holds, with its second harmonic, 60% of the power at 0.5-17 Hz. It takes two readings in a row to begin,
+    and three to end. `present` is None whenever a sensor without a usable signal could be hiding a tremor.
+    Gravity makes no difference. Raises `InputError` for a stream without acceleration.
     """
 
     def __init__(
         self, info: StreamInfo, sensors: Sequence[int] = (0,), *, min_amplitude_g: float = MIN_AMPLITUDE_G
     ) -> None:
+        require_acceleration(info)
         self._info = info
         self._sensors = list(sensors)
         self._min_amplitude_g = min_amplitude_g

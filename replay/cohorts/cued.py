@@ -26,7 +26,7 @@ class Subject:
 
 
 def find_subjects(folder: Path, score_column: str | None, note: Note) -> list[Subject]:
-    """The controls first, and otherwise in the sheet's order."""
+    """The controls first, and otherwise in the sheet's order. Raises `InputError` for a bad sheet."""
     files = files_under(folder)
     sheets = [
         path for path in files if path.stem.lower() in _SHEETS and path.suffix.lower() in _SHEET_ENDINGS
@@ -54,6 +54,12 @@ def find_subjects(folder: Path, score_column: str | None, note: Note) -> list[Su
     if not subjects:
         raise InputError("nobody in it has a recording", f"Name each after its person's id; {_LAYOUT}", sheet)
     return sorted(subjects, key=lambda subject: subject.group not in _CONTROLS)
+
+
+def is_simulated(folder: Path) -> bool:
+    """Whether `fogwatch simulate cohort` wrote files here. Plain CSV cannot say so, but its README does."""
+    readmes = (path for path in files_under(folder) if path.name == "README.md" and path.is_file())
+    return any(path.read_bytes().startswith(b"A simulated cohort") for path in readmes)
 
 
 def _rows(sheet: Path, score_column: str | None, note: Note) -> dict[str, tuple[str, float]]:

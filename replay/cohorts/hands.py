@@ -10,10 +10,10 @@ from pathlib import Path
 from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Chunk, Placement
+from ...rt.units import AccUnit, GyroUnit, TimeUnit
 from ..readers import Hints, open_recordings
 from ..readers.containers.text import read_text
 from ..readers.tables.sheet import read_sheet
-from ..readers.units import AccUnit, GyroUnit, TimeUnit
 from .folder import Group, Note, files_under, some
 
 

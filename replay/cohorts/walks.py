@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,15 @@ _TEXT = r"\.(?:txt|csv|tsv)(?:\.gz)?"
 _WALK = re.compile(rf"([a-z]*)(pt|co)(\d+)_(\d+){_TEXT}", re.IGNORECASE)
 _DEMOGRAPHICS = re.compile(rf"demographics{_TEXT}", re.IGNORECASE)
 _OTHER_TEXT = re.compile(rf"(?!demographics|format|sha256sums|readme|licen[sc]e).*{_TEXT}", re.IGNORECASE)
+_GAITPDB = {
+    "GaCo": (18, 38),
+    "GaPt": (29, 75),
+    "JuCo": (25, 25),
+    "JuPt": (29, 104),
+    "SiCo": (29, 29),
+    "SiPt": (35, 35),
+}
+"""How many people and walks each group of its three studies has."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +40,10 @@ class Walk:
 
 
 def find_walks(folder: Path, note: Note) -> list[Walk]:
-    """At any depth, sorted by person and number. A name such as `GaPt03_01.txt` gives the group."""
+    """At any depth, sorted by person and number. A name such as `GaPt03_01.txt` gives the group.
+
+    Raises `InputError` if there is none.
+    """
     files = files_under(folder)
     people = _demographics(files, note)
     walks: dict[tuple[str, int], Walk] = {}
@@ -64,6 +77,17 @@ def find_walks(folder: Path, note: Note) -> list[Walk]:
     if absent := [row["id"] for key, row in people.items() if key not in walkers]:
         note(f"In the demographics, but with no walk: {some(absent)}.")
     return [walks[key] for key in sorted(walks)]
+
+
+def is_whole(people: Iterable[str], study: str, *, every_walk: bool) -> bool:
+    """Whether these rows, given by their people, are all of gaitpdb's `study`: Ga, Ju, Si, or else all three.
+
+    There is a row for every walk, or else one for each person.
+    """
+    groups = [group for group in _GAITPDB if group.startswith(study)] or _GAITPDB
+    return Counter(person[:4] for person in people) == {
+        group: _GAITPDB[group][every_walk] for group in groups
+    }
 
 
 def metres(height: float) -> float:

@@ -1,10 +1,12 @@
 """The onset study with shuffled groups: `python tests/benchmarks/onset_shuffled.py`."""
 
+from pathlib import Path
+
 import click
 import numpy as np
 
-from fogwatch.app.reports.studies.onset import classify
-from fogwatch.app.reports.studies.results import Notes
+from fogwatch.lab.studies.onset import classify
+from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.onset.offline import measure_trials
@@ -22,7 +24,7 @@ def main(shuffles):
         rows.append((row["id"], row["group"], "", features))
     table, accuracies = FeatureTable.of(rows, ("control", "pd", "fog")), []
     for seed in range(shuffles):
-        found = classify({kind: table.shuffled(seed)}, ["svm"], Notes(), 0)[0].comparison
+        found = classify({kind: table.shuffled(seed)}, ["svm"], StudyRun(Path()))[0].comparison
         accuracies.append((found.paper.accuracy, found.by_person.accuracy))
     for name, values in zip(("paper's protocol", "by person"), np.transpose(accuracies), strict=True):
         print(f"{name}: mean {values.mean():.1%}, from {values.min():.1%} to {values.max():.1%}")

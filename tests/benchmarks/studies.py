@@ -16,8 +16,8 @@ import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
-from fogwatch.app.reports.studies import force_timing
-from fogwatch.app.reports.studies.results import Notes
+from fogwatch.lab.studies import force_timing
+from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.study import compare
 from fogwatch.models.tremor.live import MIN_AMPLITUDE_G, TremorAnalysis
 from fogwatch.replay.cohorts.hands import find_people, read_hand
@@ -65,7 +65,7 @@ def live(data):
 
 def controls(data):
     """The gait features on a study that they were not fitted to, and with the groups shuffled."""
-    table = force_timing.feature_table(find_walks(data / "gaitpdb", print), Notes())
+    table = force_timing.feature_table(find_walks(data / "gaitpdb", print), StudyRun(data))
     table, method = table.columns(lambda name: name not in force_timing.PAPER_FEATURES), force_timing.OWN
     for study in ("Ga", "Ju", "Si"):
         new = np.char.startswith(table.people, study)

@@ -1,1 +1,1 @@
-"""The studies of `fogwatch assess`, one module each, and the output that they share."""
+"""The results of `fogwatch assess`, as tables and pages."""

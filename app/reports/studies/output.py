@@ -1,10 +1,10 @@
-"""The options that every study takes, and the writing of what they ask for."""
+"""Writes a study or a measurement to the terminal, as JSON, as CSV and as a page."""
 
-import functools
 import json
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,106 +13,90 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ....rt.errors import InputError
-from ...config.settings import with_flags
+from ....lab.studies.measurement import Measurement
+from ....lab.studies.results import StudyResult
+from ....lab.studies.run import StudyRun
+from ...printing import printable
+from ...saving import Output
 from ...terminal import out
 from ..pages import page, svg, write_csv
-from .results import Report, Section, printable, without_nan
-from .tables import sections
+from .tables import StudySection, headcount, measurement_sections, study_sections
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-_OPTIONS = [
-    click.argument("folder", metavar="DIR", type=click.Path(path_type=Path)),
-    click.option("--full", is_flag=True, help="Run the paper's whole grid, not only its main configuration."),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables."),
-    click.option("--csv", type=_FILE, help="Write the features here."),
-    click.option("--html", type=_FILE, help="Write a report with plots here."),
-    click.option("--overwrite", is_flag=True, help="Replace those files if they exist."),
-    click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Of the folds. Default: 0."),
-]
+_SIMULATED = (
+    "Simulated data: some or all of these recordings describe no person, and say nothing about patients."
+)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    folder: Path
-    full: bool
+@dataclass(frozen=True)
+class StudyOutput:
     as_json: bool
-    csv: Path | None
-    html: Path | None
-    overwrite: bool
-    seed: int
+    csv: Output | None
+    html: Output | None
 
-    def check(self) -> None:
-        """Before the work, not after it."""
-        if not self.folder.is_dir():
-            cause = "this is not a folder" if self.folder.exists() else "there is no such folder"
-            raise InputError(cause, "Give the folder that holds the cohort, unpacked.", self.folder)
-        if self.csv and self.html and self.csv.resolve() == self.html.resolve():
-            raise InputError("--csv and --html name the same file", "Give each its own.", self.csv)
-        for path in filter(None, (self.csv, self.html)):
-            if path.exists() and not self.overwrite:
-                raise InputError("this file exists", "Choose another name, or add --overwrite.", path)
-            if not path.parent.is_dir():
-                raise InputError("its folder does not exist", "Create the folder first.", path)
+    def study(self, result: StudyResult, more: Sequence[StudySection] = ()) -> None:
+        self._write_data(result.to_dict(), result.records or result.table.records())
+        self._show(result.run, result.title, result.paper, [*study_sections(result), *more])
 
+    def measurement(self, found: Measurement) -> None:
+        self._write_data(found.to_dict(), found.records())
+        subtitle = f"{' and '.join(found.paths)}, against a cohort of {headcount(found.cohort)}."
+        self._show(
+            found.run, f"Measurement: {found.study}", subtitle, measurement_sections(found), found.paths
+        )
 
-def study_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Adds DIR and the shared options, and passes them to `function` as its first argument."""
+    def _write_data(self, document: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> None:
+        if self.as_json:
+            nan_as_null = json.loads(json.dumps(document), parse_constant=lambda _: None)
+            click.echo(json.dumps(nan_as_null))
+        if self.csv:
+            with self.csv.writing() as temporary:
+                write_csv(temporary, records)
 
-    @functools.wraps(function)
-    def run(**values: Any) -> None:
-        options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
-        options.check()
-        function(options, **values)
-
-    return with_flags(_OPTIONS)(run)
-
-
-def present(report: Report, options: Options) -> None:
-    write(
-        options,
-        title=report.title,
-        subtitle=report.paper,
-        parts=sections(report),
-        notes=report.notes,
-        document=report.to_dict(),
-        records=lambda: report.table.records() if report.records is None else report.records,
-    )
-
-
-def write(
-    options: Options,
-    *,
-    title: str,
-    subtitle: str,
-    parts: Sequence[Section],
-    notes: Sequence[str],
-    document: Mapping[str, Any],
-    records: Callable[[], Sequence[Mapping[str, Any]]],
-) -> None:
-    if options.as_json:
-        click.echo(json.dumps(without_nan(document), allow_nan=False))
-    else:
-        out.print(printable(title), style="bold")
-        out.print(printable(subtitle))
-        for part in parts:
-            if part.in_terminal and (part.rows or part.text):
-                _print(part)
-    if options.csv:
-        write_csv(options.csv, records())
-    if options.html:
-        shown = [(part, *_cells(part), [svg(figure) for figure in part.figures()]) for part in parts]
-        template = Path(__file__).with_name("report.html")
-        html = page(template, title=title, subtitle=subtitle, folder=options.folder, parts=shown, notes=notes)
-        options.html.write_text(html, encoding="utf-8")
+    def _show(
+        self,
+        run: StudyRun,
+        title: str,
+        subtitle: str,
+        parts: Sequence[StudySection],
+        paths: Sequence[str] = (),
+    ) -> None:
+        warning = _SIMULATED * run.simulated
+        if not self.as_json:
+            out.print(title, style="bold")
+            out.print(f"{subtitle}\n{warning}".strip())
+            for part in parts:
+                if part.in_terminal and (part.rows or part.text):
+                    _print(part)
+        if self.html:
+            subtitle, *notes = (
+                _without_parents(text, [run.folder, *paths]) for text in (subtitle, *run.notes)
+            )
+            shown = [(part, *part.cells(), [svg(figure) for figure in part.figures()]) for part in parts]
+            words = str([(part.title, part.text, part.rows) for part in parts])
+            values = {
+                "title": title,
+                "subtitle": subtitle,
+                "warning": warning,
+                "notes": notes,
+                "words": words,
+            }
+            template = Path(__file__).with_name("report.html")
+            self.html.write_text(page(template, folder=run.folder.resolve().name, parts=shown, **values))
 
 
-def _print(part: Section) -> None:
-    out.print(f"\n{printable(part.title)}", style="bold")
-    for line in part.text.splitlines():
-        out.print(printable(line))
+def _without_parents(text: str, paths: Sequence[str | Path]) -> str:
+    """A page is passed on to others, so it does not say where on this computer its files lie."""
+    for parent in sorted({str(Path(path).parent) for path in paths}, key=len, reverse=True):
+        text = re.sub(rf"(?<!\S){re.escape(parent + os.sep)}", "", text)
+    return text
+
+
+def _print(part: StudySection) -> None:
+    out.print(f"\n{part.title}", style="bold")
+    if part.text:
+        out.print(part.text)
     if part.rows:
-        columns, rows = _cells(part)
+        columns, rows = part.cells()
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column in columns:
             table.add_column(printable(column), overflow="fold")
@@ -120,14 +104,3 @@ def _print(part: Section) -> None:
             table.add_row(*map(printable, row))
         width = out.width if out.is_terminal else 200  # a file has no edge to wrap at
         Console(markup=False, emoji=False, highlight=False, width=width).print(table)
-
-
-def _cells(part: Section) -> tuple[list[str], list[list[str]]]:
-    columns = list(dict.fromkeys(key for row in part.rows for key in row))
-    return columns, [[_text(row.get(column)) for column in columns] for row in part.rows]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.4g}" if math.isfinite(value) else "-"
-    return "-" if value is None else str(value)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ....lab.studies.results import ConfigurationResult
 from ....models.study import Comparison, FeatureTable, Scores, Spread, ranked
-from .results import Result
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _PAPER, _BY_PERSON = "#999999", "#111111"
@@ -56,7 +56,7 @@ def best_features(table: FeatureTable, count: int = 4) -> Figure:
     return figure
 
 
-def grid(results: Sequence[Result]) -> Figure:
+def grid(results: Sequence[ConfigurationResult]) -> Figure:
     """Balanced accuracy under both protocols, for each configuration."""
     figure = Figure(figsize=(9, 1 + 0.2 * len(results)), layout="constrained")
     axes, rows = figure.subplots(), np.arange(len(results))

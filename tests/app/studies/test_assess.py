@@ -1,21 +1,24 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.reports.studies import force_texture, force_timing, tremor
-from fogwatch.app.reports.studies.hands import HandReader, feature_tables
-from fogwatch.app.reports.studies.results import Notes
+from fogwatch.lab.studies import force_texture, force_timing, tremor
+from fogwatch.lab.studies.hands import HandReader, feature_tables
+from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.study import KFolds, compare
 from fogwatch.replay.cohorts.hands import find_people
-from fogwatch.replay.cohorts.walks import find_walks
+from fogwatch.replay.cohorts.walks import find_walks, is_whole
 from fogwatch.replay.readers import Hints
+from support.browser import PHONE, chromium
 from support.cohorts import hand, walk, write_hand, write_hands, write_walk, write_walks
 
 
@@ -63,6 +66,44 @@ def test_timing_names_what_it_leaves_out_or_assumes(walks, tmp_path):
     assert "GaCo&lt;b&gt;_01.txt" in html
 
 
+async def test_a_page_can_be_passed_on_and_read_on_a_phone(walks, tmp_path):
+    (walks / "GaPt04_01.txt").write_text("not a walk")
+    printed = assess("force-timing", walks, "--seed", 7, "--html", tmp_path / "r.html").stdout
+    async with chromium() as browser:
+        page = await browser.new_page(viewport=PHONE)
+        await page.set_content((tmp_path / "r.html").read_text())
+        assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+        shown = await page.inner_text("main")
+    for text in (printed, shown):
+        assert all(words in text for words in ("Seed: 7.", "cannot be compared"))
+        assert not any(words in text for words in ("76.9", "Simulated", str(tmp_path)))
+    assert all(words in shown for words in ("Left out walks/GaPt04_01.txt", "AUC: The area under"))
+
+
+@pytest.mark.parametrize("flag", ["--csv", "--html"])
+def test_no_output_replaces_a_recording(flag, walks, tmp_path):
+    new = write_walk(tmp_path / "new.txt", walk(noise_n=2))
+    (session := tmp_path / "x.fogwatch").write_text("a damaged session")
+    for kept in (walks / "GaPt01_01.txt", new, session):
+        before = kept.read_bytes()
+        done = assess("force-timing", walks, "--measure", new, flag, kept, "--overwrite", expect=2)
+        assert f"never replaced. Give {flag}" in done.stderr
+        assert kept.read_bytes() == before
+
+
+def test_a_rerun_may_replace_its_own_table_in_the_cohorts_folder(walks):
+    for more in ([], ["--overwrite"]):
+        assess("force-texture", walks, "--csv", walks / "f.csv", *more)
+    assert len(rows(walks / "f.csv")) == 6
+
+
+def test_a_study_prints_nothing_from_python(walks, capsys, caplog):
+    (walks / "GaPt04_01.txt").write_text("not a walk")
+    found = force_texture.assess(StudyRun(walks))
+    assert "GaPt04_01.txt" in found.to_dict()["notes"][0]
+    assert (*capsys.readouterr(), caplog.text) == ("", "", "")
+
+
 def test_texture_prints_both_protocols(walks, tmp_path):
     (walks / "GaPt01_02.txt").write_bytes(b"\0\1\2" * 100)
     printed = assess("force-texture", walks, "--csv", tmp_path / "f.csv").stdout
@@ -75,6 +116,12 @@ def test_tremor_names_a_missing_or_damaged_hand(hands):
     (hands / "001_left.csv").unlink()
     (hands / "002_right.csv").write_text("time_s,acc_x_g,acc_y_g,acc_z_g\n")
     write_hand(hands / "003_left.csv", hand(rms_g=0), gyro=False)
+    shutil.copy(hands / "004_left.csv", hands / "009_left.csv")
+    pd.read_csv(hands / "004_right.csv").filter(regex="time|gyro").to_csv(
+        hands / "009_right.csv", index=False
+    )
+    with (hands / "subjects.csv").open("a") as sheet:
+        sheet.write("\n009,pd,right")
     found = result("tremor", hands)
     assert (found["people"], found["rows"], found["features"]) == ({"control": 3, "pd": 3}, 36, 272)
     assert found["configuration"] == {"window_s": 1, "features": 136, "classifier": "knn"}
@@ -84,6 +131,7 @@ def test_tremor_names_a_missing_or_damaged_hand(hands):
         "001: there is no recording of the left",
         "002_right.csv",
         "003_left.csv: There is no gyro",
+        "009_right.csv: tremor is measured in acceleration",
     ):
         assert words in notes
 
@@ -95,7 +143,7 @@ def one_fold(monkeypatch):
     def quickly(table, method, **options):
         return compare(table, replace(method, folds=KFolds(2), tune={}), **options)
 
-    monkeypatch.setattr("fogwatch.app.reports.studies.results.compare", quickly)
+    monkeypatch.setattr("fogwatch.lab.studies.results.compare", quickly)
     monkeypatch.setattr(force_texture.CLASSIFIERS["forest"][1], "n_estimators", 1)
     monkeypatch.setattr(tremor.CLASSIFIERS["forest"], "n_estimators", 1)
 
@@ -136,9 +184,10 @@ def test_one_new_hand_against_the_cohort(hands, tmp_path):
 @pytest.mark.parametrize("study", ["tremor", "force-timing", "force-texture"])
 def test_refusals(study, tmp_path):
     assert "no such folder" in assess(study, tmp_path / "absent", expect=2).stderr
-    assert "it holds no" in assess(study, tmp_path, expect=2).stderr
+    (empty := tmp_path / "empty").mkdir()
+    assert "it holds no" in assess(study, empty, expect=2).stderr
     (kept := tmp_path / "kept.csv").write_text("mine")
-    assert "--overwrite" in assess(study, tmp_path, "--csv", kept, expect=2).stderr
+    assert "--overwrite" in assess(study, empty, "--csv", kept, expect=2).stderr
     assert kept.read_text() == "mine"
 
 
@@ -168,11 +217,16 @@ def shuffled(table, method, count):
 
 
 def test_gaitpdb_reaches_its_targets_and_is_at_chance_when_shuffled(data):
-    notes = Notes()
-    walks = find_walks(data / "gaitpdb", notes.add)
-    table = force_timing.feature_table(walks, notes)
-    main, *_, own = force_timing.configurations(table, walks, full=False)
+    walks = find_walks(data / "gaitpdb", print)
+    table = force_timing.feature_table(walks, StudyRun(data))
+    main, *studies, own = force_timing.configurations(table, walks, full=False)
     assert table.headcount == {"control": 72, "pd": 93}
+    assert [one.comparable for one in (main, *studies[:4])] == [True] * 5
+    fewer = force_timing.configurations(table.rows(table.people != "JuPt01"), walks, full=False)
+    whole = [one.settings["study"] for one in fewer if one.comparable]
+    assert whole == ["Ga", "Si"]
+    assert is_whole([walk.person for walk in walks], "all", every_walk=True)
+    assert not is_whole(table.people, "all", every_walk=True)
     assert compare(main.table, main.method).paper.accuracy >= 0.72
     assert compare(own.table, own.method).by_person.balanced_accuracy >= 0.80
     for one in (main, own):
@@ -182,7 +236,7 @@ def test_gaitpdb_reaches_its_targets_and_is_at_chance_when_shuffled(data):
 def test_shuffled_groups_fool_the_texture_papers_protocol_alone(data):
     walks = [walk for walk in find_walks(data / "gaitpdb", print) if walk.person.startswith("JuPt")]
     walks = [replace(walk, group=list(type(walk.group))[int(walk.person[-2:]) % 2]) for walk in walks]
-    table = force_texture.feature_tables(walks, [force_texture.MAIN], Notes())[force_texture.MAIN]
+    table = force_texture.feature_tables(walks, [force_texture.MAIN], StudyRun(data))[force_texture.MAIN]
     method = next(force_texture.configurations({force_texture.MAIN: table}, walks, full=False)).method
     paper, by_person = shuffled(table, method, 20)
     assert paper > 0.75
@@ -191,7 +245,7 @@ def test_shuffled_groups_fool_the_texture_papers_protocol_alone(data):
 
 def test_shuffled_tremor_groups_are_at_chance(data):
     people = find_people(data / "tremor", print)[:40]
-    tables = feature_tables(people, [1], HandReader(Hints(), Notes()))
+    tables = feature_tables(people, [1], HandReader(Hints(), StudyRun(data)))
     main = next(tremor.configurations(tables, 1, full=False))
     paper, by_person = shuffled(main.table, main.method, 10)
     assert paper > 0.6

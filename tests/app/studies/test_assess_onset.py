@@ -2,14 +2,15 @@ import csv
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.reports.studies.onset import classify
-from fogwatch.app.reports.studies.results import Notes
+from fogwatch.lab.studies.onset import classify
+from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.study import FeatureTable, KFolds
@@ -61,25 +62,29 @@ def test_the_example_cohort_in_every_output(cohort, tmp_path):
     assert float(first["mean_s"]) == pytest.approx(np.mean(counted))
     html = (tmp_path / "r.html").read_text()
     assert "<i>fog" not in html
+    assert report["simulated"]
+    assert "Simulated data" in html
     assert all(words in html for words in ("p06 (&lt;i&gt;fog)", "classified as", "latency, s", "69.23%"))
 
 
 def test_the_whole_grid_under_the_papers_rule(cohort, monkeypatch):
-    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 3))
+    monkeypatch.setattr("fogwatch.lab.studies.onset.COUNTS", range(1, 3))
     report = json.loads(run("assess", "onset", cohort, "--json", "--full", "--onset-rule", "paper").stdout)
     ran = {(one["configuration"]["filter"], one["configuration"]["classifier"]) for one in report["grid"]}
     assert ran == {(kind.value, name) for kind in OnsetFilter for name in ("svm", "lda")}
 
 
 def test_what_cannot_be_used_is_named(cohort, monkeypatch):
-    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 2))
+    monkeypatch.setattr("fogwatch.lab.studies.onset.COUNTS", range(1, 2))
     with (cohort / "subjects.csv").open("a") as sheet:
         sheet.write("few,pd,\nuncued,pd,\nabsent,pd,\n")
     write(cohort / "few" / "monday.csv", [0.3, None, 0.4])
     write(cohort / "p01_again.csv", [0.3], go_s=(0.4,))
     rows = (cohort / "p01.csv").read_text().splitlines()[:200]
     (cohort / "uncued.csv").write_text("\n".join(row.rpartition(",")[0] for row in rows))
-    done = run("assess", "onset", cohort, "--json", "--onset-filter", "none")
+    (cohort / "README.md").write_text("Our own people")
+    done = run("assess", "onset", cohort, "--json", "--onset-filter", "none", "--placement", "pocket")
+    assert not json.loads(done.stdout)["simulated"]
     notes = "\n".join(json.loads(done.stdout)["notes"])
     assert "Left out few: too few trials count: 2, and the features need 5 (1 miss)" in notes
     assert "uncued.csv: it has no cue" in notes
@@ -115,8 +120,8 @@ def test_the_simulator_overwrites_nothing(cohort):
 
 def test_shuffled_groups_score_at_chance(monkeypatch):
     # Three folds and two sizes keep it quick; tests/benchmarks/onset_shuffled.py runs the real thing.
-    monkeypatch.setattr("fogwatch.app.reports.studies.onset.LeaveOneOut", lambda: KFolds(3))
-    monkeypatch.setattr("fogwatch.app.reports.studies.onset.COUNTS", range(1, 3))
+    monkeypatch.setattr("fogwatch.lab.studies.onset.LeaveOneOut", lambda: KFolds(3))
+    monkeypatch.setattr("fogwatch.lab.studies.onset.COUNTS", range(1, 3))
     rng, groups = np.random.default_rng(0), ("control", "pd", "fog")
     rows = [
         (f"p{i}", groups[i % 3], "", latency_features(rng.normal(0.3 + i % 3 / 5, 0.05, 12)))
@@ -125,7 +130,7 @@ def test_shuffled_groups_score_at_chance(monkeypatch):
     table = FeatureTable.of(rows, groups)
 
     def accuracy(table):
-        return classify({OnsetFilter.NONE: table}, ["svm"], Notes(), 0)[0].comparison.by_person.accuracy
+        return classify({OnsetFilter.NONE: table}, ["svm"], StudyRun(Path()))[0].comparison.by_person.accuracy
 
     assert accuracy(table) > 0.9
     assert np.mean([accuracy(table.shuffled(seed)) for seed in range(6)]) == pytest.approx(1 / 3, abs=0.1)

@@ -239,3 +239,9 @@ def test_real_sit_to_stands_are_found_and_real_rest_is_mostly_left_alone(data):
     assert len(found) >= 10
     assert np.mean(found) >= 0.95
     assert false / minutes < 0.5
+
+
+def test_a_pocket_will_do_but_rotation_alone_is_refused():
+    assert outcomes(events(leg(3.4), info=replace(INFO, placements=(Placement.POCKET,)))) == ["ok"]
+    with pytest.raises(InputError, match="rotation alone"):
+        OnsetDetector(replace(INFO, acc=False, gyro=True))

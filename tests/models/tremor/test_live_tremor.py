@@ -103,3 +103,15 @@ def test_settings():
     assert course(readings(hand(), threshold_g=0.2)) == [False]
     with pytest.raises(InputError, match="wrist"):
         readings(hand(), placements=(None,), enabled=True)
+    with pytest.raises(InputError, match="wrist"):
+        readings(hand(), placements=(Placement.POCKET,), enabled=True)
+
+
+def test_rotation_alone_is_refused_unless_tremor_was_only_the_default():
+    def stream(*placements):
+        return StreamInfo(name="gyroscopes", rate_hz=100, placements=placements, acc=False, gyro=True)
+
+    assert not Tremor().analyses(stream("wrist", "ankle"))
+    for settings, info in ((Tremor(), stream("wrist")), (Tremor(enabled=True), stream("wrist", "ankle"))):
+        with pytest.raises(InputError, match="rotation alone"):
+            settings.analyses(info)

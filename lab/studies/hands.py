@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ....models.study import FeatureTable
-from ....models.tremor.features import tremor_features
-from ....replay.cohorts.folder import Group, some
-from ....replay.cohorts.hands import Person, read_hand
-from ....replay.readers import Hints
-from ....rt.errors import InputError
-from ....rt.samples import Chunk
-from ...terminal import tracked
-from .results import Notes
+from ...models.study import FeatureTable
+from ...models.tremor.features import tremor_features
+from ...models.tremor.live import require_acceleration
+from ...replay.cohorts.folder import Group, some
+from ...replay.cohorts.hands import Person, read_hand
+from ...replay.readers import Hints
+from ...rt.errors import InputError
+from ...rt.samples import Chunk
+from .run import StudyRun
 
 _SLOWEST_HZ = 60.0
 
@@ -25,7 +25,7 @@ class HandReader:
     """Reads hands, and gathers what many of them share so that it is said once."""
 
     hints: Hints
-    notes: Notes
+    run: StudyRun
     _remarks: dict[str, list[str]] = field(default_factory=dict)
     _gravity: dict[bool, list[str]] = field(default_factory=dict)
 
@@ -34,6 +34,8 @@ class HandReader:
             self._remarks.setdefault(sentence, []).append(str(path))
 
         recording, chunk = read_hand(path, self.hints, remark)
+        self.run.simulated |= recording.info.simulated
+        require_acceleration(recording.info)
         if not np.nansum(np.abs(np.diff(chunk.acc_g, axis=0))) > 0:
             raise InputError("its acceleration never changes", "Check the sensor, and record again.", path)
         if chunk.gyro_dps is None:
@@ -43,12 +45,12 @@ class HandReader:
         self._gravity.setdefault(recording.info.gravity, []).append(str(path))
         return chunk
 
-    def sum_up(self) -> None:
+    def note_remarks(self) -> None:
         for sentence, paths in self._remarks.items():
-            self.notes.add(f"{some(paths, 3)}: {sentence}")
+            self.run.note(f"{some(paths, 3)}: {sentence}")
         if len(self._gravity) > 1:
             gravity = min(self._gravity, key=lambda kind: len(self._gravity[kind]))
-            self.notes.add(
+            self.run.note(
                 f"{some(self._gravity[gravity], 3)}: Recorded {'with' if gravity else 'without'} gravity, "
                 "unlike the others, so the features of acc_magnitude cannot be compared."
             )
@@ -60,12 +62,12 @@ def feature_tables(
     """A table for each length of window that fits anybody's recordings. The first length must."""
     rows: dict[int, list[tuple[str, str, str, dict[str, float]]]] = {length: [] for length in windows_s}
     too_short: dict[int, list[str]] = {length: [] for length in windows_s}
-    notes = reader.notes
-    for person in tracked(people, "Measuring hands"):
+    run = reader.run
+    for person in run.track(people, "Measuring hands"):
         try:
             hands = reader.read(person.dominant), reader.read(person.other)
         except InputError as error:
-            notes.add(f"Left out {person.id}: {error}")
+            run.note(f"Left out {person.id}: {error}")
             continue
         for window_s in windows_s:
             if not (features := tremor_features(*hands, window_s)):
@@ -73,18 +75,16 @@ def feature_tables(
             for index, values in enumerate(np.transpose(list(features.values())).tolist(), 1):
                 row = dict(zip(features, values, strict=True))
                 rows[window_s].append((person.id, person.group.value, f"window {index}", row))
-    reader.sum_up()
+    reader.note_remarks()
     tables = {}
     for window_s, found in rows.items():
         if found and too_short[window_s]:
-            notes.add(
-                f"Left out of the {window_s} s windows, as too short: {', '.join(too_short[window_s])}."
-            )
+            run.note(f"Left out of the {window_s} s windows, as too short: {', '.join(too_short[window_s])}.")
         if not found and too_short[window_s]:
             cause = f"nobody has an unbroken {window_s} s of both hands"
             if window_s == windows_s[0]:
                 raise InputError(cause, "Give a shorter --window, or longer recordings.")
-            notes.add(f"Not run (windows of {window_s} s): {cause}.")
+            run.note(f"Not run (windows of {window_s} s): {cause}.")
             continue
         fullest = max((features for *_, features in found), key=len, default={})
         blank = dict.fromkeys(fullest, math.nan)  # for those without a gyroscope

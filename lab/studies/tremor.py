@@ -1,11 +1,12 @@
-"""`fogwatch assess tremor`: de Araújo's rest tremor study."""
+"""De Araújo et al.'s study of rest tremor.
+
+The full grid crosses `WINDOWS_S`, `SHARES` and the seven `CLASSIFIERS`, with the paper's settings.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
 
-import click
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
@@ -16,18 +17,16 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from ....models.study import FeatureTable, Method, RandomSplits, best
-from ....models.tremor.features import hand_features
-from ....replay.cohorts.hands import Side, find_people
-from ....replay.readers import Hints
-from ....rt.errors import InputError
-from ....rt.samples import Floats
-from ...config import reading
-from ...config.settings import nested, with_flags
+from ...models.study import FeatureTable, Method, RandomSplits, best
+from ...models.tremor.features import hand_features
+from ...replay.cohorts.hands import Side, find_people
+from ...replay.readers import Hints
+from ...rt.errors import InputError
+from ...rt.samples import Floats
 from .hands import HandReader, feature_tables
-from .measurement import present_measurement
-from .output import Options, present, study_options
-from .results import Configuration, Notes, Report, evaluate
+from .measurement import Measurement
+from .results import Configuration, StudyResult, cross_validate
+from .run import StudyRun
 
 WINDOWS_S = (1, 5, 10, 15)
 SHARES = (1.0, 0.7, 0.5, 0.3, 0.1)
@@ -42,53 +41,23 @@ CLASSIFIERS = {
     "bayes": GaussianNB(),
 }
 
-_RECORDING = click.Path(path_type=Path)
 
+def assess(run: StudyRun, window_s: int = 1, hints: Hints | None = None) -> StudyResult:
+    """Classify the people in the run's folder, whose files are read with `hints`.
 
-@click.command("tremor")
-@study_options
-@click.option(
-    "--window",
-    type=click.IntRange(1, 60),
-    default=1,
-    metavar="S",
-    help="Of the main configuration. Default: 1.",
-)
-@click.option("--measure-left", type=_RECORDING, help="Show this left hand against the cohort instead.")
-@click.option("--measure-right", type=_RECORDING, help="The same for a right hand. Give either or both.")
-@click.option("--left-handed", is_flag=True, help="The person measured is left-handed.")
-@with_flags(reading.FLAGS)
-def command(
-    options: Options,
-    window: int,
-    measure_left: Path | None,
-    measure_right: Path | None,
-    left_handed: bool,
-    **flags: Any,
-) -> None:
-    """Rest tremor of both hands (de Araújo et al.).
-
-    DIR holds subjects.csv (id, group, handedness) and each hand's recording, such as 001_left.csv. The
-    options for reading apply to the hands measured, if any, and else to the cohort.
+    Raises `InputError` without two people in each group who have `window_s` of both hands.
     """
-    notes, hints = Notes(), Hints(**nested(flags).get("read", {}))
-    hands = {side: path for side, path in zip(Side, (measure_left, measure_right), strict=True) if path}
-    if hands:
-        _measure(hands, Side.LEFT if left_handed else Side.RIGHT, window, HandReader(hints, notes), options)
-        return
-    people = find_people(options.folder, notes.add)
-    windows_s = list(dict.fromkeys([window, *(WINDOWS_S if options.full else ())]))
-    tables = feature_tables(people, windows_s, HandReader(hints, notes))
-    report = Report(
+    windows_s = list(dict.fromkeys([window_s, *(WINDOWS_S if run.full else ())]))
+    tables = feature_tables(find_people(run.folder, run.note), windows_s, HandReader(hints or Hints(), run))
+    return StudyResult(
+        run=run,
         study="tremor",
         title="Rest tremor",
         paper="de Araújo et al. 2020. Its figures are for its own recordings, so none is shown.",
         protocol="ten random 80/20 splits of windows, after scaling and selection on them all",
         unit="windows",
-        results=evaluate(list(configurations(tables, window, full=options.full)), notes, options.seed),
-        notes=notes,
+        results=cross_validate(list(configurations(tables, window_s, full=run.full)), run),
     )
-    present(report, options)
 
 
 def configurations(tables: Mapping[int, FeatureTable], main_s: int, *, full: bool) -> Iterator[Configuration]:
@@ -109,9 +78,11 @@ def configurations(tables: Mapping[int, FeatureTable], main_s: int, *, full: boo
         yield from (one(*choice) for choice in product(sorted(tables), SHARES, CLASSIFIERS))
 
 
-def _measure(
-    hands: Mapping[Side, Path], dominant: Side, window_s: int, reader: HandReader, options: Options
-) -> None:
+def measure(
+    run: StudyRun, hands: Mapping[Side, Path], dominant: Side, window_s: int = 1, hints: Hints | None = None
+) -> Measurement:
+    """Set one or both hands, read with `hints`, beside the cohort. Raises `InputError` for a bad file."""
+    reader = HandReader(hints or Hints(), run)
     features: dict[str, float] = {}
     for side, path in hands.items():
         if not (found := hand_features(reader.read(path), window_s)):
@@ -119,9 +90,8 @@ def _measure(
         role = "dominant" if side is dominant else "other"
         features |= {f"{role}_{name}": _median(values) for name, values in found.items()}
     reader.hints = Hints()
-    cohort = feature_tables(find_people(options.folder, reader.notes.add), [window_s], reader)[window_s]
-    recording = " and ".join(map(str, hands.values()))
-    present_measurement("tremor", recording, features, cohort, reader.notes, options)
+    cohort = feature_tables(find_people(run.folder, run.note), [window_s], reader)[window_s]
+    return Measurement(run, "tremor", list(hands.values()), features, cohort)
 
 
 def _median(values: Floats) -> float:

@@ -1,28 +1,32 @@
-"""`fogwatch assess force-texture`: Özel's local binary patterns."""
+"""Özel, Tekin and Kaya's study of local binary patterns of foot forces.
+
+The paper used WEKA, and names neither its settings nor its method of selection. Here kNN has one neighbour on
+features scaled to 0-1, as WEKA's has. Logistic regression has scikit-learn's default penalty, the forest has
+100 trees, and selection is Hall's correlation-based one. The ten folds are repeated five times, except for
+the forest. The full grid adds results by study, foot, sensor, statistic and WCAR's parameters.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-import click
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
-from ....models.force import Kalman, Reference, rereference, texture_features
-from ....models.force.insoles import FEET
-from ....models.study import CorrelationSubset, FeatureTable, KFolds, Method
-from ....replay.cohorts.folder import Group
-from ....replay.cohorts.forces import read_forces
-from ....replay.cohorts.walks import Walk, find_walks
-from ....rt.errors import InputError
-from ....rt.samples import Floats
-from ...terminal import tracked
-from .measurement import present_measurement
-from .output import Options, present, study_options
-from .results import Configuration, Notes, Report, evaluate
+from ...models.force import Kalman, Reference, rereference, texture_features
+from ...models.force.insoles import FEET
+from ...models.study import CorrelationSubset, FeatureTable, KFolds, Method
+from ...replay.cohorts.folder import Group
+from ...replay.cohorts.forces import read_forces
+from ...replay.cohorts.walks import Walk, find_walks, is_whole
+from ...rt.errors import InputError
+from ...rt.samples import Floats
+from .measurement import Measurement
+from .results import Configuration, StudyResult, cross_validate
+from .run import StudyRun
 
 
 class Variant(NamedTuple):
@@ -35,7 +39,7 @@ OTHER_WEIGHTS = [
     Variant(Reference.WCAR, kalman)
     for kalman in (Kalman(alpha=0.9), Kalman(alpha=1.0), Kalman(v=1e-5), Kalman(v=0.1), Kalman(q=1e-4))
 ]
-CLASSIFIERS = {  # the paper used WEKA, whose kNN takes one neighbour and scales to 0-1
+CLASSIFIERS = {
     "logistic": (StandardScaler(), LogisticRegression(max_iter=2000)),
     "knn": (MinMaxScaler(), KNeighborsClassifier(1)),
     "forest": (StandardScaler(), RandomForestClassifier(100)),
@@ -66,50 +70,43 @@ _PUBLISHED = {  # for each of CLASSIFIERS
 }
 
 
-@click.command("force-texture")
-@study_options
-@click.option("--measure", metavar="WALK", help="Show this walk's features against the cohort instead.")
-def command(options: Options, measure: str | None) -> None:
-    """Local binary patterns of foot forces (Özel et al.).
-
-    DIR holds walks named like GaPt03_01.txt.
-    """
-    notes = Notes()
-    walks = find_walks(options.folder, notes.add)
-    if measure is not None:
-        (features,) = _features([read_forces(measure, notes.add)], MAIN)
-        notes.add("Most of these features grow with the walk's length. Compare walks of the same length.")
-        cohort = feature_tables(walks, [MAIN], notes)[MAIN]
-        present_measurement("force-texture", measure, features, cohort, notes, options)
-        return
-    variants = [*map(Variant, Reference), *(OTHER_WEIGHTS if options.full else [])]
-    tables = feature_tables(walks, variants, notes)
-    report = Report(
+def assess(run: StudyRun) -> StudyResult:
+    """Classify the walks in the run's folder. Raises `InputError` without two people in each group."""
+    walks = find_walks(run.folder, run.note)
+    tables = feature_tables(walks, [*map(Variant, Reference), *(OTHER_WEIGHTS if run.full else [])], run)
+    return StudyResult(
+        run=run,
         study="force-texture",
         title="Foot-force texture",
         paper="Özel, Tekin and Kaya 2021, Implementation of Artifact Removal Algorithms in Gait Signals for "
         "Diagnosis of Parkinson Disease",
         protocol="ten folds of walks, so one person's walks fall on both sides",
         unit="walks",
-        results=evaluate(list(configurations(tables, walks, full=options.full)), notes, options.seed),
-        notes=notes,
+        results=cross_validate(list(configurations(tables, walks, full=run.full)), run),
     )
-    present(report, options)
+
+
+def measure(run: StudyRun, path: str) -> Measurement:
+    """Set one walk beside the run's cohort. Raises `InputError` if it cannot be read."""
+    (features,) = _features([read_forces(path, run.note)], MAIN)
+    run.note("Most of these features grow with the walk's length. Compare walks of the same length.")
+    cohort = feature_tables(find_walks(run.folder, run.note), [MAIN], run)[MAIN]
+    return Measurement(run, "force-texture", [path], features, cohort)
 
 
 def feature_tables(
-    walks: Sequence[Walk], variants: Sequence[Variant], notes: Notes
+    walks: Sequence[Walk], variants: Sequence[Variant], run: StudyRun
 ) -> dict[Variant, FeatureTable]:
     """Reads each walk once, in batches of similar length."""
     by_size = sorted(walks, key=lambda walk: walk.path.stat().st_size if walk.path.exists() else 0)
     found: dict[Walk, dict[Variant, dict[str, float]]] = {}
-    for start in tracked(range(0, len(walks), _BATCH), "Measuring walks"):
+    for start in run.track(range(0, len(walks), _BATCH), "Measuring walks"):
         batch = {}
         for walk in by_size[start : start + _BATCH]:
             try:
-                batch[walk], found[walk] = read_forces(walk.path, notes.add), {}
+                batch[walk], found[walk] = read_forces(walk.path, run.note), {}
             except InputError as error:
-                notes.add(f"Left out {error}")
+                run.note(f"Left out {error}")
         for variant in variants:
             for walk, features in zip(batch, _features(list(batch.values()), variant), strict=True):
                 found[walk][variant] = features
@@ -138,7 +135,8 @@ def configurations(
         published = dict(zip(CLASSIFIERS, _PUBLISHED.get((reference, subset), ()), strict=False))
         settings = {"reference": reference, "classifier": classifier, **more}
         method = Method(classifier=model, prepare=prepare, folds=folds)
-        return Configuration(settings, table, method, published.get(classifier), part)
+        whole = is_whole(table.people, subset, every_walk=True)
+        return Configuration(settings, table, method, part, published.get(classifier), whole)
 
     main = tables[MAIN]
     yield one("", "wcar", "knn", main)

@@ -1,0 +1,143 @@
+"""From the people of the onset study to their trials, and to tables of their features."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...models.onset import OnsetFilter, OnsetRule, Outcome
+from ...models.onset.detector import watched_sensor
+from ...models.onset.features import latency_features
+from ...models.onset.offline import TrialResult, measure_trials
+from ...models.onset.sustained import THRESHOLD_G
+from ...models.onset.trials import BASELINE_S, EXPLANATIONS, WINDOW_S
+from ...models.study import FeatureTable
+from ...replay.cohorts.cued import Subject
+from ...replay.cohorts.folder import some
+from ...replay.readers import Hints, open_recordings
+from ...rt.errors import InputError
+from ...rt.recording import Recording
+from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats, Placement
+from .run import StudyRun
+
+_TRACE_POINTS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialSettings:
+    """How recordings are opened, and how `OnsetDetector` finds their onsets."""
+
+    hints: Hints = field(default_factory=Hints)
+    placement: Placement | None = None
+    rule: OnsetRule = OnsetRule.SUSTAINED
+    filter: OnsetFilter = OnsetFilter.WAVELET
+    window_s: float = WINDOW_S
+    threshold_g: float = THRESHOLD_G
+
+
+@dataclass
+class PersonTrials:
+    subject: Subject
+    trials: dict[OnsetFilter, list[TrialResult]]
+    recordings: list[str] = field(default_factory=list)
+    """For each trial, like the traces."""
+    traces: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """Seconds since the go signal, and how far the raw acceleration is from its baseline."""
+
+    def latencies_s(self, kind: OnsetFilter) -> list[float]:
+        return [t.latency_s for t in self.trials[kind] if t.outcome is Outcome.OK and t.latency_s is not None]
+
+    def counts(self, kind: OnsetFilter) -> dict[str, int]:
+        found = Counter(trial.outcome for trial in self.trials[kind])
+        return {outcome.value: found[outcome] for outcome in Outcome}
+
+
+def measure_person(
+    subject: Subject, settings: TrialSettings, filters: Sequence[OnsetFilter], run: StudyRun
+) -> PersonTrials:
+    """The person's trials under each of `filters`. An unusable recording is left out, with a note."""
+    measured = PersonTrials(subject, {kind: [] for kind in filters})
+    for path in subject.paths:
+        try:
+            recordings = open_recordings(str(path), settings.hints)
+            if len({recording.patient for recording in recordings}) > 1:
+                raise InputError("it holds several patients", "Export this person's part of it.", path)
+            for recording in recordings:
+                _add(recording.worn_at(settings.placement), measured, settings, run)
+        except InputError as error:
+            run.note(f"Not used for {subject.id}: {error}")
+    return measured
+
+
+def _add(recording: Recording, measured: PersonTrials, settings: TrialSettings, run: StudyRun) -> None:
+    info, chunk = recording.info, recording.load().chunk
+    if not chunk.go_s:
+        remedy = "Add a column `cue` that is 1 on the sample of each go signal."
+        raise InputError("it has no cue, so no trial can be found", remedy, info.name)
+    if not 0.96 * MIN_RATE_HZ <= info.rate_hz <= 1.04 * MAX_RATE_HZ:
+        remedy = f"Record at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, and check the unit of the time stamps."
+        raise InputError(f"the sampling rate is {info.rate_hz:.4g} Hz", remedy, info.name)
+    for remark in recording.notes:
+        run.note(f"{info.name}: {remark}")
+    run.simulated |= info.simulated
+    for kind in measured.trials:
+        results = measure_trials(
+            info,
+            chunk,
+            filter=kind,
+            rule=settings.rule,
+            window_s=settings.window_s,
+            threshold_g=settings.threshold_g,
+        )
+        measured.trials[kind] += results
+    for result in results:
+        span = chunk.t_s.searchsorted([result.go_s - BASELINE_S, result.go_s + settings.window_s])
+        acc_g = chunk.acc_g[slice(*span), watched_sensor(info)]
+        measured.traces.append(_trace(chunk.t_s[slice(*span)] - result.go_s, acc_g))
+        measured.recordings.append(info.name)
+    for outcome in (Outcome.NO_BASELINE, Outcome.CUT_SHORT):
+        if when := [f"{r.go_s - chunk.t_s[0]:.2f} s" for r in results if r.outcome is outcome]:
+            run.note(f"{info.name}, cue at {some(when)}: {EXPLANATIONS[outcome]}")
+
+
+def _trace(since_s: Floats, acc_g: Floats) -> tuple[Floats, Floats]:
+    known = np.isfinite(acc_g).all(axis=1)
+    before = known & (since_s < 0)
+    rest_g = acc_g[before if before.any() else known].mean(axis=0) if known.any() else np.nan
+    step = max(len(since_s) // _TRACE_POINTS, 1)
+    return since_s[::step], np.linalg.norm(acc_g - rest_g, axis=1)[::step]
+
+
+def feature_table(cohort: Sequence[PersonTrials], kind: OnsetFilter, run: StudyRun) -> FeatureTable:
+    """A row for each person with enough trials. Raises `InputError` without two groups of two such people."""
+    rows = []
+    for person in cohort:
+        subject = person.subject
+        try:
+            features = latency_features(person.latencies_s(kind))
+        except InputError as error:
+            flagged = ", ".join(
+                f"{n} {name}" for name, n in person.counts(kind).items() if n and name != "ok"
+            )
+            which = f" with the filter {kind}" * (len(person.trials) > 1 and bool(person.traces))
+            why = f"{error.cause} ({flagged})" if flagged else error.cause
+            run.note(f"Left out {subject.id}{which}: {why}. {error.remedy}")
+        else:
+            rows.append((subject.id, subject.group, ", ".join(dict.fromkeys(person.recordings)), features))
+    groups = {
+        person.subject.group: [row[0] for row in rows if row[1] == person.subject.group] for person in cohort
+    }
+    if not rows:
+        raise InputError(
+            "nobody has enough trials that count", "The warnings above give each person's cause."
+        )
+    for group, members in groups.items():
+        if len(members) == 1:
+            cause = f"the group {group!r} has only one person who can be used ({members[0]})"
+            raise InputError(cause, "A group needs two: add people, or take this one out of the sheet.")
+        if not members:
+            run.note(f"The group {group!r} has nobody who can be used.")
+    if len(filled := [group for group, members in groups.items() if members]) < 2:
+        raise InputError(f"there is only the group {filled[0]!r}", "Give at least two groups to compare.")
+    return FeatureTable.of(rows, filled)

@@ -1,0 +1,140 @@
+"""Onay and Karaçalı's study of how long people take to move after a go signal."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from ...models.onset import OnsetFilter, OnsetRule
+from ...models.onset.statistics import correlations, fisher_ranking, t_tests
+from ...models.study import FeatureTable, LeaveOneOut, Method, best
+from ...replay.cohorts.cued import find_subjects, is_simulated
+from ...rt.errors import InputError
+from .latencies import PersonTrials, TrialSettings, feature_table, measure_person
+from .results import Configuration, ConfigurationResult, StudyResult, cross_validate
+from .run import StudyRun
+
+CLASSIFIERS = {"svm": SVC(kernel="linear"), "lda": LinearDiscriminantAnalysis(solver="lsqr")}
+COUNTS = range(1, 10)
+_CHOSEN = "best"
+
+Tables = Mapping[OnsetFilter, FeatureTable]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnsetStudyResult(StudyResult):
+    cohort: Sequence[PersonTrials]
+    settings: TrialSettings
+
+
+def assess(
+    run: StudyRun, settings: TrialSettings | None = None, score: str | None = None
+) -> OnsetStudyResult:
+    """Classify the people in the run's folder. `score` names the column of their clinical scores.
+
+    Raises `InputError` without two groups of two people who each have five trials that count.
+    """
+    method = settings or TrialSettings()
+    filters = list(dict.fromkeys([method.filter, *(OnsetFilter if run.full else ())]))
+    subjects = find_subjects(run.folder, score, run.note)
+    run.simulated |= is_simulated(run.folder)
+    cohort = [measure_person(one, method, filters, run) for one in run.track(subjects, "Finding onsets")]
+    tables = {method.filter: feature_table(cohort, method.filter, run)}
+    for kind in filters[1:]:
+        try:
+            tables[kind] = feature_table(cohort, kind, run)
+        except InputError as error:
+            run.note(f"Not run (filter {kind}): {error.cause}.")
+    if method.rule is OnsetRule.PAPER:
+        run.note("The paper's rule mostly measures noise, flags no false start, and keeps a filter's delay.")
+
+    score_of = {subject.id: subject.score for subject in subjects}
+    statistics = {
+        kind.value: {
+            "t_tests": t_tests(table),
+            "correlations": correlations(table, np.array([score_of[person] for person in table.people])),
+            "fisher_ranking": fisher_ranking(table),
+        }
+        for kind, table in tables.items()
+    }
+    records = _records(cohort, tables)
+    return OnsetStudyResult(
+        run=run,
+        study="onset",
+        title="Movement onset",
+        paper="Onay and Karaçalı 2023. It studied other people, so its 69.23% is not comparable.",
+        protocol="leave one out, after ranking on everybody; the best result of 1 to 9 features is kept",
+        unit="people",
+        results=classify(tables, list(CLASSIFIERS) if run.full else ["svm"], run),
+        cohort=cohort,
+        settings=method,
+        details={
+            "rule": method.rule.value,
+            "statistics": statistics,
+            "feature_rows": records,
+            "trials": _trials(cohort, tables),
+        },
+        records=records,
+    )
+
+
+def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[ConfigurationResult]:
+    """The first filter and classifier are the main configuration.
+
+    The paper keeps the number of features that scored best, which is a choice made on the test people.
+    By person, that number is chosen inside each fold, like the features themselves.
+    """
+    chosen, fixed = [], []
+    for (kind, table), name in product(tables.items(), classifiers):
+        settings = {"filter": kind.value, "classifier": name}
+        tuned = Method(
+            classifier=Pipeline([("best", best(COUNTS[-1])), (name, CLASSIFIERS[name])]),
+            prepare=[StandardScaler()],
+            folds=LeaveOneOut(),
+            tune={"best__k": COUNTS},
+        )
+        chosen.append(Configuration(settings | {"features": _CHOSEN}, table, tuned, part="Each filter"))
+        for count in COUNTS:
+            one = Method(
+                classifier=CLASSIFIERS[name], prepare=[StandardScaler(), best(count)], folds=LeaveOneOut()
+            )
+            part = f"The best 1 to 9 features, filter {kind}"
+            fixed.append(Configuration(settings | {"features": count}, table, one, part=part))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Only one sample")  # a group of two, less the person held out
+        results = cross_validate([*chosen, *fixed], run)
+    grid = [result for result in results if result.configuration.settings["features"] != _CHOSEN]
+
+    def with_best_of_grid(result: ConfigurationResult) -> ConfigurationResult:
+        ours = result.configuration.settings
+        rivals = [r for r in grid if {**r.configuration.settings, "features": _CHOSEN} == ours] or [result]
+        paper = max((rival.comparison.paper for rival in rivals), key=lambda scores: scores.accuracy)
+        return replace(result, comparison=replace(result.comparison, paper=paper))
+
+    summary = [with_best_of_grid(result) for result in results[: len(results) - len(grid)]]
+    return [summary[0], *(summary if len(summary) > 1 else ()), *grid]
+
+
+def _records(cohort: Sequence[PersonTrials], tables: Tables) -> list[dict[str, Any]]:
+    people = {person.subject.id: person for person in cohort}
+    return [
+        {"filter": kind.value, **row, "score": people[row["person"]].subject.score}
+        | {f"trials_{outcome}": count for outcome, count in people[row["person"]].counts(kind).items()}
+        for kind, table in tables.items()
+        for row in table.records()
+    ]
+
+
+def _trials(cohort: Sequence[PersonTrials], tables: Tables) -> list[dict[str, Any]]:
+    return [
+        {"filter": kind.value, "person": person.subject.id, "recording": recording, **vars(trial)}
+        for kind, person in product(tables, cohort)
+        for recording, trial in zip(person.recordings, person.trials[kind], strict=True)
+    ]

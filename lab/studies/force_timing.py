@@ -3,6 +3,9 @@
 The paper's fold accuracies fit one walk for each person, so walk 01 is used. Later walks would also mislead,
 because their tasks were given mostly to patients. The paper's five folds are repeated ten times. It lists
 both a Gaussian and an RBF kernel, which are here one kernel at two widths: gamma 1/4 and 1.
+
+fogwatch's features go to an RBF SVM with balanced class weights and default settings (`OWN`), in ten folds
+repeated five times.
 """
 
 import math

@@ -1,6 +1,10 @@
 """De Araújo et al.'s study of rest tremor.
 
 The full grid crosses `WINDOWS_S`, `SHARES` and the seven `CLASSIFIERS`, with the paper's settings.
+The main configuration is kNN on half of the features. No window crosses a gap, and a stretch that fills 95%
+of a window stands for one: PADS's preprocessed files hold two stretches of 9.76 s for each wrist, which serve
+for 10 s. A length that fits nobody is noted as not run. Unlike the paper's, the approximate entropy has a
+tolerance of 0.2 standard deviations: see `models.tremor.measures`.
 """
 
 from collections.abc import Iterator, Mapping

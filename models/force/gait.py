@@ -32,6 +32,7 @@ _MEASURES = (
 def gait_features(force_n: Floats) -> dict[str, float]:
     """Thirteen measures of every straight stride, each as its level, its variability and its asymmetry.
 
+    A walk of (samples, 18), in newtons at 100 Hz, gives 39 values by name. Anything else raises `ValueError`.
     The level is the median and the variability the interquartile range, both averaged over the feet. The
     asymmetry is the distance between the feet's medians. Forces are in body weights, taken from the walk
     itself, so nothing need be known about the person. All NaN if a foot has under five strides.

@@ -37,7 +37,10 @@ class Kalman:
 
 
 def rereference(walks: Sequence[Floats], reference: Reference, kalman: Kalman | None = None) -> list[Floats]:
-    """Each walk is treated alone, but WCAR does a few dozen at once almost as fast as one."""
+    """Return each walk, (samples, 18) in newtons, less its reference. Other shapes raise `ValueError`.
+
+    Each is treated alone, but WCAR, which `kalman` sets, does a few dozen almost as fast as one.
+    """
     walks = [checked(walk) for walk in walks]
     match Reference(reference):
         case Reference.NONE:

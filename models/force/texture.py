@@ -28,6 +28,7 @@ def local_binary_patterns(signal: Floats) -> NDArray[np.uint8]:
 def texture_features(force_n: Floats) -> dict[str, float]:
     """Twelve statistics of each channel's histogram of patterns, named like `left_5_median`.
 
+    A walk of (samples, 18), in newtons at 100 Hz, gives 216 values. Anything else raises `ValueError`.
     Apply `rereference` first. As in the paper the histograms hold counts, so most statistics grow with
     the length of the walk. Skewness, kurtosis and the coefficient of variation are the usual ones: the
     paper swaps the first two and inverts the third.

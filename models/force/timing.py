@@ -17,9 +17,10 @@ _CONTACT = 0.5  # newtons over body-mass index: about 13 N on each sensor
 def timing_features(
     force_n: Floats, *, bmi: float = math.nan, speed_m_s: float = math.nan
 ) -> dict[str, float]:
-    """Of the left foot, median-filtered over five samples, without the first 20 s. NaN if not measurable.
+    """Four values by name, of a walk of (samples, 18) in newtons at 100 Hz. NaN if not measurable.
 
-    Where the paper is silent:
+    They are of the left foot, median-filtered over five samples, without the first 20 s. Raises `ValueError`
+    for another shape, or NaN. Where the paper is silent:
 
     - A contact is a force over 0.5 N for each unit of body-mass index, which is 25 if unknown.
     - Sensor 4's dominance is a share of the samples with the foot down, not a count, which would grow

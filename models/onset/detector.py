@@ -86,6 +86,7 @@ class OnsetDetector:
         self._fresh_t = -math.inf
 
     def push(self, chunk: Chunk) -> list[Finding]:
+        """Add samples that have no gap in or before them, and return the findings that they complete."""
         for go_t in sorted(map(float, chunk.go_s)):
             self._open(go_t)
         if not len(chunk):
@@ -103,6 +104,7 @@ class OnsetDetector:
         return sorted(findings, key=lambda finding: finding.t)
 
     def interrupt(self) -> list[Finding]:
+        """The signal was lost or has ended: return the outcomes of the open trials."""
         findings = self._lose(np.array([self._t]))
         for trial in self._trials:  # their go signals came after the last sample
             findings += self._report(trial, Verdict(self._t, Outcome.CUT_SHORT))

@@ -1,7 +1,8 @@
 """The four filters of Onay and Karaçalı (2023), each applied to every axis.
 
 Where the paper is silent: the IIR filter is a Butterworth of order 4 in all, the FIR filter has a Hamming
-window, and both run forwards only. The FIR filter spans 0.2 s at any rate, which is order 100 at 500 Hz.
+window, and both run forwards only. The FIR filter spans 0.2 s at any rate, which is order 100 at 500 Hz
+and too short to remove gravity.
 """
 
 import math

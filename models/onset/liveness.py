@@ -23,7 +23,11 @@ class Signs(NamedTuple):
 
 
 class Liveness:
-    """The core's check, made quicker to notice a stuck sensor, because a whole trial lasts three seconds."""
+    """The core's check, made quicker to notice a stuck sensor, because a whole trial lasts three seconds.
+
+    A signal has failed after 0.25 s of missing, NaN, zero, weightless or stuck samples. A sensor so coarse
+    that it repeats itself at rest counts as stuck after 2 s.
+    """
 
     def __init__(self, start_t: float, *, gravity: bool) -> None:
         self._check = SampleCheck(1, start_t, gravity=gravity)

@@ -1,4 +1,14 @@
-"""The default rule: a sustained change from rest, whose start is then located in the raw samples."""
+"""The default rule: a sustained change from rest, whose start is then located in the raw samples.
+
+1. Rest is a second with little slow movement. A tremor of 3.5 Hz or more, up to 0.4 g RMS, counts as rest.
+2. A change is a shift of the averaged acceleration from that rest, by more than the threshold and four times
+   what noise and tremor cause, for `SUSTAIN_S`. Shaking above about 0.3 g counts too. After a go signal,
+   `CUED_SHARE` of the threshold is enough. Otherwise it takes up to 2.5 times the threshold for some seconds
+   after a fidget or a movement.
+3. `locate` finds the start. A loss of over 0.1 s just there cuts the trial short.
+
+The next onset needs another second of rest.
+"""
 
 import math
 from collections.abc import Sequence

@@ -39,7 +39,7 @@ def hand_features(hand: Chunk, window_s: float = 1.0) -> dict[str, Floats]:
 
 
 def tremor_features(dominant: Chunk, other: Chunk, window_s: float = 1.0) -> dict[str, Floats]:
-    """Both hands' features, under names like `dominant_gyro_x_rms` and `other_acc_z_range`.
+    """Both hands' 272 `hand_features`, under names like `dominant_gyro_x_rms` and `other_acc_z_range`.
 
     The paper recorded one hand after the other, so windows are paired by their order, not by the clock.
     """

@@ -49,7 +49,10 @@ class Person:
 
 
 def find_people(folder: Path, note: Note) -> list[Person]:
-    """Those who are controls or have Parkinson's, and have both hands recorded."""
+    """Those who are controls or have Parkinson's, and have both hands recorded. Raises `InputError` if none.
+
+    Of PADS as it is published, the folder `patients` and the task Relaxed are read.
+    """
     files = files_under(folder)
     rows = _rows(folder, files)
     found = _recordings(folder, files, rows, note)
@@ -82,6 +85,7 @@ def find_people(folder: Path, note: Note) -> list[Person]:
 
 
 def read_hand(path: Path, hints: Hints, note: Note) -> tuple[Recording, Chunk]:
+    """Open one hand's recording, and load its samples. Raises `InputError` if the file holds several."""
     pads = _PADS.fullmatch(path.name)
     recording, *others = open_recordings(str(path), _PADS_HINTS if pads else hints)
     if others:

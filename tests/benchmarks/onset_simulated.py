@@ -2,6 +2,11 @@
 
 Each seed is a leg with its own angle and tremor, and five trials: one for each of four random latencies
 of 0.2-1.2 s, and one without movement. A trial is found if it has a latency, whatever its outcome.
+
+Brisk starts build up to 0.25-0.8 g in 50-150 ms, and slow ones to 0.12-0.3 g in 0.5-1 s. A third of each are
+swings of the shank through as many radians. `SIGNALS` gives the noise and the tremor in g; the tremor wanders
+around 4-6.5 Hz. Errors are absolute, and an event's delay is from the true onset, in signal time. The cost of
+live detection is measured on packets of 30 ms.
 """
 
 import itertools

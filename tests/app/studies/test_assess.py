@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -208,6 +209,15 @@ def test_the_bedside_and_the_features_need_no_scikit_learn():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert done.returncode == 2, done.stderr
     assert "[studies]" in done.stderr
+
+
+def test_the_manuals_example_runs(walks, hands, tmp_path, monkeypatch):
+    walks.rename(tmp_path / "gaitpdb")
+    hands.rename(tmp_path / "pads")
+    manual = (Path(__file__).parents[3] / "docs/studies.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(manual.split("```python")[1].split("```")[0], names := {})
+    assert names["cleaned"].shape == names["walk"].shape == (3000, 18)
 
 
 def shuffled(table, method, count):

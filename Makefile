@@ -24,11 +24,11 @@ types: $(DEV)/installed
 	cd build/types && $(abspath $(DEV))/bin/lint-imports --config ../../pyproject.toml
 
 # Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.
-weights: $(addprefix weights-,general bilstm lstm cnn)
+weights: $(addprefix weights-,swing bilstm lstm cnn)
 
-weights-general: $(DEV)/installed
-	$(DEV)/bin/fogwatch train $(addprefix $(FOGWATCH_DATA)/,daphnet tdcsfog turning daily) --out build/general
-	cp -R build/general models/freeze/weights/
+weights-swing: $(DEV)/installed
+	$(DEV)/bin/fogwatch train $(addprefix $(FOGWATCH_DATA)/,daphnet tdcsfog turning fogstar daily stroke pocket) --out build/swing
+	cp -R build/swing models/freeze/weights/
 
 weights-%: $(DEV)/installed
 	$(DEV)/bin/fogwatch train $(FOGWATCH_DATA)/daphnet --detector $* --folds 7 --out build/$*

@@ -173,7 +173,3 @@ def _disk_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         remedy = "Check the folder, its permissions and the free space."
         raise InputError(f"it cannot be written: {error.strerror or error}", remedy, path) from None
-
-
-def check_output(path: Path, inputs: Iterable[str], *, overwrite: bool) -> None:
-    Guard(inputs, overwrite=overwrite).file(path, "-o")

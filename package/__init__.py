@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .lab.adapt import adapt
     from .lab.detect import detect
     from .lab.evaluation import evaluate
     from .lab.windows import labelled_windows
@@ -17,11 +18,12 @@ if TYPE_CHECKING:
 
     __version__: str
 
-__all__ = ["Hints", "InputError", "__version__", "detect", "evaluate", "labelled_windows"]
+__all__ = ["Hints", "InputError", "__version__", "adapt", "detect", "evaluate", "labelled_windows"]
 
 _MODULES = {
     "Hints": "replay.readers",
     "InputError": "rt.errors",
+    "adapt": "lab.adapt",
     "detect": "lab.detect",
     "evaluate": "lab.evaluation",
     "labelled_windows": "lab.windows",

@@ -84,7 +84,7 @@ def usual_window_s(acc_g: Floats, rate_hz: float, each_s: float) -> float | None
     import torch
     from scipy import signal
 
-    from ...models.freeze.networks import BiLstm
+    from ...models.freeze.training.networks import BiLstm
 
     torch.set_num_threads(1)
     network, sections = BiLstm(acc_g.shape[1]).eval(), signal.butter(4, 9.0, fs=rate_hz, output="sos")

@@ -25,7 +25,7 @@ DETECTOR_FLAGS = [
         "--detector",
         "detection.detector",
         metavar="NAME|PATH",
-        help="general (the default), freeze-index, cnn, lstm, bilstm, or a folder from `fogwatch train`.",
+        help="swing (default), general, freeze-index, cnn, lstm, bilstm, a model's folder, or module:name.",
     ),
     flag("--filter", "detection.filter", type=choice(FilterKind), help="Default: iir."),
     flag("--sensitivity", "detection.sensitivity", type=choice(Sensitivity), help="Default: balanced."),

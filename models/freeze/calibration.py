@@ -1,6 +1,5 @@
 """What `fogwatch calibrate` learns of one person, and its file."""
 
-import math
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -11,16 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...rt.errors import InputError
 from ...rt.samples import Floats, Placement
-from .features import TRAITS, is_moving
+from .features import TRAITS
+from .manifest import Architecture
 from .stored import read_versioned
 
 Traits = Annotated[list[Annotated[float, Field(ge=-50, le=50)]], Field(min_length=TRAITS, max_length=TRAITS)]
-
-
-def usual_walking(features: Floats, min_hops: int) -> Floats | None:
-    """The median traits of the windows in which the sensor moves; None if there are too few."""
-    walking = features[is_moving(features), :TRAITS].astype(np.float32)
-    return np.median(walking, axis=0) if len(walking) >= min_hops else None
 
 
 def walking_code(traits: Sequence[float] | Floats | None) -> Floats:
@@ -35,13 +29,16 @@ class Method(StrEnum):
 
 class Sensor(BaseModel):
     placement: Placement | None
-    walking: Traits
+    walking: Traits | None = None
+    """What the general detector is told of this person. The swing detector has no use for it."""
 
 
 class Calibration(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
+    architecture: Architecture = Architecture.GENERAL
+    """Of the detectors that it serves. Version 1 knows the general one alone."""
     method: Method
     sensors: Annotated[list[Sensor], Field(min_length=1)]
     threshold_shift: Annotated[float, Field(ge=-5, le=5)] = 0.0
@@ -51,17 +48,20 @@ class Calibration(BaseModel):
     def read(cls, path: Path) -> "Calibration":
         return read_versioned(cls, path, "Give a file that `fogwatch calibrate` wrote.")
 
-    def shifted(self, threshold: float) -> float:
-        odds = threshold / (1 - threshold) * math.exp(self.threshold_shift)
-        return odds / (1 + odds)
-
-    def walking(self, placements: Sequence[Placement | None]) -> list[list[float] | None]:
-        """For each sensor. An ankle's walking says nothing about a thigh's, so places must match."""
-        known = {sensor.placement: sensor.walking for sensor in self.sensors}
-        if len(placements) == len(known) == 1 and None in (*placements, *known):
-            return list(known.values())
-        if not known.keys() & set(placements):
+    def check_placements(self, placements: Sequence[Placement | None]) -> None:
+        """An ankle's walking says nothing about a thigh's. Raises `InputError` if no place matches."""
+        known = [sensor.placement for sensor in self.sensors]
+        if not set(known) & set(placements) and not self._is_open(placements):
             made, worn = (", ".join(p or "an unstated place" for p in each) for each in (known, placements))
             remedy = "Calibrate again with the sensor where it is worn, and give --placement."
             raise InputError(f"the calibration is for {made}, but the sensor is at {worn}", remedy)
-        return [known.get(placement) for placement in placements]
+
+    def walking(self, placements: Sequence[Placement | None]) -> list[list[float] | None]:
+        """The traits for each sensor. Raises `InputError` if no place matches."""
+        self.check_placements(placements)
+        known = {sensor.placement: sensor.walking for sensor in self.sensors}
+        return list(known.values()) if self._is_open(placements) else [known.get(p) for p in placements]
+
+    def _is_open(self, placements: Sequence[Placement | None]) -> bool:
+        """There is one sensor on each side, and the place of one of them is not stated."""
+        return len(placements) == len(self.sensors) == 1 and None in (*placements, self.sensors[0].placement)

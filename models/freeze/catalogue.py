@@ -1,8 +1,10 @@
 """Finds a model's folder from its name or path."""
 
+import os
 from pathlib import Path
 
 from ...rt.errors import InputError
+from .custom import names_code
 from .manifest import MANIFEST, Architecture, Manifest
 
 FREEZE_INDEX = "freeze-index"
@@ -11,23 +13,23 @@ FOLDS = "folds"
 """A model's subfolder, of models that each left some of its training people out."""
 
 
-def model_folder(name: str | None) -> Path | None:
-    """None for the freeze index, which has no weights."""
-    if name is None or name.lower() in list(Architecture):
-        return SHIPPED / (name or Architecture.GENERAL).lower()
-    if name.lower() == FREEZE_INDEX:
+def model_folder(name: object) -> Path | None:
+    """None for the freeze index and for a detector of the user's own, which have no folder."""
+    if name is None or (isinstance(name, str) and name.lower() in list(Architecture)):
+        return SHIPPED / (name or Architecture.SWING).lower()
+    if not isinstance(name, str | os.PathLike) or str(name).lower() == FREEZE_INDEX or names_code(name):
         return None
     path = Path(name)
     folder = path.parent if path.is_file() else path
     if not (folder / MANIFEST).is_file():
         names = ", ".join([*Architecture, FREEZE_INDEX])
         raise InputError(
-            f"{name!r} is no detector", f"Give one of {names}, or a folder from `fogwatch train`."
+            f"{str(name)!r} is no detector", f"Give one of {names}, a model's folder, or module:name."
         )
     return folder
 
 
-def has_seen(name: str | None, dataset: str, person: str) -> bool:
+def has_seen(name: object, dataset: str, person: str) -> bool:
     folder = model_folder(name)
     return folder is not None and Manifest.read(folder).has_seen(dataset, person)
 

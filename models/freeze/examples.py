@@ -1,16 +1,18 @@
-"""Windows for training and calibration, cut by the very pipeline that runs live."""
+"""A recording's windows, cut by the very pipeline that runs live, for training and for offline use."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.filters import FilterKind
-from ...rt.pipeline import Pipeline
-from ...rt.recording import UNLABELLED, Block, Labels
+from ...rt.pipeline import Pipeline, Update
+from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats, Placement, StreamInfo
-from ...rt.signal.windows import WINDOW
+from ...rt.signal.windows import MAX_PUSH_S, WINDOW
+from .features import Signal
 
 Encoder = Callable[[Floats], Floats]
 """From (windows, 85, 3) to what a network takes."""
@@ -18,60 +20,90 @@ Encoder = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """One recording, hop by hop."""
+    """One signal of one recording, window by window."""
 
-    dataset: str
-    person: str
     placements: tuple[Placement | None, ...]
     inputs: Floats
-    """(hops, sensors, ...), float16; zero where not `usable`."""
+    """(windows, sensors, ...), float16; zero where not `usable`."""
     usable: Labels
-    """(hops, sensors)"""
+    """(windows, sensors)"""
     labels: Labels
-    """(hops,): the label of each window's newest sample."""
-    t: Floats
+    """(windows,): the label of each window's newest sample."""
+    dataset: str = ""
+    person: str = ""
+    spliced: bool = False
+    """Parts of it are made up."""
 
 
 class _Collector:
     """Stands where the detector does, and keeps what it is shown."""
 
     name = "collector"
-    rule = EpisodeRule(threshold=1.0)
+    rule = EpisodeRule(threshold=math.inf)
 
-    def __init__(self, encode: Encoder, sensors: int) -> None:
-        self.inputs: list[Floats] = []
-        self.usable: list[Labels] = []
-        self._encode = encode
-        self._sensors = sensors
+    def __init__(self, sensors: int) -> None:
+        self.shown: list[tuple[Floats, Floats]] = []
+        self._unknown = np.full((1, sensors, WINDOW, 3), np.nan, np.float32)
 
-    def score(self, windows_g: Floats, gyro_dps: Floats) -> Floats:
-        usable = ~np.isnan(windows_g[:, :, 0, 0])
-        encoded = self._encode(np.nan_to_num(windows_g).reshape(-1, *windows_g.shape[2:]))
-        inputs = encoded.reshape(*usable.shape, *encoded.shape[1:]).astype(np.float16)
-        inputs[~usable] = 0
-        self.inputs.append(inputs)
-        self.usable.append(usable.astype(np.int8))
-        return np.zeros(len(windows_g))
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        self.shown.append((acc_g, gyro_dps))
+        return np.zeros(len(acc_g))
 
     def reset(self) -> None:
-        self.score(*np.full((2, 1, self._sensors, WINDOW, 3), np.nan))  # the pipeline reports a NaN here too
+        self.score(self._unknown, self._unknown)  # the pipeline reports a NaN here too
+
+
+def cut_windows(
+    recording: Recording, filter: FilterKind, *, every: int = 1
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Every so many windows, a few at a time: times, acceleration and rotation, as a detector gets them.
+
+    Where the signal is lost there are windows of NaN. Raises `InputError` for a faulty file.
+    """
+    collector = _Collector(len(recording.info.placements))
+    pipeline, count = Pipeline(recording.info, collector, filter=filter), 0
+
+    def updates() -> Iterator[Update]:
+        samples = int(2 * MAX_PUSH_S * recording.info.rate_hz) - 2
+        for block in recording.blocks():
+            for start in range(0, len(block.chunk), samples):
+                yield pipeline.push(block.chunk.slice(start, start + samples))
+        yield pipeline.stop()
+
+    for update in updates():
+        times = np.array(update.score_t)
+        for acc_g, gyro_dps in collector.shown:
+            kept, t = slice(-count % every, None, every), times[: len(acc_g)]
+            count, times = count + len(acc_g), times[len(acc_g) :]
+            if len(t[kept]):
+                yield t[kept], acc_g[kept], gyro_dps[kept]
+        collector.shown.clear()
 
 
 def series(
-    info: StreamInfo, block: Block, encode: Encoder, filter: FilterKind, *, dataset: str, person: str
+    info: StreamInfo,
+    block: Block,
+    signal: Signal,
+    *,
+    encode: Encoder | None = None,
+    filter: FilterKind = FilterKind.IIR,
+    every: int = 1,
 ) -> Series:
+    """A labelled block's windows of one signal, as its features or as `encode` gives them."""
     assert block.freeze is not None
-    collector = _Collector(encode, len(info.placements))
-    pipeline = Pipeline(info, collector, filter=filter)
-    t = np.array(pipeline.push(block.chunk).score_t + pipeline.stop().score_t)
-    usable = np.concatenate(collector.usable)
-    labels = block.freeze[(block.chunk.t_s - block.chunk.t_s[0]).searchsorted(t)]
+    times, encoded, known = [], [], []
+    for t, acc_g, gyro_dps in cut_windows(Recording.of(info, block), filter, every=every):
+        windows = signal.pick(acc_g, gyro_dps)
+        flat = (encode or signal.features)(np.nan_to_num(windows).reshape(-1, WINDOW, 3))
+        times.append(t)
+        encoded.append(flat.reshape(*windows.shape[:2], *flat.shape[1:]).astype(np.float16))
+        known.append(~np.isnan(windows[:, :, 0, 0]))
+    inputs, usable = np.concatenate(encoded), np.concatenate(known)
+    inputs[~usable] = 0
+    labels = block.freeze[(block.chunk.t_s - block.chunk.t_s[0]).searchsorted(np.concatenate(times) - 1e-9)]
     return Series(
-        dataset=dataset,
-        person=person,
         placements=info.placements,
-        inputs=np.concatenate(collector.inputs),
-        usable=usable,
+        inputs=inputs,
+        usable=usable.astype(np.int8),
         labels=np.where(usable.any(axis=1), labels, UNLABELLED).astype(np.int8),
-        t=t,
     )

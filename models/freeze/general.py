@@ -1,36 +1,14 @@
-"""The default detector: one small recurrent ensemble for a sensor at any of the three places."""
+"""The detector of version-1 models and calibrations: a small recurrent ensemble, on acceleration alone."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.samples import Floats, Placement
 from .calibration import Calibration, walking_code
-from .features import features
-from .inference import Network, probability
-
-
-def place_code(placement: Placement | None) -> Floats:
-    """On a leg, on the back, or neither if nobody has said."""
-    on_leg = placement in (Placement.ANKLE, Placement.THIGH, Placement.POCKET)
-    return np.array([on_leg, placement is Placement.BACK], np.float32)
-
-
-def stretches(usable: NDArray[np.bool_]) -> list[slice]:
-    """The unbroken runs of true values."""
-    if usable.all() and len(usable):
-        return [slice(0, len(usable))]
-    edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-
-
-def fused(logits: Floats) -> Floats:
-    """(windows, sensors), NaN for a sensor without signal, to one score a window."""
-    known = ~np.isnan(logits)
-    count = known.sum(axis=1)
-    return probability(np.where(known, logits, 0).sum(axis=1) / np.where(count, count, np.nan))
+from .features.acceleration import GENERAL_WIDTH, features
+from .inference import Network, fused, place_code, stretches
 
 
 class GeneralDetector:
@@ -59,7 +37,7 @@ class GeneralDetector:
             before = self._memories.pop(sensor, self._blank)
             for run in stretches(~np.isnan(acc_g[:, sensor, 0, 0])):
                 logits[run, sensor], after = self._network(
-                    features=features(acc_g[run, sensor]),
+                    features=features(acc_g[run, sensor])[:, :GENERAL_WIDTH],
                     place=place,
                     walking=self._walking[sensor],
                     memory=self._blank if run.start else before,

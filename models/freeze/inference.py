@@ -1,12 +1,16 @@
-"""Runs a trained network with ONNX Runtime, so that the bedside needs no torch."""
+"""Runs trained networks with ONNX Runtime, so that the bedside needs no torch, and combines their scores."""
 
+import math
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...rt.errors import InputError
-from ...rt.samples import Floats
+from ...rt.samples import Floats, Placement
+
+LEGS = (Placement.ANKLE, Placement.THIGH, Placement.POCKET)
 
 
 class Network:
@@ -32,7 +36,7 @@ def open_network(path: Path) -> Network:
     return _cached(path.resolve(), path.stat().st_mtime_ns if path.exists() else 0)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _cached(path: Path, _modified_ns: int) -> Network:
     return Network(path)
 
@@ -40,3 +44,37 @@ def _cached(path: Path, _modified_ns: int) -> Network:
 def probability(logits: Floats) -> Floats:
     result: Floats = 0.5 + 0.5 * np.tanh(logits.astype(np.float64) / 2)
     return result
+
+
+def shifted(threshold: float, log_odds: float) -> float:
+    """A threshold between 0 and 1, moved by this much."""
+    odds = threshold / (1 - threshold) * math.exp(log_odds)
+    return odds / (1 + odds) if log_odds else threshold
+
+
+def place_code(placement: Placement | None) -> Floats:
+    """On a leg, on the back, or neither if nobody has said."""
+    return np.array([placement in LEGS, placement is Placement.BACK], np.float32)
+
+
+def stretches(usable: NDArray[np.bool_]) -> list[slice]:
+    """The unbroken runs of true values."""
+    if usable.all() and len(usable):
+        return [slice(0, len(usable))]
+    edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def mean_of_known(values: Floats) -> Floats:
+    """(windows, sensors), NaN for a sensor without signal, to (windows,)."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    known = ~np.isnan(values)
+    count = known.sum(axis=1)
+    mean: Floats = np.where(known, values, 0).sum(axis=1) / np.where(count, count, np.nan)
+    return mean
+
+
+def fused(logits: Floats) -> Floats:
+    """The sensors' log odds to one score a window."""
+    return probability(mean_of_known(logits))

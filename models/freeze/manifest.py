@@ -1,16 +1,18 @@
-"""What a trained model's folder says about itself: `manifest.json`, beside `network.onnx`."""
+"""What a trained model's folder says about itself: `manifest.json`, beside its networks."""
 
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt
 
 from ...rt.decide.episodes import EpisodeRule
+from ...rt.errors import InputError
 from ...rt.filters import FilterKind
 from ...rt.samples import Placement
 from ...rt.signal.windows import RATE_HZ, WINDOW
+from .features import Signal
 from .stored import read_versioned
 
 MANIFEST = "manifest.json"
@@ -18,7 +20,13 @@ NETWORK = "network.onnx"
 GAIT_PLACEMENTS = (Placement.ANKLE, Placement.THIGH, Placement.BACK)
 
 
+def network_file(signal: Signal, *, offline: bool = False) -> str:
+    name = NETWORK if signal is Signal.ACCELERATION else f"{signal}.onnx"
+    return f"offline-{name}" if offline else name
+
+
 class Architecture(StrEnum):
+    SWING = "swing"
     GENERAL = "general"
     CNN = "cnn"
     LSTM = "lstm"
@@ -62,9 +70,11 @@ class TrainingData(BaseModel):
 class Manifest(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     name: str
     architecture: Architecture
+    inputs: Annotated[list[Signal], Field(min_length=1)] = [Signal.ACCELERATION]
+    """There is a network for each. Any one of them is enough to run. Version 1 knows acceleration alone."""
     channels: str
     """In words; the architecture and the format version fix them."""
     rate_hz: float = RATE_HZ
@@ -72,9 +82,13 @@ class Manifest(BaseModel):
     filters: list[FilterKind]
     """Those that the training windows went through."""
     thresholds: Thresholds
-    release_share: float
-    start_windows: int
-    end_windows: int
+    offline_thresholds: _Points = dict.fromkeys(Sensitivity, 0.5)
+    """Of a swing model's networks that look both ways."""
+    rotation_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """The weight of rotation for a sensor on the leg that has both signals."""
+    release_share: Annotated[float, Field(gt=0, le=1)]
+    start_windows: PositiveInt
+    end_windows: PositiveInt
     training_data: list[TrainingData]
     recipe: str
     """A digest of the data and settings, so that an interrupted training can be taken up."""
@@ -83,7 +97,18 @@ class Manifest(BaseModel):
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
-        return read_versioned(cls, folder / MANIFEST, "Give a folder that `fogwatch train` wrote.")
+        """Raises `InputError` if it is unreadable, or made for other windows than the pipeline cuts."""
+        manifest = read_versioned(cls, folder / MANIFEST, "Give a folder that `fogwatch train` wrote.")
+        if (manifest.rate_hz, manifest.window_samples) != (RATE_HZ, WINDOW):
+            cause = (
+                f"the model takes {manifest.window_samples} samples at {manifest.rate_hz:g} Hz, "
+                f"but windows have {WINDOW} at {RATE_HZ:g} Hz"
+            )
+            raise InputError(cause, "Train it again with this fogwatch.", folder / MANIFEST)
+        if manifest.architecture is not Architecture.SWING and manifest.inputs != [Signal.ACCELERATION]:
+            cause = f"a {manifest.architecture} network takes acceleration alone"
+            raise InputError(cause, "Correct `inputs`, or train it again.", folder / MANIFEST)
+        return manifest
 
     def rule(self, threshold: float) -> EpisodeRule:
         return EpisodeRule(

@@ -1,5 +1,6 @@
 """Finds the episodes of a whole recording. Unlike a live alert, it may look at what came next."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,17 @@ from ...rt.protocols import Detector
 from ...rt.recording import Recording
 from ...rt.samples import Floats
 from ...rt.signal.windows import HOP_S
-from .general import stretches
+from .examples import cut_windows
+from .features import Signal
+from .features.rotation import swings_like_a_leg
+from .inference import Network, fused, open_network, stretches
+from .manifest import network_file
+from .swing import SwingDetector, combined, features_of
 
+STRIDE = 2
+"""The offline networks take every second window: neighbours share all but 0.2 s."""
+
+_SEGMENT, _MARGIN = 900, 100  # windows: 6 minutes at a time, with 40 s of context on each side
 _SMOOTHING_HOPS = 9
 _SHORTEST_S = 0.5  # of an episode, and of a pause between two
 
@@ -30,7 +40,12 @@ class Judgement(NamedTuple):
 
 
 def judge(recording: Recording, detector: Detector, *, filter: FilterKind = FilterKind.IIR) -> Judgement:
-    """Score a recording with a fresh `detector`. Raises `InputError` if it cannot be read."""
+    """Score a recording with a fresh `detector`. Raises `InputError` if it cannot be read.
+
+    A swing model has networks that look both ways. Any other detector's live scores are smoothed.
+    """
+    if isinstance(detector, SwingDetector):
+        return judged(*_two_way_scores(recording, detector, filter), detector.offline_threshold)
     pipeline = Pipeline(recording.info, detector, filter=filter)
     updates = [pipeline.push(block.chunk) for block in recording.blocks()] + [pipeline.stop()]
     t = np.concatenate([update.score_t for update in updates])
@@ -63,3 +78,51 @@ def _smoothed(scores: Floats, lag_s: float) -> Floats:
         padded = np.pad(scores[known], (half, half + lead), mode="edge")[lead:]
         scores[known] = np.convolve(padded, np.ones(_SMOOTHING_HOPS) / _SMOOTHING_HOPS, mode="valid")
     return scores
+
+
+def _two_way_scores(
+    recording: Recording, detector: SwingDetector, filter: FilterKind
+) -> tuple[Floats, Floats]:
+    model, sensors = detector.model, detector.sensors
+    networks = {s: open_network(model.folder / network_file(s, offline=True)) for s in model.live}
+    times, swung_hops = list[Floats](), np.zeros_like(sensors.swung_hops)
+
+    def features() -> Iterator[dict[Signal, Floats]]:
+        for t, *both in cut_windows(recording, filter, every=STRIDE):
+            times.append(t)
+            windows = {signal: signal.pick(*both) for signal in networks}
+            found = {s: features_of(s, own, sensors.usable(own)) for s, own in windows.items()}
+            if Signal.ROTATION in found:
+                swung_hops[:] += STRIDE * swings_like_a_leg(found[Signal.ROTATION]).sum(axis=0)
+            yield found
+
+    parts = [
+        {signal: _logits(networks[signal], own, sensors.places)[kept] for signal, own in segment.items()}
+        for segment, kept in _segments(features())
+    ]
+    if not parts:
+        return np.empty(0), np.empty(0)
+    logits = {signal: np.concatenate([part[signal] for part in parts]) for signal in networks}
+    return np.concatenate(times), fused(combined(logits, sensors.on_leg(swung_hops), model.rotation_share))
+
+
+def _segments(pieces: Iterable[Mapping[Signal, Floats]]) -> Iterator[tuple[Mapping[Signal, Floats], slice]]:
+    """Overlapping stretches of the same rows however they arrive, each with the part of it that counts."""
+    waiting: Mapping[Signal, Floats] = {}
+    first = 0
+    for piece in pieces:
+        waiting = {s: np.concatenate([waiting.get(s, rows[:0]), rows]) for s, rows in piece.items()}
+        while min(map(len, waiting.values())) > _SEGMENT:
+            yield {s: rows[:_SEGMENT] for s, rows in waiting.items()}, slice(first, _SEGMENT - _MARGIN)
+            waiting, first = {s: rows[_SEGMENT - 2 * _MARGIN :] for s, rows in waiting.items()}, _MARGIN
+    if waiting:
+        yield waiting, slice(first, None)
+
+
+def _logits(network: Network, features: Floats, places: Floats) -> Floats:
+    logits = np.full(features.shape[:2], np.nan, np.float32)
+    for sensor in range(len(places)):
+        one = slice(sensor, sensor + 1)
+        for run in stretches(~np.isnan(features[:, sensor, 0])):
+            (logits[run, one],) = network(features=features[run, one], place=places[one])
+    return logits

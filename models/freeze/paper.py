@@ -12,9 +12,9 @@ import numpy as np
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.samples import Floats, Placement
 from ...rt.signal.windows import WINDOW
+from .features.upright import compressed
 from .inference import Network, probability
 from .manifest import GAIT_PLACEMENTS
-from .upright import compressed
 
 _BATCH = 4  # larger ones fall out of the processor's cache
 

@@ -8,12 +8,21 @@ from pydantic import BaseModel, ValidationError
 
 from ...rt.errors import InputError
 
+MAX_BYTES = 2**21
 Stored = TypeVar("Stored", bound=BaseModel)
 
 
 def read_versioned(model: type[Stored], path: Path, remedy: str) -> Stored:
     try:
-        fields = json.loads(path.read_bytes())  # finds the encoding, with or without a byte-order mark
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise InputError(f"it is larger than {MAX_BYTES // 2**20} MB", remedy, path)
+        fields = json.loads(content)  # finds the encoding, with or without a byte-order mark
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("it is nested too deeply", remedy, path) from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror})", remedy, path) from None
     except ValueError as error:

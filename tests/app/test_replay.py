@@ -28,7 +28,7 @@ def walk(tmp_path):
     return tmp_path / "walk.csv"
 
 
-@pytest.mark.parametrize("detector", ["freeze-index", "cnn", "lstm", "bilstm", "general"])
+@pytest.mark.parametrize("detector", ["freeze-index", "cnn", "lstm", "bilstm", "general", "swing"])
 @pytest.mark.parametrize("filter", ["iir", "wavelet"])
 @pytest.mark.parametrize("placement", [[], ["--placement", "ankle"]])
 def test_every_detector_is_wired_up(data, detector, filter, placement):
@@ -46,7 +46,7 @@ def test_events_follow_the_contract(walk):
     assert set(start) == shared | {"score", "detector", "onset_t"}
     assert set(end) == shared | {"duration_s", "reason"}
     assert (start["schema"], start["patient"], start["source"]) == (1, "bed-3", str(walk))
-    assert (start["detector"], start["time"][-1]) == ("general", "Z")
+    assert (start["detector"], start["time"][-1]) == ("swing", "Z")
 
 
 def test_each_file_starts_afresh_and_speed_changes_nothing(walk):

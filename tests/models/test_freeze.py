@@ -1,6 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,13 +12,11 @@ from scipy.spatial.transform import Rotation
 
 from fogwatch.models.freeze import Sensitivity, load_detector
 from fogwatch.models.freeze.catalogue import SHIPPED, has_seen, unseen_by
-from fogwatch.models.freeze.features import FEATURES, TRAITS
 from fogwatch.models.freeze.freeze_index import freeze_index
 from fogwatch.models.freeze.inference import Network
 from fogwatch.models.freeze.manifest import Architecture, Manifest
-from fogwatch.models.freeze.networks import BiLstm, Cnn, Lstm
 from fogwatch.models.freeze.training.export import export
-from fogwatch.models.freeze.training.general import Ensemble, Member
+from fogwatch.models.freeze.training.networks import BiLstm, Cnn, Lstm
 from fogwatch.rt.errors import InputError
 from support.signals import of_type, one_freeze, run
 
@@ -56,21 +55,6 @@ def test_onnx_agrees_with_torch(build, tmp_path):
     np.testing.assert_allclose(logits, network(windows).detach(), atol=1e-5)
 
 
-def test_the_ensemble_in_onnx_hop_by_hop_agrees_with_torch_at_once(tmp_path):
-    torch.manual_seed(0)
-    ensemble, features = Ensemble([Member(), Member()]), torch.randn(7, FEATURES)
-    steady = {"place": torch.tensor([0.0, 1.0]), "walking": torch.ones(TRAITS + 1)}
-    ensemble.save(tmp_path / "n.onnx")
-    network, memory, got = Network(tmp_path / "n.onnx"), ensemble.blank_memory().numpy(), []
-    for row in features.numpy():
-        logit, memory = network(
-            features=row[None], memory=memory, **{k: v.numpy() for k, v in steady.items()}
-        )
-        got += logit.tolist()
-    expected, _ = ensemble(features, **steady, memory=ensemble.blank_memory())
-    np.testing.assert_allclose(got, expected.detach(), atol=1e-5)
-
-
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_operating_points_are_in_order(detector):
     low, middle, high = (load_detector(detector, INFO, sensitivity=s).rule.threshold for s in Sensitivity)
@@ -94,19 +78,23 @@ def test_what_is_shipped():
         assert 0.5 < manifest.held_out["daphnet/ankle"]["gm"] < 1
 
 
-def test_a_shipped_fold_has_left_out_each_person():
-    for data in Manifest.read(SHIPPED / "general").training_data:
+@pytest.mark.parametrize("name", ["swing", "general"])
+def test_a_shipped_fold_has_left_out_each_person(name):
+    for data in Manifest.read(SHIPPED / name).training_data:
         for person in data.people[::5]:
-            assert not has_seen(unseen_by(None, data.name, person), data.name, person)
+            assert not has_seen(unseen_by(name, data.name, person), data.name, person)
 
 
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"format_version": 2}, "newer than this fogwatch"),
+        ({"format_version": 3}, "newer than this fogwatch"),
         ({"format_version": None}, "no format version"),
         ({"architecture": "svm"}, "architecture"),
         ({"thresholds": {}}, "thresholds"),
+        ({"rate_hz": 50}, "takes 85 samples at 50 Hz, but windows have 85 at 25 Hz"),
+        ({"window_samples": 100}, "takes 100 samples"),
+        ({"inputs": ["rotation"]}, "takes acceleration alone"),
         ({"architecture": "general"}, "is not a general network"),
     ],
 )
@@ -121,3 +109,30 @@ def test_a_damaged_network_is_named(tmp_path):
     (shutil.copytree(SHIPPED / "bilstm", tmp_path / "model") / "network.onnx").write_bytes(b"cut sh")
     with pytest.raises(InputError, match=r"network\.onnx: the network cannot be loaded"):
         load_detector(str(tmp_path / "model"), INFO)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [(b"[" * 100_000, "nested too deeply"), (b" " * 3_000_000, "larger than 2 MB")],
+    ids=["deep", "large"],
+)
+def test_an_outsize_manifest_or_calibration_is_refused(tmp_path, content, said):
+    (tmp_path / "manifest.json").write_bytes(content)
+    with pytest.raises(InputError, match=said):
+        load_detector(tmp_path, INFO)
+    with pytest.raises(InputError, match=said):
+        load_detector(None, INFO, calibration=tmp_path / "manifest.json")
+
+
+def test_paths_and_strings_are_taken_alike():
+    calibration = Path(__file__).with_name("version-1") / "calibration.json"
+    assert load_detector(SHIPPED / "cnn", INFO).name == "cnn"
+    assert load_detector("general", INFO, calibration=str(calibration), sensitivity="quiet").name == "general"
+    with pytest.raises(InputError, match="'loud' is no sensitivity"):
+        load_detector(None, INFO, sensitivity="loud")
+
+
+@pytest.mark.parametrize("detector", ["freeze-index", "general", "bilstm"])
+def test_a_detector_of_acceleration_refuses_rotation_alone(detector):
+    with pytest.raises(InputError, match="needs acceleration, which was not measured"):
+        load_detector(detector, replace(INFO, acc=False, gyro=True))

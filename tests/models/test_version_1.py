@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fogwatch.models.freeze import load_detector, loading
+from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Chunk, StreamInfo
 from support.signals import run
 
@@ -29,3 +31,12 @@ def test_the_scores_are_unchanged(case):
     expected = json.loads((STORED / "scores.json").read_text())[case]
     assert np.ptp(expected) > 0.1
     np.testing.assert_allclose(scores(case), expected, atol=2e-3)
+
+
+def test_a_version_1_calibration_runs_with_the_detector_that_it_was_made_for(caplog):
+    loading._say_once.cache_clear()
+    info = StreamInfo(name="sweep", rate_hz=50)
+    assert load_detector(None, info, calibration=STORED / "calibration.json").name == "general"
+    assert "made for the general detector, so that one runs" in caplog.text
+    with pytest.raises(InputError, match="serves the general detector alone"):
+        load_detector("swing", info, calibration=STORED / "calibration.json")

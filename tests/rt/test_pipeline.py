@@ -18,7 +18,7 @@ from support.signals import of_type, one_freeze, overwritten, run, without
 INFO, CLEAN = one_freeze(64)
 # A bridged loss, a gap inside the freeze, and a dead stretch.
 ROUGH = overwritten(without(without(CLEAN, 5, 5.1), 13, 13.6), 22, 22.5, np.nan)
-DETECTORS = ["freeze-index", "general", "bilstm"]
+DETECTORS = ["freeze-index", "swing", "bilstm"]
 FILTERS = [FilterKind.IIR, FilterKind.WAVELET]
 
 

@@ -1,28 +1,40 @@
-"""The same recording, as another person with another sensor might have made it."""
+"""The same signal, as another person with another sensor might have made it."""
 
 import numpy as np
+from scipy import signal as dsp
 
-from ....rt.recording import Block
-from ....rt.samples import Chunk
-from ....rt.signal.iir import IirFilter, low_pass
+from ....rt.samples import Floats
+from ..features import Signal
+
+UNIT = {Signal.ACCELERATION: 1.0, Signal.ROTATION: 200.0}
+"""Of about equal size in ordinary movement, in g and deg/s."""
 
 
-def augmented(block: Block, rate_hz: float, rng: np.random.Generator) -> Block:
-    """Varies cadence, vigour, bandwidth, gain, bias and noise. Detectors ignore rotation by design."""
-    raw_g = block.chunk.acc_g
-    dead = ~(np.abs(raw_g).max(axis=2, keepdims=True) > 0)
-    flat_g = np.nan_to_num(raw_g).reshape(len(raw_g), -1)
+def posture(values: Floats, signal: Signal, rate_hz: float) -> Floats:
+    """The part of (samples, sensors, 3) that is left when all movement stops: gravity, or nothing."""
+    if signal is Signal.ROTATION:
+        return np.zeros_like(values)
+    below: Floats = dsp.sosfiltfilt(
+        dsp.butter(2, 0.3, fs=rate_hz, output="sos"), np.nan_to_num(values), axis=0, padlen=0
+    )
+    return below
 
-    def below(cutoff_hz: float) -> np.ndarray:
-        return IirFilter(low_pass(1, cutoff_hz, rate_hz))(flat_g).reshape(raw_g.shape)
 
-    def factor(spread: float, *shape: int) -> np.ndarray:
-        return np.exp(rng.uniform(-spread, spread, (raw_g.shape[1], *shape)))
+def augmented(values: Floats, signal: Signal, rate_hz: float, rng: np.random.Generator) -> Floats:
+    """Varies vigour, bandwidth, gain, bias and noise. The features ignore orientation by design."""
 
-    posture_g, slow_g = below(0.15), below(float(rng.integers(4, 9)))
-    motion_g = slow_g - posture_g + factor(0.5, 1) * (raw_g - slow_g)
-    acc_g = (posture_g + factor(0.35, 1) * factor(0.2, 3) * motion_g) * factor(0.1, 1)
-    acc_g += rng.normal(0, 0.03, raw_g.shape[1:])
-    acc_g += rng.standard_normal(raw_g.shape) * rng.uniform(0, 0.012) * np.sqrt(rate_hz / 64)
-    t_s = block.chunk.t_s * np.exp(rng.uniform(-0.16, 0.16))
-    return Block(Chunk(t_s, np.where(dead, np.nan, acc_g)), block.freeze)
+    def factor(spread: float, *shape: int) -> Floats:
+        return np.exp(rng.uniform(-spread, spread, (values.shape[1], *shape)))
+
+    still = posture(values, signal, rate_hz)
+    motion = np.nan_to_num(values) - still
+    slow = dsp.sosfilt(dsp.butter(1, rng.uniform(4, 9), fs=rate_hz, output="sos"), motion, axis=0)
+    motion = slow + factor(0.5, 1) * (motion - slow)
+    varied = (still + factor(0.35, 1) * factor(0.2, 3) * motion) * factor(0.1, 1)
+    if signal is Signal.ACCELERATION:
+        bias, noise, dead = 0.03, rng.uniform(0, 0.012), ~(np.abs(values).max(axis=2, keepdims=True) > 0)
+    else:
+        bias, noise, dead = 1.5, rng.uniform(0.02, 0.8), np.isnan(values)
+    varied += rng.normal(0, bias, values.shape[1:])
+    varied += rng.standard_normal(values.shape, np.float32) * noise * np.sqrt(rate_hz / 64)
+    return np.where(dead, np.nan, varied)

@@ -30,6 +30,7 @@ def export(
             output_names=outputs,
             dynamic_axes=free_axes,
             opset_version=17,
+            do_constant_folding=False,  # weights keep their names, so that they can be read back
             dynamo=False,
         )
     model = onnx.load(path)

@@ -16,10 +16,10 @@ from ....rt.samples import Floats
 from ....rt.signal.windows import HOP, WINDOW
 from ..examples import Series
 from ..manifest import GAIT_PLACEMENTS, Architecture
-from ..networks import BiLstm, Cnn, Lstm
 from ..paper import slots
 from .export import export
 from .loop import Advance, optimise
+from .networks import BiLstm, Cnn, Lstm
 
 CHANNELS = "ankle, thigh and back: acceleration along gravity and in two horizontal directions"
 STEPS = 2000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...rt.samples import Floats
-from ...rt.signal.windows import MEAN
+from ....rt.samples import Floats
+from ....rt.signal.windows import MEAN
 
 
 def upright_g(windows_g: Floats) -> Floats:

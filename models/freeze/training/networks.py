@@ -7,7 +7,7 @@ inputs in training, and the recurrent networks are read at the end of each direc
 import torch
 from torch import Tensor, nn
 
-from ...rt.signal.windows import WINDOW
+from ....rt.signal.windows import WINDOW
 
 
 class Cnn(nn.Module):

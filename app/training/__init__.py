@@ -1,1 +1,0 @@
-"""Wires data sets, training and scoring into a model folder."""

@@ -1,0 +1,175 @@
+"""The default detector: one small network for acceleration and one for rotation, for a sensor worn anywhere.
+
+Each network remembers the last seconds of its own signal, and forgets them when that signal is lost. A
+sensor's score is the weighted mean of their log odds, so either one can carry on alone.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rt.decide.episodes import EpisodeRule
+from ...rt.samples import Floats, Placement
+from .features import Signal
+from .features.rotation import swings_like_a_leg
+from .inference import Network, fused, place_code
+
+_SWINGING_HOPS = 15
+
+
+@dataclass(frozen=True)
+class SwingModel:
+    """What all the streams that run one model share."""
+
+    live: Mapping[Signal, Network]
+    folder: Path
+    """It also holds the offline networks, which only some commands need."""
+    rotation_share: float
+
+
+class SwingDetector:
+    def __init__(
+        self,
+        name: str,
+        model: SwingModel,
+        placements: Sequence[Placement | None],
+        rule: EpisodeRule,
+        offline_threshold: float,
+    ) -> None:
+        self.name = name
+        self.model = model
+        self.rule = rule
+        self.offline_threshold = offline_threshold
+        self.batch_key: Hashable = (*model.live.values(), model.rotation_share, len(placements))
+        """Equal for detectors that can be scored together."""
+        self.sensors = Sensors.at(placements, model)
+
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        logits, self.sensors = _live_logits(self.model, self.sensors, acc_g, gyro_dps)
+        return fused(logits)
+
+    @classmethod
+    def score_together(cls, detectors: Sequence[Self], acc_g: Floats, gyro_dps: Floats) -> Floats:
+        """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,)."""
+        count, shape = acc_g.shape[1], (1, -1, *acc_g.shape[2:])
+        sensors = Sensors.join([detector.sensors for detector in detectors])
+        logits, sensors = _live_logits(
+            detectors[0].model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape)
+        )
+        for index, detector in enumerate(detectors):
+            detector.sensors = sensors.part(slice(index * count, (index + 1) * count))
+        return fused(logits.reshape(-1, count))
+
+    def reset(self) -> None:
+        for memory in self.sensors.memories.values():
+            memory[:] = 0
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What is known of each sensor, one row each."""
+
+    places: Floats
+    """As `place_code` gives them; NaN for a wrist, which is not scored."""
+    swung_hops: NDArray[np.intp]
+    """For how long it has swung as only a leg does."""
+    memories: Mapping[Signal, Floats]
+
+    @classmethod
+    def at(cls, placements: Sequence[Placement | None], model: SwingModel) -> Self:
+        places = np.array(list(map(place_code, placements)))
+        places[[placement is Placement.WRIST for placement in placements]] = np.nan
+        memories = {
+            signal: np.zeros((len(places), network.shapes["memory"][1]), np.float32)
+            for signal, network in model.live.items()
+        }
+        return cls(places, np.zeros(len(places), np.intp), memories)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            np.concatenate([part.places for part in parts]),
+            np.concatenate([part.swung_hops for part in parts]),
+            {s: np.concatenate([part.memories[s] for part in parts]) for s in parts[0].memories},
+        )
+
+    def part(self, rows: slice) -> "Sensors":
+        return Sensors(
+            self.places[rows], self.swung_hops[rows], {s: m[rows] for s, m in self.memories.items()}
+        )
+
+    def usable(self, windows: Floats) -> NDArray[np.bool_]:
+        """(hops, sensors)"""
+        usable: NDArray[np.bool_] = ~np.isnan(windows[:, :, 0, 0] + self.places[:, 0])
+        return usable
+
+    def on_leg(self, swung_hops: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Stated to be there, or seen to be where nobody has said."""
+        on_leg: NDArray[np.bool_] = (self.places[:, 0] > 0) | (
+            (self.places[:, 1] == 0) & (swung_hops >= _SWINGING_HOPS)
+        )
+        return on_leg
+
+
+def features_of(signal: Signal, windows: Floats, usable: NDArray[np.bool_]) -> Floats:
+    """(hops, sensors, features); NaN where not `usable`."""
+    if usable.all():
+        return signal.features(windows.reshape(-1, *windows.shape[2:])).reshape(*usable.shape, -1)
+    features = np.full((*usable.shape, signal.width), np.nan, np.float32)
+    if usable.any():
+        features[usable] = signal.features(windows[usable])
+    return features
+
+
+def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotation_share: float) -> Floats:
+    """Each sensor's log odds, from those of its signals.
+
+    No training recording has a trunk's rotation during a freeze, so off the leg rotation counts only when
+    there is no acceleration.
+    """
+    if len(logits) == 1:
+        return next(iter(logits.values()))
+    of_acc, of_gyro = logits[Signal.ACCELERATION], logits[Signal.ROTATION]
+    both = of_acc + rotation_share * on_leg * (of_gyro - of_acc)
+    return np.where(np.isnan(both), np.fmax(of_acc, of_gyro), both)
+
+
+def _live_logits(
+    model: SwingModel, sensors: Sensors, acc_g: Floats, gyro_dps: Floats
+) -> tuple[Floats, Sensors]:
+    """(hops, sensors) of log odds, and what is known of the sensors afterwards."""
+    logits, memories, swung_hops = {}, {}, sensors.swung_hops[None]
+    for signal, network in model.live.items():
+        windows = signal.pick(acc_g, gyro_dps)
+        usable = sensors.usable(windows)
+        features = features_of(signal, windows, usable)
+        logits[signal], memories[signal] = _run(
+            network, features, usable, sensors.places, sensors.memories[signal]
+        )
+        if signal is Signal.ROTATION:
+            swung_hops = swung_hops + swings_like_a_leg(features).cumsum(axis=0)
+    after = Sensors(sensors.places, swung_hops[-1], memories)
+    return combined(logits, sensors.on_leg(swung_hops), model.rotation_share), after
+
+
+def _run(
+    network: Network, features: Floats, usable: NDArray[np.bool_], places: Floats, memory: Floats
+) -> tuple[Floats, Floats]:
+    if usable.all():
+        logits, memory = network(features=features, place=places, memory=memory)
+        return logits, memory
+    logits = np.full(usable.shape, np.nan, np.float32)
+    changes = (np.flatnonzero((usable[1:] != usable[:-1]).any(axis=1)) + 1).tolist()
+    for start, stop in pairwise([0, *changes, len(usable)]):
+        hops, rows = slice(start, stop), usable[start]
+        before, memory = memory[rows], np.zeros_like(memory)
+        if rows.any():
+            logits[hops, rows], memory[rows] = network(
+                features=features[hops, rows], place=places[rows], memory=before
+            )
+    return logits, memory

@@ -1,0 +1,210 @@
+"""The swing detector's network for one signal, and its training."""
+
+import copy
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import onnx
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from ....rt.signal.windows import HOP_S
+from ..examples import Series
+from ..features import Signal
+from ..features.acceleration import GENERAL_WIDTH
+from ..manifest import network_file
+from ..offline import STRIDE
+from .export import export
+from .loop import Advance, optimise
+from .sampling import BATCH, Sampler
+
+CHANNELS = "one sensor at a time: spectra, rhythm and envelopes of acceleration, and the swing of rotation"
+STEPS = {Signal.ACCELERATION: 2800, Signal.ROTATION: 1400}
+
+_ENCODED, _CONTEXT = 24, 32
+_MEMORIES_S, _SECOND_MEMORIES_S, _OFFLINE_MEMORIES_S = (0.8, 2.5, 7.0, 20.0), (2.0,), (0.8, 2.5)
+_PAST = _ENCODED * len(_MEMORIES_S)
+_MEMORY = _PAST + _CONTEXT * len(_SECOND_MEMORIES_S)
+_STEP_S = STRIDE * HOP_S
+
+
+class Dense(nn.Module):
+    """A linear layer for each member of an ensemble: (members, hops, batch, inputs) to (..., outputs)."""
+
+    def __init__(self, members: int, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter((2 * torch.rand(members, inputs, outputs) - 1) / inputs**0.5)
+        self.bias = nn.Parameter((2 * torch.rand(members, 1, outputs) - 1) / inputs**0.5)
+
+    def forward(self, *parts: Tensor) -> Tensor:
+        inputs = torch.cat(parts, dim=3) if len(parts) > 1 else parts[0]
+        members, width, outputs = map(int, self.weight.shape)
+        flat = inputs.reshape(int(inputs.shape[0]), -1, width) @ self.weight.float() + self.bias.float()
+        return flat.reshape(members, inputs.shape[1], -1, outputs)
+
+
+def running_means(
+    values: Tensor, spans_s: Sequence[float], step_s: float, before: Tensor | None = None
+) -> Tensor:
+    """Exponential means over hops, one for each time constant, side by side on the last axis.
+
+    A cumulative sum does the recursion in one step. Its terms grow as fast as the past fades. Single
+    precision holds that for a stretch in training, and double precision for 9 minutes.
+    """
+    values = values.double() if torch.onnx.is_in_onnx_export() else values
+    rates = torch.tensor([step_s / span_s for span_s in spans_s], dtype=values.dtype)
+    rates = rates.repeat_interleave(int(values.shape[3]))
+    growth = torch.exp(torch.arange(1, values.shape[1] + 1, dtype=values.dtype)[:, None, None] * rates)
+    sums = (values.repeat(1, 1, 1, len(spans_s)) * (growth * (1 - torch.exp(-rates)))).cumsum(dim=1)
+    return ((sums if before is None else sums + before[:, None]) / growth).float()
+
+
+class SwingNetwork(nn.Module):
+    """Encodes each window, and judges it beside running means of the windows before and, offline, after.
+
+    A second head learns to tell a body's movement from tremor, vehicles and handling, and vetoes the first.
+    Taught to one head, those lessons cost it real freezes.
+    """
+
+    def __init__(self, signal: Signal, members: int = 1) -> None:
+        super().__init__()
+        self.signal, self.members = signal, members
+        self.first, self.second = Dense(members, signal.width + 2, 64), Dense(members, 64, _ENCODED)
+        self.context = Dense(members, _ENCODED + _PAST, _CONTEXT)
+        self.body, self.body_head = Dense(members, _ENCODED + _PAST, 16), Dense(members, 16, 1)
+        self.live = Dense(members, _CONTEXT * (1 + len(_SECOND_MEMORIES_S)), 16)
+        self.live_head = Dense(members, 16 + _ENCODED, 1)
+        self.both_ways = Dense(members, _CONTEXT + _PAST, _CONTEXT)
+        self.offline = Dense(members, _CONTEXT * (1 + 2 * len(_OFFLINE_MEMORIES_S)), 24)
+        self.offline_head = Dense(members, 24, 1)
+
+    def encode(self, features: Tensor, place: Tensor) -> Tensor:
+        inputs = torch.cat([features, (place / 2).expand(features.shape[0], -1, -1)], dim=2)
+        encoded: Tensor = self.second(self.first(inputs[None]).relu()).relu()
+        return encoded
+
+    def look_back(self, now: Tensor, memory: Tensor, step_s: float) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The log odds of a freeze and of a body's movement, the context of each hop, and the next memory."""
+        past = running_means(now, _MEMORIES_S, step_s, memory[..., :_PAST])
+        known = torch.cat([now, past], dim=3)
+        context = self.context(known).relu()
+        earlier = running_means(context, _SECOND_MEMORIES_S, step_s, memory[..., _PAST:])
+        freeze = self.live_head(self.live(context, earlier).relu(), now)
+        body = self.body_head(self.body(known).relu())
+        return freeze[..., 0], body[..., 0], context, torch.cat([past[:, -1], earlier[:, -1]], dim=2)
+
+    def look_ahead(self, now: Tensor, context: Tensor) -> Tensor:
+        """The log odds of a freeze."""
+        both = self.both_ways(context, _later_means(now, _MEMORIES_S)).relu()
+        around = running_means(both, _OFFLINE_MEMORIES_S, _STEP_S), _later_means(both, _OFFLINE_MEMORIES_S)
+        logits: Tensor = self.offline_head(self.offline(both, *around).relu())[..., 0]
+        return logits
+
+    @classmethod
+    def merged(cls, networks: Sequence[Self]) -> Self:
+        """One ensemble of all their members."""
+        states = [network.state_dict() for network in networks]
+        whole = cls(networks[0].signal, sum(network.members for network in networks))
+        whole.load_state_dict({name: torch.cat([state[name] for state in states]) for name in states[0]})
+        return whole
+
+    @classmethod
+    def load(cls, signal: Signal, folder: Path) -> Self:
+        """What `save` wrote."""
+        state = {
+            tensor.name.removeprefix("network."): torch.tensor(onnx.numpy_helper.to_array(tensor))
+            for offline in (False, True)
+            for tensor in onnx.load(folder / network_file(signal, offline=offline)).graph.initializer
+            if tensor.name.startswith("network.")
+        }
+        network = cls(signal, len(state["first.weight"]))
+        network.load_state_dict(state)
+        return network
+
+    def save(self, folder: Path) -> None:
+        """Weights are stored in half precision, and used in single."""
+        halved = copy.deepcopy(self).half()
+        example = {"features": torch.randn(20, 3, self.signal.width), "place": torch.rand(3, 2)}
+        axes = {name: {0: "hops", 1: "sensors"} for name in ("features", "logits")} | {
+            "place": {0: "sensors"}
+        }
+        export(_Offline(halved), example, ["logits"], axes, folder / network_file(self.signal, offline=True))
+        example["memory"] = torch.rand(3, self.members * _MEMORY)
+        axes |= {name: {0: "sensors"} for name in ("memory", "next_memory")}
+        export(_Live(halved), example, ["logits", "next_memory"], axes, folder / network_file(self.signal))
+
+
+def _later_means(values: Tensor, spans_s: Sequence[float]) -> Tensor:
+    return running_means(values.flip(1), spans_s, _STEP_S).flip(1)
+
+
+def _vetoed(freeze: Tensor, body: Tensor) -> Tensor:
+    """The members' mean. The veto bites only when it is fairly sure."""
+    return (freeze - 3 * nn.functional.softplus(-body - 1.5)).mean(dim=0)
+
+
+def _rule_of_thumb(signal: Signal, features: Tensor) -> Tensor:
+    """Log odds for what holds in every clinic: a freeze trembles, and the steps are gone.
+
+    It is added after training, because a network would learn to undo it for the clinics that it knows.
+    """
+    if signal is Signal.ROTATION:
+        return -1.5 * features[..., 2].clamp(0, 1.5)
+    return 0.5 * (features[..., 0] - 0.6) - 0.4 * features[..., GENERAL_WIDTH].clamp(-0.5, 2)
+
+
+class _Live(nn.Module):
+    def __init__(self, network: SwingNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, features: Tensor, place: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        members = self.network.members
+        memory = memory.reshape(-1, members, _MEMORY).transpose(0, 1)
+        freeze, body, _, after = self.network.look_back(self.network.encode(features, place), memory, HOP_S)
+        logits = _vetoed(freeze, body) + _rule_of_thumb(self.network.signal, features)
+        return logits, after.transpose(0, 1).reshape(-1, members * _MEMORY)
+
+
+class _Offline(nn.Module):
+    def __init__(self, network: SwingNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, features: Tensor, place: Tensor) -> Tensor:
+        now = self.network.encode(features, place)
+        _, body, context, _ = self.network.look_back(now, torch.zeros(1, 1, _MEMORY), _STEP_S)
+        return _vetoed(self.network.look_ahead(now, context), body)
+
+
+def train(
+    signal: Signal, examples: Sequence[Series], *, steps: int, seed: int, advance: Advance
+) -> SwingNetwork:
+    """One member, on series of every `STRIDE`th window."""
+    torch.manual_seed(seed)
+    network, sampler = SwingNetwork(signal), Sampler(examples, np.random.default_rng(seed))
+    memory = torch.zeros(1, BATCH, _MEMORY)
+
+    def loss() -> Tensor:
+        nonlocal memory
+        batch = sampler.draw()
+        # Dropout and noise hold for a whole stretch, like the quirks of one person or one sensor.
+        kept = (torch.rand(BATCH, signal.width) > 0.1) / 0.9
+        features = torch.addcmul(0.05 * torch.randn(BATCH, signal.width), batch.features, kept)
+        # Half of the people start from a stranger's memory, so that no past can rule a freeze out.
+        memory = memory.detach() * (torch.rand(BATCH, 1) > 0.5) * batch.body[0, :, None]
+        now = network.encode(features, batch.places)
+        live, body, context, memory = network.look_back(now, memory, _STEP_S)
+        return (
+            binary_cross_entropy_with_logits(live[0], batch.freeze, batch.live_weights)
+            + binary_cross_entropy_with_logits(
+                network.look_ahead(now, context)[0], batch.freeze, batch.offline_weights
+            )
+            + binary_cross_entropy_with_logits(body[0], batch.body, batch.body_weights)
+        )
+
+    optimise(network, loss, steps=steps, rate=4e-3, decay=0.05, advance=advance)
+    return network

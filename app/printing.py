@@ -41,7 +41,7 @@ class Printer:
         """Never raises, and only the main thread outside a loop waits. A long backlog is dropped."""
         if self.busy or threading.current_thread() is not threading.main_thread() or _on_a_loop():
             if self._jobs.qsize() < _MOST_WAITING:
-                self._submit(partial(self.write_now, text))
+                self.submit(partial(self.write_now, text))
         else:
             with suppress(OSError, ValueError):
                 self.write_now(text)
@@ -58,13 +58,14 @@ class Printer:
 
     async def run(self, job: Callable[[], Result]) -> Result:
         """Call something that prints to this stream, and wait for it without holding up the loop."""
-        return await asyncio.wrap_future(self._submit(job))
+        return await asyncio.wrap_future(self.submit(job))
 
     def drain(self, timeout_s: float | None) -> None:
         if self._last:
             wait([self._last], timeout_s)
 
-    def _submit(self, job: Callable[[], Result]) -> Future[Result]:
+    def submit(self, job: Callable[[], Result]) -> Future[Result]:
+        """Queue something that prints to this stream."""
         done = Future[Result]()
         done.set_running_or_notify_cancel()  # what is queued gets written, even if nobody waits any more
         with self._lock:

@@ -73,6 +73,7 @@ class Finding(NamedTuple):
 
 
 def new_id() -> str:
+    """Return 32 random hexadecimal digits."""
     return uuid.uuid4().hex
 
 

@@ -65,6 +65,7 @@ class Health:
         return details | {name: value for name, value in readings.items() if value is not None}
 
     def at(self, t: float) -> Finding:
+        """Return it as a finding, `t` seconds after the first sample."""
         return Finding(EventType.SENSOR, t, self.details)
 
 

@@ -115,6 +115,7 @@ class Aligner:
         return heard_s + STALE_AFTER_S if self._flowing and math.isfinite(heard_s) else None
 
     def add(self, lane: Lane, chunk: Chunk, now_s: float) -> None:
+        """Take a lane's chunk, which arrived at `now_s` by `time.monotonic`."""
         lane.add(chunk)
         self._go_s += [go_s for go_s in chunk.go_s if go_s not in self._go_s]
         if not len(chunk):

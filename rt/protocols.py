@@ -18,7 +18,8 @@ class Source(Protocol):
     """Where one patient's samples come from: a sensor, several merged, or a file."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The `source` of its events, until a `StreamInfo` gives one."""
 
     @property
     def live(self) -> bool:
@@ -44,10 +45,12 @@ class Detector(Protocol):
     """Scores one stream's windows, in order. It may carry state from one to the next."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The `detector` of its alerts."""
 
     @property
-    def rule(self) -> EpisodeRule: ...
+    def rule(self) -> EpisodeRule:
+        """How its scores become episodes."""
 
     def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
         """Two arrays of (windows, sensors, 85, 3) to scores of (windows,).

@@ -102,7 +102,8 @@ class Chunk:
         if type(t_s) is not np.ndarray or t_s.dtype != _FLOAT64 or t_s.ndim != 1:
             t_s = _seconds(t_s)
         acc_g = _axes(acc_g, len(t_s), "acc_g")
-        if gyro_dps is not None and (gyro_dps := _axes(gyro_dps, len(t_s), "gyro_dps")).shape != acc_g.shape:
+        gyro_dps = None if gyro_dps is None else _axes(gyro_dps, len(t_s), "gyro_dps")
+        if gyro_dps is not None and gyro_dps.shape != acc_g.shape:
             cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
             raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
         # One is made for every packet, and a frozen dataclass's own way to set fields is slow.

@@ -32,12 +32,12 @@ def daphnet(folder: Path, path: Path | None, each_s: float) -> Iterator[Figure]:
         chunk = simulate(duration_s=_DAPHNET_S, rate_hz=_DAPHNET_HZ).load().chunk
         columns = [1000 * chunk.t_s, *[1000 * chunk.acc_g[:, 0]] * 3, np.ones(len(chunk))]
         np.savetxt(path := folder / "S01R01.txt", np.column_stack(columns), fmt="%d")
-    first = open_recordings(path)[0]
+    first = open_recordings(str(path))[0]
     if len(first.info.placements) != 3 or path.suffix != ".txt":
         raise InputError("this is not a Daphnet file", "Give one such as S02R01.txt, or leave it out.", path)
     chunk = first.load().chunk
     signal_s = len(chunk) / first.info.rate_hz
-    ours_s = cpu_s(lambda: replay(open_recordings(path)[0], Detection(detector="bilstm")), each_s)
+    ours_s = cpu_s(lambda: replay(open_recordings(str(path))[0], Detection(detector="bilstm")), each_s)
     title = "Daphnet file with the BiLSTM, reading included"
     yield Figure("daphnet.replay_speed", f"{title}: replay", signal_s / ours_s, "× real time")
     window_s = usual_window_s(chunk.acc_g.reshape(len(chunk), -1), first.info.rate_hz, each_s)

@@ -32,7 +32,8 @@ class Load(NamedTuple):
     """What the gateway is given to do."""
 
     broker: str
-    count: int
+    size: int
+    """How many patients."""
     duration_s: float
     detector: str | None
     networked: bool = False
@@ -40,7 +41,7 @@ class Load(NamedTuple):
 
     @property
     def patients(self) -> list[str]:
-        return [f"bed-{n}" for n in range(self.count)]
+        return [f"bed-{n}" for n in range(self.size)]
 
 
 class _Counter:
@@ -63,7 +64,7 @@ async def serve(load: Load) -> None:
     sources: dict[str, Source] = {
         patient: MqttSource(patient, rate_hz=RATE_HZ, placement=Placement.ANKLE)
         if load.networked
-        else Wearer(acc_g, gyro_dps, first=n * len(acc_g) // load.count)
+        else Wearer(acc_g, gyro_dps, first=n * len(acc_g) // load.size)
         for n, patient in enumerate(load.patients)
     }
     detection = Detection(detector=load.detector)
@@ -73,7 +74,7 @@ async def serve(load: Load) -> None:
     async with Outputs(mqtt=Mqtt(broker=load.broker)).serving(session, counter), asyncio.TaskGroup() as group:
         tasks, began_s = [], time.monotonic()
         for n, patient in enumerate(patients):  # real sensors are not in step
-            await asyncio.sleep(began_s + n * min(_STAGGER_S / load.count, 0.053) - time.monotonic())
+            await asyncio.sleep(began_s + n * min(_STAGGER_S / load.size, 0.053) - time.monotonic())
             tasks.append(group.create_task(session.watch(patient, sources[patient.id])))
         await asyncio.sleep(2.0 * load.networked)  # for every subscription to stand
         print("watching", flush=True)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import click
-from rich.progress import Progress
 
 from ...replay.pacing import ReplaySource
 from ...replay.scoring.timeline import LabelLog
@@ -22,7 +21,7 @@ from ..gateway import serving as gateway
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..gateway.summary import EventLog, summarise
-from ..printing import stderr, stdout
+from ..printing import printable, stderr, stdout
 from ..running import run_until_stopped
 from ..terminal import TerminalSink, err, out, progress_bar
 
@@ -103,9 +102,7 @@ async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json:
     async with outputs.serving(session, TerminalSink(as_json=as_json), log):
         for patient, parts in plays:
             labels, log.events = LabelLog(parts[0].info.rate_hz), []
-            with progress_bar() as bar:
-                await _play(session, Play(patient, parts), speed, labels, bar)
-                await session.runtime.caught_up()
+            await _play(session, Play(patient, parts), speed, labels)
             pipeline = session.runtime.watches[patient.id].pipeline
             assert pipeline is not None
             try:
@@ -113,23 +110,29 @@ async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json:
             except InputError as error:
                 unscored.append(error)
     for earlier in unscored[:-1]:
-        err.print(f"Error: {earlier}")
+        stderr.write(printable(f"Error: {earlier}\n"))
     if unscored:
         raise unscored[-1]
 
 
-async def _play(session: Session, play: Play, speed: float, labels: LabelLog, bar: Progress) -> None:
+async def _play(session: Session, play: Play, speed: float, labels: LabelLog) -> None:
     async def show_progress() -> None:
-        task = bar.add_task("Replaying", total=sum(part.duration_s or 0 for part in play.parts) or None)
         while True:
             await asyncio.sleep(0.1)
             bar.update(task, completed=session.runtime.watches[play.patient.id].t)
 
+    bar = progress_bar()
+    task = bar.add_task("Replaying", total=sum(part.duration_s or 0 for part in play.parts) or None)
     showing = asyncio.create_task(show_progress())
+    stderr.submit(bar.start)
     try:
         await session.watch(play.patient, ReplaySource(*play.parts, speed=speed, on_block=labels.add))
+        await session.runtime.caught_up()
     finally:
         showing.cancel()
+        stopped = stderr.submit(bar.stop)
+    if not bar.disable:
+        await asyncio.wrap_future(stopped)
 
 
 async def _to_lsl(recordings: Sequence[Recording], name: str, speed: float) -> None:

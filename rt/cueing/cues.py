@@ -21,6 +21,8 @@ VALID_S = 2.0
 
 
 class Command(StrEnum):
+    """What a `cue` event tells a player to do."""
+
     START = "start"
     STOP = "stop"
 

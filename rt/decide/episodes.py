@@ -22,6 +22,8 @@ class EpisodeRule:
 
 
 class EpisodeTracker:
+    """Applies a rule to one stream's scores. `detector` is the name that its alerts bear."""
+
     def __init__(self, rule: EpisodeRule, detector: str) -> None:
         self._rule = rule
         self._detector = detector
@@ -33,6 +35,7 @@ class EpisodeTracker:
 
     @property
     def open(self) -> bool:
+        """Whether an episode has started and not ended."""
         return self._episode is not None
 
     def step(self, t: float, score: float) -> Finding | None:
@@ -52,6 +55,7 @@ class EpisodeTracker:
         return self._start(t, score) if self._run >= rule.start_windows else None
 
     def end(self, t: float, reason: EndReason) -> Finding | None:
+        """Return the end of the open episode at time `t`, or None if there is none."""
         episode, self._episode, self._run, self._rising_t = self._episode, None, 0, None
         if episode is None:
             return None

@@ -12,6 +12,8 @@ from ..signal.windows import Windows
 
 
 class Scores(NamedTuple):
+    """A detector's answer for some windows."""
+
     values: list[float]
     """One for each window; NaN where nothing is known."""
     failure: str = "its score is not a number"

@@ -25,6 +25,7 @@ class HapticSink:
         self._boards = boards
 
     async def run(self, inbox: Inbox) -> None:
+        """Play each start command until its stop, and report whether a board is ready."""
         async with asyncio.TaskGroup() as tasks:
             reporting, playing = tasks.create_task(self._report_presence()), None
             async for item in inbox:

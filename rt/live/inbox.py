@@ -117,7 +117,8 @@ class Sink(Protocol):
     """An output. It sees items, never a pipeline, and answers only through the runtime."""
 
     @property
-    def feed(self) -> Feed: ...
+    def feed(self) -> Feed:
+        """What to send it. Read once, before `run`."""
 
     async def run(self, inbox: Inbox) -> None:
         """Take items until the inbox ends. Anything that blocks belongs in a thread.

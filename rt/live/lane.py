@@ -10,6 +10,8 @@ _SAME_S = 5e-5
 
 
 class Lane:
+    """A source's columns in a merged stream. `placement` keeps a column for it before it has spoken."""
+
     def __init__(self, name: str, placement: Placement | None = None) -> None:
         self.name = name
         self.info: StreamInfo | None = None
@@ -22,11 +24,13 @@ class Lane:
         self._values: Floats = np.empty((0, len(self.placements), 6))
 
     def describe(self, info: StreamInfo) -> None:
+        """Take the source's `StreamInfo`. If it has changed, the samples so far are dropped."""
         if info != self.info:
             self.info, self.placements = info, info.placements
             self._t_s, self._values = np.empty(0), np.empty((0, len(self.placements), 6))
 
     def add(self, chunk: Chunk) -> None:
+        """Keep a copy of the samples."""
         if chunk.interrupted:
             self.heard_s = -math.inf
         if len(chunk):
@@ -36,6 +40,7 @@ class Lane:
             self.newest_s = float(chunk.t_s[-1])
 
     def first_after(self, t_s: float) -> float:
+        """Return the time of the first sample after `t_s`, or infinity."""
         index = self._t_s.searchsorted(t_s, side="right")
         return float(self._t_s[index]) if index < len(self._t_s) else math.inf
 

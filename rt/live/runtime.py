@@ -11,7 +11,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from ..cueing.cues import Command, CueRule, CueStage
+from ..cueing.cues import Command, CueRule
+from ..cueing.guard import GuardedCues
 from ..cueing.players import Players
 from ..events import Event, EventType, Finding
 from ..health import AlarmSet, GatewayAlarm
@@ -52,6 +53,7 @@ class Runtime:
         self.incomplete: set[str] = set()
         """The parts that may have missed something, because they failed or could not keep up."""
         self._by_patient: defaultdict[str | None, list[tuple[Feed, Inbox]]] = defaultdict(list)
+        self._recoveries: dict[str, asyncio.TimerHandle] = {}
         self._batcher = Batcher()
         self._began_s = time.monotonic()
 
@@ -61,7 +63,8 @@ class Runtime:
         `build` makes the pipeline. Raises whatever it or the source raises.
         """
         frames = any(feed.signal for feed, _ in self.inboxes)
-        cues = CueStage(self.cue_rules[patient]) if patient in self.cue_rules else None
+        rule = self.cue_rules.get(patient)
+        cues = GuardedCues(rule, partial(self._restarted, "cueing")) if rule else None
         batcher = self._batcher if source.live else None
         self.watches[patient] = Watch(
             patient, source, build, self.emit, frames=frames, cues=cues, batcher=batcher
@@ -185,7 +188,7 @@ class Runtime:
 
     async def _serve(self, sink: Sink, inbox: Inbox) -> None:
         async def run() -> None:
-            if sink.feed.name in self.failing:  # it may have dropped the very event that ended a calm state
+            if sink.feed.name in self.incomplete:  # it may have lost the very event that ended a calm state
                 for event in (*self.states.values(), *self.alarms):
                     if sink.feed.patient in (None, event.patient):
                         inbox.put(event)
@@ -202,21 +205,24 @@ class Runtime:
         """A part that fails stops neither detection nor another part. It is an alarm until it runs well."""
         wait_s, longest_s = RESTART_AFTER_S
         while True:
-            recovery = asyncio.get_running_loop().call_later(
-                RECOVERED_AFTER_S, self._tell_failure, name, None
-            )
             try:
                 return await run()
             except Exception as error:
                 wait_s = min(2 * wait_s, longest_s) if name in self.failing else RESTART_AFTER_S[0]
-                self._tell_failure(name, error)
-            finally:
-                recovery.cancel()
+                self._restarted(name, error, wait_s)
             if closed():
                 return None
             until_s = time.monotonic() + wait_s
             while time.monotonic() < until_s and not closed():
                 await asyncio.sleep(RESTART_AFTER_S[0])
+
+    def _restarted(self, name: str, error: Exception, after_s: float = 0.0) -> None:
+        """A part has failed, and starts again in `after_s` seconds."""
+        self._tell_failure(name, error)
+        if earlier := self._recoveries.get(name):
+            earlier.cancel()
+        loop = asyncio.get_running_loop()
+        self._recoveries[name] = loop.call_later(after_s + RECOVERED_AFTER_S, self._tell_failure, name, None)
 
     def _tell_failure(self, name: str, error: BaseException | None) -> None:
         while isinstance(error, BaseExceptionGroup):

@@ -48,6 +48,7 @@ class Supervisor:
         self._offset_s = _clock_offset_s()
 
     async def run(self) -> None:
+        """Until it is cancelled."""
         before_s, cpu_before_s = time.monotonic(), time.process_time()
         while True:
             await asyncio.sleep(TICK_S)

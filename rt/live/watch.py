@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ..cueing.cues import CueStage, with_expiry
+from ..cueing.cues import with_expiry
+from ..cueing.guard import GuardedCues
 from ..events import ALERTS, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
@@ -35,7 +36,7 @@ class Watch:
         emit: Callable[[Item, float | None], None],
         *,
         frames: bool,
-        cues: CueStage | None = None,
+        cues: GuardedCues | None = None,
         batcher: Batcher | None = None,
     ) -> None:
         self.patient = patient
@@ -48,7 +49,7 @@ class Watch:
         self._emit = emit
         self._frames = frames
         self._cues = cues
-        self._wants_signal = frames or bool(cues and cues.cadence)
+        self._wants_signal = frames or bool(cues and cues.rule.follow_cadence)
         self._batcher = batcher
         self._working = False
         self._task: asyncio.Task[object] | None = None
@@ -177,10 +178,10 @@ class Watch:
     def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:
         """Give the signal to those who want it."""
         detector = pipeline.detector
-        if self._cues and self._cues.cadence and detector and len(chunk):
+        if self._cues and self._cues.rule.follow_cadence and detector and len(chunk):
             scores = zip(update.score_t, update.scores, strict=True)
             frozen_t = [t for t, score in scores if score >= detector.rule.threshold]
-            self._cues.cadence.push(chunk.t_s - origin_s, chunk.acc_g.copy(), frozen_t)
+            self._cues.hear_signal(chunk.t_s - origin_s, chunk.acc_g.copy(), frozen_t)
         if self._frames:
             frame = Frame(
                 patient=self.patient,

@@ -40,6 +40,7 @@ class Checked(NamedTuple):
     """A running count."""
 
     def at(self, rows: NDArray[np.intp]) -> "Checked":
+        """The same for these samples alone."""
         return Checked(self.values[rows], self.missing_t[rows], self.flat_t[rows], self.clipped[rows])
 
 

@@ -14,6 +14,7 @@ class RingBuffer:
         self.written = 0
 
     def write(self, rows: Floats) -> None:
+        """Append (rows, width), in place of the oldest."""
         capacity = len(self._rows)
         kept = rows[-capacity:]
         self.written += len(rows)

@@ -54,9 +54,11 @@ class WindowStream:
 
     @property
     def bridged(self) -> int:
+        """How many lost samples were filled in."""
         return self._bridged + (self._windower.held if self._windower else 0)
 
     def take_over(self, old: "WindowStream") -> None:
+        """Go on with another stream's clock and counts."""
         self.origin_s, self.t, self.gaps, self._bridged = old.origin_s, old.t, old.gaps, old.bridged
 
     def add(self, chunk: Chunk) -> bool:

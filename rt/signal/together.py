@@ -88,7 +88,7 @@ def _side_by_side(
     fresh = np.array([stream.count for stream, _ in group])
     raw = np.concatenate([chunk.acc_g for chunk in chunks])
     if group[0][1].info.gyro:
-        raw = np.concatenate([raw, np.concatenate([chunk.gyro_dps for chunk in chunks])], axis=1)  # type: ignore[arg-type]
+        raw = np.concatenate([raw, np.concatenate([chunk.gyro_dps for chunk in chunks])], axis=1)
     origins_s = np.array([stream.origin_s for stream, _ in group]).repeat(fresh)
     t = np.concatenate(
         [*(tail_t for tail_t, _ in tails), np.concatenate([c.t_s for c in chunks]) - origins_s]
@@ -115,4 +115,5 @@ def _flawless(
     fine: NDArray[np.bool_] = (
         (size < ABSURD_G).all(axis=(1, 2, 3)) & ~clipped.any(axis=(1, 2, 3)) & ~zero.any(axis=(1, 2))
     )
-    return fine & changed[np.arange(len(values)), counts - 2].any(axis=2).all(axis=1)
+    fine &= changed[np.arange(len(values)), counts - 2].any(axis=2).all(axis=1)
+    return fine

@@ -36,6 +36,8 @@ _GYRO_FLAT_AFTER_S = 0.4  # short, because a gyroscope that has stuck looks like
 
 
 class Windows(NamedTuple):
+    """What detectors score: 3.4 s of filtered signal at 25 Hz, for each of some hops."""
+
     t: Floats
     """The newest raw sample that each window used."""
     acc_g: Floats

@@ -34,8 +34,8 @@ def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
 @pytest.mark.parametrize(("first", "tried"), [(200, [200, 250, 300, 350]), (400, [400, 350, 300])])
 def test_the_search_finds_the_largest_prompt_ward(monkeypatch, tmp_path, first, tried):
     def trial(load):
-        counts.append(load.count)
-        latencies_ms = [load.count / 6.5]
+        counts.append(load.size)
+        latencies_ms = [load.size / 6.5]
         return dict.fromkeys(["cpu_s", "until_s", "alerts", "heard"], 1) | {
             "from_s": 0,
             "alarms": [],

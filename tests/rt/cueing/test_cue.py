@@ -325,3 +325,18 @@ def test_cadence_agrees_with_reference_steps(data):
     assert abs(np.mean(errors_bpm)) < 1.5
     assert np.median(np.abs(errors_bpm)) < 2.5
     assert np.abs(errors_bpm).max() < 9
+
+
+async def test_a_fault_in_cueing_is_an_alarm_and_the_next_freeze_is_cued(monkeypatch):
+    puppet = Puppet()
+    async with gateway({"bed-1": puppet}, cue={"enabled": True}) as (_, heard):
+        with monkeypatch.context() as patch:
+            patch.setattr(CueStage, "_start", lambda *_: 1 / 0)
+            puppet.freeze()
+            await until(lambda: heard.details("freeze_start"))
+        (alarm,) = (each for each in heard.details("gateway") if each["alarm"] == "output")
+        assert "cueing (ZeroDivisionError" in alarm["message"]
+        puppet.walk()
+        puppet.freeze()
+        await until(lambda: heard.details("cue"))
+    assert len(heard.details("freeze_start")) == len(heard.details("freeze_end")) == 2

@@ -84,14 +84,14 @@ async def test_a_sink_that_dies_on_a_freeze_is_restarted_and_told_the_state_agai
                     raise ValueError("a slip")
                 self.events.append(event)
 
-    monkeypatch.setattr(runtime, "RECOVERED_AFTER_S", 0.05)
+    monkeypatch.setattr(runtime, "RECOVERED_AFTER_S", 0.2)
     monkeypatch.setattr(watch, "STALE_AFTER_S", 600)
     frail, good, rt = DiesOnce("frail"), Keeper(), Runtime()
     async with rt.feeding([frail, good]):
         task = asyncio.create_task(rt.watch("bed-1", FallsSilentInAFreeze(), build))
         await until(lambda: len([event for event in good.events if event.type == "gateway"]) == 2)
         assert [event.details["active"] for event in good.events if event.type == "gateway"] == [True, False]
-        assert [event.details["state"] for event in frail.events if event.type == "state"][-1] == "freezing"
+        await until(lambda: [e.details["state"] for e in frail.events if e.type == "state"][-1] == "freezing")
         task.cancel()
 
 

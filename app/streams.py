@@ -1,18 +1,14 @@
 """What `report` and `export` work from: sessions as they were recorded, other files through a detector."""
 
 import logging
-import re
-import unicodedata
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..replay.datasets import DEFAULT_IDS, find_recordings, person_of, public_person
+from ..replay.datasets import find_recordings
 from ..replay.labels import LabelSet
 from ..replay.store import Stream, is_session, read_session
 from ..rt.errors import InputError
@@ -21,17 +17,10 @@ from ..rt.recording import Recording
 from ..rt.samples import Placement
 from .config.detection import Detection
 from .config.reading import open_path
+from .people import Guess, named_person, of_patient, person_in_session, with_people
 from .terminal import progress_bar
 
 log = logging.getLogger(__name__)
-
-
-class _Found(NamedTuple):
-    stream: Stream
-    person: str
-    """As well as can be told."""
-    dataset: str = ""
-    """The folder or public data set in which `person` means one person. Empty if that holds anywhere."""
 
 
 def find_streams(
@@ -47,7 +36,7 @@ def find_streams(
     `patient` picks one of the people who can be told apart, and says whose any other recording is.
     `skip` are files in the folders that hold something else. Raises `InputError` if nothing is left.
     """
-    found: dict[object, _Found] = {}
+    found: dict[object, Guess] = {}
     for path in paths:
         for number, one in _in_path(path, tables.get("read", {}), skip):
             found.setdefault((Path(one.stream.path).resolve(), number), one)  # named twice, counted once
@@ -57,7 +46,7 @@ def find_streams(
     if tables.get("detection") and all(one.stream.recorded for one in found.values()):
         remedy = "To try other settings, replay it with them and with --record, and use that file."
         raise InputError("a session keeps the events that it was recorded with", remedy, paths[0])
-    streams = _named([*found.values()]) if patient is None else _of_patient([*found.values()], patient)
+    streams = with_people([*found.values()]) if patient is None else of_patient([*found.values()], patient)
     return [
         one if one.recorded or not one.recording else replace(one, recording=one.recording.worn_at(placement))
         for one in streams
@@ -84,26 +73,24 @@ def with_labels(streams: Sequence[Stream], labels: LabelSet | None) -> list[Stre
 def with_events(streams: Sequence[Stream], detection: Detection | None) -> Iterator[Stream]:
     """In the same order, and one session at a time, since a day's events are many.
 
+    `streams` must come from `find_streams`, which has checked their files.
     Any other file gets its events from `detection`, or none.
     """
     for (path, recorded), group in groupby(streams, lambda stream: (stream.path, stream.recorded)):
-        whole = {stream.number: stream for stream in read_session(path)} if recorded else {}
+        whole = {stream.number: stream for stream in read_session(path, check=False)} if recorded else {}
         for stream in group:
             if recorded:
-                own = {"patient": stream.patient, "patient_name": stream.patient_name}
-                yield replace(whole[stream.number], recording=stream.recording, **own)
+                yield replace(
+                    whole[stream.number],
+                    recording=stream.recording,
+                    patient=stream.patient,
+                    patient_name=stream.patient_name,
+                )
             else:
                 yield _detected(stream, detection) if detection else stream
 
 
-def named_person(path: str) -> str | None:
-    """Whose the file is, if it is named as those of a public data set are."""
-    with suppress(InputError):
-        return public[1] if (public := public_person(Path(path))) else None
-    return None
-
-
-def _in_path(path: str, hints: Mapping[str, Any], skip: Collection[Path]) -> Iterator[tuple[int, _Found]]:
+def _in_path(path: str, hints: Mapping[str, Any], skip: Collection[Path]) -> Iterator[tuple[int, Guess]]:
     folder = Path(path) if Path(path).is_dir() else None
     sessions = []
 
@@ -115,68 +102,16 @@ def _in_path(path: str, hints: Mapping[str, Any], skip: Collection[Path]) -> Ite
 
     if folder is None:
         for stream in map(_unwatched, open_file(path)):
-            yield 0, _Found(stream, named_person(stream.path) or stream.patient)
+            yield 0, Guess(stream, named_person(stream.path) or stream.patient)
     else:
         items = find_recordings(folder, open_file, skip=skip)
         for item in items:
             stream = _unwatched(item.recording)
             alone = len(items) == 1 and not sessions  # such as an app's export
-            yield 0, _Found(stream, stream.patient) if alone else _Found(stream, item.person, item.dataset)
+            yield 0, Guess(stream, stream.patient) if alone else Guess(stream, item.person, item.dataset)
     for file in sessions:
         for stream in read_session(file, events=False):
-            person = stream.patient
-            if person in DEFAULT_IDS:
-                in_folder = person_of(Path(file), folder, person) if folder else person
-                person = named_person(stream.source) or in_folder
-            yield stream.number, _Found(stream, person)
-
-
-def _named(found: Sequence[_Found]) -> list[Stream]:
-    """A default ID gives way to a person's name only where that tells people apart."""
-    people = list(dict.fromkeys((one.dataset, one.person) for one in found))
-    if len(people) == 1 and not found[0].dataset:
-        return [one.stream for one in found]
-    datasets = Counter(person for dataset, person in people if dataset)
-    ids: dict[str, str] = {}
-    streams = []
-    for stream, person, dataset in found:
-        name = f"{dataset} {person}" if dataset and datasets[person] > 1 else person
-        if name not in ids:
-            ids[name] = _as_id(name, {*ids.values(), *(person for _, person in people)} - {name})
-        shown = stream.patient_name or (name if name != ids[name] else "")
-        streams.append(replace(stream, patient=ids[name], patient_name=shown))
-    return streams
-
-
-def _as_id(name: str, taken: Collection[str]) -> str:
-    """A folder may have any name, but an ID enters the names of files."""
-    with suppress(InputError):
-        return checked_id(name)
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    stem = "-".join(re.findall("[A-Za-z0-9]+", plain))[:56] or "person"
-    return next(one for one in (stem, *(f"{stem}-{n}" for n in range(2, len(taken) + 3))) if one not in taken)
-
-
-def _of_patient(found: Sequence[_Found], patient: str) -> list[Stream]:
-    named = _named(found)
-    fits = [
-        patient in (one.stream.patient, one.person, stream.patient)
-        for one, stream in zip(found, named, strict=True)
-    ]
-    guesses = not any(fits) and all(one.stream.patient in DEFAULT_IDS for one in found)
-    chosen = [
-        replace(one.stream, patient=checked_id(patient))
-        for one, fit in zip(found, fits, strict=True)
-        if fit or guesses or (not one.stream.recorded and one.person in DEFAULT_IDS)
-    ]
-    if not chosen:
-        remedy = f"Give --patient one of {', '.join(dict.fromkeys(stream.patient for stream in named))}."
-        raise InputError(f"there is no patient {patient!r}", remedy, found[0].stream.path)
-    if guesses and len(people := {one.person for one in found}) > 1:
-        log.warning(
-            "--patient puts together what looks like %d people: %s.", len(people), ", ".join(sorted(people))
-        )
-    return chosen
+            yield stream.number, Guess(stream, person_in_session(stream, folder))
 
 
 def _unwatched(recording: Recording) -> Stream:

@@ -23,7 +23,7 @@ from .channels import motion, quantities, sensor_names
 
 _FULL_SCALE = 32767  # either way, so that zero is exact
 _LARGEST = 999_999  # that the header can hold
-_LONGEST_S = 100 * 86400
+_LONGEST_S = 31 * 86400
 _NOTE_BYTES = 200
 _STAMP_BYTES = 20
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

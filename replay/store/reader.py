@@ -65,11 +65,11 @@ def read_session(path: str, *, events: bool = True, check: bool = True) -> list[
     """Samples are decoded only when a recording's blocks are asked for.
 
     The whole file is checked now, which takes seconds for a day. A caller that cannot wait turns `check`
-    off, and must then read it again with the check, or damage can go unnoticed.
+    off, and must read it once with the check, before or after, or damage can go unnoticed.
     """
     with suppress(_Damaged), _opened(path) as db:
         db.execute("BEGIN")  # one moment's view of a file that may be growing
-        if not check or is_intact(db):
+        if _readable(path) == path and (not check or is_intact(db)):
             return _streams(db, _File(path, path), events=events)
     file = _recovered(path, Path(path).stat().st_mtime_ns)
     with _opened(file.readable) as db:

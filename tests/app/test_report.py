@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.app.config.detection import Detection
+from fogwatch.app.reports.clinical.render import EPISODE_COLUMNS
 from fogwatch.models.freeze.offline import judge
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
@@ -229,6 +230,10 @@ def test_people_are_told_apart_or_the_doubt_is_stated():
         )
     assert people("S02R01", "S02R02", "S03R01") == [("S02", 2), ("S03", 1)]
     assert people("S02R01", "S02R02") == [("replay", 2)]
+    Path("week").mkdir()
+    for day, name in enumerate(["monday", "tuesday"]):
+        store(Path("week", name), by_hand(MORNING, NOON + timedelta(day), "patient"), live=(0, 0))
+    assert people("week") == [("patient", 2)]
     assert "Nothing says" not in report("S02R01", "S02R02", "--json", "--no-offline").stderr
 
 
@@ -365,16 +370,28 @@ def test_a_recording_without_a_date_may_span_weeks():
     assert "720:00" in text_of("s.html")
 
 
-def test_the_page_fits_a_phone():
+def test_the_page_fits_a_phone_and_prints_closed_sections():
     items = by_hand(MORNING)
     report(
         store(Path("s" * 99), [*items, mark(items, 0, "true", "w" * 300)], name="n" * 99), "-o", "page.html"
     )
 
-    async def width():
+    async def look():
         async with chromium() as browser:
             page = await browser.new_page(viewport=PHONE)
             await page.goto(Path("page.html").resolve().as_uri())
-            return await page.evaluate("document.documentElement.scrollWidth")
+            width = await page.evaluate("document.documentElement.scrollWidth")
+            await page.evaluate("document.body.innerHTML += '<details><p id=shut>text</p></details>'")
+            await page.emulate_media(media="print")
+            return width, await page.evaluate("shut.checkVisibility()")
 
-    assert asyncio.run(width()) == PHONE["width"]
+    assert asyncio.run(look()) == (PHONE["width"], True)
+
+
+def test_the_manual_names_the_columns_and_its_sheet_of_doses_is_read():
+    manual = (Path(__file__).parents[2] / "docs/reports.md").read_text()
+    assert re.findall(r"`(\w+)`", re.search(r"Every episode: (.*)", manual)[1]) == EPISODE_COLUMNS
+    Path("doses.csv").write_text(re.search(r"```csv\n(.*?)```", manual, re.S)[1])
+    write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
+    (found,) = figures("walk.csv", "--patient", "bed-5", "--doses", "doses.csv", "--no-offline")
+    assert [(one["from_h"], one["to_h"]) for one in found["since_dose"]] == [(0, 1)]

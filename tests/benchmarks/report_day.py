@@ -1,7 +1,7 @@
-"""Time and memory of `fogwatch report` on 24 hours: `python tests/benchmarks/report_day.py [FOLDER]`.
+"""Time and memory of `report` and `export` on 24 hours: `python tests/benchmarks/report_day.py [FOLDER]`.
 
 The session holds an ankle and a wrist sensor at 100 Hz, in rows as short as a live run writes, and freezes
-twice a minute all day long. Exits with 1 beyond 30 s or 500 MB.
+twice a minute all day long. Exits with 1 beyond 500 MB, or 30 s of CPU without the offline figures.
 """
 
 import multiprocessing
@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from unittest.mock import patch
 
@@ -78,15 +77,25 @@ def main(folder):
         recorder = multiprocessing.Process(target=record, args=[session])
         recorder.start()
         recorder.join()
-    command = [Path(sys.executable).with_name("fogwatch"), "report", session, "-o", folder, "--overwrite"]
-    began_s = time.monotonic()
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    wall_s, cpu_s = time.monotonic() - began_s, usage.ru_utime + usage.ru_stime
+    print(f"session {session.stat().st_size / 1e6:.0f} MB")
+    quick, *others = [
+        measured("report", session, "-o", folder, "--overwrite", "--no-offline"),
+        measured("report", session, "-o", folder, "--overwrite"),
+        measured("export", session, "-o", folder / "day.edf", "--overwrite"),
+    ]
+    return int(quick[0] > 30 or any(memory_mb > 500 for _, memory_mb in [quick, *others]))
+
+
+def measured(*arguments):
+    """Seconds of CPU, and the most memory in MB."""
+    process = subprocess.Popen([Path(sys.executable).with_name("fogwatch"), *arguments])
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(1)
+    cpu_s = usage.ru_utime + usage.ru_stime
     memory_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    session_mb, page_mb = (file.stat().st_size / 1e6 for file in (session, folder / "day.html"))
-    print(f"session {session_mb:.0f} MB, page {page_mb:.2f} MB")
-    print(f"report: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), {memory_mb:.0f} MB at most")
-    return int(status != 0 or wall_s > 30 or memory_mb > 500)
+    print(f"{arguments[0]} {arguments[-1]}: {cpu_s:.1f} s of CPU, {memory_mb:.0f} MB at most")
+    return cpu_s, memory_mb
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from ....lab.totals import PatientTotals, StreamSummary
 from ....lab.totals.cue_trial import FEWEST
 from ....replay.datasets import DEFAULT_IDS
 from ....replay.store.history import Episode
-from ...streams import named_person
+from ...people import named_person
 from ...terminal import clock
 
 

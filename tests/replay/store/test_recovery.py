@@ -60,6 +60,7 @@ def test_a_flipped_bit_costs_one_chunk_which_becomes_a_gap(path, caplog):
     assert "this is lost: bed-3's samples from 12.0 s to 16.0 s." in recording.notes[0]
     assert recording.notes[0] in caplog.text
     assert Path(path).read_bytes() == before
+    assert read_session(path, check=False)[0].losses == recording.notes
 
 
 @pytest.mark.parametrize("missing", [1, 4096, 10_000])

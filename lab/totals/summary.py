@@ -19,7 +19,7 @@ from . import wear
 from .alarms import AlarmPeriod, alarm_periods
 from .figures import Totals, in_all
 from .periods import Periods
-from .tremor import Tremor
+from .tremor import TremorTotals
 
 
 class Offline(NamedTuple):
@@ -36,7 +36,7 @@ class StreamSummary:
 
     stream: Stream
     """Without its readings of tremor and battery."""
-    tremor: Tremor | None = None
+    tremor: TremorTotals | None = None
     labels: Review | None = None
     review: Review | None = None
     offline: Offline | None = None
@@ -54,7 +54,7 @@ class StreamSummary:
         summary = cls(
             replace(stream, events=[*filter(_is_kept, stream.events)]), labels=labels, review=review
         )
-        tremor = Tremor.of(stream)
+        tremor = TremorTotals.of(stream)
         return replace(
             summary, offline=offline, tremor=tremor and replace(tremor, t=tremor.t + summary.zero_s)
         )

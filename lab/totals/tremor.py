@@ -15,7 +15,7 @@ _READING_S = 1.0
 
 
 @dataclass(frozen=True)
-class Tremor:
+class TremorTotals:
     """The readings that knew. Each stands for the second before it."""
 
     t: Floats
@@ -24,7 +24,7 @@ class Tremor:
     amplitude_g: Floats
 
     @classmethod
-    def of(cls, stream: Stream) -> "Tremor | None":
+    def of(cls, stream: Stream) -> "TremorTotals | None":
         """None if tremor was not looked for."""
         events = [event for event in stream.events if event.type is EventType.TREMOR]
         if not events and (stream.detector or not stream.recording):

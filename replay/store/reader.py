@@ -70,7 +70,7 @@ def read_session(path: str, *, events: bool = True, check: bool = True) -> list[
     with suppress(_Damaged), _opened(path) as db:
         db.execute("BEGIN")  # one moment's view of a file that may be growing
         if _readable(path) == path and (not check or is_intact(db)):
-            return _streams(db, _File(path, path), events=events)
+            return _streams(db, _SessionFile(path, path), events=events)
     file = _recovered(path, Path(path).stat().st_mtime_ns)
     with _opened(file.readable) as db:
         streams = _streams(db, file, events=events)
@@ -111,21 +111,21 @@ class _Damaged(InputError):
     pass
 
 
-class _File(NamedTuple):
+class _SessionFile(NamedTuple):
     path: str
     readable: str
     """The same path, or that of a recovered copy."""
     damage: str = ""
 
 
-_RECOVERED: dict[tuple[str, int], _File] = {}
+_RECOVERED: dict[tuple[str, int], _SessionFile] = {}
 
 
 def _readable(path: str) -> str:
-    return _RECOVERED.get((path, Path(path).stat().st_mtime_ns), _File(path, path)).readable
+    return _RECOVERED.get((path, Path(path).stat().st_mtime_ns), _SessionFile(path, path)).readable
 
 
-def _recovered(path: str, changed_ns: int) -> _File:
+def _recovered(path: str, changed_ns: int) -> _SessionFile:
     if (path, changed_ns) not in _RECOVERED:
         copy = _scratch_folder() / "recovered.fogwatch"
         try:
@@ -138,11 +138,11 @@ def _recovered(path: str, changed_ns: int) -> _File:
         )
         damage = f"The session is damaged. {outcome}. {_COPY_AGAIN}"
         log.warning("%s: %s", path, damage)
-        _RECOVERED[path, changed_ns] = _File(path, str(copy), damage)
+        _RECOVERED[path, changed_ns] = _SessionFile(path, str(copy), damage)
     return _RECOVERED[path, changed_ns]
 
 
-def _streams(db: sqlite3.Connection, file: _File, *, events: bool) -> list[Stream]:
+def _streams(db: sqlite3.Connection, file: _SessionFile, *, events: bool) -> list[Stream]:
     db.row_factory = sqlite3.Row
     session = dict(db.execute("SELECT * FROM session").fetchone())
     last_chunk = db.execute("SELECT max(id) FROM chunks").fetchone()[0]
@@ -192,7 +192,7 @@ def _events(
 
 
 def _stream(
-    file: _File, session: Mapping[str, Any], row: sqlite3.Row, last_chunk: int, events: list[Event]
+    file: _SessionFile, session: Mapping[str, Any], row: sqlite3.Row, last_chunk: int, events: list[Event]
 ) -> Stream:
     settings = json.loads(row["settings"] or "{}")
     first_t, last_t = row["first_t"] or 0.0, row["last_t"] or 0.0

@@ -35,7 +35,7 @@ class Subject:
 
 
 @dataclass
-class _Stream:
+class _OpenStream:
     id: int
     first: Frame | None = None
     first_t: float | None = None
@@ -59,7 +59,7 @@ class SessionWriter:
     def __init__(
         self, path: Path, subjects: Sequence[Subject], *, live: bool, simulated: bool = False
     ) -> None:
-        self._streams: dict[str, _Stream] = {}
+        self._streams: dict[str, _OpenStream] = {}
         self._counts = _Counts()
         self.path = path = _create(path, _empty_session(subjects, live=live, simulated=simulated))
         try:
@@ -78,7 +78,7 @@ class SessionWriter:
         before = {patient: replace(stream) for patient, stream in self._streams.items()}
         counts = replace(self._counts)
         frames: defaultdict[int, list[Frame]] = defaultdict(list)
-        streams: dict[int, _Stream] = {}
+        streams: dict[int, _OpenStream] = {}
         try:
             with self._db:
                 for item in items:
@@ -106,10 +106,10 @@ class SessionWriter:
                 )
             self._db.execute("PRAGMA journal_mode = DELETE")  # so that it opens on a read-only disk
 
-    def _begin(self, patient: str, *, continues: bool = False) -> _Stream:
+    def _begin(self, patient: str, *, continues: bool = False) -> _OpenStream:
         self._counts.streams += 1
         _insert(self._db, "streams", self._counts.streams, patient, int(continues), *[None] * 7)
-        self._streams[patient] = _Stream(self._counts.streams)
+        self._streams[patient] = _OpenStream(self._counts.streams)
         return self._streams[patient]
 
     def _add_event(self, event: Event) -> None:
@@ -118,7 +118,7 @@ class SessionWriter:
         self._counts.events += 1
         _insert(self._db, "events", self._counts.events, *row)
 
-    def _stream_of(self, frame: Frame) -> _Stream:
+    def _stream_of(self, frame: Frame) -> _OpenStream:
         stream = self._streams.get(frame.patient) or self._begin(frame.patient)
         if first := stream.first:
             same_clock = (first.origin_s, first.started_at) == (frame.origin_s, frame.started_at)
@@ -138,7 +138,7 @@ class SessionWriter:
         )
         return stream
 
-    def _add_frames(self, stream: _Stream, frames: list[Frame]) -> None:
+    def _add_frames(self, stream: _OpenStream, frames: list[Frame]) -> None:
         origin_s = frames[0].origin_s
         for chunk in coalesced(frame.chunk for frame in frames):
             self._counts.chunks += 1
@@ -156,7 +156,7 @@ class SessionWriter:
         self._counts.scores_checksum = scores_checksum(scores, self._counts.scores_checksum)
         _update(self._db, "streams", stream.id, first_t=stream.first_t, last_t=stream.last_t)
 
-    def _extend(self, stream: _Stream, from_t: float, to_t: float) -> None:
+    def _extend(self, stream: _OpenStream, from_t: float, to_t: float) -> None:
         if stream.last_t is None:
             stream.first_t = from_t
         elif stream.interrupted or from_t - stream.last_t > MAX_GAP_S:

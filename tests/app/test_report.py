@@ -47,6 +47,12 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes most of a page's time, so tests of its text go without."""
+    monkeypatch.setattr("fogwatch.app.reports.clinical.render.svg", lambda figure: "")
+
+
 def report(*arguments, expect=0):
     result = CliRunner().invoke(cli, ["report", *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == expect, result.output
@@ -61,6 +67,7 @@ def text_of(path):
     return " ".join(re.sub(r"<style.*?</style>|<[^>]+>", " ", Path(path).read_text(), flags=re.S).split())
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_figures_match_a_case_worked_by_hand():
     items = by_hand(MORNING)
     items += [mark(items, 0, "true"), mark(items, 0, "false"), mark(items, 0, "acknowledged")]
@@ -111,6 +118,7 @@ def test_the_time_of_day_is_the_bedside_clocks(monkeypatch):
     assert "2026-03-02T12:02:30.000+00:00" in Path("episodes.csv").read_text()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_time_that_two_files_share_counts_once():
     paths = [store(Path(name), by_hand(MORNING)) for name in "ab"]
     (both,), (one,) = figures(*paths, "-o", "page.html"), figures(paths[0])
@@ -128,6 +136,7 @@ def test_a_patient_whose_sensor_never_answered_has_no_zero():
     assert "one of bed-3, bed-4" in report(path, "--patient", "bed-5", expect=2).stderr
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_crash_in_a_freeze_ends_it_with_the_last_sample():
     items = by_hand({10: "moving", 50: "freezing", 70: "moving"})[:-2]
     (found,) = figures(store(Path("s"), items, closed=False), "-o", "page.html")
@@ -135,6 +144,7 @@ def test_a_crash_in_a_freeze_ends_it_with_the_last_sample():
     assert "s was cut off" in text_of("page.html")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_any_recording_is_put_through_the_detector_and_gets_no_invented_date():
     write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
     (found,) = figures("walk.csv", "--detector", "freeze-index", "--patient", "bed-9", "-o", ".")
@@ -168,6 +178,7 @@ def test_users_text_stays_text_and_the_page_needs_nothing_else():
         assert [row["note"] for row in csv.DictReader(file)] == ["", f"'{HOSTILE}"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_nothing_is_replaced_by_accident():
     path = store(Path("s.fogwatch"), by_hand(MORNING))
     Path("s.html").write_text("mine")
@@ -180,6 +191,7 @@ def test_nothing_is_replaced_by_accident():
     assert "Freezing of gait: bed-3" in text_of("s.html")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_each_session_has_a_row_and_fills_in_where_the_other_had_no_signal():
     first = store(
         Path("a"),
@@ -195,6 +207,7 @@ def test_each_session_has_a_row_and_fills_in_where_the_other_had_no_signal():
     assert "12:00:00 2 40.0 s 40.0% 13.3% 20.0 s ≥ 30.0 s" in text_of("page.html")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_copy_without_a_date_counts_once_and_other_recordings_in_the_folder_count():
     Path("visit").mkdir()
     shutil.copy(store(Path("visit/a"), by_hand(MORNING, None)), "visit/copy")
@@ -263,6 +276,7 @@ def test_a_table_always_has_its_header_and_never_a_control_character():
     assert rows_of("e.csv")[0]["note"] == "a\ufffd[2J\ufffdb"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_review_and_labels_correct_the_figures_and_say_so():
     path = store(Path("s"), by_hand(MORNING))
     episodes = [(20, 24, "accepted"), (150, 160, "rejected")]
@@ -288,6 +302,7 @@ def test_a_review_and_labels_correct_the_figures_and_say_so():
     assert "Labels were used" in done.stderr
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_offline_figure_stands_beside_the_live_one():
     path = store(Path("s"), watched(walk()))
     (found,) = figures(path, "-o", "page.html")
@@ -312,6 +327,7 @@ def test_time_frozen_is_given_by_the_hours_since_a_dose(caplog):
     assert "were not used: 2." in caplog.text
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_cues_are_told_played_from_commanded_and_no_effect_is_claimed():
     items = by_hand(MORNING)
     items += [about(items, index, EventType.CUE, command="start") for index in (0, 1)]
@@ -332,14 +348,15 @@ def test_cues_are_told_played_from_commanded_and_no_effect_is_claimed():
         (24, None, "drawn in a replay"),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_only_a_live_trial_that_is_long_enough_shows_an_effect(count, live, said):
     changes = {1: "moving"}
     for n in range(count):
         changes |= {20 * n + 10: "freezing", 20 * n + 12 + 3 * (n % 2) + n // 2 % 3: "moving"}
     items = by_hand(changes)
     items += [about(items, n, EventType.CUE_DRAW, withheld=bool(n % 2), share=0.5) for n in range(count)]
-    done = report(store(Path("s"), items, live=live), "--no-offline", *["--json"] * (live is None))
-    assert said in " ".join(done.output.split())
+    report(store(Path("s"), items, live=live), "--no-offline")
+    assert said in text_of("s.html")
 
 
 def test_a_sensor_on_a_table_is_not_a_still_person():
@@ -355,6 +372,7 @@ def test_a_sensor_on_a_table_is_not_a_still_person():
     assert (found["not_worn_s"], found["monitored_s"]) == (4200 - 1830, pytest.approx(1830, abs=1))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_alarm_has_its_time_and_length_and_no_advice_once_it_is_over():
     info, chunk = walk()
     chunk.acc_g[500:1000] = 0

@@ -2,6 +2,7 @@
 
 The session holds an ankle and a wrist sensor at 100 Hz, in rows as short as a live run writes, and freezes
 twice a minute all day long. Exits with 1 beyond 500 MB, or 30 s of CPU without the offline figures.
+Set HOURS for another length.
 """
 
 import multiprocessing
@@ -12,7 +13,7 @@ import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
-DAY_S = 86_400
+DAY_S = 3600 * float(os.environ.get("HOURS", 24))
 
 
 def record(path):

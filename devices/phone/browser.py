@@ -20,6 +20,8 @@ from .pushed import Number, PushedSource
 
 PACE_S = 0.08
 """An answer waits this long for news. The page sends again as soon as it is answered."""
+_TECHNICAL = (Alarm.STALE, Alarm.PACKET_LOSS, Alarm.CLOCK)
+"""Worded for the operator. If they stop the watching, the page says so more plainly."""
 
 
 class PageStatus(StrEnum):
@@ -109,7 +111,7 @@ class PhoneSource(PushedSource):
                 self._cue_ends_s = time.monotonic() + event.details["max_duration_s"]
             case EventType.CUE, _:
                 self._cue = None
-            case EventType.SENSOR, {"alarm": alarm} if alarm != Alarm.STALE:  # `lost` gives the cause
+            case EventType.SENSOR, {"alarm": alarm} if alarm not in _TECHNICAL:
                 self._shown_alarms.take(event, reworded=True)
             case _:
                 return

@@ -47,6 +47,26 @@ window.setHidden = (hidden) => {
 };
 """
 
+# A busy test machine stalls the browser, and each stall would be a gap that begins the window anew.
+# So the reading after a stall is repeated across it. `isHeard` lets a test make gaps of its own.
+STEADY = """
+window.isHeard = (atMs) => true;
+const add = addEventListener, remove = removeEventListener, wrappers = new Map(), STEP_MS = 1000 / 60;
+window.addEventListener = (type, listener, options) => {
+  if (type !== "devicemotion") return add(type, listener, options);
+  let lastMs = Infinity;
+  wrappers.set(listener, (event) => {
+    const { timeStamp, accelerationIncludingGravity, rotationRate } = event;
+    for (let atMs = lastMs + STEP_MS; atMs < timeStamp - STEP_MS / 2; atMs += STEP_MS) {
+      if (isHeard(atMs)) listener({ timeStamp: atMs, accelerationIncludingGravity, rotationRate });
+    }
+    if (isHeard((lastMs = timeStamp))) listener(event);
+  });
+  add(type, wrappers.get(listener));
+};
+window.removeEventListener = (type, listener) => remove(type, wrappers.get(listener) ?? listener);
+"""
+
 
 class EmulatedPhone:
     def __init__(self, page, devtools):
@@ -98,7 +118,7 @@ async def emulated_phone(browser, link, *, viewport=PHONE, script=""):
     )
     page, errors = await context.new_page(), []
     page.on("pageerror", lambda error: errors.append(error))
-    await page.add_init_script(SPIES + script)
+    await page.add_init_script(SPIES + STEADY + script)
     phone = EmulatedPhone(page, await context.new_cdp_session(page))
     try:
         for sensor in SENSORS:

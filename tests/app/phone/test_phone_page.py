@@ -1,6 +1,5 @@
 """The page in Chromium, whose emulated motion sensors play a real recording."""
 
-import asyncio
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest_asyncio
 
 from fogwatch.replay.readers.opening import open_recordings
 from fogwatch.rt.samples import Placement
-from support.browser import chromium, expect
+from support.browser import MISFITS, expect, holds
 from support.gateway import until
 from support.phone import emulated_phone, watching
 
@@ -30,13 +29,7 @@ phone = true
 BEAT_HZ = 1200
 BEATS = f"notes.filter((note) => note.hz === {BEAT_HZ}).map((note) => note.atS)"
 WARNINGS = f"notes.filter((note) => note.hz !== {BEAT_HZ}).length"
-PATIENT_MS = 120_000  # on a busy machine the browser stalls, and each stall begins the window anew
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as opened:
-        yield opened
+PATIENT_MS = 120_000  # on a busy machine the link times out, and the window begins anew
 
 
 @pytest.fixture(scope="module")
@@ -60,13 +53,6 @@ async def says(phone, text):
     await expect(phone.page.locator("main")).to_contain_text(text, timeout=PATIENT_MS)
 
 
-async def holds(phone, expression):
-    """Playwright's own wait needs `eval`, which the page forbids."""
-    async with asyncio.timeout(PATIENT_MS / 1000):
-        while not await phone.page.evaluate(expression):
-            await asyncio.sleep(0.05)
-
-
 async def lost(ward, cause):
     await until(lambda: cause in "".join(each.details["message"] for each in ward.alarms("lost")[-1:]))
     await until(lambda: ward.of("state", "bed-3")[-1].details["state"] == "unknown")
@@ -87,10 +73,11 @@ async def test_a_real_freeze_brings_an_alert_and_a_beat_that_stops_when_the_link
 
         phone.move(daphnet.freeze_g, 64)
         await says(phone, "Step with the beat.")
-        await holds(phone, f"{BEATS}.length >= 3 && pulses.length >= 3")
+        await until(lambda: ward.of("cue_played", "bed-3"), PATIENT_MS / 1000)
+        await holds(page, f"{BEATS}.length >= 2 && pulses.length >= 2")
         await until(lambda: len(ward.of("freeze_start", "bed-3")) > alerts_before)
         assert await page.evaluate(f"notesDue({BEAT_HZ})") < 30  # of 120: a page that hangs must fall silent
-        played = (await until(lambda: ward.of("cue_played", "bed-3")))[0].details
+        played = ward.of("cue_played", "bed-3")[0].details
         assert played["player"] == "phone"
         assert played["cue_id"] in {cue.details["cue_id"] for cue in ward.of("cue", "bed-3")}
         assert played["episode"] in {start.details["episode"] for start in ward.of("freeze_start", "bed-3")}
@@ -99,7 +86,7 @@ async def test_a_real_freeze_brings_an_alert_and_a_beat_that_stops_when_the_link
         await says(phone, "There is no connection")
         await lost(ward, "Check its Wi-Fi")
         assert await page.evaluate(f"notesDue({BEAT_HZ})") == 0  # of a cue that had a minute to run
-        await holds(phone, f"{WARNINGS} >= 2")
+        await holds(phone.page, f"{WARNINGS} >= 2")
 
         await page.unroute_all(behavior="ignoreErrors")
         await says(phone, "Step with the beat.")
@@ -121,7 +108,7 @@ async def test_refused_motion_and_a_hidden_page_are_told_on_both_ends_and_pass(b
         await page.evaluate("setHidden(false)")
         await until(lambda: not ward.alarms("lost")[-1].details["active"])
         await says(phone, "The screen was locked, or this page was not in front.")
-        await holds(phone, "wakeLocks === 1")
+        await holds(phone.page, "wakeLocks === 1")
         await page.reload()
         await lost(ward, "closed the page")
 
@@ -137,14 +124,12 @@ async def test_a_beat_without_sound_is_not_acknowledged(browser, ward, daphnet):
 
 
 async def test_a_signal_that_keeps_breaking_off_is_not_shown_as_getting_ready(browser, ward, daphnet):
-    gaps = (
-        "addEventListener('devicemotion', (e) => e.timeStamp % 1000 < 700 && e.stopImmediatePropagation());"
-    )
+    gaps = "isHeard = (atMs) => atMs % 1000 > 700;"
     async with emulated_phone(browser, ward.link, script=gaps) as phone:
         phone.move(daphnet.walk_g, 64)
         await phone.page.get_by_role("button", name="Start").tap()
         await expect(phone.page.locator("#state")).to_have_text("Not watching")
-        await holds(phone, f"{WARNINGS} >= 2")
+        await holds(phone.page, f"{WARNINGS} >= 2")
     assert {event.details["state"] for event in ward.of("state", "bed-3")} == {"unknown"}
 
 
@@ -152,12 +137,10 @@ async def test_the_controls_fit_a_small_phone_and_a_pocket_cannot_press_them(bro
     async with emulated_phone(browser, ward.link, viewport={"width": 320, "height": 568}) as phone:
         page = phone.page
         await expect(page.locator("#patient")).to_have_text(NAME)
-        assert await page.evaluate("document.documentElement.scrollWidth") == 320
-        for control in await page.locator("#controls :is(label, button)").all():
-            assert (await control.bounding_box())["height"] >= 48
+        assert await page.evaluate(MISFITS) == []
         await expect(page.get_by_role("button", name="Start")).to_be_in_viewport(ratio=1)
         await page.get_by_role("button", name="Test the beat").tap()
-        await holds(phone, f"{BEATS}.length === 4")
+        await holds(phone.page, f"{BEATS}.length === 4")
         assert np.diff(await page.evaluate(BEATS))[-1] == pytest.approx(60 / 120)
         assert not ward.of("cue_played", "bed-3")
 

@@ -109,6 +109,7 @@ def test_a_result_shows_itself(frame, tmp_path):
         (lambda frame: frame[:200], {}, "whether there was a freeze is unknown"),
         (lambda frame: frame, {"placement": "knee"}, "ankle, thigh, back"),
         (lambda frame: frame, {"sensitivity": "high"}, "sensitive, balanced, quiet"),
+        (lambda frame: frame, {"acc_unit": "furlongs"}, "furlongs"),
         (lambda frame: frame, {"threshold": 0}, "above 0"),
         (lambda frame: "absent.csv", {}, "no such file"),
     ],

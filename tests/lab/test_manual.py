@@ -60,6 +60,26 @@ def test_the_python_page(capsys):
     assert "freeze_start" in {json.loads(line)["type"] for line in capsys.readouterr().out.splitlines()}
 
 
+def test_the_pages_own_detector():
+    run("fogwatch simulate gait walk.csv --duration 60")
+    exec(blocks("python-api.md", "python")[1], names := {})
+    whole = fogwatch.evaluate("walk.csv", detector=names["trembling"]).to_dict()["groups"][0]["pooled"]
+    assert whole["gm"] > 0.8
+
+
+def test_the_example_detector(study, monkeypatch):
+    Path("study").symlink_to(study)
+    result = run("python examples/sklearn_detector.py")["result"]
+    whole = result.to_dict()["groups"][0]["pooled"]
+    assert (whole["people"], whole["gm"] > 0.85) == (2, True)
+    assert result.to_dict()["held_out"] is None
+    assert "trained" not in result.methods()
+
+    monkeypatch.syspath_prepend(ROOT)
+    (replay,) = re.findall("fogwatch replay .*", (ROOT / "examples/sklearn_detector.py").read_text())
+    assert run(f"{replay} --speed max --broker none --json").count('"freeze_start"') >= 3
+
+
 def test_every_key_and_name_is_documented(study):
     def named(page):
         return set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text()))

@@ -39,7 +39,7 @@ def trained():
 
 
 class Classifier:
-    """fogwatch makes one for each stream, and shows it only windows in which `inputs` are whole."""
+    """fogwatch makes one for each sensor, and shows it only windows in which `inputs` are whole."""
 
     inputs = ("acceleration",)
     threshold = 0.5

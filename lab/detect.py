@@ -146,7 +146,7 @@ def detect(
     placement: str | None = None,
     acc_unit: str | float | None = None,
     gyro_unit: str | None = None,
-    detector: AnyPath | None = None,
+    detector: object = None,
     live: bool = False,
     sensitivity: str = "balanced",
     threshold: float | None = None,
@@ -160,7 +160,8 @@ def detect(
     A DataFrame's columns and units are recognised as a file's are. `acc_unit` ("g", "m/s2", "mg"),
     `gyro_unit` ("deg/s", "rad/s") and `hints` settle what the data leaves unclear. `placement` is "ankle",
     "thigh", "back" or "pocket". `live` gives the alerts that a wearer would have had, from past samples
-    alone. Raises `InputError`, which names the cause and the remedy.
+    alone. `detector` is a name, a model's folder or a detector of your own; the remaining arguments are the
+    command's options. Raises `InputError`, which names the cause and the remedy.
 
         fogwatch.detect("walk.csv", placement="ankle").time_frozen
     """

@@ -21,17 +21,6 @@ from .arguments import AnyPaths, chosen, paths_of, several
 log = logging.getLogger(__name__)
 
 
-def find_labelled(
-    paths: Sequence[Path],
-    *,
-    hints: Hints | None = None,
-    labels: Sequence[Path] = (),
-    placement: Placement | None = None,
-) -> list[Item]:
-    """The labelled recordings in these folders and files, one item for each file. See `Selection`."""
-    return Selection(paths=paths, hints=hints or Hints(), labels=labels, placement=placement).labelled()
-
-
 @dataclass(frozen=True, kw_only=True)
 class Selection:
     paths: Sequence[Path]

@@ -106,11 +106,13 @@ def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Ru
 
 def run_one(item: Item, plan: RunPlan) -> Run:
     """All of the item's sensors together. Raises `InputError` for a faulty file or an unfit detector."""
-    settings = plan.settings
-    if plan.hold_out:
-        settings = replace(settings, detector=unseen_by(settings.detector, item.dataset, item.person))
-    recording = plan.perturbation(item.recording, plan.seed)
+    settings, recording = plan.settings, plan.perturbation(item.recording, plan.seed)
     detector, watch = settings.load(recording.info), _Watch(recording)
+    # Which detector is the default depends on the signal and on the calibration.
+    settings = replace(settings, detector=settings.detector or detector.name)
+    if plan.hold_out and has_seen(settings.detector, item.dataset, item.person):
+        settings = replace(settings, detector=unseen_by(settings.detector, item.dataset, item.person))
+        detector = settings.load(recording.info)
     watched = replace(recording, blocks=watch.blocks)
     if plan.offline:
         found = judge(watched, detector, filter=settings.filter)

@@ -1,9 +1,8 @@
 """Which detector runs, and how."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ..models.freeze import Sensitivity, load_detector
 from ..rt.errors import InputError
@@ -15,8 +14,8 @@ from .arguments import AnyPath, chosen
 
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
-    detector: str | None = None
-    """As `load_detector` takes it. None is the best one that can work."""
+    detector: Any = None
+    """A name, a model's folder, `module:name` or a user's object. None is the best that can work."""
     filter: FilterKind = FilterKind.IIR
     sensitivity: Sensitivity = Sensitivity.BALANCED
     threshold: float | None = None
@@ -25,7 +24,7 @@ class DetectorSettings:
     @classmethod
     def of(
         cls,
-        detector: AnyPath | None = None,
+        detector: object = None,
         filter: str = FilterKind.IIR,
         sensitivity: str = Sensitivity.BALANCED,
         threshold: float | None = None,
@@ -35,7 +34,7 @@ class DetectorSettings:
         if threshold is not None and not 0 < threshold < float("inf"):
             raise InputError(f"threshold cannot be {threshold!r}", "Give a number above 0.")
         return cls(
-            detector=os.fspath(detector) if isinstance(detector, os.PathLike) else detector,
+            detector=detector,
             filter=chosen(FilterKind, filter, "filter"),
             sensitivity=chosen(Sensitivity, sensitivity, "sensitivity"),
             threshold=threshold,

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..models.freeze.examples import cut_windows
 from ..replay.datasets import Item
 from ..replay.readers import Hints
 from ..replay.scoring.timeline import LabelLog
-from ..rt.decide.episodes import EpisodeRule
 from ..rt.errors import InputError
 from ..rt.filters import FilterKind
-from ..rt.pipeline import Pipeline
-from ..rt.recording import UNLABELLED
+from ..rt.recording import UNLABELLED, Block
 from ..rt.samples import Floats, Placement
 from ..rt.signal.windows import HOP_S
 from .arguments import AnyPaths, chosen, python_advice
@@ -69,43 +69,23 @@ def labelled_windows(
     return LabelledWindows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class _EveryNth:
-    """Stands where a detector does. It scores each window with its number, so that its time can be found."""
-
-    name = "windows"
-    rule = EpisodeRule(threshold=math.inf)
-
-    def __init__(self, every: int) -> None:
-        self.kept: list[Floats] = []
-        self._every = every
-        self._count = 0
-
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
-        numbers = self._count + np.arange(len(acc_g))
-        self._count += len(acc_g)
-        wanted = numbers % self._every == 0
-        self.kept.append(np.stack([acc_g[wanted], gyro_dps[wanted]], axis=1, dtype=np.float32))
-        return numbers.astype(float)
-
-    def reset(self) -> None:
-        """The count goes on."""
-
-
 def _cut(item: Item, filter: FilterKind, every: int) -> Iterator[LabelledWindows]:
-    info, collector = item.recording.info, _EveryNth(every)
-    pipeline, labels, updates = Pipeline(info, collector, filter=filter), LabelLog(info.rate_hz), []
-    for block in item.recording.blocks():
-        labels.add(block)
-        updates.append(pipeline.push(block.chunk))
-    updates.append(pipeline.stop())
-    pairs = (pair for update in updates for pair in zip(update.score_t, update.scores, strict=True))
-    t_s = np.array([t for t, number in pairs if number % every == 0])
-    if not len(t_s):
+    info, labels = item.recording.info, LabelLog(item.recording.info.rate_hz)
+
+    def blocks() -> Iterator[Block]:
+        for block in item.recording.blocks():
+            labels.add(block)
+            yield block
+
+    pieces = list(cut_windows(replace(item.recording, blocks=blocks), filter, every=every))
+    if not pieces:
         return
-    windows, freeze = np.concatenate(collector.kept), labels.timeline().at(t_s)
+    t_s, acc_g, gyro_dps = map(np.concatenate, zip(*pieces, strict=True))
+    freeze, usable = labels.timeline().at(t_s), ~(np.isnan(acc_g) & np.isnan(gyro_dps))[:, :, 0, 0]
     for sensor, placement in enumerate(info.placements):
         if placement is not Placement.WRIST:
-            own = windows[:, :, sensor]
-            kept = (freeze != UNLABELLED) & ~np.isnan(own[:, :, 0, 0]).all(axis=1)
+            kept = (freeze != UNLABELLED) & usable[:, sensor]
             people = np.full(kept.sum(), item.who)
-            yield LabelledWindows(own[kept, 0], own[kept, 1], freeze[kept] == 1, people, t_s[kept])
+            yield LabelledWindows(
+                acc_g[kept, sensor], gyro_dps[kept, sensor], freeze[kept] == 1, people, t_s[kept]
+            )

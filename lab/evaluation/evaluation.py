@@ -89,7 +89,7 @@ def evaluate(
     labels: AnyPaths | pd.DataFrame = (),
     tiers: str | Sequence[str] = (),
     placement: str | None = None,
-    detector: AnyPath | None = None,
+    detector: object = None,
     offline: bool = False,
     by: str | Sequence[str] = (),
     trials: AnyPaths = (),

@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,14 @@ def test_what_is_withheld_never_reaches_the_detector(ankles):
         "no signal is left"
         in evaluate(ankles, "--without=acceleration", "--without=rotation", expect=2).stderr
     )
+
+
+def test_the_default_that_a_calibration_needs_is_held_out_too(study, tmp_path):
+    shutil.copy(study / "p6_walk2.csv", path := tmp_path / "S02R01.csv")  # a person of Daphnet
+    old = Path(__file__).parents[1] / "models/version-1/calibration.json"
+    labels = pd.DataFrame({"start_s": [15], "end_s": [20]})
+    got = fogwatch.evaluate(path, labels=labels, calibration=old).to_dict()
+    assert (got["detector"], got["held_out"]) == ("general", True)
 
 
 def test_processes_give_what_one_does(study):

@@ -15,7 +15,7 @@ from ...rt.samples import Floats
 from ..readers.tables.sensors import listing
 from ..scoring.timeline import inside, spans
 from ..store.history import union
-from .marks import Mark, Meaning
+from .marks import LabelSpan, Meaning
 from .matching import Names
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ class Trial:
     path: str
     names: tuple[str, ...]
     """What the recording may be called, the best first."""
-    marks: tuple[Mark, ...]
+    marks: tuple[LabelSpan, ...]
     person: str = ""
     listed: bool = False
     """The file names its trials, and so speaks for a whole study."""
@@ -102,7 +102,7 @@ class LabelSet:
         }
 
     def _labelled(self, recording: Recording, trials: Sequence[Trial], rescaled: set[str]) -> Recording:
-        def in_seconds(mark: Mark, path: str) -> Mark:
+        def in_seconds(mark: LabelSpan, path: str) -> LabelSpan:
             scale = mark.or_per_s if path in rescaled else 1.0
             return replace(
                 mark, start=mark.start / scale - self.offset_s, end=mark.end / scale - self.offset_s
@@ -128,7 +128,7 @@ class LabelSet:
 
         return replace(recording, blocks=blocks, labelled=True)
 
-    def _check_inside(self, marks: Sequence[tuple[str, Mark]], name: str, length_s: float) -> None:
+    def _check_inside(self, marks: Sequence[tuple[str, LabelSpan]], name: str, length_s: float) -> None:
         marks = [each for each in marks if each[1].meaning is not Meaning.LABELLED] or marks
         remedy = "Check that the labels belong to this recording, and their unit and offset."
         missed = [mark.start > length_s or mark.end < 0 for _, mark in marks]
@@ -145,7 +145,7 @@ class LabelSet:
 
 def _files_in_another_unit(owners: dict[int, list[Trial]], recordings: Sequence[Recording]) -> set[str]:
     """Those whose times, as written, overrun the recordings or make freezes of many minutes."""
-    timed: dict[str, list[tuple[Mark, float]]] = {}
+    timed: dict[str, list[tuple[LabelSpan, float]]] = {}
     for index, trials in owners.items():
         length_s = recordings[index].duration_s or math.inf
         for trial in trials:
@@ -163,7 +163,7 @@ def _files_in_another_unit(owners: dict[int, list[Trial]], recordings: Sequence[
     return found
 
 
-def _labeller(marks: Sequence[Mark]) -> Callable[[Floats], Labels]:
+def _labeller(marks: Sequence[LabelSpan]) -> Callable[[Floats], Labels]:
     def merged(*meanings: Meaning) -> Floats:
         return union(spans((mark.start, mark.end) for mark in marks if mark.meaning in meanings))
 

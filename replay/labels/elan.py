@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from ...rt.errors import InputError
-from .marks import Mark, from_tiers, seconds
+from .marks import LabelSpan, from_tiers, seconds
 
 _TIME = re.compile(r"(\d+:){0,2}\d+([.,]\d+)?", re.ASCII)
 REMEDY = (
@@ -16,7 +16,7 @@ REMEDY = (
 )
 
 
-def of_document(text: str, wanted: Sequence[str], path: str) -> tuple[list[Mark], list[str]]:
+def of_document(text: str, wanted: Sequence[str], path: str) -> tuple[list[LabelSpan], list[str]]:
     """The marks, and the names of the linked videos."""
     try:
         if "<!DOCTYPE" in text:  # ELAN writes none, and its entities can be made to fill the memory
@@ -42,16 +42,16 @@ def of_document(text: str, wanted: Sequence[str], path: str) -> tuple[list[Mark]
                     owner = parents.get(owner, owner)
                 (start, end), value = times[owner], note.findtext("ANNOTATION_VALUE", "").strip()
                 if value or note.tag == "ALIGNABLE_ANNOTATION":
-                    marks.append(Mark(start=start, end=end, place=f"tier {name}", tier=name, text=value))
+                    marks.append(LabelSpan(start=start, end=end, place=f"tier {name}", tier=name, text=value))
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         raise InputError(f"this is no ELAN document that can be read ({error})", REMEDY, path) from None
     videos = [unquote(each.get("MEDIA_URL", "")).rpartition("/")[2] for each in root.iter("MEDIA_DESCRIPTOR")]
     return from_tiers(marks, tiers, wanted, path), videos
 
 
-def of_export(text: str, wanted: Sequence[str], path: str) -> list[Mark]:
+def of_export(text: str, wanted: Sequence[str], path: str) -> list[LabelSpan]:
     """A line has the tier, perhaps a participant, each time in up to three forms, the text and a file."""
-    marks: list[Mark] = []
+    marks: list[LabelSpan] = []
     for number, line in enumerate(text.split("\n"), 1):
         tier, *cells = (cell.strip(' "') for cell in line.split("\t"))
         columns = list(itertools.dropwhile(lambda cell: not _TIME.fullmatch(cell), cells))
@@ -66,7 +66,7 @@ def of_export(text: str, wanted: Sequence[str], path: str) -> list[Mark]:
         if cells and not tier.startswith("#") and (times or marks):
             start, end, *_ = [seconds(cell, 1000 if cell.isdigit() else 1) for cell in times] + [-1.0, -2.0]
             marks.append(
-                Mark(start=start, end=end, place=f"line {number}", tier=tier, text=value, trial=trial)
+                LabelSpan(start=start, end=end, place=f"line {number}", tier=tier, text=value, trial=trial)
             )
     if not marks:
         raise InputError("it has no columns of start and end times", REMEDY, path)

@@ -24,7 +24,7 @@ class Meaning(Enum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mark:
+class LabelSpan:
     start: float
     end: float
     """Both are NaN where the row names a trial and gives no times."""
@@ -61,7 +61,9 @@ def is_wanted(name: str, wanted: Sequence[str]) -> bool:
     return name.strip().casefold() in (each.strip().casefold() for each in wanted)
 
 
-def from_tiers(marks: Sequence[Mark], tiers: Sequence[str], wanted: Sequence[str], path: str) -> list[Mark]:
+def from_tiers(
+    marks: Sequence[LabelSpan], tiers: Sequence[str], wanted: Sequence[str], path: str
+) -> list[LabelSpan]:
     """Keep the marks that are about freezing: those of the `wanted` tiers, else of those that say so."""
     if wanted:
         chosen = [tier for tier in tiers if is_wanted(tier, wanted)]

@@ -15,7 +15,7 @@ from ..readers.tables.sensors import listing
 from ..readers.tables.sheet import readings_of
 from . import elan
 from .applying import LabelSet, Trial
-from .marks import Mark, Meaning
+from .marks import LabelSpan, Meaning
 from .sheets import header_in, of_sheet
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def _trials(file: File, tiers: Sequence[str], *aliases: str) -> Iterator[Trial]:
         marks = elan.of_export(text, tiers, file.path)
     if len(used := {mark.tier for mark in marks if mark.meaning is Meaning.FREEZE}) > 1 and not tiers:
         log.warning("%s: a freeze on any of %s counts. --tier picks some.", file.path, listing(sorted(used)))
-    groups: dict[tuple[str, str], list[Mark]] = {}
+    groups: dict[tuple[str, str], list[LabelSpan]] = {}
     trial = person = ""
     for mark in marks:
         untimed = math.isnan(mark.start) and math.isnan(mark.end)

@@ -11,7 +11,7 @@ from ...rt.units import PER_S, TimeUnit, unit_named
 from ..readers.tables import cells
 from ..readers.tables.headings import words_of
 from ..readers.tables.sensors import listing
-from .marks import Mark, Meaning, from_tiers, is_wanted, meaning_of, seconds, speaks_of_freezing
+from .marks import LabelSpan, Meaning, from_tiers, is_wanted, meaning_of, seconds, speaks_of_freezing
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def header_in(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def of_sheet(rows: Sequence[Row], wanted: Sequence[str], path: str) -> list[Mark]:
+def of_sheet(rows: Sequence[Row], wanted: Sequence[str], path: str) -> list[LabelSpan]:
     """`rows` starts with the headings."""
     (_, names), *body = rows
     body = [(line, row + [""] * len(names)) for line, row in body if row != names]
@@ -61,14 +61,14 @@ def of_sheet(rows: Sequence[Row], wanted: Sequence[str], path: str) -> list[Mark
     )
     per_s = _per_s(names[start]) or (_per_s(names[end]) if ends else None)
 
-    def mark(line: int, row: list[str]) -> Mark:
+    def mark(line: int, row: list[str]) -> LabelSpan:
         try:
             begins = seconds(row[start], per_s or 1)
             until = seconds(row[end], _per_s(names[end]) or per_s or 1) + (0 if ends else begins)
         except ValueError:
             cause = f"{row[start]!r} to {row[end]!r} are not times"
             raise InputError(cause, "Write seconds, milliseconds or mm:ss.", path, f"line {line}") from None
-        return Mark(
+        return LabelSpan(
             start=begins,
             end=until,
             place=f"line {line}",
@@ -93,13 +93,13 @@ def of_sheet(rows: Sequence[Row], wanted: Sequence[str], path: str) -> list[Mark
 
 
 def _by_kind(
-    marks: list[Mark],
+    marks: list[LabelSpan],
     rows: list[list[str]],
     about: list[int],
     kinds: list[int],
     wanted: Sequence[str],
     path: str,
-) -> list[Mark]:
+) -> list[LabelSpan]:
     """Every row is a freeze, unless a column says that only some are."""
 
     def says_freeze(text: str) -> bool:

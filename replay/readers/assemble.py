@@ -20,7 +20,7 @@ from .tables.layout import Layout
 from .tables.sensors import Triple, choose, listing
 from .tables.table import Column
 from .timing.align import joined
-from .timing.track import Track, table_track
+from .timing.track import SensorTrack, table_track
 
 
 def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hints: Hints) -> FileRecording:
@@ -106,8 +106,8 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
 
 
 def _beside(
-    main: Layout, track: Track, others: Sequence[Layout], quantity: Quantity, notes: Notes
-) -> tuple[Track, Layout, Triple] | None:
+    main: Layout, track: SensorTrack, others: Sequence[Layout], quantity: Quantity, notes: Notes
+) -> tuple[SensorTrack, Layout, Triple] | None:
     """The track with that quantity from another file of the session."""
     for other in others:
         sensor, name = other.first(quantity), other.table.file.name

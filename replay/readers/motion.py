@@ -11,8 +11,8 @@ from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
 from .gravity import acc_scale, has_signal
 from .hints import Hints
-from .notes import Notes, Tally
-from .timing.track import Track
+from .notes import FaultCount, Notes
+from .timing.track import SensorTrack
 
 _ABSURD = 1e15
 _FASTEST_RAD_S = 36  # the usual full scale, 2,000 deg/s
@@ -47,7 +47,9 @@ class Channels:
     gyro_from: str = ""
 
 
-def recording(format: str, track: Track, channels: Channels, hints: Hints, notes: Notes) -> FileRecording:
+def recording(
+    format: str, track: SensorTrack, channels: Channels, hints: Hints, notes: Notes
+) -> FileRecording:
     understood, scale = {"time": track.timed_by}, None
     gyro_unit = (hints.gyro_unit or channels.gyro_unit) if channels.gyro else None
     usual_acc, usual_gyro = channels.usual_units
@@ -76,7 +78,7 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
     quantity, needed = ("acceleration", channels.acc) if scale else ("rotation", channels.gyro)
 
     def blocks() -> Iterator[Block]:
-        missing, cued, before_s = Tally(), False, -np.inf
+        missing, cued, before_s = FaultCount(), False, -np.inf
         marked_s = np.sort(channels.go_s)
         for rows in track.read(notes):
             values = rows.values
@@ -118,7 +120,7 @@ def recording(format: str, track: Track, channels: Channels, hints: Hints, notes
     )
 
 
-def _evident_unit(track: Track, columns: tuple[int, ...], notes: Notes) -> GyroUnit | None:
+def _evident_unit(track: SensorTrack, columns: tuple[int, ...], notes: Notes) -> GyroUnit | None:
     """Only deg/s can be told from the values: too fast for rad/s, and not the whole numbers of raw counts."""
     seen = 0
     for rows in track.read(Notes()):
@@ -134,7 +136,7 @@ def _evident_unit(track: Track, columns: tuple[int, ...], notes: Notes) -> GyroU
     return None
 
 
-def _head(track: Track, channels: Channels) -> Floats | None:
+def _head(track: SensorTrack, channels: Channels) -> Floats | None:
     """The first half minute of acceleration, from whichever sensor has most.
 
     None if its columns are empty to the end, beside a gyroscope's.

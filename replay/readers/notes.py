@@ -19,7 +19,7 @@ class Notes:
 
 
 @dataclass
-class Tally:
+class FaultCount:
     """How often one thing was wrong, and where it first was."""
 
     count: int = 0

@@ -1,5 +1,6 @@
 """From a path to its recordings: one file, or an export's folder, zip or workbook."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,8 +17,12 @@ from .tables.layout import Layout, refusal_of, sensor_in, session_of
 from .tables.sensors import ACCELERATIONS
 
 
-def open_recordings(path: str, hints: Hints = Hints()) -> list[Recording]:  # noqa: B008
-    """A single recording is named `path`; each of several is named after its own file."""
+def open_recordings(path: str | os.PathLike[str], hints: Hints = Hints()) -> list[Recording]:  # noqa: B008
+    """A single recording is named `path`; each of several is named after its own file.
+
+    `path` is a file, or an export's folder or zip. Raises `InputError`; reading the blocks may raise it too.
+    """
+    path = os.fspath(path)
     if Path(path).is_dir():
         found = recordings_in(path, in_folder(path), hints)
     else:

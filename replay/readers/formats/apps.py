@@ -19,7 +19,7 @@ from ..tables.headings import Quantity
 from ..tables.layout import Layout, sensor_in
 from ..tables.table import Column
 from ..timing.clocks import Clock
-from ..timing.track import Track, epoch
+from ..timing.track import SensorTrack, epoch
 
 METABASE, PHYPHOX, SENSOR_LOGGER = "metabase", "phyphox", "sensor-logger"
 
@@ -102,7 +102,7 @@ def table_of_starts(folder: str, files: Sequence[File]) -> File | None:
     return next((each for each in files if Path(each.folder, each.name) in wanted), None)
 
 
-def with_pauses(track: Track, folder: str, files: Sequence[File], notes: Notes) -> Track:
+def with_pauses(track: SensorTrack, folder: str, files: Sequence[File], notes: Notes) -> SensorTrack:
     """phyphox's clock stops during a pause. Its table of starts gives the gaps back, and the date."""
     file = table_of_starts(folder, files)
     if file is None:

@@ -32,14 +32,14 @@ from ..tables.sensors import (
 from ..tables.table import Rows
 from ..timing.align import joined
 from ..timing.rising import Timekeeper, batched, rate_of
-from ..timing.track import Track
+from ..timing.track import SensorTrack
 from .xdf_chunks import load
 
 _PIECE_ROWS = 8192
 
 
 @dataclass(frozen=True)
-class Stream:
+class XdfStream:
     info: dict[str, Any]
     name: str
     labels: list[str]
@@ -110,7 +110,9 @@ def read(file: File, hints: Hints) -> FileRecording:
     return recording("xdf", track, channels, hints, notes)
 
 
-def _its_own(gyroscopes: list[Stream], main: Stream, streams: list[Stream], notes: Notes) -> list[Stream]:
+def _its_own(
+    gyroscopes: list[XdfStream], main: XdfStream, streams: list[XdfStream], notes: Notes
+) -> list[XdfStream]:
     """The stream with the rotation of the same device, if the names or the lack of a choice say which."""
     own = [each for each in gyroscopes if session_of(each.name) == session_of(main.name)]
     moving = [each for each in streams if each.has(*ACCELERATIONS)]
@@ -132,10 +134,10 @@ def _field(parent: Any, key: str) -> str:
     return next((text.strip() for text in _children(parent, key) if isinstance(text, str)), "")
 
 
-def _stream(info: dict[str, Any], path: str) -> Stream:
+def _stream(info: dict[str, Any], path: str) -> XdfStream:
     name, count = _field(info, "name"), int(_field(info, "channel_count"))
     if not 0 < count <= limits.COLUMNS:
-        return Stream(info, name, [], [], [])
+        return XdfStream(info, name, [], [], [])
     lists = [each for desc in _children(info, "desc") for each in _children(desc, "channels")]
     channels = [*(each for parent in lists for each in _children(parent, "channel")), *[None] * count][:count]
     labels = [_field(each, "label") or _field(each, "name") for each in channels]
@@ -150,10 +152,10 @@ def _stream(info: dict[str, Any], path: str) -> Stream:
             named = replace(named, quantity=sensor_in(_field(channel, "type")) or whole or Quantity.OTHER)
         place = _field(channel, "placement") or _field(channel, "marker")
         headings.append(replace(named, sensor=" ".join(dict.fromkeys(words_of(f"{place} {named.sensor}")))))
-    return Stream(info, name, labels, headings, triples(headings, path))
+    return XdfStream(info, name, labels, headings, triples(headings, path))
 
 
-def _pick(streams: list[Stream], hints: Hints, path: str) -> Stream:
+def _pick(streams: list[XdfStream], hints: Hints, path: str) -> XdfStream:
     moving = [each for each in streams if each.has(*ACCELERATIONS)]
     moving = moving or [each for each in streams if each.has(Quantity.GYRO)]
     fitting = (
@@ -184,7 +186,9 @@ def _pick(streams: list[Stream], hints: Hints, path: str) -> Stream:
     raise InputError(cause, f"Give --stream with a name or a number: {choices}.", path)
 
 
-def _track(file: File, stream: Stream, data: Any, sensors: list[Triple], hints: Hints, notes: Notes) -> Track:
+def _track(
+    file: File, stream: XdfStream, data: Any, sensors: list[Triple], hints: Hints, notes: Notes
+) -> SensorTrack:
     stamps_s, series = np.asarray(data["time_stamps"], float), data["time_series"]
     place = f"stream {stream.name!r}"
     if not (np.abs(stamps_s) < 1e12).all():
@@ -212,7 +216,7 @@ def _track(file: File, stream: Stream, data: Any, sensors: list[Triple], hints: 
                 values = np.column_stack([t_s[rows], series[rows][:, columns]])
             yield Rows(values, rows + 1)
 
-    return Track(
+    return SensorTrack(
         path=file.path,
         read=lambda notes: Timekeeper(file.path, "sample", rate_hz, shared_stamps=batched(t_s))(
             pieces(), notes
@@ -225,6 +229,6 @@ def _track(file: File, stream: Stream, data: Any, sensors: list[Triple], hints: 
     )
 
 
-def _names(stream: Stream, sensors: list[Triple]) -> str:
+def _names(stream: XdfStream, sensors: list[Triple]) -> str:
     labels = (stream.labels[index] or f"channel {index + 1}" for each in sensors for index in each.columns)
     return f"stream {stream.name!r}: {', '.join(labels)}"

@@ -10,10 +10,10 @@ from ....rt.errors import InputError
 from ....rt.samples import MAX_GAP_S, Floats
 from ..notes import Notes
 from ..tables.table import Rows
-from .track import Track
+from .track import SensorTrack
 
 
-def joined(main: Track, other: Track) -> Track:
+def joined(main: SensorTrack, other: SensorTrack) -> SensorTrack:
     """`main` with the three columns of `other` after its own: interpolated, or NaN where there are none."""
     name, shift_s = Path(other.path).name, main.origin_s - other.origin_s
 

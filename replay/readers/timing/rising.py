@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....rt.errors import InputError
 from ....rt.samples import MAX_GAP_S, Floats
-from ..notes import Notes, Tally
+from ..notes import FaultCount, Notes
 from ..tables.table import Rows
 
 DISORDER_S = MAX_GAP_S
@@ -47,7 +47,12 @@ class Timekeeper:
         self._path, self._place = path, place
         self._step_s = 1 / rate_hz
         self._shared_stamps, self._first = shared_stamps, True
-        self._untimed, self._disordered, self._copies, self._shared = Tally(), Tally(), Tally(), Tally()
+        self._untimed, self._disordered, self._copies, self._shared = (
+            FaultCount(),
+            FaultCount(),
+            FaultCount(),
+            FaultCount(),
+        )
 
     def __call__(self, pieces: Iterable[Rows], notes: Notes) -> Iterator[Rows]:
         held: Rows | None = None

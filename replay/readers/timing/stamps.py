@@ -6,7 +6,7 @@ import numpy as np
 
 from ....rt.clock import summer_time_s, wrap_sizes
 from ....rt.samples import Floats
-from ..notes import Notes, Tally
+from ..notes import FaultCount, Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
 
@@ -20,7 +20,7 @@ def stamped(
     """Column 0 is the stamp, in the clock's own unit: of the time column, the counter or the rows."""
     source = clock.column or clock.counter
     count, last, shift, usual = 0, np.nan, 0.0, 0.0
-    summer, restarts, losses = Tally(), Tally(), Tally()
+    summer, restarts, losses = FaultCount(), FaultCount(), FaultCount()
     for rows in table.rows([source, *columns] if source else columns, notes):
         if source is None:
             rows = rows._replace(values=np.column_stack([count + np.arange(len(rows.lines)), rows.values]))

@@ -10,7 +10,7 @@ import numpy as np
 from ....rt.errors import InputError
 from ....rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from ....rt.units import PER_S, TimeUnit
-from ..notes import Notes, Tally
+from ..notes import FaultCount, Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
 from .rising import Timekeeper, batched, rate_of
@@ -24,7 +24,7 @@ _EPOCHS_S = (946_684_800, 4_102_444_800)  # the years 2000 to 2100
 
 
 @dataclass(frozen=True, kw_only=True)
-class Track:
+class SensorTrack:
     path: str
     read: Callable[[Notes], Iterable[Rows]]
     """Column 0 is the time in seconds after `origin_s`, strictly rising."""
@@ -37,17 +37,17 @@ class Track:
     place: str = "line"
     timed_by: str = ""
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> "Track":
+    def mapped(self, change: Callable[[Floats], Floats]) -> "SensorTrack":
         def read(notes: Notes) -> Iterator[Rows]:
             return (rows._replace(values=change(rows.values)) for rows in self.read(notes))
 
         return replace(self, read=read)
 
-    def without_sleep(self, columns: Sequence[int]) -> "Track":
+    def without_sleep(self, columns: Sequence[int]) -> "SensorTrack":
         """A logger that lies still may stop sampling. Its export fills in zeros or the last value."""
 
         def read(notes: Notes) -> Iterator[Rows]:
-            asleep, last, changed_s, tail = Tally(), np.full(len(columns), np.nan), -np.inf, None
+            asleep, last, changed_s, tail = FaultCount(), np.full(len(columns), np.nan), -np.inf, None
             for rows in self.read(notes):
                 t_s, values = rows.values[:, 0], rows.values[:, columns]
                 changed = (np.diff(values, axis=0, prepend=[last]) != 0).any(axis=1)
@@ -68,9 +68,9 @@ class Track:
 
         return replace(self, read=read)
 
-    def without_empty_rows(self, columns: Sequence[int]) -> "Track":
+    def without_empty_rows(self, columns: Sequence[int]) -> "SensorTrack":
         def read(notes: Notes) -> Iterator[Rows]:
-            empty, kept = Tally(), False
+            empty, kept = FaultCount(), False
             for rows in self.read(notes):
                 full = ~np.isnan(rows.values[:, columns]).all(axis=1)
                 empty.add(rows.lines[~full].tolist())
@@ -88,7 +88,7 @@ def epoch(t_s: float) -> datetime | None:
     return datetime.fromtimestamp(t_s, UTC) if _EPOCHS_S[0] < t_s < _EPOCHS_S[1] else None
 
 
-def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> Track:
+def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> SensorTrack:
     if clock.column is None and clock.rate_hz is None:
         remedy = "Give the sampling rate with --rate, or name the time column with --columns."
         raise InputError("no column gives the time", remedy, table.path)
@@ -129,7 +129,7 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
     if started_at and clock.local:
         started_at = started_at.replace(tzinfo=None).astimezone()
     unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
-    return Track(
+    return SensorTrack(
         path=table.path,
         read=read,
         rate_hz=rate_hz,

@@ -68,7 +68,7 @@ def command(path: str | None, patient: str | None, **flags: Any) -> None:
         raise click.exceptions.Exit(1 if plan else 2)
 
 
-async def _examine(plan: config.Plan | None) -> list[Check]:
+async def _examine(plan: config.GatewayPlan | None) -> list[Check]:
     worn = [(e.id, sensor.source(e.id)) for e in (plan.patients if plan else ()) for sensor in e.sensors]
     boards = [(id, source) for id, source in worn if isinstance(source, metamotion.MetaMotionSource)]
     streams = [(id, source) for id, source in worn if isinstance(source, lsl.LslSource)]

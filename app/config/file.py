@@ -55,7 +55,7 @@ class Config(Outputs):
 
 
 @dataclass(frozen=True)
-class Plan:
+class GatewayPlan:
     """What to run. Each patient's `detection` is complete."""
 
     outputs: Outputs
@@ -64,7 +64,7 @@ class Plan:
 
 def plan(
     path: str | None, flags: Mapping[str, Any], patient: str | None = None, placement: Placement | None = None
-) -> Plan:
+) -> GatewayPlan:
     """`flags` are nested tables. Everything that can be checked without a sensor is checked."""
     tables = read(path) if path else {}
     validated(Config, tables, path)  # first on its own, so that a mistake is blamed on the right party
@@ -87,7 +87,7 @@ def plan(
             remedy = f"Add a [[patients.sensors]] table below it, or give {NAMING_FLAGS}."
             raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
         _try_detector(entry, path)
-    return Plan(_for_only(config, patients, path), patients)
+    return GatewayPlan(_for_only(config, patients, path), patients)
 
 
 def patient_of(entry: PatientEntry) -> Patient:

@@ -26,7 +26,7 @@ DEFAULT_PATIENT = "patient"
 NAMING_FLAGS = "--phone, --ble ADDRESS, --lsl NAME, --serial PORT or --mqtt-samples"
 
 
-class Kind(NamedTuple):
+class SensorKind(NamedTuple):
     noun: str
     names: tuple[str, ...]
     """The keys that make a sensor one of this kind."""
@@ -38,32 +38,32 @@ class Kind(NamedTuple):
 
 _UNITS = ("rate_hz", "acc_unit", "gyro_unit", "gravity")
 
-BOARD = Kind(
+BOARD = SensorKind(
     "a board",
     ("ble",),
     ("rate_hz", "range_g", "gyro", "gyro_range_dps"),
     lambda _, ble, **rest: MetaMotionSource(ble, **rest),
 )
-LSL = Kind(
+LSL = SensorKind(
     "an LSL stream",
     ("lsl", "lsl_type", "source_id"),
     ("columns", *_UNITS),
     lambda _, lsl=None, lsl_type=None, **rest: LslSource(lsl, type=lsl_type, **rest),
 )
-SERIAL = Kind(
+SERIAL = SensorKind(
     "a serial port",
     ("serial",),
     ("baud", "time_unit", *_UNITS),
     lambda _, serial, **rest: SerialSource(serial, **rest),
 )
-MQTT = Kind(
+MQTT = SensorKind(
     "samples over MQTT",
     ("mqtt_samples",),
     ("time_unit", *_UNITS),
     lambda id, mqtt_samples, **rest: MqttSource(id, **rest),
 )
-PHONE = Kind("a phone", ("phone",), ("rate_hz", "secret"), lambda _, phone, **rest: PhoneSource(**rest))
-SENSOR_LOGGER = Kind(
+PHONE = SensorKind("a phone", ("phone",), ("rate_hz", "secret"), lambda _, phone, **rest: PhoneSource(**rest))
+SENSOR_LOGGER = SensorKind(
     "Sensor Logger",
     ("sensor_logger",),
     ("rate_hz", "secret"),
@@ -165,7 +165,7 @@ class SensorEntry(Section):
         return self
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> SensorKind:
         given = self._given.keys()
         return next(kind for kind in KINDS if not given.isdisjoint(kind.names))
 

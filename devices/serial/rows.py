@@ -21,7 +21,7 @@ class Row(NamedTuple):
     go: bool
 
 
-class _Layout(NamedTuple):
+class _RowLayout(NamedTuple):
     width: int
     columns: list[int]
     """Of the time, the acceleration, and perhaps the rotation."""
@@ -37,7 +37,7 @@ class RowParser:
 
     def __init__(self, factors: list[float]) -> None:
         self._factors = factors
-        self._layout: _Layout | None = None
+        self._layout: _RowLayout | None = None
         self._odd_width = 0
 
     def parse(self, line: str) -> Row | None:
@@ -51,7 +51,7 @@ class RowParser:
         # One row of another width has lost or gained bytes. Two in a row are a new program's.
         if self._layout is None or self._layout.width != len(cells) == self._odd_width:
             count = 7 if len(cells) >= 7 else 4
-            self._layout = _Layout(len(cells), list(range(count)), self._factors[:count])
+            self._layout = _RowLayout(len(cells), list(range(count)), self._factors[:count])
         width, columns, factors, cue = self._layout
         self._odd_width = len(cells)
         if len(cells) != width:
@@ -65,7 +65,7 @@ class RowParser:
         return Row(stamp_s, values, cue is not None and cells[cue] == "1")
 
 
-def _header(cells: list[str]) -> _Layout | None:
+def _header(cells: list[str]) -> _RowLayout | None:
     found: dict[str, tuple[int, float]] = {}
     for column, cell in enumerate(cells):
         if heading := _HEADING.fullmatch(cell.lower()):
@@ -75,7 +75,9 @@ def _header(cells: list[str]) -> _Layout | None:
     for names in (_NAMES, _NAMES[:4]):
         if all(name in found for name in names):
             columns, factors = zip(*(found[name] for name in names), strict=True)
-            return _Layout(len(cells), [*columns], [*factors], cells.index("cue") if "cue" in cells else None)
+            return _RowLayout(
+                len(cells), [*columns], [*factors], cells.index("cue") if "cue" in cells else None
+            )
     return None
 
 

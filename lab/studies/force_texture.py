@@ -18,7 +18,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from ...models.force import Kalman, Reference, rereference, texture_features
 from ...models.force.insoles import FEET
-from ...models.study import CorrelationSubset, FeatureTable, KFolds, Method
+from ...models.study import CorrelationSubset, FeatureTable, KFolds, StudyMethod
 from ...replay.cohorts.folder import Group
 from ...replay.cohorts.forces import read_forces
 from ...replay.cohorts.walks import Walk, find_walks, is_whole
@@ -134,7 +134,7 @@ def configurations(
         folds = KFolds(10, repeats=1 if classifier == "forest" else 5)  # a forest is slow, and steadier
         published = dict(zip(CLASSIFIERS, _PUBLISHED.get((reference, subset), ()), strict=False))
         settings = {"reference": reference, "classifier": classifier, **more}
-        method = Method(classifier=model, prepare=prepare, folds=folds)
+        method = StudyMethod(classifier=model, prepare=prepare, folds=folds)
         whole = is_whole(table.people, subset, every_walk=True)
         return Configuration(settings, table, method, part, published.get(classifier), whole)
 

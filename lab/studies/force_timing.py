@@ -19,7 +19,7 @@ from sklearn.svm import SVC
 
 from ...models.force import gait_features, timing_features
 from ...models.force.timing import TYPICAL_BMI
-from ...models.study import FeatureTable, KFolds, Method
+from ...models.study import FeatureTable, KFolds, StudyMethod
 from ...replay.cohorts.folder import Group
 from ...replay.cohorts.forces import read_forces
 from ...replay.cohorts.walks import Walk, find_walks, is_whole
@@ -36,7 +36,9 @@ KERNELS = {
     "polynomial": SVC(kernel="poly", degree=3, coef0=1),
     "rbf": SVC(kernel="rbf", gamma=1),
 }
-OWN = Method(classifier=SVC(class_weight="balanced"), prepare=[StandardScaler()], folds=KFolds(10, repeats=5))
+OWN = StudyMethod(
+    classifier=SVC(class_weight="balanced"), prepare=[StandardScaler()], folds=KFolds(10, repeats=5)
+)
 
 _PUBLISHED = {
     "linear": {"all": 0.769, "Ga": 0.811, "Si": 0.732, "Ju": 0.851},
@@ -117,7 +119,7 @@ def _features(path: Path, bmi: float, speed_m_s: float, run: StudyRun) -> dict[s
 def configurations(table: FeatureTable, walks: Sequence[Walk], *, full: bool) -> Iterator[Configuration]:
     def timing(kernel: str, study: str, part: str) -> Configuration:
         rows = cohorts[study].columns(PAPER_FEATURES.__contains__)
-        method = Method(classifier=KERNELS[kernel], prepare=[StandardScaler()], folds=FOLDS)
+        method = StudyMethod(classifier=KERNELS[kernel], prepare=[StandardScaler()], folds=FOLDS)
         published, whole = _PUBLISHED[kernel].get(study), is_whole(rows.people, study, every_walk=False)
         whole &= bool(np.isfinite(rows.values).any(axis=0).all())  # without speeds, a feature is missing
         return Configuration({"kernel": kernel, "study": study}, rows, method, part, published, whole)

@@ -13,7 +13,7 @@ from ...models.onset.offline import TrialResult, measure_trials
 from ...models.onset.sustained import THRESHOLD_G
 from ...models.onset.trials import BASELINE_S, EXPLANATIONS, WINDOW_S
 from ...models.study import FeatureTable
-from ...replay.cohorts.cued import Subject
+from ...replay.cohorts.cued import CuedPerson
 from ...replay.cohorts.folder import some
 from ...replay.readers import Hints, open_recordings
 from ...rt.errors import InputError
@@ -38,7 +38,7 @@ class TrialSettings:
 
 @dataclass
 class PersonTrials:
-    subject: Subject
+    subject: CuedPerson
     trials: dict[OnsetFilter, list[TrialResult]]
     recordings: list[str] = field(default_factory=list)
     """For each trial, like the traces."""
@@ -54,7 +54,7 @@ class PersonTrials:
 
 
 def measure_person(
-    subject: Subject, settings: TrialSettings, filters: Sequence[OnsetFilter], run: StudyRun
+    subject: CuedPerson, settings: TrialSettings, filters: Sequence[OnsetFilter], run: StudyRun
 ) -> PersonTrials:
     """The person's trials under each of `filters`. An unusable recording is left out, with a note."""
     measured = PersonTrials(subject, {kind: [] for kind in filters})

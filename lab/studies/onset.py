@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 
 from ...models.onset import OnsetFilter, OnsetRule
 from ...models.onset.statistics import correlations, fisher_ranking, t_tests
-from ...models.study import FeatureTable, LeaveOneOut, Method, best
+from ...models.study import FeatureTable, LeaveOneOut, StudyMethod, best
 from ...replay.cohorts.cued import find_subjects, is_simulated
 from ...rt.errors import InputError
 from .latencies import PersonTrials, TrialSettings, feature_table, measure_person
@@ -94,7 +94,7 @@ def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[
     chosen, fixed = [], []
     for (kind, table), name in product(tables.items(), classifiers):
         settings = {"filter": kind.value, "classifier": name}
-        tuned = Method(
+        tuned = StudyMethod(
             classifier=Pipeline([("best", best(COUNTS[-1])), (name, CLASSIFIERS[name])]),
             prepare=[StandardScaler()],
             folds=LeaveOneOut(),
@@ -102,7 +102,7 @@ def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[
         )
         chosen.append(Configuration(settings | {"features": _CHOSEN}, table, tuned, part="Each filter"))
         for count in COUNTS:
-            one = Method(
+            one = StudyMethod(
                 classifier=CLASSIFIERS[name], prepare=[StandardScaler(), best(count)], folds=LeaveOneOut()
             )
             part = f"The best 1 to 9 features, filter {kind}"

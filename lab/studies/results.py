@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ...models.study import Comparison, FeatureTable, Method, compare
+from ...models.study import Comparison, FeatureTable, StudyMethod, compare
 from ...rt.errors import InputError
 from .run import StudyRun
 
@@ -19,7 +19,7 @@ class Configuration:
     settings: Mapping[str, Any]
     """What tells it from the others, as plain JSON values."""
     table: FeatureTable
-    method: Method
+    method: StudyMethod
     part: str = "Results"
     """The heading that it is listed under."""
     published: float | None = None

@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from ...models.study import FeatureTable, Method, RandomSplits, best
+from ...models.study import FeatureTable, RandomSplits, StudyMethod, best
 from ...models.tremor.features import hand_features
 from ...replay.cohorts.hands import Side, find_people
 from ...replay.readers import Hints
@@ -68,7 +68,7 @@ def configurations(tables: Mapping[int, FeatureTable], main_s: int, *, full: boo
     def one(window_s: int, share: float, classifier: str) -> Configuration:
         table = tables[window_s]
         count = round(share * len(table.names))
-        method = Method(
+        method = StudyMethod(
             classifier=CLASSIFIERS[classifier],
             prepare=[StandardScaler(), best(count)],
             folds=RandomSplits(10, 0.2),

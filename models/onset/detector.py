@@ -25,8 +25,8 @@ from .trials import (
     Outcome,
     Rule,
     Start,
-    Trial,
-    Verdict,
+    TrialEnd,
+    TrialSpan,
 )
 
 LATEST_GO_S = 5.0
@@ -77,8 +77,8 @@ class OnsetDetector:
             self._method["filter_delay_s"] = round(delay_s(filter, info.rate_hz), 4)
         self._liveness: Liveness | None = None
         self._rule: Rule | None = None
-        self._trials: list[Trial] = []
-        self._answered: list[Trial] = []
+        self._trials: list[TrialSpan] = []
+        self._answered: list[TrialSpan] = []
         """The rule still expects movement until these end, however the samples are split."""
         self._go_t = -math.inf
         self._t = 0.0
@@ -107,15 +107,15 @@ class OnsetDetector:
         """The signal was lost or has ended: return the outcomes of the open trials."""
         findings = self._lose(np.array([self._t]))
         for trial in self._trials:  # their go signals came after the last sample
-            findings += self._report(trial, Verdict(self._t, Outcome.CUT_SHORT))
+            findings += self._report(trial, TrialEnd(self._t, Outcome.CUT_SHORT))
         self._liveness, self._trials = None, []
         return findings
 
     def _open(self, go_t: float) -> None:
         repeated, self._go_t = abs(go_t - self._go_t) < SAME_GO_S, go_t
         if not repeated:
-            ended = (Trial(go, min(end, go_t) if go < go_t else end) for go, end in self._trials)
-            self._trials = sorted([*ended, Trial(go_t, go_t + self._window_s)])
+            ended = (TrialSpan(go, min(end, go_t) if go < go_t else end) for go, end in self._trials)
+            self._trials = sorted([*ended, TrialSpan(go_t, go_t + self._window_s)])
 
     def _watch(self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_]) -> list[Finding]:
         if self._rule is None:
@@ -134,15 +134,15 @@ class OnsetDetector:
                     starts.remove(verdict.start)
         return [self._onset(start.t, onset_t=round(start.onset_t, 4)) for start in starts] + answers
 
-    def _judge(self, rule: Rule, trial: Trial, t_s: Floats, fresh: NDArray[np.bool_]) -> Verdict | None:
+    def _judge(self, rule: Rule, trial: TrialSpan, t_s: Floats, fresh: NDArray[np.bool_]) -> TrialEnd | None:
         short = trial.go_t - self._good_since_t < BASELINE_S - 1.5 / self._info.rate_hz
         if short or trial.go_t < t_s[0] - self._window_s - LATEST_GO_S:
-            return Verdict(float(t_s[t_s.searchsorted(trial.go_t)]), Outcome.NO_BASELINE)
+            return TrialEnd(float(t_s[t_s.searchsorted(trial.go_t)]), Outcome.NO_BASELINE)
         if verdict := rule.judge(trial):
             return verdict
         # Only a new value shows that the sensor has not stuck.
         over_t = t_s[fresh & (t_s >= trial.end_t + GRACE_S)]
-        return Verdict(float(over_t[0]), Outcome.MISS) if len(over_t) else None
+        return TrialEnd(float(over_t[0]), Outcome.MISS) if len(over_t) else None
 
     def _lose(self, dead_t: Floats) -> list[Finding]:
         findings = []
@@ -151,12 +151,12 @@ class OnsetDetector:
                 outcome = Outcome.NO_BASELINE
             else:
                 outcome = Outcome.MISS if self._fresh_t > trial.end_t - MAX_GAP_S else Outcome.CUT_SHORT
-            findings += self._report(trial, Verdict(float(dead_t[dead_t.searchsorted(trial.go_t)]), outcome))
+            findings += self._report(trial, TrialEnd(float(dead_t[dead_t.searchsorted(trial.go_t)]), outcome))
             self._trials.remove(trial)
         self._rule, self._good_since_t = None, math.inf
         return findings
 
-    def _report(self, trial: Trial, verdict: Verdict) -> list[Finding]:
+    def _report(self, trial: TrialSpan, verdict: TrialEnd) -> list[Finding]:
         t, outcome, start = verdict
         details: dict[str, Any] = {"go_t": round(trial.go_t, 6), "outcome": outcome.value}
         if start:
@@ -173,5 +173,5 @@ class OnsetDetector:
         return Finding(EventType.ONSET, t, details | self._method)
 
 
-def _follows(start: Start | None, trial: Trial) -> bool:
+def _follows(start: Start | None, trial: TrialSpan) -> bool:
     return start is not None and start.onset_t > trial.go_t - 1e-6

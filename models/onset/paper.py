@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...rt.samples import Floats
 from .filters import OnsetFilter, causal_filter
-from .trials import BASELINE_S, Outcome, Recent, Start, Trial, Verdict
+from .trials import BASELINE_S, Outcome, Recent, Start, TrialEnd, TrialSpan
 
 _DEVIATIONS = 1.96
 _JUST_BEFORE_S = 1e-7
@@ -24,12 +24,12 @@ class PaperRule:
         self._magnitudes = Recent(memory_s, 1)
 
     def push(
-        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[Trial]
+        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
     ) -> list[Start]:
         self._magnitudes.add(t_s, np.linalg.norm(self._filter(acc_g), axis=1, keepdims=True))
         return []
 
-    def judge(self, trial: Trial) -> Verdict | None:
+    def judge(self, trial: TrialSpan) -> TrialEnd | None:
         go_t = trial.go_t - _JUST_BEFORE_S  # the go signal's own sample counts as after it
         _, baseline_g = self._magnitudes.between(go_t - BASELINE_S, go_t)
         t_s, after_g = self._magnitudes.between(go_t, trial.end_t - _JUST_BEFORE_S)
@@ -37,4 +37,4 @@ class PaperRule:
         if not outside.any():
             return None
         t = float(t_s[outside.argmax()])
-        return Verdict(t, Outcome.OK, Start(t, t))
+        return TrialEnd(t, Outcome.OK, Start(t, t))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from ...rt.samples import Floats
-from ..study import FeatureTable, fisher_scores
+from ..study import FeatureTable, ranked
 
 _FEWEST_SCORES = 4
 
@@ -54,9 +54,4 @@ def correlations(table: FeatureTable, scores: Floats) -> list[dict[str, Any]]:
 
 def fisher_ranking(table: FeatureTable) -> list[dict[str, Any]]:
     """Over the whole cohort, the best first."""
-    rows: list[dict[str, Any]] = []
-    for name, column in zip(table.names, table.values.T, strict=True):
-        known = np.isfinite(column)
-        score = fisher_scores(column[known, None], table.labels[known])[0] if known.any() else 0.0
-        rows.append({"feature": name, "fisher_score": float(score)})
-    return sorted(rows, key=lambda row: -row["fisher_score"])
+    return [{"feature": name, "fisher_score": score} for name, score in ranked(table).items()]

@@ -21,7 +21,7 @@ from ...rt.signal.resample import Resampler
 from .change import GRID_HZ, LAGS, MEMORY_TICKS, REST_TICKS, at_rest, changes
 from .filters import OnsetFilter, causal_filter, delay_s
 from .locate import locate
-from .trials import BASELINE_S, FASTEST_REACTION_S, GRACE_S, Outcome, Recent, Start, Trial, Verdict
+from .trials import BASELINE_S, FASTEST_REACTION_S, GRACE_S, Outcome, Recent, Start, TrialEnd, TrialSpan
 
 SUSTAIN_S = 0.14
 """Longer than half a cycle of any tremor above 3.6 Hz."""
@@ -53,7 +53,7 @@ class SustainedRule:
         self._wait_until_t = -math.inf
 
     def push(
-        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[Trial]
+        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
     ) -> list[Start]:
         self._raw.add(t_s, acc_g)
         even_g, newest = self._resample(t_s, self._filter(acc_g))
@@ -87,7 +87,7 @@ class SustainedRule:
         self._moved_t = t
         return Start(t, onset_t)
 
-    def judge(self, trial: Trial) -> Verdict | None:
+    def judge(self, trial: TrialSpan) -> TrialEnd | None:
         before = [start for start in self._starts if start.t <= trial.go_t]
         after = [start for start in self._starts if start.t > trial.go_t and start.onset_t < trial.end_t]
         if not self._quiet(trial.go_t) or (before and before[-1].t > trial.go_t - BASELINE_S):
@@ -96,11 +96,11 @@ class SustainedRule:
             return None
         start = after[0]
         if self._unseen(start):
-            return Verdict(start.t, Outcome.CUT_SHORT)
+            return TrialEnd(start.t, Outcome.CUT_SHORT)
         early = start.onset_t < trial.go_t + FASTEST_REACTION_S
-        return Verdict(start.t, Outcome.FALSE_START if early else Outcome.OK, start)
+        return TrialEnd(start.t, Outcome.FALSE_START if early else Outcome.OK, start)
 
-    def _judge_restless(self, trial: Trial) -> Verdict | None:
+    def _judge_restless(self, trial: TrialSpan) -> TrialEnd | None:
         """Wait a moment: a movement that began just before the go signal is not confirmed yet."""
         later_t, _ = self._raw.between(trial.go_t + GRACE_S, math.inf)
         if not len(later_t):
@@ -108,8 +108,8 @@ class SustainedRule:
         t = float(later_t[0])
         for start in reversed(self._starts):
             if start.t <= t and trial.go_t - _LONGEST_WAIT_S < start.onset_t < trial.go_t:
-                return Verdict(t, Outcome.FALSE_START, start)
-        return Verdict(t, Outcome.UNQUIET)
+                return TrialEnd(t, Outcome.FALSE_START, start)
+        return TrialEnd(t, Outcome.UNQUIET)
 
     def _quiet(self, t: float) -> bool:
         _, even_g = self._grid.between(t - 2 * BASELINE_S, t)

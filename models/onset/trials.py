@@ -49,12 +49,12 @@ class Start(NamedTuple):
     onset_t: float
 
 
-class Trial(NamedTuple):
+class TrialSpan(NamedTuple):
     go_t: float
     end_t: float
 
 
-class Verdict(NamedTuple):
+class TrialEnd(NamedTuple):
     t: float
     outcome: Outcome
     start: Start | None = None
@@ -64,11 +64,11 @@ class Rule(Protocol):
     """Lives as long as one unbroken stretch of good samples."""
 
     def push(
-        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[Trial]
+        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
     ) -> list[Start]:
         """New starts. `fresh` is false where a sample only repeats the one before."""
 
-    def judge(self, trial: Trial) -> Verdict | None:
+    def judge(self, trial: TrialSpan) -> TrialEnd | None:
         """None as long as nothing has happened. The trial has its second of baseline."""
 
 

@@ -3,24 +3,24 @@
 Needs scikit-learn (the extra `studies`).
 """
 
-from .evaluation import Comparison, Method, compare
+from .evaluation import Comparison, StudyMethod, compare
 from .folds import Folds, KFolds, LeaveOneOut, RandomSplits
-from .scores import Scores
+from .scores import ClassScores
 from .selection import CorrelationSubset, best, fisher_scores, ranked
 from .spread import Spread, against
 from .table import FeatureTable
 
 __all__ = [
+    "ClassScores",
     "Comparison",
     "CorrelationSubset",
     "FeatureTable",
     "Folds",
     "KFolds",
     "LeaveOneOut",
-    "Method",
     "RandomSplits",
-    "Scores",
     "Spread",
+    "StudyMethod",
     "against",
     "best",
     "compare",

@@ -13,14 +13,14 @@ from sklearn.pipeline import make_pipeline
 from ...rt.errors import InputError
 from ...rt.samples import Floats
 from .folds import Folds, KFolds, split_people
-from .scores import Scores
+from .scores import ClassScores
 from .table import FeatureTable, Indices, Texts
 
 _TUNING_FOLDS = KFolds(3)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
+class StudyMethod:
     classifier: Any
     folds: Folds
     """The paper's. By person, the same scheme splits people instead of rows."""
@@ -32,16 +32,20 @@ class Method:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    paper: Scores
+    paper: ClassScores
     """Rows are split with no regard to people, and `prepare` has seen them all."""
-    by_person: Scores
+    by_person: ClassScores
     """People are held out, every step is fitted without them, and each gets one verdict."""
-    by_person_rows: Scores
+    by_person_rows: ClassScores
     """The same folds with a verdict for each row, as the paper counts."""
 
 
 def compare(
-    table: FeatureTable, method: Method, *, seed: int = 0, track: Callable[[list[Any]], Iterable[Any]] = iter
+    table: FeatureTable,
+    method: StudyMethod,
+    *,
+    seed: int = 0,
+    track: Callable[[list[Any]], Iterable[Any]] = iter,
 ) -> Comparison:
     """Cross-validate `method` on `table`. The folds pass through `track`, which may show progress.
 
@@ -72,9 +76,9 @@ def compare(
         values: Floats = pipeline.transform(table.values)
         return values
 
-    def pooled(folds: Sequence[tuple[Indices, Floats]]) -> Scores:
+    def pooled(folds: Sequence[tuple[Indices, Floats]]) -> ClassScores:
         rows, support = (np.concatenate(part) for part in zip(*folds, strict=True))
-        return Scores(
+        return ClassScores(
             classes=table.classes, truth=labels[rows], support=support, people=people[rows], folds=len(folds)
         )
 
@@ -89,7 +93,7 @@ def compare(
     )
 
 
-def _fit(method: Method, values: Floats, labels: Indices, units: Texts, seed: int) -> Any:
+def _fit(method: StudyMethod, values: Floats, labels: Indices, units: Texts, seed: int) -> Any:
     """Tuning keeps the rows of one of `units` together."""
     classifier = clone(method.classifier)
     if "random_state" in classifier.get_params():

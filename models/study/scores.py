@@ -17,7 +17,7 @@ _TAILS = (0.025, 0.975)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scores:
+class ClassScores:
     """Predictions, pooled over the test folds. Every figure is a fraction.
 
     With more than two classes, sensitivity, specificity and AUC set the first class (the controls)

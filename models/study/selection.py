@@ -25,14 +25,14 @@ def fisher_scores(values: Floats, labels: Indices) -> Floats:
     return np.minimum(scores, np.finfo(float).max)
 
 
-def ranked(table: FeatureTable) -> list[str]:
-    """The features' names, by falling Fisher score over the whole cohort. For showing, not for selecting."""
+def ranked(table: FeatureTable) -> dict[str, float]:
+    """Each feature's Fisher score over the whole cohort, the best first. For showing, not for selecting."""
     labels = table.labels
-    scores = [
-        fisher_scores(column[known, None], labels[known])[0] if known.any() else 0.0
-        for column, known in zip(table.values.T, np.isfinite(table.values.T), strict=True)
-    ]
-    return [table.names[index] for index in np.argsort(np.negative(scores), kind="stable")]
+    scores = {
+        name: float(fisher_scores(column[known, None], labels[known])[0]) if known.any() else 0.0
+        for name, column, known in zip(table.names, table.values.T, np.isfinite(table.values.T), strict=True)
+    }
+    return dict(sorted(scores.items(), key=lambda item: -item[1]))
 
 
 def best(count: int) -> Any:

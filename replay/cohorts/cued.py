@@ -17,7 +17,7 @@ _LAYOUT = "docs/onset.md shows the layout, and `fogwatch simulate cohort DIR` wr
 
 
 @dataclass(frozen=True)
-class Subject:
+class CuedPerson:
     id: str
     group: str
     score: float
@@ -25,7 +25,7 @@ class Subject:
     paths: tuple[Path, ...]
 
 
-def find_subjects(folder: Path, score_column: str | None, note: Note) -> list[Subject]:
+def find_subjects(folder: Path, score_column: str | None, note: Note) -> list[CuedPerson]:
     """The controls first, and otherwise in the sheet's order. Raises `InputError` for a bad sheet."""
     files = files_under(folder)
     sheets = [
@@ -50,7 +50,7 @@ def find_subjects(folder: Path, score_column: str | None, note: Note) -> list[Su
         note(f"Not used, as they are named after nobody in {sheet.name}: {some(strays)}.")
     if absent := [name for name, paths in owned.items() if not paths]:
         note(f"Left out, as no file or folder is named after them: {some(absent)}.")
-    subjects = [Subject(name, *rows[name], tuple(paths)) for name, paths in owned.items() if paths]
+    subjects = [CuedPerson(name, *rows[name], tuple(paths)) for name, paths in owned.items() if paths]
     if not subjects:
         raise InputError("nobody in it has a recording", f"Name each after its person's id; {_LAYOUT}", sheet)
     return sorted(subjects, key=lambda subject: subject.group not in _CONTROLS)

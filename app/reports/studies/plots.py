@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....lab.studies.results import ConfigurationResult
-from ....models.study import Comparison, FeatureTable, Scores, Spread, ranked
+from ....models.study import ClassScores, Comparison, FeatureTable, Spread, ranked
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _PAPER, _BY_PERSON = "#999999", "#111111"
@@ -30,7 +30,7 @@ def outcome(comparison: Comparison) -> Figure:
     return figure
 
 
-def _confusion(axes: Axes, scores: Scores, title: str) -> None:
+def _confusion(axes: Axes, scores: ClassScores, title: str) -> None:
     shares = scores.confusion / scores.confusion.sum(axis=1, keepdims=True)
     axes.pcolormesh(shares, cmap="Blues", vmin=0, vmax=1)
     for (row, column), share in np.ndenumerate(shares):
@@ -46,7 +46,7 @@ def _confusion(axes: Axes, scores: Scores, title: str) -> None:
 def best_features(table: FeatureTable, count: int = 4) -> Figure:
     """The features in which the groups differ most, over the whole cohort."""
     known = np.isfinite(table.values)
-    chosen = [table.names.index(name) for name in ranked(table)[:count]]
+    chosen = [table.names.index(name) for name in list(ranked(table))[:count]]
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     figure.suptitle("The features that differ most (quartiles, 5th and 95th percentiles)", fontsize=10)
     for axes, index in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ....lab.studies.measurement import Measurement
 from ....lab.studies.results import ConfigurationResult, StudyResult
-from ....models.study import FeatureTable, Scores, ranked
+from ....models.study import ClassScores, FeatureTable, ranked
 from . import plots
 
 _GRID = "Accuracy under each protocol; then balanced accuracy and AUC, by person."
@@ -78,7 +78,7 @@ def _main(study: StudyResult, main: ConfigurationResult) -> StudySection:
     )
 
 
-def _column(scores: Scores) -> dict[str, str]:
+def _column(scores: ClassScores) -> dict[str, str]:
     return {
         "balanced accuracy (95% CI)": _interval(scores.balanced_accuracy, scores.balanced_accuracy_ci),
         "accuracy (95% CI)": _interval(scores.accuracy, scores.accuracy_ci),

@@ -10,13 +10,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 from fogwatch.models.study import (
+    ClassScores,
     CorrelationSubset,
     FeatureTable,
     KFolds,
     LeaveOneOut,
-    Method,
     RandomSplits,
-    Scores,
+    StudyMethod,
     against,
     best,
     compare,
@@ -42,7 +42,7 @@ def cohort(*, people=60, rows=1, features=5, effect=0.0, classes=("control", "pd
 
 
 def test_recognising_people_scores_under_the_papers_protocol_alone():
-    method = Method(classifier=KNeighborsClassifier(), folds=KFolds(5), tune={"n_neighbors": [1, 3]})
+    method = StudyMethod(classifier=KNeighborsClassifier(), folds=KFolds(5), tune={"n_neighbors": [1, 3]})
     found = compare(cohort(people=100, rows=6), method)
     assert found.paper.accuracy > 0.95
     low, high = found.by_person.balanced_accuracy_ci
@@ -51,7 +51,7 @@ def test_recognising_people_scores_under_the_papers_protocol_alone():
 
 
 def test_selection_outside_the_fold_finds_an_effect_in_noise():
-    method = Method(classifier=LinearDiscriminantAnalysis(), folds=KFolds(10), prepare=[best(10)])
+    method = StudyMethod(classifier=LinearDiscriminantAnalysis(), folds=KFolds(10), prepare=[best(10)])
     found = compare(cohort(features=2000), method)
     assert found.paper.accuracy > 0.8
     assert found.by_person.accuracy < 0.65
@@ -60,7 +60,9 @@ def test_selection_outside_the_fold_finds_an_effect_in_noise():
 def test_three_classes_left_out_one_by_one_agree_with_scikit_learn():
     table = cohort(people=24, effect=2.0, classes=("control", "pd", "fog"))
     classifier = SVC(kernel="linear", break_ties=True)
-    scores = compare(table, Method(classifier=classifier, folds=LeaveOneOut(), prepare=[best(2)])).by_person
+    scores = compare(
+        table, StudyMethod(classifier=classifier, folds=LeaveOneOut(), prepare=[best(2)])
+    ).by_person
     pipeline = make_pipeline(best(2), classifier)
     predicted = cross_val_predict(pipeline, table.values, table.labels, cv=SklearnLeaveOneOut())
     assert scores.confusion.tolist() == metrics.confusion_matrix(table.labels, predicted).tolist()
@@ -83,13 +85,15 @@ def test_nobody_is_on_both_sides(folds, people):
 def test_a_very_small_group_is_still_tested():
     table = cohort(people=100, effect=8.0)
     table = table.rows((table.groups == "pd") | (np.arange(100) < 4))
-    scores = compare(table, Method(classifier=SVC(kernel="linear"), folds=RandomSplits(5, 0.2))).by_person
+    scores = compare(
+        table, StudyMethod(classifier=SVC(kernel="linear"), folds=RandomSplits(5, 0.2))
+    ).by_person
     assert scores.confusion.sum(axis=1).tolist() == [5, 50]
 
 
 def scores_of(truth, support, repeats=1):
     support = np.tile(support, repeats)
-    return Scores(
+    return ClassScores(
         classes=("control", "pd"),
         truth=np.tile(truth, repeats),
         support=np.column_stack([1 - support, support]),
@@ -130,14 +134,14 @@ def test_correlation_subset_passes_over_a_copy():
 def test_missing_values_are_filled_and_stay_empty_in_the_records():
     table = cohort(effect=8.0)
     table.values[0, 1] = table.values[:, 2] = np.nan
-    assert compare(table, Method(classifier=SVC(), folds=KFolds(5))).by_person.accuracy > 0.95
+    assert compare(table, StudyMethod(classifier=SVC(), folds=KFolds(5))).by_person.accuracy > 0.95
     assert table.records()[0]["f1"] is None
 
 
 @pytest.mark.parametrize("table", [cohort(people=3), cohort(classes=("pd",))])
 def test_too_few_people_are_refused(table):
     with pytest.raises(InputError, match="too few people"):
-        compare(table, Method(classifier=SVC(), folds=KFolds(5)))
+        compare(table, StudyMethod(classifier=SVC(), folds=KFolds(5)))
 
 
 def test_spread_counts_each_person_once():

@@ -32,7 +32,7 @@ _DAMAGED = "The file is cut short or damaged. What could not be read was left ou
 def layout(file: File, hints: Hints) -> Layout:
     remarks: set[str] = set()
     with closing(_read(file, remarks)) as results:
-        first, used = next(results, ({}, 1.0))
+        first, used = next(results, (dict[str, Any](), 1.0))
     if not first:
         raise NoRecording("it holds no samples", "Check that it is a complete recording.", file.path)
     series = first["timeseries"]["high_frequency"]

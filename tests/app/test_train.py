@@ -1,4 +1,4 @@
-"""Train, evaluate and calibrate, on simulated people: the wiring, not accuracy."""
+"""Train and evaluate, on simulated people: the wiring, not accuracy."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ from fogwatch.app.cli import cli
 from fogwatch.models.freeze.catalogue import SHIPPED
 from fogwatch.models.freeze.manifest import Manifest
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.simulate.gait import Activity, simulate
+from fogwatch.replay.simulate.gait import simulate
 
 
 def fogwatch(*arguments, expect=0):
@@ -32,7 +32,7 @@ def clinics(tmp_path_factory):
     return root
 
 
-@pytest.mark.parametrize("detector", ["general", "bilstm"])
+@pytest.mark.parametrize("detector", ["swing", "bilstm"])
 def test_training_holds_people_out_and_can_be_taken_up(clinics, tmp_path, detector):
     model = tmp_path / "mine"
     train = ["train", clinics / "north", clinics / "south", "--out", model, "--detector", detector, "--json"]
@@ -80,7 +80,7 @@ def test_the_report(clinics, tmp_path):
 
 def test_the_shipped_figures_are_the_held_out_ones(data):
     result = json.loads(fogwatch("evaluate", data / "daphnet", "--json", "--jobs", "1").stdout)
-    claimed = Manifest.read(SHIPPED / "general").held_out
+    claimed = Manifest.read(SHIPPED / "swing").held_out
     assert result["held_out"]
     assert [each["sensors"] for each in result["not_scored"]] == ["thigh"]
     for group in result["groups"]:
@@ -96,35 +96,3 @@ def test_a_turned_or_resampled_sensor_scores_alike(data):
 
     assert gm("--rotate") == pytest.approx(gm(), abs=0.005)
     assert gm("--resample=100") == pytest.approx(gm(), abs=0.03)
-
-
-def test_a_calibration_from_walking(clinics, tmp_path):
-    walk, made, later = tmp_path / "walk.csv", tmp_path / "me.json", clinics / "north/p1_walk.csv"
-    write_plain_csv(simulate([(Activity.WALKING, 60)]), walk)
-    fogwatch("calibrate", walk, "-o", made, "--placement", "ankle")
-    stored = json.loads(made.read_text())
-    assert (stored["format_version"], stored["method"], stored["threshold_shift"]) == (1, "walking", 0)
-    plain, calibrated = (
-        scored(later, *more)["groups"][0]["pooled"] for more in ([], ["--calibration", made])
-    )
-    assert calibrated["auc"] != plain["auc"]
-    assert calibrated["caught"] == 1
-
-    replay = ["replay", later, "--speed=max", "--broker=none", "--calibration", made]
-    assert "is for ankle, but" in fogwatch(*replay, "--placement=back", expect=2).stderr
-    assert "general detector alone" in fogwatch(*replay, "--detector=cnn", expect=2).stderr
-    assert "exists" in fogwatch("calibrate", walk, "-o", made, expect=2).stderr
-
-
-def test_labels_move_the_threshold(data, tmp_path):
-    fogwatch("calibrate", data / "daphnet/S08R01.txt", "-o", tmp_path / "c.json")
-    stored = json.loads((tmp_path / "c.json").read_text())
-    assert stored["method"] == "labelled"
-    assert [sensor["placement"] for sensor in stored["sensors"]] == ["ankle", "thigh", "back"]
-    assert stored["threshold_shift"] > 0  # this person's ordinary gait scores high
-
-
-def test_standing_is_no_calibration(tmp_path):
-    write_plain_csv(simulate([(Activity.STANDING, 60), (Activity.WALKING, 10)]), tmp_path / "still.csv")
-    said = fogwatch("calibrate", tmp_path / "still.csv", "-o", tmp_path / "c.json", expect=2).stderr
-    assert "under 30 s of usable walking" in said

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fogwatch.app.calibrating import from_walking, with_labels
+from fogwatch.lab.calibrate import calibrate
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import unseen_by
 from fogwatch.replay.datasets import find_items
@@ -22,15 +22,14 @@ from fogwatch.replay.scoring.figures import auc, figures, pooled
 from fogwatch.replay.scoring.trace import trace
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.pipeline import Pipeline
-from fogwatch.rt.recording import UNLABELLED, Block, Recording
-from fogwatch.rt.samples import Placement
+from fogwatch.rt.recording import Block, Recording
+from fogwatch.rt.samples import Chunk, Placement
 
 CASES = [
     ("daphnet", "ankle"),
     ("daphnet", "thigh"),
     ("daphnet", "back"),
     ("tdcsfog", "back"),
-    ("turning", "ankle"),
 ]
 
 
@@ -42,8 +41,11 @@ def first_walk(recordings):
             abs(np.linalg.norm(block.chunk.acc_g[:, 0], axis=1) - 1), np.ones(64) / 64, "same"
         )
         walked_s = np.cumsum((block.freeze == 0) & (shaking > 0.04)) / rate_hz
-        labels = np.where((block.freeze == 0) & (walked_s < left_s), 0, UNLABELLED).astype(np.int8)
-        walks.append(Recording.of(recording.info, Block(block.chunk, labels)))
+        kept = (block.freeze == 0) & (walked_s < left_s)
+        if kept.any():
+            walks.append(
+                Recording.of(recording.info, Block(Chunk(block.chunk.t_s[kept], block.chunk.acc_g[kept])))
+            )
         left_s -= walked_s[-1]
     return walks
 
@@ -51,16 +53,16 @@ def first_walk(recordings):
 def calibrations(recordings, model):
     for count in range(1, len(recordings)):
         try:
-            walking = from_walking(first_walk(recordings[:count]))
+            walking = calibrate(first_walk(recordings[:count]), model)
         except InputError:
             continue
-        labelled = with_labels(from_walking(recordings[:count]), recordings[:count], model)
+        labelled = calibrate(recordings[:count], model)
         return {"none": None, "walking": walking, "labelled": labelled}, recordings[count:]
     return {}, []
 
 
 def main(data, model=None):
-    print("| Data | People | Calibration | Caught | False alerts an hour | GM | AUC |\n" + "|---" * 7 + "|")
+    print("| Data | People | Calibration | Sens. | Spec. | GM | AUC |\n" + "|---" * 7 + "|")
     for dataset, placement in CASES:
         people, traces, used = defaultdict(list), defaultdict(list), set()
         for item in find_items(Path(data, dataset), open_recordings):
@@ -82,9 +84,7 @@ def main(data, model=None):
                             used.add(person)
         for name, own in traces.items():
             got = figures(pooled(each.tally(chance=False) for each in own))
-            cells = (
-                f"{got['caught']:.0%} | {got['false_alerts_per_hour']:.0f} | {got['gm']:.3f} | {auc(own):.3f}"
-            )
+            cells = f"{got['sensitivity']:.2f} | {got['specificity']:.2f} | {got['gm']:.3f} | {auc(own):.3f}"
             print(f"| {dataset}, {placement} | {len(used)} | {name} | {cells} |", flush=True)
 
 

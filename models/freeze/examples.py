@@ -1,17 +1,16 @@
 """A recording's windows, cut by the very pipeline that runs live, for training and for offline use."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...rt.decide.episodes import EpisodeRule
 from ...rt.filters import FilterKind
-from ...rt.pipeline import Pipeline, Update
+from ...rt.pipeline import Pipeline
 from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats, Placement, StreamInfo
-from ...rt.signal.windows import MAX_PUSH_S, WINDOW
+from ...rt.signal.stream import Gap, Stretch
+from ...rt.signal.windows import WINDOW
 from .features import Signal
 
 Encoder = Callable[[Floats], Floats]
@@ -35,24 +34,6 @@ class Series:
     """Parts of it are made up."""
 
 
-class _Collector:
-    """Stands where the detector does, and keeps what it is shown."""
-
-    name = "collector"
-    rule = EpisodeRule(threshold=math.inf)
-
-    def __init__(self, sensors: int) -> None:
-        self.shown: list[tuple[Floats, Floats]] = []
-        self._unknown = np.full((1, sensors, WINDOW, 3), np.nan, np.float32)
-
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
-        self.shown.append((acc_g, gyro_dps))
-        return np.zeros(len(acc_g))
-
-    def reset(self) -> None:
-        self.score(self._unknown, self._unknown)  # the pipeline reports a NaN here too
-
-
 def cut_windows(
     recording: Recording, filter: FilterKind, *, every: int = 1
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -60,24 +41,22 @@ def cut_windows(
 
     Where the signal is lost there are windows of NaN. Raises `InputError` for a faulty file.
     """
-    collector = _Collector(len(recording.info.placements))
-    pipeline, count = Pipeline(recording.info, collector, filter=filter), 0
+    stream, count = Pipeline(recording.info, None, filter=filter).windows, 0
+    unknown = np.full((1, len(recording.info.placements), WINDOW, 3), np.nan, np.float32)
 
-    def updates() -> Iterator[Update]:
-        samples = int(2 * MAX_PUSH_S * recording.info.rate_hz) - 2
+    def parts() -> Iterator[Stretch | Gap]:
         for block in recording.blocks():
-            for start in range(0, len(block.chunk), samples):
-                yield pipeline.push(block.chunk.slice(start, start + samples))
-        yield pipeline.stop()
+            stream.add(block.chunk)
+            yield from stream.cut()
+        yield Gap(stream.close())
 
-    for update in updates():
-        times = np.array(update.score_t)
-        for acc_g, gyro_dps in collector.shown:
-            kept, t = slice(-count % every, None, every), times[: len(acc_g)]
-            count, times = count + len(acc_g), times[len(acc_g) :]
-            if len(t[kept]):
-                yield t[kept], acc_g[kept], gyro_dps[kept]
-        collector.shown.clear()
+    for part in parts():
+        t, acc_g, gyro_dps = (
+            (np.array([part.t]), unknown, unknown) if isinstance(part, Gap) else part.windows[:3]
+        )
+        kept, count = slice(-count % every, None, every), count + len(t)
+        if len(t[kept]):
+            yield t[kept], acc_g[kept], gyro_dps[kept]
 
 
 def series(

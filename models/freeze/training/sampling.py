@@ -25,7 +25,7 @@ _FULL_WEIGHT_WINDOWS = 12
 _RECALL_WINDOWS = 4
 
 
-class _Kind(Enum):
+class _Origin(Enum):
     """With its share of the stretches."""
 
     PATIENTS = 0.6
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
     body_weights: Tensor
 
 
-class _Lane(NamedTuple):
+class _SensorSeries(NamedTuple):
     """One sensor of one series."""
 
     series: Series
@@ -84,14 +84,14 @@ class Sampler:
         return Batch(*(torch.from_numpy(each).float() for each in (features, places, *targets)))
 
 
-def _lanes(series: Series) -> list[_Lane]:
+def _lanes(series: Series) -> list[_SensorSeries]:
     lanes = []
     for sensor, placement in enumerate(series.placements):
         if placement is not Placement.WRIST:
             labels = np.where(series.usable[:, sensor], series.labels, UNLABELLED).astype(np.int8)
             labelled = np.flatnonzero(labels != UNLABELLED)
             lanes.append(
-                _Lane(series, placement, series.inputs[:, sensor], labelled, _targets(series, labels))
+                _SensorSeries(series, placement, series.inputs[:, sensor], labelled, _targets(series, labels))
             )
     return lanes
 
@@ -109,7 +109,7 @@ def _targets(series: Series, labels: Labels) -> Floats:
     return np.array([frozen, live, offline, np.full(len(labels), not made_up), body], np.float16)
 
 
-def _chances(lanes: Sequence[_Lane]) -> Floats:
+def _chances(lanes: Sequence[_SensorSeries]) -> Floats:
     """A person counts by the root of their time; a data set's placement by the fourth root of its people."""
     keys = [(lane.series.dataset, lane.placement, lane.series.person) for lane in lanes]
     windows = Counter[tuple[str, Placement | None, str]]()
@@ -122,11 +122,11 @@ def _chances(lanes: Sequence[_Lane]) -> Floats:
         members = np.array([key[:2] == group for key in keys])
         chances[members] *= people**0.25 / chances[members].sum()
 
-    kinds = {lane.series.dataset: _Kind.NEVER_FROZEN for lane in lanes} | {MADE_UP: _Kind.MADE_UP}
+    origins = {lane.series.dataset: _Origin.NEVER_FROZEN for lane in lanes} | {MADE_UP: _Origin.MADE_UP}
     real = (lane.series for lane in lanes if not lane.series.spliced)
-    kinds |= {series.dataset: _Kind.PATIENTS for series in real if (series.labels == 1).any()}
-    for kind in _Kind:
-        members = np.array([kinds[key[0]] is kind for key in keys])
-        chances[members] *= kind.value / (chances[members].sum() or 1)
+    origins |= {series.dataset: _Origin.PATIENTS for series in real if (series.labels == 1).any()}
+    for origin in _Origin:
+        members = np.array([origins[key[0]] is origin for key in keys])
+        chances[members] *= origin.value / (chances[members].sum() or 1)
     normalised: Floats = chances / chances.sum()
     return normalised

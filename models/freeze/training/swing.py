@@ -131,10 +131,14 @@ class SwingNetwork(nn.Module):
         axes = {name: {0: "hops", 1: "sensors"} for name in ("features", "logits")} | {
             "place": {0: "sensors"}
         }
-        export(_Offline(halved), example, ["logits"], axes, folder / network_file(self.signal, offline=True))
+        export(
+            _OfflineGraph(halved), example, ["logits"], axes, folder / network_file(self.signal, offline=True)
+        )
         example["memory"] = torch.rand(3, self.members * _MEMORY)
         axes |= {name: {0: "sensors"} for name in ("memory", "next_memory")}
-        export(_Live(halved), example, ["logits", "next_memory"], axes, folder / network_file(self.signal))
+        export(
+            _LiveGraph(halved), example, ["logits", "next_memory"], axes, folder / network_file(self.signal)
+        )
 
 
 def _later_means(values: Tensor, spans_s: Sequence[float]) -> Tensor:
@@ -156,7 +160,7 @@ def _rule_of_thumb(signal: Signal, features: Tensor) -> Tensor:
     return 0.5 * (features[..., 0] - 0.6) - 0.4 * features[..., GENERAL_WIDTH].clamp(-0.5, 2)
 
 
-class _Live(nn.Module):
+class _LiveGraph(nn.Module):
     def __init__(self, network: SwingNetwork) -> None:
         super().__init__()
         self.network = network
@@ -169,7 +173,7 @@ class _Live(nn.Module):
         return logits, after.transpose(0, 1).reshape(-1, members * _MEMORY)
 
 
-class _Offline(nn.Module):
+class _OfflineGraph(nn.Module):
     def __init__(self, network: SwingNetwork) -> None:
         super().__init__()
         self.network = network

@@ -90,7 +90,8 @@ class Evidence:
     def plotted(self, from_s: float, to_s: float) -> dict[str, Any]:
         """What the plots show of this span: the sensor that has the most signal there, and the score."""
         step_s, sensor = 2 * (to_s - from_s) / _MOST_POINTS, 0
-        t_s, values = np.empty(0), np.empty((0, 3))
+        t_s: Floats = np.empty(0)
+        values: Floats = np.empty((0, 3))
         if chunks := self.samples(from_s, to_s):
             chunk = Chunk.join(chunks)
             sensors = chunk.acc_g if self.info.acc or chunk.gyro_dps is None else chunk.gyro_dps

@@ -1,6 +1,7 @@
 """From the paths that a user names to the recordings that can be reviewed."""
 
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..config.reading import open_path
 from .evidence import Evidence
 
 _CHECKED_FIRST_BYTES = 10_000_000
+_FIRST_VIEW_S = 2.0  # which the check would slow down
 
 
 class Reviewable(NamedTuple):
@@ -68,6 +70,7 @@ def _of_session(file: str) -> Iterator[Reviewable]:
     late_damage: list[str] = []
 
     def check_all() -> None:
+        time.sleep(_FIRST_VIEW_S)
         try:
             late_damage.extend(read_session(file, events=False)[0].losses)
         except InputError as error:

@@ -2,8 +2,10 @@
 
 import asyncio
 import math
+import re
 import socket
 from contextlib import asynccontextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import aiohttp
@@ -15,6 +17,7 @@ from fogwatch.app.gateway.outputs import dashboard
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.events import Mark
 from fogwatch.rt.health import Health
 from support.bedside import Puppet, gateway, until
 
@@ -191,3 +194,9 @@ async def test_the_next_file_of_a_replay_inherits_no_sensor_alarm_and_no_signal(
         await session.watch(session.patients[0], ReplaySource(simulate(duration_s=2), speed=math.inf))
         after = await state(client, patient="bed-1")
         assert (after["tiles"][0]["alarms"], len(after["trace"]["signal"][0])) == ([], 200)
+
+
+def test_the_manual_lists_every_mark_and_setting():
+    text = (Path(__file__).parents[3] / "docs" / "dashboard.md").read_text()
+    listed = set(re.findall(r"^\|[^|]*\| `(\w+)` \|", text, re.MULTILINE))
+    assert listed == {*Mark, *dashboard.Dashboard.model_fields}

@@ -10,7 +10,7 @@ from ...rt.cueing.cues import Command, CutShort, seconds_left
 from ...rt.events import EndReason, Event, EventType, Mark, State
 from .episode import ShownEpisode
 from .marks import LastDose, Marked, MarkStatus
-from .trace import Trace
+from .trace import LiveTrace
 
 KEPT_EPISODES = 100
 MOST_EPISODES = 1000
@@ -43,7 +43,7 @@ class Tile:
         """Messages by `sensor/alarm`."""
         self.episodes: dict[str, ShownEpisode] = {}
         self.dose = LastDose()
-        self.trace = Trace()
+        self.trace = LiveTrace()
         self._battery_pct: dict[str, float] = {}
         self._loss_pct: dict[str, float] = {}
         self._tremor: dict[str, Any] | None = None

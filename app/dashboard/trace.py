@@ -16,7 +16,7 @@ _SHOWN_HZ = 100
 _BATCH = 25
 
 
-class Trace:
+class LiveTrace:
     def __init__(self) -> None:
         self.run = new_id()
         self._newest: Frame | None = None

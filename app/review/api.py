@@ -10,12 +10,9 @@ from typing import Any, Self
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from ...replay.review import Review, Verdict, read_review, review_path, write_review
-from ...replay.scoring.timeline import covered_s, spans
-from ...replay.store.history import union
+from ...replay.review import Review, read_review, review_path, write_review
 from ...rt.errors import InputError
 from ..web.server import body_of, query_of
-from .evidence import Evidence
 from .finding import Reviewable
 
 STATIC = Path(__file__).with_name("static")
@@ -115,28 +112,13 @@ class ReviewApi:
 
     def _saved(self, number: int, change: _Change) -> dict[str, Any]:
         recording = self._reviewables[number].recording
-        review = _without_untouched(change.review, self.evidence(number))
+        review = change.review.without_alerts(self.evidence(number).alerts)
         stored = _revision(read_review(recording))
         # The same again is a page that missed our answer.
         if stored not in (change.revision, _revision(review)):
             raise web.HTTPConflict(text="Another tab or program has changed this review. Reload the page.")
         write_review(recording, review)
         return {"revision": _revision(review)}
-
-
-def _without_untouched(review: Review, evidence: Evidence) -> Review:
-    """An alert that is as the detector gave it is no correction."""
-    alerts = set(map(tuple, evidence.alerts.tolist()))
-    checked_s = covered_s(union(spans(review.checked)), review.spans(*Verdict))
-    kept = (
-        episode
-        for episode, in_checked_s in zip(review.episodes, checked_s, strict=True)
-        if episode.verdict is not Verdict.UNDECIDED
-        or episode.note
-        or in_checked_s
-        or episode.span not in alerts
-    )
-    return review.model_copy(update={"episodes": tuple(kept)})
 
 
 def _revision(review: Review | None) -> str:

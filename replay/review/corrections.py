@@ -96,6 +96,15 @@ class Review(BaseModel):
                 episodes.append(ReviewedEpisode(start_s=start_s, end_s=end_s))
         return sorted(episodes, key=lambda episode: episode.span)
 
+    def without_alerts(self, alerts: Floats) -> Self:
+        """The inverse of `merged_with`: an episode that the alerts would give anyway is no correction."""
+        kept = {each for each in self.episodes if each.verdict is not Verdict.UNDECIDED or each.note}
+        while True:
+            review = self.model_copy(update={"episodes": tuple(e for e in self.episodes if e in kept)})
+            if not (missing := set(self.episodes).difference(review.merged_with(alerts))):
+                return review
+            kept |= missing
+
     def doubts(self, length_s: float) -> list[str]:
         """Sentences for the user if a recording of this length may not be the one that was reviewed."""
         if abs(length_s - self.length_s) <= _SAME_LENGTH_S:

@@ -83,6 +83,7 @@ def test_alerts_that_were_mostly_reviewed_give_way_and_the_others_stay_undecided
     ]:
         merged = review.merged_with(np.array([alert], float))
         assert [(*episode.span, episode.verdict) for episode in merged] == expected
+        assert Review(length_s=60, episodes=merged).without_alerts(np.array([alert], float)) == review
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ MAX_BODY_BYTES = 8_000_000
 _LONGEST_VIEW_S = 1800
 
 
-class _Choice(BaseModel):
+class _RecordingRequest(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     recording: int
@@ -29,7 +29,7 @@ class _Choice(BaseModel):
     """Keeps a page that outlived its server from saving to whatever now has its number."""
 
 
-class _View(_Choice):
+class _SignalRequest(_RecordingRequest):
     from_s: float
     to_s: float
 
@@ -40,7 +40,7 @@ class _View(_Choice):
         return self
 
 
-class _Change(_Choice):
+class _SaveRequest(_RecordingRequest):
     revision: str
     """Of the stored review that the page began from."""
     review: Review
@@ -58,20 +58,20 @@ class ReviewApi:
         self._turn = asyncio.Lock()
 
     async def _recording(self, request: web.Request) -> web.Response:
-        number = self._number(query_of(request, _Choice))
+        number = self._number(query_of(request, _RecordingRequest))
         return await self._answer(lambda: self._described(number))
 
     async def _signal(self, request: web.Request) -> web.Response:
-        view = query_of(request, _View)
+        view = query_of(request, _SignalRequest)
         number = self._number(view)
         return await self._answer(lambda: self.evidence(number).plotted(view.from_s, view.to_s))
 
     async def _save(self, request: web.Request) -> web.Response:
-        change = await body_of(request, _Change)
+        change = await body_of(request, _SaveRequest)
         number = self._number(change)
         return await self._answer(lambda: self._saved(number, change))
 
-    def _number(self, choice: _Choice) -> int:
+    def _number(self, choice: _RecordingRequest) -> int:
         titles = dict(enumerate(each.title for each in self._reviewables))
         if choice.recording not in titles or choice.title not in ("", titles[choice.recording]):
             raise web.HTTPNotFound(text="That recording is not being reviewed here. Reload the page.")
@@ -110,7 +110,7 @@ class ReviewApi:
             "threshold": evidence.threshold,
         }
 
-    def _saved(self, number: int, change: _Change) -> dict[str, Any]:
+    def _saved(self, number: int, change: _SaveRequest) -> dict[str, Any]:
         recording = self._reviewables[number].recording
         review = change.review.without_alerts(self.evidence(number).alerts)
         stored = _revision(read_review(recording))

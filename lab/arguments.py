@@ -59,4 +59,4 @@ def python_advice(*in_hints: str) -> Iterator[None]:
         yield
     except InputError as error:
         cause, remedy = (in_python(text, in_hints) for text in (error.cause, error.remedy))
-        raise InputError(cause, remedy, error.path, error.place) from None
+        raise InputError(cause, remedy, error.path, error.place) from error.__cause__

@@ -17,7 +17,9 @@ from ..replay.datasets import Item
 from ..replay.perturb import Perturbation
 from ..replay.scoring.timeline import LabelLog
 from ..replay.scoring.trace import Trace, trace
+from ..rt.errors import InputError
 from ..rt.pipeline import Pipeline
+from ..rt.protocols import Detector
 from ..rt.recording import Block, Recording
 from ..rt.samples import Floats, Placement, StreamInfo
 from .progress import Tracker, untracked
@@ -113,6 +115,8 @@ def run_one(item: Item, plan: RunPlan) -> Run:
     if plan.hold_out and has_seen(settings.detector, item.dataset, item.person):
         settings = replace(settings, detector=unseen_by(settings.detector, item.dataset, item.person))
         detector = settings.load(recording.info)
+    if own_code := detector.name != FREEZE_INDEX and model_folder(settings.detector) is None:
+        detector = _OwnCode(detector)
     watched = replace(recording, blocks=watch.blocks)
     if plan.offline:
         found = judge(watched, detector, filter=settings.filter)
@@ -126,7 +130,9 @@ def run_one(item: Item, plan: RunPlan) -> Run:
         )
     else:
         traced = trace(watched, Pipeline(recording.info, detector, filter=settings.filter))
-    own_code = detector.name != FREEZE_INDEX and model_folder(settings.detector) is None
+    if isinstance(detector, _OwnCode) and (error := detector.error):
+        cause = f"the detector {detector.name} failed ({type(error).__name__}: {error})"
+        raise InputError(cause, "It must return one score for each window.", recording.info.name) from error
     worn = [place for place in item.recording.info.placements if place is not Placement.WRIST]
     return Run(
         dataset=item.dataset,
@@ -165,6 +171,25 @@ _inherited: list[tuple[Item, RunPlan]] = []
 
 def _work(index: int) -> Run:
     return run_one(*_inherited[index])
+
+
+class _OwnCode:
+    """Keeps the first error of a user's detector. Live, that is an alarm; here it would bias the figures."""
+
+    def __init__(self, detector: Detector) -> None:
+        self.name, self.rule = detector.name, detector.rule
+        self.error: Exception | None = None
+        self._detector = detector
+
+    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+        try:
+            return self._detector.score(acc_g, gyro_dps)
+        except Exception as error:
+            self.error = self.error or error
+            raise
+
+    def reset(self) -> None:
+        self._detector.reset()
 
 
 class _Watch:

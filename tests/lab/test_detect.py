@@ -120,6 +120,20 @@ def test_mistakes_are_named_in_pythons_terms(frame, change, options, advice):
     assert "--" not in caught.value.remedy
 
 
+@pytest.mark.parametrize("live", [False, True])
+def test_an_error_in_ones_own_detector_is_shown_even_if_it_recovers(frame, live):
+    mistakes = [ValueError("oops")]
+
+    def flaky(acc_g, gyro_dps):
+        if mistakes:
+            raise mistakes.pop()
+        return np.zeros(len(acc_g))
+
+    with pytest.raises(fogwatch.InputError, match=r"flaky failed \(ValueError: oops\)") as caught:
+        fogwatch.detect(frame, detector=flaky, live=live)
+    assert isinstance(caught.value.__cause__, ValueError)
+
+
 def test_one_object_a_line_with_the_source_as_given(walk, study, monkeypatch):
     monkeypatch.chdir(walk.parent)
     other = str(study / "p1_walk1.csv")

@@ -75,7 +75,7 @@ class DetectionResult:
 
     @property
     def score_t(self) -> Floats:
-        """(scores,): seconds from the first sample, 0.2 s apart but for gaps."""
+        """(scores,): seconds from the first sample, 0.2 or 0.4 s apart but for gaps."""
         return self.run.trace.score_t
 
     @property

@@ -109,7 +109,7 @@ def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Ru
 def run_one(item: Item, plan: RunPlan) -> Run:
     """All of the item's sensors together. Raises `InputError` for a faulty file or an unfit detector."""
     settings, recording = plan.settings, plan.perturbation(item.recording, plan.seed)
-    detector, watch = settings.load(recording.info), _Watch(recording)
+    detector, tap = settings.load(recording.info), _BlockTap(recording)
     # Which detector is the default depends on the signal and on the calibration.
     settings = replace(settings, detector=settings.detector or detector.name)
     if plan.hold_out and has_seen(settings.detector, item.dataset, item.person):
@@ -117,11 +117,11 @@ def run_one(item: Item, plan: RunPlan) -> Run:
         detector = settings.load(recording.info)
     if own_code := detector.name != FREEZE_INDEX and model_folder(settings.detector) is None:
         detector = _OwnCode(detector)
-    watched = replace(recording, blocks=watch.blocks)
+    tapped = replace(recording, blocks=tap.blocks)
     if plan.offline:
-        found = judge(watched, detector, filter=settings.filter)
+        found = judge(tapped, detector, filter=settings.filter)
         traced = Trace(
-            labels=watch.labels.timeline(),
+            labels=tap.labels.timeline(),
             alerts=found.episodes,
             monitored=found.monitored,
             score_t=found.score_t,
@@ -129,7 +129,7 @@ def run_one(item: Item, plan: RunPlan) -> Run:
             rule=replace(detector.rule, threshold=found.threshold),
         )
     else:
-        traced = trace(watched, Pipeline(recording.info, detector, filter=settings.filter))
+        traced = trace(tapped, Pipeline(recording.info, detector, filter=settings.filter))
     if isinstance(detector, _OwnCode) and (error := detector.error):
         cause = f"the detector {detector.name} failed ({type(error).__name__}: {error})"
         raise InputError(cause, "It must return one score for each window.", recording.info.name) from error
@@ -143,9 +143,9 @@ def run_one(item: Item, plan: RunPlan) -> Run:
         detector=detector.name,
         seen=None if own_code else has_seen(settings.detector, item.dataset, item.person),
         reviewed=item.reviewed,
-        duration_s=watch.duration_s,
+        duration_s=tap.duration_s,
         trace=traced,
-        outline=np.concatenate([np.empty((0, 3)), *watch.outline]),
+        outline=np.concatenate([np.empty((0, 3)), *tap.outline]),
         notes=tuple(recording.notes),
     )
 
@@ -192,7 +192,7 @@ class _OwnCode:
         self._detector.reset()
 
 
-class _Watch:
+class _BlockTap:
     """Passes a recording's blocks on, and keeps what little a result needs of them."""
 
     def __init__(self, recording: Recording) -> None:

@@ -71,7 +71,7 @@ def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str
     rates = [f"{rate_hz}" for rate_hz in sorted({round(run.info.rate_hz) for run in runs})]
     yield (
         f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, measured {_listed(places)}. "
-        f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and scored every 0.2 s."
+        f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and cut into 3.4 s windows."
     )
     levels = threshold_range([run.trace.rule.threshold for run in runs])
     source = "set by the user" if settings["threshold"] else f'the "{settings["sensitivity"]}" setting'

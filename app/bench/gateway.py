@@ -76,6 +76,8 @@ async def serve(load: Load) -> None:
         for n, patient in enumerate(patients):  # real sensors are not in step
             await asyncio.sleep(began_s + n * min(_STAGGER_S / load.size, 0.053) - time.monotonic())
             tasks.append(group.create_task(session.watch(patient, sources[patient.id])))
+        assert session.mqtt is not None
+        await asyncio.wait_for(asyncio.gather(*(link.up.wait() for link in session.mqtt.links)), 120)
         await asyncio.sleep(2.0 * load.networked)  # for every subscription to stand
         print("watching", flush=True)
         await asyncio.sleep(WARM_UP_S)

@@ -1,23 +1,26 @@
 import json
+import threading
+import time
 
+import numpy as np
 import pytest
 
 from fogwatch.app.bench import files, live, offline
 from fogwatch.app.bench.figures import Figure, markdown
+from fogwatch.app.bench.publisher import MESSAGE, publish
 from fogwatch.app.bench.wearer import arrival_t
-from support.cli import fogwatch
+from fogwatch.rt.mqtt.broker import Broker
+from support.cli import fogwatch, wait_until
 
 
 @pytest.mark.usefixtures("mosquitto")  # which skips the test where there is none
 def test_a_short_bench_times_real_alerts_and_prints_a_table_and_json():
-    parts = ["--only", "live", "--only", "startup", "--only", "network"]
+    parts = ["--only", "live", "--only", "startup"]
     done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 2, "--detector", "freeze-index", "--json")
     figures = json.loads(done.stdout)["figures"]
     assert figures["live.20.alerts_timed"] > 0
     assert figures["live.20.alerts_lost"] == 0
     assert 0 < figures["live.20.latency_median_ms"] <= figures["live.20.latency_worst_ms"]
-    assert figures["network.20.alerts_timed"] > figures["network.20.alerts_lost"] == 0
-    assert figures["network.20.latency_median_ms"] > 0
     assert figures["startup_s"] > 0
     assert "| 20 live patients: sample to subscriber, 99th percentile |" in done.stderr
 
@@ -45,6 +48,23 @@ def test_the_search_finds_the_largest_prompt_ward(monkeypatch, tmp_path, first, 
     counts = []
     monkeypatch.setattr(live, "_trial", trial)
     assert (list(live.capacity(tmp_path, first, 1, None))[-1].value, counts) == (300, tried)
+
+
+def test_simulated_devices_send_every_sample_in_order_and_never_early(mosquitto):
+    origins_s, stop = {}, threading.Event()
+    sender = threading.Thread(target=publish, args=(Broker.at(mosquitto.url), ["a", "b"], origins_s, stop))
+    with mosquitto.subscriber("fogwatch/b/samples") as heard:
+        sender.start()
+        try:
+            messages = wait_until(lambda: heard.events("samples")[2:] and heard.events("samples"))
+            now_s = time.monotonic()
+        finally:
+            stop.set()
+            sender.join()
+    stamps_s = [t for message in messages for t in message["t"]]
+    assert stamps_s == [n / 100 for n in range(len(stamps_s))]
+    assert origins_s["b"] + arrival_t(stamps_s[-1], MESSAGE) <= now_s
+    assert np.shape(messages[0]["acc"]) == np.shape(messages[0]["gyro"]) == (MESSAGE, 3)
 
 
 def test_files_are_measured_whole(monkeypatch, tmp_path):

@@ -75,7 +75,7 @@ async def review(page, folder):
 
 async def main():
     async with chromium() as browser:
-        for show, height in ((dashboard, 1070), (review, 830)):
+        for show, height in ((dashboard, 1100), (review, 830)):
             page = await browser.new_page(viewport={"width": 1280, "height": height}, locale="en-GB")
             with tempfile.TemporaryDirectory() as folder:
                 await show(page, Path(folder))

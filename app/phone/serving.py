@@ -1,11 +1,9 @@
 """Listens for a session's phones, and prints each patient's link."""
 
-from __future__ import annotations
-
 import ssl
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from aiohttp import web
 from yarl import URL
@@ -23,16 +21,14 @@ from .certificate import fingerprint, keep_self_signed, server_context
 from .network import local_addresses
 from .qr import qr_code
 from .routes import browser_app, sensor_logger_app
+from .settings import PhoneSettings
 from .sink import PhoneSink
-
-if TYPE_CHECKING:
-    from ..gateway.outputs.phone import Phone
 
 Kind = TypeVar("Kind", bound=PushedSource)
 
 
 @asynccontextmanager
-async def serving(settings: Phone, session: Session) -> AsyncIterator[list[Sink]]:
+async def serving(settings: PhoneSettings, session: Session) -> AsyncIterator[list[Sink]]:
     """Yields the pages' sinks. Raises `InputError` if it cannot listen, or a link would be ambiguous."""
     pages, apps = _worn(session, PhoneSource), _worn(session, SensorLoggerSource)
     _refuse_shared_secrets([*pages, *apps])
@@ -80,7 +76,7 @@ def _refuse_shared_secrets(worn: Sequence[tuple[Patient, PushedSource]]) -> None
             raise InputError(cause, "Give each its own, or leave `secret` out.")
 
 
-def _addresses(settings: Phone) -> tuple[str, str]:
+def _addresses(settings: PhoneSettings) -> tuple[str, str]:
     """Where to listen, and what the links call it."""
     host, name = settings.host, settings.name
     if host and (name or host not in ("0.0.0.0", "::")):

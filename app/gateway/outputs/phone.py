@@ -2,17 +2,13 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
-
-from pydantic import Field
 
 from ....devices.phone.pushed import PushedSource
 from ....rt.errors import InputError
 from ....rt.live.inbox import Sink
-from ...config.settings import Flag, Section, flag
+from ...config.settings import Flag, flag
+from ...phone.settings import DEFAULT_PORT, DEFAULT_PUSH_PORT, PhoneSettings
 from ..session import Session
-
-DEFAULT_PORT, DEFAULT_PUSH_PORT = 8443, 8444
 
 FLAGS: list[Flag] = [
     flag(
@@ -37,25 +33,7 @@ FLAGS: list[Flag] = [
 ]
 
 
-class Phone(Section):
-    host: str | None = Field(default=None, min_length=1)
-    port: int | None = Field(default=None, ge=0, le=65535)
-    push_port: int | None = Field(default=None, ge=0, le=65535)
-    certificate: Path | None = None
-    key: Path | None = None
-    name: str | None = Field(
-        default=None, max_length=253, pattern=r"^[A-Za-z0-9-]{1,63}(\.[A-Za-z0-9-]{1,63})*$"
-    )
-
-    @property
-    def ports(self) -> tuple[int, ...]:
-        """To try in turn; 0 is any free one."""
-        return (DEFAULT_PORT, 0) if self.port is None else (self.port,)
-
-    @property
-    def push_ports(self) -> tuple[int, ...]:
-        return (DEFAULT_PUSH_PORT, 0) if self.push_port is None else (self.push_port,)
-
+class Phone(PhoneSettings):
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
         if not any(isinstance(sensor, PushedSource) for each in session.patients for sensor in each.sensors):

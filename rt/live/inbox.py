@@ -65,9 +65,11 @@ class Inbox:
         self.capacity = capacity
         self.dropped = 0
         self.closed = False
+        self.moment_s = 0.0
+        """Of the item last taken, by `time.monotonic`: its live sample's time, or when it was put in."""
         self.queued_at_s = 0.0
-        """The moment of the item last taken, by `time.monotonic`: see `put`."""
-        self._items: deque[tuple[float, Item]] = deque()
+        """Since when that item has waited: the same, unless a source runs ahead of the clock."""
+        self._items: deque[tuple[float, float, Item]] = deque()
         self._changed = asyncio.Event()
 
     def __len__(self) -> int:
@@ -82,9 +84,10 @@ class Inbox:
         """`at_s` is when the live sample behind an event was taken. It is now by default."""
         if self.closed:
             return
-        self._items.append((time.monotonic() if at_s is None else at_s, item))
+        now_s = time.monotonic()
+        self._items.append((now_s, now_s, item) if at_s is None else (at_s, min(at_s, now_s), item))
         if len(self._items) > self.capacity:
-            routine = (i for i, (_, old) in enumerate(self._items) if _is_routine(old))
+            routine = (i for i, (*_, old) in enumerate(self._items) if _is_routine(old))
             del self._items[next(routine, 0)]
             self.dropped += 1
         self._changed.set()
@@ -96,7 +99,7 @@ class Inbox:
 
     def take_all(self) -> list[Item]:
         """Whatever is waiting now, for a sink that works in batches."""
-        items = [item for _, item in self._items]
+        items = [item for *_, item in self._items]
         self._items.clear()
         return items
 
@@ -109,7 +112,7 @@ class Inbox:
                 raise StopAsyncIteration
             self._changed.clear()
             await self._changed.wait()
-        self.queued_at_s, item = self._items.popleft()
+        self.moment_s, self.queued_at_s, item = self._items.popleft()
         return item
 
 

@@ -206,12 +206,12 @@ class Watch:
 
     def _deliver(self, event: Event, decided: bool) -> None:
         """After a pause, a live gateway works through old samples. What they bring must not look fresh."""
-        now_s, origin_s = time.monotonic(), self.origin_s
-        age_s = max(now_s - origin_s - event.t, 0.0) if decided and origin_s is not None else 0.0
+        at_s = self.origin_s + event.t if decided and self.origin_s is not None else None
+        age_s = 0.0 if at_s is None else max(time.monotonic() - at_s, 0.0)
         if event.type in ALERTS and age_s > LATE_AFTER_S:
             event = replace(event, details={**event.details, "late_s": round(age_s, 1)})
         if fresh := with_expiry(event, age_s) if event.type is EventType.CUE else event:
-            self._emit(fresh, now_s - age_s)
+            self._emit(fresh, at_s)
 
 
 def _time_of_day(monotonic_s: float) -> datetime:

@@ -29,7 +29,7 @@ _STAMP_BYTES = 20
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
-class _Signal(NamedTuple):
+class _EdfSignal(NamedTuple):
     """Its fields in the header, in their order."""
 
     label: str
@@ -73,7 +73,7 @@ def write_edf(stream: Stream, recording: Recording, path: Path) -> None:
     with path.open("wb") as file:
         signals = [
             *_signals(recording, limits, rate_hz),
-            _Signal("EDF Annotations", samples=notes_bytes // 2),
+            _EdfSignal("EDF Annotations", samples=notes_bytes // 2),
         ]
         file.write(_header(stream, began, records, signals))
         for second, values in enumerate(_seconds(recording, rate_hz, records, limits)):
@@ -92,16 +92,16 @@ def _survey(recording: Recording) -> tuple[Floats, float]:
     return np.ceil(peaks).clip(max=_LARGEST), float(last_s - (first_s or 0.0))
 
 
-def _signals(recording: Recording, limits: Floats, rate_hz: int) -> Iterator[_Signal]:
+def _signals(recording: Recording, limits: Floats, rate_hz: int) -> Iterator[_EdfSignal]:
     kinds = [{"acc": ("Acc", "g"), "gyro": ("Gyr", "deg/s")}[kind] for kind in quantities(recording.info)]
     for name, own in zip(sensor_names(recording), limits.astype(int).tolist(), strict=True):
         labels = [(f"{kind} {axis} {name}", unit) for kind, unit in kinds for axis in "xyz"]
         for (label, unit), limit in zip(labels, own, strict=True):
-            yield _Signal(label, "", unit, -limit, limit, -_FULL_SCALE, _FULL_SCALE, samples=rate_hz)
-        yield _Signal(f"Valid {name}", "", "", 0, 1, 0, 1, samples=rate_hz)
+            yield _EdfSignal(label, "", unit, -limit, limit, -_FULL_SCALE, _FULL_SCALE, samples=rate_hz)
+        yield _EdfSignal(f"Valid {name}", "", "", 0, 1, 0, 1, samples=rate_hz)
 
 
-def _header(stream: Stream, began: datetime | None, records: int, signals: Sequence[_Signal]) -> bytes:
+def _header(stream: Stream, began: datetime | None, records: int, signals: Sequence[_EdfSignal]) -> bytes:
     date = f"{began.day:02d}-{_MONTHS[began.month - 1]}-{began.year}" if began else "X"
     fields: list[tuple[object, int]] = [
         (0, 8),

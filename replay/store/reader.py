@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 
 FORMAT = "session"
 
+_LONGEST_WAIT_S = 31 * 86400
+"""For a sensor. A longer one comes from a clock that was set during the run, or from a damaged date."""
 _SIGNATURE = b"SQLite format 3\0" + APPLICATION_ID
 _COPY_AGAIN = "If there is a sound original, copy it again, with any -wal file beside it."
 _INCOMPLETE = "The session is incomplete: the disk did not take all that was sent to it."
@@ -273,6 +275,8 @@ def _filling(streams: list[Stream], session: Mapping[str, Any]) -> list[Stream]:
         )
         began_t = min(stream.began_t, (began_at - zero).total_seconds()) if first else stream.began_t
         ended_t = max(stream.ended_t, (next(following, ended_at) - zero).total_seconds())
+        began_t = max(began_t, stream.began_t - _LONGEST_WAIT_S)
+        ended_t = min(ended_t, stream.ended_t + _LONGEST_WAIT_S)
         filled.append(replace(stream, began_t=began_t, ended_t=ended_t))
     return filled
 

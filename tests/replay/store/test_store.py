@@ -108,6 +108,11 @@ def test_patients_files_and_changes_of_rate_are_told_apart(tmp_path):
     assert comparable(again) == comparable(events_of(changing))
 
 
+def test_a_clock_that_jumps_by_decades_adds_no_decades_of_waiting(tmp_path):
+    (stream,) = read_session(store(tmp_path / "s", watched([INFO, CHUNK]), live=(1.7e9, 1.7e9)))
+    assert stream.ended_t - stream.began_t == pytest.approx(62 * 86400 + 48, abs=1)
+
+
 def test_a_replay_uses_the_stored_calibration(tmp_path):
     path = store(tmp_path / "s", watched([INFO, CHUNK]), calibration=b'{"threshold": 2}')
     assert Path(open_session(path)[0].settings["calibration"]).read_bytes() == b'{"threshold": 2}'

@@ -1,6 +1,7 @@
 """Loads liblsl when it is first needed, so that a machine without it can do everything else."""
 
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 from ...rt.errors import InputError
 from .settings import checked_settings, settings_file
 
+_IMPORTING = threading.Lock()  # a thread that waited for a failing import would get half a module
+
 
 def liblsl() -> Any:
     """The `pylsl` module. Raises `InputError` if it or its library is missing."""
     first = "pylsl" not in sys.modules
     try:
-        import pylsl
+        with _IMPORTING:
+            import pylsl
     except (ImportError, RuntimeError) as error:  # RuntimeError is how pylsl says that liblsl is missing
         remedy = "Install it (conda install -c conda-forge liblsl) and name its file in PYLSL_LIB."
         if isinstance(error, ImportError):

@@ -41,4 +41,4 @@ class MarkerSink:
     async def run(self, inbox: Inbox) -> None:
         async for event in inbox:
             if isinstance(event, Event):
-                self._outlet.push(event.to_json(), inbox.queued_at_s)
+                self._outlet.push(event.to_json(), inbox.moment_s)

@@ -70,7 +70,7 @@ def _slow_part() -> Floats:
     """The matrix that keeps what is below about 2.5 Hz. Its kernel shortens toward the window's ends."""
     apart = np.arange(WINDOW)[:, None] - np.arange(WINDOW)
     kernel = np.exp(-0.5 * (apart / 1.9) ** 2)
-    return (kernel / kernel.sum(axis=0)).astype(np.float32)
+    return np.asarray(kernel / kernel.sum(axis=0), np.float32)
 
 
 _HOPS = WINDOW // HOP

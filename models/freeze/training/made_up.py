@@ -164,7 +164,7 @@ class Maker:
         noise: Floats = dsp.sosfilt(
             sections, self.rng.standard_normal((settle + count, self.sensors, 3)), axis=0
         )
-        return noise[settle:] / noise.std()
+        return noise[settle:] / float(noise.std())
 
     def _effort(self, count: int, every_s: float, spread: float) -> Floats:
         """A factor near 1 that drifts."""

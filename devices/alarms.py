@@ -25,6 +25,7 @@ class SensorAlarms:
         return self._active.take(self._health(problem, alarm, active=True), reworded=reworded)
 
     def end(self, alarm: Alarm, news: str) -> list[Health]:
+        """Return the item that ends `alarm` with the message `news`, if the alarm is active."""
         return self._active.take(self._health(news, alarm)) if alarm in self else []
 
     def battery(self, pct: float) -> list[Health]:

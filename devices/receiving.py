@@ -63,6 +63,7 @@ class Receiver:
         self._flowing = False
 
     def samples(self, batch: SampleBatch) -> list[SourceItem]:
+        """Return the items that a batch completes. An unusable batch begins the alarm `lost`."""
         try:
             items = self._decoder.push(batch)
         except InputError as error:
@@ -77,9 +78,11 @@ class Receiver:
         return [*news, *items]
 
     def go(self, stamp_s: float, arrived_s: float) -> None:
+        """Note a go signal: `stamp_s` is on the device's clock, and `arrived_s` by `time.monotonic`."""
         self._decoder.go(stamp_s, arrived_s)
 
     def malformed(self, problem: str) -> list[SourceItem]:
+        """Note an unreadable message, and return the alarm `malformed` unless it is already active."""
         self._malformed_s = time.monotonic()
         return [*self.alarms.begin(Alarm.MALFORMED, problem, reworded=False)]
 

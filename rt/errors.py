@@ -4,7 +4,11 @@ from os import PathLike
 
 
 class InputError(Exception):
-    """Something the user can put right. The command line prints it and exits with 2."""
+    """Something the user can put right. The command line prints it and exits with 2.
+
+    `cause` says what is wrong, and `remedy` what to do. `path` names the file or the sensor, and `place`
+    where in it, such as "line 7". Either may be None.
+    """
 
     def __init__(
         self, cause: str, remedy: str, path: str | PathLike[str] | None = None, place: str | None = None

@@ -12,12 +12,16 @@ from .signal.iir import IirFilter, low_pass
 
 
 class FilterKind(StrEnum):
+    """How the signal is cleaned before it is cut into windows: a 9 Hz low-pass, denoising, or not at all."""
+
     IIR = "iir"
     WAVELET = "wavelet"
     NONE = "none"
 
 
 class Filter(Protocol):
+    """Takes one stream's next (samples, channels), and returns the same shape and unit. It keeps state."""
+
     def __call__(self, samples: Floats) -> Floats: ...
 
 
@@ -56,7 +60,7 @@ class WaveletFilter:
 
 
 def make_filter(kind: FilterKind, rate_hz: float) -> Filter:
-    """Each one keeps gravity, from which detectors learn which way is up."""
+    """Return a new filter for one stream at `rate_hz`. It keeps gravity, which tells which way is up."""
     match kind:
         case FilterKind.IIR:
             return IirFilter(low_pass(4, 9.0, rate_hz))

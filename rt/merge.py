@@ -25,9 +25,10 @@ _Arrival = tuple[Lane, SourceItem | Exception | None]
 
 
 def merged(sources: Sequence[Source]) -> Source:
-    """One source passes through. Several must share a clock, as live sources do.
+    """Return one patient's sources as one, whose chunks hold all their sensors at the fastest one's rate.
 
-    A source with a `placement` attribute has its column kept for it, so it can join late unnoticed.
+    A single source passes through. Several must share a clock, as live sources do. A source with a
+    `placement` attribute has its column kept for it, so it can join late unnoticed.
     """
     return sources[0] if len(sources) == 1 else _Merged(sources)
 

@@ -27,6 +27,8 @@ class Block:
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
+    """One person's stored samples: `info` describes them, `blocks()` reads them, and `load()` joins them."""
+
     info: StreamInfo
     blocks: Callable[[], Iterable[Block]]
     """Reads from the start each time it is called. May raise `InputError` on the way."""
@@ -62,14 +64,17 @@ class Recording:
         )
 
     def load(self) -> Block:
-        """The whole recording in memory."""
+        """Return the whole recording as one block in memory. Raises `InputError` if it cannot be read."""
         blocks = list(self.blocks())
         labels = [block.freeze for block in blocks if block.freeze is not None]
         chunk = Chunk.join([block.chunk for block in blocks])
         return Block(chunk, np.concatenate(labels) if labels else None)
 
     def worn_at(self, placement: Placement | None) -> Recording:
-        """Pick the sensors at one place, such as both ankles, or say where the only one was worn."""
+        """Pick the sensors at one place, such as both ankles, or say where the only one was worn.
+
+        None changes nothing. Raises `InputError` if there are several sensors, and none at that place.
+        """
         placements = self.info.placements
         if placement is None:
             return self

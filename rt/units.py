@@ -9,18 +9,24 @@ from .samples import STANDARD_GRAVITY_M_S2
 
 
 class AccUnit(StrEnum):
+    """A unit of acceleration."""
+
     G = "g"
     MG = "mg"
     M_S2 = "m/s2"
 
 
 class GyroUnit(StrEnum):
+    """A unit of angular velocity."""
+
     DEG_S = "deg/s"
     RAD_S = "rad/s"
     MDEG_S = "mdps"
 
 
 class TimeUnit(StrEnum):
+    """A unit of time stamps."""
+
     S = "s"
     MS = "ms"
     US = "us"

@@ -21,6 +21,8 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
+    """One channel's metadata. What the sender left out is empty."""
+
     label: str = ""
     unit: str = ""
     type: str = ""
@@ -61,6 +63,7 @@ class StreamQuery(NamedTuple):
     source_id: str | None = None
 
     def fits(self, stream: LslStream) -> bool:
+        """Whether the stream has everything that was asked for. The type's case does not matter."""
         type_fits = self.type is None or self.type.casefold() == stream.type.casefold()
         return type_fits and self.name in (None, stream.name) and self.source_id in (None, stream.source_id)
 

@@ -19,6 +19,8 @@ class OutletGone(Exception):
 
 
 class RawSamples(NamedTuple):
+    """Samples as an inlet gave them, in the sender's units."""
+
     values: Any
     """(samples, channels), numbers or bytes."""
     stamps_s: Floats

@@ -36,11 +36,15 @@ class MarkerOutlet:
             await asyncio.sleep(0.5)
 
     def close(self) -> None:
+        """End the stream. Await `drain` first, or the last markers may be lost."""
         self._outlet = None
 
 
 def markers(name: str) -> AsyncGenerator[tuple[float, str], None]:
-    """Each marker's time and text, from a stream that may come late or restart. Numbers become text."""
+    """Yield each marker's time, by `time.monotonic`, and its text. Numbers become text.
+
+    The stream called `name` may come late or restart. Raises `InputError` if LSL cannot be used.
+    """
     return in_thread(lambda: _follow(name))
 
 

@@ -28,7 +28,7 @@ _Items = Generator[SourceItem | None, None, None]
 
 
 class LslSource:
-    """The one stream that has this `name`, `type` and `source_id`; any of them may be left out.
+    """The one stream that has this `name`, `type` and `source_id`. Raises `InputError` if none is given.
 
     The other settings overrule the stream's metadata. `columns` are three or six labels, or numbers from 1.
     `acc_unit` is a name, or the reading for 1 g. With several sensors in the stream, `placement` picks one.
@@ -64,7 +64,10 @@ class LslSource:
         return layout_of(stream, self._overrides)
 
     def stream(self) -> AsyncGenerator[SourceItem, None]:
-        """Raises `InputError` without liblsl, or if the first outlet found cannot be understood."""
+        """Yield `StreamInfo`, `Chunk` and `Health` items until it is closed, timed by `time.monotonic`.
+
+        Raises `InputError` without liblsl, or if the first outlet found cannot be understood.
+        """
         return in_thread(lambda: _StreamReader(self).follow())
 
 

@@ -12,6 +12,8 @@ LASTING = 5
 
 
 class BoardAlarms(SensorAlarms):
+    """A board's alarms about its link. Each method returns the `Health` items to send, often none."""
+
     def __init__(self, sensor: str) -> None:
         super().__init__(sensor, sensor)
         self._causes: Counter[str] = Counter()
@@ -29,10 +31,12 @@ class BoardAlarms(SensorAlarms):
         return self.begin(Alarm.LOST, f"is lost: {problem} fogwatch keeps trying.")
 
     def live(self) -> list[Health]:
+        """Samples are coming, which ends an outage."""
         self._causes.clear()
         return self.end(Alarm.LOST, "is sending samples.")
 
     def loss(self, pct: float | None) -> list[Health]:
+        """Note the percentage of samples that are being lost, or None if it is not known."""
         self.loss_pct = None if pct is None else round(pct, 1)
         if pct is None or LOW_LOSS_PCT < pct < HIGH_LOSS_PCT:
             return []

@@ -26,6 +26,7 @@ class Unreachable(InputError):
     """The remedy for when it has not."""
 
     def lasting(self, remedy: str) -> "Unreachable":
+        """Set `if_it_lasts`, and return this error."""
         self.if_it_lasts = remedy
         return self
 
@@ -35,6 +36,7 @@ class NoBluetooth(Unreachable):
 
 
 def link_dropped() -> Unreachable:
+    """Return the error for a connection that has ended by itself."""
     return Unreachable("the Bluetooth link dropped", COME_CLOSER).lasting(_INTERFERENCE)
 
 

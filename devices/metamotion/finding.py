@@ -14,6 +14,8 @@ FLASHES, FLASH_PERIOD_MS = 10, 500
 
 
 class Board(NamedTuple):
+    """A board that `scan` found. `address` is what `MetaMotionSource` takes."""
+
     address: str
     name: str
     """As advertised: "MetaWear" unless somebody has renamed it."""
@@ -22,7 +24,10 @@ class Board(NamedTuple):
 
 
 async def scan(timeout_s: float = 5.0) -> list[Board]:
-    """The boards in reach, strongest signal first. Raises `InputError` if Bluetooth is unusable."""
+    """Listen for `timeout_s` seconds, and return the boards in reach, strongest signal first.
+
+    Boards that this machine is connected to come last. Raises `InputError` if Bluetooth is unusable.
+    """
     from bleak import BleakScanner
 
     async with Radio.shared().lock:

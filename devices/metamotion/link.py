@@ -43,7 +43,7 @@ class Link:
         self._writing = asyncio.Lock()
 
     async def open(self) -> None:
-        """Connect, and learn which modules the board has."""
+        """Connect, and learn which modules the board has. Raises `InputError` if it cannot be used."""
         with explained(connecting_to=self._client.address):
             await self._client.connect()
             services = {service.uuid for service in self._client.services}
@@ -113,7 +113,10 @@ class Link:
         return frames
 
     async def ask(self, request: bytes) -> bytes:
-        """Read a register, discarding every other frame. Not for use while streaming."""
+        """Read a register, discarding every other frame. Not for use while streaming.
+
+        Raises `Unreachable` if no answer comes.
+        """
         for _ in range(2):
             await self.send([request])
             deadline_s = time.monotonic() + REPLY_S

@@ -29,6 +29,8 @@ HANG_UP = b"\xfe\x06"
 
 
 class Module(IntEnum):
+    """A part of a board, and the first byte of every command and frame about it."""
+
     LED = 0x02
     ACCELEROMETER = 0x03
     HAPTIC = 0x08
@@ -42,6 +44,8 @@ class Module(IntEnum):
 
 
 class Version(NamedTuple):
+    """What a module says of itself. For a sensor, `implementation` tells the chip."""
+
     implementation: int
     revision: int
 
@@ -51,6 +55,8 @@ Modules = Mapping[Module, Version]
 
 
 class Chip(NamedTuple):
+    """The registers and settings that differ between sensor chips."""
+
     name: str
     plain_register: int
     packed_register: int
@@ -102,27 +108,33 @@ class SensorSetup:
 
     @property
     def frame_samples(self) -> int:
+        """How many samples one frame holds."""
         return 3 if self.packed else 1
 
     @property
     def config(self) -> bytes:
+        """The two bytes that set the rate and the range."""
         rate_bits = 8 + round(math.log2(self.rate_hz / 100))
         return bytes([self.chip.filter_bits | rate_bits, self.chip.range_bytes[self.full_scale]])
 
     @property
     def write_config(self) -> bytes:
+        """The command that sets `config`."""
         return bytes([self.module, 0x03]) + self.config
 
     @property
     def read_config(self) -> bytes:
+        """The command that reads `config` back."""
         return bytes([self.module, 0x83])
 
     @property
     def start(self) -> list[bytes]:
+        """The commands that start the samples, in order."""
         return [self.header + b"\x01", bytes([self.module, 2, 1, 0]), bytes([self.module, 1, 1])]
 
     @property
     def stop(self) -> list[bytes]:
+        """The commands that stop them, in order."""
         return [*_switch_off(self.module), self.header + b"\x00"]
 
     def decode(self, frame: bytes) -> Floats | None:
@@ -135,6 +147,7 @@ class SensorSetup:
 
 
 def discover(module: Module) -> bytes:
+    """Return the command that asks for a module's `Version`."""
     return bytes([module, 0x80])
 
 
@@ -149,6 +162,7 @@ def revision(modules: Modules, module: Module) -> int:
 
 
 def model_name(model: str, modules: Modules) -> str:
+    """Return the product's name, from its model number and the modules that it has."""
     r_or_rl = "MetaMotionR" if Module.AMBIENT_LIGHT in modules else "MetaMotionRL"
     return {"5": r_or_rl, "6": "MetaMotionC", "8": "MetaMotionS"}.get(model, f"MetaWear model {model!r}")
 
@@ -166,6 +180,7 @@ def quiet(modules: Modules) -> list[bytes]:
 
 
 def battery_pct(frame: bytes) -> int | None:
+    """Return the charge in a frame, from 0 to 100, or None if the frame is no battery reading."""
     return frame[2] if frame[:2] == READ_BATTERY and len(frame) == 5 and frame[2] <= 100 else None
 
 

@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r"[0-9A-F]{2}(:[0-9A-F]{2}){5}|[0-9A-F]{8}(-[0-9A-F]{4}){3
 
 
 def checked_address(text: str) -> str:
-    """A Bluetooth address, or the UUID that macOS gives in its place."""
+    """Return a Bluetooth address, or the UUID that macOS gives in its place. Else raise `InputError`."""
     if not _ADDRESS.fullmatch(address := text.strip().upper()):
         remedy = "Give one such as C0:11:22:33:44:55; `fogwatch scan` lists the boards in reach."
         raise InputError(f"{text!r} is not a Bluetooth address", remedy)
@@ -56,6 +56,7 @@ class Radio:
 
     @classmethod
     def shared(cls) -> Radio:
+        """Return the running event loop's one `Radio`."""
         loop = asyncio.get_running_loop()
         if cls._shared is None or cls._shared[0] is not loop:
             cls._shared = loop, cls()
@@ -63,7 +64,10 @@ class Radio:
 
     @asynccontextmanager
     async def reserved_for(self, address: str) -> AsyncIterator[BLEDevice]:
-        """Find a board, and keep the adapter for as long as it takes to connect and set it up."""
+        """Find a board, and keep the adapter for as long as it takes to connect and set it up.
+
+        Raises `Unreachable` if it is not found.
+        """
         give_up_s = self._scanned_s + SEARCH_S
         try:
             while True:

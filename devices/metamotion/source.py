@@ -66,7 +66,10 @@ class MetaMotionSource:
         self._said: set[str] = set()
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
-        """Raises `InputError` if the board cannot do the job, or the machine never had Bluetooth."""
+        """Yield `StreamInfo`, `Chunk` and `Health` items until it is closed, timed by `time.monotonic`.
+
+        Raises `InputError` if the board cannot do the job, or the machine never had Bluetooth.
+        """
         yield self._info
         alarms, retry_s, first_try = BoardAlarms(self.name), FIRST_RETRY_S, True
         failures = 0

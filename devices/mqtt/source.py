@@ -32,6 +32,7 @@ class MqttSource(Microcontroller):
         self._broker: Broker | None = None
 
     def use_broker(self, broker: Broker) -> None:
+        """Say which broker carries the samples. Call it before `stream`."""
         self._broker = broker
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:

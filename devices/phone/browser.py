@@ -25,6 +25,8 @@ _TECHNICAL = (Alarm.STALE, Alarm.PACKET_LOSS, Alarm.CLOCK)
 
 
 class PageStatus(StrEnum):
+    """The page is sensing, or why it is not."""
+
     SENSING = "sensing"
     HIDDEN = "hidden"
     DENIED = "denied"
@@ -43,12 +45,16 @@ _PROBLEMS = {
 
 
 class Sample(BaseModel):
+    """One motion reading of the browser, timed on the phone's own clock."""
+
     t_s: Number
     acc_m_s2: tuple[Number, Number, Number]
     gyro_dps: tuple[Number, Number, Number] | None = None
 
 
 class Played(BaseModel):
+    """The page began this cue `ago_s` seconds before its report."""
+
     cue_id: str = Field(max_length=64)
     ago_s: float = Field(ge=0, allow_inf_nan=False)
 
@@ -118,6 +124,7 @@ class PhoneSource(PushedSource):
         self._news.set()
 
     def introduction(self) -> dict[str, Any]:
+        """Return what the page needs before it starts, as JSON values."""
         return {"name": self.setup.name, "placement": self.placement, "tempo_bpm": self.setup.tempo_bpm}
 
     async def exchange(self, body: bytes) -> dict[str, Any]:

@@ -24,7 +24,10 @@ class Refused(Exception):
 
 
 class Pairing:
-    """The secret in one patient's link, and the one phone that is using it. Times are `time.monotonic`."""
+    """The secret in one patient's link, and the one phone that is using it. Times are `time.monotonic`.
+
+    Without a `secret`, a random one is made. Raises `InputError` for one that is short or unfit for a link.
+    """
 
     def __init__(self, secret: str | None = None) -> None:
         if secret is not None and not re.fullmatch(r"[A-Za-z0-9_-]{16,64}", secret):
@@ -38,6 +41,7 @@ class Pairing:
         self._busy_until_s = -math.inf
 
     def matches(self, secret: str) -> bool:
+        """Whether `secret` is this link's, compared in constant time."""
         return hmac.compare_digest(secret.encode(errors="replace"), self.secret.encode())
 
     def count_request(self, size_bytes: int, now_s: float) -> None:
@@ -64,4 +68,5 @@ class Pairing:
         return replaces
 
     def release(self) -> None:
+        """Let another phone take the link without waiting."""
         self._heard_s = -math.inf

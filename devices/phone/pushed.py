@@ -53,6 +53,7 @@ class PushedSource:
         self._timer: asyncio.TimerHandle | None = None
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
+        """Yield the items that the phone's requests bring, and an alarm when it is silent."""
         self._items = items = asyncio.Queue[SourceItem]()  # the link's rate limit bounds it
         self._expect_samples(GRACE_S, self._UNSTARTED)
         try:

@@ -23,6 +23,8 @@ class _Axes(BaseModel):
 
 
 class Reading(BaseModel):
+    """One entry of a push. For a motion sensor, `values` becomes (seconds, x, y, z)."""
+
     name: str
     time: Number | None = None
     """Nanoseconds since 1970."""
@@ -47,6 +49,8 @@ class Push(BaseModel):
 
 
 class SensorLoggerSource(PushedSource):
+    """A phone with the Sensor Logger app, as a live source. The web server calls `push`."""
+
     name = "sensor-logger"
     _SUBJECT = "Sensor Logger"
     _UNSTARTED = "has sent no motion yet. Give it the push URL and start a recording."

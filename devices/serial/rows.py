@@ -15,6 +15,8 @@ _NAMES = ["time", *(f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in
 
 
 class Row(NamedTuple):
+    """One line's sample. `stamp_s` is on the device's own clock."""
+
     stamp_s: float
     values: list[float]
     """Acceleration, then perhaps rotation, in g and deg/s."""

@@ -20,6 +20,8 @@ _JOIN_SAMPLES = 16_384
 
 
 class ChunkRow(NamedTuple):
+    """A chunk as the table `chunks` holds it."""
+
     samples: int
     interrupted: int
     go_s: str | None
@@ -29,6 +31,7 @@ class ChunkRow(NamedTuple):
 
     @classmethod
     def of(cls, chunk: Chunk) -> "ChunkRow":
+        """Pack a chunk."""
         return cls(
             len(chunk),
             int(chunk.interrupted),
@@ -39,6 +42,7 @@ class ChunkRow(NamedTuple):
         )
 
     def chunk(self, sensors: int) -> Chunk:
+        """Unpack it, for a stream of this many sensors."""
         shape = (self.samples, sensors, 3)
         return Chunk(
             self.times_s(),
@@ -49,6 +53,7 @@ class ChunkRow(NamedTuple):
         )
 
     def times_s(self) -> Floats:
+        """Unpack the times alone: (samples,), on the source's clock."""
         return _unpacked(self.t_s, (self.samples,))
 
     def likely_sensors(self) -> int:
@@ -105,12 +110,14 @@ def _joined(group: list[Chunk]) -> Chunk:
 
 
 def info_to_json(info: StreamInfo) -> str:
+    """Return the text that the table `streams` holds."""
     return json.dumps(
         asdict(info), default=lambda value: value.isoformat() if isinstance(value, datetime) else value.item()
     )
 
 
 def info_from_json(text: str) -> StreamInfo:
+    """The inverse of `info_to_json`, for every version of the format."""
     fields = json.loads(text)
     return StreamInfo(
         name=fields["name"],

@@ -44,6 +44,7 @@ class Episode:
 
     @property
     def duration_s(self) -> float:
+        """From its start to its end."""
         return self.end_t - self.start_t
 
     @property
@@ -53,15 +54,18 @@ class Episode:
 
     @property
     def false(self) -> bool:
+        """A carer marked it as a false alert, and no review or label confirms it."""
         return self.real is False and not self.confirmed
 
     @property
     def mark(self) -> str:
+        """`true`, `false`, `acknowledged`, or empty if no carer marked it."""
         if self.real is None:
             return "acknowledged" if self.acknowledged else ""
         return "true" if self.real else "false"
 
     def shifted(self, by_s: float) -> "Episode":
+        """Return a copy with every time `by_s` seconds later."""
         return replace(
             self, start_t=self.start_t + by_s, end_t=self.end_t + by_s, onset_t=self.onset_t + by_s
         )
@@ -77,6 +81,7 @@ class History:
 
     @classmethod
     def of(cls, stream: Stream) -> "History":
+        """Return a stream's history, in seconds on the clock of its events."""
         # After a crash nothing closes the last state or episode: they end with what was stored.
         changes = [(e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE]
         end_t = max([stream.last_t, *(t for t, _ in changes)])
@@ -94,10 +99,12 @@ class History:
 
     @property
     def monitored(self) -> Floats:
+        """The spans in which the state was known."""
         return union(np.concatenate(list(self.states.values())))
 
     @property
     def unmonitored(self) -> Floats:
+        """The spans that were watched while the state was not known."""
         pairs = without(self.watched, self.monitored)
         return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 

@@ -64,10 +64,11 @@ def open_session(path: str) -> list[Recording]:
 
 
 def read_session(path: str, *, events: bool = True, check: bool = True) -> list[Stream]:
-    """Samples are decoded only when a recording's blocks are asked for.
+    """Return a session's streams. Samples are decoded only when a recording's blocks are asked for.
 
-    The whole file is checked now, which takes seconds for a day. A caller that cannot wait turns `check`
-    off, and must read it once with the check, before or after, or damage can go unnoticed.
+    The whole file is checked now, which takes seconds for a day. A caller that cannot wait turns `check` off,
+    and must read it once with the check, before or after, or damage can go unnoticed. Raises `InputError` if
+    the file is no session, is of a newer version, or holds nothing that can be recovered.
     """
     with suppress(_Damaged), _opened(path) as db:
         db.execute("BEGIN")  # one moment's view of a file that may be growing

@@ -55,6 +55,7 @@ class Recorder:
         self._writing = asyncio.create_task(self._keep_writing())
 
     async def run(self, inbox: Inbox) -> None:
+        """Keep each item for the next write. Only a replay waits for the disk."""
         self._inbox = inbox
         async for item in inbox:
             if isinstance(item, Event) and item.type is EventType.RECEIPT:

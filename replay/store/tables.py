@@ -25,6 +25,7 @@ UNREADABLE = (zlib.error, ValueError, LookupError, TypeError, AttributeError, Ov
 
 
 def create_tables(db: sqlite3.Connection) -> None:
+    """Make an empty database a session of the present version."""
     db.execute(f"PRAGMA application_id = {int.from_bytes(APPLICATION_ID)}")
     db.execute(f"PRAGMA user_version = {VERSION}")
     db.executescript(Path(__file__).with_name("schema.sql").read_text())
@@ -138,6 +139,7 @@ def is_intact(db: sqlite3.Connection) -> bool:
 
 
 def stored_scores_checksum(db: sqlite3.Connection) -> int:
+    """Return the checksum of all the scores in the file, in the order of writing."""
     crc, rows = 0, db.execute("SELECT stream, t, score FROM scores ORDER BY rowid")
     while some := rows.fetchmany(10_000):
         crc = scores_checksum(some, crc)

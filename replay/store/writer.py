@@ -54,7 +54,10 @@ class _Counts:
 
 
 class SessionWriter:
-    """`path` is a new file, or a folder to make one in. Use it from one thread at a time."""
+    """Writes one session. Use it from one thread at a time.
+
+    `path` is a new file, or a folder to make one in. Raises `InputError` if the file cannot be made.
+    """
 
     def __init__(
         self, path: Path, subjects: Sequence[Subject], *, live: bool, simulated: bool = False

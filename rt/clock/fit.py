@@ -14,6 +14,8 @@ MAX_DRIFT = 0.05
 
 
 class Arrival(NamedTuple):
+    """When a sample was taken, by the device's clock, and when it came, by this computer's."""
+
     device_s: float
     """A time stamp, or the count of samples times their nominal period."""
     at_s: float

@@ -43,7 +43,10 @@ def summer_time_s(before_s: Floats, after_s: Floats) -> Floats:
 
 
 def lacks_samples(t_s: Floats, nominal_hz: float) -> float:
-    """The share of a stream's samples that were lost, if too many to be its crystal's error; else 0."""
+    """The share of a stream's samples that were lost, if too many to be its crystal's error; else 0.
+
+    `t_s` is (samples,), in seconds.
+    """
     steps_s = np.diff(t_s)
     length_s = float(steps_s[steps_s <= _RESET_S].sum())
     share = 1 - len(steps_s) / (length_s * nominal_hz) if length_s > 0 and nominal_hz > 0 else 0.0
@@ -51,7 +54,10 @@ def lacks_samples(t_s: Floats, nominal_hz: float) -> float:
 
 
 def without_jitter(t_s: Floats, nominal_hz: float = 0) -> Floats | None:
-    """Strictly rising times with the same gaps, or None where the stamps need no help or are past it."""
+    """Strictly rising times with the same gaps, or None where the stamps need no help or are past it.
+
+    `t_s` is (samples,), in seconds, with two or more. A `nominal_hz` of 0 means that the rate is not known.
+    """
     steps_s = np.diff(t_s)
     period_s = float(steps_s[steps_s <= MAX_GAP_S].sum()) / len(steps_s)  # if anything, too short
     lossy = lacks_samples(t_s, nominal_hz) > 0

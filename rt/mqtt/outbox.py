@@ -21,6 +21,7 @@ class OutgoingEvent:
 
     @property
     def waited_s(self) -> float:
+        """Seconds since it was queued."""
         return time.monotonic() - self.queued_at_s
 
     @property
@@ -34,6 +35,7 @@ class OutgoingEvent:
         return seconds_left(self.event) < 0 or self.waited_s > float(limit_s)
 
     def marked_late(self) -> Event:
+        """Return a copy of the event, with the wait as its `late_s`."""
         return replace(self.event, details={**self.event.details, "late_s": round(self.waited_s, 1)})
 
 
@@ -53,6 +55,7 @@ class Outbox:
         return len(self.waiting) + len(self._sent)
 
     def put(self, outgoing: OutgoingEvent) -> None:
+        """Queue an event. If that exceeds the capacity, one is dropped and counted."""
         self.waiting.append(outgoing)
         if len(self) > self.capacity:
             routine = (i for i, old in enumerate(self.waiting) if old.event.type not in ALERTS)
@@ -70,6 +73,7 @@ class Outbox:
         return None
 
     def acknowledge(self, outgoing: OutgoingEvent) -> None:
+        """The broker has this event, which `take` gave. Raises ValueError for any other."""
         self._sent.remove(outgoing)
         self.delivered += 1
 

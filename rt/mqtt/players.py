@@ -24,6 +24,8 @@ _MAX_CLOCKS = 16
 
 
 class PlayerStatus(StrEnum):
+    """What a cueing device says of itself, or of one cue."""
+
     READY = "ready"
     PLAYING = "playing"
     STOPPED = "stopped"

@@ -45,6 +45,7 @@ class PatientLink(BrokerLink):
         self._warned_of_player = False
 
     def put(self, event: Event, queued_at_s: float) -> None:
+        """Queue one of this patient's events. A repeated mark or an unchanged state is not sent."""
         match event.type:
             case EventType.STATE:
                 return self._put_state(event, queued_at_s)
@@ -76,6 +77,7 @@ class PatientLink(BrokerLink):
             self._publish_record()
 
     def forget(self) -> None:
+        """Events have been missed, so the alarms are void and the state is `unknown`."""
         super().forget()
         self._state = State.UNKNOWN
 

@@ -25,6 +25,8 @@ class Connection:
 
 @dataclass(frozen=True)
 class Message:
+    """A message on one of fogwatch's topics, with its payload as text."""
+
     owner: str
     """The ID of the patient or the gateway in the topic."""
     leaf: topics.Leaf | topics.GatewayLeaf
@@ -65,6 +67,7 @@ def event_from(fields: Any) -> Event | None:
 
 
 def json_object(payload: str | bytes) -> dict[str, Any] | None:
+    """Return the payload's fields, or None unless it is a valid JSON object."""
     try:
         fields = json.loads(payload, parse_constant=int)  # int("NaN") fails, as JSON says it should
     except (ValueError, RecursionError):
@@ -103,5 +106,6 @@ async def subscribe(
 
 
 def lost(url: str | None) -> InputError:
+    """Return the error for a connection to the broker at `url` that was up and has ended."""
     cause = f"the connection to the broker{f' at {url}' if url else ''} was lost"
     return InputError(cause, "Check the broker and the network.")

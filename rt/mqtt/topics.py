@@ -49,6 +49,8 @@ class GatewayLeaf(StrEnum):
 
 
 class Topic(NamedTuple):
+    """The parts of one of fogwatch's topics."""
+
     owner: str
     """The ID of a patient or of a gateway."""
     leaf: Leaf | GatewayLeaf

@@ -33,7 +33,10 @@ class Resampler:
         self._block = block * self.factor
 
     def __call__(self, t_s: Floats, samples: Floats) -> tuple[Floats, NDArray[np.intp]]:
-        """New output samples, and for each block the index in `t_s` of the newest input that it used."""
+        """Take rising times in seconds, (samples,), and their values, (samples, channels).
+
+        Return the new output samples, and for each block the index in `t_s` of the newest input that it used.
+        """
         if not len(self.tail[0]):
             self.start_s, self.tail = float(t_s[0]), (t_s[:1] - 1.0, samples[:1])
         old = len(self.tail[0])

@@ -25,7 +25,10 @@ class RingBuffer:
             self._rows[: len(kept) - before_wrap] = kept[before_wrap:]
 
     def windows(self, last_rows: NDArray[np.intp], length: int) -> Floats:
-        """(windows, length, width), ending at each of the rising `last_rows`. NaN before the start."""
+        """(windows, length, width), ending at each of the rising `last_rows`. NaN before the start.
+
+        Raises IndexError if the first window is not in the buffer.
+        """
         if len(last_rows) and not self.written - len(self._rows) + length <= last_rows[0] + 1 <= self.written:
             raise IndexError("these rows are not in the buffer")
         return self._rows.take(last_rows[:, None] + np.arange(1 - length, 1), axis=0, mode="wrap")

@@ -64,7 +64,8 @@ class WindowStream:
     def add(self, chunk: Chunk) -> bool:
         """Keep a copy of the chunk, and return whether `cut` may now have something to give.
 
-        Small packets can wait until then, and should: most of the cost of `cut` is for each call.
+        Small packets can wait until then, and should: most of the cost of `cut` is for each call. Raises
+        `InputError` if the chunk has another number of sensors than the stream.
         """
         if len(chunk.t_s) == 0:
             if chunk.go_s or chunk.interrupted:

@@ -89,7 +89,10 @@ class Windower:
         return self._start_t + (self._ring.written + HOP - 1) / RATE_HZ - 2 * TOLERANCE_S
 
     def __call__(self, t: Floats, acc_g: Floats, gyro_dps: Floats | None = None) -> Windows:
-        """One window for every hop, from the first hop on, whether or not it can be scored."""
+        """Take times in seconds, (samples,), and the samples, each (samples, sensors, 3).
+
+        Return one window for every hop, from the first hop on, whether or not it can be scored.
+        """
         raw = acc_g
         if self.info.gyro:
             raw = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps

@@ -32,22 +32,27 @@ class ClientConnection(asyncio.Protocol):
         self._timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        """Start waiting for the client's CONNECT packet."""
         self._transport = cast(asyncio.Transport, transport)
         self._connections.add(self)
         self._check_keepalive()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        """End the connection as `close` does."""
         self.close()
 
     def pause_writing(self) -> None:
+        """The client is slow, so its messages wait in its session."""
         self.writable = False
 
     def resume_writing(self) -> None:
+        """Send the messages that have waited."""
         self.writable = True
         if self._session:
             self._session.send_waiting()
 
     def write(self, data: bytes) -> None:
+        """Send whole packets, unless the connection is closing."""
         if not self._transport.is_closing():
             self._transport.write(data)
 
@@ -67,6 +72,7 @@ class ClientConnection(asyncio.Protocol):
             self._router.publish(will)
 
     def data_received(self, data: bytes) -> None:
+        """Handle each packet that `data` completes. A bad one closes the connection."""
         self._buffer += data
         try:
             while not self._transport.is_closing() and (span := body_span(self._buffer)):

@@ -26,9 +26,11 @@ class Peer(Protocol):
 
     writable: bool
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Send whole packets."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """End the connection."""
 
 
 class ClientSession:
@@ -49,19 +51,23 @@ class ClientSession:
 
     @property
     def undelivered(self) -> int:
+        """How many messages are waiting, or sent and not yet acknowledged."""
         return len(self._waiting) + len(self._in_flight)
 
     def attach(self, peer: Peer) -> None:
+        """The client has connected: repeat what it has not acknowledged, then send what waits."""
         self.peer = peer
         for packet_id, message in list(self._in_flight.items()):
             peer.write(publish_packet(message, packet_id, repeat=True))
         self.send_waiting()
 
     def detach(self) -> None:
+        """The client has gone: drop its waiting messages of QoS 0."""
         self.peer, self._waiting = None, deque(message for message in self._waiting if message.qos)
         self._waiting_bytes = sum(map(_size, self._waiting))
 
     def put(self, message: Publication) -> None:
+        """Send or queue a message. It is dropped beyond `MAX_WAITING_BYTES`, or at QoS 0 while away."""
         if self.peer is None and not message.qos:
             return
         if self._waiting_bytes + _size(message) <= MAX_WAITING_BYTES:
@@ -73,10 +79,12 @@ class ClientSession:
             log.warning("MQTT client %.40r is too far behind, so messages for it are lost.", self.client_id)
 
     def acknowledge(self, packet_id: int) -> None:
+        """The client has this packet, which makes room for the next."""
         self._in_flight.pop(packet_id, None)
         self.send_waiting()
 
     def send_waiting(self) -> None:
+        """Send as many waiting messages as the client can take now."""
         while self._waiting and self.peer and self.peer.writable and len(self._in_flight) < _MAX_IN_FLIGHT:
             message = self._waiting.popleft()
             self._waiting_bytes -= _size(message)
@@ -112,6 +120,7 @@ class Router:
         return self._sessions[client_id], False
 
     def leave(self, session: ClientSession) -> None:
+        """The connection has ended. A persistent session is kept, up to `MAX_ABSENT_SESSIONS`."""
         session.detach()
         if not session.persistent:
             self._forget(session)
@@ -119,6 +128,7 @@ class Router:
             self._forget(absent[0])
 
     def subscribe(self, session: ClientSession, topic_filter: str, qos: int) -> None:
+        """Add a filter, and send the retained messages that match it."""
         try:
             self._subscribers[topic_filter][session] = qos
         except KeyError:
@@ -129,6 +139,7 @@ class Router:
                 session.put(message._replace(qos=min(qos, message.qos)))
 
     def unsubscribe(self, session: ClientSession, topic_filter: str) -> None:
+        """Remove a filter, if the session has it."""
         if topic_filter in session.filters:
             session.filters.remove(topic_filter)
             del self._subscribers[topic_filter][session]
@@ -136,6 +147,7 @@ class Router:
                 del self._subscribers[topic_filter]
 
     def publish(self, message: Publication) -> None:
+        """Deliver a message once to each subscriber. A retained one is kept, or if empty clears the topic."""
         if message.retain and message.payload:
             self._retained[message.topic] = message
         elif message.retain:

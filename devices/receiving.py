@@ -13,7 +13,7 @@ from .decoding import Decoder
 from .ordering import SampleBatch
 
 GRACE_S = 3.0
-"""How long a sensor may take to send its first sample before that is an alarm."""
+"""How long a sensor may take to be found, or to send its first sample, before that is an alarm."""
 SOUND_S = 2.0
 """How long all must be readable before the `malformed` alarm ends."""
 

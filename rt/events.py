@@ -33,6 +33,8 @@ class EventType(StrEnum):
 
 
 ALERTS = frozenset({EventType.FREEZE_START, EventType.FREEZE_END, EventType.ONSET})
+LATE_AFTER_S = 2.0
+"""An event that is decided or published later than this carries `late_s`."""
 
 
 class State(StrEnum):

@@ -7,11 +7,11 @@ from collections.abc import AsyncGenerator, Generator
 from contextlib import suppress
 
 from ...rt.clock.stamped import FOREIGN_S
+from ..receiving import GRACE_S
 from ..worker import in_thread
 from .finding import Finder, StreamQuery, with_details
 from .inlet import TICK_S, Inlet, OutletGone, RawSamples
 from .library import checked_liblsl, lsl_minus_monotonic_s
-from .source import GRACE_S
 
 log = logging.getLogger(__name__)
 

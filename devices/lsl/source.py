@@ -13,6 +13,7 @@ from ...rt.samples import Chunk, Placement, StreamInfo
 from ..alarms import SensorAlarms
 from ..decoding import Decoder
 from ..ordering import SampleBatch
+from ..receiving import GRACE_S
 from ..worker import in_thread
 from .channels import ChannelMap, Overrides, layout_of, summary
 from .finding import FIREWALL, Finder, LslStream, StreamQuery, with_details
@@ -20,8 +21,6 @@ from .inlet import TICK_S, Inlet, OutletGone, RawSamples
 
 log = logging.getLogger(__name__)
 
-GRACE_S = 3.0
-"""How long a stream may take to be found, or to send its first sample, before that is an alarm."""
 _DISCOVERY_S = 2.5  # by then every stream that was already there has answered
 
 _Items = Generator[SourceItem | None, None, None]

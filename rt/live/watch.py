@@ -11,7 +11,7 @@ import numpy as np
 
 from ..cueing.cues import with_expiry
 from ..cueing.guard import GuardedCues
-from ..events import ALERTS, EndReason, Event, EventType, Finding, State
+from ..events import ALERTS, LATE_AFTER_S, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
 from ..protocols import Source
@@ -21,7 +21,6 @@ from .batching import Batcher
 from .inbox import Frame, Item
 
 STALE_AFTER_S = 1.5
-LATE_AFTER_S = 2.0
 _CHUNKS_A_TURN = 32
 
 

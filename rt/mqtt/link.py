@@ -19,11 +19,11 @@ from typing import Any
 import aiomqtt
 
 from ..errors import InputError
-from ..events import SCHEMA, Event, EventType, new_id
+from ..events import LATE_AFTER_S, SCHEMA, Event, EventType, new_id
 from ..health import AlarmSet
 from . import topics
 from .broker import Broker, explain
-from .outbox import LATE_AFTER_S, Outbox, OutgoingEvent
+from .outbox import Outbox, OutgoingEvent
 from .subscriber import Message, lost
 
 log = logging.getLogger(__name__)

@@ -5,10 +5,9 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from ..cueing.cues import Command, seconds_left
-from ..events import ALERTS, Event, EventType
+from ..events import ALERTS, LATE_AFTER_S, Event, EventType
 
 CAPACITY = 2_000
-LATE_AFTER_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ import pytest
 
 from fogwatch.app.bench.wearer import Wearer
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.events import LATE_AFTER_S
 from fogwatch.rt.mqtt import sink
 from fogwatch.rt.mqtt.broker import Broker
-from fogwatch.rt.mqtt.outbox import LATE_AFTER_S
 from support import gateway as script
 from support.cli import wait_until
 from support.gateway import gateway, signal, until

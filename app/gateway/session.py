@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Patient:
+    """Someone to watch, with their detection settings."""
+
     id: str
     name: str = ""
     """Free text, for people to read."""
@@ -33,6 +35,8 @@ class Patient:
 
 @dataclass(kw_only=True)
 class Session:
+    """One run of a gateway. The outputs fill in their own fields as they open."""
+
     patients: Sequence[Patient]
     live: bool
     simulated: bool = False
@@ -54,5 +58,6 @@ class Session:
         return self.runtime.cue_rules
 
     async def watch(self, patient: Patient, source: Source) -> None:
+        """Run `source` through the patient's pipeline until it ends or is cancelled."""
         source = patient.detection.onset.with_go_signals(source, patient.id, self.broker)
         await self.runtime.watch(patient.id, source, partial(patient.detection.pipeline, patient.id))

@@ -18,6 +18,8 @@ _LAYOUT = "docs/onset.md shows the layout, and `fogwatch simulate cohort DIR` wr
 
 @dataclass(frozen=True)
 class CuedPerson:
+    """One person of an onset cohort, with the paths of their recordings."""
+
     id: str
     group: str
     score: float

@@ -10,6 +10,8 @@ Note = Callable[[str], None]
 
 
 class Group(StrEnum):
+    """Controls, or people with Parkinson's disease."""
+
     CONTROL = "control"
     PD = "pd"
 
@@ -24,5 +26,6 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def some(names: Sequence[str], limit: int = 10) -> str:
+    """Return the first `limit` names as one phrase, which counts the rest."""
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more

@@ -18,6 +18,8 @@ from .folder import Group, Note, files_under, some
 
 
 class Side(StrEnum):
+    """Which hand."""
+
     LEFT = "left"
     RIGHT = "right"
 
@@ -42,6 +44,8 @@ _LAYOUT = "List the people in subjects.csv (id, group, handedness), beside files
 
 @dataclass(frozen=True, kw_only=True)
 class Person:
+    """One person of a tremor cohort, with the recording of each hand."""
+
     id: str
     group: Group
     dominant: Path

@@ -28,6 +28,8 @@ _GAITPDB = {
 
 @dataclass(frozen=True, kw_only=True)
 class Walk:
+    """One file of foot forces, and what is known of the walker."""
+
     path: Path
     person: str
     study: str

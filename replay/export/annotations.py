@@ -15,6 +15,8 @@ from ..store.stream import Stream
 
 
 class Tier(StrEnum):
+    """The kinds of annotation, which are the tiers of an ELAN document."""
+
     FREEZE = "freeze"
     """A label, which a detector's alert is not."""
     LABELLED = "labelled"
@@ -29,6 +31,8 @@ class Tier(StrEnum):
 
 
 class Annotation(NamedTuple):
+    """A span or an instant, in seconds from the stream's first sample."""
+
     begin_s: float
     end_s: float
     tier: Tier

@@ -41,6 +41,10 @@ _LONGEST_GAP_ROWS = 100_000_000
 
 
 def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
+    """Write each stream's recording as a run in `folder`.
+
+    Raises `InputError` if two patients' IDs would become one subject, or a gap is too long to fill.
+    """
     subjects = defaultdict(list)
     for stream, recording in runs:
         subjects["sub-" + re.sub("[^A-Za-z0-9]", "", stream.patient)].append((stream, recording))

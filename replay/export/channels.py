@@ -13,6 +13,7 @@ def sensor_names(recording: Recording) -> list[str]:
 
 
 def quantities(info: StreamInfo) -> list[str]:
+    """Return which of `acc` and `gyro` the stream has, in the order of its channels."""
     return ["acc"] * info.acc + ["gyro"] * info.gyro
 
 

@@ -26,6 +26,7 @@ def draft(stream: Stream) -> list[Annotation]:
 
 
 def write_elan_text(stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+    """Write a line for each annotation. `offset_s` is the video's time at the first sample."""
     with path.open("w", encoding="utf-8", newline="") as file:
         for tier, notes in _tiers(stream, recording, offset_s).items():
             # Always with a decimal point: ELAN takes a whole number for milliseconds.
@@ -33,6 +34,7 @@ def write_elan_text(stream: Stream, recording: Recording, path: Path, offset_s: 
 
 
 def write_eaf(stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+    """Write an ELAN document. `offset_s` is the video's time at the first sample."""
     schema = {
         "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
         "xsi:noNamespaceSchemaLocation": "http://www.mpi.nl/tools/elan/EAFv3.0.xsd",

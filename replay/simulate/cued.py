@@ -13,11 +13,15 @@ MOVEMENT_S = 2.2
 
 
 class Pace(StrEnum):
+    """How quickly a simulated movement starts."""
+
     BRISK = "brisk"
     SLOW = "slow"
 
 
 class Shape(StrEnum):
+    """The course of a simulated movement."""
+
     PEDAL = "pedal"
     """A rhythm of 0.8 to 1.8 Hz that swells."""
     PUSH = "push"

@@ -12,6 +12,8 @@ from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 
 
 class Activity(StrEnum):
+    """What the simulated person is doing."""
+
     STANDING = "standing"
     WALKING = "walking"
     TURNING = "turning"

@@ -35,6 +35,7 @@ class SimulatedResponder:
         return latency_s
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
+        """Yield a `StreamInfo`, and then an ankle's acceleration in real time, until it is closed."""
         yield StreamInfo(name=self.name, rate_hz=self._rate_hz, placements=(Placement.ANKLE,), simulated=True)
         began_s, sent = time.monotonic(), 0
         while True:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import copy
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...replay.datasets import CREDITS
+from ...replay.datasets.trials import sensor_file
 from ...replay.readers import Hints
 from ..arguments import AnyPath, AnyPaths, python_advice
 from ..progress import Tracker, untracked
@@ -22,6 +26,8 @@ from .scoring import score_all
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 _SHOWN = ["sensitivity", "specificity", "f1_at_50", "time_frozen_bias", "time_frozen_icc"]
 
@@ -119,6 +125,16 @@ def evaluate_selection(
     selection: Selection, plan: RunPlan, *, jobs: int | None = 1, track: Tracker = untracked
 ) -> EvaluationResult:
     runs = score_all(selection.labelled(), plan, jobs=jobs, track=track)
+    runs = _files_apart(runs, selection.paths)
     figures = results(runs, plan)
     figures["settings"] |= selection.to_dict()
     return EvaluationResult(scorable(runs), plan, figures)
+
+
+def _files_apart(runs: Sequence[Run], paths: Sequence[Path]) -> list[Run]:
+    """Each path is a group of its own, unless it is a part of a public data set or of a trial."""
+    files = {str(path): path.resolve().stem for path in paths if not (path.is_dir() or sensor_file(path))}
+    named = {run.name: files[run.name] for run in runs if run.name in files and run.dataset not in CREDITS}
+    if len(set(named.values())) > 1:
+        log.info("Each file is scored apart. To pool them, name their folder.")
+    return [replace(run, dataset=named.get(run.name, run.dataset)) for run in runs]

@@ -84,6 +84,18 @@ def test_by_condition(study):
     ]
 
 
+def test_named_files_are_groups_of_their_own_and_a_folder_is_pooled(tmp_path):
+    files = [tmp_path / "p1_on.csv", tmp_path / "p2_on.csv"]
+    for seed, file in enumerate(files):
+        write_plain_csv(simulate(duration_s=30, seed=seed), file)
+
+    def groups(*paths):
+        return [(g["dataset"], [one["person"] for one in g["people"]]) for g in scored(*paths)["groups"]]
+
+    assert groups(*files) == [("p1_on", ["p1"]), ("p2_on", ["p2"])]
+    assert groups(tmp_path) == [(tmp_path.name, ["p1", "p2"])]
+
+
 def test_a_reviews_corrections_are_the_labels(study, tmp_path):
     path = shutil.copy(study / "p6_walk2.csv", tmp_path)
     assert "no labelled recording" in evaluate(tmp_path, expect=2).stderr

@@ -8,19 +8,24 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ..replay.datasets import find_recordings
+import numpy as np
+
+from ..replay.datasets import Item, find_recordings
 from ..replay.labels import LabelSet
 from ..replay.store import Stream, is_session, read_session
 from ..rt.errors import InputError
 from ..rt.events import checked_id
 from ..rt.recording import Recording
-from ..rt.samples import Placement
+from ..rt.samples import Floats, Placement
 from .config.detection import Detection
 from .config.reading import open_path
 from .people import Guess, named_person, of_patient, person_in_session, with_people
 from .terminal import progress_bar
 
 log = logging.getLogger(__name__)
+
+_OPENING = 500
+_ROUNDING_G = 3e-4  # of the coarsest export, 16 bits for 16 g
 
 
 def find_streams(
@@ -103,15 +108,39 @@ def _in_path(path: str, hints: Mapping[str, Any], skip: Collection[Path]) -> Ite
     if folder is None:
         for stream in map(_unwatched, open_file(path)):
             yield 0, Guess(stream, named_person(stream.path) or stream.patient)
-    else:
-        items = find_recordings(folder, open_file, skip=skip)
-        for item in items:
-            stream = _unwatched(item.recording)
-            alone = len(items) == 1 and not sessions  # such as an app's export
-            yield 0, Guess(stream, stream.patient) if alone else Guess(stream, item.person, item.dataset)
-    for file in sessions:
-        for stream in read_session(file, events=False):
-            yield stream.number, Guess(stream, person_in_session(stream, folder))
+    items = find_recordings(folder, open_file, skip=skip) if folder else []
+    recorded = [stream for file in sessions for stream in read_session(file, events=False)]
+    for item in _without_exports(items, recorded):
+        stream = _unwatched(item.recording)
+        alone = len(items) == 1 and not sessions  # such as an app's export
+        yield 0, Guess(stream, stream.patient) if alone else Guess(stream, item.person, item.dataset)
+    for stream in recorded:
+        yield stream.number, Guess(stream, person_in_session(stream, folder))
+
+
+def _without_exports(items: Sequence[Item], recorded: Sequence[Stream]) -> Iterator[Item]:
+    """A file that begins with a session's own samples was made from it, or the session from the file."""
+    recordings = [stream.recording for stream in recorded if items and stream.recording]
+    openings = [(each.info.name, opening) for each in recordings for opening in _openings(each)]
+    for item in items:
+        own = _openings(item.recording) if openings else []
+        if same := [name for name, theirs in openings for ours in own if _alike(ours, theirs)]:
+            log.info("Left out %s: it repeats the session %s.", item.recording.info.name, same[0])
+        else:
+            yield item
+
+
+def _openings(recording: Recording) -> list[Floats]:
+    """The first samples of each sensor's acceleration."""
+    first = next((block.chunk for block in recording.blocks() if len(block.chunk)), None)
+    return [] if first is None else list(first.acc_g[:_OPENING].swapaxes(0, 1).copy())
+
+
+def _alike(ours: Floats, theirs: Floats) -> bool:
+    """A flat signal says nothing of where it came from."""
+    count = min(len(ours), len(theirs))
+    varies = np.ptp(ours[:count], axis=0).max() > 4 * _ROUNDING_G
+    return bool(varies and np.abs(ours[:count] - theirs[:count]).max() < _ROUNDING_G)
 
 
 def _unwatched(recording: Recording) -> Stream:

@@ -211,7 +211,7 @@ def test_each_session_has_a_row_and_fills_in_where_the_other_had_no_signal():
 def test_a_copy_without_a_date_counts_once_and_other_recordings_in_the_folder_count():
     Path("visit").mkdir()
     shutil.copy(store(Path("visit/a"), by_hand(MORNING, None)), "visit/copy")
-    write_plain_csv(simulate(TWO_FREEZES), "visit/bed-3_walk.csv")
+    write_plain_csv(simulate(TWO_FREEZES, seed=1), "visit/bed-3_walk.csv")
     for _ in range(2):  # its own outputs, in the folder, are no input to the second run
         (found,) = figures(
             "visit", "--detector", "freeze-index", "-o", "visit", "--csv", "visit/e.csv", "--overwrite"
@@ -221,6 +221,17 @@ def test_a_copy_without_a_date_counts_once_and_other_recordings_in_the_folder_co
     assert (
         "never replaced" in report("visit", "--csv", "visit/bed-3_walk.csv", "--overwrite", expect=2).stderr
     )
+
+
+@pytest.mark.parametrize("export", ["monday.csv", "bed-3.csv", "bids"])
+def test_a_sessions_export_beside_it_is_no_further_recording(export):
+    Path("week").mkdir()
+    store(Path("week/monday.fogwatch"), watched(walk()))
+    before = figures("week", "--no-offline")
+    kind = "csv" if "." in export else export
+    assert CliRunner().invoke(cli, ["export", "week", "--format", kind, "-o", export]).exit_code == 0
+    shutil.move(export, "week")
+    assert figures("week", "--no-offline") == before
 
 
 def test_people_are_told_apart_or_the_doubt_is_stated():

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..models.freeze import Sensitivity, load_detector
+from ..replay.readers.hints import is_positive
 from ..rt.errors import InputError
 from ..rt.filters import FilterKind
 from ..rt.protocols import Detector
@@ -31,7 +32,7 @@ class DetectorSettings:
         calibration: AnyPath | None = None,
     ) -> Self:
         """From the strings and paths that people pass. Raises `InputError`."""
-        if threshold is not None and not 0 < threshold < float("inf"):
+        if threshold is not None and not is_positive(threshold):
             raise InputError(f"threshold cannot be {threshold!r}", "Give a number above 0.")
         return cls(
             detector=detector,

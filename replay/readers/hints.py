@@ -1,6 +1,8 @@
 """What a user can say about a file that does not say it itself."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 
 from ...rt.errors import InputError
 from ...rt.units import AccUnit, GyroUnit, TimeUnit, unit_named
@@ -23,9 +25,16 @@ class Hints:
     """A regular expression for the XDF markers that are go signals."""
 
     def __post_init__(self) -> None:
-        """A unit may be given in any spelling. Raises `InputError` for one that is not known."""
+        """A unit may be given in any spelling. Raises `InputError` for an unknown one, or a bad rate."""
+        if self.rate_hz is not None and not is_positive(self.rate_hz):
+            raise InputError(f"rate_hz cannot be {self.rate_hz!r}", "Give a number above 0, such as 100.")
         for field, kind in (("acc_unit", AccUnit), ("gyro_unit", GyroUnit), ("time_unit", TimeUnit)):
             if isinstance(text := getattr(self, field), str):
                 if not isinstance(unit := unit_named(text), kind):
                     raise InputError(f"{text!r} is no {field}", f"Give one of {', '.join(kind)}.")
                 object.__setattr__(self, field, unit)
+
+
+def is_positive(given: object) -> bool:
+    """Whether it is a finite number above 0. Text is none, whatever it spells."""
+    return isinstance(given, Real) and 0 < float(given) < math.inf

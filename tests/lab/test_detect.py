@@ -111,6 +111,9 @@ def test_a_result_shows_itself(frame, tmp_path):
         (lambda frame: frame, {"sensitivity": "high"}, "sensitive, balanced, quiet"),
         (lambda frame: frame, {"acc_unit": "furlongs"}, "furlongs"),
         (lambda frame: frame, {"threshold": 0}, "above 0"),
+        (lambda frame: frame, {"threshold": "0.5"}, "threshold cannot be '0.5'"),
+        (lambda frame: frame, {"rate_hz": "128"}, "rate_hz cannot be '128'"),
+        (lambda frame: frame, {"rate_hz": -1}, "above 0"),
         (lambda frame: "absent.csv", {}, "no such file"),
     ],
 )

@@ -185,3 +185,10 @@ def test_tdcsfogs_own_sheet(data):
     for sheets in (sheets_beside(paths, ["Medication"]), sheets_beside([data / "tdcsfog"], ["Medication"])):
         got = with_conditions(items, ["Medication", "Visit"], sheets)
         assert [tuple(item.condition.values()) for item in got] == [("on", "3"), ("on", "1")]
+
+
+def test_the_files_that_describe_a_phyphox_export_are_passed_over_in_silence(data, caplog):
+    caplog.set_level("INFO")
+    items = find_recordings(data / "user-files/phyphox", open_recordings)
+    assert [item.recording.format for item in items] == ["phyphox"] * 2
+    assert "Left out" not in caplog.text

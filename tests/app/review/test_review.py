@@ -3,9 +3,11 @@
 import asyncio
 import json
 import shutil
+import sqlite3
 import wave
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import aiohttp
 import numpy as np
@@ -201,3 +203,21 @@ def test_the_command_says_why_it_cannot_start(tmp_path, name, flags, words):
     result = CliRunner().invoke(cli, ["review", str(tmp_path / name), *flags])
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_damage_to_a_session_is_told_on_the_page_and_at_the_terminal(tmp_path, monkeypatch, caplog, large):
+    info, chunk = sessions.walk()
+    path = sessions.store(
+        tmp_path / "s", sessions.watched([info, chunk.slice(0, 900), chunk.slice(900, 1800)]), batch=1
+    )
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("UPDATE chunks SET acc_g = zeroblob(length(acc_g)) WHERE id = 2")
+    if large:
+        monkeypatch.setattr(finding, "_CHECKED_FIRST_BYTES", 0)
+        monkeypatch.setattr(finding, "_FIRST_VIEW_S", 0)
+        monkeypatch.setattr(finding, "Thread", lambda target, daemon: SimpleNamespace(start=target))
+    (reviewable,) = find_reviewables([str(path)], {}, None)
+    evidence = reviewable.load()
+    assert "bed-3's samples from 18.0 s" in " ".join(evidence.late_damage if large else evidence.notes)
+    assert "bed-3's samples from 18.0 s" in caplog.text

@@ -79,7 +79,7 @@ def command(
     guard = Guard([*folders, *selection.other_files, settings.calibration], overwrite=overwrite)
     page, sheets = html and guard.page(html, "--html"), study.csv_outputs(guard, csv)
 
-    result = evaluate_selection(selection, plan, jobs=jobs, track=tracked)
+    result = evaluate_selection(selection, plan, pool_files=False, jobs=jobs, track=tracked)
     study.log_notes(result.runs)
     if as_json:
         click.echo(json.dumps(result.figures, allow_nan=False))

@@ -107,6 +107,7 @@ def evaluate(
 ) -> EvaluationResult:
     """Score a detector against the labelled recordings in folders or files, as `fogwatch evaluate` does.
 
+    Unlike the command, it pools a list of files, as parts of the folder that holds them.
     `labels` are start and end times, in sheets, ELAN files or a DataFrame, and `tiers` say which of them
     are freezes. `offline` scores the episodes of `detect` rather than the live alerts. `by` names columns
     of the sheet `trials` to split by. `hints` settles what the files leave unclear. Raises `InputError`.
@@ -122,10 +123,15 @@ def evaluate(
 
 
 def evaluate_selection(
-    selection: Selection, plan: RunPlan, *, jobs: int | None = 1, track: Tracker = untracked
+    selection: Selection,
+    plan: RunPlan,
+    *,
+    pool_files: bool = True,
+    jobs: int | None = 1,
+    track: Tracker = untracked,
 ) -> EvaluationResult:
     runs = score_all(selection.labelled(), plan, jobs=jobs, track=track)
-    runs = _files_apart(runs, selection.paths)
+    runs = runs if pool_files else _files_apart(runs, selection.paths)
     figures = results(runs, plan)
     figures["settings"] |= selection.to_dict()
     return EvaluationResult(scorable(runs), plan, figures)

@@ -94,6 +94,7 @@ def test_named_files_are_groups_of_their_own_and_a_folder_is_pooled(tmp_path):
 
     assert groups(*files) == [("p1_on", ["p1"]), ("p2_on", ["p2"])]
     assert groups(tmp_path) == [(tmp_path.name, ["p1", "p2"])]
+    assert len(fogwatch.evaluate(files, detector="freeze-index").to_dict()["groups"]) == 1
 
 
 def test_a_reviews_corrections_are_the_labels(study, tmp_path):

@@ -56,6 +56,15 @@ def test_a_patient_s_settings_override_the_common_ones(plan):
     assert [source.name for source in config.patient_of(three).sensors] == ["C0:00:00:00:00:01", "hip"]
 
 
+def test_a_file_with_every_key_of_the_first_release_is_read_whole():
+    planned = config.plan(str(Path(__file__).with_name("version-1.toml")), {})
+    three, four = planned.patients
+    assert (three.detection.detector, three.detection.threshold) == ("general", 0.4)
+    assert (four.detection.detector, four.detection.threshold) == ("freeze-index", None)
+    assert (three.sensors[0].gyro_range_dps, four.sensors[0].gravity) == (500, False)
+    assert (planned.outputs.cue.tempo_bpm, planned.outputs.mqtt.gateway) == (90, "east")
+
+
 def test_flags_override_the_file_for_every_patient(plan):
     flags = {"detection": {"sensitivity": "sensitive"}, "mqtt": {"broker": "mqtt://127.0.0.1:1"}}
     planned = plan(flags=flags | {"sensors": {"acc_unit": "g", "range_g": 16}})

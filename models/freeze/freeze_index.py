@@ -36,7 +36,7 @@ class FreezeIndex:
         self.rule = rule
         self._sensors = sensors
 
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
         scores = freeze_index(acc_g[:, self._sensors[0]])
         for sensor in self._sensors[1:]:
             if (unknown := np.isnan(scores)).any():

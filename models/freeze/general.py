@@ -31,7 +31,7 @@ class GeneralDetector:
         self._blank = np.zeros(network.shapes["memory"], np.float32)
         self._memories: dict[int, Floats] = {}
 
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
         logits = np.full(acc_g.shape[:2], np.nan)
         for sensor, place in self._places.items():
             before = self._memories.pop(sensor, self._blank)

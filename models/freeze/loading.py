@@ -55,7 +55,7 @@ def load_detector(
     person = (
         Calibration.read(Path(calibration)) if isinstance(calibration, str | os.PathLike) else calibration
     )
-    name = _default(info, person) if name is None else name
+    name = _default(info, person, threshold) if name is None else name
 
     if folder := model_folder(name):
         return _trained(folder, info, sensitivity, threshold, person)
@@ -72,7 +72,7 @@ def load_detector(
     return FreezeIndex([sensor for _, sensor in sorted(worn)], rule)
 
 
-def _default(info: StreamInfo, person: Calibration | None) -> str:
+def _default(info: StreamInfo, person: Calibration | None, threshold: float | None) -> str:
     if person and person.architecture is Architecture.GENERAL:
         _say_once(
             "This calibration was made for the general detector, so that one runs. "
@@ -81,7 +81,8 @@ def _default(info: StreamInfo, person: Calibration | None) -> str:
         return Architecture.GENERAL
     if info.gravity or not info.acc:
         return Architecture.SWING
-    if info.gyro and set(info.placements) & set(LEGS):
+    meant_for_index = threshold is not None and threshold >= 1  # no network's score can cross it
+    if info.gyro and set(info.placements) & set(LEGS) and not meant_for_index:
         _say_once(f"{info.name} has gravity removed, so only its rotation is used.")
         return Architecture.SWING
     _say_once(f"{info.name} has gravity removed, so the freeze index runs. It raises more false alerts.")

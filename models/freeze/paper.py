@@ -39,7 +39,7 @@ class PaperDetector:
         self._network = network
         self._slots = slots(placements)
 
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
         inputs = np.zeros((len(acc_g), WINDOW, len(GAIT_PLACEMENTS), 3), np.float32)
         known = np.zeros(len(acc_g), bool)
         for sensor, slot in reversed(self._slots.items()):  # of two at one place, the first wins

@@ -49,7 +49,8 @@ class SwingDetector:
         """Equal for detectors that can be scored together."""
         self.sensors = Sensors.at(placements, model)
 
-    def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
+        gyro_dps = np.full_like(acc_g, np.nan) if gyro_dps is None else gyro_dps
         logits, self.sensors = _live_logits(self.model, self.sensors, acc_g, gyro_dps)
         return fused(logits)
 

@@ -40,3 +40,17 @@ def test_a_version_1_calibration_runs_with_the_detector_that_it_was_made_for(cap
     assert "made for the general detector, so that one runs" in caplog.text
     with pytest.raises(InputError, match="serves the general detector alone"):
         load_detector("swing", info, calibration=STORED / "calibration.json")
+
+
+@pytest.mark.parametrize("name", [None, "general", "bilstm", "freeze-index"])
+def test_a_detector_scores_acceleration_alone(name):
+    info = StreamInfo(name="noise", rate_hz=50, placements=("ankle",))
+    acc_g = np.random.default_rng(0).normal([0, 1, 0], 0.2, (3, 1, 85, 3))
+    expected = load_detector(name, info).score(acc_g, np.full_like(acc_g, np.nan))
+    assert np.isfinite(expected).all()
+    np.testing.assert_array_equal(load_detector(name, info).score(acc_g), expected)
+
+
+def test_without_gravity_a_threshold_of_the_freeze_index_keeps_it():
+    info = StreamInfo(name="phone", rate_hz=50, placements=("ankle",), gyro=True, gravity=False)
+    assert [load_detector(None, info, threshold=x).name for x in (None, 2)] == ["swing", "freeze-index"]

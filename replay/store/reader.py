@@ -6,6 +6,7 @@ import itertools
 import json
 import logging
 import operator
+import re
 import sqlite3
 import tempfile
 from collections import defaultdict
@@ -207,7 +208,7 @@ def _stream(
         info = info_from_json(row["info"])
         source, dated, simulated = info.name, dated or bool(info.started_at), simulated or info.simulated
         first_at = started_at + timedelta(seconds=first_t)
-        usable, notes = _for_replay(settings, row["calibration"])
+        usable, notes = _for_replay(settings, row["calibration"], row["detector"])
         notes += [] if session["closed"] else ["The session is still being recorded, or was cut off."]
         notes += ["The session is of a replay that was stopped early."] * bool(session.get("stopped_early"))
         recording = Recording(
@@ -247,11 +248,15 @@ def _stream(
     )
 
 
-def _for_replay(stored: Mapping[str, Any], calibration: bytes | None) -> tuple[dict[str, Any], list[str]]:
+def _for_replay(
+    stored: Mapping[str, Any], calibration: bytes | None, ran: str | None
+) -> tuple[dict[str, Any], list[str]]:
     """The settings that a replay may act on, and notes on the others. A file never has code loaded."""
     settings = {**stored, "calibration": _restored(calibration) if calibration else None}
+    if stored.get("threshold") and not stored.get("detector") and ran in ("general", "freeze-index"):
+        settings["detector"] = ran  # the threshold is on its scale, whichever detector is the default now
     name = str(stored.get("detector"))
-    if ":" not in Path(name).name:
+    if ":" not in Path(name).name and not re.fullmatch(r"\w:\w+", name):  # Windows takes `a:` for a drive
         return settings, []
     if (manifest := Path(name, "manifest.json")).is_file():  # a model's folder, with a colon in its name
         return settings | {"detector": str(manifest)}, []

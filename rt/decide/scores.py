@@ -1,9 +1,11 @@
 """Windows to scores: the second of the pipeline's three parts."""
 
+import inspect
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +28,8 @@ def score(detector: Detector | None, windows: Windows) -> Scores:
     if detector is None or count == 0:
         return Scores([math.nan] * count)
     try:
-        values = detector.score(windows.acc_g, windows.gyro_dps).reshape(count).tolist()
+        signals = [windows.acc_g, windows.gyro_dps] if _takes_rotation(detector.score) else [windows.acc_g]
+        values = detector.score(*signals).reshape(count).tolist()
     except Exception as error:
         detector.reset()
         return Scores([math.nan] * count, f"{type(error).__name__}: {error}")
@@ -42,3 +45,18 @@ def score_together(detectors: Sequence[BatchDetector], windows: Sequence[Windows
             values = detectors[0].score_together(detectors, acc_g, gyro_dps).reshape(len(detectors)).tolist()
             return [Scores([value if math.isfinite(value) else math.nan]) for value in values]
     return list(map(score, detectors, windows))
+
+
+def _takes_rotation(method: Any) -> bool:
+    """A program's own detector may have `score(acc_g)` alone."""
+    bound = inspect.ismethod(method)
+    return _accepts(method.__func__ if bound else method, 2 + bound)
+
+
+@lru_cache
+def _accepts(function: Any, count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    return True

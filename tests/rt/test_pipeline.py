@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fogwatch.models.freeze import load_detector
-from fogwatch.rt.decide.episodes import EpisodeRule
+from fogwatch.rt.episodes import EpisodeRule
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.health import AlarmSet
@@ -210,3 +210,17 @@ def test_no_alarm_outlasts_a_change_of_sensors(later):
     assert active(old.push(both.slice(0, 6 * 64)), old.push(Chunk.interruption())) == {"flat", "stale"}
     rest = both.slice(7 * 64, len(both)).sensor(*range(len(new.info.placements)))
     assert active(new.take_over(old), new.push(rest)) == set()
+
+
+def test_a_detector_of_ones_own_may_take_acceleration_alone():
+    class Shaking:
+        name, rule = "shaking", EpisodeRule(threshold=0.5)
+
+        def score(self, windows_g):
+            return np.ones(len(windows_g))
+
+        def reset(self):
+            pass
+
+    events = [event.to_dict() for event in Pipeline(INFO, Shaking()).push(CLEAN).events]
+    assert [event["detector"] for event in of_type(events, "freeze_start")] == ["shaking"]

@@ -126,6 +126,13 @@ def test_stored_settings_never_name_code(tmp_path, name):
     assert "give it with --detector" in recording.notes[0]
 
 
+@pytest.mark.parametrize(("threshold", "detector"), [(0.3, "general"), (None, None)])
+def test_a_stored_threshold_keeps_the_detector_that_was_then_the_default(tmp_path, threshold, detector):
+    items = watched([INFO, CHUNK], detection=Detection(detector="general", threshold=threshold))
+    (recording,) = open_session(store(tmp_path / "s", items, detection=Detection(threshold=threshold)))
+    assert (recording.settings["detector"], recording.settings["threshold"]) == (detector, threshold)
+
+
 def test_runs_of_one_second_get_a_file_each(tmp_path):
     for writer in [SessionWriter(tmp_path, [], live=False) for _ in range(4)]:
         writer.close()

@@ -41,12 +41,12 @@ _PAPER = {
 _SWING = {
     "architecture": Architecture.SWING,
     "channels": swing.CHANNELS,
-    "thresholds": {worn: _points(0.2, 0.35, 0.6) for worn in Wearing},
-    "offline_thresholds": _points(0.25, 0.4, 0.6),
+    "thresholds": {worn: _points(0.18, 0.35, 0.6) for worn in Wearing},
+    "offline_thresholds": _points(0.15, 0.28, 0.5),
     "rotation_share": 0.6,
-    "release_share": 0.6,
+    "release_share": 0.37,
     "start_windows": 2,
-    "end_windows": 3,
+    "end_windows": 5,
 }
 _FEWEST_PEOPLE = 3  # who freeze with a gyroscope on, for a network of rotation
 _MOST_MADE_UP = 240  # series; a training of few steps would not get to see them all

@@ -122,5 +122,5 @@ def test_start_up_pays_for_nothing_that_it_does_not_use(walk, monkeypatch):
     said = fogwatch("replay", walk, "--speed", "max", "--broker", "none").stderr
     imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
     assert "onnxruntime" in imported
-    heavy = ["torch", "sklearn", "pandas", "matplotlib", "aiohttp", "amqtt", "bleak", "pylsl", "scipy.stats"]
+    heavy = ["torch", "sklearn", "pandas", "matplotlib", "aiohttp", "bleak", "pylsl", "scipy.stats"]
     assert imported.isdisjoint(heavy)

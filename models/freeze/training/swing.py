@@ -156,8 +156,8 @@ def _rule_of_thumb(signal: Signal, features: Tensor) -> Tensor:
     It is added after training, because a network would learn to undo it for the clinics that it knows.
     """
     if signal is Signal.ROTATION:
-        return -1.5 * features[..., 2].clamp(0, 1.5)
-    return 0.5 * (features[..., 0] - 0.6) - 0.4 * features[..., GENERAL_WIDTH].clamp(-0.5, 2)
+        return 0.6 - 2 * features[..., 2].clamp(0, 1.5)
+    return 0.7 * (features[..., 0] - 0.6) - 0.2 * features[..., GENERAL_WIDTH].clamp(-0.5, 2)
 
 
 class _LiveGraph(nn.Module):
@@ -181,7 +181,8 @@ class _OfflineGraph(nn.Module):
     def forward(self, features: Tensor, place: Tensor) -> Tensor:
         now = self.network.encode(features, place)
         _, body, context, _ = self.network.look_back(now, torch.zeros(1, 1, _MEMORY), _STEP_S)
-        return _vetoed(self.network.look_ahead(now, context), body)
+        logits = _vetoed(self.network.look_ahead(now, context), body)
+        return logits + _rule_of_thumb(self.network.signal, features) / 2  # half, because it lags
 
 
 def train(

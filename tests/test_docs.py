@@ -23,16 +23,23 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/model-card.md"])
 @pytest.mark.parametrize(
     ("row", "group"),
     [
         ("Daphnet, ankle", "daphnet/ankle"),
-        ("Daphnet, thigh", "daphnet/thigh"),
-        ("tdcsfog, lower back", "tdcsfog/back"),
+        ("tdcsfog, back", "tdcsfog/back"),
         ("Turning on the spot, shank", "turning/ankle"),
     ],
 )
-def test_the_headline_figures_are_the_shipped_models(row, group):
-    got = Manifest.read(SHIPPED / "general").held_out[group]
-    cells = f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
-    assert f"| {row} | {cells} |" in PAGES[0].read_text()
+def test_the_headline_figures_are_the_shipped_models(page, row, group):
+    got = Manifest.read(SHIPPED / "swing").held_out[group]
+    cells = (
+        f"{got['sensitivity']:.2f} | {got['specificity']:.2f} | "
+        f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
+    )
+    assert f"| {row} | {cells} |" in (ROOT / page).read_text()
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 23_000

@@ -81,7 +81,7 @@ def test_a_file_with_no_signal_is_an_error(tmp_path, walk, row, cause):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        (["--detector", "resnet"], "Give one of general, cnn, lstm, bilstm, freeze-index"),
+        (["--detector", "resnet"], "Give one of swing, general, cnn, lstm, bilstm, freeze-index"),
         (["--placement", "wrist", "--no-tremor"], "cannot show freezing"),
         (["--threshold", "3"], "between 0 and 1"),
         (["--threshold", "nan"], "threshold"),

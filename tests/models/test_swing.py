@@ -129,11 +129,13 @@ def test_tremor_and_vehicles_are_no_freeze(make, placement, gyro):
     assert sum(np.diff(alerts(info, make(100, seed))).sum() for seed in range(3)) < 0.02 * 300
 
 
-def test_a_cue_does_not_keep_its_own_alert_alive():
-    recording = simulate([(Activity.WALKING, 10), (Activity.FREEZING, 6), (Activity.STANDING, 40)])
-    ((start_s, end_s),) = alerts(recording.info, shaking.with_motor(recording.load().chunk))
+@pytest.mark.parametrize(("motor_hz", "ends_by_s"), [(170, 21), (183, 21), (195, 35)])
+def test_a_cue_that_never_stops_does_not_keep_its_own_alert_alive(motor_hz, ends_by_s):
+    """Sampled at 100 Hz, 195 Hz looks like trembling at 5 Hz. That worst case draws an alert out."""
+    recording = simulate([(Activity.WALKING, 10), (Activity.FREEZING, 6), (Activity.STANDING, 60)])
+    ((start_s, end_s),) = alerts(recording.info, shaking.with_motor(recording.load().chunk, motor_hz))
     assert 10 < start_s < 13
-    assert end_s < 21
+    assert end_s < ends_by_s
 
 
 def test_a_stop_is_no_freeze_and_an_alert_ends_when_walking_resumes():

@@ -70,7 +70,7 @@ def taken_off(seed):
     return _chunk(t_s, motion_g, np.degrees(path(t_s, 1)), rng)
 
 
-def with_motor(chunk, tempo_bpm=100):
-    """The same samples with a pulse of the board's motor on every beat: 0.1 s of 0.4 g at 195 Hz."""
-    pulses = (chunk.t_s % (60 / tempo_bpm) < 0.1) * np.sin(2 * np.pi * 195 * chunk.t_s)
+def with_motor(chunk, motor_hz, tempo_bpm=100):
+    """The same samples with a pulse of the board's motor on every beat: 0.1 s of 0.4 g, unfiltered."""
+    pulses = (chunk.t_s % (60 / tempo_bpm) < 0.1) * np.sin(2 * np.pi * motor_hz * chunk.t_s)
     return Chunk(chunk.t_s, chunk.acc_g + pulses[:, None, None] * [0.28, 0.28, 0.05], chunk.gyro_dps)

@@ -9,7 +9,7 @@ demo: install
 install: .venv/installed
 
 test: $(DEV)/installed
-	$(DEV)/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(DEV)/bin/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(DEV)/installed types
 	$(DEV)/bin/ruff check .

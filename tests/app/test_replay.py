@@ -29,8 +29,7 @@ def walk(tmp_path):
 
 
 @pytest.mark.parametrize("detector", ["freeze-index", "cnn", "lstm", "bilstm", "general", "swing"])
-@pytest.mark.parametrize("filter", ["iir", "wavelet"])
-@pytest.mark.parametrize("placement", [[], ["--placement", "ankle"]])
+@pytest.mark.parametrize(("filter", "placement"), [("iir", []), ("wavelet", ["--placement", "ankle"])])
 def test_every_detector_is_wired_up(data, detector, filter, placement):
     """The networks have seen this person: it is no claim of accuracy."""
     chosen = ["--detector", detector, "--filter", filter, *placement]

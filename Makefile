@@ -8,8 +8,10 @@ demo: install
 
 install: .venv/installed
 
+# Three processes, because many tests wait for a broker or a browser.
 test: $(DEV)/installed
-	$(DEV)/bin/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(DEV)/bin/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(DEV)/installed types
 	$(DEV)/bin/ruff check .
@@ -41,5 +43,5 @@ weights-%: $(DEV)/installed
 
 $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEV)
-	$(DEV)/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(DEV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	touch $@

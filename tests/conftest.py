@@ -11,6 +11,14 @@ settings.load_profile("seeded")
 os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={Path(__file__).parent / 'no-such-bus'}"
 os.environ["LSLAPICFG"] = str(Path(__file__).parent / "support" / "lsl_api.cfg")
 
+SLOWEST = ["test_install.py", "test_assess.py", "test_train.py", "test_datasets.py", "test_bench.py"]
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that no process is left running alone at the end."""
+    rank = {name: index for index, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -4,6 +4,8 @@ import asyncio
 import gc
 import itertools
 import logging
+import subprocess
+import sys
 import time
 from contextlib import aclosing, asynccontextmanager, suppress
 from pathlib import Path
@@ -114,12 +116,19 @@ async def test_stops_old_streams_takes_its_own_and_leaves_the_board_idle(profile
     assert not board.connected
 
 
-async def test_three_boards_one_flapping_and_nothing_leaks():
+def test_three_boards_one_flapping_and_nothing_leaks():
+    """In a process of its own, where no other test's threads and files are counted."""
+    command = [sys.executable, "-m", "pytest", "-o", "python_functions=alone_*", __file__]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert "1 passed" in done.stdout, done.stdout
+
+
+async def alone_three_boards_one_flapping():
     def descriptors():
         gc.collect()
         return {(link.name, link.resolve().name) for link in Path("/proc/self/fd").iterdir() if link.exists()}
 
-    earlier = descriptors()  # what other tests left open may close at any time
+    earlier = descriptors()
 
     def resources():
         return len(descriptors() - earlier), len(asyncio.all_tasks())

@@ -1,6 +1,9 @@
 PYTHON ?= python3
 DEV ?= .venv-dev
 
+# The tests start hundreds of processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install test lint types weights
 
 demo: install

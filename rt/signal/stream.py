@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..filters import FilterKind
 from ..samples import MAX_GAP_S, Chunk, Floats, StreamInfo
+from .packets import Packet, joined, packed
 from .windows import MAX_PUSH_S, Windower, Windows
 
 _FIRST_STEPS = 8
@@ -40,7 +41,7 @@ class WindowStream:
         self.t = 0.0
         """The newest sample's time since the first."""
         self.gaps = 0
-        self.waiting: list[Chunk] = []
+        self.waiting: list[Packet] = []
         """The chunks that were added since the last cut."""
         self.count = 0
         """The samples in them."""
@@ -67,37 +68,37 @@ class WindowStream:
         Small packets can wait until then, and should: most of the cost of `cut` is for each call. Raises
         `InputError` if the chunk has another number of sensors than the stream.
         """
-        if len(chunk.t_s) == 0:
+        count = len(chunk.t_s)
+        if chunk.go_s or chunk.interrupted:
+            self._plain = False
+        if not count:
             if chunk.go_s or chunk.interrupted:
-                self.waiting.append(chunk)
-                self._plain = False
+                self.waiting.append(packed(chunk, self._info))
             return chunk.interrupted
         if chunk.acc_g.shape[1] != len(self._info.placements):
             cause = f"the samples are of {chunk.acc_g.shape[1]} sensors, not {len(self._info.placements)}"
             raise InputError(cause, "Give StreamInfo one placement for each sensor.", self._info.name)
         if self.origin_s is None:
             self.origin_s = float(chunk.t_s[0])
-        newest_s = float(chunk.t_s[-1])
+        newest_s = chunk.t_s.item(-1)
         before_t, self.t = self.t, newest_s - self.origin_s
-        self.waiting.append(chunk.copy())
-        self.count += len(chunk.t_s)
-        if chunk.go_s or chunk.interrupted or (self._info.gyro and chunk.gyro_dps is None):
-            self._plain = False
+        self.waiting.append(packed(chunk, self._info))
+        self.count += count
         return chunk.interrupted or not (newest_s < self._due_s and self.t > before_t)
 
     def cut(self) -> Iterator[Stretch | Gap]:
         """Work through what was added. Raises `InputError` if its times are not rising seconds."""
         self.count, self._plain = 0, True
         while self.waiting:
-            later = [i for i, chunk in enumerate(self.waiting) if chunk.interrupted and i]
+            later = [i for i, (*_, interrupted) in enumerate(self.waiting) if interrupted and i]
             count = later[0] if later else len(self.waiting)
-            chunk, self.waiting = Chunk.join(self.waiting[:count]), self.waiting[count:]
+            chunk, self.waiting = joined(self.waiting[:count], self._info), self.waiting[count:]
             if chunk.interrupted:
                 yield from self._lose()
             if len(chunk):
                 yield from self._cut(chunk)
             elif chunk.go_s and not later:  # it waits for its samples
-                self.waiting, self._plain = [replace(chunk, interrupted=False)], False
+                self.waiting, self._plain = [packed(replace(chunk, interrupted=False), self._info)], False
                 return
 
     def steady(self) -> Windower | None:
@@ -119,7 +120,7 @@ class WindowStream:
 
     def _cut(self, chunk: Chunk) -> Iterator[Stretch | Gap]:
         origin_s, rate_hz = self.origin_s or 0.0, self._info.rate_hz
-        t = np.subtract(chunk.t_s, origin_s, out=chunk.t_s)  # `join` made these arrays, so they are ours
+        t = np.subtract(chunk.t_s, origin_s, out=chunk.t_s)  # `joined` made these arrays, so they are ours
         if chunk.go_s or chunk.interrupted:
             chunk = replace(chunk, go_s=tuple(go_s - origin_s for go_s in chunk.go_s), interrupted=False)
         pieces, steps_s = [chunk], t - np.concatenate([[self._done_t], t[:-1]])

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..samples import MAX_GAP_S, Chunk, Floats
 from .iir import IirFilter
+from .packets import joined
 from .quality import ABSURD_G
 from .resample import TOLERANCE_S
 from .stream import Stretch, WindowStream
@@ -82,17 +83,13 @@ def _side_by_side(
     Returns times (streams, samples), values (streams, samples, signals, 3), which samples after the first are
     new, and how many samples each stream has.
     """
-    chunks = [chunk for stream, _ in group for chunk in stream.waiting]
+    chunk = joined([packet for stream, _ in group for packet in stream.waiting], group[0][1].info)
     tails = [windower.resample.tail for _, windower in group]
     old = np.array([len(tail_t) for tail_t, _ in tails])
     fresh = np.array([stream.count for stream, _ in group])
-    raw = np.concatenate([chunk.acc_g for chunk in chunks])
-    if group[0][1].info.gyro:
-        raw = np.concatenate([raw, np.concatenate([chunk.gyro_dps for chunk in chunks])], axis=1)
+    raw = chunk.acc_g if chunk.gyro_dps is None else np.concatenate([chunk.acc_g, chunk.gyro_dps], axis=1)
     origins_s = np.array([stream.origin_s for stream, _ in group]).repeat(fresh)
-    t = np.concatenate(
-        [*(tail_t for tail_t, _ in tails), np.concatenate([c.t_s for c in chunks]) - origins_s]
-    )
+    t = np.concatenate([*(tail_t for tail_t, _ in tails), chunk.t_s - origins_s])
     values = np.concatenate([*(tail for _, tail in tails), raw.reshape(len(raw), -1)])
 
     counts, old_ends = old + fresh, old.cumsum()

@@ -16,6 +16,8 @@ from ..errors import InputError
 if TYPE_CHECKING:
     import aiomqtt
 
+    from .client import MqttClient
+
 PORT, TLS_PORT = 1883, 8883
 PASSWORD_VARIABLE = "FOGWATCH_MQTT_PASSWORD"
 
@@ -66,7 +68,7 @@ class Broker:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.secure else 'mqtt'}://{host}:{self.port}"
 
-    def client(self, identifier: str | None = None, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    def client(self, identifier: str | None = None, will: aiomqtt.Will | None = None) -> MqttClient:
         """A client for one connection: use it with `async with`."""
         from .client import MqttClient  # paho is slow to import, and `--broker none` needs none of it
 

@@ -9,7 +9,7 @@ import asyncio
 import logging
 import math
 import threading
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
@@ -37,11 +37,12 @@ class _Received(asyncio.Queue[aiomqtt.Message | None]):
 
 
 class MqttClient(aiomqtt.Client):
-    """A client for one connection. It differs from aiomqtt's in three ways.
+    """A client for one connection. It differs from aiomqtt's in four ways.
 
     - Leaving `async with` on an exception closes the socket without a goodbye, so the broker sends the will.
     - A call that waits for the broker fails as soon as the connection is lost.
     - A packet is written at once, not two turns of a busy event loop later.
+    - `send` publishes without a task for each message.
     """
 
     def __init__(self, host: str, port: int, **options: Any) -> None:
@@ -54,6 +55,8 @@ class MqttClient(aiomqtt.Client):
         self._deadlines: set[asyncio.Timeout] = set()
         self._over = False
         self._refusal: MqttConnectError | None = None
+        self._on_acknowledged: dict[int, Callable[[], None]] = {}
+        aiomqtt_on_publish: Any = self._paho.on_publish
         aiomqtt_on_connect: Any = self._paho.on_connect
         aiomqtt_on_disconnect: Any = self._paho.on_disconnect
 
@@ -69,13 +72,19 @@ class MqttClient(aiomqtt.Client):
                 aiomqtt_on_disconnect(*arguments)
             self._end()
 
+        def on_publish(paho: Any, data: Any, mid: int, *rest: Any) -> None:
+            if then := self._on_acknowledged.pop(mid, None):
+                then()
+            else:
+                aiomqtt_on_publish(paho, data, mid, *rest)
+
         def on_done(future: asyncio.Future[None]) -> None:
             if not future.cancelled():
                 future.exception()  # or asyncio prints it
             self._end()
 
         self._paho.on_connect, self._paho.on_disconnect = on_connect, on_disconnect
-        self._paho.on_socket_register_write = self._write_soon
+        self._paho.on_publish, self._paho.on_socket_register_write = on_publish, self._write_soon
         disconnected.add_done_callback(on_done)
 
     async def __aenter__(self) -> Self:
@@ -103,6 +112,20 @@ class MqttClient(aiomqtt.Client):
         """Wait up to `timeout` seconds for the acknowledgement. Raises `aiomqtt.MqttError`."""
         await self._answered(super().publish(*arguments, **options), timeout or ANSWER_TIMEOUT_S)
 
+    def send(
+        self, topic: str, payload: str, *, retain: bool = False, then: Callable[[], None] | None = None
+    ) -> None:
+        """Publish at once: at QoS 0, or with `then` at QoS 1. A lost connection shows in `messages`.
+
+        `then` is called when the broker has acknowledged the message, and must not send another.
+        """
+        if not self._over:
+            sent = self._paho.publish(topic, payload, qos=1 if then else 0, retain=retain)
+            if sent.rc:
+                self._end()
+            elif then:
+                self._on_acknowledged[sent.mid] = then
+
     @property
     def messages(self) -> AsyncIterator[aiomqtt.Message]:  # type: ignore[override]
         """What arrives. Iterating raises `aiomqtt.MqttError` once the connection is lost."""
@@ -125,6 +148,7 @@ class MqttClient(aiomqtt.Client):
         """Wake whoever waits for the broker."""
         if not self._over:
             self._over = True
+            self._on_acknowledged.clear()
             self._received.put_nowait(None)
             for deadline in self._deadlines:
                 if not deadline.expired():

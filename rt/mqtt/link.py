@@ -14,6 +14,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import aiomqtt
@@ -23,6 +24,7 @@ from ..events import LATE_AFTER_S, SCHEMA, Event, EventType, new_id
 from ..health import AlarmSet
 from . import topics
 from .broker import Broker, explain
+from .client import MqttClient
 from .outbox import Outbox, OutgoingEvent
 from .subscriber import Message, lost
 
@@ -77,6 +79,7 @@ class BrokerLink(ABC):
         self._wake, self._echo = asyncio.Event(), asyncio.Event()
         self._up_at_s = self._hold_until_s = 0.0
         self._other_silent_ticks = 0
+        self._client: MqttClient | None = None
         self._closing = False
 
     @abstractmethod
@@ -115,7 +118,8 @@ class BrokerLink(ABC):
         self.outbox.put(OutgoingEvent(event, queued_at_s))
         if event.type in (EventType.SENSOR, EventType.GATEWAY) and self._alarms.take(event, reworded=True):
             self._publish_record()
-        self._wake.set()
+        if self._client and not self._to_retain:
+            self._send(self._client)  # in a busy ward, waking the link's task takes milliseconds
 
     def forget(self) -> None:
         """Events have been missed, so the next connection must not repeat what was known."""
@@ -145,6 +149,7 @@ class BrokerLink(ABC):
                 cause = f"publishing met an unexpected fault ({errors.exceptions[0]!r})"
                 self.problem = InputError(cause, "Please report it.")
             finally:
+                self._client = None
                 self.up.clear()
                 self.outbox.rewind()
             await asyncio.sleep(random.uniform(0.25, 1.0))  # so that a ward does not return all at once
@@ -176,7 +181,7 @@ class BrokerLink(ABC):
         self._to_retain[self._record_topic] = ""  # written as it is sent, once for a burst of changes
         self._wake.set()
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _serve(self, client: MqttClient) -> None:
         await client.subscribe(self._subscriptions)
         self._up_at_s, self.problem = time.monotonic(), None
         self._unacknowledged.clear()
@@ -184,37 +189,31 @@ class BrokerLink(ABC):
         self._to_retain = self._retained_at_start()
         self._publish_record()
         self._hold_until_s = self._up_at_s + _GRACE_S if self._backed_up else 0.0
+        self._client = client
         self.up.set()
         async with asyncio.TaskGroup() as tasks:
             helpers = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
             while True:
-                self._send(client, tasks)
+                self._send(client)
                 if self._closing and not (self.outbox or self._to_retain or self._unacknowledged):
                     break
                 self._wake.clear()
                 await self._wake.wait()
+            self._client = None
             await self._await_echo()
             for helper in helpers:
                 helper.cancel()
         if goodbye := self._goodbye():
             await client.publish(self._will()[0], goodbye, qos=1, retain=True)
 
-    def _send(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
+    def _send(self, client: MqttClient) -> None:
         now_s = time.monotonic()
         if self._stalled:
             return
 
-        async def publish(topic: str, payload: str, retain: bool, key: object) -> None:
-            # The keep-alive finds a broker that has stopped.
-            await client.publish(topic, payload, qos=1, retain=retain, timeout=math.inf)
-            del self._unacknowledged[key]
-            if isinstance(key, OutgoingEvent):
-                self.outbox.acknowledge(key)
-            self._wake.set()
-
         def start(topic: str, payload: str, retain: bool, key: object) -> None:
-            self._unacknowledged[key] = now_s
-            tasks.create_task(publish(topic, payload, retain, key))  # tasks start in order
+            self._unacknowledged[key] = now_s  # the keep-alive finds a broker that has stopped
+            client.send(topic, payload, retain=retain, then=partial(self._acknowledge, key))
 
         for topic in list(self._to_retain):
             start(topic, self._to_retain.pop(topic) or self._record_json(), True, object())
@@ -230,9 +229,16 @@ class BrokerLink(ABC):
                 topic, (outgoing.marked_late() if self._late(outgoing) else event).to_json(), False, outgoing
             )
             for topic, payload in self._copies(outgoing):
-                tasks.create_task(client.publish(topic, payload, timeout=math.inf))
+                client.send(topic, payload)
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
+    def _acknowledge(self, key: object) -> None:
+        del self._unacknowledged[key]
+        if isinstance(key, OutgoingEvent):
+            self.outbox.acknowledge(key)
+        if self._closing or self._to_retain or self.outbox.waiting:
+            self._wake.set()
+
+    async def _listen(self, client: MqttClient) -> None:
         async for raw in client.messages:
             if raw.retain or (message := Message.read(raw)) is None:
                 continue

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import aclosing, contextmanager
+from contextlib import aclosing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +120,7 @@ def _trial(load: Load) -> dict[str, Any]:
         listening = asyncio.create_task(listen(subscribed, last))
         await _soon(subscribed, "Mosquitto did not start")
         command = [sys.executable, "-m", f"{__package__}.gateway", json.dumps(load)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as gateway:
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as gateway, _off_the_gateways_core(0):
             assert gateway.stdout
             try:
                 if await asyncio.to_thread(gateway.stdout.readline) and load.networked:
@@ -169,6 +169,22 @@ def _mosquitto(folder: Path) -> Iterator[str | None]:
     (folder / "mosquitto.conf").write_text("\n".join([f"user {getpass.getuser()}", *settings, ""]))
     with subprocess.Popen([program, "-c", folder / "mosquitto.conf"], stderr=subprocess.DEVNULL) as process:
         try:
-            yield f"mqtt://127.0.0.1:{port}"
+            with _off_the_gateways_core(process.pid):
+                yield f"mqtt://127.0.0.1:{port}"
         finally:
             process.kill()
+
+
+@contextmanager
+def _off_the_gateways_core(pid: int) -> Iterator[None]:
+    """Linux tends to wake a socket's reader on the writer's core, where it would hold the gateway up."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(pid)
+    os.sched_setaffinity(pid, cores - {max(cores)} or cores)
+    try:
+        yield
+    finally:
+        with suppress(ProcessLookupError):
+            os.sched_setaffinity(pid, cores)

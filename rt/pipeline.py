@@ -94,6 +94,11 @@ class Pipeline:
         """How many lost samples were filled in."""
         return self.windows.bridged
 
+    @property
+    def urgent(self) -> bool:
+        """Whether the samples that were added, and not yet worked through, could bring an alert."""
+        return self.eager or self._decider.on_the_verge or not self.windows.steady()
+
     def push(self, chunk: Chunk) -> Update:
         """Add samples, and return the events and scores that they complete. The arrays may be reused.
 

@@ -39,6 +39,11 @@ class Decider:
         self._signals = _signals(info)
         self._conditions: Sequence[int] = [Condition.OK] * len(self._signals)
 
+    @property
+    def on_the_verge(self) -> bool:
+        """Whether the next window's score could raise or end an alert."""
+        return bool(self._episodes and self._episodes.on_the_verge)
+
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
         self._alarms, findings = old._alarms, list[Finding]()

@@ -38,6 +38,11 @@ class EpisodeTracker:
         """Whether an episode has started and not ended."""
         return self._episode is not None
 
+    @property
+    def on_the_verge(self) -> bool:
+        """Whether the next score could start or end an episode."""
+        return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
+
     def step(self, t: float, score: float) -> Finding | None:
         """Take the next score. NaN means that nothing is known."""
         if math.isnan(score):

@@ -1,73 +1,120 @@
-"""One tick that cuts and scores the windows of all the live patients who are due."""
+"""One tick that cuts and scores the windows of many live patients.
+
+A tick costs about as much as twenty more windows in it, so fewer ticks serve more patients. An alert takes
+several scores in a row, so it is known which windows cannot bring one. Only those wait for company.
+"""
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from ..decide.scores import Scores, score_together
 from ..pipeline import Pipeline
 from ..signal.stream import Gap, Stretch
 from ..signal.together import cut_together
+from ..signal.windows import HOP_S
 
-GATHER_EACH_S = 40e-6
-LONGEST_GATHER_S = 0.02
+GATHER_EACH_S = 2e-3
+"""How long a window that is not urgent may wait, for each other live stream."""
+LONGEST_GATHER_S = 0.05
+FULL_TICK, URGENT_TICK = 24, 8
+"""Windows. An alert waits for its own tick and for one that has begun, so ticks grow only under overload."""
 
-Work = tuple[list[Stretch | Gap], Scores | None]
-"""What to give `Pipeline.decide`. There are scores only for a single part."""
+Decide = Callable[[Sequence[Stretch | Gap], Scores | None], None]
+"""Takes what `Pipeline.decide` needs. There are scores only for a single part."""
+
+
+class _Due(NamedTuple):
+    pipeline: Pipeline
+    decide: Decide
+    done: asyncio.Future[None]
 
 
 class Batcher:
-    """Ticks are `GATHER_EACH_S` apart for each live stream: 1 ms for 25 patients, and 8 ms for 200."""
+    """Holds the pipelines that are due until their tick."""
 
     def __init__(self) -> None:
         self.streams = 0
-        self._waiting: dict[Pipeline, asyncio.Future[Work]] = {}
-        self._last_s = 0.0
+        self._urgent: list[_Due] = []
+        self._others: list[_Due] = []
+        self._asked_s: WeakKeyDictionary[Pipeline, float] = WeakKeyDictionary()
+        self._wake = asyncio.Event()
+        self._ticking: asyncio.Task[None] | None = None
 
-    def work(self, pipeline: Pipeline) -> asyncio.Future[Work]:
-        """Await it once `Pipeline.add` has returned true. It raises what that pipeline's samples raise."""
-        loop = asyncio.get_running_loop()
-        if not self._waiting:
-            due_s = self._last_s + min(self.streams * GATHER_EACH_S, LONGEST_GATHER_S)
-            loop.call_later(due_s - time.monotonic(), self._tick)
-        self._waiting[pipeline] = result = loop.create_future()
-        return result
+    def work(self, pipeline: Pipeline, decide: Decide) -> asyncio.Future[None]:
+        """Await it once `Pipeline.add` has returned true. It raises what the samples or `decide` raise.
+
+        `decide` is called in the tick, so that an alert is not held up by the packets that came meanwhile.
+        """
+        loop, now_s = asyncio.get_running_loop(), time.monotonic()
+        catching_up = now_s - self._asked_s.get(pipeline, 0.0) < HOP_S / 2
+        urgent = pipeline.urgent or catching_up or not hasattr(pipeline.detector, "batch_key")
+        self._asked_s[pipeline], due = now_s, _Due(pipeline, decide, loop.create_future())
+        (self._urgent if urgent else self._others).append(due)
+        if self._pressed:
+            self._wake.set()
+        if not self._ticking or self._ticking.done():
+            self._ticking = loop.create_task(self._tick_until_done())
+        return due.done
+
+    @property
+    def _pressed(self) -> bool:
+        return bool(self._urgent) or len(self._others) >= FULL_TICK
+
+    async def _tick_until_done(self) -> None:
+        while self._urgent or self._others:
+            if not self._pressed:
+                gather_s = min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S)
+                self._wake.clear()
+                with suppress(TimeoutError):
+                    waited_s = time.monotonic() - self._asked_s[self._others[0].pipeline]
+                    async with asyncio.timeout(gather_s - waited_s):
+                        await self._wake.wait()
+            self._tick()
+            await asyncio.sleep(0)  # the sinks publish
 
     def _tick(self) -> None:
-        due = {pipeline: result for pipeline, result in self._waiting.items() if not result.cancelled()}
-        self._waiting, self._last_s = {}, time.monotonic()
+        room = URGENT_TICK - len(self._urgent) if self._urgent else FULL_TICK
+        room = max(room, len(self._others) - FULL_TICK, 0)
+        batch = [due for due in (*self._urgent, *self._others[:room]) if not due.done.cancelled()]
+        self._urgent, self._others = [], self._others[room:]
         try:
-            _work(due)
+            _work(batch)
         except Exception as error:  # or they would wait for ever, and look calm
-            for result in due.values():
-                if not result.done():
-                    result.set_exception(error)
+            for due in batch:
+                if not due.done.done():
+                    due.done.set_exception(error)
 
 
-def _work(due: dict[Pipeline, asyncio.Future[Work]]) -> None:
-    cut = cut_together([pipeline.windows for pipeline in due if not pipeline.eager])
-    batches: defaultdict[Hashable, list[tuple[Any, Stretch, asyncio.Future[Work]]]] = defaultdict(list)
-    for pipeline, result in due.items():
+def _work(batch: Sequence[_Due]) -> None:
+    cut = cut_together([due.pipeline.windows for due in batch if not due.pipeline.eager])
+    alike: defaultdict[Hashable, list[tuple[Any, Stretch, _Due]]] = defaultdict(list)
+    for due in batch:
+        windows, detector = due.pipeline.windows, due.pipeline.detector
         try:
-            parts: list[Stretch | Gap] = (
-                [cut[pipeline.windows]] if pipeline.windows in cut else [*pipeline.windows.cut()]
-            )
+            parts: list[Stretch | Gap] = [cut[windows]] if windows in cut else [*windows.cut()]
         except Exception as error:
-            result.set_exception(error)
+            due.done.set_exception(error)
             continue
-        key = getattr(pipeline.detector, "batch_key", None)
-        if (
-            key is not None
-            and len(parts) == 1
-            and isinstance(parts[0], Stretch)
-            and len(parts[0].windows.t) == 1
-        ):
-            batches[key].append((pipeline.detector, parts[0], result))
-        else:
-            result.set_result((parts, None))
-    for batch in batches.values():
-        scores = score_together([each[0] for each in batch], [each[1].windows for each in batch])
-        for (_, stretch, result), each_scores in zip(batch, scores, strict=True):
-            result.set_result(([stretch], each_scores))
+        match getattr(detector, "batch_key", None), parts:
+            case key, [Stretch() as stretch] if key is not None and len(stretch.windows.t) == 1:
+                alike[key].append((detector, stretch, due))
+            case _:
+                _finish(due, parts, None)
+    for group in alike.values():
+        scores = score_together([each[0] for each in group], [each[1].windows for each in group])
+        for (_, stretch, due), own in zip(group, scores, strict=True):
+            _finish(due, [stretch], own)
+
+
+def _finish(due: _Due, parts: Sequence[Stretch | Gap], scores: Scores | None) -> None:
+    try:
+        due.decide(parts, scores)
+    except Exception as error:
+        due.done.set_exception(error)
+    else:
+        due.done.set_result(None)

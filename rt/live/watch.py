@@ -6,11 +6,13 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
 from ..cueing.cues import with_expiry
 from ..cueing.guard import GuardedCues
+from ..decide.scores import Scores
 from ..events import ALERTS, LATE_AFTER_S, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
@@ -50,7 +52,7 @@ class Watch:
         self._cues = cues
         self._wants_signal = frames or bool(cues and cues.rule.follow_cadence)
         self._batcher = batcher
-        self._working = False
+        self._in_batch = False
         self._task: asyncio.Task[object] | None = None
         self._silent_checks = self._since_turn = 0
 
@@ -83,8 +85,12 @@ class Watch:
                         self._since_turn += 1
                         if pipeline := self.pipeline:
                             due = self._add(pipeline, item)
-                            if due or pipeline.eager or self._wants_signal:
-                                await self._work(pipeline, item, due)
+                            if due and self._batcher:
+                                await self._await_tick(self._batcher, pipeline, item)
+                            elif due or pipeline.eager:
+                                self._decide(pipeline, item, pipeline.windows.cut())
+                            elif self._wants_signal:
+                                self._decide(pipeline, item, ())
                         if not self.source.live:
                             await room()
                         elif self._since_turn > _CHUNKS_A_TURN:  # a flood must not starve the others
@@ -127,7 +133,7 @@ class Watch:
         # A source may take a while to close, and that is no loss of signal.
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
-        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._working:
+        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._in_batch:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
                 self._interrupt()
@@ -160,18 +166,22 @@ class Watch:
             self.heard_at_s, self._silent_checks = time.monotonic(), 0
         return pipeline.add(chunk)
 
-    async def _work(self, pipeline: Pipeline, chunk: Chunk, due: bool) -> None:
-        update, self._working = Update(), True
+    async def _await_tick(self, batcher: Batcher, pipeline: Pipeline, chunk: Chunk) -> None:
+        self._in_batch, self._since_turn = True, 0
         try:
-            parts: Iterable[Stretch | Gap] = pipeline.windows.cut() if due or pipeline.eager else ()
-            scores = None
-            if due and self._batcher:
-                parts, scores = await self._batcher.work(pipeline)
-                self._since_turn = 0
+            await batcher.work(pipeline, partial(self._decide, pipeline, chunk))
+        finally:
+            if self._in_batch:  # stopped or faulty, but a recording must still get the chunk
+                self._decide(pipeline, chunk, ())
+
+    def _decide(
+        self, pipeline: Pipeline, chunk: Chunk, parts: Iterable[Stretch | Gap], scores: Scores | None = None
+    ) -> None:
+        update, self._in_batch = Update(), False
+        try:
             for part in parts:
                 pipeline.decide(part, update, scores)
         finally:
-            self._working = False
             self._publish(update, chunk)
 
     def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:

@@ -12,11 +12,14 @@ from fogwatch.models.freeze import load_detector
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.decide.episodes import EpisodeRule
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.events import ALERTS
+from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.live import batching, watch
 from fogwatch.rt.live.inbox import Feed, Frame
 from fogwatch.rt.live.runtime import Runtime
-from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.pipeline import Pipeline, Update
 from fogwatch.rt.samples import Chunk
+from fogwatch.rt.signal.stream import WindowStream
 from fogwatch.rt.signal.together import cut_together
 from support.cli import comparable
 from support.sessions import Scripted
@@ -145,3 +148,62 @@ async def test_one_patients_fault_stays_their_own(monkeypatch):
     assert [alarm.patient for alarm in alarms] == ["0"]
     states = {e.patient for e in heard if not isinstance(e, Frame) and e.details.get("state") == "moving"}
     assert states == {"1", "2", "3"}
+
+
+@pytest.mark.parametrize("rule", [EpisodeRule(threshold=0.5), load_detector(None, patient(0)[0]).rule])
+def test_every_window_that_brings_an_alert_is_known_to_be_urgent(rule):
+    urgent, alerts = [], 0
+    for seed in range(6):
+        info, _, packets = patient(seed)
+        detector = load_detector(None, info)
+        detector.rule = rule
+        pipeline = Pipeline(info, detector)
+        for packet in packets:
+            if pipeline.add(packet):
+                urgent.append(pipeline.urgent)
+                for part in pipeline.windows.cut():
+                    pipeline.decide(part, update := Update())
+                    alerts += (alert := any(event.type in ALERTS for event in update.events))
+                    assert urgent[-1] or not alert
+    assert alerts >= 10
+    assert np.mean(urgent) < 0.5 or rule.start_windows == 1
+
+
+class Due:
+    """A pipeline with nothing to cut."""
+
+    detector, eager = Sum(), True
+
+    def __init__(self, *, urgent):
+        self.urgent, self.windows = urgent, WindowStream(patient(0)[0], FilterKind.IIR)
+
+
+async def test_an_urgent_window_waits_for_no_company_and_goes_first(monkeypatch):
+    monkeypatch.setattr(batching, "LONGEST_GATHER_S", 600)
+    batcher, decided = batching.Batcher(), []
+    batcher.streams = 10**6
+
+    def ask(name, *, urgent=False):
+        return batcher.work(Due(urgent=urgent), lambda *_: decided.append(name))
+
+    waiting = [ask(n) for n in range(batching.FULL_TICK - 1)]
+    await asyncio.sleep(0.05)
+    assert decided == []
+    await ask("alert", urgent=True)
+    assert decided == ["alert", *range(batching.URGENT_TICK - 1)]
+    await asyncio.gather(*waiting, *(ask(n) for n in range(batching.URGENT_TICK)))
+    assert len(decided) == batching.FULL_TICK + batching.URGENT_TICK
+
+
+async def test_a_recording_gets_the_packet_that_was_waiting_for_its_tick(monkeypatch):
+    monkeypatch.setattr(batching.Batcher, "_tick_until_done", lambda _: asyncio.sleep(0))
+    runtime, heard, (info, _, packets) = Runtime(), Everything(), patient(0)
+    async with runtime.feeding([heard]):
+        source = Scripted([info, *packets], live=True)
+        task = asyncio.create_task(
+            runtime.watch("a", source, lambda info: Pipeline(info, Sum(), patient="a"))
+        )
+        while runtime.sample_age_s("a") is None:
+            await asyncio.sleep(0)
+        task.cancel()
+    assert [item.chunk.t_s.tolist() for item in heard if isinstance(item, Frame)] == [packets[0].t_s.tolist()]

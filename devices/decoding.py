@@ -85,16 +85,17 @@ class Decoder:
             self._described, self._info = True, replace(self._info, gyro=rotation or self._info.gyro)
             items.append(self._info)
         stamps_s = batch.stamps_s.tolist()
-        t_s = np.array(clock.times(stamps_s, batch.arrived_s))
+        times_s = clock.times(stamps_s, batch.arrived_s)
         self.newest_s = clock.newest_s
         self._go_s += [clock.marker(*marker) for marker in self._markers]
         go_s = tuple(go_s for go_s in self._go_s if go_s <= self.newest_s)
         self._markers, self._go_s = [], [go_s for go_s in self._go_s if go_s > self.newest_s]
 
-        timed = ~np.isnan(t_s)
-        values = batch.values[timed]
+        t_s, values = np.array(times_s), batch.values
+        if math.isnan(sum(times_s)):
+            t_s, values = t_s[~np.isnan(t_s)], values[~np.isnan(t_s)]
         gyro_dps = values[..., 3:] if rotation else np.full_like(values, np.nan) if self._info.gyro else None
-        return [*items, Chunk(t_s[timed], values[..., :3], gyro_dps, go_s), *self._count_in(stamps_s)]
+        return [*items, Chunk(t_s, values[..., :3], gyro_dps, go_s), *self._count_in(stamps_s)]
 
     def _count_in(self, stamps_s: Sequence[float]) -> list[Health]:
         """Compares the count of samples with the rate. An outage has its own alarm, and is not counted."""

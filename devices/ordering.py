@@ -39,7 +39,7 @@ class Sequencer:
     def push(self, batch: SampleBatch) -> list[SampleBatch]:
         """Add a batch, and return those that are ready."""
         stamps_s = batch.stamps_s
-        if not (stamps_s[1:] > stamps_s[:-1]).all():
+        if np.count_nonzero(stamps_s[1:] > stamps_s[:-1]) < len(stamps_s) - 1:
             batch = self._sorted(batch)
         ready = []
         if not abs(batch.stamps_s[0] - self._newest_s) < MEMORY_S:
@@ -67,10 +67,11 @@ class Sequencer:
 
     def _worth_holding(self, batch: SampleBatch) -> bool:
         stamps_s = batch.stamps_s
+        if not stamps_s[0] - self._newest_s > 1.75 * self._period_s:
+            return False
         # Samples that were stamped as they were sent always seem to follow a hole.
         clumped = stamps_s[-1] - stamps_s[0] < (len(stamps_s) - 1) * self._period_s / 2
-        brief = len(stamps_s) * self._period_s < LONGEST_HELD_S
-        return bool(stamps_s[0] - self._newest_s > 1.75 * self._period_s and brief and not clumped)
+        return len(stamps_s) * self._period_s < LONGEST_HELD_S and not clumped
 
     def _sorted(self, batch: SampleBatch) -> SampleBatch:
         """Samples move only if that puts them on the beat. If not, the stamps are at fault."""

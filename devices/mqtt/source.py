@@ -5,7 +5,8 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,19 +44,17 @@ class MqttSource(Microcontroller):
         ready: asyncio.Queue[list[SourceItem] | Exception] = asyncio.Queue(64)
         listening = asyncio.create_task(self._listen(self._broker, receiver, ready))
         try:
-            wait_s: float | None = GRACE_S
-            while True:
-                try:
-                    async with asyncio.timeout(wait_s):
-                        items = await ready.get()
-                except TimeoutError:
-                    remedy = "Check its power, its Wi-Fi, its topic, and its login at the broker."
-                    items = receiver.lost(f"has sent nothing yet. {remedy}")
-                if isinstance(items, Exception):
-                    raise items
-                wait_s = None
+            try:
+                async with asyncio.timeout(GRACE_S):
+                    items = await ready.get()
+            except TimeoutError:
+                remedy = "Check its power, its Wi-Fi, its topic, and its login at the broker."
+                items = receiver.lost(f"has sent nothing yet. {remedy}")
+            while not isinstance(items, Exception):
                 for item in items:
                     yield item
+                items = await ready.get()
+            raise items
         finally:
             listening.cancel()
             await asyncio.gather(listening, return_exceptions=True)
@@ -86,37 +85,42 @@ class MqttSource(Microcontroller):
         if message.too_large:
             return receiver.malformed(f"sent {message.text}. Send fewer samples at a time.")
         try:
-            stamps, values = _samples(message.fields())
+            rows = _samples(message.fields())
         except ValueError as error:
             return receiver.malformed(f"sent a message that cannot be used: {error}. {_FORM}")
-        stamps_s, values = stamps * self.factors[0], values * self.factors[1 : 1 + values.shape[2]]
-        return receiver.samples(SampleBatch(stamps_s, values, time.monotonic()))
+        rows *= self.factors[: rows.shape[1]]
+        return receiver.samples(SampleBatch(rows[:, 0], rows[:, None, 1:], time.monotonic()))
 
 
-def _samples(fields: dict[str, Any] | None) -> tuple[Floats, Floats]:
-    """A message's stamps and values. `null` is a missing value. Raises `ValueError` with the cause."""
+def _samples(fields: dict[str, Any] | None) -> Floats:
+    """(samples, 4 or 7): each stamp and its values. `null` is NaN. Raises `ValueError` with the cause."""
     if fields is None:
         raise ValueError("it is not a JSON object")
-    stamps = _numbers(fields, "t")
-    if stamps.ndim != 1 or np.isnan(stamps).any():
+    stamps = _field(fields, "t")
+    if not isinstance(stamps, list) or None in stamps:
         raise ValueError('"t" is not a list of numbers')
-    parts = []
+    columns = _columns("t", zip(stamps))
     for key in ("acc", "gyro") if fields.get("gyro") not in (None, []) else ("acc",):
-        parts.append(part := _numbers(fields, key))
-        if part.shape != (len(stamps), 3) and (part.size or len(stamps)):
+        axes = _columns(key, _field(fields, key))
+        if list(map(len, axes)) != [len(stamps)] * (3 if stamps else 0):
             raise ValueError(f'"{key}" does not hold x, y and z for each time in "t"')
-    return stamps, np.concatenate([part.reshape(-1, 1, 3) for part in parts], axis=2)
+        columns += axes
+    with suppress(OverflowError):
+        numbers = np.array(columns, float) if stamps else np.empty((4, 0))
+        if not np.count_nonzero(np.abs(numbers) > 1e20):
+            return numbers.T
+    raise ValueError("it holds something other than numbers of a plausible size")
 
 
-def _numbers(fields: dict[str, Any], key: str) -> Floats:
+def _field(fields: dict[str, Any], key: str) -> Any:
     if key not in fields:
         raise ValueError(f'it has no "{key}"')
-    try:
-        given = np.array(fields[key], dtype=object)  # as text, one long string would take gigabytes
-        if {*map(type, given.ravel())} <= {int, float, type(None)}:
-            numbers = given.astype(float)
-            if not (np.abs(numbers) > 1e20).any():
-                return numbers
-    except (ValueError, OverflowError):
-        pass
+    return fields[key]
+
+
+def _columns(key: str, rows: Any) -> list[tuple[float | None, ...]]:
+    with suppress(TypeError, ValueError):
+        columns = list(zip(*rows, strict=True))
+        if {*map(type, chain(*columns))} <= {int, float, type(None)}:
+            return columns
     raise ValueError(f'"{key}" holds something other than numbers, or rows of unequal length')

@@ -15,6 +15,7 @@ from .wearer import RATE_HZ, busy_signal
 
 MESSAGE = 10
 """Samples in each message."""
+_STAGGER = 10  # messages: real sensors are not in step, and are not switched on together
 
 
 def publish(broker: Broker, patients: list[str], origins_s: dict[str, float], stop: threading.Event) -> None:
@@ -26,19 +27,17 @@ def publish(broker: Broker, patients: list[str], origins_s: dict[str, float], st
     if isinstance(channel := client.socket(), socket.socket):
         channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     period_s, began_s = MESSAGE / RATE_HZ, time.monotonic()
-    # Windows end in every second message, so half of the patients start one message later.
-    origins_s |= {p: began_s + (i / len(patients) + i % 2) * period_s for i, p in enumerate(patients)}
+    origins_s |= {p: began_s + (i / len(patients) + i % _STAGGER) * period_s for i, p in enumerate(patients)}
     names = [topics.patient(patient, topics.Leaf.SAMPLES) for patient in patients]
     turn = 0
     while not stop.is_set():
-        stamps = [
-            json.dumps(((np.arange(MESSAGE) + n * MESSAGE) / RATE_HZ).tolist()) for n in (turn, turn - 1)
-        ]
+        firsts = MESSAGE * (turn - np.arange(_STAGGER))[:, None]
+        stamps = [json.dumps(row) for row in ((firsts + np.arange(MESSAGE)) / RATE_HZ).tolist()]
         for i, patient in enumerate(patients):
-            if (n := turn - i % 2) >= 0:
+            if (n := turn - i % _STAGGER) >= 0:
                 time.sleep(max(origins_s[patient] + (n + 1) * period_s - 1 / RATE_HZ - time.monotonic(), 0))
                 body = bodies[(n + i * len(bodies) // len(patients)) % len(bodies)]
-                client.publish(names[i], f'{{"t": {stamps[i % 2]}, {body}')
+                client.publish(names[i], f'{{"t": {stamps[i % _STAGGER]}, {body}')
         client.loop(0)
         turn += 1
     client.disconnect()

@@ -27,7 +27,7 @@ def daphnet(table: Table, hints: Hints) -> FileRecording | None:
     at = _daphnet_columns(table)
     if len(at) not in (10, 11) or not _reads_like_daphnet(table, at):
         return None
-    notes, labels = Notes(), [Column(index, _daphnet_label) for index in at[10:]]
+    notes, labels = Notes(), [Column(index, _daphnet_label, coded=True) for index in at[10:]]
     if hints.freeze_column:
         index = column_called(hints.freeze_column, table.names, table.dialect.width, table.path)
         labels = [Column(index, cells.flag)]

@@ -1,6 +1,6 @@
 """Reads chosen columns of a table of any length as numbers.
 
-NumPy's C parser takes each piece. A piece that it rejects is read again cell by cell, which either
+A compiled parser takes each piece. A piece that it rejects is read again cell by cell, which either
 repairs it or names the line.
 """
 
@@ -14,6 +14,7 @@ from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from ....rt.errors import InputError
 from ....rt.samples import Floats
@@ -24,6 +25,7 @@ from . import cells, dates
 from .dialect import is_blank, is_comment, sniff, split
 
 _FOOTER_LINES = 10
+_CODES = {"0", "1", "2"}
 _THOUSANDS = re.compile(r"(?<![\d.:])\d{1,3}\.\d{3}(?!\d)")
 _QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
 
@@ -35,6 +37,8 @@ class Column:
     """For what is not a plain number. Its `ValueError` says what was expected."""
     dated: bool = False
     """`parse` gives the seconds of a date or a time of day."""
+    coded: bool = False
+    """`parse` gives a plain number back as it is, or refuses it."""
 
 
 class Rows(NamedTuple):
@@ -142,24 +146,20 @@ class Table:
         # Unwanted columns are read too, because a row of another width would shift the wanted ones.
         kinds = {column.index: f"S{dates.LONGEST}" if column.dated else "f8" for column in columns}
         fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self.dialect.width)])
-        # A converter is slow, so plain 1s and 0s are read as numbers and checked afterwards.
-        flags = [c for c in columns if c.parse is cells.flag and {*self.sample(c.index)} <= {"0", "1"}]
-        parsers: dict[Any, Any] = {
-            each.index: each.parse for each in columns if each.parse and not each.dated and each not in flags
-        }
+        # A converter is slow, so plain codes are read as numbers and checked afterwards.
+        parsers: dict[Any, Any] = {c.index: c.parse for c in columns if c.parse and not c.dated}
+        coded = [
+            c for c in columns if (c.coded or c.parse is cells.flag) and {*self.sample(c.index)} <= _CODES
+        ]
+        checks = {c.index: parsers.pop(c.index) for c in coded if c.index in parsers}
+        delimiter, plain = self.dialect.delimiter, not parsers and not any(c.dated for c in columns)
         try:
-            parsed = np.loadtxt(
-                lines,
-                fields,
-                comments=None,
-                delimiter=self.dialect.delimiter,
-                converters=parsers,
-                quotechar='"',
-                ndmin=1,
+            parsed: Any = (plain and _plain_numbers(lines, delimiter, self.dialect.width)) or np.loadtxt(
+                lines, fields, comments=None, delimiter=delimiter, converters=parsers, quotechar='"', ndmin=1
             )
-            for column in flags:
-                for value in np.unique(parsed[str(column.index)]).tolist():
-                    cells.flag(str(value))
+            for index, check in checks.items():
+                for value in np.unique(parsed[str(index)]).tolist():
+                    check(str(value))
             arrays = [(column, parsed[str(column.index)]) for column in columns]
             return np.column_stack(
                 [dates.seconds_of(each, c.parse) if c.parse and c.dated else each for c, each in arrays]
@@ -213,6 +213,22 @@ class Table:
 
     def _error(self, cause: str, line: int) -> InputError:
         return InputError(cause, "Correct or delete that line.", self.path, f"line {line}")
+
+
+def _plain_numbers(lines: list[str], delimiter: str | None, width: int) -> dict[str, Floats] | None:
+    """Each column by its index, if every line is `width` numbers that JSON allows.
+
+    A JSON parser reads those three times as fast as `loadtxt`. NaN marks where each line ends.
+    """
+    text, mark = "\n".join(lines).encode(errors="replace"), (delimiter or " ").encode()
+    if text.translate(None, b"0123456789.+-eE\n" + mark):
+        return None
+    with suppress(ValueError, OverflowError):
+        listed = from_json(b"[%b,NaN]" % text.replace(mark, b",").replace(b"\n", b",NaN,"))
+        values = np.array(listed, float).reshape(len(lines), width + 1)
+        if np.isnan(values[:, -1]).all():
+            return {str(index): values[:, index] for index in range(width)}
+    return None
 
 
 def _shape(cell: str) -> tuple[int, bool]:

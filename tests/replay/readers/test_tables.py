@@ -6,10 +6,13 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fogwatch.replay.readers import limits
 from fogwatch.replay.readers.plain_csv import write_plain_csv
+from fogwatch.replay.readers.tables.table import _plain_numbers
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.units import AccUnit, GyroUnit, TimeUnit
 from support.exports import (
@@ -291,3 +294,23 @@ def test_a_gyroscope_s_file_beside_its_acceleration_is_no_recording(tmp_path):
     with pytest.raises(InputError, match="no acceleration, only a gyroscope"):
         read(gyro)
     assert not read(gyro, columns=("1", "2", "3", "4"))[0].info.acc
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.lists(st.floats().map(repr) | st.text("019.-+e ", max_size=4), min_size=1, max_size=3),
+        min_size=1,
+        max_size=3,
+    )
+)
+@example([["1"], ["2", "3", "4"]])
+@example([["1", "9" * 400]])
+@example([["0.1", "-7e-3"], ["12345678901234567891", "1e400"]])
+def test_the_quickest_parser_gives_what_python_does_or_nothing(rows):
+    if found := _plain_numbers([",".join(row) for row in rows], ",", 2):
+        assert np.column_stack([found["0"], found["1"]]).tolist() == [list(map(float, row)) for row in rows]
+
+
+def test_the_quickest_parser_takes_plain_tables():
+    assert _plain_numbers(["15 -0.5", "31 2e3"], None, 2)["1"].tolist() == [-0.5, 2000]

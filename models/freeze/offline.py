@@ -1,6 +1,7 @@
 """Finds the episodes of a whole recording. Unlike a live alert, it may look at what came next."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -96,13 +97,17 @@ def _two_way_scores(
                 swung_hops[:] += STRIDE * swings_like_a_leg(found[Signal.ROTATION]).sum(axis=0)
             yield found
 
-    parts = [
-        {signal: _logits(networks[signal], own, sensors.places)[kept] for signal, own in segment.items()}
-        for segment, kept in _segments(features())
-    ]
+    def scored(segment: Mapping[Signal, Floats], kept: slice) -> dict[Signal, Floats]:
+        return {s: _logits(networks[s], own, sensors.places)[kept] for s, own in segment.items()}
+
+    parts: list[Future[dict[Signal, Floats]]] = []
+    with ThreadPoolExecutor(1) as beside:  # one segment is scored while the next is read
+        for segment, kept in _segments(features()):
+            wait(parts[-1:])
+            parts.append(beside.submit(scored, segment, kept))
     if not parts:
         return np.empty(0), np.empty(0)
-    logits = {signal: np.concatenate([part[signal] for part in parts]) for signal in networks}
+    logits = {signal: np.concatenate([part.result()[signal] for part in parts]) for signal in networks}
     return np.concatenate(times), fused(combined(logits, sensors.on_leg(swung_hops), model.rotation_share))
 
 

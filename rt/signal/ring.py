@@ -31,7 +31,9 @@ class RingBuffer:
         """
         if len(last_rows) and not self.written - len(self._rows) + length <= last_rows[0] + 1 <= self.written:
             raise IndexError("these rows are not in the buffer")
-        return self._rows.take(last_rows[:, None] + np.arange(1 - length, 1), axis=0, mode="wrap")
+        # `take` wraps by subtracting again and again, which would grow slower by the hour.
+        rows = last_rows[:, None] % len(self._rows) + np.arange(1 - length, 1)
+        return self._rows.take(rows, axis=0, mode="wrap")
 
     def newest(self, length: int) -> Floats:
         """(length, width), which the next `write` may change."""

@@ -9,24 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....rt.samples import Floats
-from ....rt.signal.windows import HOP, RATE_HZ, WINDOW
+from ....rt.signal.windows import HOP, MEAN, RATE_HZ, WINDOW
 from .spectra import BROAD, LOCOMOTION, SPAN_OF_BAND, TREMBLING, band_power, rhythm
 
 _DPS_PER_UNIT = 200.0  # brings rotation to about the size of acceleration in g
 _FLOOR = 1e-5  # about half a degree a second
 _LEG_LEVEL = 0.5
 _SPANS = np.array([5, 10, 20, 33, 50, WINDOW])  # samples, back from the newest
+_SPAN_ENDS = np.append(0, _SPANS[:-1])
 _MEANS = (np.arange(WINDOW, 0, -1)[:, None] <= _SPANS).astype(np.float32) / _SPANS.astype(np.float32)
 _PAST = np.repeat(np.eye(WINDOW // HOP, dtype=np.float32), HOP, axis=0)[:, -8:-1] / HOP
 _SUMS = np.tril(np.ones((WINDOW, WINDOW), np.float32))[:, ::-1] * np.float32(_DPS_PER_UNIT / RATE_HZ)
-_CENTRE = np.eye(WINDOW, dtype=np.float32) - np.float32(1 / WINDOW)
 _SWING_AND_REST = np.array([[1, 0, 0], [0, 1, 1]], np.float32)
 
 
 def features(windows_dps: Floats) -> Floats:
     """(windows, 85, 3) to (windows, features), each of the order of 1."""
-    rates = windows_dps.transpose(0, 2, 1).astype(np.float32) / np.float32(_DPS_PER_UNIT)
-    swinging = rates @ _CENTRE
+    rates = np.divide(windows_dps.transpose(0, 2, 1), _DPS_PER_UNIT, dtype=np.float32, order="C")
+    swinging = rates - rates @ MEAN.T
     _, directions = np.linalg.eigh(swinging @ swinging.transpose(0, 2, 1))
     into_frame = np.ascontiguousarray(directions[:, :, ::-1].transpose(0, 2, 1))
     rates, swinging = into_frame @ rates, into_frame @ swinging
@@ -56,10 +56,9 @@ def _sweep(rates: Floats) -> list[Floats]:
     squared = _SWING_AND_REST @ (rates * rates)
     speed = np.log(squared @ _MEANS + 1e-4) / 2 + 1.5
     total = squared.sum(axis=1)
-    peak = np.log(np.maximum.accumulate(total[:, ::-1], axis=1)[:, _SPANS - 1] + 1e-4) / 2 + 0.5
-    angles_deg = rates @ _SUMS
-    swept_deg = np.maximum.accumulate(angles_deg, axis=2) - np.minimum.accumulate(angles_deg, axis=2)
-    swept_deg = swept_deg[:, :, _SPANS[1:] - 1]
+    peak = np.log(_over_spans(np.maximum, total[:, ::-1]) + 1e-4) / 2 + 0.5
+    angles_deg = (rates.reshape(-1, WINDOW) @ _SUMS).reshape(rates.shape)
+    swept_deg = (_over_spans(np.maximum, angles_deg) - _over_spans(np.minimum, angles_deg))[:, :, 1:]
     net_deg = angles_deg[:, :, _SPANS[2:] - 1]
     return [
         speed,
@@ -68,6 +67,11 @@ def _sweep(rates: Floats) -> list[Floats]:
         np.log(_SWING_AND_REST @ (net_deg * net_deg) + 9) / 2 - 2.5,
         np.log(total @ _PAST + 1e-4) / 2 + 1.5,
     ]
+
+
+def _over_spans(extreme: np.ufunc, newest_first: Floats) -> Floats:
+    result: Floats = extreme.accumulate(extreme.reduceat(newest_first, _SPAN_ENDS, axis=-1), axis=-1)
+    return result
 
 
 def _waveform(swinging: Floats) -> list[Floats]:

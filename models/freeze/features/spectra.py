@@ -45,9 +45,12 @@ BROAD /= BROAD.sum(axis=0)
 
 # Sums and means are products with these: for one small window, NumPy's reductions cost far more.
 _LAGGED = np.arange(_PATTERN) + np.arange(WINDOW - _PATTERN, -1, -1)[:, None]  # (lag, sample of that second)
-_DIAGONALS = _LAGGED + WINDOW * np.arange(_PATTERN)
 _SECONDS = np.eye(WINDOW, dtype=np.float32)[:, _LAGGED].sum(axis=2)
-_ONES = np.ones(_PATTERN, np.float32)
+_THRICE_SECONDS = np.tile(_SECONDS, (3, 1))
+# The Fourier transform and its inverse, with real and imaginary parts side by side.
+_FOURIER = np.fft.rfft(np.eye(WINDOW)).astype(np.complex64).view(np.float32)
+_BY_LAG = np.fft.irfft(np.eye(_FOURIER.shape[1]).view(complex), WINDOW)[:, : len(_LAGGED)].astype(np.float32)
+_THRICE_BY_LAG = np.tile(_BY_LAG, (3, 1))
 
 
 def band_power(axes: Floats) -> Floats:
@@ -58,9 +61,11 @@ def band_power(axes: Floats) -> Floats:
 
 def rhythm(axes: Floats) -> Floats:
     """How well the newest second repeats an earlier one, for several ranges of lag."""
-    products = axes[:, :, -_PATTERN:].transpose(0, 2, 1) @ axes
-    match = products.reshape(len(axes), -1).take(_DIAGONALS, axis=1) @ _ONES
-    size = np.einsum("was,was->ws", axes, axes) @ _SECONDS
+    rows = axes.reshape(-1, WINDOW).astype(np.float32, copy=False)
+    whole, newest = rows @ _FOURIER, rows[:, -_PATTERN:] @ _FOURIER[-_PATTERN:]
+    crossed = whole.view(np.complex64).conj() * newest.view(np.complex64)
+    match = crossed.view(np.float32).reshape(len(axes), -1) @ _THRICE_BY_LAG
+    size = (rows * rows).reshape(len(axes), -1) @ _THRICE_SECONDS
     likeness = match / (size + size[:, :1] + _PATTERN * 1e-4)
     best: Floats = 4 * np.maximum.reduceat(likeness, _LAG_EDGES, axis=1)
     return best

@@ -5,22 +5,27 @@ import numpy as np
 from ....rt.samples import Floats
 from ....rt.signal.windows import MEAN
 
+_EYE = np.eye(3, dtype=np.float32)
+
 
 def upright_g(windows_g: Floats) -> Floats:
     """(windows, 85, 3) without its mean: along gravity, along the main horizontal motion, and across it."""
-    gravity = MEAN @ windows_g
-    up = gravity / (np.sqrt(gravity @ gravity.transpose(0, 2, 1)) + 1e-6)
-    moving = windows_g - gravity
-    vertical = moving @ up.transpose(0, 2, 1)
-    level = moving - vertical @ up
-    _, directions = np.linalg.eigh(level.transpose(0, 2, 1) @ level)
-    return np.concatenate([vertical, level @ directions[:, :, :0:-1]], axis=2)
+    axes = np.ascontiguousarray(windows_g.mT)  # NumPy is slow along a last axis of 3
+    gravity = axes @ MEAN.T
+    up = gravity / (np.sqrt(gravity.mT @ gravity) + 1e-6)
+    moving, levelled = axes - gravity, _EYE - up * up.mT
+    level = levelled @ moving
+    _, directions = np.linalg.eigh(level @ level.mT)
+    frame = np.concatenate([up, levelled @ directions[:, :, :0:-1]], axis=2)
+    return (frame.mT @ moving).mT
 
 
 def compressed(windows_g: Floats) -> Floats:
     """Upright, and scaled so that faint trembling and a heel strike are both within a network's range."""
-    axes_g = upright_g(windows_g)
-    scale = np.copysign(10, MEAN @ (axes_g * axes_g * axes_g))  # skewness gives a horizontal axis its sign
-    scale[:, :, 0] = 10
-    result: Floats = np.arcsinh(scale * axes_g)
+    axes = 10 * upright_g(windows_g).mT
+    squared = axes * axes
+    sign = np.copysign(1, (squared * axes) @ MEAN.T)  # skewness gives a horizontal axis its sign
+    sign[:, 0] = 1
+    arcsinh = np.copysign(np.log(np.abs(axes) + np.sqrt(squared + 1)), axes)  # NumPy's own is far slower
+    result: Floats = (sign * arcsinh).mT
     return result

@@ -24,6 +24,7 @@ from .wearer import RATE_HZ, rotation_dps
 _DAPHNET_HZ = 64.0
 _DAPHNET_S = 1200.0
 _BLOCK_S = 600
+_TURNS = 3
 
 
 def daphnet(folder: Path, path: Path | None, each_s: float) -> Iterator[Figure]:
@@ -37,10 +38,14 @@ def daphnet(folder: Path, path: Path | None, each_s: float) -> Iterator[Figure]:
         raise InputError("this is not a Daphnet file", "Give one such as S02R01.txt, or leave it out.", path)
     chunk = first.load().chunk
     signal_s = len(chunk) / first.info.rate_hz
-    ours_s = cpu_s(lambda: replay(open_recordings(str(path))[0], Detection(detector="bilstm")), each_s)
+    ours_s, windows_s = math.inf, []
+    for _ in range(_TURNS):  # a shared machine's speed wanders, so the two sides take turns
+        took_s = cpu_s(lambda: replay(open_recordings(str(path))[0], Detection(detector="bilstm")), each_s)
+        ours_s = min(ours_s, took_s)
+        windows_s.append(usual_window_s(chunk.acc_g.reshape(len(chunk), -1), first.info.rate_hz, each_s))
     title = "Daphnet file with the BiLSTM, reading included"
     yield Figure("daphnet.replay_speed", f"{title}: replay", signal_s / ours_s, "× real time")
-    window_s = usual_window_s(chunk.acc_g.reshape(len(chunk), -1), first.info.rate_hz, each_s)
+    window_s = min(filter(None, windows_s), default=None)
     ratio = window_s and (cpu_s(partial(np.loadtxt, path), 0) + window_s * signal_s / HOP_S) / ours_s
     unit = "× as fast" if ratio else "install the extra `train`"
     yield Figure("daphnet.against_usual_loop", f"{title}: against the usual loop", ratio, unit)

@@ -1,6 +1,7 @@
 """From starting `fogwatch replay` to the first event that needed a sample."""
 
 import json
+import os
 import statistics
 import subprocess
 import time
@@ -24,13 +25,21 @@ def measure(folder: Path, repeats: int, detector: str | None) -> Iterator[Figure
     command = [*FOGWATCH, "replay", str(folder / "walk.csv"), "--speed", "max", "--json"]
     command += ["--embedded-port", "0", "--placement", "ankle"]
     command += ["--detector", detector] if detector else []
-    median_s = statistics.median(_once(command) for _ in range(repeats))
+    # An installed program has its bytecode. The first start makes it, whatever the environment says.
+    environment = os.environ | {
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+    }
+    _once(command, environment)
+    median_s = statistics.median(_once(command, environment) for _ in range(repeats))
     yield Figure("startup_s", "Start to the first decision, with the embedded broker", median_s, "s")
 
 
-def _once(command: list[str]) -> float:
+def _once(command: list[str], environment: dict[str, str]) -> float:
     began_s = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=environment
+    ) as process:
         assert process.stdout
         decided_s = next((time.monotonic() for line in process.stdout if json.loads(line)["t"] > 0), None)
         _, complaint = process.communicate()

@@ -1,5 +1,6 @@
 """The `fogwatch` command. Each subcommand is imported only when it is run."""
 
+import gc
 import importlib
 import logging
 import os
@@ -51,7 +52,12 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
+        gc.disable()  # imports leave no garbage, and looking for it takes a tenth of start-up
+        try:
+            command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
+        finally:
+            gc.freeze()
+            gc.enable()
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -16,7 +16,7 @@ from ...devices.mqtt import MqttSource
 from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
 from ...rt.protocols import Source
-from ...rt.samples import Placement
+from ...rt.samples import Placement, StreamInfo
 from ..config.detection import Detection
 from ..gateway.outputs.mqtt import Mqtt
 from ..gateway.serving import Outputs
@@ -68,6 +68,10 @@ async def serve(load: Load) -> None:
         for n, patient in enumerate(load.patients)
     }
     detection = Detection(detector=load.detector)
+    # As reading a ward's configuration does, this loads the networks before any sample can wait for them.
+    detection.pipeline(
+        "any", StreamInfo(name="any", rate_hz=RATE_HZ, placements=(Placement.ANKLE,), gyro=True)
+    )
     patients = [Patient(id=id, detection=detection, sensors=[source]) for id, source in sources.items()]
     session, counter = Session(patients=patients, live=True, simulated=True), _Counter()
     watches, report = session.runtime.watches, dict[str, Any]()

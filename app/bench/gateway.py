@@ -84,7 +84,7 @@ async def serve(load: Load) -> None:
         await asyncio.wait_for(asyncio.gather(*(link.up.wait() for link in session.mqtt.links)), 120)
         await asyncio.sleep(2.0 * load.networked)  # for every subscription to stand
         print("watching", flush=True)
-        await asyncio.sleep(WARM_UP_S)
+        await asyncio.sleep(WARM_UP_S + _STAGGER_S * load.networked)  # those sensors only start now
         counter.alarms = {alarm.details["alarm"] for alarm in session.runtime.alarms}
         report["from_s"], cpu_before_s = time.monotonic(), time.process_time()
         samples_before = sum(watch.samples for watch in watches.values())
@@ -92,6 +92,7 @@ async def serve(load: Load) -> None:
         report["until_s"], report["cpu_s"] = time.monotonic(), time.process_time() - cpu_before_s
         report["samples"] = sum(watch.samples for watch in watches.values()) - samples_before
         report["memory_mb"] = psutil.Process().memory_info().rss / 1e6
+        await asyncio.sleep(0.25)  # the last alerts that are timed must not meet the shutdown
         for task in tasks:
             task.cancel()
     origins = {id: source.origin_s for id, source in sources.items() if isinstance(source, Wearer)}

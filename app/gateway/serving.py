@@ -48,7 +48,7 @@ class Outputs(Section):
             async with AsyncExitStack() as stack:
                 for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics, self.phone):
                     sinks += await stack.enter_async_context(output.open(session))
-                # A full collection stalls alerts for tens of ms. Spare what start-up left, and make them rare.
+                # A full collection stalls alerts for tens of ms. Spare what start-up left, and make it rare.
                 gc.freeze()
                 gc.set_threshold(*gc.get_threshold()[:2], 200)
                 async with session.runtime.feeding(sinks, _chores(session)):

@@ -13,6 +13,7 @@ from ..rt.protocols import SourceItem
 from ..rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .alarms import SensorAlarms
 from .ordering import SampleBatch, Sequencer
+from .rotation_unit import RotationUnitCheck
 
 MEASURING_S = 2.0
 """How long a stream that states no rate is watched, to learn it."""
@@ -24,7 +25,7 @@ _CLUMPED_S = 0.004  # samples that are stamped as they are sent may be this clos
 
 
 class Decoder:
-    """Orders and times one connection's samples, and raises the `packet_loss` and `clock` alarms.
+    """Orders and times one connection's samples, and raises `packet_loss`, `clock` and `gyro_unit`.
 
     Args:
         info: A `rate_hz` of 0 is measured, and `gyro` is set once rotation comes.
@@ -43,6 +44,7 @@ class Decoder:
         """The last time that was given out."""
         self._info = info
         self._alarms = alarms
+        self._check_unit = RotationUnitCheck(alarms)
         self._lsl = lsl
         self._stages = self._start(info.rate_hz) if info.rate_hz else None
         self._described = self._hurried = False
@@ -95,7 +97,8 @@ class Decoder:
         if math.isnan(sum(times_s)):
             t_s, values = t_s[~np.isnan(t_s)], values[~np.isnan(t_s)]
         gyro_dps = values[..., 3:] if rotation else np.full_like(values, np.nan) if self._info.gyro else None
-        return [*items, Chunk(t_s, values[..., :3], gyro_dps, go_s), *self._count_in(stamps_s)]
+        items += [Chunk(t_s, values[..., :3], gyro_dps, go_s), *self._count_in(stamps_s)]
+        return [*items, *self._check_unit(values, self._info.rate_hz)] if rotation else items
 
     def _count_in(self, stamps_s: Sequence[float]) -> list[Health]:
         """Compares the count of samples with the rate. An outage has its own alarm, and is not counted."""

@@ -17,6 +17,7 @@ class Alarm(StrEnum):
     FLAT = "flat"
     SATURATED = "saturated"
     IMPLAUSIBLE = "implausible"
+    GYRO_UNIT = "gyro_unit"
     LOW_BATTERY = "low_battery"
     CLOCK = "clock"
     MALFORMED = "malformed"

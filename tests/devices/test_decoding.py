@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fogwatch.app.bench.wearer import busy_signal
 from fogwatch.devices.alarms import SensorAlarms
 from fogwatch.devices.decoding import Decoder
 from fogwatch.devices.ordering import SampleBatch
@@ -129,3 +130,23 @@ def test_more_samples_than_stated_is_an_alarm_and_time_is_not_stretched():
     (alarm,) = items.alarms("clock")
     assert "more than its 50 samples a second" in alarm.message
     assert abs(items.samples.t_s[-1] - stamps_s[-1]) < 1.6
+
+
+@pytest.mark.parametrize(
+    ("acc_share", "gyro_shares", "expected"),
+    [
+        (1, [1, 1], []),
+        (1, [np.radians(1)] * 2, [True]),
+        (1, [np.radians(1), 1], [True, False]),
+        (1, [1, np.radians(1)], []),  # a vehicle, after a walk has settled the unit
+        (0.05, [0.01, 0.01], []),
+        (1, [0, np.nan], []),  # these have alarms of their own
+    ],
+)
+def test_radians_that_are_read_as_degrees_raise_an_alarm(acc_share, gyro_shares, expected):
+    acc_g, gyro_dps = busy_signal()
+    values = np.concatenate([np.dstack([acc_share * acc_g, share * gyro_dps]) for share in gyro_shares])
+    decoder, items = decoder_at(100), Items()
+    for rows in np.arange(len(values)).reshape(-1, 10):
+        items += decoder.push(SampleBatch(rows / 100, values[rows], 9000 + rows[-1] / 100))
+    assert [alarm.active for alarm in items.alarms("gyro_unit")] == expected

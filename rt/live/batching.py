@@ -78,7 +78,8 @@ class Batcher:
             await asyncio.sleep(0)  # the sinks publish
 
     def _tick(self) -> None:
-        room = URGENT_TICK - len(self._urgent) if self._urgent else FULL_TICK
+        urgent_tick = URGENT_TICK if self.streams > FULL_TICK else 1  # a small ward has time to spare
+        room = urgent_tick - len(self._urgent) if self._urgent else FULL_TICK
         room = max(room, len(self._others) - FULL_TICK, 0)
         batch = [due for due in (*self._urgent, *self._others[:room]) if not due.done.cancelled()]
         self._urgent, self._others = [], self._others[room:]

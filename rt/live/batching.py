@@ -21,8 +21,8 @@ from ..signal.windows import HOP_S
 GATHER_EACH_S = 2e-3
 """How long a window that is not urgent may wait, for each other live stream."""
 LONGEST_GATHER_S = 0.05
-FULL_TICK, URGENT_TICK = 24, 8
-"""Windows. An alert waits for its own tick and for one that has begun, so ticks grow only under overload."""
+FULL_TICK = 32
+"""So many windows wait no longer, because an alert may have to wait for their tick to end."""
 
 Decide = Callable[[Sequence[Stretch | Gap], Scores | None], None]
 """Takes what `Pipeline.decide` needs. There are scores only for a single part."""
@@ -55,40 +55,40 @@ class Batcher:
         urgent = pipeline.urgent or catching_up or not hasattr(pipeline.detector, "batch_key")
         self._asked_s[pipeline], due = now_s, _Due(pipeline, decide, loop.create_future())
         (self._urgent if urgent else self._others).append(due)
-        if self._pressed:
+        if urgent or len(self._others) >= FULL_TICK:
             self._wake.set()
         if not self._ticking or self._ticking.done():
             self._ticking = loop.create_task(self._tick_until_done())
         return due.done
 
-    @property
-    def _pressed(self) -> bool:
-        return bool(self._urgent) or len(self._others) >= FULL_TICK
-
     async def _tick_until_done(self) -> None:
         while self._urgent or self._others:
-            if not self._pressed:
-                gather_s = min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S)
+            if not self._urgent and (patience_s := self._patience_s()) > 0:
                 self._wake.clear()
                 with suppress(TimeoutError):
-                    waited_s = time.monotonic() - self._asked_s[self._others[0].pipeline]
-                    async with asyncio.timeout(gather_s - waited_s):
+                    async with asyncio.timeout(patience_s):
                         await self._wake.wait()
-            self._tick()
+            batch, self._urgent = self._urgent, []
+            if not batch or self._patience_s() <= 0:
+                batch, self._others = batch + self._others, []
+            _tick([due for due in batch if not due.done.cancelled()])
             await asyncio.sleep(0)  # the sinks publish
 
-    def _tick(self) -> None:
-        urgent_tick = URGENT_TICK if self.streams > FULL_TICK else 1  # a small ward has time to spare
-        room = urgent_tick - len(self._urgent) if self._urgent else FULL_TICK
-        room = max(room, len(self._others) - FULL_TICK, 0)
-        batch = [due for due in (*self._urgent, *self._others[:room]) if not due.done.cancelled()]
-        self._urgent, self._others = [], self._others[room:]
-        try:
-            _work(batch)
-        except Exception as error:  # or they would wait for ever, and look calm
-            for due in batch:
-                if not due.done.done():
-                    due.done.set_exception(error)
+    def _patience_s(self) -> float:
+        """How much longer the windows that are not urgent can wait."""
+        if not 0 < len(self._others) < FULL_TICK:
+            return 0.0
+        waited_s = time.monotonic() - self._asked_s[self._others[0].pipeline]
+        return min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S) - waited_s
+
+
+def _tick(batch: Sequence[_Due]) -> None:
+    try:
+        _work(batch)
+    except Exception as error:  # or they would wait for ever, and look calm
+        for due in batch:
+            if not due.done.done():
+                due.done.set_exception(error)
 
 
 def _work(batch: Sequence[_Due]) -> None:

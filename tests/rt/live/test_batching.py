@@ -178,7 +178,7 @@ class Due:
         self.urgent, self.windows = urgent, WindowStream(patient(0)[0], FilterKind.IIR)
 
 
-async def test_an_urgent_window_waits_for_no_company_and_goes_first(monkeypatch):
+async def test_an_urgent_window_waits_for_no_company(monkeypatch):
     monkeypatch.setattr(batching, "LONGEST_GATHER_S", 600)
     batcher, decided = batching.Batcher(), []
     batcher.streams = 10**6
@@ -190,9 +190,19 @@ async def test_an_urgent_window_waits_for_no_company_and_goes_first(monkeypatch)
     await asyncio.sleep(0.05)
     assert decided == []
     await ask("alert", urgent=True)
-    assert decided == ["alert", *range(batching.URGENT_TICK - 1)]
-    await asyncio.gather(*waiting, *(ask(n) for n in range(batching.URGENT_TICK)))
-    assert len(decided) == batching.FULL_TICK + batching.URGENT_TICK
+    assert decided == ["alert"]
+    await asyncio.gather(*waiting, ask("last"))
+    assert decided == ["alert", *range(batching.FULL_TICK - 1), "last"]
+
+
+async def test_a_flood_of_urgent_windows_starves_no_other():
+    batcher = batching.Batcher()
+    batcher.streams = 2
+    calm = batcher.work(Due(urgent=False), lambda *_: None)
+    async with asyncio.timeout(30):
+        while not calm.done():
+            await batcher.work(Due(urgent=True), lambda *_: None)
+    assert calm.result() is None
 
 
 async def test_a_recording_gets_the_packet_that_was_waiting_for_its_tick(monkeypatch):

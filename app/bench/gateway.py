@@ -22,10 +22,9 @@ from ..gateway.outputs.mqtt import Mqtt
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..running import run_until_stopped
-from .wearer import RATE_HZ, Wearer, busy_signal
+from .wearer import RATE_HZ, STAGGER_S, Wearer, busy_signal
 
 WARM_UP_S = 4.5
-_STAGGER_S = 1.0
 
 
 class Load(NamedTuple):
@@ -77,14 +76,14 @@ async def serve(load: Load) -> None:
     watches, report = session.runtime.watches, dict[str, Any]()
     async with Outputs(mqtt=Mqtt(broker=load.broker)).serving(session, counter), asyncio.TaskGroup() as group:
         tasks, began_s = [], time.monotonic()
-        for n, patient in enumerate(patients):  # real sensors are not in step
-            await asyncio.sleep(began_s + n * min(_STAGGER_S / load.size, 0.053) - time.monotonic())
+        for n, patient in enumerate(patients):
+            await asyncio.sleep(began_s + n * min(STAGGER_S / load.size, 0.053) - time.monotonic())
             tasks.append(group.create_task(session.watch(patient, sources[patient.id])))
         assert session.mqtt is not None
         await asyncio.wait_for(asyncio.gather(*(link.up.wait() for link in session.mqtt.links)), 120)
         await asyncio.sleep(2.0 * load.networked)  # for every subscription to stand
         print("watching", flush=True)
-        await asyncio.sleep(WARM_UP_S + _STAGGER_S * load.networked)  # those sensors only start now
+        await asyncio.sleep(WARM_UP_S + STAGGER_S * load.networked)  # those sensors only start now
         counter.alarms = {alarm.details["alarm"] for alarm in session.runtime.alarms}
         report["from_s"], cpu_before_s = time.monotonic(), time.process_time()
         samples_before = sum(watch.samples for watch in watches.values())

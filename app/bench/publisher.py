@@ -11,11 +11,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
-from .wearer import RATE_HZ, busy_signal
+from .wearer import RATE_HZ, STAGGER_S, busy_signal
 
 MESSAGE = 10
 """Samples in each message."""
-_STAGGER = 10  # messages: real sensors are not in step, and are not switched on together
+_STAGGER = round(STAGGER_S * RATE_HZ / MESSAGE)  # messages
 
 
 def publish(broker: Broker, patients: list[str], origins_s: dict[str, float], stop: threading.Event) -> None:

@@ -14,6 +14,8 @@ from ...rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Floats, Placement, Strea
 RATE_HZ = 100.0
 PACKET = 3
 """Samples that arrive together, as from a MetaMotion board."""
+STAGGER_S = 1.0
+"""A ward's sensors start over this long: real ones are not in step."""
 
 _ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
 _SHANK_M = 0.3

@@ -95,7 +95,8 @@ class Decoder:
 
         t_s, values = np.array(times_s), batch.values
         if math.isnan(sum(times_s)):
-            t_s, values = t_s[~np.isnan(t_s)], values[~np.isnan(t_s)]
+            timed = ~np.isnan(t_s)
+            t_s, values = t_s[timed], values[timed]
         gyro_dps = values[..., 3:] if rotation else np.full_like(values, np.nan) if self._info.gyro else None
         items += [Chunk(t_s, values[..., :3], gyro_dps, go_s), *self._count_in(stamps_s)]
         return [*items, *self._check_unit(values, self._info.rate_hz)] if rotation else items

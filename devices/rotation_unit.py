@@ -4,6 +4,7 @@ import numpy as np
 
 from ..rt.health import Alarm, Health
 from ..rt.samples import Floats
+from ..rt.signal.quality import ABSURD_G
 from .alarms import SensorAlarms
 
 _SPAN_S = 2.0
@@ -30,13 +31,11 @@ class RotationUnitCheck:
         if self._count < _SPAN_S * rate_hz:
             return []
         span, self._span, self._count = np.concatenate(self._span), [], 0
-        span = span[(np.abs(span) < 1e5).all(axis=(1, 2))]
+        span = span[(np.abs(span) < ABSURD_G).all(axis=(1, 2))]
         if not len(span):
             return []
-        peak_dps, spread_g = (
-            np.abs(span[..., 3:]).max(),
-            np.linalg.norm(span[..., :3].std(axis=0), axis=1).max(),
-        )
+        peak_dps = np.abs(span[..., 3:]).max()
+        spread_g = np.linalg.norm(span[..., :3].std(axis=0), axis=1).max()
         if peak_dps > _PROOF_DPS:
             self._settled = True
             return self._alarms.end(Alarm.GYRO_UNIT, "turns plausibly again.")

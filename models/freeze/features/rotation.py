@@ -16,7 +16,7 @@ _DPS_PER_UNIT = 200.0  # brings rotation to about the size of acceleration in g
 _FLOOR = 1e-5  # about half a degree a second
 _LEG_LEVEL = 0.5
 _SPANS = np.array([5, 10, 20, 33, 50, WINDOW])  # samples, back from the newest
-_SPAN_ENDS = np.append(0, _SPANS[:-1])
+_SPAN_STARTS = np.append(0, _SPANS[:-1])
 _MEANS = (np.arange(WINDOW, 0, -1)[:, None] <= _SPANS).astype(np.float32) / _SPANS.astype(np.float32)
 _PAST = np.repeat(np.eye(WINDOW // HOP, dtype=np.float32), HOP, axis=0)[:, -8:-1] / HOP
 _SUMS = np.tril(np.ones((WINDOW, WINDOW), np.float32))[:, ::-1] * np.float32(_DPS_PER_UNIT / RATE_HZ)
@@ -70,7 +70,7 @@ def _sweep(rates: Floats) -> list[Floats]:
 
 
 def _over_spans(extreme: np.ufunc, newest_first: Floats) -> Floats:
-    result: Floats = extreme.accumulate(extreme.reduceat(newest_first, _SPAN_ENDS, axis=-1), axis=-1)
+    result: Floats = extreme.accumulate(extreme.reduceat(newest_first, _SPAN_STARTS, axis=-1), axis=-1)
     return result
 
 

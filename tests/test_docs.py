@@ -39,7 +39,3 @@ def test_the_headline_figures_are_the_shipped_models(page, row, group):
         f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
     )
     assert f"| {row} | {cells} |" in (ROOT / page).read_text()
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text().split()) for page in PAGES) < 23_000

@@ -1,10 +1,11 @@
 PYTHON ?= python3
 DEV ?= .venv-dev
+CHECKERS = .lint/node_modules
 
 # The tests start hundreds of processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test lint types weights
+.PHONY: demo install test lint types scripts weights
 
 demo: install
 	.venv/bin/fogwatch demo $(ARGS)
@@ -16,7 +17,7 @@ test: $(DEV)/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		$(DEV)/bin/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-lint: $(DEV)/installed types
+lint: $(DEV)/installed types scripts
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 
@@ -28,6 +29,11 @@ types: $(DEV)/installed
 	cd build/types && $(abspath $(DEV))/bin/mypy --config-file ../../pyproject.toml -p fogwatch
 	cd build/types && $(abspath $(DEV))/bin/lint-imports --config ../../pyproject.toml
 
+# The pages' JavaScript. Its checkers need Node 20 or later.
+scripts: $(CHECKERS)/installed
+	$(CHECKERS)/.bin/biome lint --config-path .lint --error-on-warnings $$(find app -name '*.js' ! -name '*.min.js')
+	$(CHECKERS)/.bin/tsc --project .lint
+
 # Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.
 weights: $(addprefix weights-,swing bilstm lstm cnn)
 
@@ -38,6 +44,10 @@ weights-swing: $(DEV)/installed
 weights-%: $(DEV)/installed
 	$(DEV)/bin/fogwatch train $(FOGWATCH_DATA)/daphnet --detector $* --folds 7 --out build/$*
 	cp build/$*/manifest.json build/$*/network.onnx models/freeze/weights/$*/
+
+$(CHECKERS)/installed: .lint/package-lock.json
+	cd .lint && npm ci --silent
+	touch $@
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

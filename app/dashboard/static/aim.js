@@ -1,6 +1,7 @@
 // The layout is made so that an alert moves no control. Where something must move all the same (a patient
 // is added, the newest call goes first), a click that was aimed before the move is refused.
 
+import { $$, targetOf } from "./dom.js";
 import { tell, withdraw } from "./notices.js";
 
 const REACTION_MS = 1000;
@@ -12,7 +13,7 @@ let past = []; // where controls were until a moment ago
 
 /** A control takes part by `data-aim`, whose value changes when its meaning does. */
 function places() {
-  return [...document.querySelectorAll("[data-aim]")].filter((element) => element.checkVisibility?.() ?? true).map((element) => {
+  return $$("[data-aim]").filter((element) => element.checkVisibility?.() ?? true).map((element) => {
     const { left, top, width, height } = element.getBoundingClientRect();
     const fixed = Boolean(element.closest(FIXED));
     return { element, aim: element.dataset.aim, fixed, left, top: Math.round(top + (fixed ? 0 : scrollY)), width, height };
@@ -21,13 +22,14 @@ function places() {
 
 /** Runs `draw`. Unless the user asked for the change, what it moves is guarded for a moment. */
 export function keepingAim(draw, { asked }) {
-  const focused = document.activeElement;
+  const focused = /** @type {HTMLElement} */ (document.activeElement);
   const homes = [];
-  for (let home = focused; (home = home?.parentElement?.closest("[tabindex='-1']")); ) homes.push(home);
+  const homeOf = (element) => element?.parentElement?.closest("[tabindex='-1']");
+  for (let home = homeOf(focused); home; home = homeOf(home)) homes.push(home);
   draw();
   const usable = (element) => element.isConnected && !element.disabled && element.getClientRects().length;
   if (focused && focused !== document.activeElement && usable(focused)) focused.focus({ preventScroll: true }); // it was reordered
-  else if (focused && !usable(focused) && [focused, document.body].includes(document.activeElement)) homes.find(usable)?.focus({ preventScroll: true });
+  else if (focused && !usable(focused) && (document.activeElement === focused || document.activeElement === document.body)) homes.find(usable)?.focus({ preventScroll: true });
 
   const now = performance.now();
   const before = current;
@@ -47,7 +49,7 @@ function wasAimedElsewhere(event, control) {
 }
 
 addEventListener("click", (event) => {
-  const control = event.target.closest("[data-aim]");
+  const control = targetOf(event).closest("[data-aim]");
   if (!control || !event.detail) return; // a key acts on what has the focus, wherever that is
   const repeated = event.detail > 1 && control.matches("button");
   if (!repeated && !wasAimedElsewhere(event, control)) return withdraw(REFUSAL);

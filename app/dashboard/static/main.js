@@ -1,7 +1,7 @@
 import { guardPage, request, takeTokenFromAddress } from "./access.js";
 import { keepingAim } from "./aim.js";
 import { drawCalls } from "./calls.js";
-import { $, show, write } from "./dom.js";
+import { $, $$, show, targetOf, write } from "./dom.js";
 import { dropUnsentMarks, forgetMarksSentBefore } from "./marks.js";
 import { drawNotices, technicalAlarmSounds, tell } from "./notices.js";
 import { closePatient, drawPatient, dropDrafts, extendTrace, heldTrace } from "./patient.js";
@@ -61,7 +61,7 @@ const draw = (asked = false) => keepingAim(drawAll, { asked });
 async function poll() {
   const [patient, askedAt, wallTime] = [selected, performance.now(), Date.now()];
   const playsFor = cued && sound.audible() ? cued.id : "";
-  const query = new URLSearchParams({ ward: ward.ward, since: ward.revision, patient, plays_for: playsFor, ...heldTrace() });
+  const query = new URLSearchParams({ ward: ward.ward, since: String(ward.revision), patient, plays_for: playsFor, ...heldTrace() });
   const state = await request(`api/state?${query}`, { timeoutMs: STALE_MS });
   if (Date.now() - wallTime > STALE_MS) throw new Error("The answer waited in a sleeping tab.");
   if (query.get("ward") !== ward.ward) return; // the page was cleared meanwhile
@@ -90,7 +90,7 @@ function navigate() {
   takeTokenFromAddress();
   $("#everyone").togglePopover(false);
   draw(true);
-  const tile = [...$("#tiles").children].find((each) => each.dataset.id === (selected || before));
+  const tile = $$("#tiles > *").find((each) => each.dataset.id === (selected || before));
   if (selected) scrollTo(0, 0);
   if (tile) ((selected && $(".acknowledge:not([hidden])", tile)) || $("h2 a", tile)).focus();
 }
@@ -109,16 +109,17 @@ const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
 guardPage(clear);
 $("#sign-out").addEventListener("click", () => (refused = false));
 $("#sound").onclick = () => sound.setAudible(!sound.audible());
-$("#metronome").onclick = ({ target }) => {
-  cued = target.checked ? patients().find(({ id }) => id === selected) : null;
+$("#metronome").onclick = () => {
+  cued = $("#metronome").checked ? patients().find(({ id }) => id === selected) : null;
   if (cued) sound.setAudible(true);
 };
-addEventListener("click", ({ target }) => {
-  if (target.closest("header a")?.hash === location.hash && location.hash) navigate(); // no hashchange will come
+addEventListener("click", (event) => {
+  const target = targetOf(event);
+  if (target.closest("header a")?.getAttribute("href") === location.hash && location.hash) navigate(); // no hashchange will come
   else draw(Boolean(target.closest("#earlier, #notices")));
 });
 addEventListener("submit", () => draw());
-addEventListener("input", ({ target }) => target.name === "note" && draw(true));
+addEventListener("input", (event) => targetOf(event).name === "note" && draw(true));
 addEventListener("hashchange", navigate);
 addEventListener("resize", () => draw(true));
 document.addEventListener("visibilitychange", () => {

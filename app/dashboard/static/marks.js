@@ -37,7 +37,8 @@ export function forgetMarksSentBefore(askedAt) {
 
 async function sendAll() {
   sending = true;
-  for (let next; (next = queue.find((each) => !each.sentAt)); ) {
+  const firstUnsent = () => queue.find((each) => !each.sentAt);
+  for (let next = firstUnsent(); next; next = firstUnsent()) {
     try {
       await request("api/marks", { body: next });
       next.sentAt = performance.now();

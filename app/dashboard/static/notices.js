@@ -61,6 +61,6 @@ $("#unfold").onclick = () => (unfolded = !unfolded);
 $("#failure button").onclick = () => tell("");
 
 // Whatever has the focus, or is last on the page, stays clear of the header and of the banners.
-for (const [name, element] of [["--header", $("header")], ["--notices", $("#notices")]]) {
+for (const [name, element] of Object.entries({ "--header": $("header"), "--notices": $("#notices") })) {
   new ResizeObserver(() => document.documentElement.style.setProperty(name, `${element.offsetHeight}px`)).observe(element);
 }

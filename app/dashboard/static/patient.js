@@ -1,7 +1,7 @@
 // The open patient: their signal and their episodes. A new episode goes below the others, and moves none.
 
 import { request } from "./access.js";
-import { $, fromTemplate, reconcile, show, write } from "./dom.js";
+import { $, $$, fromTemplate, reconcile, show, write } from "./dom.js";
 import { RECEIPTS, sendMark } from "./marks.js";
 import { tell } from "./notices.js";
 import { Plots } from "./plots.js";
@@ -53,12 +53,12 @@ function outcome({ reason, duration_s, verdict }, patient) {
 function createRow(patient, { id }) {
   const element = fromTemplate("episode");
   const { note } = $("form", element).elements;
-  for (const button of element.querySelectorAll("button")) button.dataset.aim = "mark";
+  for (const button of $$("button", element)) button.dataset.aim = "mark";
   note.oninput = () => drafts.set(id, note.value);
   note.onblur = () => note.value.trim() || drafts.delete(id); // a saved note can be replaced, but not removed
   $("form", element).onsubmit = (event) => {
     event.preventDefault();
-    const mark = event.submitter.value;
+    const mark = event.submitter.getAttribute("value");
     const withNote = !note.disabled && drafts.has(id);
     sendMark(patient, [id], mark === "note" ? "acknowledged" : mark, withNote ? note.value.trim() : "");
     if (withNote) drafts.delete(id);
@@ -79,9 +79,9 @@ function updateRow(element, episode, patient) {
   write($(".status", element), VERDICTS[verdict] ?? (seen ? "Acknowledged" : "Not acknowledged"));
   write($(".receipt", element), text.trim() !== episode.note ? "Note not saved yet" : (RECEIPTS[episode.mark_status] ?? ""));
   const enabled = { acknowledged: !seen, true: markable, false: markable, undone: markable && verdict, note: markable && text.trim() && text.trim() !== episode.note };
-  for (const button of element.querySelectorAll("button")) {
+  for (const button of $$("button", element)) {
     button.disabled = !enabled[button.value];
-    if (button.value in VERDICTS) button.ariaPressed = button.value === verdict;
+    if (button.value in VERDICTS) button.ariaPressed = String(button.value === verdict);
   }
 }
 

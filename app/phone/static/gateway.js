@@ -18,7 +18,8 @@ export class Refusal extends Error {
 function rememberedId() {
   const fresh = crypto.getRandomValues(new Uint32Array(4)).join("-");
   try {
-    return (localStorage.fogwatchPhone ??= fresh);
+    localStorage.fogwatchPhone ??= fresh;
+    return localStorage.fogwatchPhone;
   } catch {
     return fresh; // storage is switched off
   }

@@ -56,7 +56,7 @@ async function exchange() {
   const report = {
     status,
     tapped,
-    placement: document.querySelector("[name=placement]:checked").value,
+    placement: $("placements").querySelector(":checked").value,
     samples: unsentSamples(),
     sound: audible(),
     played: played.map(({ cue_id, atMs }) => ({ cue_id, ago_s: (performance.now() - atMs) / 1000 })),
@@ -154,7 +154,7 @@ async function introduce() {
   while (!page.wearer) {
     try {
       const wearer = await fetchWearer();
-      for (const input of document.getElementsByName("placement")) input.checked ||= input.value === wearer.placement;
+      for (const input of $("placements").elements) input.checked ||= input.value === wearer.placement;
       update({ wearer, problem: null });
     } catch (error) {
       fail(problemOf(error));
@@ -170,7 +170,7 @@ onSlide($("lock"), $("handle"), () => {
   update({ locked: false });
   updateLater("locked", RELOCK_MS, true);
 });
-addEventListener("click", () => page.running && (enableSound(), keepAwake()));
+addEventListener("click", () => page.running && Promise.all([enableSound(), keepAwake()]));
 addEventListener("contextmenu", (event) => page.locked && event.preventDefault());
 addEventListener("hashchange", () => location.reload()); // another patient's code was scanned
 addEventListener("pagehide", () => looping && sendReport({ status: "closed" }, true).catch(() => {}));

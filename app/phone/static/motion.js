@@ -9,7 +9,7 @@ let listenedMs = 0;
 let denied = false;
 let permission = null;
 
-navigator.permissions?.query({ name: "accelerometer" }).then((status) => (permission = status), () => {});
+navigator.permissions?.query({ name: /** @type {PermissionName} */ ("accelerometer") }).then((status) => (permission = status), () => {});
 
 function onMotion({ timeStamp, accelerationIncludingGravity: acc, rotationRate: rate }) {
   const acc_m_s2 = [acc?.x, acc?.y, acc?.z];
@@ -22,7 +22,7 @@ function onMotion({ timeStamp, accelerationIncludingGravity: acc, rotationRate: 
 
 /** Call it from a tap: an iPhone asks for permission only then, and is silent without it. */
 export async function requestMotion() {
-  const answer = await window.DeviceMotionEvent?.requestPermission?.().catch(() => "denied");
+  const answer = await /** @type {any} */ (window.DeviceMotionEvent)?.requestPermission?.().catch(() => "denied");
   denied = answer === "denied";
 }
 

@@ -1,6 +1,6 @@
 // What the page says, and which controls it shows.
 
-export const $ = (id) => document.getElementById(id);
+export const $ = (id) => /** @type {any} */ (document.getElementById(id));
 
 const PROBLEMS = {
   offline: "There is no connection to the computer. Check the Wi-Fi, and that fogwatch is running.",

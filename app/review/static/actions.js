@@ -94,12 +94,12 @@ function decide(verdict) {
   if (state.episode.verdict !== verdict) change(edits.amend(state.review, state.episode, { verdict }), state.episode.start_s);
 }
 
-export const longEnough = ([from, to]) => to - from >= edits.SHORTEST_S;
+export const longEnough = (span) => span[1] - span[0] >= edits.SHORTEST_S;
 export const trimTo = (span) => change(edits.trim(state.review, state.episode, span), span[0]);
 export const addOver = (span) => change(edits.add(state.review, span), span[0]);
 export const setNote = (note) => change(edits.amend(state.review, state.episode, { note }), state.episode.start_s, `note ${state.episode.start_s}`);
 
-function following(wanted = () => true) {
+function following(wanted = (_episode) => true) {
   const afterS = state.episode?.start_s ?? state.cursorS;
   return state.review.episodes.find((each) => each.start_s > afterS && wanted(each));
 }

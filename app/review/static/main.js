@@ -1,6 +1,6 @@
 import { guardPage, request } from "./access.js";
 import { ACTIONS, addOver, begin, end, longEnough, look, placeCursor, pointAt, setNote, setVideoOffset, state, trimTo, within } from "./actions.js";
-import { $, write } from "./dom.js";
+import { $, $$, write } from "./dom.js";
 import { dropUnsaved, hasUnsaved, tell } from "./saving.js";
 import * as video from "./video.js";
 import { clearView, drawView, plots } from "./view.js";
@@ -17,7 +17,7 @@ function draw() {
   if (!state.recording) return;
   drawView(state, draw);
   // Not `disabled`, which would drop the keyboard's focus.
-  for (const button of document.querySelectorAll("[data-action]")) button.ariaDisabled = !ACTIONS[button.dataset.action][1]();
+  for (const button of $$("[data-action]")) button.ariaDisabled = String(!ACTIONS[button.dataset.action][1]());
 }
 
 function act(name) {
@@ -108,7 +108,7 @@ function onKey(event) {
   event.preventDefault();
 }
 
-for (const [field, side] of [[$("#start"), 0], [$("#end"), 1]]) {
+for (const [side, field] of [$("#start"), $("#end")].entries()) {
   field.onchange = () => {
     const span = [state.episode.start_s, state.episode.end_s].with(side, within(field.valueAsNumber));
     if (longEnough(span)) trimTo(span);
@@ -116,14 +116,14 @@ for (const [field, side] of [[$("#start"), 0], [$("#end"), 1]]) {
     draw();
   };
 }
-$("#note").oninput = ({ target }) => {
-  setNote(target.value.toWellFormed());
-  target.shows = state.episode;
+$("#note").oninput = () => {
+  setNote($("#note").value.toWellFormed());
+  $("#note").shows = state.episode;
   draw();
 };
-$("#offset").onchange = ({ target }) => setVideoOffset(target.valueAsNumber || 0);
-$("#overview").onclick = ({ offsetX, target }) => {
-  const t = (offsetX / target.clientWidth) * state.recording.length_s;
+$("#offset").onchange = () => setVideoOffset($("#offset").valueAsNumber || 0);
+$("#overview").onclick = ({ offsetX }) => {
+  const t = (offsetX / $("#overview").clientWidth) * state.recording.length_s;
   look(t);
   pointAt(t);
   draw();
@@ -133,7 +133,7 @@ chooser.onchange = () => {
   else open(Number(chooser.value));
   chooser.blur();
 };
-for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => act(button.dataset.action);
+for (const button of $$("[data-action]")) button.onclick = () => act(button.dataset.action);
 for (const element of [$("#signal"), $("#score")]) followPointer(element);
 addEventListener("keydown", onKey);
 addEventListener("resize", draw);

@@ -1,6 +1,6 @@
 // A video from the reviewer's own disk. The browser reads it: it never goes to the server.
 
-import { $, show } from "./dom.js";
+import { $, $$, show, targetOf } from "./dom.js";
 
 const video = $("video");
 const message = $("#film > p");
@@ -35,13 +35,14 @@ export function close() {
 }
 
 function reveal(shown) {
-  for (const element of [video, $("#offset").parentElement, ...document.querySelectorAll("#film button")]) element.hidden = !shown;
+  for (const element of [video, $("#offset").parentElement, ...$$("#film button")]) element.hidden = !shown;
   document.body.classList.toggle("with-video", shown);
 }
 
 /** `onOpen` is called once a video can be shown, and `onPlay` with the recording's time as it plays. */
 export function connect({ onOpen, onPlay }) {
-  $("#video-file").onchange = ({ target }) => {
+  $("#video-file").onchange = (event) => {
+    const target = targetOf(event);
     if (!target.files.length) return;
     URL.revokeObjectURL(video.src);
     video.src = URL.createObjectURL(target.files[0]);

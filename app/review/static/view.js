@@ -1,7 +1,7 @@
 // Draws the review: the whole recording as a strip, a stretch of it as plots, and the chosen episode.
 
 import { request } from "./access.js";
-import { $, duration, show, write } from "./dom.js";
+import { $, $$, duration, show, write } from "./dom.js";
 import { reviewedSeconds } from "./edits.js";
 import { Plots } from "./plots.js";
 
@@ -26,9 +26,9 @@ export function clearView() {
   held = NO_SIGNAL;
   plots.clear();
   $("#overview").width = 0;
-  for (const element of document.querySelectorAll("#progress, #episode h2, #remark, #path")) write(element, "");
+  for (const element of $$("#progress, #episode h2, #remark, #path")) write(element, "");
   show($("#notes"), "");
-  for (const field of document.querySelectorAll("#episode input, #note")) field.value = "";
+  for (const field of $$("#episode input, #note")) field.value = "";
 }
 
 /** One request at a time, so that stepping quickly leaves no queue behind. */
@@ -84,8 +84,8 @@ function drawProgress({ recording, review }) {
 function drawEpisode({ recording, review, episode }) {
   const none = review.episodes.length ? "No episode is chosen" : "No episode was found";
   write($("#episode h2"), episode ? `Episode ${review.episodes.indexOf(episode) + 1} of ${review.episodes.length}: ${VERDICTS[episode.verdict]}` : none);
-  $("[data-action=accept]").ariaPressed = episode?.verdict === "accepted";
-  $("[data-action=reject]").ariaPressed = episode?.verdict === "rejected";
+  $("[data-action=accept]").ariaPressed = String(episode?.verdict === "accepted");
+  $("[data-action=reject]").ariaPressed = String(episode?.verdict === "rejected");
   for (const [field, value] of [[$("#start"), episode?.start_s.toFixed(2)], [$("#end"), episode?.end_s.toFixed(2)], [$("#note"), episode?.note]]) {
     field.disabled = !episode;
     if (field !== document.activeElement || field.shows !== episode) field.value = value ?? ""; // not under the fingers

@@ -18,7 +18,7 @@ let offered = []; // tokens to try first. One is kept only once the server has t
 let onRefusal = () => {};
 
 /** Resolves to the answer's JSON, if any. A `body` makes it a POST. An error has `status` if the server answered. */
-export async function request(path, { body, timeoutMs = 8000 } = {}) {
+export async function request(path, { body = null, timeoutMs = 8000 } = {}) {
   const used = offered[0] ?? token;
   const response = await fetch(path, {
     ...(body && { method: "POST", body: JSON.stringify(body) }),
@@ -74,8 +74,8 @@ export function guardPage(clear, retry = () => {}) {
   onRefusal = clear;
   $("#login").onsubmit = (event) => {
     event.preventDefault();
-    offer(event.target.elements.token.value);
-    event.target.reset();
+    offer($("#login").elements.token.value);
+    $("#login").reset();
     retry();
   };
   $("#sign-out").onclick = () => refuse("");

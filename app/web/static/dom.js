@@ -1,6 +1,13 @@
 // Everything from the server goes into the page as text, never as markup.
 
+/** @typedef {HTMLElement & Record<string, any>} PageElement A selector does not tell the checker which kind. */
+
+/** @type {(selector: string, within?: ParentNode) => PageElement} */
 export const $ = (selector, within = document) => within.querySelector(selector);
+
+export const $$ = (selector, within = /** @type {ParentNode} */ (document)) => /** @type {PageElement[]} */ ([...within.querySelectorAll(selector)]);
+
+export const targetOf = (event) => /** @type {PageElement} */ (event.target);
 
 export const fromTemplate = (id) => $(`template#${id}`).content.firstElementChild.cloneNode(true);
 

@@ -5,11 +5,12 @@ import { $, show, write } from "./dom.js";
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 /** With a null in each gap: a line across it would show a signal that never was. */
-function broken([times, ...columns], gapS) {
+function broken(table, gapS) {
+  const [times, ...columns] = table;
   const rows = [[], ...columns.map(() => [])];
   times.forEach((t, i) => {
-    if (i && t - times[i - 1] > gapS) rows.forEach((row, k) => row.push(k ? null : (t + times[i - 1]) / 2));
-    rows.forEach((row, k) => row.push(k ? columns[k - 1][i] : t));
+    if (i && t - times[i - 1] > gapS) for (const [k, row] of rows.entries()) row.push(k ? null : (t + times[i - 1]) / 2);
+    for (const [k, row] of rows.entries()) row.push(table[k][i]);
   });
   return rows;
 }
@@ -29,7 +30,8 @@ export class Plots {
    * is [from, to, colour's name, share of the height]. `stepS` is how far apart thinning has put the points.
    */
   draw(shown) {
-    const { signal, scores, threshold, placement, detector, stepS = 0 } = (this.#shown = shown);
+    this.#shown = shown;
+    const { signal, scores, threshold, placement, detector, stepS = 0 } = shown;
     write($("#placement"), placement ? ` · ${placement}` : "");
     write($("#detector"), ` · ${detector ?? "no detector"}`);
     show($("#threshold"), threshold !== null && `threshold ${Number(threshold.toPrecision(3))}`);
@@ -77,6 +79,7 @@ export class Plots {
 
   #plot(element, lines, range, draw, yAxis = {}) {
     const axis = { stroke: colour("quiet"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false }, font: "13px system-ui, sans-serif" };
+    /** @type {import("uplot").Options} */
     const options = {
       width: 0,
       height: 0,

@@ -24,10 +24,19 @@ CREDITS = {
     "stroke": "Ensink, Hofstad, Theunissen, Keijsers. Sensors 24:710, 2024",
     "pocket": "Malekzadeh, Clegg, Cavallaro, Haddadi. IoTDI 2019 (MotionSense)",
     "elderly": "Sucerquia, López, Vargas-Bonilla. Sensors 17(1):198, 2017 (SisFall)",
+    "routes": "Flores, Manduchi. ACM TACCESS, 2018, doi:10.1145/3161711 (WeAllWalk)",
+    "up-and-go": "Matey-Sanz, Casteleyn, Granell. Data in Brief 109809, 2023",
+    "thigh": "Sani, Massie, Wiratunga, Cooper. KSEM 2017 (selfBACK)",
 }
 
-_NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly")
-_KNOWN_BY_FOLDER = ("fogstar", "stroke", "pocket", "elderly")
+_NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly", "routes", "up-and-go", "thigh")
+_KNOWN_BY_FOLDER = {
+    **dict.fromkeys(("fogstar", "stroke", "pocket", "elderly"), ".+"),
+    # A user's own folder may well have such a name, so the files' names must fit too.
+    "routes": r"S\d+__.*route.*__phone\d\.csv",
+    "up-and-go": r"S\d+__tug-\d+__pocket\.csv",
+    "thigh": r"S\d{3}__[a-z-]+__thigh\.csv",
+}
 _DAILY_UNITS = {"torso": Placement.BACK, "right-leg": Placement.THIGH, "left-leg": Placement.THIGH}
 _DAILY_COLUMNS = {"torso": 0, "right-leg": 27, "left-leg": 36}
 _DAILY_SEGMENT = r"a\d\d/p\d/s\d\d\.txt"
@@ -48,7 +57,7 @@ def public_person(path: Path) -> tuple[str, str] | None:
     if re.fullmatch(_DAILY_SEGMENT, "/".join(path.parts[-3:])):
         return "daily", folder.name
     if named := sensor_file(path):
-        if folder.name in _KNOWN_BY_FOLDER:
+        if re.fullmatch(_KNOWN_BY_FOLDER.get(folder.name, ""), path.name):
             return folder.name, named.person
         if re.fullmatch(r"p\d+", named.person) and named.sensor in _DAILY_UNITS:
             return "daily", named.person
@@ -64,6 +73,8 @@ def public_items(path: Path, dataset: str, person: str, open_file: Opener) -> It
     for each in recordings:
         if dataset == "daily" and (named := sensor_file(path)):
             each = each.worn_at(_DAILY_UNITS[named.sensor])
+        elif dataset == "routes":
+            each = each.worn_at(Placement.POCKET)
         yield Item(dataset, person, _never_frozen(each) if dataset in _NOBODY_FREEZES else each)
 
 

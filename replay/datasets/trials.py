@@ -17,6 +17,7 @@ from ..scoring.timeline import LabelLog
 from .item import Item
 
 _STEP_S = 60.0
+_SCORED_APART = ("routes",)  # its two phones, in two pockets, are two views of one walk
 _OTHER_WORDS = {"shank": Placement.ANKLE, "waist": Placement.BACK, "hip": Placement.BACK}
 
 
@@ -46,7 +47,7 @@ def together(items: Sequence[Item]) -> list[Item]:
     trials: dict[str | int, list[Item]] = {}
     for index, item in enumerate(items):
         path = Path(item.recording.info.name)
-        named = sensor_file(path)
+        named = item.dataset not in _SCORED_APART and sensor_file(path)
         key = str(path.with_name(f"{named.person}__{named.trial}")) if named else index
         trials.setdefault(key, []).append(item)
     return [

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fogwatch.models.freeze import load_detector
+from fogwatch.models.freeze.catalogue import has_seen
 from fogwatch.models.freeze.offline import judge
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk, StreamInfo
@@ -44,3 +45,11 @@ def test_the_calibration_moves_the_threshold_as_it_did():
     detector = load_detector(STORED / "swing", info, calibration=STORED / "calibration.json")
     expected = json.loads((STORED / "scores.json").read_text())["calibrated thresholds"]
     assert [detector.rule.threshold, detector.offline_threshold] == pytest.approx(expected)
+
+
+def test_an_adapted_model_keeps_its_thresholds_and_knows_its_people():
+    info = StreamInfo(name="shank", rate_hz=50, placements="ankle")
+    detector = load_detector(STORED / "adapted", info)
+    assert detector.name == "adapted"
+    assert [detector.rule.threshold, detector.offline_threshold] == pytest.approx([0.842387, 0.888558])
+    assert [has_seen(STORED / "adapted", "clinic", person) for person in ("p1", "p4")] == [True, False]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fogwatch.replay.datasets import Item, find_items, find_recordings, person_of, together
+from fogwatch.replay.datasets import Item, find_items, find_recordings, person_of, public_person, together
 from fogwatch.replay.datasets.conditions import sheets_beside, with_conditions
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
@@ -39,6 +39,18 @@ def test_the_public_sets(data, name, people, files, episodes, placements):
         found += len(log.timeline().episodes)
         assert 0.6 < np.linalg.norm(block.chunk.acc_g[:, 0], axis=1).mean() < 2.5
     assert found == episodes
+
+
+@pytest.mark.parametrize(
+    ("name", "placement"), [("routes", "pocket"), ("up-and-go", "pocket"), ("thigh", "thigh")]
+)
+def test_the_sets_in_which_nobody_freezes(data, name, placement):
+    files = sorted((data / name).glob("*__*.csv"))
+    assert {public_person(path)[0] for path in files} == {name}
+    items = together([item for path in files[:2] for item in find_items(path, open_recordings)])
+    assert [item.recording.info.placements for item in items] == [(placement,)] * 2
+    assert set(items[0].recording.load().freeze) == {0}
+    assert public_person(Path(name, "anna__walk__thigh.csv")) is None
 
 
 def test_daily_activities_as_published(tmp_path):

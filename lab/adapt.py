@@ -26,7 +26,7 @@ from ..replay.readers import Hints
 from ..replay.scoring.figures import Figures, figures, pooled
 from ..replay.scoring.tally import Tally
 from ..replay.scoring.trace import Trace
-from ..rt.errors import InputError
+from ..rt.errors import Advice, InputError
 from .arguments import AnyPath, AnyPaths, python_advice
 from .evaluation.results import scorable
 from .progress import Tracker, untracked
@@ -105,7 +105,7 @@ def adapt_selection(
     selection: Selection, output: Path, settings: DetectorSettings, *, track: Tracker = untracked
 ) -> Adaptation:
     if (base := model_folder(settings.detector)) is None:
-        raise InputError("only a trained model can be adapted", "Leave out --detector.")
+        raise InputError("only a trained model can be adapted", Advice("Leave out {detector}."))
     if output.exists() and not (output.is_dir() and not any(output.iterdir())):
         raise InputError("this exists, and is never replaced", "Name a new folder.", output)
     manifest, items = Manifest.read(base), together(selection.labelled())

@@ -1,20 +1,18 @@
 """Takes the strings, paths and lists that people pass from Python, or says what is wrong with them."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..rt.errors import InputError
+from ..rt.errors import InputError, spelled
 
 AnyPath = str | os.PathLike[str]
 AnyPaths = AnyPath | Sequence[AnyPath]
 Choice = TypeVar("Choice", bound=StrEnum)
 
-_ARGUMENTS = {"rate": "rate_hz", "tier": "tiers"}
 _IN_HINTS = ("columns", "freeze_column", "time_unit", "stream")
 
 
@@ -43,13 +41,9 @@ def paths_of(given: AnyPaths | None) -> list[Path]:
 
 
 def in_python(text: str, in_hints: Sequence[str] = ()) -> str:
-    """Advice about flags, reworded for arguments: `--rate` becomes `rate_hz`."""
-
-    def argument(flag: re.Match[str]) -> str:
-        name = _ARGUMENTS.get(flag[1], flag[1].replace("-", "_"))
-        return f"`hints=Hints({name}=…)`" if name in (*_IN_HINTS, *in_hints) else f"`{name}`"
-
-    return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)", argument, text)
+    """Return the text with its settings spelled as arguments, such as `rate_hz`, rather than as flags."""
+    hints = (*_IN_HINTS, *in_hints)
+    return spelled(text, lambda name: f"`hints=Hints({name}=…)`" if name in hints else f"`{name}`")
 
 
 @contextmanager
@@ -58,5 +52,5 @@ def python_advice(*in_hints: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        cause, remedy = (in_python(text, in_hints) for text in (error.cause, error.remedy))
-        raise InputError(cause, remedy, error.path, error.place) from error.__cause__
+        error.cause, error.remedy = (in_python(text, in_hints) for text in (error.cause, error.remedy))
+        raise

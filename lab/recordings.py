@@ -14,7 +14,7 @@ from ..replay.datasets.conditions import sheets_beside, with_conditions
 from ..replay.labels import read_labels
 from ..replay.readers import Hints, open_recordings
 from ..replay.review import with_corrections
-from ..rt.errors import InputError
+from ..rt.errors import Advice, InputError
 from ..rt.samples import Placement
 from .arguments import AnyPaths, chosen, paths_of, several
 
@@ -82,7 +82,9 @@ class Selection:
         Whatever is left out is named in the log. Raises `InputError` if nothing is left.
         """
         if self.tiers and not self.labels:
-            raise InputError("--tier names a part of a label file", "Give that file with --labels.")
+            raise InputError(
+                Advice("{tiers} names a part of a label file"), Advice("Give that file with {labels}.")
+            )
         labels = read_labels(self.labels, tiers=self.tiers) if self.labels else None
         items = [item for _, own in self._found(public_alone=not labels) for item in own]
         if labels:
@@ -109,7 +111,7 @@ class Selection:
     @cached_property
     def _sheets(self) -> list[Path]:
         if self.trials and not self.by:
-            remedy = "Name one of its columns with --by."
+            remedy = Advice("Name one of its columns with {by}.")
             raise InputError("a sheet of trials serves only to split by", remedy)
         return list(self.trials or (sheets_beside(self.paths, self.by) if self.by else ()))
 
@@ -138,7 +140,9 @@ class Selection:
             or item.recording.info.placements == (None,)
         ]
         if items and not worn:
-            raise InputError(f"no sensor here was worn at the {self.placement}", "Leave --placement out.")
+            raise InputError(
+                f"no sensor here was worn at the {self.placement}", Advice("Leave {placement} out.")
+            )
         if others := len(items) - len(worn):
             log.info("Recordings left out, as no sensor was at the %s: %d.", self.placement, others)
         return worn

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
+from .errors import Advice, InputError
 from .samples import Chunk, Placement, StreamInfo
 
 Labels = NDArray[np.int8]
@@ -82,7 +82,7 @@ class Recording:
             return replace(self, info=replace(self.info, placements=(placement,)))
         if placement not in placements:
             choices = ", ".join(filter(None, placements))
-            remedy = f"Give --placement one of {choices}, or leave it out."
+            remedy = Advice("Give {placement} one of {}, or leave it out.", choices)
             raise InputError(f"no sensor was worn at the {placement}", remedy, self.info.name)
         return self.of_sensors(*(index for index, each in enumerate(placements) if each == placement))
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats, Placement
 from .features import TRAITS
 from .manifest import Architecture
@@ -53,7 +53,7 @@ class Calibration(BaseModel):
         known = [sensor.placement for sensor in self.sensors]
         if not set(known) & set(placements) and not self._is_open(placements):
             made, worn = (", ".join(p or "an unstated place" for p in each) for each in (known, placements))
-            remedy = "Calibrate again with the sensor where it is worn, and give --placement."
+            remedy = Advice("Calibrate again with the sensor where it is worn, and give {placement}.")
             raise InputError(f"the calibration is for {made}, but the sensor is at {worn}", remedy)
 
     def walking(self, placements: Sequence[Placement | None]) -> list[list[float] | None]:

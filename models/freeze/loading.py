@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from ...rt.decide.episodes import EpisodeRule
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.protocols import Detector
 from ...rt.samples import Placement, StreamInfo
 from .calibration import Calibration
@@ -47,7 +47,7 @@ def load_detector(
     order = [*GAIT_PLACEMENTS, Placement.POCKET, None]
     worn = [(order.index(p), sensor) for sensor, p in enumerate(info.placements) if p is not Placement.WRIST]
     if not worn:
-        remedy = "Wear it on the ankle, the thigh or the lower back, and say so with --placement."
+        remedy = Advice("Wear it on the ankle, the thigh or the lower back, and say so with {placement}.")
         raise InputError("a sensor at the wrist cannot show freezing of gait", remedy, info.name)
     if sensitivity not in list(Sensitivity):
         raise InputError(f"{sensitivity!r} is no sensitivity", f"Give one of {', '.join(Sensitivity)}.")
@@ -101,7 +101,7 @@ def _trained(
     signals = _signals(name, manifest.inputs, info, needs_gravity=True)
     if person and person.architecture is not architecture:
         cause = f"this calibration serves the {person.architecture} detector alone"
-        raise InputError(cause, "Leave out --detector or the calibration, or calibrate again.")
+        raise InputError(cause, Advice("Leave out {detector} or the calibration, or calibrate again."))
     if threshold is not None and not 0 < threshold < 1:
         remedy = "Give a threshold between 0 and 1."
         raise InputError(f"the {name} detector's score can never cross {threshold:g}", remedy)
@@ -135,10 +135,10 @@ def _signals(name: str, inputs: Collection[Signal], info: StreamInfo, *, needs_g
     if signals := [signal for signal in Signal if signal in inputs and has[signal]]:
         return signals
     if Signal.ACCELERATION in inputs and info.acc:
-        remedy = "Export the acceleration with gravity, or use --detector freeze-index."
+        remedy = Advice("Export the acceleration with gravity, or use {detector} freeze-index.")
         raise InputError(f"the {name} detector needs gravity, which was removed", remedy, info.name)
     cause = f"the {name} detector needs {' or '.join(inputs)}, which was not measured"
-    raise InputError(cause, "Leave out --detector: the default works on either.", info.name)
+    raise InputError(cause, Advice("Leave out {detector}: the default works on either."), info.name)
 
 
 @cache

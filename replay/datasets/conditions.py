@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ..readers import open_recordings
 from ..readers.containers.files import File, NoRecording
 from ..readers.tables.sheet import read_sheet
@@ -74,7 +74,11 @@ def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[P
             present = ", ".join(
                 dict.fromkeys(key for rows in tables.values() for row in rows[:1] for key in row)
             )
-            remedy = f"Give --by one of {present}." if present else "Name the sheet of trials with --trials."
+            remedy = (
+                Advice("Give {by} one of {}.", present)
+                if present
+                else Advice("Name the sheet of trials with {trials}.")
+            )
             raise InputError(f"no sheet has a column {column!r}", remedy, next(iter(sheets), None))
         values: list[set[str]] = [set() for _ in items]
         spellings: Row = {}

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ..readers.containers.files import NoRecording
 from ..readers.tables.headings import Quantity
 from ..readers.tables.layout import sensor_in, session_of
@@ -75,7 +75,7 @@ def find_recordings(
 def labelled_only(items: Sequence[Item], folder: Path) -> list[Item]:
     """Names the others in the log. Raises `InputError` if none has labels."""
     if not (labelled := [item for item in items if item.recording.labelled]):
-        remedy = "Give --labels, files with a `freeze` column, or a public data set's folder."
+        remedy = Advice("Give {labels}, files with a `freeze` column, or a public data set's folder.")
         raise InputError("no labelled recording was found", remedy, folder)
     for item in items:
         if not item.recording.labelled and item.dataset not in CREDITS:

@@ -48,7 +48,12 @@ class LabelSet:
     offset_s: float = 0.0
 
     def applied_to(self, recordings: Sequence[Recording]) -> list[Recording]:
-        """The same recordings, in order, with these labels in place of their own. Give them all at once.
+        """The same recordings, in order, with these labels in place of their own. See `matched_to`."""
+        pairs = zip(self.matched_to(recordings), recordings, strict=True)
+        return [labelling(each) if labelling else each for labelling, each in pairs]
+
+    def matched_to(self, recordings: Sequence[Recording]) -> list["Labelling | None"]:
+        """The labels of each recording, or None. Give them all at once. No sample is read.
 
         Logs a warning that names each label without a recording, each recording without a label and, once
         a recording has been read, each label outside it. A recording that a sheet of trials leaves out keeps
@@ -75,9 +80,9 @@ class LabelSet:
             log.warning("The labels do not name these recordings, which %s: %s.", fate, ", ".join(absent))
         rescaled = _files_in_another_unit(owners, recordings)
         return [
-            self._labelled(each, owners.get(index, []), rescaled)
+            self._labelling(owners.get(index, []), rescaled)
             if index in owners or (calm and not each.labelled)
-            else each
+            else None
             for index, each in enumerate(recordings)
         ]
 
@@ -101,7 +106,7 @@ class LabelSet:
             for index, each in claims.items()
         }
 
-    def _labelled(self, recording: Recording, trials: Sequence[Trial], rescaled: set[str]) -> Recording:
+    def _labelling(self, trials: Sequence[Trial], rescaled: set[str]) -> "Labelling | None":
         def in_seconds(mark: LabelSpan, path: str) -> LabelSpan:
             scale = mark.or_per_s if path in rescaled else 1.0
             return replace(
@@ -110,9 +115,22 @@ class LabelSet:
 
         marks = [(trial.path, in_seconds(mark, trial.path)) for trial in trials for mark in trial.marks]
         if any(math.isnan(mark.start) and mark.meaning is Meaning.UNSURE for _, mark in marks):
-            return recording
-        marks = [(path, mark) for path, mark in marks if not math.isnan(mark.start)]
-        labels, checked = _labeller([mark for _, mark in marks]), False
+            return None
+        timed = tuple((path, mark) for path, mark in marks if not math.isnan(mark.start))
+        return Labelling(timed, alone=len(self.trials) == 1)
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """One recording's labels, as plain data. Call it with the recording to put them on its samples."""
+
+    marks: tuple[tuple[str, LabelSpan], ...]
+    """Each with the path of its file, in seconds from the first sample."""
+    alone: bool
+    """The label files speak of no other recording."""
+
+    def __call__(self, recording: Recording) -> Recording:
+        labels, checked = _labeller([mark for _, mark in self.marks]), False
 
         def blocks() -> Iterator[Block]:
             nonlocal checked
@@ -123,20 +141,20 @@ class LabelSet:
                     length_s = float(block.chunk.t_s[-1]) - origin_s
                 yield Block(block.chunk, labels(block.chunk.t_s - (origin_s or 0.0)))
             if not checked:
-                self._check_inside(marks, recording.info.name, length_s)
+                self._check_inside(recording.info.name, length_s)
                 checked = True
 
         return replace(recording, blocks=blocks, labelled=True)
 
-    def _check_inside(self, marks: Sequence[tuple[str, LabelSpan]], name: str, length_s: float) -> None:
-        marks = [each for each in marks if each[1].meaning is not Meaning.LABELLED] or marks
+    def _check_inside(self, name: str, length_s: float) -> None:
+        marks = [each for each in self.marks if each[1].meaning is not Meaning.LABELLED] or self.marks
         remedy = "Check that the labels belong to this recording, and their unit and offset."
         missed = [mark.start > length_s or mark.end < 0 for _, mark in marks]
         for (path, mark), wholly in zip(marks, missed, strict=True):
             what = f"{mark.start:g} to {mark.end:g} s lies {'' if wholly else 'partly '}outside the recording"
             cause = f"the label from {what} {name}, which lasts {length_s:.1f} s"
             # A video may run longer than the recording, so only labels that all miss it are refused.
-            if all(missed) and len(self.trials) == 1:
+            if all(missed) and self.alone:
                 raise InputError(cause, remedy, path, mark.place)
             overhangs = mark.start < -_OVERHANG_S or mark.end > length_s + _OVERHANG_S
             if wholly or (overhangs and mark.meaning is Meaning.FREEZE):

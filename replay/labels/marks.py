@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ..readers.tables import sheet
 from ..readers.tables.headings import words_of
 from ..readers.tables.sensors import listing
@@ -82,7 +82,7 @@ def from_tiers(
     watched = [mark for mark in marks if is_wanted(mark.tier, ["labelled", "labeled"])]
     if not (chosen or kept or (watched and not wanted)):
         cause = f"it has no annotation on a tier named {' or '.join(wanted or ['freeze', 'FOG'])}"
-        raise InputError(cause, f"Give --tier one of: {listing(tiers) or 'none'}.", path)
+        raise InputError(cause, Advice("Give {tiers} one of: {}.", listing(tiers) or "none"), path)
     return [
         *(replace(mark, meaning=meaning_of(mark.text)) for mark in kept),
         *(replace(mark, meaning=Meaning.LABELLED) for mark in watched),

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.units import PER_S, TimeUnit, unit_named
 from ..readers.tables import cells
 from ..readers.tables.headings import words_of
@@ -109,7 +109,7 @@ def _by_kind(
         (index for index in (*about, *kinds) if any(says_freeze(row[index]) for row in rows)), None
     )
     if wanted and telling is None:
-        remedy = "Leave --tier out, or give it a heading or a kind of event."
+        remedy = Advice("Leave {tiers} out, or give it a heading or a kind of event.")
         raise InputError(f"no column or event is named {' or '.join(wanted)}", remedy, path)
     column = next((index for index in (telling, *about, *kinds) if index is not None), None)
     texts = ["" if column is None else row[column] for row in rows]

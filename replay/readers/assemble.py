@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats
 from ...rt.units import PER_G
 from .containers.files import File
@@ -43,7 +43,7 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
         beside, gyros = [replace(main, sensors=tuple(gyros), clock=main.clock_of(gyros[0]))], []
     if any(main.clock_of(each) != clock for each in accs + gyros):
         cause = f"its sensors have different clocks: {listing([each.name for each in accs or gyros])}"
-        raise InputError(cause, "Pick one with --stream NAME.", main.table.path)
+        raise InputError(cause, Advice("Pick one with {stream} NAME."), main.table.path)
     acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit if accs else None, _names(main, *accs)
     gyro, gyro_from = take(*gyros), _names(main, *gyros)
     gravity = main.first(Quantity.GRAVITY) if len(accs) == 1 else None
@@ -52,7 +52,9 @@ def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hint
     freeze, cue = take_flag(main.freeze), take_flag(main.cue)
     if len({column.index for column in columns}) < len(columns):
         raise InputError(
-            "one column is named for two purposes", "Check --columns and --freeze-column.", main.table.path
+            "one column is named for two purposes",
+            Advice("Check {columns} and {freeze_column}."),
+            main.table.path,
         )
     track = table_track(main.table, clock, tuple(columns), notes)
     track = track.without_empty_rows(acc + gyro) if main.padded else track

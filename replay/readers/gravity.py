@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats
 from ...rt.units import PER_G, AccUnit
 from .notes import Notes
@@ -63,7 +63,7 @@ def acc_scale(
             )
             return _scale(fitting, gravity=True)
         reason = f"gravity reads {level:.4g}" if steady else "there is no gravity to tell it by"
-        remedy = "Give --acc-unit g, mg or m/s2, or the number that the sensor reads for 1 g."
+        remedy = Advice("Give {acc_unit} g, mg or m/s2, or the number that the sensor reads for 1 g.")
         raise InputError(f"the unit of acceleration is not stated, and {reason}", remedy, path)
 
     scale = _scale(unit, gravity=True)
@@ -74,11 +74,11 @@ def acc_scale(
         doubt = f"the acceleration is said to be in {scale.unit}, but it averages {magnitude:.4g}"
         doubt += f", as it would in {fitting}" if fitting else ", which no worn sensor does"
         if not insist:
-            remedy = (
-                f"Give --acc-unit {fitting or 'g, mg, m/s2 or the reading for 1 g'}, or correct the file."
+            remedy = Advice(
+                "Give {acc_unit} {}, or correct the file.", fitting or "g, mg, m/s2 or the reading for 1 g"
             )
             raise InputError(doubt, remedy, path)
-        notes.add(f"Check --acc-unit: {doubt}.")
+        notes.add(Advice("Check {acc_unit}: {}.", doubt))
     elif level_g > 0.5 and not 0.7 < level_g < most_g:
         notes.add(f"Gravity reads {level_g:.2f} g. Check the sensor's calibration and the unit.")
     return scale._replace(gravity=level_g > 0.5)

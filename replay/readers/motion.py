@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
@@ -67,9 +67,11 @@ def recording(
         understood["rotation"] = f"{channels.gyro_from}, in {gyro_unit}"
     elif scale is None:
         cause = "it holds rotation alone, and does not state its unit"
-        raise InputError(cause, "Give --gyro-unit deg/s or rad/s.", track.path)
+        raise InputError(cause, Advice("Give {gyro_unit} deg/s or rad/s."), track.path)
     elif channels.gyro:
-        notes.add("The gyroscope was left out, as its unit is not stated. Give --gyro-unit deg/s or rad/s.")
+        notes.add(
+            Advice("The gyroscope was left out, as its unit is not stated. Give {gyro_unit} deg/s or rad/s.")
+        )
     if scale and not scale.gravity:
         notes.add(
             "Gravity has been removed from this acceleration. For the networks, record it with gravity."

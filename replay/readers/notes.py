@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from ...rt.errors import Advice
+
 
 @dataclass(frozen=True)
 class Notes:
@@ -11,7 +13,7 @@ class Notes:
     def add(self, sentence: str) -> None:
         """Once, however often the file is read."""
         if self.prefix + sentence not in self.sentences:
-            self.sentences.append(self.prefix + sentence)
+            self.sentences.append(Advice("{}{}", self.prefix, sentence))
 
     def about(self, name: str) -> "Notes":
         """The same list, for another file of the recording."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.units import TimeUnit, unit_named
 from ..containers.files import File, near
 from ..containers.text import text_of
@@ -41,7 +41,7 @@ def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
     if described is None:
         if hints.columns:
             return layout_of(table, hints)
-        remedy = "Keep it in its data set, or give --columns, --acc-unit and --rate."
+        remedy = Advice("Keep it in its data set, or give {columns}, {acc_unit} and {rate_hz}.")
         raise InputError("its _channels.tsv is missing", remedy, file.path)
     channels = sheet.sheet_of(described)
     if len(channels) != table.dialect.width:
@@ -96,7 +96,7 @@ def _rate_hz(file: File, files: Sequence[File]) -> float:
             if isinstance(rate_hz, int | float) and 1e-3 < rate_hz < 1e6:
                 return float(rate_hz)
     cause = "there is no LATENCY channel, and no _motion.json with a SamplingFrequency"
-    raise InputError(cause, "Correct that, or give --rate.", file.path)
+    raise InputError(cause, Advice("Correct that, or give {rate_hz}."), file.path)
 
 
 def _with_events(found: Layout, events: File, hints: Hints) -> Layout:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.samples import Floats, Placement
 from ....rt.units import AccUnit, TimeUnit
 from ..hints import Hints
@@ -32,7 +32,9 @@ def daphnet(table: Table, hints: Hints) -> FileRecording | None:
         index = column_called(hints.freeze_column, table.names, table.dialect.width, table.path)
         labels = [Column(index, cells.flag)]
     elif labels and table.names and not _has_twos(table, at[10]):  # whoever added the header may have recoded
-        notes.add("No label is 2, so there is no freeze. If 1 means a freeze here, give --freeze-column.")
+        notes.add(
+            Advice("No label is 2, so there is no freeze. If 1 means a freeze here, give {freeze_column}.")
+        )
     columns, calm = [*map(Column, at[1:10]), *labels], 0 if hints.freeze_column else 1
     channels = Channels(
         acc=tuple(range(1, 10)),
@@ -42,7 +44,9 @@ def daphnet(table: Table, hints: Hints) -> FileRecording | None:
         acc_from="forward, vertical and lateral for each sensor",
     )
     if labels and labels[0].index in at[:10]:
-        raise InputError("--freeze-column names time or motion", "Name the column of labels.", table.path)
+        raise InputError(
+            Advice("{freeze_column} names time or motion"), "Name the column of labels.", table.path
+        )
     clock = Clock(Column(at[0]), TimeUnit.MS if _step(table, at[0]) >= 1 else TimeUnit.S).hinted(hints)
     return recording("daphnet", table_track(table, clock, columns, notes), channels, hints, notes)
 

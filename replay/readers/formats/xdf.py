@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....rt.clock import lacks_samples, without_jitter
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.units import unit_named
 from .. import limits
 from ..containers.files import File, NoRecording
@@ -165,7 +165,7 @@ def _pick(streams: list[XdfStream], hints: Hints, path: str) -> XdfStream:
     )
     names = [each.name for each in streams]
     if not fitting:
-        remedy = "If a stream has it without saying so, give --stream NAME and --columns X,Y,Z."
+        remedy = Advice("If a stream has it without saying so, give {stream} NAME and {columns} X,Y,Z.")
         raise NoRecording(
             f"it holds no acceleration; its streams are {listing(names) or 'none'}", remedy, path
         )
@@ -179,11 +179,11 @@ def _pick(streams: list[XdfStream], hints: Hints, path: str) -> XdfStream:
         return fitting[0]
     choices = ", ".join(f"{each.name!r} ({each.id})" for each in fitting[:20])
     cause = (
-        f"--stream {hints.stream} does not pick one stream"
+        Advice("{stream} {} does not pick one stream", hints.stream)
         if hints.stream
         else "several streams could be used"
     )
-    raise InputError(cause, f"Give --stream with a name or a number: {choices}.", path)
+    raise InputError(cause, Advice("Give {stream} with a name or a number: {}.", choices), path)
 
 
 def _track(

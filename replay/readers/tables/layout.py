@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.samples import Floats
 from ....rt.units import PER_G, AccUnit, GyroUnit
 from ..containers.files import NoRecording
@@ -123,7 +123,9 @@ def layout_of(
         freeze = column_called(hints.freeze_column, table.names, width, table.path)
     elif freeze is None and (label := column(Quantity.LABEL)) is not None:
         doubts.append(
-            f"The column {table.name(label)!r} was not used. If 1 means a freeze, give --freeze-column."
+            Advice(
+                "The column {!r} was not used. If 1 means a freeze, give {freeze_column}.", table.name(label)
+            )
         )
     if (
         column(Quantity.GYRO) is not None
@@ -170,8 +172,8 @@ def _check_header_fits(table: Table) -> None:
     names, width = len(table.names), table.dialect.width
     unnamed = sum(bool(table.numbers(Column(index))) for index in range(names, width))
     if (unnamed > 1 and not table.ragged) or (table.dialect.delimiter is None and names > width):
-        remedy = (
-            "If commas mark both decimals and columns, save it with semicolons. If not, number the --columns."
+        remedy = Advice(
+            "If commas mark both decimals and columns, save it with semicolons. If not, number the {columns}."
         )
         place = f"line {table.dialect.first_line}"
         raise InputError(
@@ -183,7 +185,7 @@ def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | Non
     """Why this table is no recording, if it is none. `accompanied`: its acceleration is in another file."""
     if layout.first(*ACCELERATIONS):
         return None
-    table, name_them = layout.table, "--columns TIME,X,Y,Z"
+    table, name_them = layout.table, Advice("{columns} TIME,X,Y,Z")
     used = {index for each in layout.sensors for index in each.columns}
     some = [
         name
@@ -197,15 +199,16 @@ def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | Non
         cause = f"it has {table.dialect.width} columns and no header that says which hold the acceleration"
         place = f"line {table.dialect.first_line}"
         return NoRecording(
-            cause, f"Number them with {name_them}, such as --columns 1,2,3,4.", table.path, place
+            cause, Advice("Number them with {}, such as {columns} 1,2,3,4.", name_them), table.path, place
         )
     if some and all(each.quantity is Quantity.GYRO for each in layout.sensors):
         cause = f"three axes of acceleration are needed, and its columns for that are {listing(some)}"
         return InputError(
-            cause, f"Add what is missing, or name three with {name_them}.", table.path, "the header"
+            cause, Advice("Add what is missing, or name three with {}.", name_them), table.path, "the header"
         )
-    remedy = (
-        f"Give the accelerometer's file, or the whole folder or zip. If it is here, name it with {name_them}."
+    remedy = Advice(
+        "Give the accelerometer's file, or the whole folder or zip. If it is here, name it with {}.",
+        name_them,
     )
     if layout.first(Quantity.GYRO):
         remedy += " Naming the gyroscope's columns there reads rotation alone."

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import compress, pairwise
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ..hints import Hints
 from ..notes import Notes
 from . import cells
@@ -44,7 +44,11 @@ class Part(Table):
             if (own := rows.values[:, -1] == 1).any():
                 yield Rows(rows.values[own, :-1], rows.lines[own], rows.used)
         if late := sorted(others - {*self._expected}):
-            notes.add(f"Only the rows of {self.label!r} were read. --stream picks another: {listing(late)}.")
+            notes.add(
+                Advice(
+                    "Only the rows of {!r} were read. {stream} picks another: {}.", self.label, listing(late)
+                )
+            )
 
 
 def parts_of(table: Table, hints: Hints) -> tuple[Table, list[Part]]:
@@ -116,5 +120,5 @@ def _later(table: Table, index: int, labels: list[str], wanted: str) -> Part:
 
 def _several(table: Table, labels: list[str]) -> InputError:
     return InputError(
-        f"it holds several devices: {listing(labels)}", "Pick one with --stream NAME.", table.path
+        f"it holds several devices: {listing(labels)}", Advice("Pick one with {stream} NAME."), table.path
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.samples import Placement
 from ....rt.units import AccUnit, GyroUnit, Unit
 from ..hints import Hints
@@ -77,7 +77,7 @@ def named_by_user(
     """The time column, if `--columns` names one, and the sensors."""
     columns = [column_called(name, names, len(headings), path) for name in hints.columns]
     if len(columns) not in (3, 4, 6, 7) or len(set(columns)) < len(columns):
-        cause = f"--columns names {len(set(columns))} different columns of {len(columns)}"
+        cause = Advice("{columns} names {} different columns of {}", len(set(columns)), len(columns))
         remedy = "Give the time if there is one, then 3 of acceleration, then 3 or none of rotation."
         raise InputError(cause, remedy, path)
     time = columns.pop(0) if len(columns) % 3 else None
@@ -111,7 +111,9 @@ def choose(
         return accs, paired
     if gyros:
         doubt = "the names do not give each accelerometer one of its own"
-        notes.add(f"No gyroscope was used, as {doubt}. Pick a sensor with --stream, or give --columns.")
+        notes.add(
+            Advice("No gyroscope was used, as {}. Pick a sensor with {stream}, or give {columns}.", doubt)
+        )
     return accs, []
 
 
@@ -131,9 +133,13 @@ def _placed(sensors: list[Triple], what: str, path: str, notes: Notes) -> list[T
     placed = [each for place in Placement for each in sensors if each.placement is place]
     if len({each.placement for each in placed}) < 2 or len({each.unit for each in placed}) > 1:
         cause = f"it holds several {what}: {listing([each.name for each in sensors])}"
-        raise InputError(cause, "Pick one with --stream NAME, or name its columns with --columns.", path)
+        raise InputError(
+            cause, Advice("Pick one with {stream} NAME, or name its columns with {columns}."), path
+        )
     if others := [each.name for each in sensors if not each.placement]:
-        notes.add(f"Sensors in other places were left out, and --stream picks one: {listing(others)}.")
+        notes.add(
+            Advice("Sensors in other places were left out, and {stream} picks one: {}.", listing(others))
+        )
     return placed
 
 

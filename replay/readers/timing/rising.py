@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.samples import MAX_GAP_S, Floats
 from ..notes import FaultCount, Notes
 from ..tables.table import Rows
@@ -92,8 +92,10 @@ class Timekeeper:
             row = behind.argmax()
             raise InputError(
                 f"time runs backward, from {newest_s[row]:.3f} s to {t_s[row]:.3f} s",
-                "If these are two recordings, split the file there. If only the clock was reset, give "
-                "--rate. Sort the rows by time only if they were shuffled.",
+                Advice(
+                    "If these are two recordings, split the file there. If only the clock was reset, give "
+                    "{rate_hz}. Sort the rows by time only if they were shuffled."
+                ),
                 self._path,
                 f"{self._place} {rows.lines[row]}",
             )
@@ -142,7 +144,7 @@ class Timekeeper:
         return _take(rows, (np.diff(t_s, prepend=-np.inf) > 0) & (t_s < next_s))
 
     def _error(self, cause: str, line: int) -> InputError:
-        remedy = "Correct the time stamps or, if the samples are evenly spaced, give --rate."
+        remedy = Advice("Correct the time stamps or, if the samples are evenly spaced, give {rate_hz}.")
         return InputError(cause, remedy, self._path, f"{self._place} {line}")
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ....rt.errors import InputError
+from ....rt.errors import Advice, InputError
 from ....rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from ....rt.units import PER_S, TimeUnit
 from ..notes import FaultCount, Notes
@@ -90,7 +90,7 @@ def epoch(t_s: float) -> datetime | None:
 
 def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> SensorTrack:
     if clock.column is None and clock.rate_hz is None:
-        remedy = "Give the sampling rate with --rate, or name the time column with --columns."
+        remedy = Advice("Give the sampling rate with {rate_hz}, or name the time column with {columns}.")
         raise InputError("no column gives the time", remedy, table.path)
     stamps, used = np.empty(0), 1.0
     with closing(stamped(table, clock, columns, Notes())) as pieces:
@@ -103,7 +103,7 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
     if len(stamps) < 2:
         raise InputError("it holds fewer than two timed samples", "Record or export it again.", table.path)
     if rate_of(stamps) is None:
-        remedy = "A spreadsheet may have rounded it. Use the original file, or give --rate."
+        remedy = Advice("A spreadsheet may have rounded it. Use the original file, or give {rate_hz}.")
         raise InputError(f"time stands still: {name} is always {stamps[0]:g}", remedy, table.path)
 
     per_s = _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
@@ -165,10 +165,12 @@ def _time_unit(stamps: Floats, name: str, path: str, notes: Notes) -> TimeUnit:
     dated = [unit for unit in TimeUnit if epoch(float(stamps[0]) / PER_S[unit])]
     fitting = [unit for unit in TimeUnit if 0.4 * MIN_RATE_HZ < per_stamp * PER_S[unit] < 4 * MAX_RATE_HZ]
     if not dated and np.median(np.diff(np.unique(stamps))) == 1 and not batched(stamps):
-        remedy = "Give the sampling rate with --rate or, if these are milliseconds, --time-unit ms."
+        remedy = Advice(
+            "Give the sampling rate with {rate_hz} or, if these are milliseconds, {time_unit} ms."
+        )
         raise InputError(f"{name} rises in steps of 1, so it seems to count samples", remedy, path)
     if not (units := fitting or dated):
-        remedy = "Give --time-unit s, ms, us or ns, or the sampling rate with --rate."
+        remedy = Advice("Give {time_unit} s, ms, us or ns, or the sampling rate with {rate_hz}.")
         raise InputError(f"the unit of {name} is not stated, and none gives a usable rate", remedy, path)
     if units != dated:
         rate_hz = per_stamp * PER_S[units[0]]

@@ -1,0 +1,1 @@
+"""Did the wearer fall, and did they get up again?"""

@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
-from ..rt.events import Event, EventType
+from ..rt.events import KINDS, Event, EventType
+from ..rt.events import clock as clock
 from ..rt.live.inbox import Feed, Inbox
 from .printing import printable, stderr, stdout
 
@@ -56,12 +57,6 @@ def tracked(items: Iterable[Item], description: str, total: int | None = None) -
         yield from bar.track(items, total=total, description=description)
 
 
-def clock(t: float) -> str:
-    minutes, seconds = divmod(round(t, 1), 60)
-    hours, minutes = divmod(int(minutes), 60)
-    return f"{hours}:{minutes:02d}:{seconds:04.1f}"
-
-
 def describe(event: Event, *, wall_time: bool = False) -> str | None:
     """One line, or None for an event that a person need not read."""
     text = _text(event.type, dict(event.details))
@@ -73,17 +68,13 @@ def describe(event: Event, *, wall_time: bool = False) -> str | None:
 
 
 def _text(kind: EventType, details: dict[str, Any]) -> str | None:
+    if kind in KINDS and (line := KINDS[kind].line):
+        return line(details)
     match kind, details:
         case EventType.FREEZE_START, {"score": score, "detector": detector}:
             return f"FREEZE       score {score:.2f} ({detector})"
         case EventType.FREEZE_END, {"duration_s": duration_s, "reason": reason}:
             return f"freeze over  after {duration_s:.1f} s: {_ENDINGS.get(reason, reason)}"
-        case EventType.ONSET, {"latency_s": None}:
-            return "onset        no movement after the go signal"
-        case EventType.ONSET, {"latency_s": latency_s}:
-            return f"onset        {1000 * latency_s:.0f} ms after the go signal"
-        case EventType.ONSET, {"onset_t": onset_t}:
-            return f"onset        movement began at {clock(onset_t)}"
         case EventType.CUE, {"command": "start", "tempo_bpm": tempo_bpm}:
             return f"cue on       {tempo_bpm:.0f} beats a minute"
         case EventType.CUE, {"command": "stop"}:

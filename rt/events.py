@@ -3,11 +3,14 @@
 import json
 import re
 import uuid
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+from weakref import WeakValueDictionary
+
+from typing_extensions import TypedDict  # pydantic cannot read the one in `typing` before Python 3.12
 
 from .errors import InputError
 
@@ -15,7 +18,10 @@ SCHEMA = 1
 
 
 class EventType(StrEnum):
-    """docs/mqtt.md lists the fields of each type."""
+    """The type of an event. docs/mqtt.md lists the fields of each.
+
+    Analyses add further types, such as `EventType("fall")`. Compare those with `==` to their names.
+    """
 
     FREEZE_START = "freeze_start"
     FREEZE_END = "freeze_end"
@@ -31,8 +37,22 @@ class EventType(StrEnum):
     RECEIPT = "receipt"
     GATEWAY = "gateway"
 
+    @classmethod
+    def _missing_(cls, value: object) -> "EventType | None":
+        if not isinstance(value, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", value):
+            return None
+        further = str.__new__(cls, value)
+        further._name_, further._value_ = value.upper(), value
+        return _FURTHER_TYPES.setdefault(value, further)
 
-ALERTS = frozenset({EventType.FREEZE_START, EventType.FREEZE_END, EventType.ONSET})
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return EventType, (self.value,)  # by value, because a further type is no attribute
+
+
+_FURTHER_TYPES = WeakValueDictionary[str, EventType]()  # weak, because anyone on a broker can make one up
+
+ALERTS = {EventType.FREEZE_START, EventType.FREEZE_END}
+"""The types that a full queue drops last, and that carry `late_s`. Each `EventKind` with `alert` joins."""
 LATE_AFTER_S = 2.0
 """An event that is decided or published later than this carries `late_s`."""
 
@@ -67,7 +87,7 @@ class Mark(StrEnum):
 
 
 class Finding(NamedTuple):
-    """An event that does not yet know whose it is."""
+    """An event without its patient and source, which the pipeline adds."""
 
     type: EventType
     t: float
@@ -84,6 +104,13 @@ def iso_time(time: datetime) -> str:
     return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+def clock(t: float) -> str:
+    """Return seconds as a person reads them, such as `0:01:23.4`."""
+    minutes, seconds = divmod(round(t, 1), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    return f"{hours}:{minutes:02d}:{seconds:04.1f}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """Something that happened to a patient, a sensor or the gateway."""
@@ -96,7 +123,7 @@ class Event:
     time: datetime
     """The same instant as `t`, with a time zone."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """The fields of this type of event, as plain JSON values."""
+    """The fields of this type of event, as plain JSON values. `EventKind.of` gives them with their types."""
     id: str = field(default_factory=new_id)
     """Unique, so that a subscriber can drop a repeat."""
 
@@ -131,6 +158,52 @@ class Event:
             time=datetime.fromisoformat(details.pop("time")),
             details=details,
         )
+
+
+class Details(TypedDict):
+    """The base of each kind of event's own fields. At run time they are a plain dictionary."""
+
+
+Details.__pydantic_config__ = {"use_attribute_docstrings": True}  # type: ignore[attr-defined]
+
+Fields = TypeVar("Fields", bound=Mapping[str, Any])
+
+
+@dataclass(frozen=True)
+class EventKind(Generic[Fields]):
+    """Declares a type of event. Its topic, its JSON Schema and its line on the terminal follow from this."""
+
+    name: str
+    fields: type[Fields]
+    """A subclass of `Details`."""
+    _: KW_ONLY
+    topic: str | None
+    """The last level of its MQTT topic. None for an event that only the analysis of a recording makes."""
+    alert: bool = False
+    """Someone must act on it, so it joins `ALERTS`."""
+    table: str | None = None
+    """The table of a result in which each of these events is a row."""
+    line: Callable[[Fields], str | None] | None = None
+    """Words it for the terminal. Without it, an event is shown only if it has a `message`."""
+    type: EventType = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "type", EventType(self.name))
+        KINDS[self.type] = self
+        if self.alert:
+            ALERTS.add(self.type)
+
+    def at(self, t: float, details: Fields) -> Finding:
+        """Return a finding of this kind, `t` seconds after the first sample."""
+        return Finding(self.type, t, details)
+
+    def of(self, event: Event | Finding) -> Fields | None:
+        """Return the event's details if it is of this kind, and otherwise None."""
+        return cast(Fields, event.details) if event.type == self.type else None
+
+
+KINDS: dict[str, EventKind[Any]] = {}
+"""The kinds whose modules have been imported, by type."""
 
 
 def checked_id(text: str, what: str = "patient ID") -> str:

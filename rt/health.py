@@ -44,6 +44,7 @@ class GatewayAlarm(StrEnum):
     NO_PLAYER = "no_player"
     UNPLAYED = "unplayed"
     LONG_ALERT = "long_alert"
+    NOTIFY = "notify"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Chunks in, events out, on signal time. Live use, replay, evaluation and training all go through it."""
+"""From samples to events, on signal time. Live use, replay, evaluation and training all go through it."""
 
 import logging
 import math
@@ -10,9 +10,9 @@ from datetime import UTC, datetime, timedelta
 from .decide.decider import Decider
 from .decide.scores import Scores, score
 from .errors import InputError
-from .events import EndReason, Event, Finding, State, checked_id
+from .events import EndReason, Event, EventType, Finding, State, checked_id
 from .filters import FilterKind
-from .protocols import Analysis, Detector
+from .protocols import Analysis, Detector, HopAnalysis
 from .samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .signal.stream import Gap, Stretch, WindowStream
 
@@ -49,7 +49,7 @@ class Pipeline:
         *,
         patient: str = "patient",
         filter: FilterKind = FilterKind.IIR,
-        analyses: Sequence[Analysis] = (),
+        analyses: Sequence[Analysis | HopAnalysis] = (),
     ) -> None:
         if not 0.96 * MIN_RATE_HZ <= info.rate_hz <= 1.04 * MAX_RATE_HZ:  # real clocks are a little off
             remedy = (
@@ -65,8 +65,7 @@ class Pipeline:
         """The time of day of the first sample."""
         self.windows = WindowStream(info, FilterKind(filter))
         self._decider = Decider(info, detector, analyses)
-        self.eager = bool(analyses)
-        """Every chunk is worked through at once, because analyses do not wait for a window."""
+        self.windows.wants_samples = bool(self._decider.analyses.of_samples)
         self._gyro_unseen = not info.gyro
 
     @property
@@ -95,9 +94,14 @@ class Pipeline:
         return self.windows.bridged
 
     @property
+    def eager(self) -> bool:
+        """Whether an analysis wants the samples now, even if they complete no window."""
+        return self._decider.analyses.eager
+
+    @property
     def urgent(self) -> bool:
         """Whether the samples that were added, and not yet worked through, could bring an alert."""
-        return self.eager or self._decider.on_the_verge or not self.windows.steady()
+        return self.eager or self._decider.on_the_verge or not self.windows.steady
 
     def push(self, chunk: Chunk) -> Update:
         """Add samples, and return the events and scores that they complete. The arrays may be reused.
@@ -105,7 +109,7 @@ class Pipeline:
         Raises `InputError` if the times are not rising seconds, or the sensors are not those of `info`.
         """
         update = Update()
-        for part in self.windows.cut() if self.add(chunk) or self.eager else ():
+        for part in self.windows.cut() if self.add(chunk) else self.windows.preview() if self.eager else ():
             self.decide(part, update)
         return update
 
@@ -119,7 +123,7 @@ class Pipeline:
     def decide(self, part: Stretch | Gap, update: Update, scores: Scores | None = None) -> None:
         """The last step of `push`: add to `update`. Give `scores` if the windows are already scored."""
         if isinstance(part, Gap):
-            self._end(update, part.t, self._decider.lose(part.t))
+            self._end(update, part.t, self._decider.lose(part))
             return
         scores = scores or score(self.detector, part.windows)
         update.events += map(self.event, self._decider.decide(part, scores))
@@ -132,8 +136,8 @@ class Pipeline:
         with suppress(InputError):  # every start gets its end, even if the last samples were bad
             for part in self.windows.cut():
                 self.decide(part, update)
-        t = self.windows.close()
-        self._end(update, t, self._decider.close(t, reason))
+        gap = self.windows.end()
+        self._end(update, gap.t, self._decider.close(gap, reason))
         return update
 
     def take_over(self, old: "Pipeline") -> Update:
@@ -144,7 +148,7 @@ class Pipeline:
 
     def event(self, finding: Finding) -> Event:
         """Return the finding as an event of this patient and source."""
-        type, t, details = finding.type, round(float(finding.t), 6), finding.details
+        type, t, details = EventType(finding.type), round(float(finding.t), 6), finding.details
         time = self.started_at + timedelta(seconds=t)
         return Event(type=type, patient=self.patient, source=self.info.name, t=t, time=time, details=details)
 

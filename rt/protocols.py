@@ -7,7 +7,8 @@ from collections.abc import AsyncGenerator, Hashable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 from .decide.episodes import EpisodeRule
-from .events import Finding
+from .decide.hop import Hop
+from .events import EndReason, Finding
 from .health import Health
 from .samples import Chunk, Floats, StreamInfo
 
@@ -71,7 +72,7 @@ class BatchDetector(Detector, Protocol):
         """Equal for detectors that can be scored together."""
 
     @staticmethod
-    def score_together(detectors: Sequence[Any], acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score_many(detectors: Sequence[Any], acc_g: Floats, gyro_dps: Floats) -> Floats:
         """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,).
 
         It does what `score` would do for each. If it raises, no detector's state has changed.
@@ -79,10 +80,34 @@ class BatchDetector(Detector, Protocol):
 
 
 class Analysis(Protocol):
-    """Asks another question of the raw samples, at their full rate, on signal time."""
+    """Asks another question of the raw samples, at their full rate, on signal time.
+
+    It is given each chunk as it arrives. If it has an attribute `eager` that is false, live samples wait
+    until a window is due, for up to 0.2 s, which costs far less. That attribute may change as it runs.
+    """
 
     def push(self, chunk: Chunk) -> list[Finding]:
-        """`chunk` has no gap in it or before it. Its times count from the stream's first sample."""
+        """Take samples that have no gap in or before them, and return the findings that they complete.
+
+        Their times count from the stream's first sample.
+        """
 
     def interrupt(self) -> list[Finding]:
-        """The signal was lost or has ended: close what is open and forget the past."""
+        """The signal was lost or has ended. Return the ends of what is open, and forget the past."""
+
+
+class HopAnalysis(Protocol):
+    """Asks another question every 0.2 s, of the signal and of what the patient is doing.
+
+    One object may be an `Analysis` too. It then gets the samples before the hops that they complete.
+    """
+
+    def step(self, hop: Hop) -> Sequence[Finding]:
+        """Take the next hop, and return the findings that it completes."""
+
+    def end(self, hop: Hop, reason: EndReason) -> Sequence[Finding]:
+        """The signal was lost or has ended. Return the ends of what is open.
+
+        `hop` has the time of the last sample, and the peaks since the last whole hop. Its state and its
+        window are those of that hop.
+        """

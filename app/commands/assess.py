@@ -11,14 +11,15 @@ import click
 
 from ...lab.studies.run import StudyRun
 from ...models.onset import OnsetFilter
+from ...models.onset.analysis import OnsetMethod
 from ...replay.cohorts.hands import Side
 from ...replay.cohorts.walks import metres
 from ...replay.readers import Hints
 from ...rt.errors import InputError
 from ...rt.samples import Placement
 from ..config import reading
+from ..config.detection import ONSET_METHOD_FLAGS
 from ..config.settings import nested, validated, with_flags
-from ..gateway.analyses.onset import RULE_FLAGS, OnsetMethod
 from ..saving import Guard
 from ..terminal import tracked
 
@@ -73,7 +74,7 @@ def command() -> None:
 @command.command()
 @with_flags(_SHARED)
 @click.option("--score", metavar="COLUMN", help="The clinical score in subjects.csv. Default: score.")
-@with_flags(RULE_FLAGS, [reading.PLACEMENT], reading.FLAGS)
+@with_flags(ONSET_METHOD_FLAGS, [reading.PLACEMENT], reading.FLAGS)
 def onset(score: str | None, placement: Placement | None, **options: Any) -> None:
     """Movement onset after a go signal (Onay and Karaçalı).
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ...models import analyses  # noqa: F401, because it declares their topics
 from ...rt.events import Event, State
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
@@ -42,7 +43,7 @@ async def listen(
     broker: Broker, patients: Sequence[str] = (), *, as_json: bool = False, wait: bool = False
 ) -> None:
     """Unless told to `wait`, raises `InputError` if the first attempt to connect fails."""
-    leaves = [*topics.EVENT_LEAVES, Leaf.HEALTH]
+    leaves = [*topics.event_leaves(), Leaf.HEALTH]
     filters = [topics.patient(each, leaf) for each in dict.fromkeys(patients) or [None] for leaf in leaves]
     printer = MessagePrinter(patients, as_json)
     items = subscribe(broker.client, [*filters, topics.gateway(None, GatewayLeaf.EVENT)], broker.url)

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from ...models.onset import Outcome
+from ...models.onset.analysis import Onset
 from ...replay.simulate.responder import SimulatedResponder
 from ...rt.errors import InputError
 from ...rt.events import Event, checked_id
@@ -19,11 +20,10 @@ from ...rt.pipeline import Pipeline
 from ...rt.protocols import Source
 from ...rt.samples import Placement, StreamInfo
 from ..config import reading, sources
-from ..config.detection import Detection
+from ..config.detection import ONSET_METHOD_FLAGS, Detection
 from ..config.settings import nested, validated, with_flags
 from ..gateway import serving as gateway
-from ..gateway.analyses.go_signals import WithGoSignals
-from ..gateway.analyses.onset import RULE_FLAGS, Onset
+from ..gateway.go_signals import WithGoSignals
 from ..gateway.outputs import lsl, mqtt, phone, record
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
@@ -54,7 +54,7 @@ from ..trial.display import Display
     sources.FLAGS,
     phone.FLAGS,
     [reading.PLACEMENT, gateway.JSON],
-    RULE_FLAGS,
+    ONSET_METHOD_FLAGS,
     mqtt.FLAGS,
     record.FLAGS,
     lsl.FLAGS,
@@ -126,7 +126,9 @@ async def _test(
     conductor = Conductor(plan, person.id, cued, session.runtime, display.show)
 
     def pipeline(info: StreamInfo) -> Pipeline:
-        return Pipeline(info, None, patient=person.id, analyses=person.detection.onset.analyses(info))
+        return Pipeline(
+            info, None, patient=person.id, analyses=list(filter(None, [person.detection.onset.start(info)]))
+        )
 
     async def conduct() -> None:
         for number in range(1, plan.trials + 1):

@@ -5,15 +5,13 @@ from pathlib import Path
 import click
 from pydantic import Field
 
+from ...models.analyses import Analyses
 from ...models.freeze import Sensitivity, load_detector
+from ...models.onset.analysis import OnsetMethod
 from ...rt.filters import FilterKind
 from ...rt.pipeline import Pipeline
 from ...rt.samples import Placement, StreamInfo
-from ..gateway.analyses.onset import FLAGS as ONSET_FLAGS
-from ..gateway.analyses.onset import Onset
-from ..gateway.analyses.tremor import FLAGS as TREMOR_FLAGS
-from ..gateway.analyses.tremor import Tremor
-from .settings import Section, flag
+from .settings import flag, flags_of
 
 
 def choice(values: type[FilterKind | Sensitivity]) -> click.Choice[str]:
@@ -32,20 +30,20 @@ DETECTOR_FLAGS = [
     flag("--threshold", "detection.threshold", type=float, help="A threshold of your own on the score."),
     flag("--calibration", "detection.calibration", metavar="FILE", help="From `fogwatch calibrate`."),
 ]
-FLAGS = [*DETECTOR_FLAGS, *ONSET_FLAGS, *TREMOR_FLAGS]
+ANALYSIS_FLAGS = flags_of(Analyses, "detection")
+ONSET_METHOD_FLAGS = flags_of(OnsetMethod, "detection.onset")
+FLAGS = [*DETECTOR_FLAGS, *ANALYSIS_FLAGS]
 
 
-class Detection(Section):
+class Detection(Analyses):
     detector: str | None = None
     filter: FilterKind = FilterKind.IIR
     sensitivity: Sensitivity = Sensitivity.BALANCED
     threshold: float | None = Field(default=None, gt=0)
     calibration: Path | None = None
-    onset: Onset = Onset()
-    tremor: Tremor = Tremor()
 
     def pipeline(self, patient: str, info: StreamInfo) -> Pipeline:
-        analyses = [*self.onset.analyses(info), *self.tremor.analyses(info)]
+        analyses = self.start(info)
         detector = None
         if not analyses or set(info.placements) != {Placement.WRIST}:
             detector = load_detector(

@@ -1,11 +1,13 @@
 """Validated settings. One model serves a table of the configuration file and its command-line flags."""
 
 from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
 from typing import Any, TypeVar
 
 import click
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
+from ...models import declaring
 from ...rt.errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -13,13 +15,30 @@ Flag = Callable[[Any], Any]
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+Section = declaring.Settings
 
 
 def flag(name: str, key: str, **options: Any) -> Flag:
     """A flag that sets the dotted `key`, such as `mqtt.broker`, and leaves it alone if not given."""
     return click.option(name, key.replace(".", "__"), default=None, **options)
+
+
+def flags_of(model: type[BaseModel], key: str) -> list[Flag]:
+    """Return the flags that a model's fields declare, and those of the models in it. Switches come first.
+
+    `key` is the dotted name of the model's table.
+    """
+    flags: list[Flag] = []
+    for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] != "enabled"):
+        kind, path = field.annotation, f"{key}.{name}"
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            flags += flags_of(kind, path)
+        for declared in (each for each in field.metadata if isinstance(each, declaring.Flag)):
+            parsed: Any = kind if kind in (int, float) else None  # the model converts the others
+            if isinstance(kind, type) and issubclass(kind, Enum):
+                parsed = click.Choice([member.value for member in kind], case_sensitive=False)
+            flags.append(flag(declared.name, path, type=parsed, metavar=declared.metavar, help=declared.help))
+    return flags
 
 
 def with_flags(*groups: Sequence[Flag]) -> Callable[[Command], Command]:

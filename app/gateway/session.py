@@ -13,6 +13,7 @@ from ...rt.live.runtime import Runtime
 from ...rt.live.supervisor import Supervisor
 from ...rt.protocols import Source
 from ..config.detection import Detection
+from .go_signals import with_go_signals
 
 if TYPE_CHECKING:
     import aiomqtt
@@ -59,5 +60,5 @@ class Session:
 
     async def watch(self, patient: Patient, source: Source) -> None:
         """Run `source` through the patient's pipeline until it ends or is cancelled."""
-        source = patient.detection.onset.with_go_signals(source, patient.id, self.broker)
+        source = with_go_signals(source, patient.detection.onset, patient.id, self.broker)
         await self.runtime.watch(patient.id, source, partial(patient.detection.pipeline, patient.id))

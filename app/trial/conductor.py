@@ -11,7 +11,7 @@ from ...models.onset.trials import BASELINE_S, EXPLANATIONS, Outcome
 from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
 from ...rt.live.runtime import Runtime
-from ..gateway.analyses.go_signals import WithGoSignals
+from ..gateway.go_signals import WithGoSignals
 
 WARNING_S = 0.5
 WAIT_S = (1.0, 2.0)

@@ -55,7 +55,7 @@ class SwingDetector:
         return fused(logits)
 
     @classmethod
-    def score_together(cls, detectors: Sequence[Self], acc_g: Floats, gyro_dps: Floats) -> Floats:
+    def score_many(cls, detectors: Sequence[Self], acc_g: Floats, gyro_dps: Floats) -> Floats:
         """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,)."""
         count, shape = acc_g.shape[1], (1, -1, *acc_g.shape[2:])
         sensors = Sensors.join([detector.sensors for detector in detectors])

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.errors import InputError
-from ...rt.events import EventType, Finding
+from ...rt.events import Finding
 from ...rt.samples import MAX_GAP_S, Chunk, Floats, Placement, StreamInfo
+from .events import ONSET, TRIAL, MovementOnset, TrialStep
 from .filters import OnsetFilter, delay_s, require_causal
 from .liveness import Liveness
 from .paper import PaperRule
@@ -68,7 +68,7 @@ class OnsetDetector:
         self._sensor = watched_sensor(info)
         self._window_s = window_s
         memory_s = window_s + LATEST_GO_S + 2 * BASELINE_S
-        self._method: dict[str, Any] = {"rule": rule.value}
+        self._method: MovementOnset = {"onset_t": None, "rule": rule}
         self._new_rule: Callable[[], Rule] = partial(
             SustainedRule, info.rate_hz, filter, memory_s, threshold_g
         )
@@ -84,6 +84,11 @@ class OnsetDetector:
         self._t = 0.0
         self._good_since_t = math.inf
         self._fresh_t = -math.inf
+
+    @property
+    def eager(self) -> bool:
+        """Only in a trial, or after rest, can the next samples bring a finding that should not wait."""
+        return bool(self._trials) or (self._rule is not None and self._rule.expectant)
 
     def push(self, chunk: Chunk) -> list[Finding]:
         """Add samples that have no gap in or before them, and return the findings that they complete."""
@@ -132,7 +137,7 @@ class OnsetDetector:
                 answers += self._report(trial, verdict._replace(t=max(verdict.t, float(t_s[0]))))
                 if verdict.start in starts and _follows(verdict.start, trial):
                     starts.remove(verdict.start)
-        return [self._onset(start.t, onset_t=round(start.onset_t, 4)) for start in starts] + answers
+        return [ONSET.at(s.t, {**self._method, "onset_t": round(s.onset_t, 4)}) for s in starts] + answers
 
     def _judge(self, rule: Rule, trial: TrialSpan, t_s: Floats, fresh: NDArray[np.bool_]) -> TrialEnd | None:
         short = trial.go_t - self._good_since_t < BASELINE_S - 1.5 / self._info.rate_hz
@@ -158,19 +163,17 @@ class OnsetDetector:
 
     def _report(self, trial: TrialSpan, verdict: TrialEnd) -> list[Finding]:
         t, outcome, start = verdict
-        details: dict[str, Any] = {"go_t": round(trial.go_t, 6), "outcome": outcome.value}
-        if start:
-            details["onset_t"] = round(start.onset_t, 4)
-            details["latency_s"] = round(start.onset_t - trial.go_t, 4) + 0.0
-        elif outcome is Outcome.MISS:
-            details |= {"onset_t": None, "latency_s": None}
-        findings = [self._onset(t, **details)] if outcome is Outcome.MISS or _follows(start, trial) else []
+        go_t, findings = round(trial.go_t, 6), []
+        step: TrialStep = {"phase": "result", "go_t": go_t, "outcome": outcome}
+        if start or outcome is Outcome.MISS:
+            step["onset_t"] = onset_t = round(start.onset_t, 4) if start else None
+            step["latency_s"] = latency_s = round(start.onset_t - trial.go_t, 4) + 0.0 if start else None
+            if outcome is Outcome.MISS or _follows(start, trial):
+                onset: MovementOnset = {**self._method, "go_t": go_t, "outcome": outcome}
+                findings.append(ONSET.at(t, {**onset, "onset_t": onset_t, "latency_s": latency_s}))
         if outcome not in (Outcome.OK, Outcome.MISS):
-            details["message"] = EXPLANATIONS[outcome]
-        return [*findings, Finding(EventType.TRIAL, t, {"phase": "result", **details})]
-
-    def _onset(self, t: float, **details: Any) -> Finding:
-        return Finding(EventType.ONSET, t, details | self._method)
+            step["message"] = EXPLANATIONS[outcome]
+        return [*findings, TRIAL.at(t, step)]
 
 
 def _follows(start: Start | None, trial: TrialSpan) -> bool:

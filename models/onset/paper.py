@@ -19,6 +19,8 @@ class PaperRule:
     It needs a go signal, knows no false start or unquiet baseline, and leaves a filter's delay in.
     """
 
+    expectant = False
+
     def __init__(self, rate_hz: float, kind: OnsetFilter, memory_s: float) -> None:
         self._filter = causal_filter(kind, rate_hz)
         self._magnitudes = Recent(memory_s, 1)

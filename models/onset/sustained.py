@@ -40,6 +40,7 @@ class SustainedRule:
     """A filter helps to decide that there is a movement, never when it began: its delay drops out."""
 
     def __init__(self, rate_hz: float, kind: OnsetFilter, memory_s: float, threshold_g: float) -> None:
+        self.expectant = True
         self._filter = causal_filter(kind, rate_hz)
         self._delay_s = delay_s(kind, rate_hz)
         self._resample = Resampler(rate_hz, GRID_HZ)
@@ -62,6 +63,7 @@ class SustainedRule:
         ticks_t = t_s[newest]
         self._grid.add(ticks_t, even_g)
         change = changes(self._grid.rows[-len(newest) - MEMORY_TICKS :], len(newest), self._rate_hz)
+        self.expectant = bool(change.quiet[-1].any())
         usable = change.quiet & fresh[newest, None]
         unasked = usable & (change.size_g > self._threshold_g * _wariness(change.sway_g))
         asked = unasked | usable & (change.reach_g > CUED_SHARE * self._threshold_g)

@@ -63,6 +63,9 @@ class TrialEnd(NamedTuple):
 class Rule(Protocol):
     """Lives as long as one unbroken stretch of good samples."""
 
+    expectant: bool
+    """The next samples could confirm a movement from rest."""
+
     def push(
         self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
     ) -> list[Start]:

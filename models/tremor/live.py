@@ -1,12 +1,12 @@
 """Whether a hand trembles now, how fast and how much."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired
 
 import numpy as np
 
 from ...rt.errors import InputError
-from ...rt.events import EventType, Finding
+from ...rt.events import Details, EventKind, Finding
 from ...rt.samples import Chunk, Floats, StreamInfo
 from ...rt.signal.quality import SampleCheck
 from ...rt.signal.resample import Resampler
@@ -26,6 +26,22 @@ _MAX_MEAN_G = 5.0  # over a second; beyond it the units are wrong
 
 _TAPER = np.hanning(_WINDOW + 1)[:-1]
 _HZ = np.fft.rfftfreq(_WINDOW, 1 / _RATE_HZ)
+
+
+class TremorReading(Details):
+    """A reading of rest tremor, once a second."""
+
+    present: bool | None
+    """Null while it cannot be measured."""
+    frequency_hz: float | None
+    """Null without a tremor."""
+    amplitude_g: float | None
+    """RMS."""
+    message: NotRequired[str]
+    """In words, when `present` changes."""
+
+
+TREMOR = EventKind("tremor", TremorReading, topic="tremor", table="tremor")
 
 
 class Peak(NamedTuple):
@@ -67,6 +83,8 @@ class TremorAnalysis:
     and three to end. `present` is None whenever a sensor without a usable signal could be hiding a tremor.
     Gravity makes no difference. Raises `InputError` for a stream without acceleration.
     """
+
+    eager = False
 
     def __init__(
         self, info: StreamInfo, sensors: Sequence[int] = (0,), *, min_amplitude_g: float = MIN_AMPLITUDE_G
@@ -129,7 +147,7 @@ class TremorAnalysis:
         return [self._finding(t, present, self._tremor if present else max(peaks))]
 
     def _finding(self, t: float, present: bool | None, peak: Peak | None) -> Finding:
-        details: dict[str, object] = {
+        details: TremorReading = {
             "present": present,
             "frequency_hz": round(peak.frequency_hz, 2) if peak and present else None,
             "amplitude_g": round(peak.amplitude_g, 5) if peak else None,
@@ -139,4 +157,4 @@ class TremorAnalysis:
             details["message"] = "No tremor." if peak else "Tremor is not being measured."
             if peak and present:
                 details["message"] = f"Tremor at {peak.frequency_hz:.1f} Hz, {peak.amplitude_g:.3f} g RMS."
-        return Finding(EventType.TREMOR, t, details)
+        return TREMOR.at(t, details)

@@ -1,22 +1,21 @@
 """Scores to events: the last of the pipeline's three parts."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import Sequence
 
-from ..events import EndReason, EventType, Finding, State
+from ..details import STATE
+from ..events import EndReason, Finding, State
 from ..health import Alarm, AlarmSet, Health
-from ..protocols import Analysis, Detector
+from ..protocols import Analysis, Detector, HopAnalysis
 from ..samples import StreamInfo
 from ..signal.quality import Condition
-from ..signal.stream import Stretch
+from ..signal.stream import Gap, Stretch
 from ..signal.windows import MOVING_G
+from .analyses import AnalysisRunner
 from .episodes import EpisodeTracker
 from .scores import Scores
 
 _STILL_G = 0.025
-_ANALYSIS_WORKS_AFTER_S = 10.0
 
 _FAULTS: dict[int, tuple[Alarm, str]] = {
     Condition.MISSING: (Alarm.LOST, "has no values (missing or NaN). Check the sensor and its link."),
@@ -29,12 +28,13 @@ _FAULTS: dict[int, tuple[Alarm, str]] = {
 class Decider:
     """Follows one stream's episodes, state and sensor alarms, and runs its analyses."""
 
-    def __init__(self, info: StreamInfo, detector: Detector | None, analyses: Sequence[Analysis]) -> None:
+    def __init__(
+        self, info: StreamInfo, detector: Detector | None, analyses: Sequence[Analysis | HopAnalysis]
+    ) -> None:
         self.state = State.UNKNOWN
         self._info = info
         self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
-        self._analyses = analyses
-        self._analysis_failed_t = -math.inf
+        self.analyses = AnalysisRunner(analyses, self._tell)
         self._alarms = AlarmSet[Health]()
         self._signals = _signals(info)
         self._conditions: Sequence[int] = [Condition.OK] * len(self._signals)
@@ -60,54 +60,39 @@ class Decider:
         chunk, windows, findings = stretch.chunk, stretch.windows, list[Finding]()
         if stretch.first:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
+        of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
         facts = windows.t.tolist(), scores.values, windows.conditions.tolist(), windows.movement_g.tolist()
-        for t, score, conditions, movement_g in zip(*facts, strict=True):
+        for row, (t, score, conditions, movement_g) in enumerate(zip(*facts, strict=True)):
             if conditions != self._conditions:
                 findings += self._check_signals(t, conditions)
-            if self._episodes is None:
-                continue
-            known = not math.isnan(score)
-            if known and self._alarms:
-                findings += self._tell(t, Alarm.DETECTOR, False, "The detector works again.")
-            elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
-                message = f"The detector failed ({scores.failure}). Try another one with --detector."
-                findings += self._tell(t, Alarm.DETECTOR, True, message)
-            if change := self._episodes.step(t, score):
-                findings.append(change)
-            state = State.FREEZING if self._episodes.open else self._activity(movement_g)
-            findings += self._enter(t, state if known else State.UNKNOWN)
-        for analysis in self._analyses:
-            findings += self._analyse(float(chunk.t_s[-1]), analysis, partial(analysis.push, chunk))
-        return sorted(findings, key=lambda finding: finding.t)
+            if self._episodes:
+                known = not math.isnan(score)
+                if known and self._alarms:
+                    findings += self._tell(t, Alarm.DETECTOR, False, "The detector works again.")
+                elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
+                    message = f"The detector failed ({scores.failure}). Try another one with --detector."
+                    findings += self._tell(t, Alarm.DETECTOR, True, message)
+                if change := self._episodes.step(t, score):
+                    findings.append(change)
+                    self.analyses.note(change)
+                state = State.FREEZING if self._episodes.open else self._activity(movement_g)
+                findings += self._enter(t, state if known else State.UNKNOWN)
+            if self.analyses.of_hops:
+                findings += self.analyses.step(t, self.state, score, windows, row)
+        return sorted(findings + of_samples, key=lambda finding: finding.t)
 
-    def close(self, t: float, reason: EndReason) -> list[Finding]:
+    def close(self, gap: Gap, reason: EndReason) -> list[Finding]:
         """End whatever is open, and leave the state `unknown`."""
-        findings = [found for each in self._analyses for found in self._analyse(t, each, each.interrupt)]
-        if self._episodes and (end := self._episodes.end(t, reason)):
+        findings = self.analyses.end(gap, self.state, reason)
+        if self._episodes and (end := self._episodes.end(gap.t, reason)):
             findings.append(end)
-        return findings + self._enter(t, State.UNKNOWN)
+            self.analyses.note(end)
+        return findings + self._enter(gap.t, State.UNKNOWN)
 
-    def lose(self, t: float) -> list[Finding]:
+    def lose(self, gap: Gap) -> list[Finding]:
         """`close`, with the alarm that says why."""
         message = "The samples have stopped: nothing is known until they return. Check the sensor."
-        return self.close(t, EndReason.SIGNAL_LOST) + self._tell(t, Alarm.STALE, True, message)
-
-    def _analyse(self, t: float, analysis: Analysis, step: Callable[[], list[Finding]]) -> list[Finding]:
-        try:
-            findings = step()
-        except Exception as error:  # freezes must still be detected
-            self._analysis_failed_t = t
-            message = (
-                f"{type(analysis).__name__} failed ({type(error).__name__}: {error}), so its events may be "
-                "missing. Freezes are still detected. Please report this."
-            )
-            findings = self._tell(t, Alarm.ANALYSIS, True, message)
-            with suppress(Exception):
-                findings += analysis.interrupt()
-            return findings
-        if self._alarms and t > self._analysis_failed_t + _ANALYSIS_WORKS_AFTER_S:
-            return findings + self._tell(t, Alarm.ANALYSIS, False, "The analyses work again.")
-        return findings
+        return self.close(gap, EndReason.SIGNAL_LOST) + self._tell(gap.t, Alarm.STALE, True, message)
 
     def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:
         pairs = zip(self._conditions, conditions, strict=True)
@@ -133,7 +118,7 @@ class Decider:
         if state is self.state:
             return []
         self.state = state
-        return [Finding(EventType.STATE, t, {"state": state})]
+        return [STATE.at(t, {"state": state})]
 
 
 def _signals(info: StreamInfo) -> list[tuple[str, str]]:

@@ -36,13 +36,13 @@ def score(detector: Detector | None, windows: Windows) -> Scores:
     return Scores([value if math.isfinite(value) else math.nan for value in values])
 
 
-def score_together(detectors: Sequence[BatchDetector], windows: Sequence[Windows]) -> list[Scores]:
+def score_many(detectors: Sequence[BatchDetector], windows: Sequence[Windows]) -> list[Scores]:
     """`score` for one window of each stream. If that fails, each is scored alone, to find the fault."""
     if len(detectors) > 1:
         with suppress(Exception):
             acc_g = np.concatenate([each.acc_g for each in windows])
             gyro_dps = np.concatenate([each.gyro_dps for each in windows])
-            values = detectors[0].score_together(detectors, acc_g, gyro_dps).reshape(len(detectors)).tolist()
+            values = detectors[0].score_many(detectors, acc_g, gyro_dps).reshape(len(detectors)).tolist()
             return [Scores([value if math.isfinite(value) else math.nan]) for value in values]
     return list(map(score, detectors, windows))
 

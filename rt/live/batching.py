@@ -1,7 +1,8 @@
 """One tick that cuts and scores the windows of many live patients.
 
 A tick costs about as much as twenty more windows in it, so fewer ticks serve more patients. An alert takes
-several scores in a row, so it is known which windows cannot bring one. Only those wait for company.
+several scores in a row, so it is known which windows cannot bring one. Those wait up to 50 ms, so that
+they can be scored in one batch.
 """
 
 import asyncio
@@ -12,10 +13,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from ..decide.scores import Scores, score_together
+from ..decide.scores import Scores, score_many
 from ..pipeline import Pipeline
-from ..signal.stream import Gap, Stretch
-from ..signal.together import cut_together
+from ..signal.stream import Gap, Stretch, WindowStream
 from ..signal.windows import HOP_S
 
 GATHER_EACH_S = 2e-3
@@ -52,7 +52,8 @@ class Batcher:
         """
         loop, now_s = asyncio.get_running_loop(), time.monotonic()
         catching_up = now_s - self._asked_s.get(pipeline, 0.0) < HOP_S / 2
-        urgent = pipeline.urgent or catching_up or not hasattr(pipeline.detector, "batch_key")
+        alone = pipeline.detector is not None and not hasattr(pipeline.detector, "batch_key")
+        urgent = pipeline.urgent or catching_up or alone
         self._asked_s[pipeline], due = now_s, _Due(pipeline, decide, loop.create_future())
         (self._urgent if urgent else self._others).append(due)
         if urgent or len(self._others) >= FULL_TICK:
@@ -92,7 +93,7 @@ def _tick(batch: Sequence[_Due]) -> None:
 
 
 def _work(batch: Sequence[_Due]) -> None:
-    cut = cut_together([due.pipeline.windows for due in batch if not due.pipeline.eager])
+    cut = WindowStream.cut_many([due.pipeline.windows for due in batch])
     alike: defaultdict[Hashable, list[tuple[Any, Stretch, _Due]]] = defaultdict(list)
     for due in batch:
         windows, detector = due.pipeline.windows, due.pipeline.detector
@@ -107,7 +108,7 @@ def _work(batch: Sequence[_Due]) -> None:
             case _:
                 _finish(due, parts, None)
     for group in alike.values():
-        scores = score_together([each[0] for each in group], [each[1].windows for each in group])
+        scores = score_many([each[0] for each in group], [each[1].windows for each in group])
         for (_, stretch, due), own in zip(group, scores, strict=True):
             _finish(due, [stretch], own)
 

@@ -87,8 +87,10 @@ class Watch:
                             due = self._add(pipeline, item)
                             if due and self._batcher:
                                 await self._await_tick(self._batcher, pipeline, item)
-                            elif due or pipeline.eager:
+                            elif due:
                                 self._decide(pipeline, item, pipeline.windows.cut())
+                            elif pipeline.windows.wants_samples and pipeline.eager:
+                                self._decide(pipeline, item, pipeline.windows.preview())
                             elif self._wants_signal:
                                 self._decide(pipeline, item, ())
                         if not self.source.live:

@@ -29,7 +29,8 @@ class Message:
 
     owner: str
     """The ID of the patient or the gateway in the topic."""
-    leaf: topics.Leaf | topics.GatewayLeaf
+    leaf: str
+    """A `Leaf`, a `GatewayLeaf`, or the topic of an analysis."""
     text: str
     retained: bool
     """It was stored before the subscription was made, and may be of any age."""
@@ -55,7 +56,7 @@ class Message:
         if (event := event_from(self.fields())) is None:
             return None
         ours = event.patient == self.owner or self.leaf is topics.GatewayLeaf.EVENT
-        return event if ours and topics.leaf_for(event.type) is self.leaf else None
+        return event if ours and topics.leaf_for(event.type) == self.leaf else None
 
 
 def event_from(fields: Any) -> Event | None:

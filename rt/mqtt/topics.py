@@ -3,8 +3,10 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from .. import details  # noqa: F401, because it declares the topics of events
+from ..cueing import details as cue_details  # noqa: F401
 from ..errors import InputError
-from ..events import Event, EventType, checked_id
+from ..events import KINDS, Event, EventType, checked_id
 
 ROOT = "fogwatch"
 MAX_PAYLOAD_BYTES = 256 * 1024
@@ -15,7 +17,7 @@ _GATEWAYS = "_gateway"  # no patient ID starts with an underscore
 
 
 class Leaf(StrEnum):
-    """The last level of `fogwatch/<patient>/…`."""
+    """The last level of `fogwatch/<patient>/…`. Analyses add theirs, as the `topic` of an `EventKind`."""
 
     ALERT = "alert"
     STATE = "state"
@@ -25,7 +27,6 @@ class Leaf(StrEnum):
     """Retained: the sensor alarms that stand now, and the latest readings."""
     CUE = "cue"
     TREMOR = "tremor"
-    TRIAL = "trial"
     MARK = "mark"
     RECEIPT = "receipt"
     PLAYED = "played"
@@ -53,27 +54,20 @@ class Topic(NamedTuple):
 
     owner: str
     """The ID of a patient or of a gateway."""
-    leaf: Leaf | GatewayLeaf
+    leaf: str
+    """A `Leaf`, a `GatewayLeaf`, or the topic of an analysis."""
 
 
-_LEAVES = {
-    EventType.FREEZE_START: Leaf.ALERT,
-    EventType.FREEZE_END: Leaf.ALERT,
-    EventType.ONSET: Leaf.ALERT,
-    EventType.STATE: Leaf.STATE,
-    EventType.SENSOR: Leaf.SENSOR,
-    EventType.CUE: Leaf.CUE,
-    EventType.TREMOR: Leaf.TREMOR,
-    EventType.TRIAL: Leaf.TRIAL,
-    EventType.MARK: Leaf.MARK,
-    EventType.RECEIPT: Leaf.RECEIPT,
-    EventType.CUE_PLAYED: Leaf.PLAYED,
-    EventType.CUE_DRAW: Leaf.DRAW,
-}
-EVENT_LEAVES = tuple(dict.fromkeys(_LEAVES.values()))
+_LEAVES: dict[str, str] = {leaf.value: leaf for leaf in Leaf}
 
 
-def patient(patient_id: str | None, leaf: Leaf) -> str:
+def event_leaves() -> list[str]:
+    """Return the last level of each of a patient's topics that carries events."""
+    leaves = dict.fromkeys(kind.topic for kind in KINDS.values())
+    return [leaf for leaf in leaves if leaf and leaf != GatewayLeaf.EVENT]
+
+
+def patient(patient_id: str | None, leaf: str) -> str:
     """One patient's topic, or with None a filter for everyone's."""
     return f"{ROOT}/{'+' if patient_id is None else checked_id(patient_id)}/{leaf}"
 
@@ -84,23 +78,24 @@ def gateway(gateway_id: str | None, leaf: GatewayLeaf) -> str:
     return f"{ROOT}/{_GATEWAYS}/{level}/{leaf}"
 
 
-def leaf_for(kind: EventType) -> Leaf | GatewayLeaf:
+def leaf_for(kind: EventType) -> str:
     """The last level of the topic that carries this type of event."""
-    return _LEAVES.get(kind, GatewayLeaf.EVENT)
+    topic = KINDS[kind].topic if kind in KINDS else None
+    return GatewayLeaf.EVENT if topic is None or topic == GatewayLeaf.EVENT else _LEAVES.get(topic, topic)
 
 
 def of(event: Event, gateway_id: str) -> str:
     """The topic that carries this event."""
     leaf = leaf_for(event.type)
-    return patient(event.patient, leaf) if isinstance(leaf, Leaf) else gateway(gateway_id, leaf)
+    return gateway(gateway_id, leaf) if isinstance(leaf, GatewayLeaf) else patient(event.patient, leaf)
 
 
 def parse(topic: str) -> Topic | None:
     """None for a topic that is not one of ours."""
     try:
         match topic.split("/"):
-            case [root, owner, leaf] if root == ROOT:
-                return Topic(checked_id(owner), Leaf(leaf))
+            case [root, owner, leaf] if root == ROOT and (leaf in _LEAVES or leaf in event_leaves()):
+                return Topic(checked_id(owner), _LEAVES.get(leaf, leaf))
             case [root, level, owner, leaf] if (root, level) == (ROOT, _GATEWAYS):
                 return Topic(checked_id(owner), GatewayLeaf(leaf))
     except (InputError, ValueError):

@@ -36,24 +36,30 @@ class IirFilter:
         self._state: Floats | None = None
 
     def __call__(self, samples: Floats) -> Floats:
-        if len(samples) > _BLOCK:
-            return np.concatenate([self(samples[i : i + _BLOCK]) for i in range(0, len(samples), _BLOCK)])
-        if not len(samples):
-            return samples
-        if self._state is None:
-            self._state = _state_at_rest(self._sections) * samples[0]
-        both: Floats = _transfer(self._sections, len(samples)) @ np.concatenate([samples, self._state])
-        self._state = both[len(samples) :]
-        return both[: len(samples)]
+        filtered: Floats = self.many([self], samples[None])[0]
+        return filtered
 
     @staticmethod
-    def together(filters: Sequence["IirFilter"], samples: Floats) -> Floats:
-        """Call filters of one design, which have all been called before, on (filters, samples, channels)."""
-        count, states = samples.shape[1], np.array([each._state for each in filters])
-        both: Floats = _transfer(filters[0]._sections, count) @ np.concatenate([samples, states], axis=1)
-        for each, state in zip(filters, both[:, count:], strict=True):
+    def many(filters: Sequence["IirFilter"], samples: Floats) -> Floats:
+        """Call several filters of one design in one go, on (filters, samples, channels)."""
+        sections, length = filters[0]._sections, samples.shape[1]
+        if not length:
+            return samples
+        states = np.array(
+            [
+                _state_at_rest(sections) * samples[i, 0] if each._state is None else each._state
+                for i, each in enumerate(filters)
+            ]
+        )
+        filtered = np.empty(samples.shape)
+        for start in range(0, length, _BLOCK):
+            count = min(_BLOCK, length - start)
+            block = slice(start, start + count)
+            both = _transfer(sections, count) @ np.concatenate([samples[:, block], states], axis=1)
+            filtered[:, block], states = both[:, :count], both[:, count:]
+        for each, state in zip(filters, states, strict=True):
             each._state = state
-        return both[:, :count]
+        return filtered
 
 
 @lru_cache(maxsize=1024)

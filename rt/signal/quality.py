@@ -1,5 +1,6 @@
 """Judges each raw sample, so that a broken sensor is never scored as a calm one."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ CLIP_FROM_G = 1.9
 """Just inside the smallest range that accelerometers offer."""
 
 ABSURD_G = 1e5
+
+_ONES = np.ones(3)
 
 
 class Condition(IntEnum):
@@ -58,18 +61,39 @@ class SampleCheck:
         self._missing_t = np.full(sensors, -np.inf)
         self._flat_t = np.full(sensors, -np.inf)
         self._clipped = np.zeros(sensors, np.intp)
+        self._skipped_to_t: float | None = None
 
     @property
     def flat_from_t(self) -> float:
-        """No signal can be found flat up to this time."""
+        """No signal can be found flat up to this time. Read it after a call, not after `skip`."""
         return float((self._changed_t + self.flat_after_s).min())
+
+    @staticmethod
+    def flawless(checks: Sequence["SampleCheck"], values: Floats, bounds: Sequence[int]) -> list[bool]:
+        """Return which streams may `skip` their samples, for a fraction of the cost of checking one.
+
+        They may if no value is missing or clipped, and every signal changed at the last sample. The checks
+        have one design, and stream `i` has the rows `bounds[i]` to `bounds[i + 1]` of `values`.
+        """
+        like, edges, size = checks[0], np.array(bounds), np.abs(values)
+        before = np.concatenate([values[:1], values[:-1]])
+        before[edges[:-1]] = np.concatenate([each._values for each in checks])
+        repeated = values == before
+        wrong = ~(size < ABSURD_G) | (repeated & (size > like.clip_from))
+        wrong[:, :, 0] |= (size.reshape(-1, 3) @ _ONES == 0).reshape(size.shape[:2]) & like.gravity
+        flawed = np.logical_or.reduceat(wrong.ravel(), edges[:-1] * wrong[0].size)
+        fine: list[bool] = (~(flawed | repeated[edges[1:] - 1].all(axis=2).any(axis=1))).tolist()
+        return fine
 
     def skip(self, t_s: float, values: Floats) -> None:
         """Go on from a sample, (1, sensors, 3). All was good up to it, and every signal changed at it."""
         self._values = values
-        self._good_t[:] = self._changed_t[:] = t_s
+        self._skipped_to_t = t_s
 
     def __call__(self, t_s: Floats, values: Floats) -> Checked:
+        if self._skipped_to_t is not None:
+            self._good_t[:] = self._changed_t[:] = self._skipped_to_t
+            self._skipped_to_t = None
         t = t_s[:, None]
         peak = _across_axes(np.maximum, np.abs(values))
         zero = (peak == 0) & self.gravity  # without gravity, zero is what rest looks like

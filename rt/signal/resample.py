@@ -1,6 +1,9 @@
 """From any rate, with uneven time stamps, to one even rate."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +12,19 @@ from ..samples import Floats
 from .iir import IirFilter, low_pass
 
 TOLERANCE_S = 1e-6
+
+
+class Resampled(NamedTuple):
+    """Some blocks of output for each of some streams, and the input that they were made from."""
+
+    values: Floats
+    """(streams, samples, channels), at the even rate."""
+    input_t: Floats
+    """(inputs,): stream after stream, the times of the inputs that were left over, then of the new ones."""
+    inputs: Floats
+    """(inputs, channels)"""
+    newest: NDArray[np.intp]
+    """(streams, 1 + blocks): the row of the newest input used before these blocks, then by each block."""
 
 
 class Resampler:
@@ -20,39 +36,83 @@ class Resampler:
 
     def __init__(self, from_hz: float, to_hz: float, block: int = 1) -> None:
         ratio = from_hz / to_hz
-        self.from_hz = from_hz
         # Between unrelated rates, interpolation leaves images that a coarse grid would fold into the band.
         self.factor = round(ratio) if abs(ratio - round(ratio)) < 0.05 else max(math.ceil(ratio), 10)
-        self.grid_hz = to_hz * self.factor
-        self.anti_alias = IirFilter(low_pass(6, 0.4 * to_hz, self.grid_hz))
-        self.start_s = 0.0
-        self.done = 0
-        """How many points of the grid have been made."""
-        self.tail: tuple[Floats, Floats] = np.empty(0), np.empty(0)
-        """The times and the samples that the next points need."""
-        self._block = block * self.factor
+        self.start_s: float | None = None
+        """The time of the first sample."""
+        self.blocks = 0
+        """How many blocks have been made."""
+        self._grid_hz = to_hz * self.factor
+        self._anti_alias = IirFilter(low_pass(6, 0.4 * to_hz, self._grid_hz))
+        self._left_over: tuple[Floats, Floats] | None = None  # the inputs that the next block needs
+        self._block_points = block * self.factor
+
+    @property
+    def pending(self) -> Floats:
+        """(inputs, channels): the newest input that the last block used, and all the inputs after it."""
+        return self._left_over[1][1:] if self._left_over else np.empty((0, 0))
+
+    def blocks_until(self, t_s: float) -> int:
+        """Return how many further blocks the samples up to this time complete."""
+        start_s = self.start_s or 0.0
+        point = math.floor((t_s - start_s) * self._grid_hz) + 1
+        while start_s + point / self._grid_hz - TOLERANCE_S > t_s:  # as `many` compares them, to the bit
+            point -= 1
+        return (point + self.factor) // self._block_points - self.blocks
 
     def __call__(self, t_s: Floats, samples: Floats) -> tuple[Floats, NDArray[np.intp]]:
         """Take rising times in seconds, (samples,), and their values, (samples, channels).
 
         Return the new output samples, and for each block the index in `t_s` of the newest input that it used.
         """
-        if not len(self.tail[0]):
-            self.start_s, self.tail = float(t_s[0]), (t_s[:1] - 1.0, samples[:1])
-        old = len(self.tail[0])
-        t_s, samples = np.concatenate([self.tail[0], t_s]), np.concatenate([self.tail[1], samples])
+        if self.start_s is None:
+            self.start_s = float(t_s[0])
+        made = self.many([self], t_s, samples, [0, len(t_s)], self.blocks_until(float(t_s[-1])))
+        return made.values[0], made.newest[0, 1:] - (len(made.input_t) - len(t_s))
 
-        first, stop = self.done, math.ceil((float(t_s[-1]) - self.start_s) * self.grid_hz + 1)
-        grid_s = self.start_s + np.arange(first, stop) / self.grid_hz
-        after = t_s.searchsorted(grid_s - TOLERANCE_S)
-        ends = np.arange((-self.factor - first) % self._block, after.searchsorted(len(t_s)), self._block)
-        if not len(ends):
-            self.tail = t_s, samples
-            return samples[:0], ends
-        after = after[: ends[-1] + 1]
+    @staticmethod
+    def many(
+        resamplers: Sequence["Resampler"], t_s: Floats, samples: Floats, bounds: Sequence[int], blocks: int
+    ) -> Resampled:
+        """Resample several streams in one go. Stream `i` has the rows `bounds[i]` to `bounds[i + 1]`.
+
+        The resamplers have one design, and either all or none of them has made a block. Each one's
+        `start_s` is set, and its `blocks_until` gives `blocks` for its last sample.
+        """
+        times, values, edges = list[Floats](), list[Floats](), [0]
+        for each, (start, stop) in zip(resamplers, pairwise(bounds), strict=True):
+            old_t, old = each._left_over or (t_s[start : start + 1] - 1.0, samples[start : start + 1])
+            times += old_t, t_s[start:stop]
+            values += old, samples[start:stop]
+            edges.append(edges[-1] + len(old_t) + stop - start)
+        t_s, samples, rows = np.concatenate(times), np.concatenate(values), np.array(edges)
+        newest = np.empty((len(resamplers), 1 + blocks), np.intp)
+        newest[:, 0] = rows[:-1] + 1
+        if blocks:
+            output, newest[:, 1:] = Resampler._make(resamplers, t_s, samples, rows, blocks)
+        else:
+            output = np.empty((len(resamplers), 0, samples.shape[1]))
+        for each, row, stop in zip(resamplers, newest[:, -1].tolist(), edges[1:], strict=True):
+            each._left_over = t_s[row - 1 : stop], samples[row - 1 : stop]
+            each.blocks += blocks
+        return Resampled(output, t_s, samples, newest)
+
+    @staticmethod
+    def _make(
+        resamplers: Sequence["Resampler"], t_s: Floats, samples: Floats, edges: NDArray[np.intp], blocks: int
+    ) -> tuple[Floats, NDArray[np.intp]]:
+        """Return the output, and for each stream and block the row of the newest input that it used."""
+        like, streams = resamplers[0], np.arange(len(resamplers))
+        size, factor = like._block_points, like.factor
+        done, start_s = np.array([(each.blocks, each.start_s) for each in resamplers]).T[:, :, None]
+        points = np.arange(1 - factor if like.blocks else 0, blocks * size - factor + 1)
+        grid_s = start_s + (done * size + points) / like._grid_hz
+        # Complex numbers sort by their real part first, so one search serves every stream.
+        keys = streams.repeat(edges[1:] - edges[:-1]) + 1j * t_s
+        after = keys.searchsorted(streams[:, None] + 1j * (grid_s - TOLERANCE_S))
         before = after - 1
-        self.done, self.tail = first + len(after), (t_s[before[-1] :], samples[before[-1] :])
         early_s, early = t_s[before], samples.take(before, axis=0)
-        weight = np.minimum((grid_s[: len(after)] - early_s) / (t_s[after] - early_s), 1.0)
-        even = early + weight[:, None] * (samples.take(after, axis=0) - early)
-        return self.anti_alias(even)[-first % self.factor :: self.factor], after[ends] - old
+        weight = np.minimum((grid_s - early_s) / (t_s[after] - early_s), 1.0)
+        even = early + weight[:, :, None] * (samples.take(after, axis=0) - early)
+        smooth, last = IirFilter.many([each._anti_alias for each in resamplers], even), len(points) - 1
+        return smooth[:, last % factor :: factor], after[:, last % size :: size]

@@ -1,5 +1,11 @@
-"""From an unbroken stretch of raw samples to the windows that detectors score."""
+"""From an unbroken stretch of raw samples to the windows that detectors score.
 
+One window takes some sixty NumPy calls on tiny arrays, and the calls cost more than the arithmetic. So each
+step takes many streams at once, and one stream is only the smallest case.
+"""
+
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..filters import FilterKind, make_filter
 from ..samples import MAX_GAP_S, Floats, StreamInfo
+from .iir import IirFilter
 from .quality import Checked, Condition, SampleCheck
 from .resample import TOLERANCE_S, Resampler
 from .ring import RingBuffer
@@ -29,7 +36,6 @@ MOVING_G = 0.05
 _SETTLE_S = 0.4  # for the filters to forget the step when a sensor comes back
 _PLAUSIBLE_G = (0.3, 5.0)  # mean magnitude: 1 at rest, about 2 on a runner's leg, 9.8 if in m/s²
 _CLIPPED_SHARE = 0.1
-_LARGEST_FACTOR = 20  # `cut_together` costs by its square
 _ONES = np.ones(3, np.float32)
 _DPS_PER_G = 200.0  # about the ratio of the two in ordinary movement
 _GYRO_FLAT_AFTER_S = 0.4  # short, because a gyroscope that has stuck looks like a leg that has stopped
@@ -49,6 +55,15 @@ class Windows(NamedTuple):
     acceleration and rotation, one for each gyroscope."""
     movement_g: Floats
     """(windows,): the root-mean-square deviation of the liveliest sensor."""
+    peak_g: Floats
+    """(windows, sensors): the largest magnitude of a raw sample in each window's newest hop."""
+    trough_g: Floats
+    """(windows, sensors): the smallest."""
+
+    def split(self, count: int) -> list["Windows"]:
+        """Return `count` equal parts, as views."""
+        fields = (field.reshape(count, len(field) // count, *field.shape[1:]) for field in self)
+        return list(map(Windows._make, zip(*fields, strict=True)))
 
 
 class Windower:
@@ -63,81 +78,160 @@ class Windower:
         self._is_acc = np.arange(self._sensors * (info.acc + info.gyro)) < self._sensors * info.acc
         signals = len(self._is_acc)
         self._start_t = start_t
-        self.check = SampleCheck(signals, start_t, gravity=self._is_acc & info.gravity)
+        self._check = SampleCheck(signals, start_t, gravity=self._is_acc & info.gravity)
         if info.acc:
-            self.check.flat_after_s[~self._is_acc] = _GYRO_FLAT_AFTER_S
-        self.check.clip_from[~self._is_acc] = np.inf
+            self._check.flat_after_s[~self._is_acc] = _GYRO_FLAT_AFTER_S
+        self._check.clip_from[~self._is_acc] = np.inf
         self._calm_from_t, self._flat_from_t = start_t + WINDOW_S + _SETTLE_S, start_t
         self._lowest = np.where(self._is_acc & info.gravity, _PLAUSIBLE_G[0], 0).astype(np.float32)
         self._highest = np.where(self._is_acc, _PLAUSIBLE_G[1], np.inf).astype(np.float32)
-        self.resample = Resampler(info.rate_hz, RATE_HZ, HOP)
-        self.filter = make_filter(filter, RATE_HZ)
-        together = info.acc and filter is FilterKind.IIR and self.resample.factor <= _LARGEST_FACTOR
-        self.layout = (self.resample.factor, self._sensors, info.gyro, info.gravity) if together else None
-        """Equal for windowers that `cut_together` can serve at once, and None if it cannot."""
+        self._resample = Resampler(info.rate_hz, RATE_HZ, HOP)
+        self._resample.start_s = start_t
+        self._filter = make_filter(filter, RATE_HZ)
+        self._layout = repr(
+            (self._resample.factor, filter, info.placements, info.acc, info.gyro, info.gravity)
+        )
         self._ring = RingBuffer(WINDOW + int((MAX_PUSH_S + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
         self._clipped = np.zeros((WINDOW // HOP, signals), np.intp)
 
     @property
     def held(self) -> int:
         """How many missing samples were filled in."""
-        return int(self.check.held[: self._sensors].sum())
+        return int(self._check.held[: self._sensors].sum())
 
     @property
     def due_t(self) -> float:
         """No window ends before a sample of this time has come."""
         return self._start_t + (self._ring.written + HOP - 1) / RATE_HZ - 2 * TOLERANCE_S
 
+    def batch_key(self, until_t: float) -> Hashable:
+        """Equal for windowers that `many` can serve in one go, if this one's samples end at `until_t`."""
+        return self._layout, self._resample.blocks == 0, self._resample.blocks_until(until_t)
+
+    def is_steady(self, from_t: float, to_t: float) -> bool:
+        """Whether good samples between these times complete one window at most, unspoilt by a past fault."""
+        return self._calm_from_t < from_t and to_t < min(self._flat_from_t, self.due_t + HOP_S)
+
+    def last_extremes_g(self) -> tuple[list[float], list[float]]:
+        """Return each sensor's largest and smallest raw magnitude since the last whole hop."""
+        magnitudes_g = self._magnitudes_g(self._resample.pending)
+        return magnitudes_g.max(axis=0).tolist(), magnitudes_g.min(axis=0).tolist()
+
     def __call__(self, t: Floats, acc_g: Floats, gyro_dps: Floats | None = None) -> Windows:
         """Take times in seconds, (samples,), and the samples, each (samples, sensors, 3).
 
         Return one window for every hop, from the first hop on, whether or not it can be scored.
         """
-        raw = acc_g
-        if self.info.gyro:
-            raw = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
-            raw = np.concatenate([acc_g, raw], axis=1) if self.info.acc else raw
-        checked = self.check(t, raw)
-        clipping = (checked.clipped[-1] != self._clipped[0]).any()
-        trouble_t = t[-1] if clipping else max(checked.missing_t[-1].max(), checked.flat_t[-1].max())
-        self._calm_from_t = max(self._calm_from_t, float(trouble_t) + WINDOW_S + _SETTLE_S)
-        self._flat_from_t = self.check.flat_from_t
-        even, newest = self.resample(t, checked.values.reshape(len(t), -1))
-        first_row = self._ring.written
-        self._ring.write(self.filter(even))
-        windows = self._ring.windows(np.arange(first_row + HOP - 1, self._ring.written, HOP), WINDOW)
-        return self.describe(t[newest], windows, checked.at(newest))
+        return self.many([self], t, acc_g, gyro_dps, [0, len(t)])
 
-    def is_steady(self, from_t: float, to_t: float) -> bool:
-        """Whether good samples between these times complete one window at most, unspoilt by a past fault."""
-        return (
-            bool(self.layout)
-            and self._calm_from_t < from_t
-            and to_t < min(self._flat_from_t, self.due_t + HOP_S)
+    @staticmethod
+    def many(
+        windowers: Sequence["Windower"],
+        t: Floats,
+        acc_g: Floats,
+        gyro_dps: Floats | None,
+        bounds: Sequence[int],
+    ) -> Windows:
+        """Call windowers that have one `batch_key`, and return their windows, stream after stream.
+
+        Stream `i` has the samples `bounds[i]` to `bounds[i + 1]`.
+        """
+        like = windowers[0]
+        signals = [acc_g] if like.info.acc else []
+        if like.info.gyro:
+            signals.append(np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps)
+        raw = np.concatenate(signals, axis=1, dtype=np.float64)
+        checked = like._check_all(windowers, t, raw, bounds)
+        hops = like._resample.blocks_until(t.item(bounds[1] - 1))
+        made = Resampler.many(
+            [each._resample for each in windowers], t, raw.reshape(len(t), -1), bounds, hops
         )
+        rows = like._cut_all(windowers, made.values)
+        window_t, magnitudes_g = made.input_t[made.newest[:, 1:]], like._magnitudes_g(made.inputs)
+        peak_g, trough_g = (
+            extreme.reduceat(magnitudes_g, made.newest.ravel())
+            .reshape(*made.newest.shape, like._sensors)[:, :-1]
+            .reshape(-1, like._sensors)
+            for extreme in (np.maximum, np.minimum)
+        )
+        doubts = [
+            (windowers[i], slice(i * hops, (i + 1) * hops), found.at(own_t.searchsorted(window_t[i])))
+            for i, own_t, found in checked
+        ]
+        return like.describe(window_t.ravel(), rows, doubts, peak_g, trough_g)
 
-    def advance(self, tail_t: Floats, tail: Floats, rows: Floats) -> Floats:
-        """Take one hop that `cut_together` has checked, resampled and filtered. Return its window."""
-        newest_t = float(tail_t[-1])
-        self.check.skip(newest_t, tail[-1:])
-        self._flat_from_t = newest_t + _GYRO_FLAT_AFTER_S
-        self.resample.done += HOP * self.resample.factor
-        self.resample.tail = tail_t, tail.reshape(len(tail), -1)
-        self._ring.write(rows)
-        return self._ring.newest(WINDOW)
+    @staticmethod
+    def _check_all(
+        windowers: Sequence["Windower"], t: Floats, raw: Floats, bounds: Sequence[int]
+    ) -> list[tuple[int, Floats, Checked]]:
+        """Fill in what is missing in `raw`. Return each doubtful stream's number, times and verdicts."""
+        spans, checked = list(pairwise(bounds)), []
+        calm = [
+            each._calm_from_t < t.item(start) and t.item(stop - 1) < each._flat_from_t
+            for each, (start, stop) in zip(windowers, spans, strict=True)
+        ]
+        flawless = (
+            SampleCheck.flawless([each._check for each in windowers], raw, bounds) if any(calm) else calm
+        )
+        for i, (each, (start, stop)) in enumerate(zip(windowers, spans, strict=True)):
+            last_t = t.item(stop - 1)
+            if calm[i] and flawless[i]:
+                each._check.skip(last_t, raw[stop - 1 : stop])
+                each._flat_from_t = last_t + _GYRO_FLAT_AFTER_S
+                continue
+            found = each._check(t[start:stop], raw[start:stop])
+            raw[start:stop] = found.values
+            clipping = (found.clipped[-1] != each._clipped[0]).any()
+            trouble_t = last_t if clipping else max(found.missing_t[-1].max(), found.flat_t[-1].max())
+            each._calm_from_t = max(each._calm_from_t, float(trouble_t) + WINDOW_S + _SETTLE_S)
+            each._flat_from_t = each._check.flat_from_t
+            checked.append((i, t[start:stop], found))
+        return checked
 
-    def describe(self, t: Floats, rows: Floats, checked: Checked | None = None) -> Windows:
-        """Judge windows of (windows, WINDOW, signals * 3). Without `checked`, their samples were all good."""
+    @staticmethod
+    def _cut_all(windowers: Sequence["Windower"], even: Floats) -> Floats:
+        """Filter and keep (streams, samples, channels). Return (streams, hops, WINDOW, channels)."""
+        filters = [each._filter for each in windowers]
+        iir = [each for each in filters if isinstance(each, IirFilter)]
+        filtered = IirFilter.many(iir, even) if iir else [f(x) for f, x in zip(filters, even, strict=True)]
+        for each, rows in zip(windowers, filtered, strict=True):
+            each._ring.write(rows)
+        count = even.shape[1]
+        recent = np.array([each._ring.newest(WINDOW - HOP + count) for each in windowers])
+        return recent.take(np.arange(0, count, HOP)[:, None] + np.arange(WINDOW), axis=1)
+
+    def _magnitudes_g(self, samples: Floats) -> Floats:
+        """From (samples, signals * 3) to the magnitude of each accelerometer, (samples, sensors)."""
+        if not self.info.acc:
+            return np.full((len(samples), self._sensors), np.nan)
+        squares = samples[:, : 3 * self._sensors] ** 2
+        magnitudes_g: Floats = np.sqrt(squares[:, 0::3] + squares[:, 1::3] + squares[:, 2::3])
+        return magnitudes_g
+
+    def describe(
+        self,
+        t: Floats,
+        rows: Floats,
+        doubts: Sequence[tuple["Windower", slice, Checked]],
+        peak_g: Floats,
+        trough_g: Floats,
+    ) -> Windows:
+        """Judge the windows of all the streams, each (WINDOW, signals * 3), in one go.
+
+        `doubts` has each stream whose samples may not all be good, its windows, and the check's verdicts.
+        """
         windows = np.ascontiguousarray(rows.reshape(-1, WINDOW, len(self._is_acc), 3).swapaxes(1, 2))
         squares = (windows * windows) @ _ONES
         magnitude, mean = np.sqrt(squares) @ MEAN[0], MEAN[0] @ windows
         spread = np.sqrt(np.abs(squares @ MEAN[0] - (mean * mean) @ _ONES))
         implausible = (magnitude > self._highest) | (magnitude < self._lowest)
         conditions = np.zeros(magnitude.shape, np.int8)
-        if checked or np.count_nonzero(implausible):
+        if doubts or np.count_nonzero(implausible):
             conditions[np.isnan(magnitude)] = Condition.WARMING_UP
             conditions[implausible] = Condition.IMPLAUSIBLE
-            flat_ago_s = self._judge(conditions, t[:, None], checked) if checked else np.inf
+            flat_ago_s = np.full(conditions.shape, np.inf)
+            for windower, own, checked in doubts:
+                flat_ago_s[own] = windower._judge(conditions[own], t[own, None], checked)
             unusable = conditions > Condition.SATURATED
             windows[unusable] = spread[unusable] = np.nan
             if self.info.acc and self.info.gyro and conditions.any():
@@ -149,9 +243,9 @@ class Windower:
         movement = spread[:, 0] if self._sensors == 1 else np.fmax.reduce(spread[:, : self._sensors], axis=1)
         if not second.shape[1]:
             second = np.full(first.shape, np.nan, np.float32)
-        if self.info.acc:
-            return Windows(t, first, second, conditions, movement)
-        return Windows(t, second, first, conditions, movement / _DPS_PER_G)
+        if not self.info.acc:
+            first, second, movement = second, first, movement / _DPS_PER_G
+        return Windows(t, first, second, conditions, movement, peak_g, trough_g)
 
     def _judge(self, conditions: NDArray[np.int8], t: Floats, checked: Checked) -> Floats:
         """Add what the sample check found to `conditions`. Return how long ago each signal was flat."""
@@ -165,7 +259,7 @@ class Windower:
             conditions[faulty] = fault[faulty]
         return t - checked.flat_t
 
-    def _excuse(self, conditions: NDArray[np.int8], windows: Floats, flat_ago_s: Floats | float) -> None:
+    def _excuse(self, conditions: NDArray[np.int8], windows: Floats, flat_ago_s: Floats) -> None:
         """Takes back the alarms that a sensor's other signal explains.
 
         A coarse accelerometer or gyroscope repeats itself at rest, so it is stuck only while the other one

@@ -118,7 +118,7 @@ def test_streams_scored_together_score_as_they_do_alone():
         acc_g, gyro_dps = rng.normal(0.5, 0.2, (3, 1, 85, 3)), rng.normal(0, 60, (3, 1, 85, 3))
         (acc_g if hop % 2 else gyro_dps)[hop % 3] = np.nan
         expected = [each.score(acc_g[[i]], gyro_dps[[i]])[0] for i, each in enumerate(alone)]
-        np.testing.assert_allclose(together[0].score_together(together, acc_g, gyro_dps), expected, rtol=1e-3)
+        np.testing.assert_allclose(together[0].score_many(together, acc_g, gyro_dps), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("gyro", [True, False])

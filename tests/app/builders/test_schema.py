@@ -55,7 +55,7 @@ def test_the_whole_and_each_part_is_a_schema_and_every_topic_has_one(schemas):
     for whole in (cue, Draft202012Validator(printed())):
         with pytest.raises(ValidationError):
             whole.validate({"cmd": "start", "id": "3f9a1c2e"})
-    every = {topics.patient(None, leaf) for leaf in topics.Leaf}
+    every = {topics.patient(None, leaf) for leaf in (*topics.Leaf, *topics.event_leaves())}
     every |= {topics.gateway(None, leaf) for leaf in topics.GatewayLeaf}
     assert {schema["x-topic"] for schema in schemas.values() if "x-topic" in schema} == every
 
@@ -63,7 +63,7 @@ def test_the_whole_and_each_part_is_a_schema_and_every_topic_has_one(schemas):
 def test_the_manual_lists_every_topic_and_its_examples_fit():
     table = PAGE.partition("## Topics")[2].partition("\n#")[0]
     listed = set(re.findall(r"`(?:_gateway/<gateway>/|<patient>/|/)(\w+)`", table))
-    assert listed == {*topics.Leaf, *topics.GatewayLeaf}
+    assert listed == {*topics.Leaf, *topics.GatewayLeaf, *topics.event_leaves()}
     examples = re.findall(r"```json\n(.*?)```", PAGE, re.DOTALL)
     assert len(examples) >= 4
     for example in examples:

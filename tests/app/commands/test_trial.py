@@ -12,9 +12,9 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.gateway.analyses.go_signals import WithGoSignals
-from fogwatch.app.gateway.analyses.onset import Onset
+from fogwatch.app.gateway.go_signals import WithGoSignals, with_go_signals
 from fogwatch.devices.lsl import MarkerOutlet
+from fogwatch.models.onset.analysis import Onset
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.cued import cued_trials
@@ -70,8 +70,8 @@ async def test_go_by_mqtt_is_timed_on_arrival_and_a_retained_one_is_ignored(mosq
     def send(topic, **options):
         publish.single(topic, "go", hostname="127.0.0.1", port=mosquitto.port, qos=1, **options)
 
-    source = Onset(enabled=True).with_go_signals(
-        SimulatedResponder(0), "bed-3", Broker.at(mosquitto.url).client
+    source = with_go_signals(
+        SimulatedResponder(0), Onset(enabled=True), "bed-3", Broker.at(mosquitto.url).client
     )
     send("fogwatch/bed-3/go", retain=True)
     ours_from_s = time.monotonic() + 0.7
@@ -83,7 +83,7 @@ async def test_go_by_mqtt_is_timed_on_arrival_and_a_retained_one_is_ignored(mosq
 
 async def test_go_by_lsl_keeps_its_time_stamp_and_other_markers_are_ignored():
     name, stamp_s = f"go-{uuid.uuid4().hex}", time.monotonic()
-    source = Onset(go_lsl=name).with_go_signals(SimulatedResponder(0), "bed-3", None)
+    source = with_go_signals(SimulatedResponder(0), Onset(go_lsl=name), "bed-3", None)
     with closing(MarkerOutlet(name)) as outlet:
         sent = []
 

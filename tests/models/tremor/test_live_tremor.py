@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fogwatch.app.config.detection import Detection
-from fogwatch.app.gateway.analyses.tremor import Tremor
+from fogwatch.models.tremor.analysis import Tremor
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
 from support.cli import comparable
@@ -96,7 +96,7 @@ def test_any_split_gives_the_same_events_and_none_looks_ahead(cuts):
 
 
 def test_settings():
-    assert not Tremor(enabled=False).analyses(
+    assert not Tremor(enabled=False).start(
         StreamInfo(name="hand", rate_hz=100, placements=(Placement.WRIST,))
     )
     assert not readings(hand(), placements=(None,))
@@ -111,7 +111,7 @@ def test_rotation_alone_is_refused_unless_tremor_was_only_the_default():
     def stream(*placements):
         return StreamInfo(name="gyroscopes", rate_hz=100, placements=placements, acc=False, gyro=True)
 
-    assert not Tremor().analyses(stream("wrist", "ankle"))
+    assert not Tremor().start(stream("wrist", "ankle"))
     for settings, info in ((Tremor(), stream("wrist")), (Tremor(enabled=True), stream("wrist", "ankle"))):
         with pytest.raises(InputError, match="rotation alone"):
-            settings.analyses(info)
+            settings.start(info)

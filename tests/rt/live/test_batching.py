@@ -12,7 +12,7 @@ from fogwatch.models.freeze import load_detector
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.rt.decide.episodes import EpisodeRule
 from fogwatch.rt.errors import InputError
-from fogwatch.rt.events import ALERTS
+from fogwatch.rt.events import ALERTS, Finding
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.live import batching, watch
 from fogwatch.rt.live.inbox import Feed, Frame
@@ -20,7 +20,6 @@ from fogwatch.rt.live.runtime import Runtime
 from fogwatch.rt.pipeline import Pipeline, Update
 from fogwatch.rt.samples import Chunk
 from fogwatch.rt.signal.stream import WindowStream
-from fogwatch.rt.signal.together import cut_together
 from support.cli import comparable
 from support.sessions import Scripted
 from support.signals import ONE_FREEZE
@@ -48,7 +47,7 @@ class Sum:
         return np.array([self.step(*window) for window in zip(acc_g, gyro_dps, strict=True)])
 
     @staticmethod
-    def score_together(detectors, acc_g, gyro_dps):
+    def score_many(detectors, acc_g, gyro_dps):
         return np.array(
             [each.step(*window) for each, *window in zip(detectors, acc_g, gyro_dps, strict=True)]
         )
@@ -88,13 +87,39 @@ class Everything(list):
             self.append(item)
 
 
+class Peaks:
+    """Reports all that it is given."""
+
+    eager = False
+
+    def __init__(self):
+        self.count = 0
+
+    def push(self, chunk):
+        self.count += len(chunk)
+        return []
+
+    def interrupt(self):
+        return [Finding("samples", 0.0, {"count": self.count})]
+
+    def step(self, hop):
+        return [Finding("peaks", hop.t, {"seen": str([hop.state, hop.peak_g, hop.trough_g])})]
+
+    def end(self, hop, reason):
+        return self.step(hop)
+
+
+def pipeline_of(name, info, detector):
+    return Pipeline(info, detector(name, info), patient=name, analyses=[Peaks()])
+
+
 async def ward(streams, detector, monkeypatch):
     monkeypatch.setattr(watch, "STALE_AFTER_S", 600)
     runtime, heard = Runtime(), Everything()
 
     def watching(name, info, packets):
         source = Scripted([info, *packets], live=True)
-        return runtime.watch(name, source, lambda info: Pipeline(info, detector(name, info), patient=name))
+        return runtime.watch(name, source, lambda info: pipeline_of(name, info, detector))
 
     async with runtime.feeding([heard]):
         watches = [watching(str(i), info, packets) for i, (info, _, packets) in enumerate(streams)]
@@ -107,20 +132,20 @@ async def ward(streams, detector, monkeypatch):
     ids=["sum", "default"],
 )
 async def test_batches_change_no_event_and_no_score(detector, count, monkeypatch):
-    sizes = []
+    sizes, cut_many = [], WindowStream.cut_many
 
     def counted(streams):
-        sizes.append(len(cut := cut_together(streams)))
+        sizes.append(len(cut := cut_many(streams)))
         return cut
 
-    monkeypatch.setattr(batching, "cut_together", counted)
+    monkeypatch.setattr(WindowStream, "cut_many", counted)
     streams = [patient(seed) for seed in range(count)]
     runtime, heard, failures = await ward(streams, detector, monkeypatch)
     assert not any(failures)
     assert sum(sizes) > 50 * count
     assert max(sizes) > 2
     for i, (info, whole, _) in enumerate(streams):
-        alone, live = Pipeline(info, detector("", info), patient=str(i)), runtime.watches[str(i)].pipeline
+        alone, live = pipeline_of(str(i), info, detector), runtime.watches[str(i)].pipeline
         update, last = alone.push(whole), alone.stop()
         frames = [item for item in heard if item.patient == str(i) and isinstance(item, Frame)]
         events = [item for item in heard if item.patient == str(i) and not isinstance(item, Frame)]
@@ -172,7 +197,7 @@ def test_every_window_that_brings_an_alert_is_known_to_be_urgent(rule):
 class Due:
     """A pipeline with nothing to cut."""
 
-    detector, eager = Sum(), True
+    detector = Sum()
 
     def __init__(self, *, urgent):
         self.urgent, self.windows = urgent, WindowStream(patient(0)[0], FilterKind.IIR)

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from fogwatch.models import analyses  # noqa: F401, because it declares their topics
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.mqtt import topics

@@ -98,11 +98,4 @@ def test_ring_keeps_the_newest_rows(sizes):
     for piece in np.split(rows, np.cumsum(sizes)):
         ring.write(piece)
     expected = np.concatenate([np.full(10, np.nan), rows[:, 0]])[-10:]
-    np.testing.assert_array_equal(ring.windows(np.array([len(rows) - 1]), 10)[0, :, 0], expected)
-
-
-def test_ring_refuses_rows_it_has_lost():
-    ring = RingBuffer(16, 1)
-    ring.write(np.zeros((40, 1)))
-    with pytest.raises(IndexError):
-        ring.windows(np.array([30]), 10)
+    np.testing.assert_array_equal(ring.newest(10)[:, 0], expected)

@@ -9,12 +9,14 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, aclosing
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....rt.protocols import Source, SourceItem
-from ....rt.samples import Chunk
+from ...models.onset.analysis import Onset
+from ...rt.protocols import Source, SourceItem
+from ...rt.samples import Chunk
 
 if TYPE_CHECKING:
     import aiomqtt
@@ -28,6 +30,16 @@ Connect = Callable[[], AbstractAsyncContextManager["aiomqtt.Client"]]
 """Makes a client of the broker."""
 
 _MOST_REMARKS = 5
+
+
+def with_go_signals(source: Source, onset: Onset, patient: str, broker: Connect | None) -> Source:
+    """Return the source with the go signals from the broker and from LSL, if onsets are looked for."""
+    followers: list[Follower] = []
+    if onset.enabled and broker:
+        followers.append(partial(from_mqtt, broker, patient))
+    if onset.enabled and onset.go_lsl:
+        followers.append(partial(from_lsl, onset.go_lsl, onset.go_marker))
+    return WithGoSignals(source, followers) if followers else source
 
 
 class WithGoSignals:
@@ -87,8 +99,8 @@ class WithGoSignals:
 
 async def from_mqtt(broker: Connect, patient: str) -> AsyncGenerator[float, None]:
     """Any message on the patient's go topic, timed as it arrives."""
-    from ....rt.mqtt import topics
-    from ....rt.mqtt.subscriber import Message, subscribe
+    from ...rt.mqtt import topics
+    from ...rt.mqtt.subscriber import Message, subscribe
 
     topic = topics.patient(patient, topics.Leaf.GO)
     async with aclosing(subscribe(broker, [topic])) as items:
@@ -105,8 +117,8 @@ async def from_mqtt(broker: Connect, patient: str) -> AsyncGenerator[float, None
 
 async def from_lsl(name: str, pattern: str | None) -> AsyncGenerator[float, None]:
     """Markers that match, at their own time stamps."""
-    from ....devices.lsl import markers
-    from ....replay.readers.markers import go_signals
+    from ...devices.lsl import markers
+    from ...replay.readers.markers import go_signals
 
     ignored: set[str] = set()
     async with aclosing(markers(name)) as marks:

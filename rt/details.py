@@ -1,0 +1,101 @@
+"""The fields of the events that every gateway makes. Cues and analyses declare theirs in their own folders.
+
+The docstrings here are the descriptions in the JSON Schema.
+"""
+
+from typing import Annotated, NotRequired
+
+from pydantic import Field
+
+from .events import Details, EndReason, EventKind, Mark, State
+from .health import Alarm, GatewayAlarm
+
+
+class FreezeStart(Details):
+    """A freeze has begun."""
+
+    episode: str
+    """Shared by all the events of one freeze."""
+    score: float
+    """The detector's score."""
+    detector: str
+    """The detector's name."""
+    onset_t: float
+    """The estimate of when the freeze began, on the scale of `t`."""
+
+
+class FreezeEnd(Details):
+    """An episode has ended. Only `recovered` says that the freeze is over."""
+
+    episode: str
+    """Shared by all the events of one freeze."""
+    duration_s: float
+    """Its length."""
+    reason: EndReason
+    """Why it ended."""
+
+
+class StateChange(Details):
+    """The state has changed. On MQTT it is only the word: see `state_word`."""
+
+    state: State
+    """Never show `unknown` as calm."""
+
+
+class SensorNews(Details):
+    """A sensor's alarm begins or ends, or there is a reading."""
+
+    sensor: str
+    """The sensor's name."""
+    alarm: Alarm | None
+    """Null in a routine reading."""
+    active: bool
+    """Whether it begins or ends."""
+    message: str
+    """The cause and the remedy."""
+    battery_pct: NotRequired[float]
+    """The charge."""
+    loss_pct: NotRequired[float]
+    """The share of samples lost."""
+
+
+class GatewayNews(Details):
+    """One of the gateway's own alarms begins or ends."""
+
+    alarm: GatewayAlarm
+    """Which one."""
+    active: bool
+    """Whether it begins or ends."""
+    message: str
+    """The cause and the remedy."""
+    episode: NotRequired[str]
+    """The freeze that the alarm is about."""
+
+
+class CarerMark(Details):
+    """What a carer says of a freeze, or with `dose` and no episode, that medicine was taken."""
+
+    mark: Mark
+    """What is said."""
+    episode: NotRequired[str]
+    """The freeze that it is said of."""
+    note: NotRequired[Annotated[str, Field(max_length=2000)]]
+    """Free text."""
+
+
+class Receipt(Details):
+    """The gateway has a mark."""
+
+    mark_id: str
+    """The mark's `id`."""
+    stored: bool
+    """Whether it is in the recording."""
+
+
+FREEZE_START = EventKind("freeze_start", FreezeStart, topic="alert", alert=True)
+FREEZE_END = EventKind("freeze_end", FreezeEnd, topic="alert", alert=True)
+STATE = EventKind("state", StateChange, topic="state")
+SENSOR = EventKind("sensor", SensorNews, topic="sensor")
+GATEWAY = EventKind("gateway", GatewayNews, topic="event")
+MARK = EventKind("mark", CarerMark, topic="mark")
+RECEIPT = EventKind("receipt", Receipt, topic="receipt")

@@ -64,11 +64,13 @@ FLAGS: list[Flag] = [
         lambda text: _unit(AccUnit, text),
         "N is the reading for 1 g.",
     ),
+    _flag("--acc-zero", "acc_zero", "N", float, "The reading for 0 g, where raw counts have no sign."),
     _flag("--gyro-unit", "gyro_unit", "deg/s|rad/s", lambda text: _unit(GyroUnit, text), "Of the gyroscope."),
     _flag(
         "--time-unit", "time_unit", "s|ms|us|ns", lambda text: _unit(TimeUnit, text), "Of the time column."
     ),
     _flag("--rate", "rate_hz", "HZ", _positive, "The sampling rate; time stamps are then ignored."),
+    _flag("--date-order", "date_order", "dmy|mdy", str.lower, "Day or month first, in 03/06/2026."),
     _flag("--stream", "stream", "NAME", str, "Picks one sensor, stream or file of several."),
     _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]

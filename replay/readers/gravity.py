@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats
 from ...rt.units import PER_G, AccUnit
+from .hints import Hints
 from .notes import Notes
 
 _WINDOW_S = 3.0
@@ -24,6 +25,28 @@ def has_signal(acc: Floats) -> NDArray[np.bool_]:
     """For (…, 3): neither missing nor the three zeros of a sensor that is off."""
     peak = np.abs(acc).max(axis=-1)
     return np.asarray((peak > 0) & (peak < 1e12))
+
+
+def without_zero(acc: Floats, hints: Hints, unit: AccUnit | float | None, path: str) -> Floats:
+    """Return (samples, 3) less the reading for 0 g. Raises `InputError` if it is needed and not given.
+
+    Counts without a sign lie around the middle of their range, such as 128, on all three axes at once.
+    """
+    if hints.acc_zero is not None or isinstance(unit, AccUnit) or not len(acc):
+        return acc - (hints.acc_zero or 0)
+    mean = acc.mean(axis=0)
+    zero = 2.0 ** round(np.log2(max(mean.mean(), 1)))
+    per_g = float(np.linalg.norm(mean - zero))
+    if zero >= 128 and per_g < 0.65 * zero and (acc >= 0).all() and not (acc % 1).any():
+        cause = f"the acceleration seems to be counts with an offset: 0 g reads {zero:.0f} on each axis"
+        remedy = Advice(
+            "Give {acc_zero} {:.0f} and, for 1 g, {acc_unit} {:.0f} or the maker's figure. "
+            "If there is no offset, give {acc_zero} 0.",
+            zero,
+            2 ** round(np.log2(max(per_g, 1))) if zero == 128 else per_g,
+        )
+        raise InputError(cause, remedy, path)
+    return acc
 
 
 def acc_scale(
@@ -64,6 +87,8 @@ def acc_scale(
             return _scale(fitting, gravity=True)
         reason = f"gravity reads {level:.4g}" if steady else "there is no gravity to tell it by"
         remedy = Advice("Give {acc_unit} g, mg or m/s2, or the number that the sensor reads for 1 g.")
+        if (acc > 0).all():
+            remedy = Advice("{} If the counts have an offset, give {acc_zero} too.", remedy)
         raise InputError(f"the unit of acceleration is not stated, and {reason}", remedy, path)
 
     scale = _scale(unit, gravity=True)

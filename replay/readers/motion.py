@@ -9,9 +9,10 @@ from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
-from .gravity import acc_scale, has_signal
+from .gravity import acc_scale, has_signal, without_zero
 from .hints import Hints
 from .notes import FaultCount, Notes
+from .timing.dates import in_zone
 from .timing.track import SensorTrack
 
 _ABSURD = 1e15
@@ -56,6 +57,7 @@ def recording(
     head = _head(track, channels) if channels.acc else None
     if head is not None:
         unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
+        head = without_zero(head, hints, unit or usual_acc, track.path)
         scale = acc_scale(head, track.rate_hz, unit, usual_acc, insist=insist, path=track.path, notes=notes)
         understood["acceleration"] = f"{channels.acc_from}, in {scale.unit}"
     if channels.gyro and not gyro_unit:
@@ -88,7 +90,7 @@ def recording(
             values = np.where(np.abs(values) < _ABSURD, values, np.nan)
             gyro_dps = values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
             if scale:
-                acc_g = values[:, channels.acc].reshape(shape) / scale.per_g
+                acc_g = (values[:, channels.acc].reshape(shape) - (hints.acc_zero or 0)) / scale.per_g
             else:
                 acc_g = np.full((len(values), len(channels.placements), 3), np.nan)
             missing.add(rows.lines[np.isnan(values[:, needed]).any(axis=1)].tolist())
@@ -111,7 +113,7 @@ def recording(
             gyro=gyro_unit is not None,
             acc=scale is not None,
             gravity=scale.gravity if scale else True,
-            started_at=track.started_at,
+            started_at=track.started_at and in_zone(track.started_at, hints, notes),
         ),
         blocks=blocks,
         format=format,

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
+from weakref import WeakKeyDictionary
 
 from ....rt.errors import InputError
 from .. import limits
@@ -23,6 +24,9 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _ZIP_DAMAGE = (*_DAMAGE, ValueError, NotImplementedError, OverflowError)
 _COPY_AGAIN = "Copy or export it again."
+_HEAD_BYTES = 2**19
+_heads: WeakKeyDictionary[File, tuple[bytes, int]] = WeakKeyDictionary()
+"""The start of the file last looked at, and its stored size. Working out a format reads it many times."""
 
 
 class NoRecording(InputError):
@@ -33,7 +37,7 @@ class OtherFormat(NoRecording):
     """Perhaps a recording, in a known format that cannot be read as it is. The remedy says what to do."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class File:
     path: str
     """For people. A member of a zip is `ZIP/MEMBER`."""
@@ -71,12 +75,28 @@ class File:
 
     def pieces(self, size: int) -> Iterator[tuple[bytes, float]]:
         """The content with gzip undone, and how much of the file has been used up so far (0 to 1)."""
+        head, head_stored = self._head()
+        whole, total = len(head) < _HEAD_BYTES, 0
+        while total < len(head) and (whole or total + size <= len(head)):
+            piece = head[total : total + size]
+            total += len(piece)
+            yield piece, total / len(head) * head_stored / max(self.size, 1)
+        if whole:
+            return
         with self.open() as (content, stored):
-            total = 0
+            content.seek(total)
             while piece := content.read(size):
                 total += len(piece)
                 check_unpacked(self.path, total, stored.tell())
                 yield piece, stored.tell() / max(self.size, 1)
+
+    def _head(self) -> tuple[bytes, int]:
+        if (head := _heads.get(self)) is None:
+            with self.open() as (content, stored):
+                head = content.read(_HEAD_BYTES), stored.tell()
+            _heads.clear()
+            _heads[self] = head
+        return head
 
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
@@ -92,6 +112,9 @@ class File:
             raise InputError(f"the file is damaged or cut short ({error})", _COPY_AGAIN, self.path) from None
 
     def start(self, size: int = 16) -> bytes:
+        head, _ = self._head()
+        if size <= len(head) or len(head) < _HEAD_BYTES:
+            return head[:size]
         with self.open() as (content, _):
             return content.read(size)
 

@@ -7,20 +7,19 @@ import re
 from collections.abc import Generator
 from typing import NamedTuple
 
+from charset_normalizer import from_bytes
+
 from ....rt.errors import InputError
 from .. import limits
 from .files import File, NoRecording
 
 PIECE_BYTES = 2**18
 
+_JUDGED_BYTES = 2**14
+_ENCODINGS = {"utf_16": 0, "utf_32": 0, "utf_8": 1, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}
+"""By how usual they are. A table has too few letters to choose among all: °/s would pass for Japanese."""
 _PADDING = re.compile(r"(?<!\0)\0+(?=[ ,;\t]*\n)")
 """GENEActiv fills the fields above its table with NUL."""
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Lines(NamedTuple):
@@ -35,27 +34,16 @@ class Lines(NamedTuple):
     """False for a last line that has no line ending."""
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("fogwatch.cp1252", _as_windows_1252)
-
-
 def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
-    if encoding is None and max(even, odd) > len(start[:200]) / 3 and min(even, odd) < 3:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    errors = "replace" if encoding else "fogwatch.cp1252"
-    return io.IncrementalNewlineDecoder(
-        codecs.getincrementaldecoder(encoding or "utf-8")(errors), translate=True
-    )
+    """`start` holds whole characters. Bytes that do not fit the encoding become U+FFFD."""
+    fitting = from_bytes(start, cp_isolation=[*_ENCODINGS], threshold=2, preemptive_behaviour=False)
+    encoding = min((each.encoding for each in fitting), key=_ENCODINGS.__getitem__, default="utf_8")
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    return io.IncrementalNewlineDecoder(decoder, translate=True)
 
 
 def _check_is_text(start: str, path: str) -> None:
-    start = start[:2000].rstrip("\0")
+    start = start[:2000].rstrip("\0") or start[:2000]
     start = _PADDING.sub("", start) if start.count("\n") > 3 else start
     if sum(c < " " and c not in "\t\n\f\x1a" for c in start) > 1 + len(start) / 50:
         remedy = "Export it as CSV; docs/formats.md lists what can be read."
@@ -64,9 +52,9 @@ def _check_is_text(start: str, path: str) -> None:
 
 def text_of(file: File) -> str:
     content = file.read(limits.DOCUMENT_BYTES)
-    text = _decoder(content).decode(content, final=True).lstrip("\ufeff").rstrip("\0\x1a")
+    text = _decoder(_sample(content, len(content))).decode(content, final=True).lstrip("\ufeff")
     _check_is_text(text, file.path)
-    return text
+    return text.rstrip("\0\x1a")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -79,20 +67,30 @@ def lines_of(file: File) -> Generator[Lines, None, None]:
     decoder, rest, first = None, "", 1
     for piece, used in file.pieces(PIECE_BYTES):
         if decoder is None:
-            decoder = _decoder(piece)
+            decoder = _decoder(_sample(piece, _JUDGED_BYTES))
             rest = decoder.decode(piece).lstrip("\ufeff")
             _check_is_text(rest, file.path)
             rest = _PADDING.sub("", rest) if "\0" in rest else rest
+        elif piece == bytes(len(piece)):  # a logger that loses power can leave a long tail of zeros
+            rest += "\0"
         else:
             rest += decoder.decode(piece)
         _check_lengths(rest.rstrip("\0"), first, file.path)
         text, newline, rest = rest.rpartition("\n")
-        rest = rest[: limits.LINE_CHARACTERS]  # a logger that loses power can leave a long tail of zeros
+        rest = rest[: limits.LINE_CHARACTERS]
         if newline:
             yield Lines(text, first, used)
             first += text.count("\n") + 1
     if decoder and (rest := (rest + decoder.decode(b"", final=True)).rstrip("\0\x1a")):
         yield Lines(rest.removesuffix("\n"), first, 1.0, ended=rest.endswith("\n"))
+
+
+def _sample(content: bytes, size: int) -> bytes:
+    """About `size` bytes, cut where no encoding is inside a character, and without a tail of zeros."""
+    end = next((end for end in range(size, len(content), 4) if content[end - 1] < 0x80), len(content))
+    text = content[:end].rstrip(b"\0")
+    wide = b"\0" in text or end - len(text) < 4  # some zeros belong to the last character
+    return content[: len(text) + -len(text) % 4] if wide else text
 
 
 def _check_lengths(text: str, first: int, path: str) -> None:

@@ -40,7 +40,13 @@ def sheets(file: File) -> list[File]:
         raise InputError(cause, _SAVE_AS_CSV, file.path)
     # A sheet is held as a full rectangle, so one far-off cell costs as much as all those before it.
     most_cells = max(limits.WORKBOOK_CELLS, unpacked // 8, file.size // 2)
-    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_to_csv.py")), str(most_cells)]
+    command = [
+        sys.executable,
+        "-P",
+        "-Wignore",
+        str(Path(__file__).with_name("workbook_to_csv.py")),
+        str(most_cells),
+    ]
     try:
         done = subprocess.run(
             command,

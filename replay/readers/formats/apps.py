@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 from ....rt.errors import InputError
 from ....rt.samples import STANDARD_GRAVITY_M_S2, Floats
 from ....rt.units import AccUnit, GyroUnit, TimeUnit, Unit
-from ..containers.files import File
+from ..containers.files import File, near
 from ..hints import Hints
 from ..notes import Notes
 from ..plain_csv import ACC_COLUMNS, GYRO_COLUMNS
@@ -19,12 +20,13 @@ from ..tables.headings import Quantity
 from ..tables.layout import Layout, sensor_in
 from ..tables.table import Column
 from ..timing.clocks import Clock
-from ..timing.track import SensorTrack, epoch
+from ..timing.dates import epoch
+from ..timing.track import SensorTrack
 
 METABASE, PHYPHOX, SENSOR_LOGGER = "metabase", "phyphox", "sensor-logger"
 
 
-def recognised(layout: Layout, hints: Hints) -> Layout:
+def recognised(layout: Layout, hints: Hints, files: Sequence[File]) -> Layout:
     names = [name.lower() for name in layout.table.names]
     if any({"time_s", *axes} <= set(names) for axes in (ACC_COLUMNS, GYRO_COLUMNS)):
         return replace(layout, format="plain-csv")
@@ -34,7 +36,7 @@ def recognised(layout: Layout, hints: Hints) -> Layout:
     if hints.columns:
         return layout
     if {"time", "seconds_elapsed"} <= set(keys := [name.replace(" ", "_") for name in names]):
-        return _sensor_logger(layout, keys, hints)
+        return _sensor_logger(layout, keys, hints, files)
     if any(re.fullmatch(r"epoch? ?\(ms\)", name) for name in names) or {"epoch", "elapsed (s)"} <= set(names):
         return _by_file_name(replace(layout, format=METABASE, in_parts=True), AccUnit.G, GyroUnit.DEG_S)
     if any(name.endswith(("(s)", "(с)")) for name in names) and any(
@@ -56,7 +58,7 @@ def _by_file_name(layout: Layout, acc_unit: AccUnit | None, gyro_unit: GyroUnit)
     return replace(layout, sensors=(replace(sensor, unit=sensor.unit or unit),))
 
 
-def _sensor_logger(layout: Layout, names: list[str], hints: Hints) -> Layout:
+def _sensor_logger(layout: Layout, names: list[str], hints: Hints, files: Sequence[File]) -> Layout:
     table, elapsed = layout.table, Column(names.index("seconds_elapsed"))
     stamps_ns, elapsed_s = table.numbers(Column(names.index("time"))), table.numbers(elapsed)
     exact = len(set(stamps_ns)) == len(set(elapsed_s)) > 0  # a spreadsheet keeps six digits of them
@@ -68,15 +70,28 @@ def _sensor_logger(layout: Layout, names: list[str], hints: Hints) -> Layout:
         started_at=epoch(stamps_ns[0] / 1e9 - elapsed_s[0]) if exact else None,
     )
     name = table.file.name.lower()
-    if len(layout.sensors) > 1:  # a watch or headphones: several sensors in one file
-        units: dict[Quantity, Unit] = {Quantity.ACC: AccUnit.G, Quantity.GYRO: GyroUnit.RAD_S}
+    several = len(layout.sensors) > 1  # a watch or headphones
+    if several or "uncalibrated" in name or "watch" in name:  # g or m/s², by platform and setting
+        unit = AccUnit.M_S2 if _is_standardised(table.file, files) else None
+        if not several:
+            return _by_file_name(layout, unit, GyroUnit.RAD_S)
+        # A watch's gravity is in the unit of its acceleration, and tells it. That of headphones is not.
+        unit = unit or (None if layout.first(Quantity.GRAVITY) and "headphone" not in name else AccUnit.G)
+        units: dict[Quantity, Unit | None] = {Quantity.ACC: unit, Quantity.GYRO: GyroUnit.RAD_S}
         worn = "wrist" if "wrist" in name else ""
         sensors = (replace(each, unit=units.get(each.quantity), name=worn) for each in layout.sensors)
         return replace(layout, sensors=tuple(sensors))
-    if "uncalibrated" in name or "watch" in name:  # g or m/s², by platform and setting: gravity tells
-        return _by_file_name(layout, None, GyroUnit.RAD_S)
     layout = _by_file_name(layout, AccUnit.M_S2, GyroUnit.RAD_S)
     return layout.holding(Quantity.LINEAR) if layout.first(Quantity.ACC) and "total" not in name else layout
+
+
+def _is_standardised(file: File, files: Sequence[File]) -> bool:
+    """Whether Sensor Logger's setting "Standardise Units & Frames" was on."""
+    for each in files or near(Path(file.folder), lambda name: name == "Metadata.csv"):
+        if (each.folder, each.name) == (file.folder, "Metadata.csv"):
+            with suppress(InputError):
+                return any(row.get("standardisation", "").lower() == "true" for row in sheet.sheet_of(each))
+    return False
 
 
 def _phyphox(layout: Layout) -> Layout:

@@ -21,6 +21,7 @@ from ..tables.headings import Heading, Quantity, heading, words_of
 from ..tables.layout import Layout, layout_of
 from ..tables.table import Table
 from ..timing.clocks import Clock
+from ..timing.dates import read_time
 
 _SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
 _TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
@@ -114,6 +115,6 @@ def _started_at(file: File, files: Sequence[File]) -> datetime | None:
     with suppress(InputError, KeyError, ValueError, OverflowError):
         for row in sheet.sheet_of(scans) if scans else []:
             if Path(row["filename"]).name == file.name:
-                started_at = datetime.fromisoformat(row["acq_time"]).astimezone()
-                return started_at if 1000 < started_at.year < 9000 else None
+                started_at = read_time(row["acq_time"])
+                return started_at if isinstance(started_at, datetime) else None
     return None

@@ -44,6 +44,8 @@ _BY_ENDING = {
     ".datx": ("an activPAL recording", f"{_AS_CSV} PALanalysis, as uncompressed acceleration."),
     ".omx": ("a McRoberts or Axivity recording", f"{_AS_CSV} the maker's software."),
 }
+_MATLAB_4 = re.compile(rb"([\0-\x34]\0\0\0|\0\0[\3\4].).{8}[\0\1]\0\0[\0\1].{4}[A-Za-z]\w*\0", re.S)
+"""It has no mark. It starts with a matrix's type, its size, whether it is complex, and its name."""
 _ACTIGRAPH = "In ActiLife, export it as raw CSV."
 
 
@@ -54,7 +56,7 @@ def understand(file: File, files: Sequence[File], hints: Hints) -> list[Recordin
         return [xdf.read(file, hints)]
     if start.startswith(b"PAR1"):
         return _as("parquet", understand_table(parquet.table(file), hints))
-    if start.startswith(b"MATLAB 5"):
+    if start.startswith(b"MATLAB 5") or _MATLAB_4.match(start):
         return _structures(file, hints)
     if re.match(rb"(0 {7}|\xffBIOSEMI).{160}\d\d\.\d\d\.(\d\d|yy)\d\d", start, re.S):
         return edf.layout(file, hints)
@@ -67,16 +69,16 @@ def understand(file: File, files: Sequence[File], hints: Hints) -> list[Recordin
         return bids.layout(file, files, hints)
     if serial_log.is_serial_log(file):
         return _as("serial-log", understand_table(serial_log.serial_table(file), hints))
-    return understand_table(Table(file), hints)
+    return understand_table(Table(file), hints, files)
 
 
-def understand_table(table: Table, hints: Hints) -> list[Recording] | Layout:
+def understand_table(table: Table, hints: Hints, files: Sequence[File] = ()) -> list[Recording] | Layout:
     if not hints.columns and (found := published.contest(table, hints) or published.daphnet(table, hints)):
         return [found]
     table, sensors = parts_of(table, hints)
     layouts = [_holding(layout_of(each, hints), each.label) for each in sensors]
     layout = together(layouts) if layouts else vendor_layout(table, hints)
-    layout = layout or apps.recognised(layout_of(table, hints), hints)
+    layout = layout or apps.recognised(layout_of(table, hints), hints, files)
     return layout.worn(table.label) if isinstance(table, Part) else layout
 
 

@@ -1,7 +1,5 @@
 """Public freezing-of-gait data sets whose files leave their units or their columns unsaid."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ....rt.errors import Advice, InputError
@@ -27,7 +25,7 @@ def daphnet(table: Table, hints: Hints) -> FileRecording | None:
     at = _daphnet_columns(table)
     if len(at) not in (10, 11) or not _reads_like_daphnet(table, at):
         return None
-    notes, labels = Notes(), [Column(index, _daphnet_label, coded=True) for index in at[10:]]
+    notes, labels = Notes(), [Column(index, _daphnet_label) for index in at[10:]]
     if hints.freeze_column:
         index = column_called(hints.freeze_column, table.names, table.dialect.width, table.path)
         labels = [Column(index, cells.flag)]
@@ -99,7 +97,6 @@ def _reads_like_daphnet(table: Table, at: list[int]) -> bool:
     )
 
 
-@lru_cache(maxsize=16)
 def _daphnet_label(text: str) -> float:
     try:
         label = float(text.strip().rstrip(",;").replace(",", "."))

@@ -12,8 +12,8 @@ from ..hints import Hints
 from ..tables.headings import Heading, Quantity, heading
 from ..tables.layout import Layout, layout_of
 from ..tables.table import Column, Table
+from ..timing.dates import epoch
 from ..timing.stated import stated_start
-from ..timing.track import epoch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Vendor:
     """If the ticks give a rate outside these, it is another device."""
     may_lack_ticks: bool = False
     spare: str | None = None
-    """A second accelerometer of the same device, used only if it is the only one or `--stream` picks it."""
+    """A device's second sensor of one kind, used only if it is the only one or `--stream` picks it."""
     ragged: bool = False
     """Each sensor's columns end when its samples do."""
     sleeps: bool = False
@@ -114,6 +114,7 @@ VENDORS = (
         mark=r"gFx,gFy,gFz",
         meanings={"gF(.)": r"gforce \1 (g)", "a([xyz]).*": r"linear \1 (m/s2)", "w([xyz])": r"w\1 (rad/s)"},
     ),
+    Vendor(format="sensorlog", mark=r"accelerometerAccelerationX", spare=r"^motion"),
     Vendor(format="witmotion", mark=r"Chip Time|,AsX\(", meanings={r"As([XYZ].*)": r"gyro \1"}),
     Vendor(format="mobilise-d", mark=r"\A\S*TimeMeasure\d", acc_unit=AccUnit.G, gyro_unit=GyroUnit.DEG_S),
 )

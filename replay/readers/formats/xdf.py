@@ -31,6 +31,7 @@ from ..tables.sensors import (
 )
 from ..tables.table import Rows
 from ..timing.align import joined
+from ..timing.dates import read_time
 from ..timing.rising import Timekeeper, batched, rate_of
 from ..timing.track import SensorTrack
 from .xdf_chunks import load
@@ -94,9 +95,11 @@ def read(file: File, hints: Hints) -> FileRecording:
         notes.add(f"Every marker is taken as a go signal: {listing(kinds)}. Pick some with --go-marker.")
     elif hints.markers and not go_s:
         notes.add(f"No marker matches --go-marker. The markers are: {listing(kinds) or 'none'}.")
-    with suppress(ValueError, OverflowError):
-        began = datetime.fromisoformat(_field((header or {}).get("info"), "datetime")).astimezone()
-        track = replace(track, started_at=began if 1970 < began.year < 2200 else None)
+    with suppress(ValueError):
+        began = read_time(_field((header or {}).get("info"), "datetime"))
+        track = replace(
+            track, started_at=began if isinstance(began, datetime) and began.year > 1970 else None
+        )
     channels = Channels(
         acc=tuple(range(1, 1 + 3 * len(accs))),
         acc_unit=accs[0].acc_unit if accs else None,

@@ -96,7 +96,7 @@ def _under(row: Row, names: Row) -> Row:
         own = [name for _, name in pairs]
         # A sensor's number and its place may stand over different columns of it.
         joined = [*groups[-1][1], *own] if groups and groups[-1][0] else []
-        if joined and all(joined) and not _repeats(joined) and not _one_quantity(own):
+        if not all(row) and joined and all(joined) and not _repeats(joined) and not _one_quantity(own):
             groups[-1] = (f"{groups[-1][0]} {label}", joined)
         else:
             groups.append((label, own))

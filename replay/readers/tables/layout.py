@@ -133,7 +133,7 @@ def layout_of(
         and not any(each.quantity is Quantity.GYRO for each in sensors)
     ):
         doubts.append("The gyroscope was left out, as it does not have one column for each of three axes.")
-    clock = replace(find_clock(table, headings, time), padded=padded)
+    clock = replace(find_clock(table, headings, hints, time), padded=padded)
     own = own_clocks(table, headings, sorted(min(each.columns) for each in sensors)) if time is None else {}
     layout = Layout(
         table=table,

@@ -1,6 +1,6 @@
 """Reads chosen columns of a table of any length as numbers.
 
-A compiled parser takes each piece. A piece that it rejects is read again cell by cell, which either
+Arrow's CSV parser takes each piece. A piece that it rejects is read again cell by cell, which either
 repairs it or names the line.
 """
 
@@ -14,20 +14,20 @@ from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic_core import from_json
 
 from ....rt.errors import InputError
 from ....rt.samples import Floats
 from ..containers.files import File
 from ..containers.text import Lines, lines_of
 from ..notes import Notes
-from . import cells, dates
+from ..timing.dates import seconds_of
+from . import cells
 from .dialect import is_blank, is_comment, sniff, split
 
 _FOOTER_LINES = 10
-_CODES = {"0", "1", "2"}
+_LONGEST_DATE = 100
+_EMPTY = ["", " ", *cells.MISSING, *(text.upper() for text in cells.MISSING)]
 _THOUSANDS = re.compile(r"(?<![\d.:])\d{1,3}\.\d{3}(?!\d)")
-_QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,6 @@ class Column:
     """For what is not a plain number. Its `ValueError` says what was expected."""
     dated: bool = False
     """`parse` gives the seconds of a date or a time of day."""
-    coded: bool = False
-    """`parse` gives a plain number back as it is, or refuses it."""
 
 
 class Rows(NamedTuple):
@@ -87,16 +85,15 @@ class Table:
         spoiled: list[tuple[InputError, bool]] = []  # forgiven only if no sample follows
         previous = ""
         for piece in lines_of(self.file):
-            lines = piece.text.split("\n")
             if (skip := self.dialect.first_line - piece.first) > 0:
-                lines = lines[skip:]
-                piece = piece._replace(text="\n".join(lines), first=self.dialect.first_line)
-            if not piece.ended and lines and self._looks_cut(lines[0], previous):
+                text = "\n".join(piece.text.split("\n")[skip:])
+                piece = piece._replace(text=text, first=self.dialect.first_line)
+            if not piece.ended and self._looks_cut(piece.text, previous):
                 spoiled.append((self._error("the line is cut short", piece.first), True))
                 break
-            rows = None if spoiled else self._quickly(piece, lines, columns)
-            rows = rows or self._carefully(piece, lines, columns, spoiled)
-            previous = lines[-1] if lines else previous
+            rows = None if spoiled else self._quickly(piece, columns)
+            rows = rows or self._carefully(piece, columns, spoiled)
+            previous = piece.text[piece.text.rfind("\n") + 1 :]
             if len(rows.lines):
                 yield rows
         for error, forgivable in spoiled:
@@ -117,65 +114,33 @@ class Table:
         shapes = {_shape(cell) for cell in self.sample(len(row) - 1)[:-1]}
         return len(shapes) == 1 and _shape(row[-1]) < min(shapes) and cells.is_number(row[-1])
 
-    def _quickly(self, piece: Lines, lines: list[str], columns: Sequence[Column]) -> Rows | None:
-        dialect = self.dialect
-        if dialect.decimal == ",":
-            if dialect.delimiter == ",":
-                lines = _QUOTED_COMMA.sub(r"\1.\2", piece.text).split("\n")
-            elif "." in piece.text and _THOUSANDS.search(piece.text):
+    def _quickly(self, piece: Lines, columns: Sequence[Column]) -> Rows | None:
+        text, delimiter, decimal = piece.text, self.dialect.delimiter, self.dialect.decimal
+        if decimal == "," and delimiter != ",":
+            if "." in text and _THOUSANDS.search(text):
                 return None
-            else:
-                lines = piece.text.replace(",", ".").split("\n")
-        wanted = {column.index for column in columns}
-        if max(wanted) >= dialect.width or all(map(is_blank, lines)):
-            return None
-        values = self._parsed(lines, columns)
-        if values is None and dialect.delimiter:  # perhaps for its empty cells
-            lines = ["" if is_blank(line) else line for line in lines]
-            mark = re.escape(dialect.delimiter)
-            filled = re.sub(rf"{mark} *(?={mark}|$)", f"{dialect.delimiter}nan", "\n".join(lines), flags=re.M)
-            values = self._parsed(filled.split("\n"), columns)
-        if values is None:
-            return None
-        numbers = np.arange(len(lines))
-        if len(values) != len(lines):
-            numbers = np.flatnonzero([bool(line.strip()) for line in lines])
-        return Rows(values, piece.first + numbers, piece.used) if len(values) == len(numbers) else None
-
-    def _parsed(self, lines: list[str], columns: Sequence[Column]) -> Floats | None:
-        # Unwanted columns are read too, because a row of another width would shift the wanted ones.
-        kinds = {column.index: f"S{dates.LONGEST}" if column.dated else "f8" for column in columns}
-        fields = np.dtype([(str(i), kinds.get(i, "U1")) for i in range(self.dialect.width)])
-        # A converter is slow, so plain codes are read as numbers and checked afterwards.
-        parsers: dict[Any, Any] = {c.index: c.parse for c in columns if c.parse and not c.dated}
-        coded = [
-            c for c in columns if (c.coded or c.parse is cells.flag) and {*self.sample(c.index)} <= _CODES
-        ]
-        checks = {c.index: parsers.pop(c.index) for c in coded if c.index in parsers}
-        delimiter, plain = self.dialect.delimiter, not parsers and not any(c.dated for c in columns)
+            text, decimal = text.replace(",", "."), "."
+        if delimiter is None and any(space in f"\n{text}\n" for space in ("  ", "\t", "\n ", " \n")):
+            text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
         try:
-            parsed: Any = (plain and _plain_numbers(lines, delimiter, self.dialect.width)) or np.loadtxt(
-                lines, fields, comments=None, delimiter=delimiter, converters=parsers, quotechar='"', ndmin=1
-            )
-            for index, check in checks.items():
-                for value in np.unique(parsed[str(index)]).tolist():
-                    check(str(value))
-            arrays = [(column, parsed[str(column.index)]) for column in columns]
-            return np.column_stack(
-                [dates.seconds_of(each, c.parse) if c.parse and c.dated else each for c, each in arrays]
-            )
-        except ValueError:
+            values = _parsed(text, delimiter or " ", decimal, self.dialect.width, columns)
+        except (ValueError, KeyError):
             return None
+        numbers = np.arange(text.count("\n") + 1)
+        if len(values) != len(numbers) or np.isnan(values[:, 0]).any():  # perhaps for blank rows
+            lines = text.split("\n")
+            numbers = np.flatnonzero([*map(bool, lines)])
+            if len(values) != len(numbers):
+                return None
+            filled = [not is_blank(line) for line in lines if line]
+            values, numbers = values[filled], numbers[filled]
+        return Rows(values, piece.first + numbers, piece.used)
 
     def _carefully(
-        self,
-        piece: Lines,
-        lines: list[str],
-        columns: Sequence[Column],
-        spoiled: list[tuple[InputError, bool]],
+        self, piece: Lines, columns: Sequence[Column], spoiled: list[tuple[InputError, bool]]
     ) -> Rows:
         values, numbers = [], []
-        for number, line in enumerate(lines, piece.first):
+        for number, line in enumerate(piece.text.split("\n"), piece.first):
             if is_blank(line) or is_comment(line):
                 continue
             row = split(line, self.dialect.delimiter)
@@ -215,20 +180,49 @@ class Table:
         return InputError(cause, "Correct or delete that line.", self.path, f"line {line}")
 
 
-def _plain_numbers(lines: list[str], delimiter: str | None, width: int) -> dict[str, Floats] | None:
-    """Each column by its index, if every line is `width` numbers that JSON allows.
+def _parsed(text: str, delimiter: str, decimal: str, width: int, columns: Sequence[Column]) -> Floats:
+    """(rows, columns), without empty lines. Raises `ValueError` for a bad cell or a row of another width."""
+    import pyarrow as arrow
+    from pyarrow import csv
 
-    A JSON parser reads those three times as fast as `loadtxt`. NaN marks where each line ends.
-    """
-    text, mark = "\n".join(lines).encode(errors="replace"), (delimiter or " ").encode()
-    if text.translate(None, b"0123456789.+-eE\n" + mark):
-        return None
-    with suppress(ValueError, OverflowError):
-        listed = from_json(b"[%b,NaN]" % text.replace(mark, b",").replace(b"\n", b",NaN,"))
-        values = np.array(listed, float).reshape(len(lines), width + 1)
-        if np.isnan(values[:, -1]).all():
-            return {str(index): values[:, index] for index in range(width)}
-    return None
+    arrow.enable_signal_handlers(False)  # Ctrl-C is the command's to handle
+    content = arrow.BufferOutputStream()  # a copy, so that Arrow's thread never waits for Python at exit
+    content.write(text.encode(errors="replace") + b"\n")
+    words = arrow.dictionary(arrow.int32(), arrow.string())
+    kinds = {str(c.index): arrow.binary() if c.dated else words if c.parse else "f8" for c in columns}
+    table = csv.read_csv(
+        content.getvalue(),
+        csv.ReadOptions(use_threads=False, block_size=2**24, column_names=[*map(str, range(width))]),
+        csv.ParseOptions(delimiter=delimiter),
+        csv.ConvertOptions(
+            column_types=kinds, include_columns=[*kinds], null_values=_EMPTY, decimal_point=decimal
+        ),
+        memory_pool=arrow.system_memory_pool(),
+    )
+    if not len(table):
+        raise ValueError
+    return np.column_stack([_floats(table[str(column.index)].chunk(0), column) for column in columns])
+
+
+def _floats(array: Any, column: Column) -> Floats:
+    """From Arrow's own buffers. Its `to_numpy` imports pandas, which takes longer than an hour's samples."""
+    if column.parse is None:
+        valid, data = array.buffers()
+        values = np.frombuffer(data, float, len(array))
+        if not array.null_count:
+            return values
+        present = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little")
+        return np.where(present, values, np.nan)
+    if not column.dated:
+        distinct = np.array([column.parse(cell) for cell in array.dictionary.to_pylist()], float)
+        return distinct[np.frombuffer(array.buffers()[1], np.int32, len(array))]
+    _, ends, data = array.buffers()
+    lengths = np.diff(np.frombuffer(ends, np.int32, len(array) + 1))
+    if lengths.max() > _LONGEST_DATE:
+        raise ValueError
+    even = lengths.min() == lengths.max() > 0
+    texts = np.frombuffer(data, f"S{lengths[0]}", len(array)) if even else np.array(array.to_pylist())
+    return seconds_of(texts, column.parse)
 
 
 def _shape(cell: str) -> tuple[int, bool]:

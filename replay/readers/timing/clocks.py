@@ -5,28 +5,28 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime, timedelta, tzinfo
+from functools import partial
 
 import numpy as np
 
-from ....rt.units import TimeUnit
-from ..hints import Hints
+from ....rt.errors import Advice, InputError
+from ....rt.units import PER_S, TimeUnit
+from ..hints import DateOrder, Hints
+from ..notes import Notes
 from ..tables import cells
-from ..tables.headings import Heading, Quantity
+from ..tables.headings import Heading, Quantity, words_of
 from ..tables.table import Column, Table
-from .stated import stated_rate_hz, stated_start
+from . import dates
+from .dates import DAY_S, epoch
+from .stated import stated_order, stated_rate_hz, stated_start
 
-_DATE = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:.-](\d\d?)[:.-](\d\d?)([.,:]\d+)?\s*(.*)", re.I
-)
-_TIME_OF_DAY = re.compile(
-    r"(?:.*[T _])?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?\s*(?:([ap])m|z|utc|[-+][\d:]+)?", re.I
-)
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d+)")
-_INDEX_NAMES = ("", "axis", "index")
-_DAY_NUMBERS = (range(36_526, 73_051), range(730_486, 767_011))
-"""The years 2000 to 2100, as spreadsheets and MATLAB count days."""
+_DATE_ALONE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}( 00:00(:00)?)?")
+_INDEX_NAME = re.compile(r"|index|(.* )?axis")
 
 
 @dataclass(frozen=True)
@@ -42,45 +42,75 @@ class Clock:
     """In place of `unit`."""
     wraps_s: float | None = None
     """A time of day starts again at midnight."""
+    day: Column | None = None
+    """The date, where it has a column of its own beside the time of day."""
+    reads_1970_s: float | None = 0.0
+    """What it would read at the start of 1970. None if its dates are in doubt."""
     local: bool = False
     """Dates without a zone."""
+    zone: tzinfo | None = None
+    """Of local dates. None for this computer's."""
     sparse: bool = False
     """Only the first row of each packet has a stamp."""
     padded: bool = False
     """The sensor's columns may end before the table does."""
     started_at: datetime | None = None
-    """Of the first sample, if the title says."""
+    """Of the first sample, if another column or the title says. It may have no zone."""
+    doubts: tuple[str, ...] = ()
 
     def hinted(self, hints: Hints) -> Clock:
         if hints.rate_hz:
             kept = Clock(counter=self.counter, padded=self.padded, started_at=self.started_at)
-            return replace(kept, rate_hz=hints.rate_hz)
+            return replace(kept, rate_hz=hints.rate_hz, doubts=self.doubts)
         if hints.time_unit and self.column and not self.column.parse:
-            return replace(self, unit=hints.time_unit, ticks_hz=None)
-        return self
+            return replace(self, unit=hints.time_unit, ticks_hz=None, reads_1970_s=0.0, local=False)
+        return replace(self, zone=hints.zone)
+
+    def moment(self, reading_s: float) -> datetime | None:
+        """Return the date and time that a reading stands for, if it has a date."""
+        moment = None if self.reads_1970_s is None else epoch(reading_s - self.reads_1970_s)
+        return moment.replace(tzinfo=None) if moment and self.local else moment
 
 
-def find_clock(table: Table, headings: Sequence[Heading], named: int | None = None) -> Clock:
+def find_clock(table: Table, headings: Sequence[Heading], hints: Hints, named: int | None = None) -> Clock:
     """Of several time columns, one that no spreadsheet has rounded."""
     times = [index for index, each in enumerate(headings) if each.quantity is Quantity.TIME]
     times = (times or _unnamed_times(table, headings)) if named is None else [named]
-    clocks = [_clock(table, index, headings[index]) for index in times]
+    titled = stated_start(table.dialect.title, hints.date_order)
+    order = hints.date_order or stated_order(table.dialect.title)
+    clocks = [_with_dates(table, _clock(table, i, headings[i]), headings, order, titled) for i in times]
+    clocks.sort(key=lambda clock: _merit(table, clock), reverse=True)
     counters = [Column(index) for index, each in enumerate(headings) if each.quantity is Quantity.COUNTER]
     counter = next((each for each in counters if _counts(table, each)), None)
     rate_hz = next(filter(None, table.dialect.rates_hz), None) or stated_rate_hz(table.dialect.title)
-    stated = Clock(rate_hz=rate_hz, counter=counter, started_at=stated_start(table.dialect.title))
-    clock = max(clocks, key=lambda clock: _merit(table, clock), default=None)
-    if clock is None or clock.column is None:
+    started_at = next(filter(None, (_start(table, each, titled) for each in clocks)), titled)
+    stated = Clock(rate_hz=rate_hz, counter=counter, started_at=started_at)
+    if not clocks or (clock := clocks[0]).column is None:
         return stated
     stamps = table.numbers(clock.column)
     if (not stamps and named is None) or (len(set(stamps)) == 1 and rate_hz):  # left empty, or all zeros
         return stated
     if not clock.unit and 2 * (np.diff(table.opening(clock.column)) == 1).sum() > table.dialect.opening:
-        stated = replace(stated, counter=counter or clock.column)
+        counter = counter or clock.column
     sparse = 0 < 2 * len(table.sample(clock.column.index, table.dialect.opening)) <= table.dialect.opening
-    return replace(
-        clock, rate_hz=rate_hz, counter=stated.counter, started_at=stated.started_at, sparse=sparse
-    )
+    return replace(clock, rate_hz=rate_hz, counter=counter, started_at=started_at, sparse=sparse)
+
+
+def _start(table: Table, clock: Clock, titled: datetime | None) -> datetime | None:
+    """By a column's first row. That overrules the title, since a file may be a part of a longer export."""
+    assert clock.column
+    stamps = table.opening(clock.column)
+    if not stamps or not (clock.column.parse or rises(table, clock.column.index)):
+        return None
+    if clock.wraps_s == DAY_S:  # the title gives the date, and the row the time of day
+        if titled is None or stamps[0] < 1:  # from 00:00:00, it counts the time since the start
+            return None
+        since_s = (stamps[0] - dates.reading_s(f"{titled:%H:%M:%S}") + 60) % DAY_S - 60
+        return titled.replace(microsecond=0) + timedelta(seconds=since_s)
+    rates = [clock.ticks_hz] if clock.ticks_hz else [PER_S[clock.unit]] if clock.unit else PER_S.values()
+    day_s = sum(table.opening(clock.day)[:1]) if clock.day else 0
+    fitting = [per_s for per_s in rates if clock.unit or stamps[-1] - stamps[0] < len(stamps) * per_s / 2]
+    return next(filter(None, (clock.moment(day_s + stamps[0] / per_s) for per_s in fitting)), None)
 
 
 def own_clocks(table: Table, headings: Sequence[Heading], firsts: Sequence[int]) -> dict[int, Clock]:
@@ -103,7 +133,7 @@ def _unnamed_times(table: Table, headings: Sequence[Heading]) -> list[int]:
     """Dates under any heading, or the rising fractions that pandas writes for an index without a name."""
     others = [i for i, each in enumerate(headings[: table.dialect.width]) if each.quantity is Quantity.OTHER]
     dated = [i for i in others if (column := _clock(table, i, headings[i]).column) and column.parse]
-    unnamed = [i for i in others if i < len(table.names) and table.names[i] in _INDEX_NAMES]
+    unnamed = [i for i in others if i < len(table.names) and _INDEX_NAME.fullmatch(table.names[i])]
     return dated or [i for i in unnamed if rises(table, i) and not _counts(table, Column(i))]
 
 
@@ -125,17 +155,81 @@ def _counts(table: Table, column: Column) -> bool:
 def _clock(table: Table, index: int, heading: Heading) -> Clock:
     sample = table.sample(index)
     text = sample[len(sample) // 2] if sample else ""
-    if (dated := _DATE.fullmatch(text)) and dated[8].lower() not in ("am", "pm"):
-        return Clock(Column(index, _date_s, dated=True), TimeUnit.S, local=not dated[8])
-    if _TIME_OF_DAY.fullmatch(text):  # 01/02/2024 has two meanings, so such a date is not used
-        return Clock(Column(index, _time_of_day_s, dated=True), TimeUnit.S, wraps_s=86_400)
+    if dates.CLOCK.search(text):
+        with suppress(ValueError):
+            order = dates.date_order([text]) or "dmy"
+            column = _dated(index, order)
+            if dates.CLOCK.fullmatch(text) or not isinstance(read := dates.read_time(text, order), datetime):
+                return Clock(column, TimeUnit.S, wraps_s=DAY_S)
+            in_utc = {"utc", "gmt"} & {*words_of(table.name(index))}
+            return Clock(column, TimeUnit.S, local=not (read.tzinfo or in_utc))
     if _MINUTES.fullmatch(text):  # how Excel shows a time with fractions
-        return Clock(Column(index, _minutes_s), TimeUnit.S, wraps_s=3600)
-    clock, days = Clock(Column(index)), table.opening(Column(index))
-    slow = not heading.unit and len(days) > 2 and 0 < days[-1] - days[0] < 1e-4
-    if slow and any(int(days[0]) in numbers for numbers in _DAY_NUMBERS):
-        return replace(clock, ticks_hz=1 / 86_400)
-    return replace(clock, unit=heading.unit) if isinstance(heading.unit, TimeUnit) else clock
+        return Clock(Column(index, _or_missing(_minutes_s)), TimeUnit.S, wraps_s=3600)
+    clock, days = Clock(Column(index)), table.numbers(Column(index))
+    if isinstance(heading.unit, TimeUnit):
+        return replace(clock, unit=heading.unit)
+    steps = np.diff(days[: table.dialect.opening])
+    if len(steps) > 1 and days[0] < days[-1] and np.median(steps) < 1.1e-5:  # far too fast for seconds
+        clock = replace(clock, ticks_hz=1 / DAY_S, doubts=(f"{table.name(index)} was read as days.",))
+        for first in (dates.SPREADSHEET_1970, dates.MATLAB_1970):
+            if epoch((days[0] - first) * DAY_S):
+                return replace(clock, reads_1970_s=first * DAY_S, local=True)
+        return clock if 0 <= days[0] < 1 else Clock(Column(index))
+    return clock
+
+
+def _with_dates(
+    table: Table, clock: Clock, headings: Sequence[Heading], order: DateOrder | None, titled: datetime | None
+) -> Clock:
+    """With the column that holds the date, and the right order of day and month."""
+    if clock.column is None or not clock.column.dated:
+        return clock
+    index = clock.column.index
+    if clock.wraps_s:
+        timely = (i for i, each in enumerate(headings) if each.quantity is Quantity.TIME)
+        index = next((i for i in timely if _DATE_ALONE.fullmatch("".join(table.sample(i)[:1]))), -1)
+        if index < 0:
+            return clock
+    texts = table.sample(index)
+    order = order or dates.date_order(texts)
+    if order is None and not dates.ends_with_year(texts[0]):
+        order = "dmy"  # it makes no difference
+    if order is None:
+        order, clock = _order_by_other_date(table, index, clock, titled)
+    if clock.wraps_s:
+        return replace(clock, day=_dated(index, order), wraps_s=None, local=True)
+    return replace(clock, column=_dated(index, order))
+
+
+def _order_by_other_date(
+    table: Table, index: int, clock: Clock, titled: datetime | None
+) -> tuple[DateOrder, Clock]:
+    """Reads on until the date changes. From 03/06 to 04/06 is a day, rather than a month."""
+    seen: dict[str, None] = {}
+
+    def see(text: str) -> float:
+        if not cells.is_missing(text):
+            seen[re.split(r"(?<=\d),?[T _]", text.strip())[0]] = None
+        return 0.0
+
+    with suppress(InputError):  # reading the samples will name it
+        next((None for _ in table.rows([Column(index, see, dated=True)], Notes()) if len(seen) > 1), None)
+    if order := dates.date_order(seen):
+        return order, clock
+    first, *others = [*(seen or table.sample(index)), *([f"{titled:%Y-%m-%d}"] if titled else [])]
+    with suppress(ValueError, IndexError):
+        day, month = (dates.reading_s(others[0], each) - dates.reading_s(first, each) for each in _ORDERS)
+        order = "dmy" if abs(day) < abs(month) else "mdy"
+        doubt = "The date {} was read as {}, which brings it nearest to {}. {date_order} overrules that."
+        return order, replace(clock, doubts=(Advice(doubt, first, order, others[0]),))
+    if not dates.is_ambiguous(first):
+        return "dmy", clock
+    doubt = Advice("The date {} has two meanings, so the start is unknown. {}", first, dates.GIVE_ORDER)
+    return "dmy", replace(clock, reads_1970_s=None, doubts=(doubt,))
+
+
+def _dated(index: int, order: DateOrder) -> Column:
+    return Column(index, _or_missing(partial(dates.reading_s, order=order)), dated=True)
 
 
 def _merit(table: Table, clock: Clock) -> tuple[int, bool, bool, bool]:
@@ -157,39 +251,7 @@ def _or_missing(parse: Callable[[str], float]) -> Callable[[str], float]:
     return lenient
 
 
-def _match(pattern: re.Pattern[str], text: str) -> re.Match[str]:
-    if found := pattern.fullmatch(text):
-        return found
-    raise ValueError
-
-
-@_or_missing
-def _date_s(text: str) -> float:
-    if (
-        text[4:5] != "-"
-        or text[13:17:3] != "::"
-        or text[19:20] == ":"
-        or " " in text[11:]
-        or not text[17:19].isdigit()
-        or not text[11:13].isdigit()
-        or text[-1] in "zC"
-    ):
-        year, month, day, hour, minute, second, fraction, zone = _match(_DATE, text).groups("0")
-        zone = re.sub(r"\s|UTC|GMT|Z", "", zone.upper())
-        digits = fraction[1:].zfill(3 if fraction[0] == ":" else 1)  # after a colon, it counts milliseconds
-        text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:{second:0>2}.{digits}{zone}"
-    moment = datetime.fromisoformat(text)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-@_or_missing
-def _time_of_day_s(text: str) -> float:
-    hour, minute, second, fraction, half = _match(_TIME_OF_DAY, text).groups("")
-    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
-    return 3600 * hours + 60 * int(minute) + float(f"{second}.{fraction}")
-
-
-@_or_missing
 def _minutes_s(text: str) -> float:
-    minute, second = _match(_MINUTES, text).groups()
-    return 60 * int(minute) + float(second.replace(",", "."))
+    if (found := _MINUTES.fullmatch(text)) is None:
+        raise ValueError
+    return 60 * int(found[1]) + float(found[2].replace(",", "."))

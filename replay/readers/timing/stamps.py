@@ -1,6 +1,7 @@
 """A table's rows, each with a stamp that does not start again: no wrap, no midnight, no summer time."""
 
 from collections.abc import Generator, Sequence
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from ....rt.samples import Floats
 from ..notes import FaultCount, Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
+from .dates import DAY_S, epoch
 
 _DISORDER = 5
 """A sample counter that steps back by more has started again."""
+_PAUSE_S = 60
 
 
 def stamped(
@@ -19,9 +22,12 @@ def stamped(
 ) -> Generator[Rows, None, None]:
     """Column 0 is the stamp, in the clock's own unit: of the time column, the counter or the rows."""
     source = clock.column or clock.counter
-    count, last, shift, usual = 0, np.nan, 0.0, 0.0
+    count, last, shift, usual, changed_s = 0, np.nan, 0.0, 0.0, -np.inf
     summer, restarts, losses = FaultCount(), FaultCount(), FaultCount()
-    for rows in table.rows([source, *columns] if source else columns, notes):
+    for rows in table.rows([*filter(None, [source]), *columns, *filter(None, [clock.day])], notes):
+        if clock.day:
+            rows.values[:, 0] += rows.values[:, -1]
+            rows = rows._replace(values=rows.values[:, :-1])
         if source is None:
             rows = rows._replace(values=np.column_stack([count + np.arange(len(rows.lines)), rows.values]))
         if clock.padded:  # a slower sensor's columns end in zeros or empty cells
@@ -42,10 +48,21 @@ def stamped(
                 usual = usual or float(np.nanmedian(np.append(steps[steps > 0], 1)))
                 losses.add(rows.lines[steps + added > 1.5 * usual].tolist() if source else [])
                 restarts.add(rows.lines[again].tolist())
-            elif clock.column.parse:
-                added = summer_time_s(before, known) if clock.local or clock.wraps_s == 86_400 else 0 * known
-                summer.add(rows.lines[np.nan_to_num(added) != 0].tolist())
-                added = np.nan_to_num(added) + (clock.wraps_s or 0) * (steps < -(clock.wraps_s or np.inf) / 2)
+            elif clock.column.parse or clock.local:
+                per_s = clock.ticks_hz or 1.0
+                before_s, known_s = (
+                    (each / per_s - (clock.reads_1970_s or 0)).round(4) for each in (before, known)
+                )
+                added = np.zeros(len(known))
+                if clock.local or clock.wraps_s == DAY_S:
+                    added = summer_time_s(before_s, known_s)
+                dated = clock.local and clock.reads_1970_s is not None
+                for row in np.flatnonzero(np.abs(known_s - before_s) > _PAUSE_S) if dated else ():
+                    if not added[row] and before_s[row] > changed_s + 7200:  # the hour may come twice
+                        added[row] = _change_in_gap_s(before_s[row], known_s[row], clock.zone)
+                    changed_s = known_s[row] if added[row] else changed_s
+                summer.add(rows.lines[added != 0].tolist())
+                added = added * per_s + (clock.wraps_s or 0) * (steps < -(clock.wraps_s or np.inf) / 2)
             else:
                 added = wrap_sizes(before, known, counts_samples=False)
         shifts = shift + np.cumsum(added)
@@ -54,6 +71,15 @@ def stamped(
     losses.report(notes, "Places where the counter shows lost samples, which stay missing", table.place)
     summer.report(notes, "Changes to or from summer time, taken out", table.place)
     restarts.report(notes, "Fresh starts of the sample counter, where a loss cannot be seen", table.place)
+
+
+def _change_in_gap_s(before_s: float, after_s: float, zone: tzinfo | None) -> float:
+    """What undoes a change of the zone's clocks between two readings, or 0."""
+    if not (epoch(before_s) and epoch(after_s)):
+        return 0.0
+    before, after = (datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=t) for t in (before_s, after_s))
+    passed_s = after.replace(fold=int(after_s < before_s)).timestamp() - before.timestamp()
+    return round(passed_s - (after_s - before_s)) if passed_s > 0 else 0.0
 
 
 def _carried_forward(stamps: Floats, last: float) -> Floats:

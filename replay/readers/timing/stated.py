@@ -4,6 +4,9 @@ import re
 from contextlib import suppress
 from datetime import datetime
 
+from ..hints import DateOrder
+from .dates import read_time
+
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _RATE = re.compile(
     rf"(?:rate|frequency|\bfs\b|\bat(?![a-z]))\D{{0,12}}?{_NUMBER} ?hz"
@@ -11,13 +14,10 @@ _RATE = re.compile(
     rf"[^\w\n]*{_NUMBER}(?![\d.]| ?[a-z]?hz)",
     re.I,
 )
-_START = re.compile(
-    r"(?:start|began|date/time|record)[^\n\d]{0,20}"
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:.-](\d\d)[:.-](\d\d)(?:[.,:_](\d+))?"
-    r" ?(z|utc|[-+]\d\d:?\d\d)?",
-    re.I,
-)
-_APART = re.compile(r"date format (\S+).*start time\W+(\d+:\d+:\d+).*start date\W+(\S+)", re.I | re.S)
+_DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+_TIME = r"\d\d?[:.-]\d\d[:.-]\d\d(?:[.,:_]\d+)?(?: ?[ap]m\b)?(?: ?(?:z\b|utc|gmt))?(?: ?[-+]\d\d:?\d\d)?"
+_START = re.compile(rf"(?:start|began|date/time|record)[^\n\d]{{0,20}}({_DATE})[T _]+({_TIME})", re.I)
+_APART = re.compile(rf"\A(?=.*?start date\W+({_DATE}))(?=.*?start time\W+({_TIME}))", re.I | re.S)
 
 
 def stated_rate_hz(title: str) -> float | None:
@@ -28,17 +28,16 @@ def stated_rate_hz(title: str) -> float | None:
     return rate_hz if 1 <= rate_hz < 1e6 else None
 
 
-def stated_start(title: str) -> datetime | None:
-    """Without a zone, it is this computer's. A date such as 01/02/2026 needs its format to be stated."""
-    with suppress(ValueError, OverflowError, OSError, re.error):
-        if found := _START.search(title):
-            year, month, day, hour, minute, second, fraction, zone = found.groups("")
-            text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute}:{second}.{fraction or 0}"
-            moment = datetime.fromisoformat(text + zone.upper().replace("UTC", "Z"))
-        elif "date format" in title and (found := _APART.search(title[:2000])):
-            form = re.sub(r"d+|M+|y+", lambda run: {"d": "%d", "M": "%m", "y": "%Y"}[run[0][0]], found[1])
-            moment = datetime.strptime(f"{found[3]} {found[2]}", f"{form} %H:%M:%S")
-        else:
-            return None
-        return moment.astimezone() if 2000 <= moment.year < 2100 else None
+def stated_order(title: str) -> DateOrder | None:
+    """From words such as `date format M/d/yyyy`."""
+    found = re.search(r"date format\W+([dm])", title, re.I)
+    return None if found is None else "dmy" if found[1] in "dD" else "mdy"
+
+
+def stated_start(title: str, order: DateOrder | None = None) -> datetime | None:
+    """It may have no zone. None for a date such as 03/06/2026, unless its order is stated or given."""
+    with suppress(ValueError):
+        if found := _START.search(title) or _APART.search(title[:2000]):
+            moment = read_time(" ".join(found.groups()), order or stated_order(title))
+            return moment if isinstance(moment, datetime) and 2000 <= moment.year < 2100 else None
     return None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ....rt.units import PER_S, TimeUnit
 from ..notes import FaultCount, Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
+from .dates import epoch
 from .rising import Timekeeper, batched, rate_of
 from .stamps import stamped
 
@@ -20,7 +21,6 @@ _HEAD_ROWS = 3000
 _STILL_S = 1.5
 _SMALL_S = 1e6
 """Larger times are counted from the first, to keep their precision."""
-_EPOCHS_S = (946_684_800, 4_102_444_800)  # the years 2000 to 2100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,10 +84,6 @@ class SensorTrack:
         return replace(self, read=read)
 
 
-def epoch(t_s: float) -> datetime | None:
-    return datetime.fromtimestamp(t_s, UTC) if _EPOCHS_S[0] < t_s < _EPOCHS_S[1] else None
-
-
 def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> SensorTrack:
     if clock.column is None and clock.rate_hz is None:
         remedy = Advice("Give the sampling rate with {rate_hz}, or name the time column with {columns}.")
@@ -125,9 +121,9 @@ def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: No
             in_seconds(notes), notes
         )
 
-    started_at = epoch(float(stamps[0]) / per_s) if clock.column else None
-    if started_at and clock.local:
-        started_at = started_at.replace(tzinfo=None).astimezone()
+    started_at = clock.moment(float(stamps[0]) / per_s) if clock.column else None
+    for doubt in clock.doubts:
+        notes.add(doubt)
     unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
     return SensorTrack(
         path=table.path,

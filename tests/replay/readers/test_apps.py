@@ -206,13 +206,26 @@ def test_sensor_logger_without_gravity(tmp_path):
     assert is_the_walk(*read(tmp_path / "Accelerometer.csv"), gyro=False)
 
 
-def test_sensor_logger_s_watch(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "standardised", "per_g", "gravity_per_g"),
+    [
+        ("WristMotion", "false", 1, 1),
+        ("WristMotion", "true", G, G),
+        ("WristMotion", None, G, G),
+        ("Headphone", "false", 1, G),
+        ("Headphone", "true", G, G),
+    ],
+)
+def test_sensor_logger_s_watch_and_headphones(tmp_path, name, standardised, per_g, gravity_per_g):
     names = [f"{kind}{axis}" for kind in ("rotationRate", "gravity", "acceleration") for axis in "XYZ"]
-    header = ",".join(["time", "seconds_elapsed", *names])
-    rows = cells(header, EPOCH_MS * 1e6 + 0 * T_S, T_S, np.radians(GYRO_DPS), GRAVITY_G, ACC_G - GRAVITY_G)
-    recording, block = read(save(tmp_path / "WristMotion.csv", rows))
-    assert is_the_walk(recording, block)
-    assert recording.info.placements == ("wrist",)
+    motion = np.radians(GYRO_DPS), gravity_per_g * GRAVITY_G, per_g * (ACC_G - GRAVITY_G)
+    rows = cells(",".join(["time", "seconds_elapsed", *names]), EPOCH_MS * 1e6 + 0 * T_S, T_S, *motion)
+    path = save(tmp_path / f"walk/{name}.csv", rows)
+    if standardised:
+        save(tmp_path / "walk/Metadata.csv", f"version,platform,standardisation\n3,ios,{standardised}\n")
+    for recording, block in (read(path), read(zipped(path.parent))):
+        assert is_the_walk(recording, block)
+        assert recording.info.placements == ("wrist" if name == "WristMotion" else None,)
 
 
 def test_a_faulty_recording_in_a_folder_is_not_passed_over(tmp_path):

@@ -6,6 +6,7 @@ import json
 import sys
 import zipfile
 
+import edfio
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -129,3 +130,22 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "actfast", None)
     with pytest.raises(InputError, match=r"fogwatch\[formats\]"):
         read(save(tmp_path / "walk.cwa", b"MD\xfc\x03" + bytes(2000)).parent)
+
+
+def test_matlab_version_4(tmp_path):
+    savemat(tmp_path / "walk.mat", {"acc": ACC_G, "fs": 50.0}, format="4")
+    recording, block = read(tmp_path / "walk.mat")
+    assert (recording.format, recording.info.rate_hz) == ("matlab", 50)
+    assert_allclose(block.chunk.acc_g[:, 0], ACC_G)
+
+
+def test_an_edf_note_that_is_not_utf_8(tmp_path):
+    signals = [
+        edfio.EdfSignal(values, 50, label=f"Acc {axis}", physical_dimension="g")
+        for axis, values in zip("xyz", ACC_G.T, strict=True)
+    ]
+    notes = [edfio.EdfAnnotation(0, None, "T#r auf"), edfio.EdfAnnotation(3, None, "go")]
+    content = edfio.Edf(signals, annotations=notes).to_bytes().replace(b"T#r", "Tür".encode("latin-1"))
+    _, block = read(save(tmp_path / "walk.edf", content))
+    assert block.chunk.go_s == (3.0,)
+    assert_allclose(block.chunk.acc_g[:, 0], ACC_G, atol=1e-3)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fogwatch.replay.readers.formats.vendors import VENDORS
-from fogwatch.replay.readers.tables.dates import LONGEST, seconds_of
+from fogwatch.replay.readers.timing.dates import seconds_of
 from fogwatch.rt.errors import InputError
 from support.exports import ACC_G, GYRO_DPS, NOON, T_S, G, cells, daphnet, read, save, text
 from support.laboratories import (
@@ -108,7 +108,7 @@ def test_stamps_in_whole_seconds_that_start_inside_one(table):
 
 def test_a_column_of_dates_reads_as_its_cells_do():
     moments = [datetime(2026, 12, 31, 23, 59, 58) + timedelta(seconds=n / 8) for n in range(40)]
-    texts = np.array([each.isoformat() + "+01:00" for each in moments], f"S{LONGEST}")
+    texts = np.array([each.isoformat() + "+01:00" for each in moments], "S48")
 
     def parse(cell):
         return datetime.fromisoformat(cell).timestamp()
@@ -177,7 +177,7 @@ def test_idle_sleep_is_a_gap_and_no_faulty_sensor(table):
     recording, block = table(under(*ACTIGRAPH, cells("", acc_g)))
     assert_allclose(np.diff(block.chunk.t_s).max(), 6.5, atol=0.05)
     assert_allclose(block.chunk.acc_g[-100:, 0], ACC_G[700:])
-    assert "lay still and slept for 7 s" in recording.notes[0]
+    assert "lay still and slept for 7 s" in recording.notes[-1]
 
 
 def test_daphnet_labels_are_never_dropped(table):

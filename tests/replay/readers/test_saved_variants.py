@@ -114,6 +114,6 @@ def test_a_cohort_table_that_is_unclear(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_a_document(tmp_path, encoding, newline):
-    words = 'name = "Süd – 3"\nunit = "m/s²"\n'
+@pytest.mark.parametrize("words", ['name = "Süd – 3"\nunit = "m/s²"\n', "naïve;°/s;€\n", "début,fin\n"])
+def test_a_document(tmp_path, encoding, newline, words):
     assert read_text(save(tmp_path / "ward.toml", words.replace("\n", newline).encode(encoding))) == words

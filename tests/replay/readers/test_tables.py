@@ -3,16 +3,17 @@
 import gzip
 import zipfile
 from datetime import timedelta
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fogwatch.replay.readers import limits
 from fogwatch.replay.readers.plain_csv import write_plain_csv
-from fogwatch.replay.readers.tables.table import _plain_numbers
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.units import AccUnit, GyroUnit, TimeUnit
 from support.exports import (
@@ -84,7 +85,7 @@ def test_usual_names_and_units(table, header, per_s, per_g, per_dps):
         (lambda when: f"{when.astimezone():%Y-%m-%d %H:%M:%S.%f}", True),
         (lambda when: f"{when.timestamp():.3f}", True),
         (lambda when: f"{round(when.timestamp() * 1000)}000000", True),
-        (lambda when: f"{when + timedelta(hours=12, seconds=-5):%d/%m/%Y %H:%M:%S.%f}", False),
+        (lambda when: f"{when + timedelta(hours=12, seconds=-5):%H:%M:%S.%f}", False),
         (lambda when: f"{when - timedelta(seconds=5):%I:%M:%S.%f %p}", False),
         (lambda when: f"{when - timedelta(seconds=5):%M:%S.%f}", False),
     ],
@@ -296,21 +297,50 @@ def test_a_gyroscope_s_file_beside_its_acceleration_is_no_recording(tmp_path):
     assert not read(gyro, columns=("1", "2", "3", "4"))[0].info.acc
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    st.lists(
-        st.lists(st.floats().map(repr) | st.text("019.-+e ", max_size=4), min_size=1, max_size=3),
-        min_size=1,
-        max_size=3,
+@pytest.mark.parametrize(("zero", "per_g"), [(128, 64), (512, 102), (2048, 256), (32768, 4096)])
+def test_counts_with_an_offset_are_refused_until_it_is_given(table, zero, per_g):
+    rows = cells("time,X,Y,Z", T_S, (zero + per_g * ACC_G).round().clip(0))
+    for hints in ({}, {"acc_unit": 2.1 * zero}):
+        with pytest.raises(InputError, match=f"--acc-zero {zero} "):
+            table(rows, **hints)
+    _, block = table(rows, acc_zero=zero, acc_unit=per_g)
+    assert_allclose(block.chunk.acc_g[:, 0], ACC_G.clip(-zero / per_g), atol=1 / per_g)
+
+
+@pytest.mark.parametrize("order", [np.arange(12), np.arange(12).reshape(2, 6).T.ravel()])
+def test_two_header_rows_as_pandas_writes_them(table, order):
+    names = [f"{kind}_{axis}" for kind in ("acc", "gyr") for axis in "xyz"] * 2
+    sides = ["left_sensor"] * 6 + ["right_sensor"] * 6
+    values = np.column_stack([-G * ACC_G, -GYRO_DPS, G * ACC_G, GYRO_DPS])[:, order]
+    header = [["sensor", *np.take(sides, order)], ["axis", *np.take(names, order)]]
+    _, block = table(header + cells("", T_S, values), stream="right_sensor")
+    assert_allclose(block.chunk.t_s, T_S)
+    assert_allclose(block.chunk.acc_g[:, 0], ACC_G, atol=1e-8)
+    assert_allclose(block.chunk.gyro_dps[:, 0], GYRO_DPS)
+
+
+def test_a_huge_file_of_zeros_is_refused_by_its_start(tmp_path):
+    with (tmp_path / "walk.csv").open("wb") as file:
+        file.truncate(6 * 2**30)
+    with pytest.raises(InputError, match="neither text nor"):
+        read(tmp_path / "walk.csv")
+
+
+@pytest.mark.parametrize(("repeats", "opened"), [(1, 1), (40, 2)])
+def test_a_file_is_opened_to_be_understood_and_once_more_to_be_read(tmp_path, repeats, opened):
+    path = save(
+        tmp_path / "walk.csv", cells(PLAIN, np.arange(800 * repeats) / 50, np.tile(ACC_G, (repeats, 1)))
     )
-)
-@example([["1"], ["2", "3", "4"]])
-@example([["1", "9" * 400]])
-@example([["0.1", "-7e-3"], ["12345678901234567891", "1e400"]])
-def test_the_quickest_parser_gives_what_python_does_or_nothing(rows):
-    if found := _plain_numbers([",".join(row) for row in rows], ",", 2):
-        assert np.column_stack([found["0"], found["1"]]).tolist() == [list(map(float, row)) for row in rows]
+    with patch.object(Path, "open", autospec=True, side_effect=Path.open) as opening:
+        assert len(read(path)[1].chunk) == 800 * repeats
+    assert [call.args[0] for call in opening.call_args_list].count(path) == opened
 
 
-def test_the_quickest_parser_takes_plain_tables():
-    assert _plain_numbers(["15 -0.5", "31 2e3"], None, 2)["1"].tolist() == [-0.5, 2000]
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.lists(st.floats(-16, 16), min_size=3, max_size=3))
+def test_numbers_are_read_to_their_last_bit(tmp_path_factory, values):
+    rows = changed(cells(PLAIN, T_S[:200], ACC_G[:200]), 100, "1.96", *map(repr, values))
+    assert (
+        read(save(tmp_path_factory.mktemp("bits") / "walk.csv", rows))[1].chunk.acc_g[98, 0].tolist()
+        == values
+    )

@@ -32,6 +32,8 @@ def layout(file: File, hints: Hints) -> Layout:
         edf: Any = (
             edfio.read_bdf(source) if start[0] == 0xFF else edfio.read_edf(source, header_encoding="latin-1")
         )
+        for notes in edf._annotation_signals:  # edfio wants UTF-8, and only ASCII words are used here
+            notes._digital = np.where(notes.digital < 0x80, notes.digital, np.uint8(ord("?")))
         if start[_KIND_AT].endswith(b"+D") and not edf.is_continuous:
             remedy = "Convert it to EDF+C, as EDFbrowser can, or export it as CSV."
             raise OtherFormat("this is EDF+D with gaps between its records", remedy, file.path)
@@ -52,7 +54,7 @@ def layout(file: File, hints: Hints) -> Layout:
     )
     own, started_at = b"fogwatch" in start[88:168], None
     with suppress(ValueError, OverflowError):  # the date may have been taken out
-        began = datetime.combine(edf.startdate, edf.starttime, UTC if own else None).astimezone()
+        began = datetime.combine(edf.startdate, edf.starttime, UTC if own else None)
         started_at = began if began.year > 1985 else None
     doubts = found.doubts
     if 0 <= edf.num_data_records < int(start[236:244]):

@@ -1,4 +1,4 @@
-"""MATLAB files up to version 7, through SciPy. Each structure with motion arrays in it is a table."""
+"""MATLAB files of versions 4 to 7, through SciPy. Each structure with motion arrays in it is a table."""
 
 import io
 import re
@@ -68,6 +68,7 @@ def _rate_hz(value: Any) -> float | None:
     """A number, or a structure with one for each sensor."""
     if isinstance(value, Mapping):
         value = next((each for key, each in value.items() if key.lower().startswith("acc")), None)
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
     return float(value) if isinstance(value, int | float) and 1e-3 < value < 1e6 else None
 
 

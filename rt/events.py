@@ -84,6 +84,8 @@ class Mark(StrEnum):
     """Takes back `true` or `false`."""
     DOSE = "dose"
     """The patient has just taken their medication. It is about no episode."""
+    ALL_RIGHT = "all_right"
+    """The wearer says that they need no help after a fall, whose ID is the `episode`."""
 
 
 class Finding(NamedTuple):

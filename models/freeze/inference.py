@@ -1,6 +1,7 @@
 """Runs trained networks with ONNX Runtime, so that the bedside needs no torch, and combines their scores."""
 
 import math
+import os
 from functools import lru_cache
 from pathlib import Path
 
@@ -15,6 +16,7 @@ LEGS = (Placement.ANKLE, Placement.THIGH, Placement.POCKET)
 
 class Network:
     def __init__(self, path: Path) -> None:
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # or importing it queues reports for Microsoft
         import onnxruntime  # the freeze index does without it
 
         options = onnxruntime.SessionOptions()

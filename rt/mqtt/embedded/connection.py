@@ -16,6 +16,7 @@ _CONNECT_TIMEOUT_S = 10.0
 _VERSIONS = {("MQIsdp", 3), ("MQTT", 4)}  # 3.1 and 3.1.1
 _ACCEPTED, _WRONG_VERSION, _WRONG_ID = 0, 1, 2
 _MAX_GRANTED_QOS = 1  # fogwatch publishes at no more
+_REFUSED = 0x80  # the answer to a shared subscription, which would never be sent anything
 
 
 class ClientConnection(asyncio.Protocol):
@@ -157,10 +158,12 @@ class ClientConnection(asyncio.Protocol):
     def _subscribe(self, session: ClientSession, body: PacketBody) -> None:
         packet_id, wanted = body.take(2), list[tuple[str, int]]()
         while body:
-            wanted.append((body.filter(), min(body.number(1), _MAX_GRANTED_QOS)))
+            topic_filter, qos = body.filter(), min(body.number(1), _MAX_GRANTED_QOS)
+            wanted.append((topic_filter, _REFUSED if topic_filter.startswith("$share/") else qos))
         self.write(packet(PacketType.SUBACK, packet_id + bytes(qos for _, qos in wanted)))
         for topic_filter, qos in wanted:
-            self._router.subscribe(session, topic_filter, qos)
+            if qos != _REFUSED:
+                self._router.subscribe(session, topic_filter, qos)
 
     def _check_keepalive(self) -> None:
         if self._timer:

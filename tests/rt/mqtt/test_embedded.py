@@ -197,3 +197,11 @@ def test_nonsense_costs_only_its_sender_the_connection(packets, tail):
         assert not faults
 
     asyncio.run(run())
+
+
+async def test_a_shared_subscription_is_refused_and_the_others_of_its_packet_are_granted():
+    async with embedded_broker(0) as broker, client(broker.port) as subscriber:
+        codes = await subscriber.subscribe([("$share/nurses/news", 1), ("news", 1)])
+        assert [code.is_failure for code in codes] == [True, False]
+        await subscriber.publish("news", "hello", qos=1)
+        assert await take(subscriber) == [("news", "hello", 1, False)]

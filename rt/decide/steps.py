@@ -43,7 +43,7 @@ class Steps(NamedTuple):
     """At least `FAINT` for a step, 0 without one, and NaN where no sensor could tell."""
 
 
-def _smoothing(centres: NDArray[np.intp], width: float, reach: int) -> Floats:
+def smoothing(centres: NDArray[np.intp], width: float, reach: int) -> Floats:
     """(centres, WINDOW): Gaussian means, whose standard deviation is `width` samples."""
     distance = np.arange(WINDOW) - centres[:, None]
     weights = np.exp(-0.5 * (distance / width) ** 2) * (np.abs(distance) <= reach)
@@ -79,7 +79,7 @@ def _span(after: int) -> NDArray[np.intp]:
 
 
 def _band(width: float, after: int) -> Floats:
-    return _smoothing(_span(after), width, _AHEAD - after) - _level(_span(after))
+    return smoothing(_span(after), width, _AHEAD - after) - _level(_span(after))
 
 
 _SAME = np.eye(WINDOW, dtype=np.float32)
@@ -87,10 +87,10 @@ _WITHOUT_GRAVITY = _SAME - _level(np.arange(WINDOW), ahead=0)
 
 _BOUNCE = _Peaks(1, None, _band(2.2, after=5), before=7, after=5, share=0.15)  # the body, at each step
 _BURST = _Peaks(2, _WITHOUT_GRAVITY, _band(4.0, after=4), before=11, after=4, share=0.3)  # a moving foot
-_SWING = _Peaks(2, _smoothing(_span(7), 2.5, _AHEAD - 7), None, before=11, after=7, share=0.6)
+_SWING = _Peaks(2, smoothing(_span(7), 2.5, _AHEAD - 7), None, before=11, after=7, share=0.6)
 
-_FAST = _SAME[_AROUND] - _smoothing(_AROUND, 1.5, 4)
-_SLOW = _smoothing(_AROUND, 2.5, 7)
+_FAST = _SAME[_AROUND] - smoothing(_AROUND, 1.5, 4)
+_SLOW = smoothing(_AROUND, 2.5, 7)
 _SWAY = _SLOW - _level(_AROUND)
 _TILTING = np.diff(_level(np.array([_JUDGED - 16, _JUDGED + 9])), axis=0)[0]
 
@@ -111,13 +111,14 @@ class _Rule(NamedTuple):
 
 _TRUNK = _Rule(_BOUNCE, 0.014, 0.047, 0.07, 0.5)
 _THIGH = _Rule(_BOUNCE, 0.02, 0.105, 0.2, 0.5)
+_POCKET = _Rule(_BOUNCE, 0.02, 0.05, 0.06, 0.5)  # a loose or high pocket moves like the trunk
 _ANKLE = _Rule(_BURST, 0.015, 0.11, 0.3, 0.75)
 _ROTATION = _Rule(_SWING, 40.0, 43.0, 40.0, 80.0, rotation=True)
 _RULES = {  # the best comes first
     Placement.ANKLE: (_ROTATION, _ANKLE),
     Placement.BACK: (_TRUNK,),
     Placement.THIGH: (_THIGH, _ROTATION),
-    Placement.POCKET: (_THIGH, _ROTATION),
+    Placement.POCKET: (_POCKET, _ROTATION),
     None: (_TRUNK, _ROTATION),
 }
 

@@ -1,0 +1,77 @@
+"""Steps to bouts of walking, with their cadence and the variability of their strides."""
+
+from array import array
+
+import numpy as np
+
+from ...rt.decide.steps import FIRM
+from ...rt.events import Details
+from ...rt.samples import Floats
+
+PAUSE_S = 2.5
+"""A longer wait for the next step or stride ends a bout."""
+
+_FEWEST_FIRM = 3  # peaks: rising from a chair makes two
+_FEWEST_STEPS = 4
+_FEWEST_FOR_CV = 8  # strides
+_REGULAR = 0.3  # a stride that is further from the typical one, as a share, has a missed step or a halt in it
+
+
+class Bout(Details):
+    """A run of steps with no pause in it."""
+
+    start_s: float
+    """The first step."""
+    end_s: float
+    """The last step."""
+    steps: int
+    """Of both feet. A sensor that sees one leg's strides counts two for each."""
+    cadence_spm: float | None
+    """Steps a minute. Null if no whole stride was timed."""
+    stride_time_cv: float | None
+    """The standard deviation of the stride time over its mean, as a fraction. Null under 8 strides."""
+
+
+class BoutFinder:
+    """Takes one stream's steps in order."""
+
+    def __init__(self) -> None:
+        self._times, self._counted, self._firm = array("d"), array("b"), 0
+
+    @property
+    def open(self) -> bool:
+        """Whether steps are waiting for their bout to end."""
+        return bool(self._times)
+
+    def add(self, t: float, counted: int, strength: float) -> None:
+        """Add a step, or with `counted` 2 a stride. Call `advance` first."""
+        self._times.append(t)
+        self._counted.append(counted)
+        self._firm += strength >= FIRM
+
+    def advance(self, t: float) -> list[Bout]:
+        """Every step before `t` has been added. Return the bout that is therefore over, if any."""
+        if not self._times or t - self._times[-1] <= PAUSE_S:
+            return []
+        times, counted, firm = np.array(self._times), np.array(self._counted, np.intp), self._firm
+        self._times, self._counted, self._firm = array("d"), array("b"), 0
+        number = counted.cumsum()
+        if firm < max(_FEWEST_FIRM, len(times) / 4) or number[-1] < _FEWEST_STEPS:
+            return []
+        _, earlier, later = np.intersect1d(number + 2, number, return_indices=True)
+        cadence_spm, cv = _rhythm(times[later] - times[earlier])
+        start_s, end_s = times[[0, -1]].round(2).tolist()
+        steps = number.item(-1)
+        return [Bout(start_s=start_s, end_s=end_s, steps=steps, cadence_spm=cadence_spm, stride_time_cv=cv)]
+
+
+def _rhythm(strides_s: Floats) -> tuple[float | None, float | None]:
+    """The cadence, from the middle half of the stride times, and the variability of the regular ones."""
+    if not len(strides_s):
+        return None, None
+    quarter = len(strides_s) // 4
+    typical_s = np.sort(strides_s)[quarter : len(strides_s) - quarter].mean()
+    regular_s = strides_s[np.abs(strides_s / typical_s - 1) <= _REGULAR]
+    enough = len(regular_s) >= _FEWEST_FOR_CV
+    cv = round(float(regular_s.std(ddof=1) / regular_s.mean()), 4) if enough else None
+    return round(float(120 / typical_s), 1), cv

@@ -22,6 +22,8 @@ class FreezeStart(Details):
     """The detector's name."""
     onset_t: float
     """The estimate of when the freeze began, on the scale of `t`."""
+    cadence_spm: NotRequired[float]
+    """Steps a minute in the person's latest walking, if they walked in the ten minutes before."""
 
 
 class FreezeEnd(Details):
@@ -40,6 +42,15 @@ class StateChange(Details):
 
     state: State
     """Never show `unknown` as calm."""
+
+
+class WalkingChange(Details):
+    """The person has begun to walk, or no longer does. The state is `moving` while they walk."""
+
+    walking: bool
+    """False also when a freeze begins, and when the signal ends."""
+    since_t: float
+    """On the scale of `t`: the first step, or else the last one."""
 
 
 class SensorNews(Details):
@@ -95,6 +106,7 @@ class Receipt(Details):
 FREEZE_START = EventKind("freeze_start", FreezeStart, topic="alert", alert=True)
 FREEZE_END = EventKind("freeze_end", FreezeEnd, topic="alert", alert=True)
 STATE = EventKind("state", StateChange, topic="state")
+WALKING = EventKind("walking", WalkingChange, topic="walking")
 SENSOR = EventKind("sensor", SensorNews, topic="sensor")
 GATEWAY = EventKind("gateway", GatewayNews, topic="event")
 MARK = EventKind("mark", CarerMark, topic="mark")

@@ -4,9 +4,9 @@ from array import array
 
 import numpy as np
 
-from ...rt.decide.steps import FIRM
 from ...rt.events import Details
 from ...rt.samples import Floats
+from ...rt.signal.steps import FIRM
 
 PAUSE_S = 2.5
 """A longer wait for the next step or stride ends a bout."""

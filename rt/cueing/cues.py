@@ -14,10 +14,15 @@ from typing import Any
 
 from ..events import Event, EventType, Mark, iso_time, new_id
 from ..health import GatewayAlarm
-from .cadence import Cadence
 
 VALID_S = 2.0
 """A start that cannot be delivered within this time would cue a moment that has passed."""
+
+_SLOWEST_BPM, _FASTEST_BPM = (
+    60,
+    150,
+)
+"""Of a tempo that follows the cadence. Faster steps get a beat on every second one."""
 
 
 class Command(StrEnum):
@@ -68,7 +73,6 @@ class CueStage:
     """
 
     def __init__(self, rule: CueRule, draw: Callable[[], float] = random.random) -> None:
-        self.cadence = Cadence() if rule.follow_cadence else None
         self._rule = rule
         self._draw = draw
         self._freeze: Event | None = None
@@ -132,14 +136,19 @@ class CueStage:
     def _start(self, t: float) -> list[Event]:
         if self._freeze is None or not self._cued:
             return []
-        cadence_bpm = self.cadence.before(self._freeze.details["onset_t"]) if self.cadence else None
         self._due_t = t + self._rule.max_duration_s
         self._playing = {
             "cue_id": new_id(),
-            "tempo_bpm": cadence_bpm or self._rule.tempo_bpm,
+            "tempo_bpm": self._tempo_bpm(self._freeze),
             "max_duration_s": self._rule.max_duration_s,
         }
         return [self._event(EventType.CUE, t, command=Command.START, **self._playing)]
+
+    def _tempo_bpm(self, freeze: Event) -> float:
+        cadence_spm = freeze.details.get("cadence_spm")
+        if cadence_spm is None or not self._rule.follow_cadence:
+            return self._rule.tempo_bpm
+        return float(max(round(cadence_spm / 2 if cadence_spm > _FASTEST_BPM else cadence_spm), _SLOWEST_BPM))
 
     def _stop(self, t: float, reason: str) -> list[Event]:
         playing, self._playing = self._playing, None

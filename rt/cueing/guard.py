@@ -1,9 +1,8 @@
 """Keeps a fault in cueing from stopping detection or its alerts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from ..events import Event
-from ..samples import Floats
 from .cues import CueRule, CueStage
 
 
@@ -22,10 +21,6 @@ class GuardedCues:
     def advance(self, t: float) -> list[Event]:
         """As `CueStage.advance`."""
         return self._try(lambda stage: stage.advance(t)) or []
-
-    def hear_signal(self, t: Floats, acc_g: Floats, frozen_t: Iterable[float]) -> None:
-        """As `Cadence.push`."""
-        self._try(lambda stage: stage.cadence.push(t, acc_g, frozen_t) if stage.cadence else None)
 
     def _try(self, step: Callable[[CueStage], list[Event] | None]) -> list[Event] | None:
         try:

@@ -14,6 +14,7 @@ from ..samples import Chunk
 from ..signal.stream import Gap
 from ..signal.windows import Windows
 from .hop import Episode, Hop
+from .walking import Walking
 
 _WORKS_AFTER_S = 10.0
 
@@ -24,13 +25,14 @@ Tell = Callable[[float, Alarm, bool, str], list[Finding]]
 class AnalysisRunner:
     """Gives each analysis the samples, the hops or both, as it has methods for them."""
 
-    def __init__(self, analyses: Sequence[Analysis | HopAnalysis], tell: Tell) -> None:
+    def __init__(self, analyses: Sequence[Analysis | HopAnalysis], tell: Tell, walking: Walking) -> None:
         either: Sequence[Any] = analyses
         self.of_samples: list[Analysis] = [each for each in either if hasattr(each, "push")]
         self.of_hops: list[HopAnalysis] = [
             each for each in either if hasattr(each, "step") and hasattr(each, "end")
         ]
         self._tell = tell
+        self._walking = walking
         self._failed_t: float | None = -math.inf  # an alarm may have been taken over from another stream
         self._episode: Episode | None = None
         self._hop: Hop | None = None
@@ -64,7 +66,15 @@ class AnalysisRunner:
         """Return what the analyses find in the hop that ends with this row of `windows`."""
         extremes_g = windows.peak_g[row].tolist(), windows.trough_g[row].tolist()
         self._hop = hop = Hop(
-            t, state, self._episode, score, windows.movement_g.item(row), *extremes_g, windows, row
+            t,
+            state,
+            self._episode,
+            score,
+            windows.movement_g.item(row),
+            *extremes_g,
+            self._walking,
+            windows,
+            row,
         )
         findings = self._recovered(t)
         for analysis in self.of_hops:

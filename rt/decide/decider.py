@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..details import STATE
+from ..details import FREEZE_START, STATE, WALKING
 from ..events import EndReason, Finding, State
 from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
@@ -14,6 +14,7 @@ from ..signal.windows import MOVING_G
 from .analyses import AnalysisRunner
 from .episodes import EpisodeTracker
 from .scores import Scores
+from .walking import Walking
 
 _STILL_G = 0.025
 
@@ -34,7 +35,9 @@ class Decider:
         self.state = State.UNKNOWN
         self._info = info
         self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
-        self.analyses = AnalysisRunner(analyses, self._tell)
+        self._walking, self._said_walking = Walking(), False
+        self._stopped_t = -math.inf
+        self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
         self._signals = _signals(info)
         self._conditions: Sequence[int] = [Condition.OK] * len(self._signals)
@@ -62,7 +65,12 @@ class Decider:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
         of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
         facts = windows.t.tolist(), scores.values, windows.conditions.tolist(), windows.movement_g.tolist()
+        steps = windows.step_counted.tolist()
         for row, (t, score, conditions, movement_g) in enumerate(zip(*facts, strict=True)):
+            if steps[row] or self._walking.now:
+                self._walking.step(
+                    t, steps[row], windows.step_ago_s.item(row), windows.step_strength.item(row)
+                )
             if conditions != self._conditions:
                 findings += self._check_signals(t, conditions)
             if self._episodes:
@@ -73,10 +81,12 @@ class Decider:
                     message = f"The detector failed ({scores.failure}). Try another one with --detector."
                     findings += self._tell(t, Alarm.DETECTOR, True, message)
                 if change := self._episodes.step(t, score):
-                    findings.append(change)
+                    findings.append(self._with_cadence(change))
                     self.analyses.note(change)
                 state = State.FREEZING if self._episodes.open else self._activity(movement_g)
                 findings += self._enter(t, state if known else State.UNKNOWN)
+                if self._walking.now or self._said_walking:
+                    findings += self._tell_walking(t)
             if self.analyses.of_hops:
                 findings += self.analyses.step(t, self.state, score, windows, row)
         return sorted(findings + of_samples, key=lambda finding: finding.t)
@@ -87,7 +97,8 @@ class Decider:
         if self._episodes and (end := self._episodes.end(gap.t, reason)):
             findings.append(end)
             self.analyses.note(end)
-        return findings + self._enter(gap.t, State.UNKNOWN)
+        self._walking.interrupt()
+        return findings + self._tell_walking(gap.t) + self._enter(gap.t, State.UNKNOWN)
 
     def lose(self, gap: Gap) -> list[Finding]:
         """`close`, with the alarm that says why."""
@@ -109,6 +120,24 @@ class Decider:
     def _tell(self, t: float, alarm: Alarm, active: bool, message: str, sensor: str = "") -> list[Finding]:
         health = Health(sensor=sensor or self._info.name, alarm=alarm, active=active, message=message)
         return [news.at(t) for news in self._alarms.take(health)]
+
+    def _with_cadence(self, change: Finding) -> Finding:
+        start = FREEZE_START.of(change)
+        if start and (cadence_spm := self._walking.cadence_spm(start["onset_t"])):
+            return FREEZE_START.at(change.t, {**start, "cadence_spm": round(cadence_spm, 1)})
+        return change
+
+    def _tell_walking(self, t: float) -> list[Finding]:
+        walk, was = self._walking, self._said_walking
+        # After a freeze, the steps from before it say nothing.
+        fresh = was or walk.last_step_t > self._stopped_t
+        self._said_walking = walking = walk.now and fresh and self.state is State.MOVING
+        if walking == was:
+            return []
+        since_t = max(walk.since_t, self._stopped_t) if walking else walk.last_step_t
+        if not walking:
+            self._stopped_t = t
+        return [WALKING.at(t, {"walking": walking, "since_t": round(since_t, 3)})]
 
     def _activity(self, movement_g: float) -> State:
         limit_g = MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..events import State
 from ..samples import Floats
 from ..signal.windows import Windows
+from .walking import Walking
 
 
 class Episode(NamedTuple):
@@ -32,6 +33,8 @@ class Hop(NamedTuple):
     """For each sensor, the largest magnitude of a raw sample in this hop. NaN without an accelerometer."""
     trough_g: list[float]
     """The smallest such magnitude. It is near 0 in free fall, and while a sensor has sent no value yet."""
+    walking: Walking
+    """The steps so far. It is one object for all hops, so copy what you want to keep."""
     windows: Windows
     row: int
     """This hop's place in `windows`."""

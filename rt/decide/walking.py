@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 
-from .steps import FIRM, LATEST_S
+from ..signal.steps import FIRM, LATEST_S
 
 LONGEST_STEP_S = 1.25
 """A longer wait for the next step is a pause. It allows 48 steps a minute."""

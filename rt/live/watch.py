@@ -50,7 +50,6 @@ class Watch:
         self._emit = emit
         self._frames = frames
         self._cues = cues
-        self._wants_signal = frames or bool(cues and cues.rule.follow_cadence)
         self._batcher = batcher
         self._in_batch = False
         self._task: asyncio.Task[object] | None = None
@@ -91,7 +90,7 @@ class Watch:
                                 self._decide(pipeline, item, pipeline.windows.cut())
                             elif pipeline.windows.wants_samples and pipeline.eager:
                                 self._decide(pipeline, item, pipeline.windows.preview())
-                            elif self._wants_signal:
+                            elif self._frames:
                                 self._decide(pipeline, item, ())
                         if not self.source.live:
                             await room()
@@ -189,26 +188,21 @@ class Watch:
     def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:
         """Give the signal to those who want it."""
         detector = pipeline.detector
-        if self._cues and self._cues.rule.follow_cadence and detector and len(chunk):
-            scores = zip(update.score_t, update.scores, strict=True)
-            frozen_t = [t for t, score in scores if score >= detector.rule.threshold]
-            self._cues.hear_signal(chunk.t_s - origin_s, chunk.acc_g.copy(), frozen_t)
-        if self._frames:
-            frame = Frame(
-                patient=self.patient,
-                info=pipeline.info,
-                chunk=chunk.copy(),
-                origin_s=origin_s,
-                started_at=pipeline.started_at,
-                score_t=np.array(update.score_t),
-                scores=np.array(update.scores),
-                detector=detector.name if detector else None,
-                threshold=detector.rule.threshold if detector else None,
-            )
-            self._emit(frame, None)
+        frame = Frame(
+            patient=self.patient,
+            info=pipeline.info,
+            chunk=chunk.copy(),
+            origin_s=origin_s,
+            started_at=pipeline.started_at,
+            score_t=np.array(update.score_t),
+            scores=np.array(update.scores),
+            detector=detector.name if detector else None,
+            threshold=detector.rule.threshold if detector else None,
+        )
+        self._emit(frame, None)
 
     def _publish(self, update: Update, chunk: Chunk | None = None) -> None:
-        if chunk is not None and self._wants_signal and self.pipeline and self.pipeline.origin_s is not None:
+        if chunk is not None and self._frames and self.pipeline and self.pipeline.origin_s is not None:
             self._show(chunk, update, self.pipeline, self.pipeline.origin_s)
         for event in update.events:
             self.send(event, decided=True)

@@ -17,15 +17,10 @@ from .iir import IirFilter
 from .quality import Checked, Condition, SampleCheck
 from .resample import TOLERANCE_S, Resampler
 from .ring import RingBuffer
+from .sizes import HOP, HOP_S, MEAN, RATE_HZ, WINDOW, WINDOW_S
+from .steps import find_steps
 
-RATE_HZ = 25.0
-WINDOW = 85
-HOP = 5
-WINDOW_S = WINDOW / RATE_HZ
-HOP_S = HOP / RATE_HZ
-
-MEAN = np.full((1, WINDOW), 1 / WINDOW, np.float32)
-"""`MEAN @ windows` is their mean over time, at a tenth of the cost of `mean`."""
+__all__ = ["HOP", "HOP_S", "MEAN", "RATE_HZ", "WINDOW", "WINDOW_S", "Windower", "Windows"]
 
 MAX_PUSH_S = 40.0
 """The longest stretch that one call takes. It bounds the ring buffer and a detector's batch."""
@@ -35,6 +30,7 @@ MOVING_G = 0.05
 
 _SETTLE_S = 0.4  # for the filters to forget the step when a sensor comes back
 _PLAUSIBLE_G = (0.3, 5.0)  # mean magnitude: 1 at rest, about 2 on a runner's leg, 9.8 if in m/s²
+_NO_STEP_G = 0.008  # no step fits into a window that moves less, so none is looked for
 _CLIPPED_SHARE = 0.1
 _ONES = np.ones(3, np.float32)
 _DPS_PER_G = 200.0  # about the ratio of the two in ordinary movement
@@ -59,6 +55,10 @@ class Windows(NamedTuple):
     """(windows, sensors): the largest magnitude of a raw sample in each window's newest hop."""
     trough_g: Floats
     """(windows, sensors): the smallest."""
+    step_counted: NDArray[np.int8]
+    step_ago_s: Floats
+    step_strength: Floats
+    """These three are the fields of `Steps`."""
 
     def split(self, count: int) -> list["Windows"]:
         """Return `count` equal parts, as views."""
@@ -245,7 +245,8 @@ class Windower:
             second = np.full(first.shape, np.nan, np.float32)
         if not self.info.acc:
             first, second, movement = second, first, movement / _DPS_PER_G
-        return Windows(t, first, second, conditions, movement, peak_g, trough_g)
+        steps = find_steps(first, second, self.info.placements, movement > _NO_STEP_G)
+        return Windows(t, first, second, conditions, movement, peak_g, trough_g, *steps)
 
     def _judge(self, conditions: NDArray[np.int8], t: Floats, checked: Checked) -> Floats:
         """Add what the sample check found to `conditions`. Return how long ago each signal was flat."""

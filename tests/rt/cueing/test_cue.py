@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
-import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -17,7 +16,6 @@ from fogwatch.devices.metamotion import MetaMotionSource, radio
 from fogwatch.replay.pacing import ReplaySource
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.gait import Activity, simulate
-from fogwatch.rt.cueing.cadence import cadence_bpm
 from fogwatch.rt.cueing.cues import CueRule, CueStage, seconds_left
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import Event, EventType
@@ -137,34 +135,23 @@ async def test_nobody_listening_means_no_cues_unless_they_are_asked_for():
     assert [tempo for *_, tempo in await replayed(recording, enabled=True)] == [100, 100]
 
 
-def gait_g(t_s, steps_per_min, *, trunk):
+def gait_g(t_s, steps_per_min):
     stride = np.pi * steps_per_min / 60 * t_s
-    if trunk:  # mostly steps, and a sway to each side in turn
-        return np.column_stack(
-            [0.1 * np.sin(2 * stride), 1 + 0.2 * np.cos(2 * stride), 0.08 * np.sin(stride)]
-        )
     return np.column_stack([0.5 * np.sin(stride), 1 + 0.3 * np.cos(2 * stride), 0.1 * np.sin(3 * stride)])
 
 
-@pytest.mark.parametrize("trunk", [False, True])
-@pytest.mark.parametrize(("steps_per_min", "rate_hz"), [(80, 25), (97, 100), (112, 64), (135, 500)])
-def test_cadence_is_found_on_leg_and_trunk(steps_per_min, rate_hz, trunk):
-    t_s = np.arange(5 * rate_hz) / rate_hz
-    assert cadence_bpm(t_s, gait_g(t_s, steps_per_min, trunk=trunk)) == pytest.approx(steps_per_min, rel=0.02)
-
-
-def test_standing_trembling_noise_and_missing_values_have_no_cadence():
-    t_s = np.arange(500) / 100
-    signals = [simulate([(activity, 5)]).load().chunk.acc_g[:, 0] for activity in (STAND, FREEZE)]
-    signals += [np.random.default_rng(0).normal(0, 0.5, (500, 3)), np.full((500, 3), np.nan)]
-    assert [cadence_bpm(t_s, acc_g) for acc_g in signals] == [None] * 4
+@pytest.mark.parametrize(("cadence_spm", "tempo_bpm"), [(97.3, 97), (50.0, 60), (170.0, 85)])
+def test_a_tempo_that_follows_the_cadence_stays_within_what_can_be_walked_to(cadence_spm, tempo_bpm):
+    freeze = event(EventType.FREEZE_START, 5, episode="a", onset_t=4, cadence_spm=cadence_spm)
+    assert CueStage(CueRule(follow_cadence=True)).answer(freeze)[-1].details["tempo_bpm"] == tempo_bpm
+    assert CueStage(CueRule()).answer(freeze)[-1].details["tempo_bpm"] == 100
 
 
 async def test_the_tempo_is_the_cadence_before_standing_or_else_the_fixed_one():
     recording = simulate([(STAND, 75), (FREEZE, 6)])
     chunk = recording.load().chunk
     acc_g = chunk.acc_g.copy()
-    acc_g[:1500, 0] = gait_g(chunk.t_s[:1500], 88, trunk=False)
+    acc_g[:1500, 0] = gait_g(chunk.t_s[:1500], 88)
     walked = Recording.of(recording.info, Block(replace(chunk, acc_g=acc_g)))
     cues = await replayed(walked, recording, follow_cadence=True, tempo_bpm=70)
     assert [tempo for _, command, tempo in cues if command == "start"] == [88, 70]
@@ -305,26 +292,6 @@ async def test_a_freeze_pulses_the_motor_of_an_emulated_board(monkeypatch):
             await until(lambda: len(board.pulses_ms) >= 2, timeout_s=90)
     assert set(board.pulses_ms) == {120}
     assert heard.details("cue")[-1]["command"] == "stop"
-
-
-def test_cadence_agrees_with_reference_steps(data):
-    """The figures in docs/cueing.md. Run with -s to see them."""
-    errors_bpm, walking = [], 0
-    for path in sorted(data.glob("steps/*.csv")):
-        table = pd.read_csv(path)
-        t_s, acc_g = table.time_s.to_numpy(), table.filter(like="acc_").to_numpy()
-        for end_s in range(5, int(t_s[-1]) + 1):
-            rows = (end_s - 5 <= t_s) & (t_s < end_s)
-            steps_s = np.diff(t_s[rows & (table.heel_strike == 1)])
-            if len(steps_s) >= 4 and steps_s.max() < 1.5:
-                walking += 1
-                if bpm := cadence_bpm(t_s[rows], acc_g[rows]):
-                    errors_bpm.append(bpm - 60 / steps_s.mean())
-    print(walking, len(errors_bpm), np.mean(errors_bpm), np.percentile(np.abs(errors_bpm), [50, 100]))
-    assert len(errors_bpm) >= 30
-    assert abs(np.mean(errors_bpm)) < 1.5
-    assert np.median(np.abs(errors_bpm)) < 2.5
-    assert np.abs(errors_bpm).max() < 9
 
 
 async def test_a_fault_in_cueing_is_an_alarm_and_the_next_freeze_is_cued(monkeypatch):

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from fogwatch.models.freeze import load_detector
 from fogwatch.replay.simulate.gait import Activity, simulate
-from fogwatch.rt.decide.steps import LATEST_S, find_steps
 from fogwatch.rt.decide.walking import Walking
 from fogwatch.rt.filters import FilterKind
+from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
+from fogwatch.rt.signal.steps import LATEST_S, find_steps
 from fogwatch.rt.signal.stream import WindowStream
 from support import shaking
 
@@ -93,3 +95,16 @@ def test_tremor_and_vehicles_are_hardly_ever_walking(make, placement, gyro):
     chunks = [make(60, seed) for seed in range(3)]
     hops = sum(len(follow(each if gyro else replace(each, gyro_dps=None), placement)[1]) for each in chunks)
     assert hops * 0.2 < 0.03 * 180
+
+
+def test_the_pipeline_says_when_someone_walks_and_how_fast_they_did():
+    script = [(Activity.STANDING, 6), (Activity.WALKING, 20), (Activity.FREEZING, 8), (Activity.WALKING, 10)]
+    recording = simulate(script)
+    pipeline = Pipeline(recording.info, load_detector(None, recording.info))
+    events = pipeline.push(recording.load().chunk).events + pipeline.stop().events
+    said = [event for event in events if event.type == "walking"]
+    (freeze,) = (event for event in events if event.type == "freeze_start")
+    assert [event.details["walking"] for event in said] == [True, False, True, False]
+    assert [event.details["since_t"] for event in said] == pytest.approx([6.5, 25.5, 34.5, 43], abs=1.1)
+    assert said[1].t <= freeze.t
+    assert 102 <= freeze.details["cadence_spm"] <= 120  # what the simulator walks

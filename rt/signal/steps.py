@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..samples import Floats, Placement
-from ..signal.windows import HOP, MEAN, RATE_HZ, WINDOW
+from .sizes import HOP, MEAN, RATE_HZ, WINDOW
 
 FIRM = 1.0
 """The strength from which a step shows that the person gets somewhere."""
@@ -123,12 +123,17 @@ _RULES = {  # the best comes first
 }
 
 
-def find_steps(acc_g: Floats, gyro_dps: Floats, placements: Sequence[Placement | None]) -> Steps:
+def find_steps(
+    acc_g: Floats,
+    gyro_dps: Floats,
+    placements: Sequence[Placement | None],
+    moving: NDArray[np.bool_] | None = None,
+) -> Steps:
     """Judge one hop of each window, about 0.6 s before its end.
 
     The signals are those of `Windows`: (windows, sensors, WINDOW, 3), and NaN where they cannot be used. The
     windows may be of different people whose sensors are at the same `placements`. Each is judged by its best
-    usable signal. A wrist shows no steps.
+    usable signal. A wrist shows no steps. To save time, windows that are not `moving` are given no step.
     """
     count = len(acc_g)
     found = Steps(np.zeros(count, np.int8), np.zeros(count), np.full(count, np.nan))
@@ -136,8 +141,9 @@ def find_steps(acc_g: Floats, gyro_dps: Floats, placements: Sequence[Placement |
     for sensor, rule in _choices(tuple(placements)):
         signal = (gyro_dps if rule.rotation else acc_g)[:, sensor]
         unusable = np.isnan(signal[waiting, 0, 0])
-        if len(rows := waiting[~unusable]):
-            found.strength[rows] = 0
+        rows = waiting[~unusable]
+        found.strength[rows] = 0
+        if len(rows := rows if moving is None else rows[moving[rows]]):
             peaks, sample = _find_peaks(signal if len(rows) == count else signal[rows], rule)
             if len(rows := rows[peaks]):
                 strength = _strength(signal[rows], gyro_dps[rows, sensor], rule)

@@ -87,9 +87,8 @@ def _borders_deg(rates_dps: Floats, turned_deg: Floats) -> list[float]:
     """Where a rotation is cut into turns: a few straight steps between two turns only slow it down."""
     borders_deg, total_deg, first = [0.0], turned_deg.item(-1), 0
     if total_deg >= 2 * _SEPARATE_DEG:
-        for dip in 1 + np.flatnonzero(
-            (rates_dps[1:-1] < rates_dps[:-2]) & (rates_dps[1:-1] <= rates_dps[2:])
-        ):
+        rising = np.diff(rates_dps) >= 0
+        for dip in 1 + np.flatnonzero(~rising[:-1] & rising[1:]):
             fastest_dps = min(rates_dps[first:dip].max(), rates_dps[dip : dip + round(2 / HOP_S)].max())
             large = borders_deg[-1] + _SEPARATE_DEG <= turned_deg[dip] <= total_deg - _SEPARATE_DEG
             if large and rates_dps[dip] < _DIP * fastest_dps:

@@ -22,8 +22,6 @@ class FreezeStart(Details):
     """The detector's name."""
     onset_t: float
     """The estimate of when the freeze began, on the scale of `t`."""
-    cadence_spm: NotRequired[float]
-    """Steps a minute in the person's latest walking, if they walked in the ten minutes before."""
 
 
 class FreezeEnd(Details):
@@ -51,6 +49,8 @@ class WalkingChange(Details):
     """False also when a freeze begins, and when the signal ends."""
     since_t: float
     """On the scale of `t`: the first step, or else the last one."""
+    cadence_spm: float | None
+    """Steps a minute over the last 50 steps or strides. Null with fewer than eight in ten minutes."""
 
 
 class SensorNews(Details):
@@ -92,6 +92,8 @@ class CarerMark(Details):
     """The freeze that it is said of."""
     note: NotRequired[Annotated[str, Field(max_length=2000)]]
     """Free text."""
+    by: NotRequired[str]
+    """`wearer` if it was said on their own phone."""
 
 
 class Receipt(Details):

@@ -12,6 +12,8 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
+from ..decide.walking import RECENT_S
+from ..details import WALKING
 from ..events import Event, EventType, Mark, iso_time, new_id
 from ..health import GatewayAlarm
 
@@ -76,6 +78,8 @@ class CueStage:
         self._rule = rule
         self._draw = draw
         self._freeze: Event | None = None
+        self._cadence_spm: float | None = None
+        self._cadence_t = -math.inf
         self._playing: dict[str, Any] | None = None
         self._due_t = -math.inf  # when the cue, or else the pause, is over
         self._withheld = self._marked_false = self._too_long = False
@@ -107,6 +111,8 @@ class CueStage:
         return not (self._withheld or self._marked_false or self._too_long)
 
     def _answer(self, event: Event) -> list[Event]:
+        if walk := WALKING.of(event):
+            self._cadence_spm, self._cadence_t = walk["cadence_spm"], event.t
         if event.type is EventType.FREEZE_START:
             return self._begin(event)
         if self._freeze is None or event.details.get("episode") != self._freeze.details["episode"]:
@@ -145,8 +151,8 @@ class CueStage:
         return [self._event(EventType.CUE, t, command=Command.START, **self._playing)]
 
     def _tempo_bpm(self, freeze: Event) -> float:
-        cadence_spm = freeze.details.get("cadence_spm")
-        if cadence_spm is None or not self._rule.follow_cadence:
+        cadence_spm = self._cadence_spm
+        if cadence_spm is None or not self._rule.follow_cadence or freeze.t > self._cadence_t + RECENT_S:
             return self._rule.tempo_bpm
         return float(max(round(cadence_spm / 2 if cadence_spm > _FASTEST_BPM else cadence_spm), _SLOWEST_BPM))
 

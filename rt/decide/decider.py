@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..details import FREEZE_START, STATE, WALKING
+from ..details import STATE, WALKING
 from ..events import EndReason, Finding, State
 from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
@@ -80,13 +80,15 @@ class Decider:
                 elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
                     message = f"The detector failed ({scores.failure}). Try another one with --detector."
                     findings += self._tell(t, Alarm.DETECTOR, True, message)
-                if change := self._episodes.step(t, score):
-                    findings.append(self._with_cadence(change))
-                    self.analyses.note(change)
+                change = self._episodes.step(t, score)
                 state = State.FREEZING if self._episodes.open else self._activity(movement_g)
-                findings += self._enter(t, state if known else State.UNKNOWN)
+                state = state if known else State.UNKNOWN
                 if self._walking.now or self._said_walking:
-                    findings += self._tell_walking(t)
+                    findings += self._tell_walking(t, state)
+                if change:
+                    findings.append(change)
+                    self.analyses.note(change)
+                findings += self._enter(t, state)
             if self.analyses.of_hops:
                 findings += self.analyses.step(t, self.state, score, windows, row)
         return sorted(findings + of_samples, key=lambda finding: finding.t)
@@ -98,7 +100,7 @@ class Decider:
             findings.append(end)
             self.analyses.note(end)
         self._walking.interrupt()
-        return findings + self._tell_walking(gap.t) + self._enter(gap.t, State.UNKNOWN)
+        return findings + self._tell_walking(gap.t, State.UNKNOWN) + self._enter(gap.t, State.UNKNOWN)
 
     def lose(self, gap: Gap) -> list[Finding]:
         """`close`, with the alarm that says why."""
@@ -121,23 +123,17 @@ class Decider:
         health = Health(sensor=sensor or self._info.name, alarm=alarm, active=active, message=message)
         return [news.at(t) for news in self._alarms.take(health)]
 
-    def _with_cadence(self, change: Finding) -> Finding:
-        start = FREEZE_START.of(change)
-        if start and (cadence_spm := self._walking.cadence_spm(start["onset_t"])):
-            return FREEZE_START.at(change.t, {**start, "cadence_spm": round(cadence_spm, 1)})
-        return change
-
-    def _tell_walking(self, t: float) -> list[Finding]:
+    def _tell_walking(self, t: float, state: State) -> list[Finding]:
+        """Say if walking begins or ends. It comes before a freeze's start, whose cue needs the cadence."""
         walk, was = self._walking, self._said_walking
-        # After a freeze, the steps from before it say nothing.
-        fresh = was or walk.last_step_t > self._stopped_t
-        self._said_walking = walking = walk.now and fresh and self.state is State.MOVING
+        fresh = was or walk.last_step_t > self._stopped_t  # the steps before a freeze say nothing after it
+        self._said_walking = walking = walk.now and fresh and state is State.MOVING
         if walking == was:
             return []
-        since_t = max(walk.since_t, self._stopped_t) if walking else walk.last_step_t
+        since_t = round(max(walk.since_t, self._stopped_t) if walking else walk.last_step_t, 3)
         if not walking:
             self._stopped_t = t
-        return [WALKING.at(t, {"walking": walking, "since_t": round(since_t, 3)})]
+        return [WALKING.at(t, {"walking": walking, "since_t": since_t, "cadence_spm": walk.cadence_spm(t)})]
 
     def _activity(self, movement_g: float) -> State:
         limit_g = MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G

@@ -8,12 +8,13 @@ from ..signal.steps import FIRM, LATEST_S
 
 LONGEST_STEP_S = 1.25
 """A longer wait for the next step is a pause. It allows 48 steps a minute."""
+RECENT_S = 600.0
+"""An older cadence is forgotten."""
 
 _STARTS_AT = 1.0  # the evidence that starts a walk: two strong steps, or four that are barely firm
 _NEUTRAL = 0.8  # a weaker step counts against walking
 _MOST_PER_STEP = 0.55
 _FIRM_EVERY_S = 2.0
-_RECENT_S = 600.0
 _FEWEST, _MOST = 8, 50  # intervals behind one cadence
 
 
@@ -45,8 +46,8 @@ class Walking:
 
     def cadence_spm(self, t: float) -> float | None:
         """Steps a minute over the last 50 steps or strides of walking, if within ten minutes before `t`."""
-        recent_s = [step_s for step_t, step_s in self._step_times_s if t - _RECENT_S < step_t <= t]
-        return 60 / statistics.median(recent_s) if len(recent_s) >= _FEWEST else None
+        recent_s = [step_s for step_t, step_s in self._step_times_s if t - RECENT_S < step_t <= t]
+        return round(60 / statistics.median(recent_s), 1) if len(recent_s) >= _FEWEST else None
 
     def _count(self, t: float, counted: int, strength: float) -> None:
         interval_s, self._previous_t = (t - self._previous_t) / counted, t

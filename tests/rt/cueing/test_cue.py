@@ -142,9 +142,13 @@ def gait_g(t_s, steps_per_min):
 
 @pytest.mark.parametrize(("cadence_spm", "tempo_bpm"), [(97.3, 97), (50.0, 60), (170.0, 85)])
 def test_a_tempo_that_follows_the_cadence_stays_within_what_can_be_walked_to(cadence_spm, tempo_bpm):
-    freeze = event(EventType.FREEZE_START, 5, episode="a", onset_t=4, cadence_spm=cadence_spm)
-    assert CueStage(CueRule(follow_cadence=True)).answer(freeze)[-1].details["tempo_bpm"] == tempo_bpm
-    assert CueStage(CueRule()).answer(freeze)[-1].details["tempo_bpm"] == 100
+    def tempo(freeze_t, **rule):
+        stage = CueStage(CueRule(**rule))
+        stage.answer(event(EventType("walking"), 5, walking=False, since_t=4, cadence_spm=cadence_spm))
+        return stage.answer(start(freeze_t))[-1].details["tempo_bpm"]
+
+    assert tempo(5, follow_cadence=True) == tempo_bpm
+    assert tempo(700, follow_cadence=True) == tempo(5) == 100
 
 
 async def test_the_tempo_is_the_cadence_before_standing_or_else_the_fixed_one():

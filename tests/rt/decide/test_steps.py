@@ -106,5 +106,5 @@ def test_the_pipeline_says_when_someone_walks_and_how_fast_they_did():
     (freeze,) = (event for event in events if event.type == "freeze_start")
     assert [event.details["walking"] for event in said] == [True, False, True, False]
     assert [event.details["since_t"] for event in said] == pytest.approx([6.5, 25.5, 34.5, 43], abs=1.1)
-    assert said[1].t <= freeze.t
-    assert 102 <= freeze.details["cadence_spm"] <= 120  # what the simulator walks
+    assert events.index(said[1]) < events.index(freeze)
+    assert 102 <= said[1].details["cadence_spm"] <= 120  # what the simulator walks

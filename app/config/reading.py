@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ...replay.labels import LabelSet, read_labels
+from ...replay.labels.times import seconds
 from ...replay.readers import Hints, open_recordings
 from ...rt.errors import InputError
 from ...rt.recording import Recording
@@ -75,6 +76,14 @@ FLAGS: list[Flag] = [
     _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
+TIMEZONE = _flag("--timezone", "timezone", "NAME", str, "The wearer's, such as Europe/Berlin.")
+OFFSET = flag(
+    "--offset",
+    "labels.offset_s",
+    metavar="S",
+    type=click.types.FuncParamType(seconds),
+    help="The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
+)
 LABELS: list[Flag] = [
     flag(
         "--labels",

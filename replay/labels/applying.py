@@ -9,19 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats
+from ..readers.hints import Hints
+from ..readers.notes import Notes
 from ..readers.tables.sensors import listing
 from ..scoring.timeline import inside, spans
 from ..store.history import union
 from .marks import LabelSpan, Meaning
 from .matching import Names
+from .times import DATED_S, fitting_unit, from_first_sample
 
 log = logging.getLogger(__name__)
 
 _HALF_MS = 0.0005  # ELAN keeps whole milliseconds
 _OVERHANG_S = 1.0
+_BRIEFEST_S, _LONGEST_S = 0.04, 300
+"""A freeze outside these lengths is more likely to be mistyped."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Trial:
     person: str = ""
     listed: bool = False
     """The file names its trials, and so speaks for a whole study."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""
 
     def __str__(self) -> str:
         return f"{self.person} {self.names[0]}".strip()
@@ -46,6 +53,7 @@ class LabelSet:
 
     trials: tuple[Trial, ...]
     offset_s: float = 0.0
+    hints: Hints = Hints()  # noqa: RUF009
 
     def applied_to(self, recordings: Sequence[Recording]) -> list[Recording]:
         """The same recordings, in order, with these labels in place of their own. See `matched_to`."""
@@ -61,8 +69,8 @@ class LabelSet:
         nothing. Raises `InputError` if no label matches, or a name fits the recordings of several trials.
         """
         owners = self._owners(recordings)
-        matched = {id(trial) for trials in owners.values() for trial in trials}
-        strays = [trial for trial in self.trials if id(trial) not in matched]
+        matched = {(each.path, each.names, each.person) for trials in owners.values() for each in trials}
+        strays = [each for each in self.trials if (each.path, each.names, each.person) not in matched]
         if not matched:
             have = listing([Path(each.info.name).name for each in recordings])
             cause = f"no label matches a recording: the labels are for {listing([*map(str, strays)])}"
@@ -78,12 +86,16 @@ class LabelSet:
         if absent := [r.info.name for i, r in enumerate(recordings) if i not in owners and not r.labelled]:
             fate = "count as free of freezes" if calm else "stay unlabelled"
             log.warning("The labels do not name these recordings, which %s: %s.", fate, ", ".join(absent))
-        rescaled = _files_in_another_unit(owners, recordings)
+        placed = {i: [self._placed(each, recordings[i]) for each in own] for i, own in owners.items()}
+        units = _units(placed, recordings)
+        unnamed = Labelling((), False, ("The labels do not name it, so it counts as free of freezes.",))
         return [
-            self._labelling(owners.get(index, []), rescaled)
-            if index in owners or (calm and not each.labelled)
+            self._labelling(placed[i], units)
+            if i in placed
+            else unnamed
+            if calm and not each.labelled
             else None
-            for index, each in enumerate(recordings)
+            for i, each in enumerate(recordings)
         ]
 
     def _owners(self, recordings: Sequence[Recording]) -> dict[int, list[Trial]]:
@@ -96,28 +108,39 @@ class LabelSet:
                 names.find(name, trial.person, any_person=uses[trial.names] == 1) for name in trial.names
             )
             found, fit = next((each for each in tries if each[0]), ([], 0))
-            if len(found) > 1 and not names.one_trial(found):
+            several = len(found) > 1 and not names.one_trial(found)
+            starts = [recordings[index].info.started_at for index in found]
+            starts_s = [each.timestamp() + self.offset_s for each in starts if each]
+            dated = len(starts_s) == len(found) and all(mark.start > DATED_S for mark in trial.marks)
+            if several and not (dated and trial.person):
                 cause = f"{str(trial)!r} could be any of {listing([recordings[i].info.name for i in found])}"
                 raise InputError(cause, "Name it in full, with its folder if need be.", trial.path)
-            for index in found:
-                claims.setdefault(index, []).append((fit, trial))
+            for position, index in enumerate(found):
+                own = _from(starts_s[position], starts_s, trial) if several else trial
+                claims.setdefault(index, []).append((fit, own))
         return {
             index: [trial for fit, trial in each if fit == max(fit for fit, _ in each)]
             for index, each in claims.items()
         }
 
-    def _labelling(self, trials: Sequence[Trial], rescaled: set[str]) -> "Labelling | None":
-        def in_seconds(mark: LabelSpan, path: str) -> LabelSpan:
-            scale = mark.or_per_s if path in rescaled else 1.0
+    def _placed(self, trial: Trial, recording: Recording) -> Trial:
+        notes = Notes([*trial.notes]).about(Path(trial.path).name)
+        marks = from_first_sample(trial.marks, trial.path, recording, self.offset_s, self.hints, notes)
+        return replace(trial, marks=tuple(marks), notes=tuple(notes.sentences))
+
+    def _labelling(self, trials: Sequence[Trial], units: dict[str, float]) -> "Labelling | None":
+        def in_seconds(mark: LabelSpan, per_s: float) -> LabelSpan:
             return replace(
-                mark, start=mark.start / scale - self.offset_s, end=mark.end / scale - self.offset_s
+                mark, start=mark.start / per_s - self.offset_s, end=mark.end / per_s - self.offset_s
             )
 
-        marks = [(trial.path, in_seconds(mark, trial.path)) for trial in trials for mark in trial.marks]
+        marks = [(each.path, in_seconds(mark, units[each.path])) for each in trials for mark in each.marks]
         if any(math.isnan(mark.start) and mark.meaning is Meaning.UNSURE for _, mark in marks):
             return None
         timed = tuple((path, mark) for path, mark in marks if not math.isnan(mark.start))
-        return Labelling(timed, alone=len(self.trials) == 1)
+        notes = [note for each in trials for note in each.notes]
+        notes += [_unit_note(each.path, units[each.path]) for each in trials if units[each.path] != 1]
+        return Labelling(timed, len(self.trials) == 1, tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -128,9 +151,13 @@ class Labelling:
     """Each with the path of its file, in seconds from the first sample."""
     alone: bool
     """The label files speak of no other recording."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading them. They join the recording's notes."""
 
     def __call__(self, recording: Recording) -> Recording:
         labels, checked = _labeller([mark for _, mark in self.marks]), False
+        for note in self.notes:
+            Notes(recording.notes).add(note)
 
         def blocks() -> Iterator[Block]:
             nonlocal checked
@@ -141,44 +168,57 @@ class Labelling:
                     length_s = float(block.chunk.t_s[-1]) - origin_s
                 yield Block(block.chunk, labels(block.chunk.t_s - (origin_s or 0.0)))
             if not checked:
-                self._check_inside(recording.info.name, length_s)
+                self._check_inside(recording, length_s)
                 checked = True
 
         return replace(recording, blocks=blocks, labelled=True)
 
-    def _check_inside(self, name: str, length_s: float) -> None:
+    def _check_inside(self, recording: Recording, length_s: float) -> None:
         marks = [each for each in self.marks if each[1].meaning is not Meaning.LABELLED] or self.marks
-        remedy = "Check that the labels belong to this recording, and their unit and offset."
+        remedy = Advice("Check the label, that it belongs to this recording, its unit and {offset}.")
         missed = [mark.start > length_s or mark.end < 0 for _, mark in marks]
         for (path, mark), wholly in zip(marks, missed, strict=True):
-            what = f"{mark.start:g} to {mark.end:g} s lies {'' if wholly else 'partly '}outside the recording"
-            cause = f"the label from {what} {name}, which lasts {length_s:.1f} s"
-            # A video may run longer than the recording, so only labels that all miss it are refused.
-            if all(missed) and self.alone:
+            freeze, lasts_s = mark.meaning is Meaning.FREEZE, mark.end - mark.start
+            overhangs = freeze and (mark.start < -_OVERHANG_S or mark.end > length_s + _OVERHANG_S)
+            if wholly or overhangs:
+                where = f"the recording {recording.info.name}, which lasts {length_s:.1f} s"
+                fault = f"lies {'' if wholly else 'partly '}outside {where}"
+            elif freeze and not _BRIEFEST_S <= lasts_s <= _LONGEST_S:
+                fault = f"is a freeze of {lasts_s:.3g} s"
+            else:
+                continue
+            cause = f"the label from {mark.start:g} to {mark.end:g} s {fault}"
+            # A video may run longer than the recording, so most labels outside it are no fault.
+            if (all(missed) and self.alone) or (overhangs and not wholly and lasts_s > max(length_s, 120)):
                 raise InputError(cause, remedy, path, mark.place)
-            overhangs = mark.start < -_OVERHANG_S or mark.end > length_s + _OVERHANG_S
-            if wholly or (overhangs and mark.meaning is Meaning.FREEZE):
-                log.warning("%s, %s: %s. %s", path, mark.place, cause, remedy)
+            log.warning("%s, %s: %s. %s", path, mark.place, cause, remedy)
+            Notes(recording.notes).add(Advice("{}, {}: {}. {}", Path(path).name, mark.place, cause, remedy))
 
 
-def _files_in_another_unit(owners: dict[int, list[Trial]], recordings: Sequence[Recording]) -> set[str]:
-    """Those whose times, as written, overrun the recordings or make freezes of many minutes."""
+def _from(start_s: float, starts_s: Sequence[float], trial: Trial) -> Trial:
+    """The part of a person's dated labels from one recording's start to the start of the next."""
+    next_s = min((each for each in starts_s if each > start_s), default=math.inf)
+    after_s = start_s if start_s > min(starts_s) else -math.inf
+    return replace(trial, marks=tuple(m for m in trial.marks if m.end > after_s and m.start < next_s))
+
+
+def _units(placed: dict[int, list[Trial]], recordings: Sequence[Recording]) -> dict[str, float]:
+    """For each label file, what to divide its times by."""
     timed: dict[str, list[tuple[LabelSpan, float]]] = {}
-    for index, trials in owners.items():
+    for index, trials in placed.items():
         length_s = recordings[index].duration_s or math.inf
         for trial in trials:
             timed.setdefault(trial.path, []).extend((m, length_s) for m in trial.marks if m.end > m.start)
-    found = set()
-    for path, marks in timed.items():
-        if (per_s := min((mark.or_per_s for mark, _ in marks), default=1)) == 1:
-            continue
-        other_s = np.median([mark.end - mark.start for mark, _ in marks]) / per_s
-        overrun = np.mean([mark.end > 1.5 * length_s for mark, length_s in marks]) >= 0.5
-        if other_s >= 2 or (overrun and other_s >= 0.2):
-            found.add(path)
-            unit = "milliseconds" if per_s == 1000 else "minutes and seconds (01:05:00 as 1:05)"
-            log.warning("%s: its times fit only as %s, and were read so.", path, unit)
-    return found
+    units = {path: fitting_unit(marks) for path, marks in timed.items()}
+    for path, per_s in units.items():
+        if per_s != 1:
+            log.warning("%s", _unit_note(path, per_s))
+    return units
+
+
+def _unit_note(path: str, per_s: float) -> str:
+    unit = "milliseconds" if per_s == 1000 else "minutes and seconds (01:05:00 as 1:05)"
+    return f"{Path(path).name}: its times fit only as {unit}, and were read so."
 
 
 def _labeller(marks: Sequence[LabelSpan]) -> Callable[[Floats], Labels]:

@@ -1,18 +1,26 @@
-"""One row of a label file, and what it says."""
+"""One row of a label file, and whether it is a freeze."""
 
+import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 from enum import Enum, auto
+from pathlib import Path
 
 from ...rt.errors import Advice, InputError
-from ..readers.tables import sheet
+from ..readers.hints import Hints
+from ..readers.notes import Notes
 from ..readers.tables.headings import words_of
 from ..readers.tables.sensors import listing
 
-_CLOCK = re.compile(r"(?:(\d+) days?, )?((?:\d+:){1,2}\d+(?:[.,]\d+)?)", re.ASCII)
 _NO = re.compile(r"0(\.0*)?|n|no|none|false|absent|(no|non|not|pre|post)[\W_]*(fog|freez\w*)")
 _UNSURE = ("?", "unsure", "unlabelled", "unlabeled")
+_WATCHED = ("labelled", "labeled")
+_TICKS = ("1", "x", "y", "yes", "true")
+_FREEZE = r"fog(?!watch)\w*|freez\w*|frozen"
+_TASK = r"tasks?|trials?|tests?|course|circuit|parcours|protocol|condition|session|provo\w+"
+_ACTIVITY = r"(turn|walk|stand|sit|stop|rest|stair|step|fall|sync)\w*|gait|lying|tug|normal|other|bad"
 
 
 class Meaning(Enum):
@@ -27,28 +35,55 @@ class Meaning(Enum):
 class LabelSpan:
     start: float
     end: float
-    """Both are NaN where the row names a trial and gives no times."""
+    """Seconds from the first sample or, with a date, since 1970. Both are NaN for a row without times."""
     place: str
     tier: str = ""
     text: str = ""
-    trial: str = ""
+    trial: tuple[str, ...] = ()
+    """What the row calls its recording, the best name first."""
     person: str = ""
     or_per_s: float = 1.0
     """Where the unit is in doubt, the other reading: 1,000 for milliseconds, 60 for mm:ss shown as hh:mm."""
+    of_day_s: tuple[float, float] | None = None
+    """Start and end in seconds after midnight, if they could be clock times."""
+    day: date | None = None
+    by_clock: bool | None = None
+    """Whether they are clock times. None if the file does not say."""
     meaning: Meaning = Meaning.FREEZE
 
 
-def seconds(text: str, per_s: float = 1.0) -> float:
-    """From `mm:ss`, `hh:mm:ss` or a number of 1/`per_s` seconds; NaN for none. Raises `ValueError`."""
-    if clock := _CLOCK.fullmatch(text):  # a workbook shows 25:05 as "1 day, 1:05:00"
-        parts = reversed(clock[2].replace(",", ".").split(":"))
-        return 86_400 * int(clock[1] or 0) + sum(float(part) * 60.0**i for i, part in enumerate(parts))
-    return sheet.number(text) / per_s
+@dataclass
+class LabelFile:
+    """What the user said of one file, and what was found in reading it."""
+
+    path: str
+    wanted: Sequence[str]
+    """The tiers or kinds of event that are freezes. If empty, those whose names say so."""
+    hints: Hints
+    notes: Notes = field(init=False)
+    names_freezes: bool = False
+    """Some tier or event in it is called a freeze."""
+    doubt: InputError | None = None
+    """Why it is refused, unless another file shows how the study names its freezes."""
+
+    def __post_init__(self) -> None:
+        self.notes = Notes().about(Path(self.path).name)
+
+    def is_freeze(self, name: str) -> bool:
+        return is_among(name, self.wanted) if self.wanted else speaks_of_freezing(name)
+
+
+def has_word(text: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in [*words_of(text[:200]), *words_of(text[:200].lower())])
 
 
 def speaks_of_freezing(name: str) -> bool:
-    words = [*words_of(name), *words_of(name.lower())]
-    return any(word.startswith(("fog", "freez", "frozen")) and word != "fogwatch" for word in words)
+    """Not `FOG_Course`, which is a task that may bring on freezes."""
+    return has_word(name, _FREEZE) and not has_word(name, _TASK)
+
+
+def is_among(name: str, names: Sequence[str]) -> bool:
+    return name.strip().casefold() in (each.strip().casefold() for each in names)
 
 
 def meaning_of(text: str) -> Meaning:
@@ -57,33 +92,73 @@ def meaning_of(text: str) -> Meaning:
     return Meaning.CALM if _NO.fullmatch(text) else Meaning.UNSURE if text in _UNSURE else Meaning.FREEZE
 
 
-def is_wanted(name: str, wanted: Sequence[str]) -> bool:
-    return name.strip().casefold() in (each.strip().casefold() for each in wanted)
-
-
-def from_tiers(
-    marks: Sequence[LabelSpan], tiers: Sequence[str], wanted: Sequence[str], path: str
-) -> list[LabelSpan]:
-    """Keep the marks that are about freezing: those of the `wanted` tiers, else of those that say so."""
-    if wanted:
-        chosen = [tier for tier in tiers if is_wanted(tier, wanted)]
-    else:
-        chosen = [tier for tier in tiers if is_wanted(tier, ["freeze"])]
-        chosen = chosen or [
-            tier for tier in tiers if speaks_of_freezing(tier) and not _NO.fullmatch(tier.lower())
-        ]
+def from_tiers(marks: Sequence[LabelSpan], tiers: Sequence[str], file: LabelFile) -> list[LabelSpan]:
+    """Keep the marks on the tiers of freezes or, if there is no such tier, those whose text says so."""
+    chosen = [tier for tier in tiers if not file.wanted and is_among(tier, ["freeze"])]
+    chosen = chosen or [tier for tier in tiers if file.is_freeze(tier) and not _NO.fullmatch(tier.lower())]
     kept = [mark for mark in marks if mark.tier in chosen]
     if not chosen:  # one tier may hold every kind of event
-        kept = [
-            mark
-            for mark in marks
-            if (is_wanted(mark.text, wanted) if wanted else speaks_of_freezing(mark.text))
-        ]
-    watched = [mark for mark in marks if is_wanted(mark.tier, ["labelled", "labeled"])]
-    if not (chosen or kept or (watched and not wanted)):
-        cause = f"it has no annotation on a tier named {' or '.join(wanted or ['freeze', 'FOG'])}"
-        raise InputError(cause, Advice("Give {tiers} one of: {}.", listing(tiers) or "none"), path)
-    return [
-        *(replace(mark, meaning=meaning_of(mark.text)) for mark in kept),
-        *(replace(mark, meaning=Meaning.LABELLED) for mark in watched),
-    ]
+        events = [mark for mark in marks if file.wanted or not has_word(mark.tier, _TASK)]
+        if kept := [mark for mark in events if file.is_freeze(mark.text)]:
+            texts = _listed(mark.text for mark in kept if meaning_of(mark.text) is Meaning.FREEZE)
+            file.notes.add(f"No tier is named for freezes. These annotations were taken for them: {texts}.")
+    file.names_freezes = bool(chosen or kept)
+    if len(chosen) > 1 and not file.wanted:
+        file.notes.add(Advice("A freeze on any of {} counts. {tiers} picks some.", _listed(chosen)))
+    watched = [replace(mark, meaning=Meaning.LABELLED) for mark in marks if is_among(mark.tier, _WATCHED)]
+    if not file.names_freezes:
+        others = [mark for mark in marks if not has_word(mark.tier, _TASK)]
+        evident = bool(watched) or (bool(marks) and all(has_word(mark.text, _ACTIVITY) for mark in others))
+        names = [*tiers, *(mark.text for mark in others)]
+        _without_freezes(file, "annotation on a tier", names, evident=evident)
+        watched += [replace(mark, start=math.nan, end=math.nan, meaning=Meaning.CALM) for mark in marks]
+    return [*(replace(mark, meaning=meaning_of(mark.text)) for mark in kept), *watched]
+
+
+def from_kinds(marks: Sequence[LabelSpan], file: LabelFile, *, all_about_freezes: bool) -> list[LabelSpan]:
+    """Every mark is a freeze, unless the texts show that some are other events.
+
+    With `all_about_freezes`, the headings say that it is a list of freezes, so `turn` is one in a turn.
+    """
+    texts = {mark.text for mark in marks if mark.text and not math.isnan(mark.start)}
+    events = {text for text in texts if meaning_of(text) is Meaning.FREEZE and not is_among(text, _WATCHED)}
+    file.names_freezes = selective = any(map(file.is_freeze, texts))
+    unclear = any(
+        has_word(text, f"{_ACTIVITY}|{_TASK}") or re.fullmatch(r"[2-9]|\d\d+", text) for text in events
+    )
+    unclear = unclear and not all_about_freezes and not any(has_word(text, "hesitation") for text in events)
+    if not selective and (file.wanted or unclear):
+        _without_freezes(file, "column or event", sorted(events), evident=False)
+        selective = True
+    elif others := {text for text in events if not file.is_freeze(text) and text.lower() not in _TICKS}:
+        note = "These were not taken" if selective else "Every row was taken, so these count"
+        file.notes.add(Advice("{} as freezes: {}. {tiers} names those that are.", note, _listed(others)))
+    ticked = all_about_freezes and any(text.lower() in _TICKS for text in texts)
+
+    def meaning(mark: LabelSpan) -> Meaning:
+        if is_among(mark.text, _WATCHED):
+            return Meaning.LABELLED
+        if meaning_of(mark.text) is not Meaning.FREEZE or math.isnan(mark.start):
+            return meaning_of(mark.text)
+        other = (selective and not file.is_freeze(mark.text)) or (ticked and not mark.text)
+        return Meaning.CALM if other else Meaning.FREEZE
+
+    return [replace(mark, meaning=meaning(mark)) for mark in marks]
+
+
+def _without_freezes(file: LabelFile, what: str, names: Sequence[str], *, evident: bool) -> None:
+    """Nothing is called a freeze: either the person never froze, or freezes have another name here."""
+    wanted, names = " or ".join(file.wanted or ["freeze", "FOG"]), [*filter(None, names)]
+    remedy = Advice("Give {tiers} one of: {}.", _listed(names) or "none")
+    cause = f"it has no {what} named {wanted}"
+    if any(speaks_of_freezing(name) and meaning_of(name) is Meaning.FREEZE for name in names):
+        raise InputError(cause, remedy, file.path)
+    evident = evident and not any(has_word(name, _FREEZE) for name in names)
+    if not (all(map(speaks_of_freezing, file.wanted)) if file.wanted else evident):
+        remedy = Advice("{} If nobody froze, give {tiers} FOG.", remedy)
+        file.doubt = InputError(cause, remedy, file.path)
+    file.notes.add(f"It has no {what} named {wanted}, so it counts as free of freezes.")
+
+
+def _listed(names: Iterable[str]) -> str:
+    return listing(sorted(set(names)))

@@ -4,78 +4,101 @@ import logging
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ..readers.containers import workbook
 from ..readers.containers.files import File, in_folder
 from ..readers.containers.text import text_of
-from ..readers.tables.sensors import listing
+from ..readers.hints import Hints
 from ..readers.tables.sheet import readings_of
-from . import elan
+from . import elan, shapes
 from .applying import LabelSet, Trial
-from .marks import LabelSpan, Meaning
-from .sheets import header_in, of_sheet
+from .marks import LabelFile, LabelSpan, Meaning
+from .sheets import from_header, of_sheet
 
 log = logging.getLogger(__name__)
 
 _ENDINGS = (".eaf", ".txt", ".tsv", ".csv", ".xlsx", ".xls", ".ods")
 
 
-def read_labels(source: Any, *, tiers: Sequence[str] = (), offset_s: float = 0.0) -> LabelSet:
+def read_labels(
+    source: Any, *, tiers: Sequence[str] = (), offset_s: float = 0.0, hints: Hints | None = None
+) -> LabelSet:
     """Read a CSV file, a workbook, an ELAN file, a folder of them, a DataFrame, or a list of any of these.
 
     `tiers` names the tiers, columns or kinds of event that are freezes; by default, those with "freeze" or
-    "FOG" in their name. `offset_s` is the labels' time at a recording's first sample. Raises `InputError`.
+    "FOG" in their name. `offset_s` is the labels' time at a recording's first sample. `hints` gives the
+    time zone and the order of dates, for labels with clock times. Raises `InputError`.
     """
-    tiers = [tiers] if isinstance(tiers, str) else tiers
+    if not math.isfinite(offset_s):
+        raise InputError(f"the offset cannot be {offset_s}", Advice("Give {offset} in seconds."))
+    tiers, hints = [tiers] if isinstance(tiers, str) else tiers, hints or Hints()
     sources = source if isinstance(source, list | tuple) else [source]
-    trials = [trial for each in sources for trial in _trials_in(each, tiers)]
+    trials, files = list[Trial](), list[LabelFile]()
+    for stored, aliases in (found for each in sources for found in _files_in(each)):
+        files.append(LabelFile(stored.path, tiers, hints))
+        trials += _trials(stored, files[-1], aliases)
     if not trials:
         path = sources[0] if sources and isinstance(sources[0], str | os.PathLike) else None
         raise InputError("it holds no labels", elan.REMEDY, path)
-    return LabelSet(tuple(trials), offset_s)
+    for file in files:
+        if file.doubt and not any(each.names_freezes for each in files):
+            raise file.doubt
+        for note in file.notes.sentences:
+            log.warning("%s", note)
+    return LabelSet(tuple(trials), offset_s, hints)
 
 
-def _trials_in(source: Any, tiers: Sequence[str]) -> Iterator[Trial]:
+def _files_in(source: Any) -> Iterator[tuple[File, list[str]]]:
+    """Each file or sheet, and any other name that it goes by."""
     if hasattr(source, "to_csv"):
-        yield from _trials(File.of("labels", source.to_csv(index=any(source.index.names)).encode()), tiers)
+        yield File.of("labels", source.to_csv(index=any(source.index.names)).encode()), []
     elif Path(source).is_dir():
         files = [file for file in in_folder(os.fspath(source)) if file.name.lower().endswith(_ENDINGS)]
         for file in [file for file in files if file.name.lower().endswith(".eaf")] or files:
-            yield from _trials_in(file.path, tiers)
+            yield from _files_in(file.path)
     elif workbook.is_workbook(file := File.at(source)):
         sheets = workbook.sheets(file)
-        timed = [each for each in sheets if any(header_in(rows) is not None for rows in readings_of(each))]
-        for each in timed or sheets[:1]:
-            yield from _trials(each, tiers, *[file.name] * (len(timed) < 2))
+        timed = [each for each in sheets if _sheet_in(each)]
+        yield from ((each, [file.name] * (len(timed) < 2)) for each in timed or sheets[:1])
     else:
-        yield from _trials(file, tiers)
+        yield file, []
 
 
-def _trials(file: File, tiers: Sequence[str], *aliases: str) -> Iterator[Trial]:
+def _sheet_in(file: File) -> list[shapes.Row] | None:
+    """The table of episodes, from its headings on, by the delimiter that gives it most columns."""
     text = text_of(file)
+    readings = [shapes.without_json(rows, text) for rows in readings_of(file)]
+    tables = [shapes.paired(rows, file.path) or from_header(rows) for rows in readings]
+    tables = tables if any(tables) else [*map(shapes.with_headings, readings)]
+    return max(filter(None, tables), key=lambda rows: len(rows[0][1]), default=None)
+
+
+def _trials(stored: File, file: LabelFile, aliases: list[str]) -> Iterator[Trial]:
+    text = text_of(stored)
     if text.lstrip().startswith("<"):
-        marks, videos = elan.of_document(text, tiers, file.path)
-        aliases = (*videos,)
-    elif tables := [rows[start:] for rows in readings_of(file) if (start := header_in(rows)) is not None]:
-        marks = of_sheet(max(tables, key=lambda rows: len(rows[0][1])), tiers, file.path)
+        marks, aliases = elan.of_document(text, file)
+    elif rows := _sheet_in(stored):
+        marks = of_sheet(rows, file)
     else:
-        marks = elan.of_export(text, tiers, file.path)
-    if len(used := {mark.tier for mark in marks if mark.meaning is Meaning.FREEZE}) > 1 and not tiers:
-        log.warning("%s: a freeze on any of %s counts. --tier picks some.", file.path, listing(sorted(used)))
-    groups: dict[tuple[str, str], list[LabelSpan]] = {}
-    trial = person = ""
+        marks = elan.of_export(text, file)
+    groups: dict[tuple[tuple[str, ...], str], list[LabelSpan]] = {}
+    trial, person = tuple[str, ...](), ""
     for mark in marks:
         untimed = math.isnan(mark.start) and math.isnan(mark.end)
         if not (untimed or -math.inf < mark.start <= mark.end < math.inf):
-            remedy = "Correct or delete it."
-            raise InputError("there is no begin time with a later end time", remedy, file.path, mark.place)
-        trial, person = mark.trial or ("" if mark.person else trial), mark.person or person  # merged cells
+            if mark.meaning is not Meaning.CALM:
+                cause = "there is no begin time with a later end time"
+                raise InputError(cause, "Correct or delete it.", file.path, mark.place)
+            mark = replace(mark, start=math.nan, end=math.nan)  # another event, perhaps of one instant
+        trial, person = mark.trial or (() if mark.person else trial), mark.person or person  # merged cells
         groups.setdefault((trial, person), []).append(mark)
-    if len(groups) > 1 and all(math.isnan(mark.start) for mark in groups.get(("", ""), [])):
-        groups.pop(("", ""), None)  # a row of units or remarks
-    for (trial, person), own in groups.items() or [(("", ""), [])]:
-        names = (trial,) if trial or person else (file.path, *aliases)
-        yield Trial(file.path, names, tuple(own), person, listed=bool(trial or person))
+    if len(groups) > 1 and all(math.isnan(mark.start) for mark in groups.get(((), ""), [])):
+        groups.pop(((), ""), None)  # a row of units or remarks
+    for (trial, person), own in groups.items() or [(((), ""), [])]:
+        listed = bool(trial or person)
+        names = (trial or ("",)) if listed else (file.path, *aliases)
+        yield Trial(file.path, names, tuple(own), person, listed, tuple(file.notes.sentences))

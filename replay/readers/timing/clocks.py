@@ -216,7 +216,7 @@ def _order_by_other_date(
         next((None for _ in table.rows([Column(index, see, dated=True)], Notes()) if len(seen) > 1), None)
     if order := dates.date_order(seen):
         return order, clock
-    first, *others = [*(seen or table.sample(index)), *([f"{titled:%Y-%m-%d}"] if titled else [])]
+    first, *others = [*([*seen] or table.sample(index)), *([f"{titled:%Y-%m-%d}"] if titled else [])]
     with suppress(ValueError, IndexError):
         day, month = (dates.reading_s(others[0], each) - dates.reading_s(first, each) for each in _ORDERS)
         order = "dmy" if abs(day) < abs(month) else "mdy"

@@ -1,10 +1,14 @@
 """Label sheets and ELAN files, put on recordings."""
 
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from fogwatch.replay.labels import read_labels
+from fogwatch.replay.readers import Hints
 from fogwatch.replay.scoring.timeline import LabelLog
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.recording import Block, Recording
@@ -33,13 +37,15 @@ def episodes(recording):
     return log.timeline().episodes.round(2).tolist()
 
 
+def recording(name="walk.csv", started_at=None):
+    block = Block(Chunk(T_S, np.ones((len(T_S), 1, 3))))
+    return Recording.of(StreamInfo(name=name, rate_hz=50, started_at=started_at), block)
+
+
 @pytest.fixture
 def label(tmp_path):
     def apply(content, *names, file="labels.csv", **options):
-        block = Block(Chunk(T_S, np.ones((len(T_S), 1, 3))))
-        recordings = [
-            Recording.of(StreamInfo(name=name, rate_hz=50), block) for name in names or ["walk.csv"]
-        ]
+        recordings = [*map(recording, names or ["walk.csv"])]
         source = content if isinstance(content, pd.DataFrame) else save(tmp_path / file, content)
         return read_labels(source, **options).applied_to(recordings)
 
@@ -135,3 +141,164 @@ def test_labels_without_a_recording_or_outside_one_are_named(label, caplog):
 def test_wrong_labels_are_refused(label, content, message):
     with pytest.raises(InputError, match=message):
         label(content, "a/walk.csv", "b/walk.csv")[0].load()
+
+
+def eaf(*tiers, header="", slots=(10_000, 40_000)):
+    """Each tier is its name and its annotations: (id, first slot, last slot, text) or (id, parent, text)."""
+    order = "".join(
+        f'<TIME_SLOT TIME_SLOT_ID="{n}"' + f' TIME_VALUE="{ms}"' * (ms is not None) + "/>"
+        for n, ms in enumerate(slots)
+    )
+
+    def note(name, *refs):
+        tag = "ALIGNABLE_ANNOTATION" if len(refs) == 3 else "REF_ANNOTATION"
+        keys = ["TIME_SLOT_REF1", "TIME_SLOT_REF2"] if len(refs) == 3 else ["ANNOTATION_REF"]
+        links = " ".join(f'{key}="{ref}"' for key, ref in zip(keys, refs, strict=False))
+        value = f"<ANNOTATION_VALUE>{refs[-1]}</ANNOTATION_VALUE>"
+        return f'<ANNOTATION><{tag} ANNOTATION_ID="{name}" {links}>{value}</{tag}></ANNOTATION>'
+
+    body = "".join(f'<TIER TIER_ID="{name}">{"".join(note(*n) for n in own)}</TIER>' for name, *own in tiers)
+    return f"<DOCUMENT><HEADER>{header}</HEADER><TIME_ORDER>{order}</TIME_ORDER>{body}</DOCUMENT>"
+
+
+def linked(name, origin_ms):
+    return f'<LINKED_FILE_DESCRIPTOR LINK_URL="file:///d/{name}" TIME_ORIGIN="{origin_ms}"/>'
+
+
+BORIS = "Observation id,Source,Time offset (s),Media duration (s),Subject,Behavior,Behavior type"
+SEEN = "rater 2,player #1:v/walk.mp4,0,100,No focal subject"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "onset,duration,description\n5,9,turn\n61,3,FOG\n",
+        "Start;End;Code\n5;14;sit\n61;64;FoG_trembling\n",
+        "start,end,what,comment\n5,14,door,FOG?\n61,64,freeze,\n",
+        "start,end,name\n5,14,turn\n61,64,FOG\n",
+        "start,end,comment\n61,62,FOG\n62,64,the same\n",
+        "FOG start,FOG end,description\n61,64,turning\n",
+        "start,end,event\n0,90,FOG_Course\n61,64,FOG\n",
+        f"{BORIS},Start (s),Stop (s),Comment start\n{SEEN},FOG,STATE,61,64,\n{SEEN},cue,POINT,70,NA,\n",
+        f"{BORIS},Time,Image index\n{SEEN},turn,START,60,1\n{SEEN},FOG,START,61,2\n{SEEN},cue,POINT,62,3\n"
+        f"{SEEN},turn,STOP,63,4\n{SEEN},FOG,STOP,64,5\n",
+        "Observation id\tx\n\nTime\tBehavior\tComment\tStatus\n61\tFOG\ta\tSTART\n64\tFOG\tb\tSTOP\n",
+        "time,event\n5,turn_start\n9,turn_end\n61,FOG_start\n64,FOG_end\n",
+        "# CSV_HEADER = metadata_id,file_list,temporal_segment_start,temporal_segment_end,metadata\n"
+        '"a","[""walk.mp4""]",61,64,"{""Act"":""freezing""}"\n"b","[""walk.mp4""]",5,9,"{""Act"":""turn""}"\n',
+        '# ATTRIBUTE = {"1":{"aname":"Act","options":{"0":"FOG","1":"turn"}}}\n'
+        "# CSV_HEADER = metadata_id,file_list,flags,temporal_coordinates,spatial_coordinates,metadata\n"
+        '"a","[""walk.mp4""]",0,"[61,64]","[]","{""1"":""0""}"\n'
+        '"b","[""walk.mp4""]",0,"[5,9]","[]","{""1"":""1""}"\n',
+        "5,000000\t9,000000\tturn\n61,000000\t64,000000\tFOG\n\\\t3.0\t8.0\n",
+        "61.000000\t64.000000\t\n",
+        "FOG\t12\t61000\t64000\t3000\ttrembling\n",
+        "FOG\t7\tAB\t61000\t64000\t2\n",
+        f"start,end\n{61 / 86400:.9f},{64 / 86400:.9f}\n",
+        "onset,duration,description\n1970-01-01 00:01:01.000,3,FOG\n",
+        eaf(("FOG", ("a", 0, 1, "")), header=linked("walk.csv", 2500), slots=(58_500, 61_500)),
+        eaf(
+            ("Task", ("a", 0, 3, "FOG_Ziegler")),
+            ("Phase", ("b", 0, 1, "walk"), ("c", 1, 2, "FOG"), ("d", 2, 3, "walk")),
+            slots=(58_000, None, None, 67_000),
+        ),
+        eaf(
+            ("Gait", ("a", 0, 1, "")), ("Part", ("b", "a", "walk"), ("c", "a", "FOG")), slots=(58_000, 64_000)
+        ),
+    ],
+    ids=lambda _: "",
+)
+def test_one_freeze_among_other_programs_events(label, content):
+    assert episodes(*label(content)) == [[61, 64]]
+
+
+def test_each_linked_sensor_has_its_own_origin(label):
+    content = eaf(("FOG", ("a", 0, 1, "")), header=linked("a.csv", 1000) + linked("b.csv", 3000))
+    found = label(content, "a.csv", "b.csv")
+    assert [*map(episodes, found)] == [[[11, 41]], [[13, 43]]]
+    assert "TIME_ORIGIN of 1 s" in found[0].notes[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Gait_Task\t2.0\t80.0\tFOG_Course\nEvent\t5.0\t9.0\tturn_left\n",
+        "Begin Time - ss.msec\tEnd Time - ss.msec\tTask\n2.0\t80.0\tFOG_Ziegler\n",
+        eaf(("Trial", ("a", 0, 1, "FOG provoking"))),
+    ],
+)
+@pytest.mark.parametrize("tiers", [(), ["FOG"]])
+def test_someone_who_never_froze(label, content, tiers):
+    (recording,) = label(content, tiers=tiers)
+    assert episodes(recording) == []
+    assert "counts as free of freezes" in recording.notes[0]
+
+
+@pytest.mark.parametrize("content", ["start,end,description\n5,9,turn\n", "start,end,code\n5,9,1\n20,30,2\n"])
+def test_events_of_which_none_is_called_a_freeze(label, tmp_path, content):
+    with pytest.raises(InputError, match="If nobody froze, give --tier FOG"):
+        label(content)
+    assert episodes(*label(content, tiers=["FOG"])) == []
+    save(tmp_path / "study/a.csv", content)
+    save(tmp_path / "study/b.csv", "start,end,description\n5,9,FOG\n")
+    found = read_labels(tmp_path / "study").applied_to([recording("a.csv"), recording("b.csv")])
+    assert [*map(episodes, found)] == [[], [[5, 9]]]
+
+
+def test_a_mistyped_tier_is_not_taken_for_no_freezes(label):
+    with pytest.raises(InputError, match="Freezing"):
+        label("Freezing\t5.0\t9.0\t\n", tiers=["FOG"])
+
+
+@pytest.mark.parametrize("rows", ["50,580\n", "10,16\n50,580\n", "10,16\n50,58000\n", "50,58000\n"])
+def test_one_mistyped_time_changes_no_other(label, rows):
+    with pytest.raises(InputError, match=r"line \d: the label from 50 to 58"):
+        label("start,end\n" + rows)[0].load()
+
+
+def test_what_was_assumed_is_in_the_recording_s_notes(label):
+    (found,) = label("start,end,event\n61000,64000,FOG\n5000,9000,turn\n99000,103000,FOG\n")
+    found.load()
+    assert all(word in " ".join(found.notes) for word in ("'turn'", "milliseconds", "partly outside"))
+
+
+BEGAN = datetime(2026, 7, 19, 21, 59, tzinfo=UTC)
+IN_ROME = Hints(timezone="Europe/Rome")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "start,end\n2026-07-19 23:59:50,2026-07-20 00:00:05\n",
+        "onset,duration\n2026-07-19T21:59:50Z,15\n",
+        "start,end\n19/07/2026 23:59:50,20/07/2026 00:00:05\n",
+        "start,end\n23:59:50,00:00:05\n",
+        "date,start,duration\n19.07.2026,11:59:50 PM,15\n",
+        f"start,end\n{46223 - 10 / 86400:.10f},{46223 + 5 / 86400:.10f}\n",
+        f"start,end\n{BEGAN.timestamp() + 50},{BEGAN.timestamp() + 65}\n",
+    ],
+)
+def test_clock_times_label_a_dated_recording(tmp_path, content):
+    labels = read_labels(save(tmp_path / "labels.csv", content), hints=IN_ROME)
+    (found,) = labels.applied_to([recording(started_at=BEGAN)])
+    assert episodes(found) == [[50, 65]]
+    assert "read as clock times" in found.notes[-1]
+
+
+def test_clock_times_that_cannot_be_placed(label, tmp_path):
+    with pytest.raises(InputError, match="does not say when it began"):
+        label("onset,duration\n2026-07-19 10:00:00,5\n")
+    with pytest.raises(InputError, match="--date-order"):
+        label("onset,duration\n05/07/2026 10:00:00,5\n")
+    assert episodes(*label("onset,duration\n10:01:01,3\n", offset_s=36_000)) == [[61, 64]]
+    day = replace(recording(started_at=BEGAN - timedelta(hours=9)), duration_s=86_400)
+    with pytest.raises(InputError, match="both as clock times and as times since the start"):
+        read_labels(save(tmp_path / "a.csv", "onset,duration\n16:00:00,5\n")).matched_to([day])
+
+
+def test_a_person_s_diary_is_shared_among_their_recordings(tmp_path, caplog):
+    sheet = "patient,onset,duration\nP1,2026-07-19T21:59:10Z,5\nP1,2026-07-20T21:59:30Z,2\n"
+    days = [recording(f"P1/day{n}.csv", started_at=BEGAN + timedelta(days=n)) for n in range(3)]
+    found = read_labels(save(tmp_path / "diary.csv", sheet)).applied_to(days)
+    assert [*map(episodes, found)] == [[[10, 15]], [[30, 32]], []]
+    assert not caplog.text

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import logging
 import os
 import signal
@@ -96,6 +97,11 @@ def main() -> None:
     if sys.argv[1:2] and sys.argv[1] in UNTIL_STOPPED:
         for number in STOP_SIGNALS:
             signal.signal(number, leave_at_once)
+    for stream in (sys.stdout, sys.stderr):
+        # On Windows, redirected output would have the letters of one region only.
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="backslashreplace")
     # Windows are small: a pool of spinning threads costs more than it gives.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.captureWarnings(True)

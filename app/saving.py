@@ -2,9 +2,13 @@
 
 import os
 import shutil
+import signal
+import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -154,7 +158,8 @@ def _read_along(given: Path, path: Path) -> bool:
 @contextmanager
 def staged(beside: Path) -> Iterator[Path]:
     """A temporary folder whose content moves next to `beside` once all of it has been written."""
-    with _disk_errors(beside), TemporaryDirectory(prefix=".fogwatch-", dir=beside.parent) as folder:
+    temporary = partial(TemporaryDirectory, prefix=".fogwatch-", dir=beside.parent)
+    with _tidy_on_sigterm(), _disk_errors(beside), temporary() as folder:
         yield Path(folder)
         for written in filter(Path.is_file, Path(folder).rglob("*")):
             with written.open("rb+") as file:
@@ -164,6 +169,19 @@ def staged(beside: Path) -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, written)  # what was private stays private
             written.replace(target)
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """By default SIGTERM ends a process on the spot, and would leave half a file behind."""
+    in_charge = threading.current_thread() is threading.main_thread()
+    if in_charge := in_charge and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if in_charge:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager

@@ -43,6 +43,8 @@ def command(
         write_plain_csv(recording, temporary)
     for note in recording.notes:
         err.print(f"Note: {note}")
+    if began := recording.info.started_at:
+        err.print(f"Note: plain CSV keeps no date. The recording began at {began.isoformat()}.")
     worn = recording.info.placements[0]
     err.print(
         f"Wrote {click.format_filename(output)}"

@@ -5,6 +5,7 @@ The layout is that of https://www.edfplus.info/specs/edfplus.html.
 """
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
@@ -16,13 +17,16 @@ from numpy.typing import NDArray
 
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from ...rt.samples import MAX_GAP_S, Chunk, Floats
+from ...rt.samples import MAX_GAP_S, Chunk, Floats, StreamInfo
 from ..store.stream import Stream
 from .annotations import Tier, annotations
 from .channels import motion, quantities, sensor_names
 
+log = logging.getLogger(__name__)
+
 _FULL_SCALE = 32767  # either way, so that zero is exact
-_LARGEST = 999_999  # that the header can hold
+_LARGEST = {"acc": 64, "gyro": 8000}
+"""In g and deg/s. A channel has 16 bits for its whole range, so one wild sample would flatten the rest."""
 _LONGEST_S = 31 * 86400
 _NOTE_BYTES = 200
 _STAMP_BYTES = 20
@@ -83,13 +87,24 @@ def write_edf(stream: Stream, recording: Recording, path: Path) -> None:
 
 def _survey(recording: Recording) -> tuple[Floats, float]:
     """Each channel's range as (sensors, channels), and the time from the first sample to the last."""
-    info = recording.info
+    info, wild_s, wild = recording.info, math.inf, 0
     peaks, first_s, last_s = np.ones((len(info.placements), 3 * len(quantities(info)))), None, 0.0
     for chunk in filter(len, (block.chunk for block in recording.blocks())):
-        values = motion(chunk, info)
-        peaks = np.maximum(peaks, np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0))
+        values, beyond = _in_range(chunk, info)
+        peaks = np.maximum(peaks, np.abs(np.nan_to_num(values)).max(axis=0))
         first_s, last_s = chunk.t_s[0] if first_s is None else first_s, chunk.t_s[-1]
-    return np.ceil(peaks).clip(max=_LARGEST), float(last_s - (first_s or 0.0))
+        wild, wild_s = wild + beyond.sum(), min([wild_s, *(chunk.t_s[beyond][:1] - first_s)])
+    if wild:
+        what = "Samples beyond {acc} g or {gyro} deg/s were written as not valid".format(**_LARGEST)
+        log.warning("%s: %s: %d, first at %.2f s. Plain CSV keeps them.", info.name, what, wild, wild_s)
+    return np.ceil(peaks), float(last_s - (first_s or 0.0))
+
+
+def _in_range(chunk: Chunk, info: StreamInfo) -> tuple[Floats, NDArray[np.bool_]]:
+    """(samples, sensors, channels) with NaN for all three axes of a wild value, and which samples had one."""
+    values = motion(chunk, info).reshape(len(chunk), len(info.placements), -1, 3)
+    beyond = (np.abs(values) > [[_LARGEST[kind]] for kind in quantities(info)]).any(axis=3)
+    return np.where(beyond[..., None], np.nan, values).reshape(*beyond.shape[:2], -1), beyond.any(axis=(1, 2))
 
 
 def _signals(recording: Recording, limits: Floats, rate_hz: int) -> Iterator[_EdfSignal]:
@@ -166,7 +181,7 @@ def _evenly(recording: Recording, rate_hz: int) -> Iterator[tuple[int, Floats]]:
         position = ((piece.t_s - origin_s) * rate_hz).round(4)
         rows = np.arange(max(math.ceil(position[0]), next_row), math.floor(position[-1]) + 1)
         if len(rows):
-            values = motion(piece, recording.info)
+            values, _ = _in_range(piece, recording.info)
             columns = [np.interp(rows, position, column) for column in values.reshape(len(piece), -1).T]
             yield int(rows[0]), np.column_stack(columns).reshape(len(rows), *values.shape[1:])
             next_row = int(rows[-1]) + 1

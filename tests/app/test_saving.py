@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -78,3 +80,16 @@ def test_a_name_that_cannot_work_is_refused_before_the_work(kind, name, said):
     guard.table(Path("taken.csv"), "--csv")
     with pytest.raises(InputError, match=said):
         getattr(guard, kind)(Path(name), "-o")
+
+
+def test_sigterm_in_mid_write_leaves_nothing_behind(tmp_path):
+    script = (
+        "import pathlib, signal, sys\n"
+        "from fogwatch.app.saving import Output\n"
+        "with Output(pathlib.Path(sys.argv[1])).writing() as path:\n"
+        "    path.write_text('half')\n"
+        "    signal.raise_signal(signal.SIGTERM)\n"
+    )
+    (folder := tmp_path / "out").mkdir()
+    assert subprocess.run([sys.executable, "-c", script, folder / "walk.csv"], check=False).returncode == 143
+    assert list(folder.iterdir()) == []

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,8 @@ from fogwatch.app.cli import cli
 from fogwatch.app.reports.signal_plot import Outline
 from fogwatch.replay.simulate.gait import simulate
 from support import exports
-from support.cli import replay_events
-from support.exports import ACC_G, T_S, cells, read, save
+from support.cli import fogwatch, replay_events
+from support.exports import ACC_G, T_S, cells, plain, read, save
 
 
 @pytest.fixture(autouse=True)
@@ -122,3 +123,17 @@ def test_flags_settle_a_bare_table():
 )
 def test_a_wrong_flag_is_named(flag, value):
     assert flag in run("inspect", "walk.txt", flag, value, expect=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "shown"),
+    [
+        ({"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}, "Łukasz"),
+        ({"PYTHONIOENCODING": "cp1252"}, "\\u0141ukasz"),
+    ],
+)
+def test_redirected_output_takes_any_name(tmp_path, setting, shown):
+    """As on Windows, where a pipe has the letters of one region."""
+    path = save(tmp_path / "walk.csv", [[*row, "1"] for row in plain()])
+    path.write_text(path.read_text().replace("freeze,1", "other,label Łukasz", 1), encoding="utf-8")
+    assert shown in fogwatch("inspect", path, env=os.environ | setting, encoding="utf-8").stdout

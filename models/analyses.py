@@ -6,6 +6,7 @@ from ..rt.events import Event
 from ..rt.protocols import Analysis, HopAnalysis
 from ..rt.samples import StreamInfo
 from .declaring import AnalysisSettings, Settings, Tables
+from .falls.analysis import Falls
 from .onset.analysis import Onset
 from .tremor.analysis import Tremor
 
@@ -13,6 +14,7 @@ from .tremor.analysis import Tremor
 class Analyses(Settings):
     """The settings of every analysis. A line here gives it its flags, configuration, topics and schema."""
 
+    falls: Falls = Falls()
     onset: Onset = Onset()
     tremor: Tremor = Tremor()
 

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats
+from ...rt.samples import STANDARD_GRAVITY_M_S2, Floats
 
 JOLT_G = 1.5
 """Without a sample this large there is nothing to measure. The softest acted falls reach about 2 g."""
 WITHIN_S = 4.8
 """An impact is judged for at most this long."""
+TURN_DEG = 45.0
+"""Two postures that differ by less count as one."""
 HISTORY_S = WITHIN_S + 3.0
 """How much signal `measure_impact` can use."""
 
@@ -26,7 +28,6 @@ _STEP_S = 0.01
 _AVERAGE_STEPS = 6
 _CEILING_G = 4.0  # a knock on the sensor's case can read 40 g, and says no more than this
 _REST_G = 0.2
-_TURN_DEG = 45.0
 _WEIGHTLESS_G = 0.25  # for 0.3 s: a dropped object, and not a body that keeps a foot on the floor
 _UNSEEN_TILT_DEG = 60.0
 
@@ -48,12 +49,14 @@ class Impact:
     """The part of the change of posture that came with the impact."""
     turn_deg: float
     """From the posture before to the posture at rest afterwards."""
-    posture_g: Floats | None
+    before_g: Floats
+    """The direction of gravity before."""
+    after_g: Floats | None
     """The direction of gravity afterwards. None if the signal ended first: the angles are then assumed."""
 
     @property
     def terms(self) -> tuple[float, ...]:
-        """What `score` weighs. A body topples by about 90°, but a phone in the hand turns right over."""
+        """What `is_fall` weighs. A body topples by about 90°, but a phone in the hand turns right over."""
         return (
             math.log(max(self.blow_g, 0.1)),
             math.log(max(self.shake_g, 0.1)),
@@ -63,9 +66,9 @@ class Impact:
             1.0,
         )
 
-    def score(self, weights: Sequence[float] = WEIGHTS) -> float:
-        """Return a number that is above 0 for a fall."""
-        return sum(weight * term for weight, term in zip(weights, self.terms, strict=True))
+    def is_fall(self, weights: Sequence[float] = WEIGHTS) -> bool:
+        """Return whether the weighted sum of the terms is above 0."""
+        return sum(weight * term for weight, term in zip(weights, self.terms, strict=True)) > 0
 
 
 def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact | None:
@@ -79,7 +82,8 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
         return None
     now_t = float(t_s[-1])
     latest_g = acc_g[t_s.searchsorted(now_t - (0.3 if ended else 1.0)) :]
-    if not ended and latest_g.var(axis=0).sum() > _REST_G**2:
+    resting = latest_g.var(axis=0).sum() <= _REST_G**2
+    if not (resting or ended):
         return None
     raw_g = np.linalg.norm(acc_g, axis=1)
     grid_t = now_t - _STEP_S * np.arange(int((now_t - t_s[0]) / _STEP_S), -1, -1)
@@ -96,28 +100,36 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
         return slice(max(at + round(from_s / _STEP_S), 0), at + round(to_s / _STEP_S) + 1)
 
     before_g = vector_g[span(-3.0, -1.0)].mean(axis=0)
-    posture_g = latest_g.mean(axis=0) if since_s >= 0.8 else None
-    if posture_g is None:
+    after_g = latest_g.mean(axis=0) if resting and since_s >= 0.8 else None
+    if after_g is None:
+        if since_s >= 0.8 and angle_deg(before_g, latest_g.mean(axis=0)) < TURN_DEG:
+            return None  # a stumble
         if np.ptp(size_g[span(-0.7, 0.3)]) < 1.5 * np.ptp(size_g[span(-3.0, -1.0)]):
             return None  # one more step of a run
         turn_deg = tilt_deg = _UNSEEN_TILT_DEG
     else:
-        turn_deg = angle_deg(before_g, posture_g)
+        turn_deg = angle_deg(before_g, after_g)
         sudden_deg = angle_deg(vector_g[span(-1.4, -0.6)].mean(axis=0), vector_g[span(0.3, 1.1)].mean(axis=0))
         tilt_deg = min(turn_deg, sudden_deg)
     one_g = 1.0 if ended else float(np.linalg.norm(latest_g.mean(axis=0)))  # as this sensor reads it
-    if turn_deg < _TURN_DEG or not 0.7 < one_g < 1.3 or _dropped(size_g[span(-1.5, 0.5)]):
+    if turn_deg < TURN_DEG or not 0.7 < one_g < 1.3:
         return None
     speed_m_s = np.cumsum(size_g[span(-1.0, 0.5)] - one_g) * _STEP_S * STANDARD_GRAVITY_M_S2
+    descent_m_s = float((np.maximum.accumulate(speed_m_s) - speed_m_s).max())
+    landing_m_s = float((speed_m_s - np.minimum.accumulate(speed_m_s)).max())
+    # A body's landing lasts long enough to be measured. A hard object's is over between two samples.
+    if _weightless(size_g[span(-1.5, 0.5)]) or (since_s >= 0.5 and descent_m_s > max(2 * landing_m_s, 1.2)):
+        return None
     return Impact(
         t=float(grid_t[at]),
-        peak_g=float(raw_g[np.abs(t_s - grid_t[at]) <= 2 * MAX_GAP_S].max(initial=size_g[at])),
+        peak_g=float(raw_g[np.abs(t_s - grid_t[at]) <= 0.5].max(initial=size_g[at])),
         blow_g=float(np.ptp(size_g[span(-0.7, 0.3)])),
         shake_g=float(np.linalg.norm(np.ptp(vector_g[span(-0.5, 0.5)], axis=0))),
-        descent_m_s=float((np.maximum.accumulate(speed_m_s) - speed_m_s).max()),
+        descent_m_s=descent_m_s,
         tilt_deg=tilt_deg,
         turn_deg=turn_deg,
-        posture_g=posture_g,
+        before_g=before_g,
+        after_g=after_g,
     )
 
 
@@ -138,6 +150,6 @@ def _averaged(t_s: Floats, values: Floats, grid_t: Floats) -> Floats:
     return means
 
 
-def _dropped(size_g: Floats) -> bool:
+def _weightless(size_g: Floats) -> bool:
     steps = round(0.3 / _STEP_S)
     return bool(np.convolve(size_g, np.ones(steps) / steps, "valid").min() < _WEIGHTLESS_G)

@@ -13,6 +13,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from fogwatch.app.bench.wearer import Wearer
 from fogwatch.app.cli import cli
+from fogwatch.models.falls.analysis import Falls
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.onset import OnsetDetector, OnsetRule
 from fogwatch.models.tremor.live import TremorAnalysis
@@ -20,7 +21,9 @@ from fogwatch.replay.simulate.cohort import simulated_cohort
 from fogwatch.rt.events import EventType, new_id
 from fogwatch.rt.mqtt import topics
 from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.samples import StreamInfo
 from support.esp32 import esp32
+from support.falling import chunk_of, fall, walking
 from support.gateway import gateway, signal, until
 
 PAGE = (Path(__file__).parents[3] / "docs/mqtt.md").read_text()
@@ -96,7 +99,15 @@ async def test_all_that_a_gateway_and_a_device_publish_fits(mosquitto, schemas, 
         name = check(schemas, "state_word" if leaf == "state" else fields.get("type", leaf), fields)
         assert topic_matches_sub(schemas[name]["x-topic"], message.topic)
         seen.add(name)
-    assert schemas.keys() - seen == {"go", "onset", "trial", "tremor"}
+    assert schemas.keys() - seen == {"go", "onset", "trial", "tremor", "fall", "fall_update", "fall_watch"}
+
+
+def test_the_events_of_a_fall_fit(schemas):
+    info = StreamInfo(name="made up", rate_hz=100)
+    pipeline = Pipeline(info, None, patient="bed-3", analyses=[Falls().start(info)])
+    events = [*pipeline.push(chunk_of(walking(5), fall(5))).events, *pipeline.stop().events]
+    seen = {check(schemas, event.type, json.loads(event.to_json())) for event in events}
+    assert seen >= {"fall", "fall_update"}
 
 
 @pytest.mark.parametrize("rule", OnsetRule)

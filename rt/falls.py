@@ -1,0 +1,112 @@
+"""The events of a fall, which `models/falls` finds, and what they add up to for an output.
+
+The docstrings of the fields are the descriptions in the JSON Schema.
+"""
+
+from enum import StrEnum
+
+from .events import Details, Event, EventKind, Mark
+
+
+class FallStatus(StrEnum):
+    """What has become of someone who fell. Only `got_up` says that they are on their feet."""
+
+    STILL_DOWN = "still_down"
+    SIGNAL_LOST = "signal_lost"
+    GOT_UP = "got_up"
+    FELL_AGAIN = "fell_again"
+    STOPPED = "stopped"
+
+
+FINAL = frozenset({FallStatus.GOT_UP, FallStatus.FELL_AGAIN, FallStatus.STOPPED})
+"""No update of a fall follows one of these."""
+
+STATUS_WORDS = {
+    FallStatus.STILL_DOWN: "has not got up",
+    FallStatus.SIGNAL_LOST: "signal lost, outcome unknown",
+    FallStatus.GOT_UP: "got up and walked",
+    FallStatus.FELL_AGAIN: "fell again",
+    FallStatus.STOPPED: "watching stopped, outcome unknown",
+}
+
+
+class Fall(Details):
+    """The wearer seems to have fallen."""
+
+    fall: str
+    """Shared by all the events of one fall. A mark about the fall gives it as its `episode`."""
+    impact_t: float
+    """When the impact came, on the scale of `t`."""
+    peak_g: float
+    """The largest acceleration. A sensor that clips reports too little."""
+    seen_down: bool
+    """False if the signal was lost so soon after a hard impact that the posture could not be seen."""
+    episode: str | None
+    """The freeze that was going on at the impact, or ended up to 5 s before it."""
+
+
+class FallUpdate(Details):
+    """What has become of someone who fell. `got_up`, `fell_again` and `stopped` are the last of a fall."""
+
+    fall: str
+    """Shared by all the events of one fall."""
+    status: FallStatus
+    """What is known now."""
+    down_s: float
+    """The time since the impact."""
+
+
+class FallWatch(Details):
+    """Falls cannot be watched on this stream, or can be again. Without such an event, they are watched."""
+
+    watched: bool
+    """Whether they are."""
+    message: str
+    """The same in words, with the cause."""
+
+
+def _fall_line(fall: Fall) -> str:
+    after = ", just after a freeze" if fall["episode"] else ""
+    unseen = "" if fall["seen_down"] else ", and then the signal was lost"
+    return f"FALL         impact of {fall['peak_g']:.1f} g{after}{unseen}"
+
+
+def _update_line(update: FallUpdate) -> str:
+    label = "fall over" if update["status"] in FINAL else "FALL"
+    return f"{label:12} after {update['down_s']:.0f} s: {STATUS_WORDS[update['status']]}"
+
+
+FALL = EventKind("fall", Fall, topic="fall", alert=True, table="falls", line=_fall_line)
+FALL_UPDATE = EventKind("fall_update", FallUpdate, topic="fall", alert=True, line=_update_line)
+FALL_WATCH = EventKind("fall_watch", FallWatch, topic="watch")
+
+
+class FallState:
+    """Follows one patient's events, and keeps those that an output which starts late must know."""
+
+    def __init__(self) -> None:
+        self.fall: Event | None = None
+        """The fall that is open: the person has not got up, and nobody has said that all is well."""
+        self.update: Event | None = None
+        """The latest news of it."""
+        self.unwatched: Event | None = None
+        """The `fall_watch` event, while falls are not watched."""
+
+    @property
+    def events(self) -> list[Event]:
+        """Those that bring a new `FallState` to the same point."""
+        return [event for event in (self.unwatched, self.fall, self.update) if event]
+
+    def take(self, event: Event) -> bool:
+        """Return whether the event changes anything."""
+        details, before = event.details, self.events
+        open_id = self.fall.details["fall"] if self.fall else ""
+        if FALL_WATCH.of(event):
+            self.unwatched = None if details["watched"] else event
+        elif FALL.of(event):
+            self.fall, self.update = event, None
+        elif FALL_UPDATE.of(event) and details["fall"] == open_id:
+            self.fall, self.update = (None, None) if details["status"] in FINAL else (self.fall, event)
+        elif details.get("mark") in (Mark.ALL_RIGHT, Mark.FALSE) and details.get("episode") == open_id:
+            self.fall = self.update = None
+        return self.events != before

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import Enum, auto
 from pathlib import Path
+from unicodedata import normalize
 
 from ...rt.errors import Advice, InputError
 from ..readers.hints import Hints
@@ -21,6 +22,11 @@ _TICKS = ("1", "x", "y", "yes", "true")
 _FREEZE = r"fog(?!watch)\w*|freez\w*|frozen"
 _TASK = r"tasks?|trials?|tests?|course|circuit|parcours|protocol|condition|session|provo\w+"
 _ACTIVITY = r"(turn|walk|stand|sit|stop|rest|stair|step|fall|sync)\w*|gait|lying|tug|normal|other|bad"
+_FREEZE_WORD = r"fogs?|freez(e|es|ing)|frozen"
+_OF_A_FREEZE = (
+    r"(trembl|akine|shuffl|festin|hesit|turn|door)\w*|walking|start|of|gait|episode|event|in|at|place"
+    r"|left|right|both|short|long|no|non|not|pre|post|\w"
+)
 
 
 class Meaning(Enum):
@@ -74,12 +80,20 @@ class LabelFile:
 
 
 def has_word(text: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, word) for word in [*words_of(text[:200]), *words_of(text[:200].lower())])
+    text = normalize("NFKC", text[:200])
+    return any(re.fullmatch(pattern, word) for word in [*words_of(text), *words_of(text.lower())])
 
 
 def speaks_of_freezing(name: str) -> bool:
     """Not `FOG_Course`, which is a task that may bring on freezes."""
     return has_word(name, _FREEZE) and not has_word(name, _TASK)
+
+
+def is_plainly_a_freeze(text: str) -> bool:
+    """`FOG_trembling` is. `FOG_Ziegler` may as well be the name of a task."""
+    words = re.findall(r"[^\W\d_]+", normalize("NFKC", text[:200]).lower())
+    plain = all(re.fullmatch(f"{_FREEZE_WORD}|{_OF_A_FREEZE}", word) for word in words)
+    return plain and any(re.fullmatch(_FREEZE_WORD, word) for word in words)
 
 
 def is_among(name: str, names: Sequence[str]) -> bool:
@@ -99,9 +113,12 @@ def from_tiers(marks: Sequence[LabelSpan], tiers: Sequence[str], file: LabelFile
     kept = [mark for mark in marks if mark.tier in chosen]
     if not chosen:  # one tier may hold every kind of event
         events = [mark for mark in marks if file.wanted or not has_word(mark.tier, _TASK)]
-        if kept := [mark for mark in events if file.is_freeze(mark.text)]:
-            texts = _listed(mark.text for mark in kept if meaning_of(mark.text) is Meaning.FREEZE)
-            file.notes.add(f"No tier is named for freezes. These annotations were taken for them: {texts}.")
+        kept = [mark for mark in events if file.is_freeze(mark.text)]
+        for mark in [] if file.wanted else kept:
+            if not is_plainly_a_freeze(mark.text):
+                cause = f"no tier is named for freezes, and {mark.text!r} may be a freeze or a task"
+                remedy = Advice("Give {tiers} with each text that is a freeze, or {tiers} FOG if none is.")
+                raise InputError(cause, remedy, file.path, mark.place)
     file.names_freezes = bool(chosen or kept)
     if len(chosen) > 1 and not file.wanted:
         file.notes.add(Advice("A freeze on any of {} counts. {tiers} picks some.", _listed(chosen)))
@@ -109,7 +126,8 @@ def from_tiers(marks: Sequence[LabelSpan], tiers: Sequence[str], file: LabelFile
     if not file.names_freezes:
         others = [mark for mark in marks if not has_word(mark.tier, _TASK)]
         evident = bool(watched) or (bool(marks) and all(has_word(mark.text, _ACTIVITY) for mark in others))
-        names = [*tiers, *(mark.text for mark in others)]
+        texts = [m.text for m in others if is_plainly_a_freeze(m.text) or not speaks_of_freezing(m.text)]
+        names = [*tiers, *texts]
         _without_freezes(file, "annotation on a tier", names, evident=evident)
         watched += [replace(mark, start=math.nan, end=math.nan, meaning=Meaning.CALM) for mark in marks]
     return [*(replace(mark, meaning=meaning_of(mark.text)) for mark in kept), *watched]
@@ -133,6 +151,8 @@ def from_kinds(marks: Sequence[LabelSpan], file: LabelFile, *, all_about_freezes
     elif others := {text for text in events if not file.is_freeze(text) and text.lower() not in _TICKS}:
         note = "These were not taken" if selective else "Every row was taken, so these count"
         file.notes.add(Advice("{} as freezes: {}. {tiers} names those that are.", note, _listed(others)))
+    if not marks:
+        file.notes.add("It has headings and no rows, so it counts as free of freezes.")
     ticked = all_about_freezes and any(text.lower() in _TICKS for text in texts)
 
     def meaning(mark: LabelSpan) -> Meaning:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
+from unicodedata import normalize
 
 from ...rt.recording import Recording
 from ..readers.tables.headings import placement_in
@@ -17,6 +18,7 @@ Words = tuple[str, ...]
 
 def _parts(path: str) -> tuple[Words, ...]:
     """The words of each folder and of the name, without its ending. 01 is 1."""
+    path = normalize("NFKC", path)  # macOS stores é as two characters
     parts = PurePosixPath(_ENDING.sub("", path.replace("\\", "/").strip().casefold(), count=1)).parts
     words = (re.findall(r"[^\W\d_]+|\d+", part) for part in parts)
     return tuple(tuple(word.lstrip("0") or "0" for word in part) for part in words if part)

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from ..readers.hints import Hints
 from ..readers.tables.sheet import readings_of
 from . import elan, shapes
 from .applying import LabelSet, Trial
-from .marks import LabelFile, LabelSpan, Meaning
+from .marks import LabelFile, LabelSpan, Meaning, from_tiers
 from .sheets import from_header, of_sheet
 
 log = logging.getLogger(__name__)
@@ -79,10 +80,15 @@ def _sheet_in(file: File) -> list[shapes.Row] | None:
 
 def _trials(stored: File, file: LabelFile, aliases: list[str]) -> Iterator[Trial]:
     text = text_of(stored)
-    if text.lstrip().startswith("<"):
+    if file.wanted and not text.strip():  # the export of a tier without annotations
+        marks = from_tiers([], [], file)
+    elif text.lstrip().startswith("<"):
         marks, aliases = elan.of_document(text, file)
     elif rows := _sheet_in(stored):
         marks = of_sheet(rows, file)
+        if origin := re.search(r"^# orig_time : (\d.*)", text, re.M):  # as MNE writes
+            note = "Its times were counted from the first sample. If that is not at {}, give {offset}."
+            file.notes.add(Advice(note, origin[1].strip(",")))
     else:
         marks = elan.of_export(text, file)
     groups: dict[tuple[tuple[str, ...], str], list[LabelSpan]] = {}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...rt.errors import InputError
+from ..readers.tables.dialect import is_comment
 from .marks import has_word
 
 Row = tuple[int, list[str]]
@@ -44,7 +45,7 @@ def without_json(rows: Sequence[Row], text: str) -> list[Row]:
 
 def with_headings(rows: Sequence[Row]) -> list[Row] | None:
     """Audacity's labels: a start, an end and a text on each line. Lines of frequencies start with `\\`."""
-    rows = [(line, row) for line, row in rows if row[0] != "\\" and not row[0].startswith("#")]
+    rows = [(line, row) for line, row in rows if row[0] != "\\" and not is_comment(row[0])]
     for _, row in rows:
         if len(row) < 2 or not all(map(TIME.fullmatch, row[:2])) or any(row[3:]):
             return None
@@ -79,13 +80,14 @@ def _episodes(body: Sequence[Row], time: int, edge: int, kept: Sequence[int], pa
         parts = _EDGE.fullmatch(row[edge])
         assert parts
         event, starts, stops = parts.groups("")[:3]
-        key = (event, *(row[i] for i in kept))
+        about = [event, *(row[i] for i in kept)]
+        key = tuple(cell.casefold() for cell in about)
         if (starts and key in opened) or (stops and key not in opened):
             raise InputError(f"this {row[edge]} is out of turn", remedy, path, f"line {line}")
         if stops:
             opened.pop(key)[1][1] = row[time]
         else:
-            found.append((line, [row[time], row[time], *key]))
+            found.append((line, [row[time], row[time], *about]))
         if starts:
             opened[key] = found[-1]
     for line, _ in opened.values():

@@ -1,5 +1,6 @@
 """A table with headings and an episode on each row: a CSV file, a workbook's sheet, or a program's export."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,7 +13,15 @@ from ..readers.hints import DateOrder
 from ..readers.tables import cells
 from ..readers.tables.headings import words_of
 from ..readers.timing.dates import DAY_S, GIVE_ORDER, AmbiguousDate, date_order, read_time
-from .marks import LabelFile, LabelSpan, from_kinds, from_tiers, is_among, speaks_of_freezing
+from .marks import (
+    LabelFile,
+    LabelSpan,
+    from_kinds,
+    from_tiers,
+    is_among,
+    is_plainly_a_freeze,
+    speaks_of_freezing,
+)
 from .shapes import Row
 from .times import from_days, seconds_or_date
 
@@ -25,17 +34,18 @@ _TRIALS = (r"session|run|walk|test|task", r"^(id|name)$")
 _PERSON = r"subject|subj|participant|patient|person"
 _KIND = (
     r"labels?|type|events?|annotations?|activity|behaviou?r|class|kind|category|value"
-    r"|description|code|text|metadata$"
+    r"|action|description|code|text|metadata$"
 )
 _REMARKS = r"comments?|notes?|remarks?"
 _FREEZE_CODE = re.compile(r"(fog|freez\w*|frozen)( of gait| episode)?", re.I)
+_DAY_NUMBER = re.compile(r"0[.,]\d{6,}[1-9]|[4-6]\d{4}[.,]\d{3,}[1-9]|\d[.,]\d+e-0?[4-6]", re.I)
 _HEADER_LINES = 50
 
 
 def from_header(rows: Sequence[Row]) -> list[Row] | None:
     """Return the rows from the one that names a start, and an end or a duration. None if no row does."""
     for position, (_, names) in enumerate(rows[:_HEADER_LINES]):
-        starts, ends = _columns(names, _START), _columns(names, f"{_END}|{_DURATION}")
+        starts, ends = _starts(names), _columns(names, f"{_END}|{_DURATION}")
         if starts and set(ends) - set(starts) and not any(map(cells.is_number, names)):
             return list(rows[position:])
     return None
@@ -45,7 +55,8 @@ def of_sheet(rows: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
     """`rows` starts with the headings."""
     (_, names), *body = rows
     body = [(line, row + [""] * len(names)) for line, row in body if row != names]
-    timely = _columns(names, f"{_START}|{_END}|{_DURATION}")
+    body = [(line, row) for line, row in body if not _is_margin(row)]
+    timely = _starts(names) + _columns(names, f"{_END}|{_DURATION}")
     free = [i for i, name in enumerate(names) if name and i not in timely]
     by_elan = any(name.lower().startswith("begin time - ") for name in names)  # its other columns are tiers
     coded = [i for i in free if any(_FREEZE_CODE.fullmatch(row[i]) for _, row in body)]
@@ -82,7 +93,8 @@ def of_sheet(rows: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
         i for i in free if speaks_of_freezing(names[i]) and i not in _columns(names, "no|number|count|id")
     ]
     filled = [i for i in kinds if any(row[i] for _, row in body)]
-    kinds = about + filled + [i for i in coded if i not in _columns(names, _REMARKS)]
+    worded = [i for i in free if any(is_plainly_a_freeze(row[i]) for _, row in body)]
+    kinds = about + filled + [i for i in worded if i not in _columns(names, _REMARKS)]
     telling = [i for i in (free if file.wanted else kinds) if any(file.is_freeze(row[i]) for _, row in body)]
     column = (telling + kinds)[:1]
     titled = any(speaks_of_freezing(names[i]) for i in timely) or bool(column and column[0] in about)
@@ -90,9 +102,16 @@ def of_sheet(rows: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
     return from_kinds(texts, file, all_about_freezes=titled)
 
 
+def _is_margin(row: Sequence[str]) -> bool:
+    """A row of units, or of totals."""
+    filled = [cell.lower() for cell in row if cell]
+    units = all(unit_named(cell.strip("()[]")) or cell in ("-", "mm:ss", "hh:mm:ss") for cell in filled)
+    return units or filled[0] in ("total", "sum")
+
+
 def _timed(names: Sequence[str], body: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
     """A mark with the times of each row."""
-    starts = _columns(names, _START)
+    starts = _starts(names)
     shifts = _columns(names, r"^time offset")  # BORIS has added it to the times
     ends = [index for index in _columns(names, _END) if index not in starts + shifts]
     start = _best_time(names, starts, body, file.path)
@@ -101,14 +120,15 @@ def _timed(names: Sequence[str], body: Sequence[Row], file: LabelFile) -> list[L
     if any(re.search("[1-9]", row[i]) for i in shifts if i != end for _, row in body):
         file.notes.add(f"Its times were taken as they are written, whatever {names[shifts[0]]!r} says.")
     per_s = _per_s(names[start]) or (None if lasts else _per_s(names[end]))
-    days = _columns(names, r"^(start )?(date|day|datum)$")[:1]
+    days = [i for i in _columns(names, r"^(start )?(date|day|datum)$") if i != start][:1]
     order = file.hints.date_order or date_order(row[i] for _, row in body for i in (start, end, *days))
     elapsed = bool(_columns([names[start]], "elapsed|video|^begin time (hh|ss|msec)"))
     by_clock = False if elapsed else True if _columns([names[start]], "clock|of day") else None
 
     def mark(line: int, row: list[str]) -> LabelSpan:
         begins = seconds_or_date(row[start], per_s or 1, order, file)
-        until = seconds_or_date(row[end], _per_s(names[end]) or per_s or 1, order, file) + lasts * begins
+        until = seconds_or_date(row[end], _per_s(names[end]) or per_s or 1, order, file)
+        until += begins if lasts and not math.isnan(begins) else 0
         half_day = row[start].lower().endswith(("am", "pm"))
         per_clock_s = {1: 1 if half_day else 60, 2: 1}.get(row[start].count(":"), 0)
         if per_clock_s == 1 and 0 < until + DAY_S - begins < 3600:  # over midnight
@@ -135,6 +155,11 @@ def _timed(names: Sequence[str], body: Sequence[Row], file: LabelFile) -> list[L
             cause = f"{row[start]!r} to {row[end]!r} are not times"
             remedy = "Write seconds, milliseconds, mm:ss or a date and time."
             raise InputError(cause, remedy, file.path, f"line {line}") from None
+    if lasts and all(_DAY_NUMBER.fullmatch(row[start]) for _, row in body):  # with durations in seconds
+        marks = [
+            replace(m, end=m.start + (m.end - m.start) / DAY_S) if m.end - m.start > 0.01 else m
+            for m in marks
+        ]
     return marks if any(":" in row[start] for _, row in body) else from_days(marks, file)
 
 
@@ -152,13 +177,20 @@ def _columns(names: Sequence[str], pattern: str) -> list[int]:
     ]
 
 
+def _starts(names: Sequence[str]) -> list[int]:
+    return _columns(names, _START) or _columns(names, r"^(time|timestamp|date ?time)( m?s)?$")
+
+
 def _best_time(names: Sequence[str], columns: list[int], body: Sequence[Row], path: str) -> int:
     """ELAN can write each time in several forms, and a sheet may have the trial's times too."""
-    untimely = _columns(names, r"frames?|samples?|pal|ntsc|index|idx|date(?! time)|comment|image")
+    untimely = _columns(names, r"frames?|samples?|pal|ntsc|index|idx|comment|image")
+    dates = _columns(names, "date")
     if not (usable := [i for i in columns if i not in untimely]):
         remedy = "Give the times in seconds, milliseconds or mm:ss."
         raise InputError(f"{names[columns[0]]} does not count time", remedy, path)
-    return max(usable, key=lambda i: (speaks_of_freezing(names[i]), any(row[i] for _, row in body)))
+    return max(
+        usable, key=lambda i: (i not in dates, speaks_of_freezing(names[i]), any(row[i] for _, row in body))
+    )
 
 
 def _other_reading(*times: str) -> float:

@@ -96,14 +96,16 @@ def _under(row: Row, names: Row) -> Row:
         own = [name for _, name in pairs]
         # A sensor's number and its place may stand over different columns of it.
         joined = [*groups[-1][1], *own] if groups and groups[-1][0] else []
-        if not all(row) and joined and all(joined) and not _repeats(joined) and not _one_quantity(own):
+        if not all(row[1:]) and joined and all(joined) and not _repeats(joined) and not _one_quantity(own):
             groups[-1] = (f"{groups[-1][0]} {label}", joined)
         else:
             groups.append((label, own))
     labelled = [f"{label} {name}".strip() for label, own in groups for name in own]
     placed = any(map(placement_in, row[1:])) and not any(map(placement_in, names))
     bare = _one_quantity(names) and any(row[1:]) and any(heading(name).sensor for name in labelled)
-    return labelled if _repeats(labelled) < _repeats(names) or placed or bare else names
+    swapped = all(heading(cell).axis for cell in row[1:]) and not any(heading(name).axis for name in names)
+    swapped = swapped and len({*names}) < len(names) == len(row)  # the sensors stand under their axes
+    return labelled if _repeats(labelled) < _repeats(names) or placed or bare or swapped else names
 
 
 def _one_quantity(names: Row) -> bool:

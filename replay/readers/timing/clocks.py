@@ -26,7 +26,7 @@ from .stated import stated_order, stated_rate_hz, stated_start
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d+)")
 _DATE_ALONE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}( 00:00(:00)?)?")
-_INDEX_NAME = re.compile(r"|index|(.* )?axis")
+_INDEX_NAME = re.compile(r"|index|(.* )?axis( .*)?")
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ def find_clock(table: Table, headings: Sequence[Heading], hints: Hints, named: i
     rate_hz = next(filter(None, table.dialect.rates_hz), None) or stated_rate_hz(table.dialect.title)
     started_at = next(filter(None, (_start(table, each, titled) for each in clocks)), titled)
     stated = Clock(rate_hz=rate_hz, counter=counter, started_at=started_at)
+    if started_at is None and stated_start(table.dialect.title, "dmy"):
+        stated = replace(stated, doubts=(Advice("The start's date has two meanings. {}", dates.GIVE_ORDER),))
     if not clocks or (clock := clocks[0]).column is None:
         return stated
     stamps = table.numbers(clock.column)
@@ -93,7 +95,10 @@ def find_clock(table: Table, headings: Sequence[Heading], hints: Hints, named: i
     if not clock.unit and 2 * (np.diff(table.opening(clock.column)) == 1).sum() > table.dialect.opening:
         counter = counter or clock.column
     sparse = 0 < 2 * len(table.sample(clock.column.index, table.dialect.opening)) <= table.dialect.opening
-    return replace(clock, rate_hz=rate_hz, counter=counter, started_at=started_at, sparse=sparse)
+    doubts = clock.doubts or stated.doubts
+    return replace(
+        clock, rate_hz=rate_hz, counter=counter, started_at=started_at, sparse=sparse, doubts=doubts
+    )
 
 
 def _start(table: Table, clock: Clock, titled: datetime | None) -> datetime | None:
@@ -156,13 +161,15 @@ def _clock(table: Table, index: int, heading: Heading) -> Clock:
     sample = table.sample(index)
     text = sample[len(sample) // 2] if sample else ""
     if dates.CLOCK.search(text):
-        with suppress(ValueError):
-            order = dates.date_order([text]) or "dmy"
-            column = _dated(index, order)
-            if dates.CLOCK.fullmatch(text) or not isinstance(read := dates.read_time(text, order), datetime):
-                return Clock(column, TimeUnit.S, wraps_s=DAY_S)
-            in_utc = {"utc", "gmt"} & {*words_of(table.name(index))}
-            return Clock(column, TimeUnit.S, local=not (read.tzinfo or in_utc))
+        order, doubts = dates.date_order([text]) or "dmy", tuple[str, ...]()
+        try:
+            if not dates.CLOCK.fullmatch(text) and isinstance(read := dates.read_time(text, order), datetime):
+                in_utc = {"utc", "gmt"} & {*words_of(table.name(index))}
+                return Clock(_dated(index, order), TimeUnit.S, local=not (read.tzinfo or in_utc))
+        except ValueError:
+            doubts = (f"Of {text!r}, only the time of day can be read. A gap may be whole days longer.",)
+        column = Column(index, _or_missing(dates.time_of_day_s), dated=True)
+        return Clock(column, TimeUnit.S, wraps_s=DAY_S, doubts=doubts)
     if _MINUTES.fullmatch(text):  # how Excel shows a time with fractions
         return Clock(Column(index, _or_missing(_minutes_s)), TimeUnit.S, wraps_s=3600)
     clock, days = Clock(Column(index)), table.numbers(Column(index))
@@ -222,7 +229,7 @@ def _order_by_other_date(
         order = "dmy" if abs(day) < abs(month) else "mdy"
         doubt = "The date {} was read as {}, which brings it nearest to {}. {date_order} overrules that."
         return order, replace(clock, doubts=(Advice(doubt, first, order, others[0]),))
-    if not dates.is_ambiguous(first):
+    if re.match(r"\D*0?(\d+)\D0?\1\D", first):  # 03/03
         return "dmy", clock
     doubt = Advice("The date {} has two meanings, so the start is unknown. {}", first, dates.GIVE_ORDER)
     return "dmy", replace(clock, reads_1970_s=None, doubts=(doubt,))

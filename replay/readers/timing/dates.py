@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta, timezone
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -28,7 +27,10 @@ CLOCK = re.compile(
 GIVE_ORDER = Advice("Give {date_order} dmy or mdy, or write the year first, as in 2026-06-03.")
 
 _YEAR_LAST = re.compile(r"(?:[^\W\d]+\W+)?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
-_ZONE_NAME = re.compile(r"\s*[\[(]?\b([A-Z][a-z]+/[\w/+-]+|UTC(?=\]))[\])]?$")
+_ZONE_NAME = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|\b([A-Z][a-z]+/[\w/+-]+))$")
+_UTC_OFFSET = re.compile(r"[(\[]?(?<!/)(?:utc|gmt) ?([-+][\d:]+)[)\]]?(?!\S)", re.I)
+"""dateutil would take UTC+1 for an hour west, as POSIX does. No sensor means that."""
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d?:\d\d?([.,:]\d+)?( ?[ap]m)?", re.I | re.ASCII)
 _NO_DATE = datetime(1, 1, 1)
 
 
@@ -44,9 +46,10 @@ def read_time(text: str, order: DateOrder | None = None) -> datetime | time:
     text = text.strip()
     if clock := CLOCK.search(text):
         text = f"{text[: clock.start()]} {clock[1]}:{clock[2]}:{_seconds(clock):09.6f}{text[clock.end() :]}"
-    named = _ZONE_NAME.search(text)
-    # dateutil would take UTC+1 for an hour west, as POSIX does. No sensor means that.
-    bare = re.sub(r"(?i)\s*(utc|gmt)\s*(?=[-+])", "", text[: named.start()] if named else text).strip()
+    bare = _UTC_OFFSET.sub(r"\1", text[:100])
+    if named := _ZONE_NAME.search(bare):
+        bare = bare[: named.start()]
+    bare = bare.strip()
     day_first = False
     if year_last := _YEAR_LAST.match(bare):
         if (order := order or date_order([bare])) is None and int(year_last[1]) != int(year_last[3]):
@@ -54,9 +57,9 @@ def read_time(text: str, order: DateOrder | None = None) -> datetime | time:
         day_first = order == "dmy"
     try:
         # A zone's short name, such as CST, has several meanings. Only its offset counts.
-        moment = parse(bare[:100], default=_NO_DATE, dayfirst=day_first, tzinfos=lambda _, offset_s: offset_s)
+        moment = parse(bare, default=_NO_DATE, dayfirst=day_first, tzinfos=lambda _, offset_s: offset_s)
         if named and moment.tzinfo is None:
-            moment = moment.replace(tzinfo=ZoneInfo(named[1]))
+            moment = moment.replace(tzinfo=ZoneInfo(named[1] or named[2]))
         moment.utcoffset()  # raises for an offset of a day or more
     except (ValueError, ArithmeticError, KeyError, OSError):
         raise ValueError(f"{text!r} is no time that can be read") from None
@@ -135,11 +138,11 @@ def ends_with_year(text: str) -> bool:
     return _YEAR_LAST.match(text) is not None
 
 
-def is_ambiguous(text: str) -> bool:
-    """Return whether the text is a date that can be read with the day or the month first."""
-    with suppress(ValueError):
-        return reading_s(text, "dmy") != reading_s(text, "mdy")
-    return False
+def time_of_day_s(text: str) -> float:
+    """Return the seconds since midnight, whatever stands before the time. Raises `ValueError`."""
+    if (found := _TIME_OF_DAY.search(text)) is None:
+        raise ValueError(f"{text!r} has no time of day")
+    return reading_s(found[0])
 
 
 def seconds_of(cells: NDArray[np.bytes_], read: Callable[[str], float]) -> Floats:

@@ -128,6 +128,9 @@ def test_labels_without_a_recording_or_outside_one_are_named(label, caplog):
         ("Gait\t1.0\t2.0\tx", "no annotation on a tier named freeze.*--tier one of: 'Gait'"),
         ("labelled\t0.0\t9.0\nfreeze\t5.0\t2.0\tx", "line 2: there is no begin time with a later end"),
         ("file,start,end\na,5,\n", "line 2: there is no begin time with a later end"),
+        ("file,start,end\na,,9\n", "line 2: there is no begin time with a later end"),
+        ("file,start,duration\na,,9\n", "line 2: there is no begin time with a later end"),
+        ("Time,Behavior,Status\n5,FOG,START\n", "line 2: this event starts and never stops"),
         ("file,start,end\na,soon,9\n", "line 2: 'soon' to '9' are not times"),
         ("file,start frame,end frame\na,5,9\n", "start frame does not count time"),
         ("file,start,end\na/walk,500,502\n", "line 2: the label from 500 to 502 s lies outside"),
@@ -192,6 +195,9 @@ SEEN = "rater 2,player #1:v/walk.mp4,0,100,No focal subject"
         '"b","[""walk.mp4""]",0,"[5,9]","[]","{""1"":""1""}"\n',
         "5,000000\t9,000000\tturn\n61,000000\t64,000000\tFOG\n\\\t3.0\t8.0\n",
         "61.000000\t64.000000\t\n",
+        "Time,Duration,Ereignis\n5,9,Drehung\n61,3,FOG_akinetic\n",
+        f"start,duration\n{61 / 86400:.9f},3\n",
+        "start,duration\ns,s\n61,3\nTotal,3\n",
         "FOG\t12\t61000\t64000\t3000\ttrembling\n",
         "FOG\t7\tAB\t61000\t64000\t2\n",
         f"start,end\n{61 / 86400:.9f},{64 / 86400:.9f}\n",
@@ -210,6 +216,10 @@ SEEN = "rater 2,player #1:v/walk.mp4,0,100,No focal subject"
 )
 def test_one_freeze_among_other_programs_events(label, content):
     assert episodes(*label(content)) == [[61, 64]]
+
+
+def test_a_name_matches_however_its_accent_is_stored(label):
+    assert episodes(*label("file,start,end\nZo\u00eb,1,2\n", "Zoe\u0308.csv")) == [[1, 2]]
 
 
 def test_each_linked_sensor_has_its_own_origin(label):
@@ -245,6 +255,13 @@ def test_events_of_which_none_is_called_a_freeze(label, tmp_path, content):
     assert [*map(episodes, found)] == [[], [[5, 9]]]
 
 
+def test_an_annotation_that_may_be_a_task(label):
+    content = "Activity\t2.0\t80.0\tFOG_Ziegler\n"
+    with pytest.raises(InputError, match="'FOG_Ziegler' may be a freeze or a task"):
+        label(content)
+    assert episodes(*label(content, tiers=["FOG"])) == []
+
+
 def test_a_mistyped_tier_is_not_taken_for_no_freezes(label):
     with pytest.raises(InputError, match="Freezing"):
         label("Freezing\t5.0\t9.0\t\n", tiers=["FOG"])
@@ -272,6 +289,8 @@ IN_ROME = Hints(timezone="Europe/Rome")
         "start,end\n2026-07-19 23:59:50,2026-07-20 00:00:05\n",
         "onset,duration\n2026-07-19T21:59:50Z,15\n",
         "start,end\n19/07/2026 23:59:50,20/07/2026 00:00:05\n",
+        "Start Date,End Date\n19.7.2026 23:59:50,20.7.2026 0:00:05\n",
+        f"timestamp,duration\n{46223 - 10 / 86400:.10f},15\n",
         "start,end\n23:59:50,00:00:05\n",
         "date,start,duration\n19.07.2026,11:59:50 PM,15\n",
         f"start,end\n{46223 - 10 / 86400:.10f},{46223 + 5 / 86400:.10f}\n",

@@ -44,6 +44,8 @@ def paused(hours):
         ("time", [written("%Y-%m-%d %H:%M:%S.%f+0100 [Europe/London]", START - timedelta(hours=8))]),
         ("time", [written("%Y-%m-%dT%H:%M:%S.%f[America/Argentina/Salta]", START - timedelta(hours=12))]),
         ("time", [written("%Y-%m-%d %H:%M:%S.%f GMT-0400", START - timedelta(hours=13))]),
+        ("time", [written("%b %d %Y %H:%M:%S.%f GMT+0900 (Japan Standard Time)")]),
+        ("time", [written("%Y-%m-%d %H:%M:%S.%f (UTC+09:00)")]),
         ("time_utc", [written("%Y-%m-%d %H:%M:%S.%f", START - timedelta(hours=9))]),
         ("time", [[f"{day:.11f}" for day in DAYS]]),
         ("time", [[f"{day + 693_960:.10f}" for day in DAYS]]),
@@ -88,6 +90,15 @@ def test_days_of_a_gap_are_kept_when_day_and_month_could_swap(table, date, hours
     assert_allclose(block.chunk.t_s, paused(hours), atol=1e-5)
     assert recording.info.started_at == start.astimezone()
     assert any("--date-order overrules" in note for note in recording.notes)
+
+
+def test_a_date_that_cannot_be_used_is_noted(table):
+    recording, block = table(cells("time,x,y,z", written("%d Mär %Y %H:%M:%S.%f"), ACC_G))
+    assert_allclose(block.chunk.t_s - block.chunk.t_s[0], T_S, atol=1e-9)
+    assert "only the time of day" in recording.notes[0]
+    recording, _ = table(under("Start: 05/08/2026 10:00:00", cells("time (s),x,y,z", T_S, ACC_G)))
+    assert recording.info.started_at is None
+    assert "--date-order" in recording.notes[0]
 
 
 def test_one_date_with_two_meanings_is_not_guessed(table):

@@ -308,11 +308,14 @@ def test_counts_with_an_offset_are_refused_until_it_is_given(table, zero, per_g)
 
 
 @pytest.mark.parametrize("order", [np.arange(12), np.arange(12).reshape(2, 6).T.ravel()])
-def test_two_header_rows_as_pandas_writes_them(table, order):
+@pytest.mark.parametrize(
+    ("corner", "rows"), [(("sensor", "axis"), 1), (("", ""), 1), (("sensor", "axis"), -1)]
+)
+def test_two_header_rows_as_pandas_writes_them(table, order, corner, rows):
     names = [f"{kind}_{axis}" for kind in ("acc", "gyr") for axis in "xyz"] * 2
     sides = ["left_sensor"] * 6 + ["right_sensor"] * 6
     values = np.column_stack([-G * ACC_G, -GYRO_DPS, G * ACC_G, GYRO_DPS])[:, order]
-    header = [["sensor", *np.take(sides, order)], ["axis", *np.take(names, order)]]
+    header = [[corner[0], *np.take(sides, order)], [corner[1], *np.take(names, order)]][::rows]
     _, block = table(header + cells("", T_S, values), stream="right_sensor")
     assert_allclose(block.chunk.t_s, T_S)
     assert_allclose(block.chunk.acc_g[:, 0], ACC_G, atol=1e-8)

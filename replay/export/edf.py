@@ -103,8 +103,10 @@ def _survey(recording: Recording) -> tuple[Floats, float]:
 def _in_range(chunk: Chunk, info: StreamInfo) -> tuple[Floats, NDArray[np.bool_]]:
     """(samples, sensors, channels) with NaN for all three axes of a wild value, and which samples had one."""
     values = motion(chunk, info).reshape(len(chunk), len(info.placements), -1, 3)
-    beyond = (np.abs(values) > [[_LARGEST[kind]] for kind in quantities(info)]).any(axis=3)
-    return np.where(beyond[..., None], np.nan, values).reshape(*beyond.shape[:2], -1), beyond.any(axis=(1, 2))
+    largest = [[_LARGEST[kind]] for kind in quantities(info)]
+    beyond = np.asarray((np.abs(values) > largest).any(axis=3, keepdims=True))
+    kept = np.where(beyond, np.nan, values).reshape(*values.shape[:2], -1)
+    return kept, np.asarray(beyond.any(axis=(1, 2, 3)))
 
 
 def _signals(recording: Recording, limits: Floats, rate_hz: int) -> Iterator[_EdfSignal]:

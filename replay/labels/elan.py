@@ -120,8 +120,8 @@ def _shares(tier: Element) -> Iterator[tuple[Element, tuple[int, int]]]:
         families.setdefault(note.get("ANNOTATION_REF"), []).append(note)
     for family in families.values():
         after, ordered = {note.get("PREVIOUS_ANNOTATION"): note for note in family}, list[Element]()
-        while (note := after.pop(ordered[-1].get("ANNOTATION_ID") if ordered else None, None)) is not None:
-            ordered.append(note)
+        while (previous := ordered[-1].get("ANNOTATION_ID") if ordered else None) in after:
+            ordered.append(after.pop(previous))
         ordered = ordered if len(ordered) == len(family) else family
         yield from ((note, (position, len(family))) for position, note in enumerate(ordered))
 

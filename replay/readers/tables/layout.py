@@ -118,7 +118,7 @@ def layout_of(
     def column(quantity: Quantity) -> int | None:
         return next((index for index, each in enumerate(headings) if each.quantity is quantity), None)
 
-    freeze, doubts = column(Quantity.FREEZE), []
+    freeze, doubts = column(Quantity.FREEZE), list[str]()
     if hints.freeze_column:
         freeze = column_called(hints.freeze_column, table.names, width, table.path)
     elif freeze is None and (label := column(Quantity.LABEL)) is not None:
@@ -211,7 +211,7 @@ def refusal_of(layout: Layout, *, accompanied: bool = False) -> InputError | Non
         name_them,
     )
     if layout.first(Quantity.GYRO):
-        remedy += " Naming the gyroscope's columns there reads rotation alone."
+        remedy = Advice("{} Naming the gyroscope's columns there reads rotation alone.", remedy)
     holds = {Quantity.GYRO: "a gyroscope", Quantity.GRAVITY: "the direction of gravity"}
     only = next((holds[each.quantity] for each in layout.sensors if each.quantity in holds), None)
     return NoRecording(

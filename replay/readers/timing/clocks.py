@@ -175,8 +175,8 @@ def _clock(table: Table, index: int, heading: Heading) -> Clock:
     clock, days = Clock(Column(index)), table.numbers(Column(index))
     if isinstance(heading.unit, TimeUnit):
         return replace(clock, unit=heading.unit)
-    steps = np.diff(days[: table.dialect.opening])
-    if len(steps) > 1 and days[0] < days[-1] and np.median(steps) < 1.1e-5:  # far too fast for seconds
+    steps = np.diff(np.unique(days[len(days) // 2 :]))  # between rows that lie far apart
+    if len(steps) > 1 and np.median(steps) < 5e-4 and days[0] < days[-1]:  # too fast for seconds
         clock = replace(clock, ticks_hz=1 / DAY_S, doubts=(f"{table.name(index)} was read as days.",))
         for first in (dates.SPREADSHEET_1970, dates.MATLAB_1970):
             if epoch((days[0] - first) * DAY_S):

@@ -63,6 +63,12 @@ def test_one_start_however_it_is_written(table, header, columns):
     assert_allclose(block.chunk.t_s - block.chunk.t_s[0], T_S, atol=1e-4)
 
 
+@pytest.mark.parametrize("first_s", [0, 46_000])
+def test_seconds_stamped_once_a_packet_are_not_days(table, first_s):
+    recording, _ = table(cells("time,x,y,z", first_s + T_S // 0.5 * 0.5, ACC_G))
+    assert (recording.info.rate_hz, recording.info.started_at) == (50, None)
+
+
 def test_a_zone_that_was_assumed_is_noted(table):
     rows = cells("time,x (g),y (g),z (g)", written("%Y-%m-%d %H:%M:%S.%f"), ACC_G)
     recording, _ = table(rows)

@@ -92,6 +92,8 @@ class CarerMark(Details):
     """The freeze that it is said of."""
     note: NotRequired[Annotated[str, Field(max_length=2000)]]
     """Free text."""
+    dose: NotRequired[str]
+    """With `dose_undone`: the `id` of the mark that is taken back."""
     by: NotRequired[str]
     """`wearer` if it was said on their own phone."""
 

@@ -84,6 +84,10 @@ class Mark(StrEnum):
     """Takes back `true` or `false`."""
     DOSE = "dose"
     """The patient has just taken their medication. It is about no episode."""
+    DOSE_UNDONE = "dose_undone"
+    """Takes back the `dose` mark whose ID is its `dose`."""
+    MISSED = "missed"
+    """The wearer asked for a beat in a freeze that raised no alert. It is about no episode."""
     ALL_RIGHT = "all_right"
     """The wearer says that they need no help after a fall, whose ID is the `episode`."""
 
@@ -128,6 +132,8 @@ class Event:
     """The fields of this type of event, as plain JSON values. `EventKind.of` gives them with their types."""
     id: str = field(default_factory=new_id)
     """Unique, so that a subscriber can drop a repeat."""
+    stay: str = ""
+    """One person's time under the patient ID. A gateway fills it in; the replay of a plain file has none."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the common fields and the details side by side, with `time` in ISO 8601 and UTC."""
@@ -136,6 +142,7 @@ class Event:
             "type": self.type.value,
             "id": self.id,
             "patient": self.patient,
+            **({"stay": self.stay} if self.stay else {}),
             "source": str(self.source),
             "t": self.t,
             "time": iso_time(self.time),
@@ -155,6 +162,7 @@ class Event:
             type=EventType(details.pop("type")),
             id=str(details.pop("id")),
             patient=str(details.pop("patient")),
+            stay=str(details.pop("stay", "")),
             source=str(details.pop("source")),
             t=float(details.pop("t")),
             time=datetime.fromisoformat(details.pop("time")),

@@ -45,6 +45,7 @@ class GatewayAlarm(StrEnum):
     UNPLAYED = "unplayed"
     LONG_ALERT = "long_alert"
     NOTIFY = "notify"
+    CONFIGURATION = "configuration"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,8 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     """Repairs and doubts, as sentences for the user. Complete once the blocks have been read."""
     patient: str | None = None
+    stay: str = ""
+    """In a recorded session: whose time under that patient ID it is. Empty if that is not known."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The detection settings that a recorded session ran with."""
     continues: bool = False

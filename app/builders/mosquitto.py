@@ -70,6 +70,7 @@ def access_rules(configs: Sequence[Config]) -> dict[str, list[str]]:
     dashboard = [
         f"read {topics.ROOT}/#",
         *(f"write {topics.patient(None, leaf)}" for leaf in _DASHBOARD_WRITES),
+        f"write {topics.gateway(None, topics.GatewayLeaf.REQUEST)}",
     ]
     prefixes = {config.mqtt.home_assistant_prefix for config in configs if config.mqtt.home_assistant}
     dashboard += [f"read {prefix}/#" for prefix in sorted(prefixes)]  # Home Assistant uses this login too

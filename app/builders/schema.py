@@ -11,11 +11,13 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from ...models import analyses  # noqa: F401, because it declares their events
+from ...models.freeze import Sensitivity
 from ...rt.cueing.cues import Command
 from ...rt.events import KINDS, SCHEMA, EventKind, State
 from ...rt.mqtt import topics
 from ...rt.mqtt.players import COUNTER_WRAP_MS, PlayerMessage
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
+from ..gateway.changes import Request
 
 Schema = dict[str, Any]
 
@@ -66,7 +68,7 @@ def _event(kind: EventKind[Any]) -> Schema:
         "time": _text("The same instant in UTC.", format="date-time"),
     }
     own, late = _schema_of(kind.fields), {"late_s": _number("How late it is, if that is over 2 s.")}
-    schema = _object(common, own["properties"] | late)
+    schema = _object(common, {"stay": _STAY} | own["properties"] | late)
     schema["required"] += own.get("required", [])
     return _message(topics.leaf_for(kind.type), own.get("description", ""), schema)
 
@@ -103,6 +105,7 @@ class _WithoutTitles(GenerateJsonSchema):
 
 
 _STATE = _word("Never show `unknown` as calm.", State)
+_STAY = _text("One person's time under the patient ID. Absent or empty in the replay of a plain file.")
 _RECORD = {
     "schema": {"const": SCHEMA},
     "gateway": _text("The gateway's ID."),
@@ -119,6 +122,8 @@ def messages() -> dict[str, Schema]:
         "state_word": _message(Leaf.STATE, "The bare word, without quotes.", {"enum": _STATE["enum"]}),
         "health": _message(Leaf.HEALTH, "A patient's sensors now.", _health(events["sensor"])),
         "status": _message(GatewayLeaf.STATUS, "A gateway now.", _status(events["gateway"])),
+        "request": _message(GatewayLeaf.REQUEST, "A change of a gateway's patients.", _request()),
+        "reply": _message(GatewayLeaf.REPLY, "The outcome of a request.", _reply()),
         "beat": _message(Leaf.BEAT, "A cue command in its compact form.", _beat()),
         "player": _message(
             Leaf.PLAYER, "A cueing device is there, or answers a cue.", _schema_of(PlayerMessage)
@@ -147,7 +152,10 @@ def _status(alarm: Schema) -> Schema:
     patient = {
         "id": _text("The patient's ID."),
         "name": _text("Free text."),
+        "stay": _STAY,
         "cued": _flag("Whether cues are issued."),
+        "tempo_bpm": _number("Of their cues.", null=True),
+        "sensitivity": _word("Null with a threshold of their own.", [*Sensitivity, None]),
         "state": _STATE,
         "episode": _text("The open episode.", null=True),
         "sample_age_s": _number("Since samples last arrived.", null=True),
@@ -164,8 +172,24 @@ def _status(alarm: Schema) -> Schema:
             "alarms": _list("The event that raised each active alarm.", alarm),
             "patients": _list("Whom it watches.", _object(patient)),
         },
-        {"ended": _word("When offline: `finished` after a clean exit, else `lost`.", ["finished", "lost"])},
+        {
+            "ended": _word("When offline: `finished` after a clean exit, else `lost`.", ["finished", "lost"]),
+            "empty_beds": _list(
+                "Patient IDs with nobody admitted. Only if it takes requests.", {"type": "string"}
+            ),
+        },
     )
+
+
+def _request() -> Schema:
+    own = _schema_of(Request)
+    schema = _object({"id": _text("Unique.")}, own["properties"])
+    return schema | {"required": ["id", *own["required"]]}
+
+
+def _reply() -> Schema:
+    problem = _text("Why it was refused, or null if it was done.", null=True)
+    return _object({"schema": {"const": SCHEMA}, "request": _text("The request's `id`."), "problem": problem})
 
 
 def _beat() -> Schema:

@@ -89,7 +89,7 @@ def _patient(recording: Recording, patient: str | None, asked: Mapping[str, Any]
     settings = validated(Detection, merged(stored, asked))
     checked = checked_id(patient if patient is not None else recording.patient or "replay")
     settings.pipeline(checked, recording.info)  # refuse now what cannot work
-    return Patient(id=checked, detection=settings)
+    return Patient(id=checked, stay=recording.stay, detection=settings)
 
 
 async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json: bool) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-from pydantic import BaseModel, field_validator
+from pydantic import BaseModel, ValidationInfo, field_validator
 
 from ...rt.errors import InputError
 from ...rt.events import checked_id
@@ -36,14 +36,19 @@ Table = dict[str, Any]
 class PatientEntry(Section):
     id: str
     name: str = ""
+    stay: str | None = None
     detection: Detection = Detection()
     sensors: tuple[SensorEntry, ...] = ()
 
-    @field_validator("id")
+    @field_validator("id", "stay")
     @classmethod
-    def _an_id(cls, text: str) -> str:
+    def _an_id(cls, text: str | None, info: ValidationInfo) -> str | None:
         try:
-            return checked_id(text)
+            return (
+                None
+                if text is None
+                else checked_id(text, "stay's ID" if info.field_name == "stay" else "patient ID")
+            )
         except InputError as error:
             raise ValueError(str(error)) from None
 
@@ -60,10 +65,16 @@ class GatewayPlan:
 
     outputs: Outputs
     patients: Sequence[PatientEntry]
+    detection: Detection
+    """What holds for a patient who has no settings of their own."""
 
 
 def plan(
-    path: str | None, flags: Mapping[str, Any], patient: str | None = None, placement: Placement | None = None
+    path: str | None,
+    flags: Mapping[str, Any],
+    patient: str | None = None,
+    placement: Placement | None = None,
+    stay: str | None = None,
 ) -> GatewayPlan:
     """`flags` are nested tables. Everything that can be checked without a sensor is checked."""
     tables = read(path) if path else {}
@@ -82,12 +93,16 @@ def plan(
     patients = _chosen(config, named := named_by_flags(wanted, placement), patient, path)
     if not named:
         patients = _tuned(patients, wanted, placement)
+    if stay is not None:
+        if len(patients) > 1:
+            raise InputError("it is not clear whose stay --stay names", "Add --patient.", path)
+        patients = [entry.model_copy(update={"stay": checked_id(stay, "stay's ID")}) for entry in patients]
     for entry in patients:
         if not entry.sensors:
             remedy = f"Add a [[patients.sensors]] table below it, or give {NAMING_FLAGS}."
             raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
-        _try_detector(entry, path)
-    return GatewayPlan(_for_only(config, patients, path), patients)
+        try_detector(entry, path)
+    return GatewayPlan(_for_only(config, patients, path), patients, config.detection)
 
 
 def patient_of(entry: PatientEntry) -> Patient:
@@ -145,7 +160,8 @@ def _anchor(model: type[BaseModel], table: Table, folder: Path, path: str, prefi
         elif (
             isinstance(value, str) and value and (Path in mentioned or _is_detector_path(key, value, folder))
         ):
-            table[key] = str(folder / os.path.expanduser(value))  # noqa: PTH111, as Path's raises on ~nobody
+            # Path's own methods raise on ~nobody, and drop the slash that marks a folder.
+            table[key] = os.path.join(folder, os.path.expanduser(value))  # noqa: PTH111, PTH118
 
 
 def _is_detector_path(key: str, value: str, folder: Path) -> bool:
@@ -165,6 +181,11 @@ def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> No
             remedy = "Give each patient an ID of their own."
             raise InputError(f"{entry.id} is listed twice", remedy, path, f"patients[{number}].id")
         ids.add(entry.id.lower())
+        if entry.stay and entry.stay in (other.stay for other in patients[: number - 1]):
+            remedy = "A stay is one person's: give each their own."
+            raise InputError(
+                f"the stay {entry.stay} is listed twice", remedy, path, f"patients[{number}].stay"
+            )
         for count, sensor in enumerate(entry.sensors, 1):
             owners = (owner for owner, other in seen if sensor.same_as(other, one_patient=owner == entry.id))
             if owner := next(owners, None):
@@ -222,7 +243,7 @@ def _for_only(config: Config, patients: Sequence[PatientEntry], path: str | None
     return config.model_copy(update={"cue": cue})
 
 
-def _try_detector(entry: PatientEntry, path: str | None) -> None:
+def try_detector(entry: PatientEntry, path: str | None) -> None:
     """A stream may bring a placement of its own, so only what fails with every likely one is refused."""
     name, failures = f"patient {entry.id}", []
     if (calibration := entry.detection.calibration) and not calibration.is_file():

@@ -16,17 +16,18 @@ from prometheus_client.registry import Collector
 from ...rt.errors import InputError
 from ...rt.events import SCHEMA, Event, EventType, State
 from ...rt.health import GatewayAlarm, Readings
-from ...rt.live.inbox import Feed, Inbox
+from ...rt.live.inbox import Feed, Inbox, NewStream
 from ..loopback import is_loopback
 from .session import Session
 
 log = logging.getLogger(__name__)
 
-_AT_THE_BEDSIDE = {
+_NOT_CURED_BY_A_RESTART = {
     GatewayAlarm.HAPTIC,
     GatewayAlarm.NO_PLAYER,
     GatewayAlarm.UNPLAYED,
     GatewayAlarm.LONG_ALERT,
+    GatewayAlarm.CONFIGURATION,
 }
 
 
@@ -34,11 +35,10 @@ class Monitor(Collector):
     """Answers from the gateway's own event loop, so a gateway that hangs does not answer."""
 
     def __init__(self, session: Session) -> None:
-        self.feed = Feed(name="metrics")
+        self.feed = Feed(name="metrics", streams=True)
         self._session = session
         self._readings = Readings()
-        self._states = dict.fromkeys((patient.id for patient in session.patients), State.UNKNOWN)
-        self._events = Counter({(patient, EventType.FREEZE_START.value): 0 for patient in self._states})
+        self._events = Counter[tuple[str, str]]()
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -48,8 +48,17 @@ class Monitor(Collector):
             if isinstance(event, Event):
                 self._events[event.patient, event.type.value] += 1
                 self._readings.take(event)
-                if event.type is EventType.STATE:
-                    self._states[event.patient] = State(event.details["state"])
+            elif isinstance(event, NewStream):
+                for key in [key for key in self._readings if key[0] == event.patient]:
+                    del self._readings[key]
+
+    @property
+    def _states(self) -> dict[str, State]:
+        latest = self._session.runtime.states
+        return {
+            patient.id: State(latest[patient.id].details["state"]) if patient.id in latest else State.UNKNOWN
+            for patient in self._session.patients
+        }
 
     @asynccontextmanager
     async def serving(self, host: str, port: int) -> AsyncIterator[None]:
@@ -86,7 +95,7 @@ class Monitor(Collector):
         alarms = runtime.alarms
         stopped = [*runtime.failing, *(feed.name for feed, inbox in runtime.inboxes if inbox.closed)]
         own = {alarm.details["alarm"] for alarm in alarms if alarm.type is EventType.GATEWAY}
-        failing = bool(stopped or own - _AT_THE_BEDSIDE)
+        failing = bool(stopped or own - _NOT_CURED_BY_A_RESTART)
         degraded = bool(alarms) or State.UNKNOWN in self._states.values()
         body = {
             "schema": SCHEMA,
@@ -101,11 +110,16 @@ class Monitor(Collector):
         runtime, mqtt = self._session.runtime, self._session.mqtt
         states = {(p, state.value): state is now for p, now in self._states.items() for state in State}
         yield _gauge("state", "1 for the patient's present state.", "patient state", states)
-        yield _counter("events", "Events made.", "patient type", dict(self._events))
+        no_freezes = {(patient, EventType.FREEZE_START.value): 0 for patient, _ in states}
+        yield _counter("events", "Events made.", "patient type", no_freezes | dict(self._events))
         alarms = {(e.patient, e.details.get("sensor", ""), e.details["alarm"]): 1 for e in runtime.alarms}
         yield _gauge("alarm", "1 while a technical alarm stands.", "patient sensor alarm", alarms)
         for key, name in (("battery_pct", "battery"), ("loss_pct", "packet_loss")):
-            readings = {who: each[key] / 100 for who, each in self._readings.items() if key in each}
+            readings = {
+                who: each[key] / 100
+                for who, each in self._readings.items()
+                if key in each and (who[0], State.UNKNOWN) in states
+            }
             yield _gauge(f"{name}_ratio", "The sensor's latest reading.", "patient sensor", readings)
 
         watches, now_s = runtime.watches.items(), time.monotonic()

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 from ...rt.cueing.cues import CueRule
 from ...rt.live.runtime import Runtime
 from ...rt.live.supervisor import Supervisor
 from ...rt.protocols import Source
+from ...rt.stays import Subject
 from ..config.detection import Detection
 from .go_signals import with_go_signals
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
     from ...replay.store.recorder import Recorder
     from ...rt.mqtt.sink import MqttSink
+    from .admissions import Admissions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +29,39 @@ class Patient:
     """Someone to watch, with their detection settings."""
 
     id: str
+    """Names the place, such as a bed."""
+    stay: str = ""
+    """Names this person's time there. Empty where nobody keeps track, as in the replay of a plain file."""
     name: str = ""
     """Free text, for people to read."""
     detection: Detection = field(default_factory=Detection)
     sensors: Sequence[Source] = ()
     """Live sensors one by one, for outputs that act on them."""
+    cue: Mapping[str, Any] | None = None
+    """Their table of cue settings, in place of the gateway's `[cue]`."""
+
+    @cached_property
+    def subject(self) -> Subject:
+        """What a recording stores of them."""
+        calibration = self.detection.calibration
+        return Subject(
+            id=self.id,
+            stay=self.stay,
+            name=self.name,
+            # Go signals are stored with the samples: a replay must not listen for more.
+            settings=self.detection.model_dump(mode="json", exclude={"onset": {"go_lsl", "go_marker"}}),
+            calibration=calibration.read_bytes() if calibration else None,
+        )
+
+
+class Follower:
+    """An output that keeps up with admissions, discharges and changes of settings."""
+
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        """These are about to become the session's patients. Raise `InputError` to refuse the change."""
+
+    async def follow(self) -> None:
+        """Come into line with `Session.patients`. Those who left have stopped, and the new have not begun."""
 
 
 @dataclass(kw_only=True)
@@ -39,6 +69,7 @@ class Session:
     """One run of a gateway. The outputs fill in their own fields as they open."""
 
     patients: Sequence[Patient]
+    """Replaced after each change. Someone whose sensors are unchanged keeps the same source objects."""
     live: bool
     simulated: bool = False
     runtime: Runtime = field(default_factory=Runtime)
@@ -49,6 +80,9 @@ class Session:
     recording: bool = False
     """True with --record. Like `cue_rules`, it is set before any output opens."""
     recorder: Recorder | None = None
+    admissions: Admissions | None = None
+    """Changes the patients while the gateway runs. None where they are fixed, as in a replay."""
+    followers: list[Follower] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.supervisor = Supervisor(self.runtime)
@@ -58,7 +92,20 @@ class Session:
         """Those of the patients who are cued."""
         return self.runtime.cue_rules
 
+    def described(self, patient: Patient) -> dict[str, Any]:
+        """What a dashboard is told of a patient."""
+        rule, detection = self.cue_rules.get(patient.id), patient.detection
+        return {
+            "id": patient.id,
+            "stay": patient.stay,
+            "name": patient.name,
+            "cued": rule is not None,
+            "tempo_bpm": rule and rule.tempo_bpm,
+            "sensitivity": None if detection.threshold else detection.sensitivity,
+        }
+
     async def watch(self, patient: Patient, source: Source) -> None:
         """Run `source` through the patient's pipeline until it ends or is cancelled."""
         source = with_go_signals(source, patient.detection.onset, patient.id, self.broker)
-        await self.runtime.watch(patient.id, source, partial(patient.detection.pipeline, patient.id))
+        build = partial(patient.detection.pipeline, patient.id)
+        await self.runtime.watch(patient.id, source, build, patient.subject)

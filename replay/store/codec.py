@@ -13,7 +13,7 @@ import numpy as np
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 
 APPLICATION_ID = b"FOGW"
-VERSION = 2
+VERSION = 3
 """Kept in SQLite's `user_version`."""
 
 _JOIN_SAMPLES = 16_384

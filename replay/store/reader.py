@@ -10,7 +10,7 @@ import re
 import sqlite3
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -25,10 +25,11 @@ from ...rt.errors import InputError
 from ...rt.events import Event, EventType, checked_id
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats
+from ...rt.stays import STAY
 from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_from_json
 from .recovery import recover
 from .stream import Stream
-from .tables import UNREADABLE, is_intact
+from .tables import UNREADABLE, has_stays, is_intact
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ _LONGEST_WAIT_S = 31 * 86400
 _SIGNATURE = b"SQLite format 3\0" + APPLICATION_ID
 _COPY_AGAIN = "If there is a sound original, copy it again, with any -wal file beside it."
 _INCOMPLETE = "The session is incomplete: the disk did not take all that was sent to it."
+_NO_STAY: dict[str, Any] = {"stay": "", "began_at": None, "ended_at": None}
 _OUT_OF_REACH = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY")
 
 
@@ -150,10 +152,12 @@ def _streams(db: sqlite3.Connection, file: _SessionFile, *, events: bool) -> lis
     db.row_factory = sqlite3.Row
     session = dict(db.execute("SELECT * FROM session").fetchone())
     last_chunk = db.execute("SELECT max(id) FROM chunks").fetchone()[0]
-    rows = db.execute(
+    stays = {row["id"]: dict(row) for row in db.execute("SELECT * FROM stays")} if has_stays(db) else {}
+    query = (
         "SELECT streams.*, name, settings, calibration FROM streams"
         " LEFT JOIN patients ON patient = patients.id ORDER BY streams.id"
-    ).fetchall()
+    )
+    rows = [_NO_STAY | dict(row) | stays.get(row["id"], {}) for row in db.execute(query)]
     found, breaks_t = _events(db, session.get("events"), damaged=bool(file.damage)) if events else ({}, {})
     streams = [
         replace(
@@ -164,7 +168,7 @@ def _streams(db: sqlite3.Connection, file: _SessionFile, *, events: bool) -> lis
     ]
     if streams and session.get("stopped_early"):
         streams[-1] = replace(streams[-1], stopped_early=True)
-    return _filling(streams, session) if session["live"] else streams
+    return _filling(streams, rows, session) if session["live"] else streams
 
 
 def _events(
@@ -185,7 +189,7 @@ def _events(
         if row_id != last_id + 1:
             note_break()
         event, last_id = Event.from_dict(json.loads(text)), row_id
-        if event.type not in (EventType.GATEWAY, EventType.MARK):  # whose times may be on another clock
+        if event.type not in (EventType.GATEWAY, EventType.MARK, STAY.type):  # which are on the wall clock
             latest_t[stream] = event.t
         if episode := event.details.get("episode"):
             stream = homes.setdefault(str(episode), stream)
@@ -196,12 +200,18 @@ def _events(
 
 
 def _stream(
-    file: _SessionFile, session: Mapping[str, Any], row: sqlite3.Row, last_chunk: int, events: list[Event]
+    file: _SessionFile,
+    session: Mapping[str, Any],
+    row: Mapping[str, Any],
+    last_chunk: int,
+    events: list[Event],
 ) -> Stream:
     settings = json.loads(row["settings"] or "{}")
     first_t, last_t = row["first_t"] or 0.0, row["last_t"] or 0.0
     recording, source = None, events[0].source if events else ""
-    started_at = datetime.fromisoformat(row["started_at"] or session["started_at"])
+    started_at = datetime.fromisoformat(row["started_at"] or row["began_at"] or session["started_at"])
+    if session["live"] and row["stay"]:
+        events = [_on_clock(event, started_at) if event.type is EventType.MARK else event for event in events]
     dated, simulated = bool(session["live"]), bool(session["simulated"])
     losses = [*filter(None, [file.damage, session.get("incomplete") and _INCOMPLETE])]
     if row["first_t"] is not None:
@@ -218,6 +228,7 @@ def _stream(
             duration_s=last_t - first_t,
             notes=[*notes, *losses],
             patient=row["patient"],
+            stay=row["stay"],
             settings=usable,
             continues=bool(row["continues"]),
             part=str(row["id"]),
@@ -227,6 +238,7 @@ def _stream(
         path=file.path,
         number=row["id"],
         patient=checked_id(row["patient"]),
+        stay=row["stay"],
         patient_name=row["name"] or "",
         settings=settings,
         source=source,
@@ -248,6 +260,12 @@ def _stream(
     )
 
 
+def _on_clock(mark: Event, started_at: datetime) -> Event:
+    """A mark's `time` is sure. Its `t` is not, if it came before the first sample or in another stream."""
+    t = round((mark.time - started_at).total_seconds(), 3)
+    return mark if abs(t - mark.t) < 0.01 else replace(mark, t=t)
+
+
 def _for_replay(
     stored: Mapping[str, Any], calibration: bytes | None, ran: str | None
 ) -> tuple[dict[str, Any], list[str]]:
@@ -267,20 +285,23 @@ def _for_replay(
     return settings | {"detector": None, "threshold": None, "calibration": None}, [note]
 
 
-def _filling(streams: list[Stream], session: Mapping[str, Any]) -> list[Stream]:
-    """A live patient was being watched for as long as the gateway ran, samples or not."""
-    began_at, ended_at = (datetime.fromisoformat(session[key]) for key in ("started_at", "alive_at"))
+def _filling(
+    streams: list[Stream], rows: Sequence[Mapping[str, Any]], session: Mapping[str, Any]
+) -> list[Stream]:
+    """A live patient was being watched from their admission to their discharge, samples or not."""
     filled = []
-    for index, stream in enumerate(streams):
-        zero = stream.started_at or began_at
-        first = all(other.patient != stream.patient for other in streams[:index])
+    for index, (stream, row) in enumerate(zip(streams, rows, strict=True)):
+        began_at = datetime.fromisoformat(row["began_at"] or session["started_at"])
+        zero, who = stream.started_at or began_at, (stream.patient, stream.stay)
+        first = row["began_at"] if stream.stay else all((s.patient, s.stay) != who for s in streams[:index])
         following = (
             other.started_at + timedelta(seconds=other.first_t)
             for other in streams[index + 1 :]
-            if other.patient == stream.patient and other.started_at
+            if (other.patient, other.stay) == who and other.started_at and not row["ended_at"]
         )
+        ended_at = next(following, datetime.fromisoformat(row["ended_at"] or session["alive_at"]))
         began_t = min(stream.began_t, (began_at - zero).total_seconds()) if first else stream.began_t
-        ended_t = max(stream.ended_t, (next(following, ended_at) - zero).total_seconds())
+        ended_t = max(stream.ended_t, (ended_at - zero).total_seconds())
         began_t = max(began_t, stream.began_t - _LONGEST_WAIT_S)
         ended_t = min(ended_t, stream.ended_t + _LONGEST_WAIT_S)
         filled.append(replace(stream, began_t=began_t, ended_t=ended_t))

@@ -12,8 +12,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...rt.events import Event, EventType
-from ...rt.live.inbox import Feed, Frame, Inbox, NewStream
-from .writer import SessionWriter
+from ...rt.live.inbox import Feed, Frame, Inbox
+from ...rt.stays import Subject
+from .writer import SessionWriter, Stored
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,8 @@ class Recorder:
 
     def __init__(self, writer: SessionWriter, alarm: Callable[[bool, str], None], *, live: bool) -> None:
         self.feed = Feed(name="the recording", signal=True, streams=True, lossless=True)
-        self.had_samples = False
+        self.had_content = False
+        """Whether any sample or mark has come."""
         self.incomplete = False
         """Once it is closed: whether the file lacks anything that was sent to it."""
         self.on_mark_stored: list[Callable[[Event], None]] = []
@@ -43,7 +45,7 @@ class Recorder:
         self._alarm = alarm
         self._live = live
         self._thread = ThreadPoolExecutor(1, "recorder")
-        self._backlog: deque[Event | Frame | NewStream] = deque()
+        self._backlog: deque[Stored] = deque()
         self._bytes = 0
         self._broken: set[str] = set()
         """Patients whose newest samples were dropped."""
@@ -66,6 +68,10 @@ class Recorder:
                 self._hurry.set()
                 await self._tried.wait()
 
+    def name(self, subject: Subject) -> None:
+        """Say what a stay is called. That holds for all its streams in the file, earlier and later."""
+        self._keep(subject)
+
     async def close(self, *, stopped_early: bool = False) -> None:
         """Write what is left, however long that takes. `stopped_early` is for a replay."""
         self._closing = True
@@ -86,9 +92,9 @@ class Recorder:
             counts = " and ".join(f"{count} {what}" for what, count in lacks.items() if count)
             log.error("%s is incomplete: it lacks %s.", self._writer.path, counts or "its end")
 
-    def _keep(self, item: Event | Frame | NewStream) -> None:
+    def _keep(self, item: Stored) -> None:
         if isinstance(item, Frame):
-            self.had_samples = True
+            self.had_content = True
             if self._bytes > BACKLOG_BYTES:
                 self._broken.add(item.patient)
                 self._dropped += len(item.chunk)
@@ -97,6 +103,8 @@ class Recorder:
             if item.patient in self._broken:
                 self._broken.remove(item.patient)
                 item = replace(item, chunk=replace(item.chunk, interrupted=True))
+        elif isinstance(item, Event) and item.type is EventType.MARK:
+            self.had_content = True
         self._backlog.append(item)
         self._bytes += _size(item)
 
@@ -119,7 +127,10 @@ class Recorder:
         totals = itertools.accumulate(map(_size, self._backlog), initial=0)
         batch = [item for item, _ in zip(self._backlog, itertools.takewhile(_fits, totals), strict=False)]
         written = asyncio.wrap_future(self._thread.submit(self._writer.write, batch))
-        if not (await asyncio.wait([written], timeout=STALLED_AFTER_S))[0]:
+        for _ in range(10):  # in steps, so that a pause of the whole process is not held against the disk
+            if (await asyncio.wait([written], timeout=STALLED_AFTER_S / 10))[0]:
+                break
+        else:
             self._fail("the disk does not answer", "Check the disk.")
         try:
             await written
@@ -150,6 +161,6 @@ def _fits(total_bytes: int) -> bool:
     return total_bytes <= _BATCH_BYTES
 
 
-def _size(item: Event | Frame | NewStream) -> int:
+def _size(item: Stored) -> int:
     """Roughly, in memory."""
     return 1000 + (3 * item.chunk.acc_g.nbytes if isinstance(item, Frame) else 0)

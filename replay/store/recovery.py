@@ -14,7 +14,15 @@ from ...rt.events import Event
 from ...rt.samples import StreamInfo
 from .codec import ChunkRow, info_from_json, info_to_json
 from .pages import Record, leaves
-from .tables import UNREADABLE, VERSION_1_COLUMNS, columns, create_tables, is_sound, stored_scores_checksum
+from .tables import (
+    UNREADABLE,
+    VERSION_1_COLUMNS,
+    columns,
+    create_tables,
+    is_sound,
+    lacking_stays,
+    stored_scores_checksum,
+)
 
 _LISTED = 3
 
@@ -26,7 +34,7 @@ def recover(damaged: Path, copy: Path) -> list[str]:
         create_tables(db)
         _copy_rows(db, damaged)
         db.row_factory = sqlite3.Row
-        return [*_mend_session(db), *_mend_streams(db), *_lost_events(db)]
+        return [*_mend_session(db), *_mend_streams(db), *_mend_stays(db), *_lost_events(db)]
 
 
 def _copy_rows(db: sqlite3.Connection, damaged: Path) -> None:
@@ -65,7 +73,10 @@ def _identified(record: Record) -> tuple[str, list[Any]] | None:
     row_id, values = record
     for table, old_width in VERSION_1_COLUMNS.items():
         kinds = list(columns(table).values())
-        if len(values) in (old_width, len(kinds)) and (kinds[0] == "INTEGER") == (values[0] is None):
+        if len(values) not in (old_width, len(kinds)):
+            continue
+        numbered, then_text = values[0] is None, isinstance(values[1], str)
+        if (numbered, then_text) == (kinds[0] == "INTEGER", kinds[1] == "TEXT"):
             row = [
                 float(v) if k == "REAL" and type(v) is int else v for k, v in zip(kinds, values, strict=False)
             ]
@@ -98,7 +109,17 @@ def _mend_streams(db: sqlite3.Connection) -> Iterator[str]:
             more = f", and {len(lost) - _LISTED} more stretches" if len(lost) > _LISTED else ""
             times = ", ".join(f"from {from_t:.1f} s to {to_t:.1f} s" for from_t, to_t in lost[:_LISTED])
             yield f"{row['patient']}'s samples {times}{more}"
-    unknown = "SELECT DISTINCT patient FROM streams WHERE patient NOT IN (SELECT id FROM patients)"
+
+
+def _mend_stays(db: sqlite3.Connection) -> Iterator[str]:
+    """A stream must not fall to whoever had the bed when the run began."""
+    lacking = lacking_stays(db)
+    db.executemany("INSERT INTO stays (id, stay, name, settings) VALUES (?, ?, '', '{}')", lacking)
+    unknown = (
+        "SELECT DISTINCT patient FROM streams LEFT JOIN stays USING (id)"
+        " WHERE stays.settings = '{}' AND stays.checksum IS NULL"
+        " OR stay IS NULL AND patient NOT IN (SELECT id FROM patients)"
+    )
     for (patient,) in db.execute(unknown).fetchall():
         yield f"{patient}'s name, settings and calibration"
 

@@ -1,6 +1,6 @@
 -- Times named *_at are UTC, ISO 8601. Times named t or *_t are seconds from a stream's `started_at`.
 -- A `checksum` covers the rest of its row (see tables.py). Set it to NULL if you edit the row.
--- Version 1 lacks the checksums, and the columns of `session` after `closed`.
+-- Version 1 lacks the checksums, and the columns of `session` after `closed`. Versions 1 and 2 lack `stays`.
 
 CREATE TABLE session (
     fogwatch_version TEXT NOT NULL,
@@ -19,6 +19,7 @@ CREATE TABLE session (
     checksum INTEGER
 );
 
+-- As the run began. For a stream that has a row in `stays`, that row counts instead.
 CREATE TABLE patients (
     id TEXT PRIMARY KEY,
     name TEXT NOT NULL,
@@ -39,6 +40,18 @@ CREATE TABLE streams (
     last_t REAL,
     detector TEXT,
     threshold REAL,
+    checksum INTEGER
+);
+
+-- Whose each stream is, and its settings. A stay is one person's time under a patient ID, such as a bed's.
+CREATE TABLE stays (
+    id INTEGER PRIMARY KEY REFERENCES streams,
+    stay TEXT NOT NULL,
+    name TEXT NOT NULL,             -- the latest, if it was corrected
+    settings TEXT NOT NULL,
+    calibration BLOB,
+    began_at TEXT,                  -- of the watch; NULL if only the sensors' description changed
+    ended_at TEXT,                  -- NULL unless the person left, or their settings changed
     checksum INTEGER
 );
 

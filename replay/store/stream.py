@@ -18,6 +18,8 @@ class Stream:
     """Within its session, from 1. Of any other file, 0."""
     source: str
     patient: str
+    stay: str = ""
+    """One person's time under a patient ID. Empty for other files, and for sessions before version 3."""
     patient_name: str = ""
     recording: Recording | None
     """None if no sample ever came."""

@@ -17,8 +17,10 @@ from ...rt.errors import InputError
 from ...rt.events import EndReason, Event, EventType, State, checked_id
 from .codec import APPLICATION_ID, VERSION, ChunkRow, info_from_json
 
-VERSION_1_COLUMNS = {"session": 7, "patients": 4, "streams": 10, "chunks": 8, "events": 4}
-"""The tables whose rows have a checksum. Version 2 added columns after these, and nothing else."""
+VERSION_1_COLUMNS = {"session": 7, "patients": 4, "streams": 10, "stays": 7, "chunks": 8, "events": 4}
+"""The tables whose rows have a checksum. Version 2 added columns after these, and version 3 `stays`."""
+
+_NUMBERED = ("streams", "chunks", "events")
 
 UNREADABLE = (zlib.error, ValueError, LookupError, TypeError, AttributeError, OverflowError)
 """What decoding a damaged value can raise."""
@@ -73,6 +75,10 @@ def _makes_sense(table: str, row: dict[str, Any]) -> bool:
         case "patients":
             texts = checked_id(row["id"]) + row["name"]
             return bool(texts) and isinstance(json.loads(row["settings"]), dict)
+        case "stays":
+            moments = [_moment(row[key]) for key in ("began_at", "ended_at") if row[key] is not None]
+            texts = checked_id(row["stay"]) + row["name"]
+            return bool(texts) and all(moments) and isinstance(json.loads(row["settings"]), dict)
         case "streams":
             checked_id(row["patient"])
             if row["info"] is None:
@@ -117,15 +123,17 @@ def is_intact(db: sqlite3.Connection) -> bool:
         return False
     counts = {}
     for table, width in VERSION_1_COLUMNS.items():
+        if table == "stays" and not has_stays(db):
+            continue
         rows = db.execute(f"SELECT * FROM {table}")
         if [name for name, *_ in rows.description] != list(columns(table))[: width if version == 1 else None]:
             return False
         counts[table] = 0
         for number, row in enumerate(rows, 1):
-            if not is_sound(table, row) or (table not in ("session", "patients") and row[0] != number):
+            if not is_sound(table, row) or (table in _NUMBERED and row[0] != number):
                 return False
             counts[table] = number
-    if counts["session"] != 1:
+    if counts["session"] != 1 or (version > 2) != has_stays(db) or (version > 2 and lacking_stays(db)):
         return False
     if version == 1:
         return _streams_fit_their_samples(db)
@@ -136,6 +144,20 @@ def is_intact(db: sqlite3.Connection) -> bool:
         counts["events"],
         stored_scores_checksum(db),
     )
+
+
+def has_stays(db: sqlite3.Connection) -> bool:
+    """Sessions before version 3 lack that table."""
+    return db.execute("SELECT 1 FROM sqlite_master WHERE name = 'stays'").fetchone() is not None
+
+
+def lacking_stays(db: sqlite3.Connection) -> list[tuple[int, str]]:
+    """The streams that have lost their row of `stays`, each with the stay that its first event names."""
+    first_events = db.execute(
+        "SELECT stream, json, min(id) FROM events WHERE stream NOT IN (SELECT id FROM stays)"
+        " AND stream IS NOT NULL GROUP BY stream"
+    )
+    return [(stream, stay) for stream, text, _ in first_events if (stay := json.loads(text).get("stay"))]
 
 
 def stored_scores_checksum(db: sqlite3.Connection) -> int:

@@ -6,37 +6,32 @@ import math
 import os
 import sqlite3
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...rt.errors import InputError
-from ...rt.events import Event
+from ...rt.events import Event, EventType
 from ...rt.live.inbox import Frame, NewStream
 from ...rt.samples import MAX_GAP_S
+from ...rt.stays import STAY, Change, Subject
 from .codec import ChunkRow, coalesced, info_to_json
 from .tables import checksum, create_tables, scores_checksum
 
 _CHECK_FOLDER = "Check that the folder exists, can be written to and has room."
 
-
-@dataclass(frozen=True, kw_only=True)
-class Subject:
-    """What is stored of a patient."""
-
-    id: str
-    name: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    calibration: bytes | None = None
+Stored = Event | Frame | NewStream | Subject
+"""A `Subject` on its own gives a stay its name."""
 
 
 @dataclass
 class _OpenStream:
     id: int
+    subject: Subject | None
     first: Frame | None = None
     first_t: float | None = None
     last_t: float | None = None
@@ -63,6 +58,7 @@ class SessionWriter:
         self, path: Path, subjects: Sequence[Subject], *, live: bool, simulated: bool = False
     ) -> None:
         self._streams: dict[str, _OpenStream] = {}
+        self._names: dict[str, str] = {}
         self._counts = _Counts()
         self.path = path = _create(path, _empty_session(subjects, live=live, simulated=simulated))
         try:
@@ -76,7 +72,7 @@ class SessionWriter:
             path.unlink()
             raise InputError(f"cannot record: {error}", "Choose a local disk with room.", path) from None
 
-    def write(self, items: Sequence[Event | Frame | NewStream], now: datetime | None = None) -> None:
+    def write(self, items: Sequence[Stored], now: datetime | None = None) -> None:
         """After a `sqlite3.Error` nothing has changed, and the same items can be tried again."""
         before = {patient: replace(stream) for patient, stream in self._streams.items()}
         counts = replace(self._counts)
@@ -86,7 +82,10 @@ class SessionWriter:
             with self._db:
                 for item in items:
                     if isinstance(item, NewStream):
-                        self._begin(item.patient)
+                        self._end(item.patient, item.time)
+                        self._begin(item.patient, item.subject, item.time)
+                    elif isinstance(item, Subject):
+                        self._rename(item)
                     elif isinstance(item, Event):
                         self._add_event(item)
                     else:
@@ -109,25 +108,60 @@ class SessionWriter:
                 )
             self._db.execute("PRAGMA journal_mode = DELETE")  # so that it opens on a read-only disk
 
-    def _begin(self, patient: str, *, continues: bool = False) -> _OpenStream:
+    def _begin(
+        self, patient: str, subject: Subject | None, at: datetime | None = None, *, continues: bool = False
+    ) -> _OpenStream:
+        stream = _OpenStream(self._add_stream(patient, subject, at, continues=continues), subject)
+        self._streams[patient] = stream
+        return stream
+
+    def _add_stream(
+        self, patient: str, subject: Subject | None, at: datetime | None, *, continues: bool = False
+    ) -> int:
         self._counts.streams += 1
         _insert(self._db, "streams", self._counts.streams, patient, int(continues), *[None] * 7)
-        self._streams[patient] = _OpenStream(self._counts.streams)
-        return self._streams[patient]
+        if subject and subject.stay:
+            name = _text(self._names.get(subject.stay, subject.name))
+            row = [subject.stay, name, json.dumps(subject.settings), subject.calibration, at and _utc(at)]
+            _insert(self._db, "stays", self._counts.streams, *row, None)
+        return self._counts.streams
+
+    def _end(self, patient: str, at: datetime) -> None:
+        stream = self._streams.pop(patient, None)
+        if stream and stream.subject and stream.subject.stay:
+            _update(self._db, "stays", stream.id, ended_at=_utc(at))
+
+    def _rename(self, subject: Subject) -> None:
+        self._names[subject.stay] = subject.name
+        for (stream,) in self._db.execute("SELECT id FROM stays WHERE stay = ?", [subject.stay]).fetchall():
+            _update(self._db, "stays", stream, name=_text(subject.name))
 
     def _add_event(self, event: Event) -> None:
         stream = self._streams.get(event.patient)
-        row = [stream and stream.id, event.type.value, json.dumps(event.to_dict(), default=str)]
+        present = stream and event.stay in ("", stream.subject and stream.subject.stay)
+        home = stream.id if stream and present else self._home_of_former(event)
         self._counts.events += 1
-        _insert(self._db, "events", self._counts.events, *row)
+        text = json.dumps(event.to_dict(), default=str)
+        _insert(self._db, "events", self._counts.events, home, event.type.value, text)
+        if present and (news := STAY.of(event)) and news["change"] in (Change.MOVED, Change.DISCHARGED):
+            self._end(event.patient, event.time)
+
+    def _home_of_former(self, event: Event) -> int | None:
+        """The stream for an event of someone who has left. A mark gets one of its own if there is none."""
+        stream: int | None
+        (stream,) = self._db.execute("SELECT max(id) FROM stays WHERE stay = ?", [event.stay]).fetchone()
+        if stream is None and event.stay and event.type is EventType.MARK:
+            stream = self._add_stream(event.patient, Subject(id=event.patient, stay=event.stay), event.time)
+            _update(self._db, "stays", stream, ended_at=_utc(event.time))
+        return stream
 
     def _stream_of(self, frame: Frame) -> _OpenStream:
-        stream = self._streams.get(frame.patient) or self._begin(frame.patient)
+        stream = self._streams.get(frame.patient) or self._begin(frame.patient, None)
         if first := stream.first:
             same_clock = (first.origin_s, first.started_at) == (frame.origin_s, frame.started_at)
             if same_clock and first.info == frame.info:
                 return stream
-            stream = self._begin(frame.patient, continues=same_clock)
+            stream = self._begin(frame.patient, stream.subject, continues=same_clock)
         stream.first = frame
         _update(
             self._db,

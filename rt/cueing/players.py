@@ -63,6 +63,13 @@ class Players:
         """Raise an alarm whenever no player of this kind is there for the patient."""
         self._expected.setdefault(patient, {}).setdefault(player, {})
 
+    def forget(self, patient: str) -> None:
+        """Expect no player for the patient, and no answer to their cues so far."""
+        self._expected.pop(patient, None)
+        self._issued.pop(patient, None)
+        for alarm in (GatewayAlarm.NO_PLAYER, GatewayAlarm.UNPLAYED):
+            self._alarm(alarm, None, "The settings for cues have changed.", patient)
+
     def present(self, patient: str, player: Player, name: str = "", for_s: float = 6.0) -> None:
         """Count a player as ready for the next `for_s` seconds. 0 says that it is gone."""
         if (until_s := self._expected.get(patient, {}).get(player)) is not None:

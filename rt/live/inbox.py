@@ -3,12 +3,13 @@
 import asyncio
 import time
 from collections import deque
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Protocol
 
 from ..events import ALERTS, Event
 from ..samples import Chunk, Floats, StreamInfo
+from ..stays import Subject
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,8 @@ class NewStream:
 
     patient: str
     source: str
+    subject: Subject | None = None
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -14,11 +14,12 @@ from typing import Any
 from ..cueing.cues import Command, CueRule
 from ..cueing.guard import GuardedCues
 from ..cueing.players import Players
-from ..events import Event, EventType, Finding
+from ..events import Event, EventType, Finding, new_id
 from ..health import AlarmSet, GatewayAlarm
 from ..pipeline import Pipeline
 from ..protocols import Source
 from ..samples import StreamInfo
+from ..stays import Subject
 from .batching import Batcher
 from .inbox import Feed, Frame, Inbox, Item, NewStream, Sink
 from .watch import Watch
@@ -29,6 +30,7 @@ RESTART_AFTER_S = (0.1, 5.0)
 """The first and the longest wait before a part that failed is started again."""
 RECOVERED_AFTER_S = 10.0
 _CHECK_EVERY_S = 0.1
+_MARKS_REMEMBERED = 10_000
 _PLAYERS_DUE_T = 3.0  # of signal: just before the first window can raise an alert
 _PLAYERS_DUE_S = 10.0  # of waiting, if no signal comes
 
@@ -36,11 +38,13 @@ _PLAYERS_DUE_S = 10.0  # of waiting, if no signal comes
 class Runtime:
     """Use as `async with runtime.feeding(sinks): await runtime.watch(...)`, once for each patient.
 
-    A sink may call `report`, `alarm`, `sample_age_s` and `players`. None of them waits.
+    A sink may call `report`, `mark`, `alarm`, `sample_age_s` and `players`. None of them waits.
     """
 
     def __init__(self) -> None:
         self.watches: dict[str, Watch] = {}
+        self.stays: dict[str, str] = {}
+        """Whose stay each watched patient ID stands for now. Their events are stamped with it."""
         self.inboxes: list[tuple[Feed, Inbox]] = []
         self.cue_rules: dict[str, CueRule] = {}
         """Who is cued, by patient. Fill it before `watch`."""
@@ -53,14 +57,23 @@ class Runtime:
         self.incomplete: set[str] = set()
         """The parts that may have missed something, because they failed or could not keep up."""
         self._by_patient: defaultdict[str | None, list[tuple[Feed, Inbox]]] = defaultdict(list)
+        self._serving: list[tuple[Sink, tuple[asyncio.Task[None], Inbox]]] = []
+        self._mark_ids: dict[str, None] = {}
+        self._watched_since_s: dict[str, float] = {}
         self._recoveries: dict[str, asyncio.TimerHandle] = {}
         self._batcher = Batcher()
         self._began_s = time.monotonic()
 
-    async def watch(self, patient: str, source: Source, build: Callable[[StreamInfo], Pipeline]) -> None:
+    async def watch(
+        self,
+        patient: str,
+        source: Source,
+        build: Callable[[StreamInfo], Pipeline],
+        subject: Subject | None = None,
+    ) -> None:
         """Until the source ends or the task is cancelled. Either way, an open episode gets its end.
 
-        `build` makes the pipeline. Raises whatever it or the source raises.
+        `build` makes the pipeline, and `subject` says who is watched. Raises what `build` or the source does.
         """
         frames = any(feed.signal for feed, _ in self.inboxes)
         rule = self.cue_rules.get(patient)
@@ -71,14 +84,24 @@ class Runtime:
         )
         self._batcher.streams = len(self.watches)
         self.alarms.forget(lambda alarm: alarm.patient == patient and alarm.type is EventType.SENSOR)
-        self.emit(NewStream(patient=patient, source=source.name))
+        self.stays[patient], self._watched_since_s[patient] = (
+            subject.stay if subject else "",
+            time.monotonic(),
+        )
+        self.emit(NewStream(patient=patient, source=source.name, subject=subject))
         await self.watches[patient].run(partial(self._wait_while, lambda inbox: len(inbox) > 64))
 
     def emit(self, item: Item, at_s: float | None = None) -> None:
         """Hand an item to every sink that wants it, as `Inbox.put` takes it."""
+        readers: tuple[str | None, ...] = (item.patient, None)
         if isinstance(item, Event):
-            self._note(item)
-        for patient in (item.patient, None):
+            stay = self.stays.get(item.patient, "")
+            if item.stay not in ("", stay):  # of someone who has left: not for the next person's phone
+                readers = (None,)
+            else:
+                item = replace(item, stay=stay) if stay else item
+                self._note(item)
+        for patient in readers:
             for feed, inbox in self._by_patient[patient]:
                 if isinstance(item, Event) or (feed.signal if isinstance(item, Frame) else feed.streams):
                     inbox.put(item, at_s)
@@ -86,10 +109,65 @@ class Runtime:
     def report(
         self, patient: str, type: EventType, details: Mapping[str, Any], id: str | None = None
     ) -> None:
-        """Send out an event, such as a carer's mark, on the signal time of a patient who is watched."""
+        """Send out an event on the signal time of a patient who is watched."""
         if watch := self.watches.get(patient):
             event = watch.event(Finding(type, watch.t, details))
             watch.send(replace(event, id=id) if id else event)
+
+    def mark(
+        self,
+        patient: str,
+        details: Mapping[str, Any],
+        *,
+        id: str | None = None,
+        at: datetime | None = None,
+        stay: str = "",
+    ) -> None:
+        """Send out a person's mark, as `tell` does. A mark with the `id` of an earlier one is dropped."""
+        if (id := id or new_id()) not in self._mark_ids:
+            self._mark_ids[id] = None
+            if len(self._mark_ids) > _MARKS_REMEMBERED:
+                del self._mark_ids[next(iter(self._mark_ids))]
+            self.tell(patient, EventType.MARK, details, id=id, at=at, stay=stay)
+
+    def tell(
+        self,
+        patient: str,
+        type: EventType,
+        details: Mapping[str, Any],
+        *,
+        id: str | None = None,
+        at: datetime | None = None,
+        stay: str = "",
+    ) -> None:
+        """Send out what a person did at the time of day `at`, or now. A replayed file keeps its own time.
+
+        `stay` says whom it is about, who may have left. By default it is whoever has the patient ID now.
+        """
+        at, id = at or datetime.now(UTC), id or new_id()
+        watch = self.watches.get(patient) if stay in ("", self.stays.get(patient)) else None
+        if watch is None:
+            event = Event(type=type, patient=patient, source="gateway", t=0.0, time=at, details=details)
+            self.emit(replace(event, id=id, stay=stay))
+            return
+        event = replace(watch.event(Finding(type, watch.t, details)), id=id)
+        if watch.source.live:
+            t = 0.0 if watch.origin_s is None else event.t + (at - event.time).total_seconds()
+            event = replace(event, t=round(t, 3), time=at)
+        watch.send(event)
+
+    def end_alarms(self, patient: str, message: str, type: EventType | None = None) -> None:
+        """Say that a patient's alarms, or those of one type, are over, because their watch has ended."""
+        for alarm in self.alarms:
+            if alarm.patient == patient and type in (None, alarm.type):
+                self.tell(patient, alarm.type, {**alarm.details, "active": False, "message": message})
+
+    def forget(self, patient: str) -> None:
+        """Drop all that is known of a patient whose watch has ended, so that the next inherits nothing."""
+        for known in (self.watches, self.stays, self.states, self.cue_rules):
+            known.pop(patient, None)
+        self.players.forget(patient)
+        self._batcher.streams = len(self.watches)
 
     def alarm(
         self,
@@ -129,12 +207,8 @@ class Runtime:
         self, sinks: Sequence[Sink], chores: Mapping[str, Callable[[], Awaitable[None]]] | None = None
     ) -> AsyncIterator[None]:
         """Run the sinks, and flush them on the way out. `chores`, by name, are kept running beside them."""
-        tasks = {}
         for sink in sinks:
-            inbox = Inbox(sink.feed.capacity)
-            self.inboxes.append((sink.feed, inbox))
-            self._by_patient[sink.feed.patient].append((sink.feed, inbox))
-            tasks[asyncio.create_task(self._serve(sink, inbox))] = sink.feed.flush_s
+            self.add_sink(sink)
         chores = {"the check for silence": self._check, **(chores or {})}
         others = [asyncio.create_task(self._keep_running(name, chore)) for name, chore in chores.items()]
         try:
@@ -146,12 +220,29 @@ class Runtime:
                 task.cancel()
             for _, inbox in self.inboxes:
                 inbox.close()
-            flushes = (asyncio.wait_for(task, flush_s) for task, flush_s in tasks.items())
+            flushes = (asyncio.wait_for(task, sink.feed.flush_s) for sink, (task, _) in self._serving)
             await asyncio.gather(*flushes, *others, return_exceptions=True)
             for feed, inbox in self.inboxes:
                 if lost := inbox.dropped + len(inbox):
                     self.incomplete.add(feed.name)
                     log.warning("%d messages never reached %s.", lost, feed.name)
+
+    def add_sink(self, sink: Sink) -> None:
+        """Feed a further sink from now on. Call it inside `feeding`."""
+        inbox = Inbox(sink.feed.capacity)
+        self.inboxes.append((sink.feed, inbox))
+        self._by_patient[sink.feed.patient].append((sink.feed, inbox))
+        self._serving.append((sink, (asyncio.create_task(self._serve(sink, inbox)), inbox)))
+
+    async def remove_sink(self, sink: Sink) -> None:
+        """Flush a sink, and feed it no more."""
+        task, inbox = next(served for each, served in self._serving if each is sink)
+        self._serving.remove((sink, (task, inbox)))
+        for fed in (self.inboxes, self._by_patient[sink.feed.patient]):
+            fed.remove((sink.feed, inbox))
+        inbox.close()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(task, sink.feed.flush_s)
 
     async def caught_up(self) -> None:
         """Wait until the lossless sinks have dealt with all that they were sent."""
@@ -177,8 +268,10 @@ class Runtime:
         """One timer serves every patient."""
 
         def players_due(patient: str) -> bool:
-            watch, waited_s = self.watches.get(patient), time.monotonic() - self._began_s
-            return bool(watch and (watch.t >= _PLAYERS_DUE_T or waited_s > _PLAYERS_DUE_S))
+            if (watch := self.watches.get(patient)) is None:
+                return False
+            waited_s = time.monotonic() - self._watched_since_s[patient]
+            return watch.t >= _PLAYERS_DUE_T or waited_s > _PLAYERS_DUE_S
 
         while True:
             await asyncio.sleep(_CHECK_EVERY_S)

@@ -80,7 +80,7 @@ class BrokerLink(ABC):
         self._up_at_s = self._hold_until_s = 0.0
         self._other_silent_ticks = 0
         self._client: MqttClient | None = None
-        self._closing = False
+        self._closing = self._renewing = False
 
     @abstractmethod
     def _will(self) -> tuple[str, str]:
@@ -130,6 +130,11 @@ class BrokerLink(ABC):
         self._closing = True
         self._wake.set()
 
+    def renew_will(self) -> None:
+        """Connect anew, because a will can only be given as a connection begins."""
+        self._renewing = True
+        self._publish_record()
+
     async def run(self, turn: Callable[[], AbstractAsyncContextManager[Any]]) -> None:
         """Connect again and again, each time inside `turn()`. If it is cancelled, the will is sent."""
         broker = self._sender.broker
@@ -137,10 +142,11 @@ class BrokerLink(ABC):
             try:
                 async with AsyncExitStack() as stack:
                     async with turn():
-                        will = aiomqtt.Will(*self._will(), qos=1, retain=True)
+                        will, self._renewing = aiomqtt.Will(*self._will(), qos=1, retain=True), False
                         client = await stack.enter_async_context(broker.client(self._identifier, will))
-                    await self._serve(client)
-                break
+                    if await self._serve(client):
+                        break
+                continue
             except* aiomqtt.MqttError as errors:
                 self.problem = (
                     lost(broker.url) if self.up.is_set() else explain(errors.exceptions[0], broker.url)
@@ -181,7 +187,8 @@ class BrokerLink(ABC):
         self._to_retain[self._record_topic] = ""  # written as it is sent, once for a burst of changes
         self._wake.set()
 
-    async def _serve(self, client: MqttClient) -> None:
+    async def _serve(self, client: MqttClient) -> bool:
+        """Return whether the link is closed for good."""
         await client.subscribe(self._subscriptions)
         self._up_at_s, self.problem = time.monotonic(), None
         self._unacknowledged.clear()
@@ -195,16 +202,19 @@ class BrokerLink(ABC):
             helpers = [tasks.create_task(self._listen(client)), tasks.create_task(self._tick())]
             while True:
                 self._send(client)
-                if self._closing and not (self.outbox or self._to_retain or self._unacknowledged):
+                busy = self.outbox or self._to_retain or self._unacknowledged
+                if (self._closing or self._renewing) and not busy:
                     break
                 self._wake.clear()
                 await self._wake.wait()
-            self._client = None
-            await self._await_echo()
+            self._client, closed = None, self._closing
+            if closed:
+                await self._await_echo()
             for helper in helpers:
                 helper.cancel()
-        if goodbye := self._goodbye():
+        if closed and (goodbye := self._goodbye()):
             await client.publish(self._will()[0], goodbye, qos=1, retain=True)
+        return closed
 
     def _send(self, client: MqttClient) -> None:
         now_s = time.monotonic()
@@ -216,7 +226,8 @@ class BrokerLink(ABC):
             client.send(topic, payload, retain=retain, then=partial(self._acknowledge, key))
 
         for topic in list(self._to_retain):
-            start(topic, self._to_retain.pop(topic) or self._record_json(), True, object())
+            payload = self._to_retain.pop(topic)
+            start(topic, self._record_json() if topic == self._record_topic else payload, True, object())
         while now_s >= self._hold_until_s and len(self._unacknowledged) < _MAX_IN_FLIGHT:
             if (outgoing := self.outbox.take()) is None:
                 break
@@ -235,7 +246,7 @@ class BrokerLink(ABC):
         del self._unacknowledged[key]
         if isinstance(key, OutgoingEvent):
             self.outbox.acknowledge(key)
-        if self._closing or self._to_retain or self.outbox.waiting:
+        if self._closing or self._renewing or self._to_retain or self.outbox.waiting:
             self._wake.set()
 
     async def _listen(self, client: MqttClient) -> None:

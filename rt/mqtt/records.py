@@ -1,37 +1,47 @@
 """The two kinds of link: what each retains for a late subscriber, and what it takes from the broker."""
 
+import asyncio
+import json
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..cueing.cues import VALID_S, seconds_left
 from ..cueing.players import Player
-from ..events import Event, EventType, Mark, State
+from ..errors import InputError
+from ..events import SCHEMA, Event, EventType, State, checked_id
 from ..health import Readings
 from ..live.runtime import Runtime
 from . import topics
 from .link import TICK_S, BrokerLink, Sender
+from .marks import MarkIntake
 from .outbox import OutgoingEvent
 from .players import PRESENT_FOR_S, CompactCues, PlayerMessage, PlayerStatus
-from .subscriber import Message
-from .topics import Leaf
+from .subscriber import Message, event_from
+from .topics import GatewayLeaf, Leaf
 
 log = logging.getLogger(__name__)
 
-_MARKS_REMEMBERED = 1000
-_MAX_MARK_TEXT = 2000
 _MAX_WILL_BYTES = 65_535  # set by MQTT
+_MOST_REQUESTS = 100
+_REPLY_TRIES = 50
+
+Answer = Callable[[Mapping[str, Any]], Awaitable[None]]
+"""Does what a dashboard requests, or raises `InputError`."""
 
 
 class PatientLink(BrokerLink):
     """Retains the state, whose will is `unknown`, and the sensors' health. Takes in marks and players."""
 
-    def __init__(self, sender: Sender, number: int, patient: str, name: str, runtime: Runtime) -> None:
+    def __init__(
+        self, sender: Sender, number: int, patient: str, runtime: Runtime, marks: MarkIntake
+    ) -> None:
         leaves = (Leaf.HEALTH, Leaf.STATE, Leaf.MARK, Leaf.PLAYER)
         super().__init__(sender, number, *(topics.patient(patient, leaf) for leaf in leaves))
         self.patient = patient
-        self.about = {"id": patient, "name": name, "cued": patient in runtime.cue_rules}
+        self.about: Mapping[str, Any] = {"id": patient}
         self._runtime = runtime
         self._state_topic = topics.patient(patient, Leaf.STATE)
         self._state = State.UNKNOWN
@@ -39,22 +49,15 @@ class PatientLink(BrokerLink):
         self._readings = Readings()
         self._own_unknowns = 0
         """How many `unknown` states of ours have yet to come back. Any other is someone's will."""
-        self._marks: dict[str, Event | None] = {}
-        """The receipt, once there is one, of each mark that has been on the broker."""
+        self._marks = marks
         self._compact = CompactCues()
         self._warned_of_player = False
 
     def put(self, event: Event, queued_at_s: float) -> None:
-        """Queue one of this patient's events. A repeated mark or an unchanged state is not sent."""
+        """Queue one of this patient's events. An unchanged state is not sent."""
         match event.type:
             case EventType.STATE:
                 return self._put_state(event, queued_at_s)
-            case EventType.MARK if event.id in self._marks:
-                return None
-            case EventType.MARK:
-                self._remember_mark(event.id, None)
-            case EventType.RECEIPT:
-                self._remember_mark(event.details["mark_id"], event)
             case EventType.FREEZE_START:
                 self._episode = event.details["episode"]
             case EventType.FREEZE_END:
@@ -67,7 +70,7 @@ class PatientLink(BrokerLink):
         """This patient's entry in the gateway's status."""
         age_s = self._runtime.sample_age_s(self.patient)
         age_s = age_s and round(age_s, 2)
-        return self.about | {"state": self._state, "episode": self._episode, "sample_age_s": age_s}
+        return {**self.about, "state": self._state, "episode": self._episode, "sample_age_s": age_s}
 
     def begin_stream(self) -> None:
         """A live source or a replay's next file begins, so what is known of the sensors is void."""
@@ -134,27 +137,11 @@ class PatientLink(BrokerLink):
                 self._publish_state()
 
     def _take_mark(self, mark: Event) -> None:
-        """Pass a mark from a ward's dashboard to this gateway's outputs, on this signal's time."""
-        if self.patient not in self._runtime.states:  # not yet watched; the dashboard will repeat it
+        stay = self._runtime.stays.get(self.patient)
+        if stay is None or mark.stay not in ("", stay):  # not yet watched, or someone else's
             return
-        if mark.id in self._marks:
-            if receipt := self._marks[mark.id]:  # the dashboard repeats a mark until it hears the receipt
-                super().put(receipt, time.monotonic())
-            return
-        details = {"mark": mark.details.get("mark"), "note": mark.details.get("note", "")}
-        if details["mark"] != Mark.DOSE:  # the only mark that is not about an episode
-            details = {"episode": mark.details.get("episode"), **details}
-        texts = all(
-            isinstance(text, str) and len(text) <= _MAX_MARK_TEXT for text in [mark.id, *details.values()]
-        )
-        if texts and details["mark"] in list(Mark):
-            self._remember_mark(mark.id, None)
-            self._runtime.report(self.patient, EventType.MARK, details, id=mark.id)
-
-    def _remember_mark(self, mark_id: str, receipt: Event | None) -> None:
-        self._marks[mark_id] = receipt
-        if len(self._marks) > _MARKS_REMEMBERED:
-            del self._marks[next(iter(self._marks))]
+        if receipt := self._marks.take(mark, published=True):
+            super().put(receipt, time.monotonic())
 
     def _take_player(self, message: Message) -> None:
         try:
@@ -175,21 +162,27 @@ class PatientLink(BrokerLink):
 
 
 class GatewayLink(BrokerLink):
-    """Retains the gateway's status, whose will is the same with `online` false."""
+    """Retains the gateway's status, whose will is the same with `online` false. Takes in requests."""
 
     heartbeat_ticks = 2
 
-    def __init__(
-        self,
-        sender: Sender,
-        patients: Sequence[PatientLink],
-        about: Mapping[str, Any],
-        retained: Mapping[str, str],
+    def __init__(self, sender: Sender, marks: MarkIntake) -> None:
+        leaves = (GatewayLeaf.STATUS, GatewayLeaf.REQUEST)
+        super().__init__(sender, 0, *(topics.gateway(sender.gateway, leaf) for leaf in leaves))
+        self.answer: Answer | None = None
+        self._marks = marks
+        self._answering: set[asyncio.Task[None]] = set()
+        self._patients: Sequence[PatientLink] = ()
+        self._about: Mapping[str, Any] = {}
+        self._retained: dict[str, str] = {}
+
+    def describe(
+        self, patients: Sequence[PatientLink], about: Mapping[str, Any], retained: Mapping[str, str]
     ) -> None:
-        super().__init__(sender, 0, topics.gateway(sender.gateway, topics.GatewayLeaf.STATUS))
-        self._patients = patients
-        self._about = about
-        self._retained = retained
+        """Say whom the gateway watches. What is no longer in `retained` is taken off the broker."""
+        self._patients, self._about = patients, about
+        self._retained = dict.fromkeys(self._retained, "") | dict(retained)
+        self.renew_will()
 
     def _will(self) -> tuple[str, str]:
         return self._record_topic, self._offline("lost")
@@ -199,7 +192,7 @@ class GatewayLink(BrokerLink):
 
     def _offline(self, ended: str) -> str:
         unknown = {"state": State.UNKNOWN, "episode": None, "sample_age_s": None}
-        patients = [link.about | unknown for link in self._patients]
+        patients = [{**link.about, **unknown} for link in self._patients]
         while True:
             text = self._record_json(online=False, ended=ended, patients=patients, alarms=[])
             if len(text) <= _MAX_WILL_BYTES:
@@ -219,5 +212,36 @@ class GatewayLink(BrokerLink):
         return dict(self._retained)
 
     def _receive(self, message: Message) -> None:
-        if (message.fields() or {}).get("online") is False:  # the late will of an earlier process
-            self._publish_record()
+        fields = message.fields() or {}
+        if message.leaf is GatewayLeaf.STATUS:
+            if fields.get("online") is False:  # the late will of an earlier process
+                self._publish_record()
+        elif fields.get("type") == EventType.MARK:
+            self._take_mark(event_from(fields))
+        elif self.answer and isinstance(fields.get("id"), str) and len(self._answering) < _MOST_REQUESTS:
+            task = asyncio.create_task(self._reply(self.answer, fields))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+
+    def _take_mark(self, mark: Event | None) -> None:
+        """This way comes a mark for someone who has left, and whose topics nobody may be reading."""
+        if mark is None:
+            return
+        with suppress(InputError):
+            checked_id(mark.patient), checked_id(mark.stay)
+            if receipt := self._marks.take(mark, published=False):
+                self.put(receipt, time.monotonic())
+
+    async def _reply(self, answer: Answer, request: Mapping[str, Any]) -> None:
+        problem = None
+        try:
+            await answer(request)
+        except InputError as error:
+            problem = str(error)
+        topic = topics.gateway(self._sender.gateway, GatewayLeaf.REPLY)
+        reply = json.dumps({"schema": SCHEMA, "request": request["id"][:64], "problem": problem})
+        for _ in range(_REPLY_TRIES):  # the change may have made this link connect anew
+            if self._client and not self._renewing:
+                self._client.send(topic, reply)
+                return
+            await asyncio.sleep(0.1)

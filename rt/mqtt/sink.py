@@ -1,6 +1,7 @@
 """Publishes a gateway's events, and says so when it cannot."""
 
 import asyncio
+import itertools
 import logging
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, nullcontext
@@ -13,7 +14,8 @@ from ..live.inbox import Feed, Inbox, NewStream
 from ..live.runtime import Runtime
 from .broker import RefusedError
 from .link import BrokerLink, Sender
-from .records import GatewayLink, PatientLink
+from .marks import MarkIntake
+from .records import Answer, GatewayLink, PatientLink
 
 log = logging.getLogger(__name__)
 
@@ -25,30 +27,45 @@ _REPLAY_BACKLOG = 200
 class MqttSink:
     """Publishes every event. Run it inside `async with sink.connected()`.
 
-    `names` holds each patient's name by ID. `about` goes into the gateway's status. `retained` holds
-    further payloads to retain, by topic.
+    `answer` does what a ward's dashboard requests. Call `describe` before connecting, and after each change.
     """
 
-    def __init__(
-        self,
-        sender: Sender,
-        names: Mapping[str, str],
-        runtime: Runtime,
-        *,
-        about: Mapping[str, Any],
-        retained: Mapping[str, str],
-    ) -> None:
+    def __init__(self, sender: Sender, runtime: Runtime, answer: Answer | None = None) -> None:
         self.feed = Feed(name="the broker", streams=True, lossless=True)
         self.sender = sender
-        self._patients = {
-            patient: PatientLink(sender, number, patient, name, runtime)
-            for number, (patient, name) in enumerate(names.items(), 1)
-        }
-        self._gateway = GatewayLink(sender, list(self._patients.values()), about, retained)
-        self.links: list[BrokerLink] = [self._gateway, *self._patients.values()]
+        self._marks = MarkIntake(runtime)
+        self._patients: dict[str, PatientLink] = {}
+        self._gateway = GatewayLink(sender, self._marks)
+        self._gateway.answer = answer
+        self._leaving: list[PatientLink] = []
+        """Links of patients who have left, until their last events are delivered."""
+        self._numbers = itertools.count(1)
         self._tasks: dict[BrokerLink, asyncio.Task[None]] = {}
         self._runtime = runtime
         self._connecting = asyncio.Semaphore(4)  # each takes a thread from the pool that other sinks use too
+
+    @property
+    def links(self) -> list[BrokerLink]:
+        """The gateway's connection, and then its patients'."""
+        return [self._gateway, *self._patients.values(), *self._leaving]
+
+    def describe(
+        self, patients: Sequence[Mapping[str, Any]], about: Mapping[str, Any], retained: Mapping[str, str]
+    ) -> None:
+        """`about` and `patients`, each with an `id`, go into the status. `retained` is by topic."""
+        before, self._patients = self._patients, {}
+        for entry in patients:
+            link = before.pop(entry["id"], None) or PatientLink(
+                self.sender, next(self._numbers), entry["id"], self._runtime, self._marks
+            )
+            link.about, self._patients[link.patient] = entry, link
+        for link in before.values():
+            link.begin_stream()
+            link.close()
+            self._leaving.append(link)
+        self._gateway.describe(list(self._patients.values()), about, retained)
+        if self._tasks:
+            self._start_links()
 
     @property
     def problem(self) -> InputError | None:
@@ -93,7 +110,7 @@ class MqttSink:
         async for event in inbox:
             if isinstance(event, NewStream) and event.patient in self._patients:
                 self._patients[event.patient].begin_stream()
-            if not isinstance(event, Event):
+            if not isinstance(event, Event) or not self._marks.is_new(event):
                 continue
             link = self._patients.get(event.patient, self._gateway)
             if event.type is EventType.GATEWAY:
@@ -132,6 +149,11 @@ class MqttSink:
         dropped, refused = 0, False
         while True:
             await asyncio.sleep(_CHECK_S)
+            for link in [link for link in self._leaving if self._tasks[link].done()]:
+                self._leaving.remove(link)
+                del self._tasks[link]
+                self._gateway.outbox.dropped += link.outbox.dropped  # the totals must not fall
+                self._gateway.outbox.delivered += link.outbox.delivered
             if problem := self.problem:
                 # A refusal is said even during an outage, because waiting will no longer cure it.
                 newly_refused = isinstance(problem, RefusedError) and not refused

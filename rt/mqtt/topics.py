@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from .. import details  # noqa: F401, because it declares the topics of events
+from .. import details, stays  # noqa: F401, because they declare the topics of events
 from ..cueing import details as cue_details  # noqa: F401
 from ..errors import InputError
 from ..events import KINDS, Event, EventType, checked_id
@@ -29,6 +29,7 @@ class Leaf(StrEnum):
     TREMOR = "tremor"
     MARK = "mark"
     RECEIPT = "receipt"
+    STAY = "stay"
     PLAYED = "played"
     DRAW = "draw"
     GO = "go"
@@ -47,6 +48,9 @@ class GatewayLeaf(StrEnum):
     STATUS = "status"
     """Retained: whether the gateway is online, whom it watches, and its alarms."""
     EVENT = "event"
+    REQUEST = "request"
+    """To the gateway: a change of its patients, or a late mark for someone who has left."""
+    REPLY = "reply"
 
 
 class Topic(NamedTuple):

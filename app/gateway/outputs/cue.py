@@ -1,7 +1,8 @@
 """The `[cue]` table: who is cued, how, and by which players."""
 
+from collections.abc import Sequence
 from dataclasses import fields
-from typing import Literal
+from typing import Any, Literal
 
 import click
 from pydantic import Field
@@ -13,7 +14,7 @@ from ....rt.live.haptic import HapticSink
 from ....rt.live.inbox import Sink
 from ....rt.protocols import Haptic
 from ...config.settings import Flag, Section, flag
-from ..session import Patient, Session
+from ..session import Follower, Patient, Session
 
 FLAGS: list[Flag] = [
     flag("--cue/--no-cue", "cue.enabled", help="Issue cue commands. Default: with a broker or a dashboard."),
@@ -67,29 +68,73 @@ class Cue(PatientCue):
     patients: dict[str, PatientCue] = Field(default_factory=dict)
     """What differs for one person, by patient ID."""
 
+    def table_of(self, patient: str) -> dict[str, Any]:
+        """All that is set for one patient. It is empty only if no cue setting is given at all."""
+        common = self.model_dump(exclude_unset=True, exclude={"patients"})
+        own = self.patients.get(patient, PatientCue()).model_dump(exclude_unset=True)
+        return {"enabled": True} | common | own if self.model_fields_set else {}
+
     def set_up(self, session: Session, *, heard: bool) -> list[Sink]:
-        """Tell the runtime who is cued, and return the sinks that play on boards.
+        """Tell the runtime who is cued, now and after each change. Return the sinks that play on boards.
 
         `heard` says whether there is a broker or a dashboard.
         """
-        if strangers := self.patients.keys() - {patient.id for patient in session.patients}:
+        strangers = self.patients.keys() - {patient.id for patient in session.patients}
+        if strangers and not session.admissions:  # whose file was checked, and whose beds may be empty
             raise InputError(f"[cue.patients] names {min(strangers)!r}, who is no patient", "Correct the ID.")
-        runtime, sinks = session.runtime, list[Sink]()
-        for patient in session.patients:
-            own = self.patients.get(patient.id, PatientCue())
-            settings = self.model_copy(update=own.model_dump(exclude_unset=True))
-            worn = [player for sensor in patient.sensors if (player := getattr(sensor, "player", None))]
-            # Commands that nobody can hear would only put cues that never happened into the record.
-            if not settings.enabled or not (heard or worn or self.model_fields_set):
-                continue
+        cueing = _Cueing(self, session, heard=heard)
+        session.followers.append(cueing)
+        return [sink for patient in session.patients if (sink := cueing.begin(patient))]
+
+
+class _Cueing(Follower):
+    def __init__(self, common: Cue, session: Session, *, heard: bool) -> None:
+        self._common = common
+        self._session = session
+        self._heard = heard
+        self._begun: dict[str, tuple[Patient, Sink | None]] = {}
+
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        for patient in patients:
+            if (settings := self._settings(patient)) and settings.haptic:
+                _boards(patient)
+
+    async def follow(self) -> None:
+        runtime = self._session.runtime
+        for patient, sink in list(self._begun.values()):
+            if patient not in self._session.patients:
+                del self._begun[patient.id]
+                runtime.cue_rules.pop(patient.id, None)
+                runtime.players.forget(patient.id)
+                if sink:
+                    await runtime.remove_sink(sink)
+        for patient in self._session.patients:
+            if patient.id not in self._begun and (sink := self.begin(patient)):
+                runtime.add_sink(sink)
+
+    def begin(self, patient: Patient) -> Sink | None:
+        """Return the sink that plays on the patient's boards, if any."""
+        runtime, sink = self._session.runtime, None
+        if settings := self._settings(patient):
             rule = settings.model_dump(include={field.name for field in fields(CueRule)})
             runtime.cue_rules[patient.id] = CueRule(**rule)
             if settings.haptic:
-                worn.append(Player.BOARD)
-                sinks.append(HapticSink(runtime, patient.id, _boards(patient)))
-            for player in (*worn, *settings.expect):
+                sink = HapticSink(runtime, patient.id, _boards(patient))
+            for player in (*_worn_players(patient), *[Player.BOARD] * settings.haptic, *settings.expect):
                 runtime.players.expect(patient.id, Player(player))
-        return sinks
+        self._begun[patient.id] = patient, sink
+        return sink
+
+    def _settings(self, patient: Patient) -> PatientCue | None:
+        """None for someone who is not cued."""
+        table = self._common.table_of(patient.id) if patient.cue is None else patient.cue
+        settings = PatientCue.model_validate(table)
+        # Commands that nobody can hear would only put cues that never happened into the record.
+        return settings if settings.enabled and (self._heard or _worn_players(patient) or table) else None
+
+
+def _worn_players(patient: Patient) -> list[Player]:
+    return [player for sensor in patient.sensors if (player := getattr(sensor, "player", None))]
 
 
 def _boards(patient: Patient) -> list[Haptic]:

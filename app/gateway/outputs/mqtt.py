@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -19,7 +19,10 @@ from ....rt.live.inbox import Sink
 from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
 from ...config.settings import Flag, Section, flag
 from ...loopback import is_loopback
-from ..session import Session
+from ..session import Follower, Patient, Session
+
+if TYPE_CHECKING:
+    from ....rt.mqtt.sink import MqttSink
 
 log = logging.getLogger(__name__)
 
@@ -142,35 +145,60 @@ class Mqtt(Section):
 
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
-        sources = [s for patient in session.patients for s in patient.sensors if isinstance(s, BrokerSource)]
         if self.broker == NO_BROKER:
-            if sources:
-                raise InputError("samples over MQTT need a broker", "Leave out --broker none.")
+            session.followers.append(publishing := _Publishing(self, session))
+            await publishing.prepare(session.patients)
             yield []
             return
-        from importlib.metadata import version
-
-        from ....rt.mqtt.homeassistant import discovery
         from ....rt.mqtt.link import Sender
         from ....rt.mqtt.sink import MqttSink
 
-        names = {patient.id: patient.name for patient in session.patients}
-        gateway, release = self.gateway or default_gateway_id(list(names)), version("fogwatch")
-        about = {"version": release, "simulated": session.simulated, "recording": session.recording}
-        retained: dict[str, str] = {}
-        for patient, name in names.items() if self.home_assistant else ():
-            retained |= discovery(self.home_assistant_prefix, gateway, patient, name, release)
+        admissions = session.admissions
+        listed = " ".join(sorted(patient.id for patient in session.patients))
+        gateway = admissions.gateway if admissions else self.gateway or default_gateway_id(listed)
         async with self.running_broker() as broker:
-            for source in sources:
-                source.use_broker(broker)
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
-            sink = MqttSink(sender, names, session.runtime, about=about, retained=retained)
+            sink = MqttSink(sender, session.runtime, admissions.answer if admissions else None)
+            session.followers.append(publishing := _Publishing(self, session, sink))
+            await publishing.prepare(session.patients)
+            await publishing.follow()
             async with sink.connected():
                 session.broker, session.mqtt = broker.client, sink
                 yield [sink]
 
 
-def default_gateway_id(patients: Sequence[str]) -> str:
-    """The same after a restart, and different for two gateways on one computer."""
+class _Publishing(Follower):
+    """Tells the broker whom the gateway watches. Without a `sink`, there is no broker."""
+
+    def __init__(self, settings: Mqtt, session: Session, sink: "MqttSink | None" = None) -> None:
+        self._settings = settings
+        self._session = session
+        self._sink = sink
+
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        for source in (s for patient in patients for s in patient.sensors if isinstance(s, BrokerSource)):
+            if self._sink is None:
+                raise InputError("samples over MQTT need a broker", "Leave out --broker none.")
+            source.use_broker(self._sink.sender.broker)
+
+    async def follow(self) -> None:
+        if self._sink is None:
+            return
+        from importlib.metadata import version
+
+        from ....rt.mqtt.homeassistant import discovery
+
+        session, gateway, release = self._session, self._sink.sender.gateway, version("fogwatch")
+        about = {"version": release, "simulated": session.simulated, "recording": session.recording}
+        if session.admissions:
+            about["empty_beds"] = session.admissions.empty_beds
+        prefix, retained = self._settings.home_assistant_prefix, dict[str, str]()
+        for patient in session.patients if self._settings.home_assistant else ():
+            retained |= discovery(prefix, gateway, patient.id, patient.name, release)
+        self._sink.describe([session.described(patient) for patient in session.patients], about, retained)
+
+
+def default_gateway_id(watching: str) -> str:
+    """`watching`, a configuration's path or else the patients' IDs, tells a computer's gateways apart."""
     host = "-".join(re.findall("[A-Za-z0-9]+", socket.gethostname().partition(".")[0]))[:40] or "gateway"
-    return f"{host}-{hashlib.sha256(' '.join(sorted(patients)).encode()).hexdigest()[:6]}"
+    return f"{host}-{hashlib.sha256(os.fsencode(watching)).hexdigest()[:6]}"

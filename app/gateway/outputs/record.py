@@ -1,18 +1,23 @@
 """The `[record]` output."""
 
 import logging
-from collections.abc import AsyncIterator
+import os
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any, Self
+
+from pydantic import PrivateAttr, model_validator
 
 from ....replay.store.recorder import Recorder
-from ....replay.store.writer import SessionWriter, Subject
+from ....replay.store.writer import SessionWriter
+from ....rt.errors import InputError
 from ....rt.events import Event, EventType
 from ....rt.health import GatewayAlarm
 from ....rt.live.inbox import Feed, Inbox, Sink
 from ...config.settings import Flag, Section, flag
-from ..session import Patient, Session
+from ..session import Follower, Session
 
 log = logging.getLogger(__name__)
 
@@ -21,23 +26,44 @@ FLAGS: list[Flag] = [
         "--record",
         "record.path",
         metavar="PATH",
-        help="Store the session in this new file, or in a new file in this folder.",
+        help="Store the session in this new file, or in a new file in this folder/.",
     )
 ]
 
 
 class Record(Section):
     path: Path | None = None
+    _is_folder: bool = PrivateAttr(default=False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_the_slash(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        """A `Path` forgets the slash at its end, which asks for a folder."""
+        record = validate(given)
+        if isinstance(given, dict):
+            record._is_folder = str(given.get("path")).endswith(("/", os.sep))
+        return record
+
+    def _made_path(self, path: Path) -> Path:
+        if self._is_folder:
+            try:
+                path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot record: {error.strerror}", "Choose another folder.", path) from None
+        return path
 
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
         if self.path is None:
             yield [_NotRecording(session)]
             return
-        subjects = [_subject(patient) for patient in session.patients]
+        subjects = [patient.subject for patient in session.patients]
         simulated = session.simulated and not any(patient.sensors for patient in session.patients)
-        writer = SessionWriter(self.path.expanduser(), subjects, live=session.live, simulated=simulated)
-        session.recorder = recorder = Recorder(writer, partial(_alarm, session), live=session.live)
+        writer = SessionWriter(
+            self._made_path(self.path.expanduser()), subjects, live=session.live, simulated=simulated
+        )
+        session.followers.append(recording := _Recording(session, writer))
+        session.recorder = recorder = recording.recorder
         recorder.on_mark_stored.append(partial(_send_receipt, session, stored=True))
         log.info("Recording to %s", writer.path)
         failed = finished = False
@@ -49,28 +75,36 @@ class Record(Section):
             raise
         finally:
             await recorder.close(stopped_early=not (finished or session.live))
-            if failed and not recorder.had_samples:  # or it would stand in the way of the corrected command
+            if failed and not recorder.had_content:  # or it would stand in the way of the corrected command
                 writer.path.unlink(missing_ok=True)
 
 
-def _subject(patient: Patient) -> Subject:
-    calibration = patient.detection.calibration
-    return Subject(
-        id=patient.id,
-        name=patient.name,
-        # Go signals are stored with the samples: a replay must not listen for more.
-        settings=patient.detection.model_dump(mode="json", exclude={"onset": {"go_lsl", "go_marker"}}),
-        calibration=calibration.read_bytes() if calibration else None,
-    )
+class _Recording(Follower):
+    """Keeps the file's names, and each patient's alarm about it, up to date."""
 
+    def __init__(self, session: Session, writer: SessionWriter) -> None:
+        self.recorder = Recorder(writer, self._alarm, live=session.live)
+        self._session = session
+        self._state = (False, "")
+        for subject in session.admissions.former if session.admissions else ():
+            self.recorder.name(subject)  # a late mark may still come for them
 
-def _alarm(session: Session, active: bool, message: str) -> None:
-    for patient in session.patients:
-        session.runtime.alarm(GatewayAlarm.RECORDING, message if active else None, message, patient.id)
+    async def follow(self) -> None:
+        for patient in self._session.patients:
+            self.recorder.name(patient.subject)
+        self._alarm(*self._state)
+
+    def _alarm(self, active: bool, message: str) -> None:
+        self._state = active, message
+        for patient in self._session.patients:
+            self._session.runtime.alarm(
+                GatewayAlarm.RECORDING, message if active else None, message, patient.id
+            )
 
 
 def _send_receipt(session: Session, mark: Event, *, stored: bool) -> None:
-    session.runtime.report(mark.patient, EventType.RECEIPT, {"mark_id": mark.id, "stored": stored})
+    details = {"mark_id": mark.id, "stored": stored}
+    session.runtime.tell(mark.patient, EventType.RECEIPT, details, stay=mark.stay)
 
 
 class _NotRecording:

@@ -99,7 +99,18 @@ async def test_all_that_a_gateway_and_a_device_publish_fits(mosquitto, schemas, 
         name = check(schemas, "state_word" if leaf == "state" else fields.get("type", leaf), fields)
         assert topic_matches_sub(schemas[name]["x-topic"], message.topic)
         seen.add(name)
-    assert schemas.keys() - seen == {"go", "onset", "trial", "tremor", "fall", "fall_update", "fall_watch"}
+    assert schemas.keys() - seen == {
+        "go",
+        "stay",
+        "request",
+        "reply",
+        "onset",
+        "trial",
+        "tremor",
+        "fall",
+        "fall_update",
+        "fall_watch",
+    }
 
 
 def test_the_events_of_a_fall_fit(schemas):

@@ -16,10 +16,11 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.app.commands import doctor
-from fogwatch.app.commands.run import run
 from fogwatch.app.config.detection import Detection
 from fogwatch.app.gateway.serving import Outputs
-from fogwatch.app.gateway.session import Patient
+from fogwatch.app.gateway.session import Patient, Session
+from fogwatch.app.gateway.watches import Watches
+from fogwatch.app.terminal import TerminalSink
 from fogwatch.devices.lsl import LslSource
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.samples import Placement
@@ -120,6 +121,16 @@ class Broken:
         yield
 
 
+async def run(patients, outputs):
+    watches = Watches(session := Session(patients=patients, live=True))
+    async with outputs.serving(session, TerminalSink(as_json=True)):
+        try:
+            await watches.start()
+            await asyncio.Event().wait()
+        finally:
+            await watches.stop_all()
+
+
 async def test_a_room_in_which_everything_goes_wrong_but_for_one_patient(capsys):
     names = {who: unique(who) for who in ("ankle", "thigh", "bare", "wrong", "flat", "events")}
     ankle, flat, wrong = (Sender(names[who]) for who in ("ankle", "flat", "wrong"))
@@ -130,7 +141,7 @@ async def test_a_room_in_which_everything_goes_wrong_but_for_one_patient(capsys)
     }
     patients = [Patient(id=who, detection=INDEX, sensors=worn) for who, worn in sensors.items()]
     outputs = Outputs.model_validate(NO_BROKER | {"lsl": {"markers": names["events"]}})
-    task, marked = asyncio.create_task(run(patients, outputs, as_json=True)), {}
+    task, marked = asyncio.create_task(run(patients, outputs)), {}
 
     def mark_until_the_end():
         while (sample := recorder.pull_sample(0))[0]:

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -14,6 +15,7 @@ from fogwatch.replay.store import open_session, read_scores, read_session
 from fogwatch.replay.store.history import History
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
+from fogwatch.rt.live.inbox import Frame
 from fogwatch.rt.samples import Chunk, Placement
 from support.sessions import events_of, store, walk, watched
 
@@ -47,7 +49,9 @@ def samples(streams):
 
 
 def events(streams):
-    return {event.to_json() for stream in streams for event in stream.events}
+    """A mark's `t` is worked out from its `time` and its stream's start."""
+    found = (event for stream in streams for event in stream.events)
+    return {replace(event, t=0 if event.type == "mark" else event.t).to_json() for event in found}
 
 
 def test_a_flipped_bit_costs_one_chunk_which_becomes_a_gap(path, caplog):
@@ -64,7 +68,9 @@ def test_a_flipped_bit_costs_one_chunk_which_becomes_a_gap(path, caplog):
 
 
 @pytest.mark.parametrize("missing", [1, 4096, 10_000])
-def test_a_file_that_lacks_its_end_gives_the_rest(path, missing):
+def test_a_file_that_lacks_its_end_gives_the_rest(tmp_path, items, missing):
+    samples_last = sorted(items, key=lambda item: isinstance(item, Frame))
+    path = store(tmp_path / "s.fogwatch", samples_last, batch=1)
     whole = read_session(path)
     sound, scores = samples(whole), read_scores(path, "1")
     os.truncate(path, Path(path).stat().st_size - missing)
@@ -91,7 +97,7 @@ def test_time_after_a_lost_event_is_unknown_and_not_calm(path, items):
     sql(path, f"DELETE FROM events WHERE json_extract(json, '$.t') = {start.t}")
     (stream,) = read_session(path)
     history = History.of(stream)
-    assert "2 events" in stream.losses[0]
+    assert f"{sum(event.t == start.t for event in events_of(items))} events" in stream.losses[0]
     assert [one.start_t for one in history.episodes] == [one.start_t for one in whole.episodes[1:]]
     assert any(from_t < start.t and to_t == end.t for from_t, to_t in history.unmonitored)
 
@@ -107,13 +113,23 @@ def test_samples_outlive_their_description(tmp_path, sensors, dtype):
     assert "the description of bed-3's sensors" in recording.notes[0]
 
 
+def test_a_stream_that_loses_its_stay_does_not_fall_to_the_beds_first_patient(tmp_path):
+    path = str(shutil.copy(Path(__file__).with_name("version-3.fogwatch"), tmp_path))
+    stays = [stream.stay for stream in read_session(path)]
+    sql(path, "DELETE FROM stays WHERE id = 2")
+    first, second, _ = found = read_session(path)
+    assert [stream.stay for stream in found] == stays
+    assert (first.patient_name, second.patient_name) == ("First Patient", "")
+    assert "bed-1's name, settings and calibration" in second.losses[0]
+
+
 def test_a_file_with_nothing_left_is_refused(path):
     os.truncate(path, 4096)
     with pytest.raises(InputError, match="nothing in it can be recovered"):
         read_session(path)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_no_flipped_bit_is_silent_or_invents_a_sample(tmp_path, version):
     content = Path(__file__).with_name(f"version-{version}.fogwatch").read_bytes()
     (tmp_path / "whole").write_bytes(content)

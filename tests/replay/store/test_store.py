@@ -171,7 +171,7 @@ def test_a_file_that_is_being_written_can_be_read_or_copied_by_itself(tmp_path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        ("PRAGMA user_version = 3", "newer fogwatch"),
+        ("PRAGMA user_version = 4", "newer fogwatch"),
         ("PRAGMA application_id = 0", "not a recorded session"),
         ("UPDATE chunks SET acc_g = substr(acc_g, 1, 99)", "no samples"),
     ],
@@ -240,3 +240,25 @@ def test_version_2_opens_whole(tmp_path):
     assert (turning.gyro_dps == 2.5).all()
     (episode,) = History.of(ankles).episodes
     assert (episode.mark, episode.note) == ("true", "In the doorway")
+
+
+def test_version_3_opens_whole(tmp_path):
+    """The file was made once, from simulated signals. It must never be made again."""
+    path = str(shutil.copy(VERSION_1.with_name("version-3.fogwatch"), tmp_path))
+    assert rows(path, "PRAGMA user_version") == [(3,)]
+    streams = read_session(path)
+    assert [
+        (one.patient, one.stay, one.patient_name, one.settings.get("sensitivity"), one.losses)
+        for one in streams
+    ] == [
+        ("bed-1", "stay-1", "First Patient", "balanced", []),
+        ("bed-1", "stay-2", "Next Patient", "quiet", []),
+        ("bed-1", "stay-0", "Former Patient", None, []),
+    ]
+    assert [one.recording and len(one.recording.load().chunk) for one in streams] == [200, 200, None]
+    assert [[e.details["note"] for e in one.events if e.type == "mark"] for one in streams] == [
+        ["late"],
+        [],
+        ["later"],
+    ]
+    assert [recording.stay for recording in open_session(path)] == ["stay-1", "stay-2"]

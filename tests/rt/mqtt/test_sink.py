@@ -225,7 +225,8 @@ async def test_a_dead_sink_leaves_no_calm_state_and_comes_back_with_the_present_
 
 async def test_the_status_of_a_huge_ward_still_fits_a_will_and_a_payload():
     runtime, sender = Runtime(), link.Sender(broker=Broker(host="127.0.0.1"), gateway="east", live=True)
-    sink = MqttSink(sender, {f"bed-{n}": "a name" for n in range(1000)}, runtime, about={}, retained={})
+    sink = MqttSink(sender, runtime)
+    sink.describe([{"id": f"bed-{n}", "name": "a name"} for n in range(1000)], {}, {})
     status, now = sink.links[0], datetime.now(UTC)
     for n in range(1000):
         details = {"alarm": "no_player", "active": True, "message": "x" * 200}

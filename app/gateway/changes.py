@@ -1,0 +1,35 @@
+"""What a dashboard may ask of a gateway."""
+
+from enum import StrEnum
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...models.freeze import Sensitivity
+
+
+class Action(StrEnum):
+    ADMIT = "admit"
+    CHANGE = "change"
+    MOVE = "move"
+    DISCHARGE = "discharge"
+
+
+class Request(BaseModel):
+    """Admit, move or discharge a person, or change their name or settings."""
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+    action: Action
+    """What to do."""
+    patient: str = Field(max_length=64)
+    """The patient ID, which names the bed."""
+    stay: str = Field(default="", max_length=64)
+    """Who is believed to be in that bed, or nothing with `admit`. If that is wrong, it is refused."""
+    name: str | None = Field(default=None, max_length=200)
+    """With `admit` or `change`."""
+    sensitivity: Sensitivity | None = None
+    """With `admit` or `change`."""
+    tempo_bpm: float | None = Field(default=None, ge=30, le=200)
+    """With `admit` or `change`."""
+    to: str = Field(default="", max_length=64)
+    """With `move`: an empty bed of the same gateway."""

@@ -1,0 +1,189 @@
+"""Who is in which of a gateway's beds, and their own settings. It is kept on disk between runs.
+
+The configuration file and the dashboard both change it. Of the file, only what differs from its last
+reading acts, so that reading it again undoes nothing that a nurse did.
+"""
+
+import difflib
+import logging
+import secrets
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from ...rt.events import new_id
+from ..folders import keep, state_folder
+
+log = logging.getLogger(__name__)
+
+KEPT_FOR = timedelta(days=31)
+"""How long a stay is remembered after its end."""
+_HANDED_OVER_WITHIN = timedelta(hours=1)
+
+Settings = dict[str, Any]
+"""What belongs to a person and not to their bed: name, sensitivity, threshold, calibration and tempo_bpm."""
+
+
+class Entry(NamedTuple):
+    """What the configuration says of one bed's patient."""
+
+    bed: str
+    stay: str | None
+    settings: Settings
+
+
+class Stay(BaseModel):
+    id: str = Field(default_factory=lambda: new_id()[:12])
+    bed: str
+    settings: Settings
+    secret: str = Field(default_factory=lambda: secrets.token_hex(16))
+    """Of their phone's link."""
+    ended_at: AwareDatetime | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.settings["name"])
+
+
+class _Reading(BaseModel):
+    """An entry as it was last read, and the stay that it was taken to mean."""
+
+    stay: str
+    settings: Settings
+
+
+class Register(BaseModel):
+    format_version: Literal[1] = 1
+    stays: dict[str, Stay] = {}
+    readings: dict[str, _Reading] = {}
+    """By bed."""
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """A file that cannot be read is logged, and set aside: the patients must still be watched."""
+        try:
+            return cls.model_validate_json(path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except (OSError, ValueError):
+            log.warning("%s cannot be read, so the configuration alone says who is in each bed.", path)
+            with suppress(OSError):
+                path.replace(path.with_suffix(".damaged"))
+        return cls()
+
+    def save(self, path: Path) -> None:
+        """Raises OSError."""
+        keep(path, self.model_dump_json(indent=1).encode())
+
+    @property
+    def present(self) -> dict[str, Stay]:
+        """By bed."""
+        return {stay.bed: stay for stay in self.stays.values() if stay.ended_at is None}
+
+    def place(self, stay: Stay, bed: str) -> None:
+        """Whoever else is in that bed is discharged."""
+        if other := self.present.get(bed):
+            other.ended_at = datetime.now(UTC)
+        stay.bed, stay.ended_at, self.stays[stay.id] = bed, None, stay
+
+    def read(self, entries: Sequence[Entry], common: Settings, others: Sequence["Register"] = ()) -> None:
+        """Take what has changed in the configuration.
+
+        `common` holds for a patient with no settings of their own. `others` are the registers of this
+        computer's other gateways, from which a patient may be handed over.
+        """
+        now, present, before = datetime.now(UTC), self.present, self.readings
+        same = {entry.bed for entry in entries if _same_person(entry, before.get(entry.bed))}
+        unplaced = [stay for bed, stay in present.items() if bed not in same]
+        for stay in unplaced:
+            stay.ended_at = now
+        self.readings = {}
+        for entry in entries:
+            if entry.bed in same:
+                stay_id, old = before[entry.bed].stay, before[entry.bed].settings
+                if (own := self.stays.get(stay_id)) and not own.ended_at:
+                    own.settings |= _changed(entry.settings, old)
+                elif successor := present.get(entry.bed):
+                    successor.settings |= _changed(entry.settings, old) | {"name": successor.name}
+            else:
+                stay = self._find(entry, unplaced, others)
+                readings = (each for one in (before, *(o.readings for o in others)) for each in one.values())
+                old = next((each.settings for each in readings if each.stay == stay.id), common)
+                stay.settings |= _changed(entry.settings, old)
+                if stay not in present.values():
+                    stay.secret = secrets.token_hex(16)  # a link that has stopped stays stopped
+                self.place(stay, entry.bed)
+                stay_id = stay.id
+            self.readings[entry.bed] = _Reading(stay=stay_id, settings=entry.settings)
+        self.stays = {id: s for id, s in self.stays.items() if now - (s.ended_at or now) < KEPT_FOR}
+
+    def _find(self, entry: Entry, unplaced: Sequence[Stay], others: Sequence["Register"]) -> Stay:
+        """The stay that a new or changed entry means. In doubt it is a new one, which inherits nothing."""
+        elsewhere, name = [stay for other in others for stay in other.stays.values()], entry.settings["name"]
+        if entry.stay:
+            known = (stay for stay in (*self.stays.values(), *elsewhere) if stay.id == entry.stay)
+            return next(known, Stay(id=entry.stay, bed=entry.bed, settings=entry.settings))
+        free = [stay for stay in unplaced if stay.ended_at] if name else []
+        here = [stay for stay in free if stay.bed == entry.bed and same_name(stay.name, name)]
+        moved = [stay for stay in free if stay.name == name]
+        handed_over = {s.id: s for s in _recent(elsewhere) if name and (s.bed, s.name) == (entry.bed, name)}
+        for found in (here, moved, [*handed_over.values()]):
+            if len(found) == 1:
+                return found[0]
+        return Stay(bed=entry.bed, settings=entry.settings)
+
+
+def path_of(name: str) -> Path:
+    return state_folder() / "stays" / f"{name}.json"
+
+
+def other_registers(own: Path) -> list[Register]:
+    others = []
+    for path in sorted(set(own.parent.glob("*.json")) - {own}):
+        with suppress(OSError, ValueError):
+            others.append(Register.model_validate_json(path.read_bytes()))
+    return others
+
+
+def same_name(old: str, new: str) -> bool:
+    """Whether they differ only in case, accents and punctuation, or by a slip in one of several words."""
+    ours, theirs = _words(old), _words(new)
+    if len(ours) != len(theirs):
+        return False
+    differing = [(a, b) for a, b in zip(ours, theirs, strict=True) if a != b]
+    if len(differing) != 1 or len(ours) == 1:
+        return not differing and (bool(ours) or old == new)
+    a, b = differing[0]
+    return (
+        (a + b).isalpha() and min(len(a), len(b)) > 2 and difflib.SequenceMatcher(None, a, b).ratio() >= 0.8
+    )
+
+
+def _words(name: str) -> list[str]:
+    letters = (c for c in unicodedata.normalize("NFKD", name.casefold()) if not "\u0300" <= c <= "\u036f")
+    return "".join(" " if unicodedata.category(c).startswith("P") else c for c in letters).split()
+
+
+def _same_person(entry: Entry, before: _Reading | None) -> bool:
+    if before is None:
+        return False
+    return (
+        entry.stay == before.stay
+        if entry.stay
+        else same_name(before.settings["name"], entry.settings["name"])
+    )
+
+
+def _changed(new: Mapping[str, Any], old: Mapping[str, Any]) -> Settings:
+    changed = {key: value for key, value in new.items() if value != old.get(key)}
+    return {"threshold": new["threshold"]} | changed if "sensitivity" in changed else changed
+
+
+def _recent(stays: Sequence[Stay]) -> Iterator[Stay]:
+    now = datetime.now(UTC)
+    return (stay for stay in stays if now - (stay.ended_at or now) < _HANDED_OVER_WITHIN)

@@ -38,20 +38,17 @@ class BoutFinder:
     def __init__(self) -> None:
         self._times, self._counted, self._firm = array("d"), array("b"), 0
 
-    @property
-    def open(self) -> bool:
-        """Whether steps are waiting for their bout to end."""
-        return bool(self._times)
-
-    def add(self, t: float, counted: int, strength: float) -> None:
-        """Add a step, or with `counted` 2 a stride. Call `advance` first."""
+    def add(self, t: float, counted: int, strength: float) -> list[Bout]:
+        """Add a step, or with `counted` 2 a stride. Return the bout that ended before it, if any."""
+        ended = self.end() if self._times and t - self._times[-1] > PAUSE_S else []
         self._times.append(t)
         self._counted.append(counted)
         self._firm += strength >= FIRM
+        return ended
 
-    def advance(self, t: float) -> list[Bout]:
-        """Every step before `t` has been added. Return the bout that is therefore over, if any."""
-        if not self._times or t - self._times[-1] <= PAUSE_S:
+    def end(self) -> list[Bout]:
+        """Return the bout that is under way, if it has enough steps."""
+        if not self._times:
             return []
         times, counted, firm = np.array(self._times), np.array(self._counted, np.intp), self._firm
         self._times, self._counted, self._firm = array("d"), array("b"), 0

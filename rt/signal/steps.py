@@ -47,14 +47,14 @@ def smoothing(centres: NDArray[np.intp], width: float, reach: int) -> Floats:
     """(centres, WINDOW): Gaussian means, whose standard deviation is `width` samples."""
     distance = np.arange(WINDOW) - centres[:, None]
     weights = np.exp(-0.5 * (distance / width) ** 2) * (np.abs(distance) <= reach)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
 def _level(centres: NDArray[np.intp], ahead: int = 7) -> Floats:
     """(centres, WINDOW): plain means over the second that ends `ahead` samples after each centre."""
     distance = np.arange(WINDOW) - centres[:, None]
     weights = (distance >= ahead - RATE_HZ) & (distance <= ahead)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
 class _Peaks(NamedTuple):
@@ -86,6 +86,7 @@ _SAME = np.eye(WINDOW, dtype=np.float32)
 _WITHOUT_GRAVITY = _SAME - _level(np.arange(WINDOW), ahead=0)
 
 _BOUNCE = _Peaks(1, None, _band(2.2, after=5), before=7, after=5, share=0.15)  # the body, at each step
+_LOOSE_BOUNCE = _Peaks(1, None, _band(2.5, after=5), before=8, after=5, share=0.15)  # a phone that rattles
 _BURST = _Peaks(2, _WITHOUT_GRAVITY, _band(4.0, after=4), before=11, after=4, share=0.3)  # a moving foot
 _SWING = _Peaks(2, smoothing(_span(7), 2.5, _AHEAD - 7), None, before=11, after=7, share=0.6)
 
@@ -111,7 +112,7 @@ class _Rule(NamedTuple):
 
 _TRUNK = _Rule(_BOUNCE, 0.014, 0.047, 0.07, 0.5)
 _THIGH = _Rule(_BOUNCE, 0.02, 0.105, 0.2, 0.5)
-_POCKET = _Rule(_BOUNCE, 0.02, 0.05, 0.06, 0.5)  # a loose or high pocket moves like the trunk
+_POCKET = _Rule(_LOOSE_BOUNCE, 0.02, 0.05, 0.06, 0.5)  # a loose or high pocket moves like the trunk
 _ANKLE = _Rule(_BURST, 0.015, 0.11, 0.3, 0.75)
 _ROTATION = _Rule(_SWING, 40.0, 43.0, 40.0, 80.0, rotation=True)
 _RULES = {  # the best comes first

@@ -9,6 +9,7 @@ from .declaring import AnalysisSettings, Settings, Tables
 from .falls.analysis import Falls
 from .onset.analysis import Onset
 from .tremor.analysis import Tremor
+from .walking.analysis import Gait
 
 
 class Analyses(Settings):
@@ -17,6 +18,7 @@ class Analyses(Settings):
     falls: Falls = Falls()
     onset: Onset = Onset()
     tremor: Tremor = Tremor()
+    gait: Gait = Gait()
 
     def start(self, info: StreamInfo, *, offline: bool = False) -> list[Analysis | HopAnalysis]:
         """Return the analyses that apply to this stream, for its `Pipeline`.

@@ -1,9 +1,12 @@
 """Steps to bouts of walking, with their cadence and the variability of their strides."""
 
+import math
 from array import array
+from typing import NamedTuple
 
 import numpy as np
 
+from ...rt.decide.walking import LONGEST_STEP_S
 from ...rt.events import Details
 from ...rt.samples import Floats
 from ...rt.signal.steps import FIRM
@@ -13,8 +16,17 @@ PAUSE_S = 2.5
 
 _FEWEST_FIRM = 3  # peaks: rising from a chair makes two
 _FEWEST_STEPS = 4
+_NO_FREEZE_STEPS = 10
 _FEWEST_FOR_CV = 8  # strides
 _REGULAR = 0.3  # a stride that is further from the typical one, as a share, has a missed step or a halt in it
+
+
+class Step(NamedTuple):
+    """A step, or with `counted` 2 a stride."""
+
+    t: float
+    counted: int
+    strength: float
 
 
 class Bout(Details):
@@ -30,6 +42,31 @@ class Bout(Details):
     """Steps a minute. Null if no whole stride was timed."""
     stride_time_cv: float | None
     """The standard deviation of the stride time over its mean, as a fraction. Null under 8 strides."""
+
+
+class ShuffleFilter:
+    """Holds steps back during an alert, when most are shuffling on the spot.
+
+    It lets through an unbroken run of firm steps that outlasts the alert, or that is too long for a freeze.
+    """
+
+    def __init__(self) -> None:
+        self.held: list[Step] = []
+        self._run_steps, self._last_t = 0, -math.inf
+
+    def __call__(self, steps: list[Step], *, alert: bool) -> list[Step]:
+        """Take a hop's step, if it has one, and return the steps that now count."""
+        for step in steps:
+            firm = step.strength >= FIRM
+            if alert and not (firm and step.t - self._last_t <= step.counted * LONGEST_STEP_S):
+                self.held, self._run_steps = [], 0
+            if firm or not alert:
+                self.held.append(step)
+                self._run_steps, self._last_t = (self._run_steps + step.counted) * alert, step.t
+        if alert and self._run_steps < _NO_FREEZE_STEPS:
+            return []
+        steps, self.held = self.held, []
+        return steps
 
 
 class BoutFinder:

@@ -1,7 +1,6 @@
 """Gives one stream's hops to the finders of bouts and turns."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,10 +12,9 @@ from ...rt.samples import Floats, StreamInfo
 from ...rt.signal.sizes import HOP, HOP_S, RATE_HZ, WINDOW, WINDOW_S
 from ...rt.signal.steps import find_steps
 from ...rt.signal.windows import MOVING_G
-from .bouts import Bout, BoutFinder
+from .bouts import Bout, BoutFinder, ShuffleFilter, Step
 from .turns import TURNING_DPS, YAW_AGO_S, Turn, TurnFinder, turning_sensors, yaw_dps
 
-_RECOVERY_S = 2.5  # an alert ends about this long after the first step out of the freeze
 _ON_FOOT_S = 1.0  # a turn with no step this near is made by a chair or a vehicle
 _HOPS_BEFORE, _HOPS_AFTER = 14, 8
 
@@ -38,12 +36,12 @@ COVERAGE = EventKind("gait_coverage", Coverage, topic=None)
 
 
 class GaitAnalysis:
-    """A `HopAnalysis` that finds bouts and turns. A freeze ends a bout, and its shuffling is no steps."""
+    """A `HopAnalysis` that finds bouts and turns."""
 
     def __init__(self, info: StreamInfo) -> None:
         self._placements, self._turning_sensors = info.placements, turning_sensors(info)
         self._bouts, self._turns = BoutFinder(), TurnFinder()
-        self._in_freeze: deque[tuple[float, int, float]] = deque(maxlen=16)
+        self._shuffling = ShuffleFilter()
         self._last_step_t = -math.inf
         self._rows: list[tuple[int, float, float, float]] = []
         self._usable: Hop | None = None
@@ -57,7 +55,7 @@ class GaitAnalysis:
             return self._finish(hop.t)
         findings = [] if self._usable else self._beyond(hop, range(-_HOPS_BEFORE, 0))
         self._usable = hop
-        if counted or self._in_freeze or hop.state is State.FREEZING:
+        if counted or self._shuffling.held:
             findings += self._take_step(hop.t, hop.state, counted, ago_s, strength)
         if self._turns.open or abs(rate_dps) > TURNING_DPS:
             findings += self._on_foot(hop.t, self._turns.add(hop.t - YAW_AGO_S, rate_dps))
@@ -83,15 +81,11 @@ class GaitAnalysis:
     def _take_step(
         self, t: float, state: State, counted: int, ago_s: float, strength: float
     ) -> list[Finding]:
-        steps = [(t - ago_s, counted, strength)] if counted else []
         if counted:
             self._last_step_t = t - ago_s
-        if state is State.FREEZING:
-            self._in_freeze += steps
-            return [BOUT.at(t, bout) for bout in self._bouts.end()]
-        if self._in_freeze:
-            steps = [step for step in self._in_freeze if step[0] > t - _RECOVERY_S] + steps
-            self._in_freeze.clear()
+        steps = self._shuffling(
+            [Step(t - ago_s, counted, strength)] * bool(counted), alert=state is State.FREEZING
+        )
         return [BOUT.at(t, bout) for step in steps for bout in self._bouts.add(*step)]
 
     def _on_foot(self, t: float, turns: Iterable[Turn]) -> list[Finding]:
@@ -103,7 +97,7 @@ class GaitAnalysis:
         if hop is None:
             return []
         findings = self._beyond(hop, range(1, _HOPS_AFTER + 1)) + self._on_foot(t, self._turns.end())
-        self._in_freeze.clear()
+        self._shuffling = ShuffleFilter()
         findings += [BOUT.at(t, bout) for bout in self._bouts.end()]
         return [finding._replace(t=t) for finding in findings]
 

@@ -112,15 +112,24 @@ def labelled_freezes(data):
 
 
 def freezes(data):
-    rows = []
+    rows, shares = [], []
     for name, person, path, kinds in labelled_freezes(data):
         (recording,) = open_recordings(str(path))
         events = events_of(recording.info, recording.load().chunk)
         edges = np.flatnonzero(np.diff(kinds != "", prepend=False, append=False)).reshape(-1, 2)
-        found = contexts(edges / recording.info.rate_hz, Gait().tables(events), active_s(events))
+        found = contexts(edges / recording.info.rate_hz, tables := Gait().tables(events), active_s(events))
         rows += [
             (name, person, kinds[start], str(each)) for (start, _), each in zip(edges, found, strict=True)
         ]
+        t_s, walking = np.arange(len(kinds)) / recording.info.rate_hz, np.zeros(len(kinds), bool)
+        for bout in tables["bouts"]:
+            walking |= (t_s > bout["start_s"]) & (t_s < bout["end_s"])
+        shares.append((person, name, walking[kinds != ""].sum(), (kinds != "").sum()))
+    people = (
+        pd.DataFrame(shares, columns=["person", "set", "in_bout", "frozen"]).groupby(["set", "person"]).sum()
+    )
+    print("\nShare of labelled freezing that lies in a bout")
+    print((people.in_bout / people.frozen).groupby("set").describe().round(2).to_string())
     for name, own in pd.DataFrame(rows, columns=["set", "person", "label", "found"]).groupby("set"):
         print(f"\nContext of {name}'s labelled freezes, {own.person.nunique()} people")
         print(pd.crosstab(own.label, own.found).to_string())

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from fogwatch.models.walking.analysis import Gait
-from fogwatch.models.walking.bouts import BoutFinder
+from fogwatch.models.walking.bouts import BoutFinder, ShuffleFilter, Step
 from fogwatch.models.walking.context import contexts
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.pipeline import Pipeline
@@ -107,7 +107,7 @@ def test_steps_in_a_pocket_agree_with_shoe_sensors(data):
     errors = []
     for path in sorted(data.glob("routes/*route2__*.csv")):
         table = pd.read_csv(path)
-        bouts = measure(*signal_of(table, "pocket"))["bouts"]
+        bouts = measure(*signal_of(table, "pocket"), freezes=False)["bouts"]
         errors.append(abs(sum(bout["steps"] for bout in bouts) / table.heel_strike.sum() - 1))
     assert np.median(errors) < 0.03
     assert max(errors) < 0.15
@@ -124,3 +124,15 @@ def test_cadence_at_the_back_agrees_with_the_shanks(data):
 def test_a_timed_up_and_go_has_two_turns(data):
     found = [measure(*signal_of(pd.read_csv(path), "pocket")) for path in data.glob("up-and-go/*tug-0[12]*")]
     assert np.mean([sum(abs(turn["angle_deg"]) > 90 for turn in each["turns"]) == 2 for each in found]) > 0.93
+
+
+def test_an_alert_hides_shuffling_but_neither_a_long_walk_nor_the_first_steps_out():
+    def kept(strengths):
+        shuffling = ShuffleFilter()
+        steps = [Step(0.5 * i, 1, strength) for i, strength in enumerate(strengths)]
+        during = [each for step in steps for each in shuffling([step], alert=True)]
+        return len(during), len(shuffling([], alert=False))
+
+    assert kept([1.2, 1.1, 0.7] * 10) == (0, 0)
+    assert kept([1.2, 0.7, 1.5, 1.5]) == (0, 2)
+    assert kept([0.7] + [1.5] * 25) == (25, 0)

@@ -19,20 +19,20 @@ import numpy as np
 from ..models.freeze.catalogue import model_folder
 from ..models.freeze.inference import shifted
 from ..models.freeze.manifest import MANIFEST, Architecture, Manifest, Sensitivity, TrainingData
-from ..models.freeze.offline import judged
+from ..models.freeze.offline import episodes_in
 from ..models.freeze.stored import write_versioned
-from ..replay.datasets import CREDITS, together
+from ..replay.datasets import CREDITS
 from ..replay.readers import Hints
 from ..replay.scoring.figures import Figures, figures, pooled
-from ..replay.scoring.tally import Tally
-from ..replay.scoring.trace import Trace
+from ..replay.scoring.tally import Tally, tally
+from ..replay.scoring.trace import alerts_under
 from ..rt.errors import Advice, InputError
+from ..rt.samples import Floats
+from .analysis import Execution, Plan, Result, analyse, analyse_all, grouped
 from .arguments import AnyPath, AnyPaths, python_advice
-from .evaluation.results import scorable
-from .progress import Tracker, untracked
-from .recordings import Selection
-from .runs import Run, RunPlan, grouped, run_all
-from .settings import DetectorSettings
+from .evaluation.results import is_scored
+from .settings import Detection
+from .trials import Selection, labelled_trials
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,32 +98,33 @@ def adapt(
     """
     with python_advice("rate_hz", "acc_unit", "gyro_unit"):
         selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, tiers=tiers)
-        return adapt_selection(selection, Path(output), DetectorSettings.of(detector))
+        return adapt_selection(selection, Path(output), Detection.of(detector))
 
 
 def adapt_selection(
-    selection: Selection, output: Path, settings: DetectorSettings, *, track: Tracker = untracked
+    selection: Selection, output: Path, settings: Detection, execution: Execution | None = None
 ) -> Adaptation:
     if (base := model_folder(settings.detector)) is None:
         raise InputError("only a trained model can be adapted", Advice("Leave out {detector}."))
     if output.exists() and not (output.is_dir() and not any(output.iterdir())):
         raise InputError("this exists, and is never replaced", "Name a new folder.", output)
-    manifest, items = Manifest.read(base), together(selection.labelled())
-    _check_people({item.who for item in items})
-    settings = replace(settings, detector=str(base))  # the default could fall back on the freeze index
-    runs = scorable(run_all(items, RunPlan(settings=settings), track=track))
-    _check_people({(run.dataset, run.person) for run in runs})
-    if not (
-        sum(run.trace.labels.episodes.size > 0 for run in runs)
-        and any(run.trace.labels.calm.size for run in runs)
-    ):
+    manifest, trials = Manifest.read(base), labelled_trials(selection)
+    _check_people({trial.who for trial in trials})
+    # The default could fall back on the freeze index.
+    plan = Plan(detection=settings.with_detector(base), hold_out=True, with_scores=True)
+    results = list(analyse_all(trials, plan, execution))
+    if error := next((each.error for each in results if each.error), None):
+        raise error  # a model should not be fitted to less than its user believes
+    runs = list(filter(is_scored, results))
+    _check_people({run.trial.who for run in runs})
+    if not (any(run.labels.episodes.size for run in runs) and any(run.labels.calm.size for run in runs)):
         raise InputError(
             "these labels lack either freezes or time without them", "Add recordings that have both."
         )
     live, offline = _fitted(runs, _live_alerts, _live_merit), None
     if manifest.architecture is Architecture.SWING:
-        plan = RunPlan(settings=settings, offline=True)
-        offline = _fitted(scorable(run_all(items, plan, track=track)), _offline_episodes, _offline_merit)
+        results = list(analyse_all(trials, replace(plan, offline=True), execution))
+        offline = _fitted(list(filter(is_scored, results)), _offline_episodes, _offline_merit)
 
     changes = {
         "format_version": 2,
@@ -134,7 +135,7 @@ def adapt_selection(
         "held_out": {},
     }
     _write(manifest.model_copy(update=changes), base, output)
-    return Adaptation(output, len({(run.dataset, run.person) for run in runs}), live, offline)
+    return Adaptation(output, len({run.trial.who for run in runs}), live, offline)
 
 
 def _check_people(people: set[Any]) -> None:
@@ -146,12 +147,14 @@ def _check_people(people: set[Any]) -> None:
         raise InputError(cause, remedy + "For one person, use `fogwatch calibrate`.")
 
 
-def _live_alerts(trace: Trace, threshold: float) -> Trace:
-    return trace.under(replace(trace.rule, threshold=threshold))
+def _live_alerts(run: Result, threshold: float) -> Floats:
+    """From the scores alone, which is near enough to choose a threshold by."""
+    assert run.rule is not None
+    return alerts_under(replace(run.rule, threshold=threshold), run.score_t, run.scores)
 
 
-def _offline_episodes(trace: Trace, threshold: float) -> Trace:
-    return replace(trace, alerts=judged(trace.score_t, trace.scores, threshold).episodes)
+def _offline_episodes(run: Result, threshold: float) -> Floats:
+    return episodes_in(run.score_t, run.scores, threshold)[0]
 
 
 def _live_merit(people: Sequence[Tally]) -> float:
@@ -169,15 +172,24 @@ def _biases(people: Sequence[Tally]) -> np.ndarray:
 
 
 def _fitted(
-    runs: Sequence[Run], under: Callable[[Trace, float], Trace], merit: Callable[[Sequence[Tally]], float]
+    runs: Sequence[Result],
+    under: Callable[[Result, float], Floats],
+    merit: Callable[[Sequence[Tally]], float],
 ) -> Change:
-    people = list(grouped(runs, lambda run: (run.dataset, run.person)).values())
+    people = list(grouped(runs, lambda run: run.trial.who).values())
 
-    def tally(own: Sequence[Run], shift: float, *, chance: bool = True) -> Tally:
-        traces = (under(run.trace, shifted(run.trace.rule.threshold, shift)) for run in own)
-        return pooled(trace.tally(chance=chance) for trace in traces)
+    def threshold(run: Result, shift: float) -> float:
+        return shifted(run.threshold or 0.5, shift)
 
-    tallies = {shift: [tally(own, shift, chance=False) for own in people] for shift in _SHIFTS}
+    def estimated(run: Result, shift: float) -> Tally:
+        return tally(run.labels, under(run, threshold(run, shift)), run.found.monitored, chance=False)
+
+    def measured(run: Result, shift: float) -> Tally:
+        """Through the code that runs live, with that threshold."""
+        detection = run.plan.detection.model_copy(update={"threshold": threshold(run, shift)})
+        return (analyse(run.trial, replace(run.plan, detection=detection)) if shift else run).tally()
+
+    tallies = {shift: [pooled(estimated(run, shift) for run in own) for own in people] for shift in _SHIFTS}
 
     def best(left_out: int | None = None) -> float:
         def worth(shift: float) -> float:
@@ -188,8 +200,9 @@ def _fitted(
 
         return max(_SHIFTS, key=worth)
 
-    before = [tally(own, 0.0) for own in people]
-    after = [tally(own, best(index)) for index, own in enumerate(people)]
+    before = [pooled(run.tally() for run in own) for own in people]
+    shifts = map(best, range(len(people)))
+    after = [pooled(measured(run, shift) for run in own) for own, shift in zip(people, shifts, strict=True)]
     shift = best() if merit(after) > merit(before) + _LEAST_GAIN else 0.0
     return Change(_figures(before), _figures(after), helped=shift != 0, shift=shift)
 
@@ -206,18 +219,18 @@ def _moved(thresholds: Mapping[Sensitivity, float], shift: float) -> dict[Sensit
     }
 
 
-def _described(runs: Sequence[Run]) -> list[TrainingData]:
+def _described(runs: Sequence[Result]) -> list[TrainingData]:
     """The site's people now count as seen, so that `evaluate` says so."""
     return [
         TrainingData(
             name=name,
             credit=CREDITS.get(name, "the user's own recordings"),
-            people=sorted({run.person for run in own}),
+            people=sorted({run.trial.person for run in own}),
             labelled_hours=round(
-                math.fsum(figures(run.trace.tally(chance=False))["labelled_hours"] or 0 for run in own), 2
+                math.fsum(figures(run.tally(chance=False))["labelled_hours"] or 0 for run in own), 2
             ),
         )
-        for name, own in grouped(runs, lambda run: run.dataset).items()
+        for name, own in grouped(runs, lambda run: run.trial.dataset).items()
     ]
 
 

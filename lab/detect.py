@@ -1,26 +1,29 @@
-"""`fogwatch.detect`: the freezes in one recording."""
+"""`fogwatch.detect`: the freezes in one recording, or in a whole study."""
 
 from __future__ import annotations
 
 import html
 import logging
 import os
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..replay.datasets import Item, person_of
-from ..replay.datasets.trials import placed
-from ..replay.readers import Hints, open_recordings, recording_of
+from ..replay.readers import Hints, recording_of
 from ..rt.errors import InputError
 from ..rt.recording import Recording
-from ..rt.samples import Floats, Placement
-from .arguments import AnyPath, chosen, in_python, python_advice
-from .runs import Run, RunPlan, run_one
-from .settings import DetectorSettings
-from .summary.methods import methods
+from ..rt.samples import Floats
+from .analysis import Execution, Plan, Result, analyse, analyse_all
+from .arguments import AnyPath, AnyPaths, in_python, python_advice
+from .settings import Detection
+from .summary import tables
+from .summary.frames import Frames
+from .summary.methods import Methods
 from .summary.plots import timeline
-from .summary.tables import tidy
+from .summary.tables import VALID_HOURS, Calendar
+from .totals import in_all
+from .trials import Selection, Trial, find_trials
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,106 +44,141 @@ class Freeze(NamedTuple):
         return self.end_s - self.start_s
 
 
-@dataclass(frozen=True, repr=False)
+def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
+    """Return the object that `fogwatch detect --json` prints for a trial."""
+    totals, trial = in_all(result.found), result.trial
+
+    def episode(row: tables.Row) -> tables.Row:
+        left_out = ("duration_s", "cut_off", *(() if result.dated else tables.CLOCK_COLUMNS))
+        times = {key: round(row[key], 3) for key in Freeze._fields}
+        return {key: value for key, value in row.items() if key not in left_out} | times
+
+    return {
+        "schema": 1,
+        "source": result.name,
+        "episodes": list(map(episode, tables.episodes(result, calendar.zone))),
+        "time_frozen": totals.of_monitored,
+        "monitored_s": round(totals.monitored_s, 3),
+        "not_worn_s": round(totals.not_worn_s, 3),
+        "duration_s": round(result.duration_s, 3),
+        **{name: result.tables.get(name) for name in result.plan.detection.tables([])},
+        "person": trial.person,
+        "sensors": trial.sensors,
+        "files": [source.name for source in trial.sources],
+        "condition": dict(trial.condition),
+        "notes": list(tables.notes(result)),
+        "detector": result.detector,
+        "threshold": result.threshold,
+        "settings": result.plan.to_dict(),
+    }
+
+
 class DetectionResult:
-    """The episodes of one recording.
+    """What `detect` found. Of a study there are only `to_frame`, `failed` and `methods`."""
 
-    Raises `InputError` if no part of the recording could be scored: that must never read as "no freeze".
-    """
+    def __init__(self, results: Iterable[Result], trials: Sequence[Trial], calendar: Calendar) -> None:
+        self._calendar, self._methods = calendar, Methods()
+        self._only: Result | None = None
+        self.failed: list[InputError] = []
+        """Why each trial that could not be used failed."""
+        rows: list[tuple[str, tables.Row]] = []
+        for own in tables.by_person(results, trials):
+            rows += tables.person_rows(own, calendar)
+            for result in own:
+                self._methods.add(result)
+                self._only = result if len(trials) == len(own) == 1 else None
+                self.failed += filter(None, [result.failure])
+        empty = dict.fromkeys(Detection().tables([]), ("source",))
+        self._frames = Frames(rows, tables.COLUMNS | empty, trials[0].condition)
 
-    run: Run
-    plan: RunPlan
-
-    def __post_init__(self) -> None:
-        if not self.run.monitored_s:
-            cause = "nothing could be scored, so whether there was a freeze is unknown"
-            remedy = "A detector needs 3.4 s of unbroken signal. `fogwatch replay` names a sensor's faults."
-            raise InputError(cause, remedy, self.run.name)
+    @property
+    def _result(self) -> Result:
+        if self._only is None:
+            raise InputError("this is a study of several trials", 'Use to_frame, such as to_frame("trials").')
+        return self._only
 
     @property
     def episodes(self) -> list[Freeze]:
-        return [
-            Freeze(round(start_s, 3), round(end_s, 3)) for start_s, end_s in self.run.trace.alerts.tolist()
-        ]
+        return [Freeze(round(start_s, 3), round(end_s, 3)) for start_s, end_s in self._result.alerts.tolist()]
 
-    @property
-    def time_frozen(self) -> float:
-        """The episodes' share of monitored time, from 0 to 1."""
-        return min(sum(episode.duration_s for episode in self.episodes) / self.monitored_s, 1.0)
+    @cached_property
+    def time_frozen(self) -> float | None:
+        """The episodes' share of monitored time, from 0 to 1. None if the sensor was never worn."""
+        return in_all(self._result.found).of_monitored
 
-    @property
+    @cached_property
     def monitored_s(self) -> float:
-        """How long there was a score."""
-        return self.run.monitored_s
+        """How long the sensor was worn and gave a usable signal."""
+        return in_all(self._result.found).monitored_s
 
     @property
     def score_t(self) -> Floats:
         """(scores,): seconds from the first sample, 0.2 or 0.4 s apart but for gaps."""
-        return self.run.trace.score_t
+        return self._result.score_t
 
     @property
     def scores(self) -> Floats:
         """(scores,): NaN where nothing is known, as while a detector waits for its first whole window."""
-        return self.run.trace.scores
+        return self._result.scores
 
     @property
     def notes(self) -> list[str]:
-        """What was repaired or assumed when the samples were read."""
-        return list(map(in_python, self.run.notes))
+        """What was repaired or assumed in reading, and what was wrong with the sensor."""
+        return list(map(in_python, tables.notes(self._result)))
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `fogwatch detect --json` prints."""
-        run = self.run
-        return {
-            "schema": 1,
-            "source": run.name,
-            "episodes": [episode._asdict() for episode in self.episodes],
-            "time_frozen": self.time_frozen,
-            "monitored_s": round(self.monitored_s, 3),
-            "duration_s": round(run.duration_s, 3),
-            "person": run.person,
-            "sensors": run.sensors,
-            "condition": dict(run.condition),
-            "detector": run.detector,
-            "threshold": run.trace.rule.threshold,
-            "settings": self.plan.to_dict(),
-        }
+        """Return the object that `fogwatch detect --json` prints."""
+        return as_json(self._result, self._calendar)
 
     def to_frame(self, table: str = "episodes") -> pd.DataFrame:
-        """A row for each of the `episodes` or `scores`, or one row of totals for `trials`."""
+        """Return a table of `detect --csv`, such as `episodes`, `trials`, `people`, `days` or `hours`.
+
+        One recording also has `scores`.
+        """
         import pandas as pd
 
         if table == "scores":
             return pd.DataFrame({"time_s": self.score_t, "score": self.scores})
-        frame = tidy([self.run], table, against_labels=False).to_frame()
-        return frame.loc[:, "start_s":] if table == "episodes" else frame.drop(columns="dataset")
+        frame = self._frames[table]
+        if self._only and table == "episodes":
+            undated = () if self._only.dated else tables.CLOCK_COLUMNS
+            return frame.loc[:, "start_s":].drop(columns=list(undated))
+        return frame.drop(columns="dataset") if self._only else frame
 
     def plot(self) -> Figure:
-        """The signal and the score over time, with the episodes and any labels marked."""
+        """Draw the signal and the score over time, with the episodes and any labels marked."""
         import matplotlib.pyplot as plt
 
+        result = self._result
         figure, (signal, score) = plt.subplots(2, sharex=True, figsize=(9, 4), layout="constrained")
-        timeline(signal, score, self.run)
+        timeline(signal, score, result)
         return figure
 
     def methods(self) -> str:
-        """A paragraph for a paper: version, detector, settings, definitions and credits."""
-        return methods([self.run], self.plan, against_labels=False)
+        """Return a paragraph for a paper: version, detector, settings, definitions and credits."""
+        return self._methods.paragraph(against_labels=False)
 
     def __repr__(self) -> str:
-        count, kind = len(self.episodes), "episode" if self.plan.offline else "live alert"
+        if self._only is None:
+            trials, people = self._frames.rows["trials"], self._frames.rows["people"]
+            count = len({(row["dataset"], row["person"]) for row in people})
+            return f"A study of {count} people: {len(trials)} trials, of which {len(self.failed)} failed"
+        count, kind = len(self.episodes), "episode" if self._only.plan.offline else "live alert"
+        frozen = "an unknown share" if self.time_frozen is None else f"{self.time_frozen:.1%}"
         return (
-            f"{Path(self.run.name).name}: {count} {kind}{'s' * (count != 1)}, frozen for "
-            f"{self.time_frozen:.1%} of {self.monitored_s:.0f} s monitored ({self.run.detector} detector)"
+            f"{self._only.file_name}: {count} {kind}{'s' * (count != 1)}, frozen for {frozen} "
+            f"of {self.monitored_s:.0f} s monitored ({self._only.detector} detector)"
         )
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (repr(self), *self.notes))
-        return lines + (self.to_frame().round(2).to_html(max_rows=20) if self.episodes else "")
+        said = self.notes if self._only else map(str, self.failed)
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (repr(self), *said))
+        frame = self.to_frame("episodes" if self._only else "people")
+        return lines + (frame.round(2).to_html(max_rows=20) if len(frame) else "")
 
 
 def detect(
-    data: AnyPath | pd.DataFrame | ArrayLike | Recording,
+    data: AnyPaths | pd.DataFrame | ArrayLike | Recording,
     *,
     rate_hz: float | None = None,
     placement: str | None = None,
@@ -153,41 +191,63 @@ def detect(
     filter: str = "iir",
     calibration: AnyPath | None = None,
     hints: Hints | None = None,
+    by: str | Sequence[str] = (),
+    trials: AnyPaths = (),
+    timezone: str | None = None,
+    valid_hours: float = VALID_HOURS,
+    jobs: int | None = 1,
+    client: Any = None,
+    keep: bool = True,
 ) -> DetectionResult:
-    """Find the freezes in a file, a DataFrame or an array.
+    """Find the freezes in a file, a DataFrame or an array; or in a study: a folder, or a list of paths.
 
     An array is (samples, 3) of acceleration, or (samples, 6) with rotation after it, and needs `rate_hz`.
     A DataFrame's columns and units are recognised as a file's are. `acc_unit` ("g", "m/s2", "mg"),
     `gyro_unit` ("deg/s", "rad/s") and `hints` settle what the data leaves unclear. `placement` is "ankle",
     "thigh", "back" or "pocket". `live` gives the alerts that a wearer would have had, from past samples
-    alone. `detector` is a name, a model's folder or a detector of your own; the remaining arguments are the
-    command's options. Raises `InputError`, which names the cause and the remedy.
+    alone. `detector` is a name, a model's folder or a detector of your own. A study runs in `jobs` processes,
+    or on a Dask `client`, and with `keep` it takes up an earlier run. The remaining arguments are the
+    command's options. Raises `InputError`, which names the cause and the remedy. In a study, a trial that
+    fails is listed in the result's `failed` instead.
 
         fogwatch.detect("walk.csv", placement="ankle").time_frozen
+        fogwatch.detect("study", timezone="Europe/London").to_frame("days")
     """
-    given: dict[str, Any] = {"rate_hz": rate_hz, "acc_unit": acc_unit, "gyro_unit": gyro_unit}
+    given: dict[str, Any] = {
+        "rate_hz": rate_hz,
+        "acc_unit": acc_unit,
+        "gyro_unit": gyro_unit,
+        "timezone": timezone,
+    }
     with python_advice():
-        settings = DetectorSettings.of(detector, filter, sensitivity, threshold, calibration)
-        place = None if placement is None else chosen(Placement, placement, "placement")
+        detection = Detection.of(detector, filter, sensitivity, threshold, calibration)
         hints = replace(hints or Hints(), **{key: value for key, value in given.items() if value is not None})
-        recording = _recording(data, hints).worn_at(place)
-        person = (
-            person_of(Path(data), stored=recording.patient) if isinstance(data, str | os.PathLike) else ""
+        calendar = Calendar(zone=hints.zone, valid_hours=valid_hours)
+        paths = data if _are_paths(data) else ()
+        selection = Selection.of(paths, hints=hints, placement=placement, by=by, trials=trials)  # type: ignore[arg-type]
+        if selection.paths:
+            found = find_trials(selection)
+        else:
+            recording = data if isinstance(data, Recording) else recording_of(data, hints)
+            found = [Trial.in_memory(recording.worn_at(selection.placement))]
+        plan = Plan(
+            detection=detection, offline=not live, as_recorded=detection == Detection() and not placement
         )
-        plan = RunPlan(settings=settings, offline=not live, hold_out=False)
-        result = DetectionResult(run_one(Item("", person, recording), plan), plan)
-    for note in result.notes:
-        log.warning("%s: %s", recording.info.name, note)
-    return result
+        if found[1:] or found[0].parts[1:] or client is not None:
+            execution = Execution(jobs=jobs, client=client, keep=keep)
+            results = analyse_all(found, replace(plan, with_scores=not found[1:]), execution)
+            study = DetectionResult(results, found, calendar)
+            for error in study.failed:
+                log.warning("%s", error)
+            return study
+        result = analyse(found[0], replace(plan, with_scores=True))
+        if failure := result.failure:
+            raise failure
+    for note in tables.notes(result):
+        log.warning("%s: %s", result.name, in_python(note))
+    return DetectionResult([result], found, calendar)
 
 
-def _recording(data: Any, hints: Hints) -> Recording:
-    if isinstance(data, Recording):
-        return data
-    if not isinstance(data, str | os.PathLike):
-        return recording_of(data, hints)
-    first, *others = open_recordings(os.fspath(data), hints)
-    if others:
-        remedy = "Pass each of fogwatch.replay.readers.open_recordings(path) in turn."
-        raise InputError(f"it holds {1 + len(others)} recordings, and this takes one", remedy, data)
-    return placed(first, Path(data))
+def _are_paths(data: object) -> bool:
+    given = data if isinstance(data, list | tuple) and data else [data]
+    return all(isinstance(each, str | os.PathLike) for each in given)

@@ -1,25 +1,31 @@
-"""Which detector runs, and how."""
+"""What is asked of one person's signal, live or offline, and the pipeline that asks it."""
 
-from dataclasses import dataclass
+import math
+import os
+from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+from pydantic import Field
+
+from ..models.analyses import Analyses
 from ..models.freeze import Sensitivity, load_detector
-from ..replay.readers.hints import is_positive
 from ..rt.errors import InputError
 from ..rt.filters import FilterKind
+from ..rt.pipeline import Pipeline
 from ..rt.protocols import Detector
-from ..rt.samples import StreamInfo
+from ..rt.samples import Placement, StreamInfo
 from .arguments import AnyPath, chosen
 
 
-@dataclass(frozen=True, kw_only=True)
-class DetectorSettings:
-    detector: Any = None
-    """A name, a model's folder, `module:name` or a user's object. None is the best that can work."""
+class Detection(Analyses):
+    """The freeze detector's settings, and those of every analysis."""
+
+    detector: str | None = None
+    """A name, a model's folder or `module:name`. None is the best that can work. `of` takes objects."""
     filter: FilterKind = FilterKind.IIR
     sensitivity: Sensitivity = Sensitivity.BALANCED
-    threshold: float | None = None
+    threshold: float | None = Field(default=None, gt=0)
     calibration: Path | None = None
 
     @classmethod
@@ -31,19 +37,23 @@ class DetectorSettings:
         threshold: float | None = None,
         calibration: AnyPath | None = None,
     ) -> Self:
-        """From the strings and paths that people pass. Raises `InputError`."""
-        if threshold is not None and not is_positive(threshold):
+        """Make one from the arguments of a Python function. Raises `InputError`."""
+        if threshold is not None and not (isinstance(threshold, Real) and 0 < float(threshold) < math.inf):
             raise InputError(f"threshold cannot be {threshold!r}", "Give a number above 0.")
         return cls(
-            detector=detector,
             filter=chosen(FilterKind, filter, "filter"),
             sensitivity=chosen(Sensitivity, sensitivity, "sensitivity"),
             threshold=threshold,
             calibration=None if calibration is None else Path(calibration),
-        )
+        ).with_detector(detector)
+
+    def with_detector(self, detector: object) -> Self:
+        """Return the same settings with another detector."""
+        name = os.fspath(detector) if isinstance(detector, os.PathLike) else detector
+        return self.model_copy(update={"detector": name})
 
     def load(self, info: StreamInfo) -> Detector:
-        """A fresh detector for one stream. Raises `InputError` if it cannot work on these sensors."""
+        """Return a fresh detector for one stream. Raises `InputError` if it cannot work on these sensors."""
         return load_detector(
             self.detector,
             info,
@@ -51,3 +61,12 @@ class DetectorSettings:
             threshold=self.threshold,
             calibration=self.calibration,
         )
+
+    def pipeline(self, patient: str, info: StreamInfo, *, offline: bool = False) -> Pipeline:
+        """Return a fresh pipeline. `offline` adds the analyses that need a whole recording.
+
+        A sensor at the wrist gets no freeze detector. Raises `InputError` if nothing can work on the stream.
+        """
+        analyses = self.start(info, offline=offline)
+        detector = None if analyses and set(info.placements) == {Placement.WRIST} else self.load(info)
+        return Pipeline(info, detector, patient=patient, filter=self.filter, analyses=analyses)

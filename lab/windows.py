@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..models.freeze.examples import cut_windows
-from ..replay.datasets import Item
 from ..replay.readers import Hints
 from ..replay.scoring.timeline import LabelLog
 from ..rt.errors import InputError
@@ -20,7 +19,7 @@ from ..rt.recording import UNLABELLED, Block
 from ..rt.samples import Floats, Placement
 from ..rt.signal.windows import HOP_S
 from .arguments import AnyPaths, chosen, python_advice
-from .recordings import Selection
+from .trials import Selection, Trial, labelled_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +60,7 @@ def labelled_windows(
             raise InputError(f"step_s cannot be {step_s!r}", f"Give seconds, from {HOP_S} up.")
         kind, every = chosen(FilterKind, filter, "filter"), max(round(step_s / HOP_S), 1)
         selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, tiers=tiers)
-        parts = [part for item in selection.labelled() for part in _cut(item, kind, every)]
+        parts = [part for item in labelled_files(selection) for part in _cut(item, kind, every)]
     if not sum(len(part.freeze) for part in parts):
         raise InputError(
             "no labelled window has a usable signal", "`fogwatch replay` names a sensor's faults."
@@ -69,7 +68,7 @@ def labelled_windows(
     return LabelledWindows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _cut(item: Item, filter: FilterKind, every: int) -> Iterator[LabelledWindows]:
+def _cut(item: Trial, filter: FilterKind, every: int) -> Iterator[LabelledWindows]:
     info, labels = item.recording.info, LabelLog(item.recording.info.rate_hz)
 
     def blocks() -> Iterator[Block]:

@@ -44,3 +44,4 @@ def mosquitto(tmp_path_factory):
 def _own_state_folder(tmp_path_factory, monkeypatch):
     """What fogwatch remembers between runs stays apart from the user's, and from other tests."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache" / uuid.uuid4().hex))

@@ -8,14 +8,14 @@ from typing import Any
 import click
 
 from ...lab.adapt import Change, adapt_selection
-from ...lab.settings import DetectorSettings
+from ...lab.settings import Detection
 from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
-from ..reports.evaluation.study import selection
+from ..offline import running, selection
 from ..reports.evaluation.tables import COLUMNS, cell, print_table
 from ..saving import Guard
-from ..terminal import out, tracked
+from ..terminal import out
 
 _SHOWN = [
     "sensitivity",
@@ -45,7 +45,8 @@ def command(
     """Fit the detector, live and offline, to a site, from labelled recordings of three people or more."""
     Guard(overwrite=False).folder(output, "-o")
     chosen = selection(paths, placement, nested(flags))
-    result = adapt_selection(chosen, output, DetectorSettings.of(detector), track=tracked)
+    with running() as execution:
+        result = adapt_selection(chosen, output, Detection.of(detector), execution)
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
         return

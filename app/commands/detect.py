@@ -1,28 +1,30 @@
 """`fogwatch detect`"""
 
 import json
+import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ...lab.detect import DetectionResult
-from ...lab.runs import Run, RunPlan, run_all, run_one
-from ...lab.summary.methods import methods as methods_paragraph
-from ...lab.summary.tables import tidy
-from ...replay.datasets import Item
+from ...lab.analysis import Plan, Result, analyse_all
+from ...lab.detect import as_json as json_of
+from ...lab.summary import tables as tidy
+from ...lab.summary.methods import Methods
+from ...lab.trials import find_trials
 from ...rt.errors import InputError
-from ...rt.recording import Block
 from ...rt.samples import Placement
+from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
-from ..reports.evaluation import study
+from ..reports.csv_tables import CsvTables, Rows
 from ..reports.evaluation.tables import print_table
 from ..saving import Guard
-from ..terminal import clock, err, out, progress_bar, tracked
+from ..terminal import clock, err, out
+
+log = logging.getLogger(__name__)
 
 _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "monitored_s": ("Monitored", clock),
@@ -38,71 +40,84 @@ _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--live", is_flag=True, help="Give the alerts that a wearer would have had instead.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line, for each recording.")
-@with_flags([reading.PLACEMENT], study.FLAGS, detection.DETECTOR_FLAGS, reading.FLAGS)
+@click.option(
+    "--valid-hours",
+    type=click.FloatRange(0, 25),
+    default=tidy.VALID_HOURS,
+    metavar="H",
+    help=f"The wear time that makes a day valid. Default: {tidy.VALID_HOURS:g}.",
+)
+@with_flags([reading.PLACEMENT], offline.TABLE_FLAGS, offline.RUN_FLAGS, detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     live: bool,
     as_json: bool,
+    valid_hours: float,
     placement: Placement | None,
     csv: Path | None,
-    by: Sequence[str],
-    trials: Sequence[Path],
     methods: bool,
     overwrite: bool,
-    jobs: int | None,
     **flags: Any,
 ) -> None:
     """Find the freezes in recordings, or in folders of them, with each whole recording in view.
 
     Times are seconds from a recording's first sample. Time frozen is a share of the monitored time.
+    Run the same command again to take up an interrupted study.
     """
-    tables = nested(flags)
-    selection = study.selection(list(map(Path, files)), placement, tables, by=by, trials=trials)
-    plan = RunPlan(settings=study.detector_settings(tables), offline=not live, hold_out=False)
-    guard = Guard([*files, *selection.other_files, plan.settings.calibration], overwrite=overwrite)
-    sheets = study.csv_outputs(guard, csv)
-
-    items = selection.all()
-    runs = run_all(items, plan, jobs=jobs, track=tracked) if items[1:] else [_with_progress(items[0], plan)]
-    study.log_notes(runs)
+    given = nested(flags)
+    selection, settings = offline.selection(files, placement, given), offline.detection_of(given)
+    plan = Plan(detection=settings, offline=not live, as_recorded=not (given.get("detection") or placement))
+    calendar = tidy.Calendar(zone=selection.hints.zone, valid_hours=valid_hours)
+    guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
+    tables = CsvTables(guard, csv, tidy.COLUMNS)
+    notes, paragraph, failures, detectors = offline.Notes(), Methods(), list[InputError](), set[str]()
     as_given = {str(Path(file)): file for file in files}
-    unscored: list[InputError] = []
-    for run in runs:
-        try:
-            found = DetectionResult(run, plan).to_dict()
-        except InputError as error:
-            unscored.append(error)
-            continue
-        if as_json:
-            click.echo(json.dumps(found | {"source": as_given.get(run.name, run.name)}, allow_nan=False))
-    if not as_json and len(unscored) < len(runs):
-        _print(runs, plan)
+
+    def announced(results: Iterable[Result]) -> Iterator[Result]:
+        for result in results:
+            notes.add(result.name, tidy.notes(result))
+            paragraph.add(result)
+            for table in result.tables:
+                tables.include(table)
+            if failure := result.failure:
+                failures.append(failure)
+            else:
+                detectors.add(result.detector)
+                if as_json:
+                    found = json_of(result, calendar) | {"source": as_given.get(result.name, result.name)}
+                    click.echo(json.dumps(found, allow_nan=False))
+            yield result
+
+    trials = find_trials(selection)
+    with offline.running(**offline.run_options(given)) as execution:
+        for own in tidy.by_person(announced(analyse_all(trials, plan, execution)), trials):
+            tables.add(tidy.person_rows(own, calendar))
+    notes.log()
+    conditions = list(trials[0].condition)
+    if detectors and not as_json:
+        _print(tables.rows, conditions)
+        out.print(
+            f"{'Live alerts' if live else 'Offline episodes'} of the {', '.join(sorted(detectors))} detector."
+        )
+        if any(trial.has_samples and trial.sensors == "unstated" for trial in trials):
+            out.print("Give --placement to say where the sensor was worn.")
+    if aside := [trial for trial in trials if trial.aside]:
+        log.info(
+            "Left out of people's totals, if they have other trials: %d files, such as %s, since %s.",
+            len(aside),
+            aside[0].name,
+            aside[0].aside,
+        )
     if methods:
-        (err if as_json else out).print(f"\n{methods_paragraph(runs, plan, against_labels=False)}")
-    study.write_tables(sheets, runs, against_labels=False)
-    for earlier in unscored[:-1]:
-        err.print(f"Error: {earlier}")
-    if unscored:
-        raise unscored[-1]
+        (err if as_json else out).print(f"\n{paragraph.paragraph(against_labels=False)}")
+    tables.write(conditions)
+    offline.end_with(failures)
 
 
-def _with_progress(item: Item, plan: RunPlan) -> Run:
-    """One recording may be a day long."""
-    recording = item.recording
-    with progress_bar() as bar:
-        task = bar.add_task("Detecting", total=recording.duration_s)
-
-        def blocks() -> Iterator[Block]:
-            for block in recording.blocks():
-                bar.advance(task, len(block.chunk) / recording.info.rate_hz)
-                yield block
-
-        return run_one(replace(item, recording=replace(recording, blocks=blocks)), plan)
-
-
-def _print(runs: Sequence[Run], plan: RunPlan) -> None:
+def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
     """One recording's episodes; and the totals of each recording and, if that says more, of each person."""
-    if len(runs) == 1 and (episodes := tidy(runs, "episodes", against_labels=False).rows):
+    trials, people = list(tables["trials"]), tables["people"]
+    if len(trials) == 1 and tables["episodes"]:
         print_table(
             ["Start", "End", "Length, s"],
             (
@@ -111,28 +126,23 @@ def _print(runs: Sequence[Run], plan: RunPlan) -> None:
                     clock(row["end_s"]),
                     f"{'≥ ' * row['cut_off']}{row['duration_s']:.1f}",
                 ]
-                for row in episodes
+                for row in tables["episodes"]
             ),
             text_columns=0,
         )
         out.print()
-    trials, people = (tidy(runs, table, against_labels=False).rows for table in ("trials", "people"))
-    folder = os.path.commonpath([Path(run.name).absolute().parent for run in runs])
-    conditions = list(runs[0].condition)
-    _print_totals(
-        [row | {"recording": os.path.relpath(row["source"], folder)} for row in trials],
-        ["recording", "person", *conditions],
-    )
+    folder = os.path.commonpath([Path(row["source"]).absolute().parent for row in trials])
+    named = [
+        row | {"recording": os.path.relpath(row["source"], folder) + " (failed)" * bool(row["error"])}
+        for row in trials
+    ]
+    _print_totals(named, ["recording", "person", *conditions])
     if len(people) < len(trials):
-        _print_totals(people, ["person", "sensors", *conditions])
-    names = ", ".join(sorted({run.detector for run in runs}))
-    out.print(f"{'Offline episodes' if plan.offline else 'Live alerts'} of the {names} detector.")
-    if any(run.sensors == "unstated" for run in runs):
-        out.print("Give --placement to say where the sensor was worn.")
+        _print_totals(tidy.in_order("people", people), ["person", "sensors", *conditions])
 
 
-def _print_totals(rows: Sequence[dict[str, Any]], names: Sequence[str]) -> None:
-    def cells(row: dict[str, Any]) -> list[str]:
+def _print_totals(rows: Iterable[tidy.Row], names: Sequence[str]) -> None:
+    def cells(row: tidy.Row) -> list[str]:
         totals = ("–" if row[key] is None else show(row[key]) for key, (_, show) in _TOTALS.items())
         return [*(row[name] for name in names), *totals]
 

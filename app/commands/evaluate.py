@@ -8,16 +8,19 @@ from typing import Any
 
 import click
 
-from ...lab.evaluation import evaluate_selection
-from ...lab.runs import RunPlan
+from ...lab.analysis import Plan
+from ...lab.evaluation import evaluate_trials
+from ...lab.evaluation import tables as tidy
+from ...lab.trials import labelled_trials
 from ...replay.perturb import Perturbation, Withheld
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
+from .. import offline as wiring
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
-from ..reports.evaluation import study
+from ..reports.csv_tables import CsvTables
 from ..reports.evaluation.tables import print_tables
 from ..saving import Guard
-from ..terminal import err, out, tracked
+from ..terminal import err, out
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +30,7 @@ log = logging.getLogger(__name__)
 @click.option("--offline", is_flag=True, help="Score the episodes of `fogwatch detect`, not the live alerts.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 @click.option("--html", type=click.Path(dir_okay=False, path_type=Path), help="Write a report here.")
-@with_flags(study.FLAGS)
+@with_flags(wiring.TABLE_FLAGS, wiring.RUN_FLAGS)
 @click.option("--final-model", is_flag=True, help="Use it even for people whom it was trained on.")
 @click.option(
     "--without",
@@ -48,11 +51,8 @@ def command(
     as_json: bool,
     html: Path | None,
     csv: Path | None,
-    by: Sequence[str],
-    trials: Sequence[Path],
     methods: bool,
     overwrite: bool,
-    jobs: int | None,
     final_model: bool,
     without: Sequence[str],
     rotate: bool,
@@ -68,28 +68,34 @@ def command(
     PERSON_anything. People from a model's training data are scored by its fold that left them out.
     """
     tables = nested(flags)
-    selection = study.selection(folders, placement, tables, by=by, trials=trials)
+    selection = wiring.selection(folders, placement, tables)
     change = Perturbation(
         rotate=rotate, gain=gain, rate_hz=resample, without=frozenset(map(Withheld, without))
     )
-    settings = study.detector_settings(tables)
-    plan = RunPlan(
-        settings=settings, offline=offline, perturbation=change, hold_out=not final_model, seed=seed
-    )
+    settings = wiring.detection_of(tables)
+    plan = Plan(detection=settings, offline=offline, perturbation=change, hold_out=not final_model, seed=seed)
     guard = Guard([*folders, *selection.other_files, settings.calibration], overwrite=overwrite)
-    page, sheets = html and guard.page(html, "--html"), study.csv_outputs(guard, csv)
+    page, sheets = html and guard.page(html, "--html"), CsvTables(guard, csv, tidy.COLUMNS)
 
-    result = evaluate_selection(selection, plan, pool_files=False, jobs=jobs, track=tracked)
-    study.log_notes(result.runs)
+    trials, notes = labelled_trials(selection), wiring.Notes()
+    with wiring.running(**wiring.run_options(tables)) as execution:
+        result = evaluate_trials(trials, plan, execution, apart=folders)
+    result.figures["settings"] |= selection.to_dict()
+    for each in result.scored:
+        notes.add(each.name, each.all_notes())
+    notes.log()
     if as_json:
         click.echo(json.dumps(result.figures, allow_nan=False))
     else:
         print_tables(result.figures)
     if methods:
         (err if as_json else out).print(f"\n{result.methods()}")
-    study.write_tables(sheets, result.runs, against_labels=True)
+    if csv:
+        sheets.add(tidy.rows(result.scored, result.unscored))
+        sheets.write(trials[0].condition)
     if page:
         from ..reports.evaluation.report import report
 
         page.write_text(report(result))
         log.info("Wrote %s", page.path)
+    wiring.end_with(result.failed)

@@ -1,9 +1,8 @@
 """`fogwatch export`"""
 
 import logging
-import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,13 +10,15 @@ from typing import Any
 
 import click
 
-from ...lab.totals import labels_as_review
+from ...lab.analysis import Plan, Result, analyse_all
+from ...lab.trials import Trial, find_trials
+from ...lab.trials.finding import with_labels
 from ...replay.export.bids import write_bids
 from ...replay.export.channels import sensor_names
 from ...replay.export.edf import write_edf
 from ...replay.export.elan import draft, write_eaf, write_elan_text
 from ...replay.readers.plain_csv import write_plain_csv
-from ...replay.review import Verdict, read_review, with_corrections
+from ...replay.review import with_corrections
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream
 from ...replay.store.history import union, with_later_marks
@@ -25,17 +26,13 @@ from ...rt.errors import InputError
 from ...rt.events import EventType
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
+from .. import offline
 from ..config import detection, reading
-from ..config.detection import Detection
-from ..config.settings import nested, validated, with_flags
-from ..printing import printable
+from ..config.settings import nested, with_flags
 from ..saving import Guard, staged
-from ..streams import find_streams, with_events, with_labels
 from ..terminal import out
 
 log = logging.getLogger(__name__)
-
-Run = tuple[Stream, Recording]
 
 
 class Format(StrEnum):
@@ -62,9 +59,6 @@ _ENDINGS = dict(zip(Format, [".csv", "-bids", ".edf", ".txt", ".eaf", ".jsonl"],
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this patient.")
 @click.option("--run", type=click.IntRange(1), metavar="N", help="Only a patient's Nth stream.")
-@click.option(
-    "--offset", "offset_s", default=0.0, metavar="S", help="The first sample's time in ELAN's video."
-)
 @with_flags([reading.PLACEMENT], reading.LABELS, detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
@@ -73,7 +67,6 @@ def command(
     overwrite: bool,
     patient: str | None,
     run: int | None,
-    offset_s: float,
     placement: Placement | None,
     **flags: Any,
 ) -> None:
@@ -82,38 +75,67 @@ def command(
     Any other recording goes through the detector first. Each patient and stream gets its own file.
     The corrections of `fogwatch review` become labels.
     """
-    if not math.isfinite(offset_s):
-        raise click.BadParameter("give a number of seconds.", param_hint="--offset")
     kind, tables = kind or _format_of(output), nested(flags)
-    settings = validated(Detection, tables.get("detection", {}))
-    labels = reading.labels_of(tables.get("labels", {}), offset_s)
-    sheets = [*map(Path, tables.get("labels", {}).get("paths", ()))]
+    settings, selection = (
+        offline.detection_of(tables),
+        offline.selection(files, placement, tables, patient=patient),
+    )
+    labels = selection.label_set()
     stem = Path(files[0]).resolve().stem + ("-labelled" if labels else "")
     if output is None or (output.is_dir() and (kind is not Format.BIDS or not output.name)):
         output = (output or Path()) / f"{stem}{_ENDINGS[kind]}"
 
-    found = _chosen(find_streams(files, tables, patient, placement, skip=sheets), run)
-    detecting = kind is not Format.CSV or labels is not None
-    streams = list(with_events(with_labels(found, labels), settings if detecting else None))
+    trials = find_trials(replace(selection, labels=(), tiers=(), skip=selection.other_files))
+    offline.refuse_settings_for_sessions(trials, tables)
+    trials = with_labels(_chosen(trials, run), labels)
+    plan = Plan(detection=settings, as_recorded=True, with_events=True)
+    if kind is Format.CSV and not labels:  # the samples alone need no detector
+        results = [Result(trial=one, plan=plan, stream=one.stream(), error=one.error) for one in trials]
+    else:
+        with offline.running(jobs=None) as execution:
+            results = list(analyse_all(trials, plan, execution))
+    failures = [one.error for one in results]
+    if all(failures):
+        offline.end_with(failures)
     if kind is not Format.EVENTS:
-        streams = with_later_marks(streams)
-    runs = [(one, with_corrections(one.recording).worn_at(placement)) for one in streams if one.recording]
+        streams = with_later_marks([one.stream for one in results])
+        results = [replace(one, stream=stream) for one, stream in zip(results, streams, strict=True)]
 
-    guard = Guard([*files, *sheets, settings.calibration], overwrite=overwrite)
+    guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
     if kind is Format.BIDS:
         with guard.folder(output, "-o").writing() as folder:
-            write_bids(runs, folder)
-        planned = [output]
+            write_bids([(one.stream, _samples(one)) for one in results if not one.error], folder)
+        written = [output]
     else:
-        named = dict(_files(runs, output, kind))
-        planned = [(guard.table if kind is Format.CSV else guard.file)(path, "-o").path for path in named]
-        with staged(output) as folder:  # all of them, or none
-            for path, (stream, recording) in named.items():
-                _write(kind, stream, recording, folder / path.name, offset_s)
-    for stream, given in zip(streams, found, strict=True):
-        _say_what_is_in_it(kind, stream, labelled=stream.recording is not given.recording)
-    for path in planned:
-        out.print(f"Wrote {click.format_filename(path)}")
+        named, written = dict(_files(results, output, kind)), []
+        for path in named:
+            (guard.table if kind is Format.CSV else guard.file)(path, "-o")
+        with staged(output) as folder:  # if the disk fails, none of them
+            for path, (result, sensor) in named.items():
+                try:
+                    _write(
+                        kind, result.stream, _samples(result, sensor), folder / path.name, selection.offset_s
+                    )
+                    written.append(path)
+                except InputError as error:
+                    (folder / path.name).unlink(missing_ok=True)
+                    failures.append(error)
+    for result in filter(lambda one: not one.error, results):
+        _say_what_is_in_it(kind, result)
+    for path in written:
+        out.print(f"Wrote {offline.one_line(click.format_filename(path))}")
+    offline.end_with(failures)
+
+
+def _samples(result: Result, sensor: int | None = None) -> Recording:
+    """With labels and corrections. It is opened only when it is read, so that few files are open at once."""
+
+    def blocks() -> Iterable[Block]:
+        return with_corrections(trial.open(), trial.review).blocks()
+
+    trial = result.trial
+    recording = replace(trial.described(), blocks=blocks, labelled=trial.labelled)
+    return recording if sensor is None else _from_zero(recording, sensor)
 
 
 def _write(kind: Format, stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
@@ -130,10 +152,9 @@ def _write(kind: Format, stream: Stream, recording: Recording, path: Path, offse
             path.write_text("".join(f"{event.to_json()}\n" for event in stream.events), "utf-8")
 
 
-def _say_what_is_in_it(kind: Format, stream: Stream, *, labelled: bool) -> None:
-    assert stream.recording is not None
-    review = read_review(stream.recording)
-    said = []
+def _say_what_is_in_it(kind: Format, result: Result) -> None:
+    stream, review, labelled = result.stream, result.trial.review, result.trial.relabelled
+    said = [] if stream.recorded else list(result.notes)
     if stream.simulated:
         said.append("The samples are simulated, and describe no person.")
     if stream.cut_off or stream.stopped_early:
@@ -141,21 +162,22 @@ def _say_what_is_in_it(kind: Format, stream: Stream, *, labelled: bool) -> None:
     if kind is Format.EVENTS and (labelled or review):
         said.append("Events are as published. For the labels and corrections, use any other format.")
     else:
-        said += ["The labels were used."] * labelled + ([review.summary()] if review else [])
+        said += ["The labels were used."] * labelled + ([review.summary(result.duration_s)] if review else [])
     if kind is Format.CSV and any(event.type is EventType.MARK for event in stream.events):
         said.append("Plain CSV has no place for carers' marks. --format bids, edf, eaf or events keeps them.")
     for sentence in said:
-        out.print(printable(f"{stream.path}, {stream.patient}: {sentence}"))
-    if labelled and _labels_are_the_alerts(stream, stream.recording):
+        out.print(offline.one_line(f"{stream.path}, {result.trial.person}: {sentence}"))
+    if labelled and _labels_are_the_alerts(result):
         log.warning("These labels are the detector's own alerts, unchanged: it will score well against them.")
 
 
-def _labels_are_the_alerts(stream: Stream, recording: Recording) -> bool:
-    drafted = union(spans((note.begin_s - 0.001, note.end_s + 0.001) for note in draft(stream))).clip(min=0)
-    labelled = labels_as_review(recording).spans(Verdict.ACCEPTED)
+def _labels_are_the_alerts(result: Result) -> bool:
+    drafted = union(spans((note.begin_s - 0.001, note.end_s + 0.001) for note in draft(result.stream))).clip(
+        min=0
+    )
+    labelled = result.labels.episodes
     return (
-        0 < len(drafted) == len(labelled)
-        and abs(drafted - labelled).max() < 0.003 + 1 / recording.info.rate_hz
+        0 < len(drafted) == len(labelled) and abs(drafted - labelled).max() < 0.003 + 1 / result.info.rate_hz
     )
 
 
@@ -168,16 +190,16 @@ def _format_of(output: Path | None) -> Format:
     raise InputError("this name does not tell the format", f"Give --format {'|'.join(Format)}.", output)
 
 
-def _chosen(streams: Sequence[Stream], run: int | None) -> list[Stream]:
+def _chosen(trials: Sequence[Trial], run: int | None) -> list[Trial]:
     chosen, counts = [], Counter[str]()
-    for stream in streams:
-        if stream.recording is None:
-            log.warning("%s: %s has a stream with no samples.", stream.path, stream.patient)
+    for trial in trials:
+        if not (trial.has_samples or trial.error):
+            log.warning("%s: %s has a stream with no samples.", trial.name, trial.person)
             continue
-        counts[stream.patient] += 1
-        if run in (None, counts[stream.patient]):
-            chosen.append(stream)
-    path = streams[0].path
+        counts[trial.person] += 1
+        if run in (None, counts[trial.person]):
+            chosen.append(trial)
+    path = trials[0].name
     if not counts:
         raise InputError("there are no samples", "`fogwatch report` shows the alarms.", path)
     if not chosen:
@@ -185,20 +207,25 @@ def _chosen(streams: Sequence[Stream], run: int | None) -> list[Stream]:
     return chosen
 
 
-def _files(runs: Sequence[Run], output: Path, kind: Format) -> Iterator[tuple[Path, Run]]:
-    """Each name says only what tells it from the others."""
-    totals, counts = Counter(stream.patient for stream, _ in runs), Counter[str]()
-    for stream, recording in runs:
-        counts[stream.patient] += 1
-        stem = output.stem + (f"-{stream.patient}" if len(totals) > 1 else "")
-        stem += f"-run{counts[stream.patient]}" if totals[stream.patient] > 1 else ""
-        if kind is not Format.CSV:
-            yield output.with_name(stem + output.suffix), (stream, recording)
+def _files(
+    results: Sequence[Result], output: Path, kind: Format
+) -> Iterator[tuple[Path, tuple[Result, int | None]]]:
+    """Yield each path, with its result and, for CSV, its sensor. A name says only what tells it apart."""
+    totals, counts = Counter(one.stream.patient for one in results), Counter[str]()
+    for result in results:
+        counts[patient := result.stream.patient] += 1
+        if result.error:  # the others keep the names that they will have once it is mended
             continue
-        names = sensor_names(recording)
+        name = result.trial.person if result.trial.person.isalnum() else patient  # Иван stays Иван
+        stem = output.stem + (f"-{name}" if len(totals) > 1 else "")
+        stem += f"-run{counts[patient]}" if totals[patient] > 1 else ""
+        if kind is not Format.CSV:
+            yield output.with_name(stem + output.suffix), (result, None)
+            continue
+        names = sensor_names(result.trial.described())
         for index, name in enumerate(names):
             sensor = f"-{name}" if len(names) > 1 else ""
-            yield output.with_name(stem + sensor + output.suffix), (stream, _from_zero(recording, index))
+            yield output.with_name(stem + sensor + output.suffix), (result, index)
 
 
 def _from_zero(recording: Recording, sensor: int) -> Recording:

@@ -2,41 +2,31 @@
 
 import json
 import logging
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import click
 
-from ...lab.totals import Dose, Offline, PatientTotals, StreamSummary, labels_as_review, read_doses
-from ...models.freeze.offline import judge
-from ...replay.review import read_review
-from ...replay.store import Stream, is_session
+from ...lab.analysis import Plan, analyse_all
+from ...lab.summary.tables import by_person
+from ...lab.totals import Dose, PatientTotals, read_doses
+from ...lab.trials import Trial, find_trials
+from ...replay.store import is_session
 from ...rt.errors import InputError
 from ...rt.samples import Placement
+from .. import offline
 from ..config import detection, reading
-from ..config.detection import Detection
-from ..config.settings import nested, validated, with_flags
-from ..printing import printable
+from ..config.settings import nested, with_flags
 from ..reports.clinical import wording
 from ..reports.clinical.render import EPISODE_COLUMNS, episode_rows, render
 from ..reports.pages import write_csv
 from ..saving import Guard
-from ..streams import find_streams, with_events, with_labels
-from ..terminal import err, out, progress_bar
+from ..terminal import err, out
 
 log = logging.getLogger(__name__)
-
-
-def parse_zone(_context: click.Context, _option: click.Parameter, name: str | None) -> ZoneInfo | None:
-    try:
-        return None if name is None else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise click.BadParameter(
-            f"{name!r} is no time zone. Give one such as Europe/Berlin or UTC."
-        ) from None
 
 
 @click.command()
@@ -46,10 +36,9 @@ def parse_zone(_context: click.Context, _option: click.Parameter, name: str | No
 @click.option("--json", "as_json", is_flag=True, help="Print the figures; write a page only with -o.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this person; whose any other file is.")
-@click.option("--timezone", "zone", metavar="NAME", callback=parse_zone, help="Default: the bedside clock's.")
 @click.option("--doses", "dose_sheet", metavar="FILE", help="A sheet of the times of medication.")
-@click.option("--no-offline", is_flag=True, help="Skip the offline figures, which take most of the time.")
-@with_flags([reading.PLACEMENT], reading.LABELS, detection.FLAGS, reading.FLAGS)
+@click.option("--no-offline", is_flag=True, help="Skip the offline figures, and the walking of a session.")
+@with_flags([reading.PLACEMENT], reading.LABELS, offline.RUN_FLAGS, detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
     output: Path | None,
@@ -57,7 +46,6 @@ def command(
     as_json: bool,
     overwrite: bool,
     patient: str | None,
-    zone: ZoneInfo | None,
     dose_sheet: str | None,
     no_offline: bool,
     placement: Placement | None,
@@ -73,37 +61,34 @@ def command(
     if placement and all(map(is_session, files)):
         raise click.UsageError("a session is reported as it was recorded, so --placement cannot apply.")
     tables = nested(flags)
-    settings = validated(Detection, tables.get("detection", {}))
-    sheets = [Path(path) for path in [dose_sheet, *tables.get("labels", {}).get("paths", ())] if path]
-    guard = Guard([*files, *sheets, settings.calibration], overwrite=overwrite)
+    settings, sheets = offline.detection_of(tables), [Path(path) for path in (dose_sheet, table) if path]
+    selection = offline.selection(files, placement, tables, patient=patient, skip=sheets)
+    guard = Guard([*files, dose_sheet, *selection.other_files, settings.calibration], overwrite=overwrite)
     page = output and guard.page(output, "-o")
     csv = table and guard.table(table, "--csv", begins=",".join(EPISODE_COLUMNS[:5]))
     doses = read_doses(dose_sheet) if dose_sheet else []
-    labels = reading.labels_of(tables.get("labels", {}))
 
-    found = find_streams(files, tables, patient, placement, skip=[*sheets, *filter(None, [table])])
-    if any(not (dose.patient or dose.file) for dose in doses) and len({one.patient for one in found}) > 1:
+    trials = _told_apart(find_trials(selection))
+    offline.refuse_settings_for_sessions(trials, tables)
+    if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
         remedy = "Give the sheet a column `patient`, or report one person with --patient."
         raise InputError("it does not say whose each dose is", remedy, dose_sheet)
-    summaries = defaultdict(list)
-    for given, stream in zip(found, with_events(with_labels(found, labels), settings), strict=True):
-        recording = stream.recording
-        review = read_review(recording) if recording else None
-        summary = StreamSummary.of(
-            stream,
-            labels=labels_as_review(recording) if recording and recording is not given.recording else None,
-            review=review,
-            offline=_offline(stream, settings)
-            if not no_offline or (review and not stream.recorded)
-            else None,
-        )
-        summaries[stream.patient].append(summary)
-    patients = [PatientTotals(own, zone, doses) for own in summaries.values()]
+    plan, patients = Plan(detection=settings, offline=not no_offline, as_recorded=True), []
+    with offline.running(**offline.run_options(tables)) as execution:
+        for own in by_person(analyse_all(trials, plan, execution), trials):
+            patients.append(PatientTotals(own, selection.hints.zone, doses))
+    order = {trial.person: index for index, trial in reversed(list(enumerate(trials)))}
+    patients.sort(key=lambda one: order[one.id])
+    # A session in which nothing was monitored is a fact to report. A file that gives nothing is a fault.
+    files_read = (one for each in patients for one in each.gait if not one.stream.recorded)
+    failures = [one.failure for one in (*(one for each in patients for one in each.failed), *files_read)]
+    if not any(one.streams for one in patients):
+        offline.end_with(failures)
     _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], patients)
 
     console = err if as_json else out
     for line in (line for one in patients for line in _in_brief(one)):
-        console.print(printable(line.replace("\u00a0", " ")))
+        console.print(offline.one_line(line.replace("\u00a0", " ")))
     if page:
         page.write_text(render(patients))
     if csv:
@@ -113,25 +98,15 @@ def command(
         console.print(f"Wrote {click.format_filename(path)}")
     if as_json:
         click.echo(json.dumps({"schema": 1, "patients": [one.to_dict() for one in patients]}, indent=2))
+    offline.end_with(failures)
 
 
-def _offline(stream: Stream, settings: Detection) -> Offline | None:
-    """With the settings that gave its live alerts."""
-    recording = stream.recording
-    if recording is None or stream.detector is None:
-        return None
-    try:
-        settings = validated(Detection, recording.settings) if stream.recorded else settings
-        detector = settings.pipeline(stream.patient, recording.info).detector
-    except InputError as error:
-        log.warning("%s has no offline figures. %s", stream.path, error)
-        return None
-    if detector is None:
-        return None
-    with progress_bar() as bar:
-        bar.add_task("Measuring offline", total=None)
-        found = judge(recording, detector, filter=settings.filter)
-    return Offline(detector.name, found.episodes, found.monitored)
+def _told_apart(trials: Sequence[Trial]) -> list[Trial]:
+    """A name that means one person in each of two folders gets its folder's name before it."""
+    homes = Counter(person for _, person in {(trial.dataset, trial.person) for trial in trials})
+    return [
+        replace(one, person=f"{one.dataset} {one.person}") if homes[one.person] > 1 else one for one in trials
+    ]
 
 
 def _warn_of_unused(doses: Sequence[Dose], patients: Sequence[PatientTotals]) -> None:
@@ -154,9 +129,12 @@ def _in_brief(patient: PatientTotals) -> Iterator[str]:
     if patient.gait:
         known, unknown = map(wording.length, (totals.monitored_s, totals.not_monitored_s))
         facts.append(f"monitored {known}, not monitored {unknown}")
-    if tremors := [one.tremor for one in patient.streams if one.tremor]:
+    if tremors := patient.tremors.values():
         shares = (wording.percent(tremor.share) if tremor.measured_s else "unknown" for tremor in tremors)
         facts.append(f"tremor {', '.join(shares)}")
-    yield f"{patient.id}: {'; '.join(facts)}"
+    yield f"{patient.id}: {'; '.join(facts) or 'nothing could be read'}"
     remarks = [*wording.corrections(patient), *wording.warnings(patient), wording.cue_effect(patient)]
+    remarks += [
+        f"{one.file_name}: {note}" for one in patient.streams for note in one.notes if not one.stream.recorded
+    ]
     yield from (f"  {remark}" for remark in remarks if remark)

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...lab.trials import labelled_files
 from ...models.freeze.manifest import Architecture
 from ...rt.errors import InputError
 from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
-from ..reports.evaluation.study import selection
+from ..offline import running, selection
 from ..reports.evaluation.tables import print_tables
 from ..terminal import err, out, progress_bar, tracked
 
@@ -67,7 +68,7 @@ def command(
         raise click.UsageError(f"The paper has no {detector} detector. Give --detector cnn, lstm or bilstm.")
     if folds == 1:
         raise click.UsageError("One fold would leave everyone out. Give --folds 0, or 2 or more.")
-    items = selection(folders, placement, nested(flags)).labelled()
+    items = labelled_files(selection(folders, placement, nested(flags)))
     datasets = sorted({item.dataset for item in items})
     if not set(hold_out) < set(datasets):
         raise InputError(f"the data sets here are {', '.join(datasets)}", "Hold out some of them, not all.")
@@ -82,7 +83,8 @@ def command(
     train(trainer, folder, folds=folds, overwrite=overwrite, track=tracked, watch=_watch)
     err.print(f"Use it with --detector {folder}")
     if unseen := [item for item in items if folds or item.dataset in hold_out]:
-        result = score_unseen(folder, unseen, tracked)
+        with running() as execution:
+            result = score_unseen(folder, unseen, execution)
         if as_json:
             click.echo(json.dumps(result, allow_nan=False))
         else:

@@ -1,16 +1,12 @@
-"""What is asked of one patient's signal, and the pipeline that asks it."""
-
-from pathlib import Path
+"""The flags of `Detection`."""
 
 import click
-from pydantic import Field
 
+from ...lab.settings import Detection as Detection
 from ...models.analyses import Analyses
-from ...models.freeze import Sensitivity, load_detector
+from ...models.freeze import Sensitivity
 from ...models.onset.analysis import OnsetMethod
 from ...rt.filters import FilterKind
-from ...rt.pipeline import Pipeline
-from ...rt.samples import Placement, StreamInfo
 from .settings import flag, flags_of
 
 
@@ -33,24 +29,3 @@ DETECTOR_FLAGS = [
 ANALYSIS_FLAGS = flags_of(Analyses, "detection")
 ONSET_METHOD_FLAGS = flags_of(OnsetMethod, "detection.onset")
 FLAGS = [*DETECTOR_FLAGS, *ANALYSIS_FLAGS]
-
-
-class Detection(Analyses):
-    detector: str | None = None
-    filter: FilterKind = FilterKind.IIR
-    sensitivity: Sensitivity = Sensitivity.BALANCED
-    threshold: float | None = Field(default=None, gt=0)
-    calibration: Path | None = None
-
-    def pipeline(self, patient: str, info: StreamInfo) -> Pipeline:
-        analyses = self.start(info)
-        detector = None
-        if not analyses or set(info.placements) != {Placement.WRIST}:
-            detector = load_detector(
-                self.detector,
-                info,
-                sensitivity=self.sensitivity,
-                threshold=self.threshold,
-                calibration=self.calibration,
-            )
-        return Pipeline(info, detector, patient=patient, filter=self.filter, analyses=analyses)

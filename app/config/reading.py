@@ -71,19 +71,12 @@ FLAGS: list[Flag] = [
         "--time-unit", "time_unit", "s|ms|us|ns", lambda text: _unit(TimeUnit, text), "Of the time column."
     ),
     _flag("--rate", "rate_hz", "HZ", _positive, "The sampling rate; time stamps are then ignored."),
+    _flag("--timezone", "timezone", "NAME", str, "The wearer's, such as Europe/Berlin."),
     _flag("--date-order", "date_order", "dmy|mdy", str.lower, "Day or month first, in 03/06/2026."),
     _flag("--stream", "stream", "NAME", str, "Picks one sensor, stream or file of several."),
     _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
-TIMEZONE = _flag("--timezone", "timezone", "NAME", str, "The wearer's, such as Europe/Berlin.")
-OFFSET = flag(
-    "--offset",
-    "labels.offset_s",
-    metavar="S",
-    type=click.types.FuncParamType(seconds),
-    help="The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
-)
 LABELS: list[Flag] = [
     flag(
         "--labels",
@@ -99,17 +92,24 @@ LABELS: list[Flag] = [
         multiple=True,
         help="The tier, column or kind of event in --labels that means a freeze. Repeatable.",
     ),
+    flag(
+        "--offset",
+        "labels.offset_s",
+        metavar="S",
+        type=click.types.FuncParamType(seconds),
+        help="The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
+    ),
 ]
 """Their keys start with `labels.`, and `labels_of` reads them."""
 
 
-def labels_of(table: Mapping[str, Any], offset_s: float = 0.0) -> LabelSet | None:
+def labels_of(table: Mapping[str, Any]) -> LabelSet | None:
     """`table` is the `labels` table of the flags. None without `--labels`."""
     if not table.get("paths"):
         if table.get("tiers"):
             raise InputError("--tier names a part of a label file", "Give that file with --labels.")
         return None
-    return read_labels(table["paths"], tiers=table.get("tiers", ()), offset_s=offset_s)
+    return read_labels(table["paths"], tiers=table.get("tiers", ()), offset_s=table.get("offset_s", 0.0))
 
 
 def open_path(path: str, hints: Mapping[str, Any]) -> list[Recording]:

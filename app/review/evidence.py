@@ -1,18 +1,20 @@
 """What a reviewer judges a recording by: its signal, its score, and the episodes that were found in it."""
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
 
-from ...lab.settings import DetectorSettings
-from ...models.freeze.offline import judge
-from ...replay.scoring.timeline import LabelLog, spans
+from ...lab.analysis import Plan, analyse
+from ...lab.settings import Detection
+from ...lab.trials import Trial
+from ...replay.scoring.timeline import spans
 from ...replay.store import Stream, read_samples, read_scores
-from ...replay.store.history import Episode, History
-from ...rt.recording import Recording
+from ...replay.store.history import Episode, episodes_of
+from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats, StreamInfo
 from ..web.plots import json_numbers
 
@@ -46,7 +48,7 @@ class Evidence:
         """As it was recorded. Samples stay in the file until they are asked for."""
         recording, first_t = stream.recording, stream.first_t
         assert recording is not None
-        episodes = [episode.shifted(-first_t) for episode in History.of(stream).episodes]
+        episodes = [episode.shifted(-first_t) for episode in episodes_of(stream)]
 
         def samples(from_s: float, to_s: float) -> list[Chunk]:
             chunks = read_samples(stream.path, recording.part, from_s + first_t, to_s + first_t)
@@ -66,25 +68,24 @@ class Evidence:
         )
 
     @classmethod
-    def of_file(cls, recording: Recording, settings: DetectorSettings) -> "Evidence":
-        """Reads it whole, and runs the detector. Raises `InputError` if either fails."""
-        detector = settings.load(recording.info)
-        blocks, labels = list(recording.blocks()), LabelLog(recording.info.rate_hz)
-        found = judge(replace(recording, blocks=lambda: blocks), detector, filter=settings.filter)
-        for block in blocks:
-            labels.add(block)
-        chunks = [block.chunk for block in blocks if len(block.chunk)]
-        chunks = [replace(chunk, t_s=chunk.t_s - chunks[0].t_s[0]) for chunk in chunks]
+    def of_file(cls, trial: Trial, settings: Detection) -> "Evidence":
+        """Analyses the trial, whose samples then wait on disk. Raises `InputError` if that fails."""
+        recording = trial.open()
+        samples = _SpooledSamples(recording)
+        in_one_pass = Trial.in_memory(replace(recording, blocks=samples.blocks))
+        result = analyse(in_one_pass, Plan(detection=settings, offline=True, with_scores=True))
+        if error := result.error or (None if result.gait else result.failure):
+            raise error
         return cls(
             info=recording.info,
-            length_s=float(chunks[-1].t_s[-1]),
-            alerts=found.episodes,
-            scores=np.column_stack([found.score_t, found.scores]),
-            detector=detector.name,
-            threshold=found.threshold,
-            samples=partial(_reaching_into, chunks),
-            notes=recording.notes,
-            labelled=labels.timeline().episodes,
+            length_s=result.duration_s,
+            alerts=result.alerts,
+            scores=np.column_stack([result.score_t, result.scores]),
+            detector=result.detector,
+            threshold=result.threshold,
+            samples=samples.between,
+            notes=list(result.all_notes()),
+            labelled=result.labels.episodes,
         )
 
     def plotted(self, from_s: float, to_s: float) -> dict[str, Any]:
@@ -106,8 +107,29 @@ class Evidence:
         }
 
 
-def _reaching_into(chunks: list[Chunk], from_s: float, to_s: float) -> list[Chunk]:
-    return [chunk for chunk in chunks if chunk.t_s[0] <= to_s and chunk.t_s[-1] >= from_s]
+class _SpooledSamples:
+    """Copies a recording to a temporary file as it is read: few formats can be read from the middle."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self._file = recording, TemporaryFile()  # noqa: SIM115  # it lives as long as this
+        self._index: list[tuple[float, float, int]] = []
+
+    def blocks(self) -> Iterator[Block]:
+        origin_s = None
+        for block in filter(lambda block: len(block.chunk), self._recording.blocks()):
+            origin_s = block.chunk.t_s[0] if origin_s is None else origin_s
+            chunk = replace(block.chunk, t_s=block.chunk.t_s - origin_s)
+            self._index.append((chunk.t_s[0], chunk.t_s[-1], self._file.tell()))
+            pickle.dump(chunk, self._file)
+            yield block
+
+    def between(self, from_s: float, to_s: float) -> list[Chunk]:
+        places = [place for first_s, last_s, place in self._index if first_s <= to_s and last_s >= from_s]
+        self._file.seek(places[0] if places else 0)
+        return [pickle.load(self._file) for _ in places]
+
+    def __del__(self) -> None:
+        self._file.close()
 
 
 def _thinned(t_s: Floats, values: Floats, from_s: float, to_s: float, step_s: float) -> list[list[Any]]:

@@ -1,22 +1,24 @@
 """From the paths that a user names to the recordings that can be reviewed."""
 
+import logging
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 from threading import Thread
 from typing import Any, NamedTuple
 
-from ...lab.settings import DetectorSettings
-from ...replay.datasets import find_recordings
+from ...lab.trials import Trial, find_trials
 from ...replay.review import review_path
-from ...replay.store import is_session, read_session
+from ...replay.store import read_session
 from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Placement
-from ..config.reading import open_path
+from ..offline import detection_of, selection
 from .evidence import Evidence
+
+log = logging.getLogger(__name__)
 
 _CHECKED_FIRST_BYTES = 10_000_000
 _FIRST_VIEW_S = 2.0  # which the check would slow down
@@ -25,6 +27,7 @@ _FIRST_VIEW_S = 2.0  # which the check would slow down
 class Reviewable(NamedTuple):
     title: str
     recording: Recording
+    """Describes the file beside which the corrections are stored."""
     load: Callable[[], Evidence]
     """May take long, and may raise `InputError`."""
 
@@ -36,27 +39,25 @@ def find_reviewables(
 
     `tables` are the flags. Raises `InputError` if there is nothing to review, or nowhere to save it.
     """
-    settings, sessions, others = DetectorSettings.of(**tables.get("detection", {})), [], []
-
-    def open_file(file: str) -> list[Recording]:
-        if is_session(file):
-            sessions.append(file)
-            return []
-        return open_path(file, tables.get("read", {}))
-
-    for path in paths:
-        if Path(path).is_dir():
-            others += [item.recording.worn_at(placement) for item in find_recordings(Path(path), open_file)]
-        else:
-            others += [recording.worn_at(placement) for recording in open_file(path)]
-    if sessions and not others and (tables.get("detection") or placement):
+    settings, trials = detection_of(tables), find_trials(selection(paths, placement, tables), quick=True)
+    if all(trial.session for trial in trials) and (tables.get("detection") or placement):
         remedy = "Leave out the detector's flags and --placement."
-        raise InputError("a session is reviewed with the alerts that it recorded", remedy, sessions[0])
-    found = [reviewable for file in sessions for reviewable in _of_session(file)]
-    found += [Reviewable(each.info.name, each, partial(Evidence.of_file, each, settings)) for each in others]
-    places = [(each, place) for each in found if (place := review_path(each.recording))]
-    if not places:
-        raise InputError("it holds no samples", "Name a recording, or a folder of them.", paths[0])
+        raise InputError("a session is reviewed with the alerts that it recorded", remedy, trials[0].name)
+    found, load_session = [], cache(_session_loader)
+    for trial in filter(lambda trial: trial.has_samples, trials):
+        if stream := trial.session:
+            several = sum(each.name == trial.name and each.has_samples for each in trials) > 1
+            title = (
+                f"{trial.name}: {stream.patient_name or stream.patient}" + f", part {stream.number}" * several
+            )
+            found.append(Reviewable(title, _home(trial), partial(load_session(stream.path), stream.number)))
+        else:
+            found.append(Reviewable(trial.name, _home(trial), partial(Evidence.of_file, trial, settings)))
+    errors = [trial.error for trial in trials if trial.error]
+    if not (places := [(each, place) for each in found if (place := review_path(each.recording))]):
+        raise errors[0] if errors else InputError("it holds no samples", "Name a recording.", paths[0])
+    for error in errors:
+        log.warning("Left out: %s", error)
     for folder in {place.parent for _, place in places}:
         if not os.access(folder, os.W_OK):
             remedy = "Copy the recordings to a folder that you can write to."
@@ -64,7 +65,12 @@ def find_reviewables(
     return [reviewable for reviewable, _ in places]
 
 
-def _of_session(file: str) -> Iterator[Reviewable]:
+def _home(trial: Trial) -> Recording:
+    """One review serves all of a trial's sensors. It lies beside the file that has one, or else the first."""
+    return next((each for each in trial.sources if each.review), trial.sources[0]).described()
+
+
+def _session_loader(file: str) -> Callable[[int], Evidence]:
     """Checking a long session for damage takes longer than opening it, so that goes on behind the page."""
     check = Path(file).stat().st_size <= _CHECKED_FIRST_BYTES
     late_damage: list[str] = []
@@ -85,9 +91,4 @@ def _of_session(file: str) -> Iterator[Reviewable]:
             start_check()
         return evidence
 
-    streams = [each for each in read_session(file, events=False, check=False) if each.recording]
-    for stream in streams:
-        part = f", part {stream.number}" if len(streams) > 1 else ""
-        title = f"{file}: {stream.patient_name or stream.patient}{part}"
-        assert stream.recording is not None
-        yield Reviewable(title, stream.recording, partial(load, stream.number))
+    return load

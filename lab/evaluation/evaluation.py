@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...replay.datasets import CREDITS
-from ...replay.datasets.trials import sensor_file
+from ...replay.datasets.sensors import sensor_file
 from ...replay.readers import Hints
+from ...rt.errors import InputError
+from ..analysis import Execution, Plan, Result, analyse_all
 from ..arguments import AnyPath, AnyPaths, python_advice
-from ..progress import Tracker, untracked
-from ..recordings import Selection
-from ..runs import Run, RunPlan
-from ..settings import DetectorSettings
-from ..summary.methods import methods
+from ..settings import Detection
+from ..summary.frames import Frames
+from ..summary.methods import Methods
 from ..summary.plots import bland_altman
-from ..summary.tables import tidy
-from .results import results, scorable, title
-from .scoring import score_all
+from ..trials import Selection, Trial, labelled_trials
+from . import tables
+from .results import is_scored, summary, title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,30 +36,37 @@ _SHOWN = ["sensitivity", "specificity", "f1_at_50", "time_frozen_bias", "time_fr
 class EvaluationResult:
     """A detector's agreement with labels. docs/evaluation.md defines the figures."""
 
-    runs: Sequence[Run]
-    """Those that could be scored."""
-    plan: RunPlan
+    scored: Sequence[Result]
+    unscored: Sequence[Result]
+    """Those that failed, and those with no usable signal in their labelled time."""
+    plan: Plan
     figures: dict[str, Any]
+
+    @property
+    def failed(self) -> list[InputError]:
+        """Why each file that could not be used failed."""
+        return [result.error for result in self.unscored if result.error]
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `fogwatch evaluate --json` prints."""
         return copy.deepcopy(self.figures)
 
     def to_frame(self, table: str = "people") -> pd.DataFrame:
-        """The table of `episodes`, `trials` or `people`, or the `pooled` figures of each group."""
+        """The table of `episodes`, `trials` or `people`, or each group's `typical` or `pooled` figures."""
         import pandas as pd
 
-        if table != "pooled":
-            return tidy(self.runs, table, against_labels=True).to_frame()
+        if table not in ("typical", "pooled"):
+            rows = tables.rows(self.scored, self.unscored)
+            return Frames(rows, tables.COLUMNS, self.scored[0].trial.condition)[table]
         return pd.DataFrame(
             {
                 "dataset": group["dataset"],
                 "sensors": group["sensors"],
                 **group["condition"],
-                **group["pooled"],
+                **group[table],
             }
             for group in self.figures["groups"]
-        ).drop(columns="intervals")
+        ).drop(columns=["intervals", "spread"], errors="ignore")
 
     def plot(self) -> Figure:
         """A Bland-Altman plot of time frozen for each group."""
@@ -76,11 +83,14 @@ class EvaluationResult:
 
     def methods(self) -> str:
         """A paragraph for a paper: version, detector, settings, definitions and credits."""
-        return methods(self.runs, self.plan, against_labels=True)
+        return Methods(self.scored).paragraph(against_labels=True)
 
     def _headline(self) -> pd.DataFrame:
-        pooled = self.to_frame("pooled")
-        return pooled[[*pooled.loc[:, :"people"], "episodes", *_SHOWN]].round(3)
+        import pandas as pd
+
+        both = [self.to_frame(kind).assign(figures=kind) for kind in ("typical", "pooled")]
+        frame = pd.concat(both).sort_index(kind="stable")
+        return frame[["figures", *both[0].loc[:, :"people"], "episodes", *_SHOWN]].round(3)
 
     def __repr__(self) -> str:
         return self._headline().to_string(index=False)
@@ -104,13 +114,17 @@ def evaluate(
     filter: str = "iir",
     calibration: AnyPath | None = None,
     hints: Hints | None = None,
+    jobs: int | None = 1,
+    client: Any = None,
+    keep: bool = True,
 ) -> EvaluationResult:
     """Score a detector against the labelled recordings in folders or files, as `fogwatch evaluate` does.
 
     Unlike the command, it pools a list of files, as parts of the folder that holds them.
     `labels` are start and end times, in sheets, ELAN files or a DataFrame, and `tiers` say which of them
     are freezes. `offline` scores the episodes of `detect` rather than the live alerts. `by` names columns
-    of the sheet `trials` to split by. `hints` settles what the files leave unclear. Raises `InputError`.
+    of the sheet `trials` to split by. `hints` settles what the files leave unclear. `jobs`, `client` and
+    `keep` are as in `detect`. Raises `InputError`. A file that cannot be used is in the result's `failed`.
 
         fogwatch.evaluate("study", labels="labels.csv", placement="ankle", offline=True).to_frame("people")
     """
@@ -118,29 +132,68 @@ def evaluate(
         selection = Selection.of(
             paths, hints=hints, placement=placement, labels=labels, tiers=tiers, by=by, trials=trials
         )
-        settings = DetectorSettings.of(detector, filter, sensitivity, threshold, calibration)
-        return evaluate_selection(selection, RunPlan(settings=settings, offline=offline))
+        detection = Detection.of(detector, filter, sensitivity, threshold, calibration)
+        plan = Plan(detection=detection, offline=offline, hold_out=True)
+        result = evaluate_trials(
+            labelled_trials(selection), plan, Execution(jobs=jobs, client=client, keep=keep)
+        )
+    result.figures["settings"] |= selection.to_dict()
+    for error in result.failed:
+        log.warning("%s", error)
+    return result
 
 
-def evaluate_selection(
-    selection: Selection,
-    plan: RunPlan,
+def evaluate_trials(
+    trials: Sequence[Trial],
+    plan: Plan,
+    execution: Execution | None = None,
     *,
-    pool_files: bool = True,
-    jobs: int | None = 1,
-    track: Tracker = untracked,
+    apart: Sequence[Path] = (),
+    with_intervals: bool = True,
 ) -> EvaluationResult:
-    runs = score_all(selection.labelled(), plan, jobs=jobs, track=track)
-    runs = runs if pool_files else _files_apart(runs, selection.paths)
-    figures = results(runs, plan)
-    figures["settings"] |= selection.to_dict()
-    return EvaluationResult(scorable(runs), plan, figures)
+    """Score the sensors of each trial together, and each alone. Raises `InputError` if nothing was scored.
+
+    Each file of `apart` is a group of its own, unless it is a part of a public data set or of a trial.
+    """
+    plan = replace(plan, with_scores=True)
+    views = [view for trial in trials for view in _views(trial)]
+    usable = [each for each in views if each.error or plan.perturbation.leaves_signal(each.info)]
+    if not usable:
+        raise InputError("no signal is left to score", "Check --without against what these files hold.")
+    if len(usable) < len(views):
+        log.warning("Left out %d recordings that hold only what is withheld.", len(views) - len(usable))
+    usable.sort(key=lambda trial: trial.sensors != "several")
+    results = [
+        each if each.gait else replace(each, error=each.failure)
+        for each in analyse_all(usable, plan, execution)
+    ]
+    results = _files_apart(results, apart)
+    if not (scored := list(filter(is_scored, results))):
+        remedy = "Run `fogwatch replay` on one recording to see what is wrong with its signal."
+        unknown = InputError(
+            "the state was unknown throughout the labelled time, so nothing was scored", remedy
+        )
+        raise next((each.error for each in results if each.error), unknown)
+    return EvaluationResult(
+        scored,
+        [each for each in results if not is_scored(each)],
+        plan,
+        summary(results, plan, with_intervals=with_intervals),
+    )
 
 
-def _files_apart(runs: Sequence[Run], paths: Sequence[Path]) -> list[Run]:
-    """Each path is a group of its own, unless it is a part of a public data set or of a trial."""
+def _views(trial: Trial) -> list[Trial]:
+    alone = [] if trial.error else [each for each in trial.by_sensor() if each.labelled]
+    return [trial, *alone] if trial.sensors == "several" else alone or [trial]
+
+
+def _files_apart(results: Sequence[Result], paths: Sequence[Path]) -> list[Result]:
     files = {str(path): path.resolve().stem for path in paths if not (path.is_dir() or sensor_file(path))}
-    named = {run.name: files[run.name] for run in runs if run.name in files and run.dataset not in CREDITS}
+    own = (each for each in results if each.name in files and each.trial.dataset not in CREDITS)
+    named = {each.name: files[each.name] for each in own}
     if len(set(named.values())) > 1:
         log.info("Each file is scored apart. To pool them, name their folder.")
-    return [replace(run, dataset=named.get(run.name, run.dataset)) for run in runs]
+    return [
+        replace(each, trial=replace(each.trial, dataset=named.get(each.name, each.trial.dataset)))
+        for each in results
+    ]

@@ -1,95 +1,185 @@
 """The figures of an evaluation, as the object that `--json` prints."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...replay.datasets.sensors import sensor_file
 from ...replay.scoring.agreement import icc, limits_of_agreement
 from ...replay.scoring.figures import auc, figures, pooled
 from ...replay.scoring.intervals import intervals
 from ...replay.scoring.tally import Tally, tally_in_pieces
-from ...rt.errors import InputError
-from ..runs import Run, RunPlan, any_seen, grouped
+from ...replay.scoring.timeline import covered_s, inside
+from ...rt.events import EndReason
+from ..analysis import Plan, Result, any_seen, grouped
+
+FREEZER_S = 5.0
+"""The typical person is the median of those with this much labelled freezing."""
+EARLY_S = 3.0
+"""A recovery is early if the labelled freeze goes on for this long."""
+
+_LENGTHS_S = (0.0, 2.0, 5.0, 10.0, np.inf)
 
 
 class GroupKey(NamedTuple):
-    """Runs that are pooled."""
+    """Results that are pooled."""
 
     dataset: str
     sensors: str
     condition: tuple[tuple[str, str], ...]
 
 
-def by_group(runs: Iterable[Run]) -> dict[GroupKey, list[Run]]:
-    groups = grouped(runs, lambda run: GroupKey(run.dataset, run.sensors, tuple(run.condition.items())))
-    return dict(sorted(groups.items()))
+def by_group(results: Iterable[Result]) -> dict[GroupKey, list[Result]]:
+    def key(result: Result) -> GroupKey:
+        return GroupKey(result.trial.dataset, result.trial.sensors, tuple(result.trial.condition.items()))
+
+    return dict(sorted(grouped(results, key).items()))
 
 
-def scorable(runs: Iterable[Run]) -> list[Run]:
+def is_scored(result: Result) -> bool:
     """A dead sensor raises no false alerts, and must earn nothing for that."""
-    return [run for run in runs if run.trace.tally(chance=False).monitored_s > 0]
+    return result.error is None and result.tally(chance=False).monitored_s > 0
 
 
-def results(runs: Sequence[Run], plan: RunPlan, *, with_intervals: bool = True) -> dict[str, Any]:
-    """docs/evaluation.md lists the keys. Raises `InputError` if no run could be scored."""
-    scored = scorable(runs)
-    if not scored:
-        remedy = "Run `fogwatch replay` on one recording to see what is wrong with its signal."
-        raise InputError("the state was unknown throughout the labelled time, so nothing was scored", remedy)
-    kept, seed = set(map(id, scored)), plan.seed if with_intervals else None
+def repeats(results: Sequence[Result]) -> list[bool]:
+    """Return for each result whether an earlier one is of the same trial and placement, as two ankles are."""
+    firsts: dict[Hashable, Result] = {}
+
+    def key(result: Result) -> Hashable:
+        path = Path(result.name)
+        trial = (
+            (path.parent, named[:2])
+            if (named := sensor_file(path))
+            else (path, result.trial.sources[0].index)
+        )
+        return trial, result.trial.sensors
+
+    return [firsts.setdefault(key(result), result) is not result for result in results]
+
+
+def tallies(results: Sequence[Result]) -> list[Tally]:
+    return [
+        each.tally().as_repeat() if again else each.tally()
+        for each, again in zip(results, repeats(results), strict=True)
+    ]
+
+
+def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = True) -> dict[str, Any]:
+    """docs/evaluation.md lists the keys."""
+    scored, seed = list(filter(is_scored, results)), plan.seed if with_intervals else None
+    seen = any_seen(scored)
     return {
         "schema": 1,
-        "detector": ", ".join(sorted({run.detector for run in scored})),
+        "detector": ", ".join(sorted({result.detector for result in scored})),
         "settings": plan.to_dict(),
-        "held_out": None if any_seen(scored) is None else not any_seen(scored),
-        "reviewed": sorted({run.name for run in scored if run.reviewed}),
+        "held_out": None if seen is None else not seen,
+        "reviewed": sorted(
+            {each.name for each in scored if each.trial.review and each.trial.review.reviewed_s}
+        ),
         "groups": [
             {**group._asdict(), "condition": dict(group.condition), **_group(own, seed)}
             for group, own in by_group(scored).items()
         ],
         "not_scored": [
-            {"recording": run.name, "sensors": run.sensors} for run in runs if id(run) not in kept
+            {"recording": each.name, "sensors": each.trial.sensors, "person": each.trial.person}
+            | {"error": each.error and each.error.cause}
+            for each in results
+            if not is_scored(each)
         ],
     }
 
 
-def _group(runs: Sequence[Run], seed: int | None) -> dict[str, Any]:
+def _group(results: Sequence[Result], seed: int | None) -> dict[str, Any]:
     """Without a seed there are no intervals."""
-    people, tallies = [], list[Tally]()
-    for person, own in sorted(grouped(runs, lambda run: run.person).items()):
-        traces = [run.trace for run in own]
-        tallies.append(pooled(trace.tally() for trace in traces))
+    people, counts = [], list[Tally]()
+    for person, own in sorted(grouped(results, lambda result: result.trial.person).items()):
+        counts.append(pooled(tallies(own)))
         row: dict[str, Any] = {"person": person, "seen_in_training": any_seen(own)}
-        row |= figures(tallies[-1]) | {"auc": auc(traces)}
+        row |= figures(counts[-1]) | {"auc": auc(own)} | _recoveries(own)
         if seed is not None:  # within a person, minutes are resampled
-            minutes = [m for t in traces for m in tally_in_pieces(t.labels, t.alerts, t.monitored, 60.0)]
+            minutes = [
+                minute.as_repeat() if again else minute
+                for each, again in zip(own, repeats(own), strict=True)
+                for minute in tally_in_pieces(each.labels, each.alerts, each.found.monitored, 60.0)
+            ]
             row["intervals"] = intervals(minutes, seed=seed)
         people.append(row)
-    whole: dict[str, Any] = {"people": len(people), "recordings": len(runs), **figures(pooled(tallies))}
-    whole["auc"] = auc([run.trace for run in runs])
+    whole: dict[str, Any] = {"people": len(people), "recordings": len(results), **figures(pooled(counts))}
     frozen = np.array([[row["time_frozen_labelled"], row["time_frozen_detected"]] for row in people])
     agreement = icc(frozen) if whole["episodes"] else None
     differences = frozen[:, 1] - frozen[:, 0]
     lower, upper = limits_of_agreement(differences) or (None, None)
     whole |= {
+        "auc": auc(results),
+        **_recoveries(results),
         "time_frozen_icc": agreement and agreement.value,
         "time_frozen_bias": float(differences.mean()),
         "time_frozen_lower_limit": lower,
         "time_frozen_upper_limit": upper,
     }
     if seed is not None:
-        whole["intervals"] = intervals(tallies, seed=seed)
+        whole["intervals"] = intervals(counts, seed=seed)
         whole["intervals"]["time_frozen_icc"] = agreement and agreement.interval
     return {
-        "thresholds": sorted({run.trace.rule.threshold for run in runs}),
+        "thresholds": sorted({result.threshold for result in results if result.threshold}),
+        "typical": _typical(people),
         "pooled": whole,
+        "caught_by_length": _caught_by_length(results),
         "people": people,
     }
 
 
+def _typical(people: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The median of each figure over those who freeze or, if nobody does, over everyone; and its spread."""
+    freezers = [
+        row for row in people if 3600 * row["labelled_hours"] * row["time_frozen_labelled"] >= FREEZER_S
+    ]
+    typical: dict[str, Any] = {"people": len(freezers or people), "freezers": bool(freezers)}
+    spread = {}
+    for key in (key for key in people[0] if key not in ("person", "seen_in_training", "intervals")):
+        values = [row[key] for row in freezers or people if row[key] is not None]
+        quantiles = np.quantile(values, [0.5, 0, 0.25, 0.75, 1]).tolist() if values else [None] * 5
+        typical[key], *others = quantiles
+        spread[key] = dict(
+            zip(("lowest", "lower_quartile", "upper_quartile", "highest"), others, strict=True)
+        )
+    return typical | {"spread": spread}
+
+
+def _caught_by_length(results: Sequence[Result]) -> list[dict[str, Any]]:
+    lengths_s = np.concatenate([np.diff(each.labels.episodes)[:, 0].round(6) for each in results])
+    caught = np.concatenate([covered_s(each.alerts, each.labels.episodes) > 1e-9 for each in results])
+    again = np.repeat(repeats(results), [len(each.labels.episodes) for each in results])
+    return [
+        {
+            "from_s": from_s,
+            "to_s": to_s if np.isfinite(to_s) else None,
+            "episodes": int((own & ~again).sum()),
+            "caught": float(caught[own].mean()) if own.any() else None,
+        }
+        for from_s, to_s in pairwise(_LENGTHS_S)
+        for own in [(lengths_s >= from_s) & (lengths_s < to_s)]
+    ]
+
+
+def _recoveries(results: Sequence[Result]) -> dict[str, int | None]:
+    """Of the alerts that ended as `recovered` in labelled time. An offline episode has no such end."""
+    count = early = 0
+    for result in results:
+        ends_s = np.array([each.end_t for each in result.live.episodes if each.reason is EndReason.RECOVERED])
+        count += int(inside(result.labels.labelled, ends_s).sum())
+        early += int(
+            (covered_s(result.labels.episodes, ends_s[:, None] + [0, EARLY_S]) > EARLY_S - 1e-6).sum()
+        )
+    live = not results[0].plan.offline
+    return {"recoveries": count if live else None, "early_recoveries": early if live else None}
+
+
 def title(group: Mapping[str, Any]) -> str:
-    """A name for one of a result's groups, such as "tdcsfog, back, medication off"."""
+    """Return a name for one of the groups, such as "tdcsfog, back, medication off"."""
     sensors = {"several": "all sensors", "unstated": "placement not stated"}.get(group["sensors"])
     conditions = (f"{column} {value}" for column, value in group["condition"].items())
     return ", ".join([group["dataset"], sensors or group["sensors"], *conditions])

@@ -1,1 +1,1 @@
-"""What a study reports of its runs: tidy tables, plots and a methods paragraph."""
+"""What a study reports of its results: tidy tables, plots and a methods paragraph."""

@@ -1,12 +1,12 @@
 """The methods paragraph of a paper, for one run of `detect` or `evaluate`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ...models.freeze.catalogue import FREEZE_INDEX, model_folder
 from ...models.freeze.manifest import Manifest
 from ...replay.datasets import CREDITS
-from ..runs import Run, RunPlan, any_seen
+from ..analysis import Plan, Result
 
 _PLACES = {
     "back": "on the lower back",
@@ -19,7 +19,10 @@ _FILTERS = {
     "wavelet": "wavelet denoising",
     "none": "no further filter",
 }
-_DETECTING = "Time frozen is the summed length of the episodes, as a share of the time with a usable signal."
+_DETECTING = (
+    "Time frozen is the summed length of the episodes, as a share of the time in which the sensor was worn "
+    "and gave a usable signal. A sensor that lay motionless for 30 minutes or more counted as not worn."
+)
 _SCORING = (
     "Detections were compared with the labels moment by moment, with no tolerance, for sensitivity and "
     "specificity. Unlabelled time was not scored, and time without a usable signal counted as no detection. "
@@ -27,28 +30,57 @@ _SCORING = (
     "half of their union. Time frozen is the share of labelled time spent in episodes. Its agreement over "
     "people is given as ICC(2,1) with its 95% interval, and as the mean difference with 95% limits of "
     "agreement. Other 95% intervals come from a bootstrap over people (seed {seed}), widened to hold the "
-    "Wilson or Poisson interval of the counts."
+    "Wilson or Poisson interval of the counts. The typical person's figure is the median over the people "
+    "with 5 s or more of labelled freezing."
 )
 
 
-def methods(runs: Sequence[Run], plan: RunPlan, *, against_labels: bool) -> str:
-    """Version, detector, settings, definitions and credits, in full sentences."""
-    settings = plan.to_dict()
-    sentences = [*_detection(runs, settings), *_changes(settings)]
-    if any(run.info.simulated for run in runs):
-        sentences.append("Simulated recordings were among them, and say nothing about accuracy.")
-    if against_labels:
-        sentences.append(_SCORING.format(seed=plan.seed))
-    else:
-        sentences.append(_DETECTING)
-    if against_labels and any(run.reviewed for run in runs):
-        sentences.append("The labels include corrections from a review of the detector's episodes.")
-    if seen := {(run.dataset, run.person) for run in runs if run.seen}:
-        sentences.append(f"The model had been trained on {len(seen)} of these people.")
-    elif against_labels and any_seen(runs) is not None:
-        sentences.append("As far as their IDs tell, nobody was scored by a model trained on them.")
-    sentences += _credits(runs, plan)
-    return " ".join(sentences)
+class _Facts(NamedTuple):
+    detector: str
+    threshold: float
+    sensors: str
+    rate_hz: int
+    acc: bool
+    gyro: bool
+    simulated: bool
+    reviewed: bool
+    dataset: str
+    person: str
+    seen: bool | None
+
+
+class Methods:
+    """Is shown each result, and keeps only what the paragraph needs."""
+
+    def __init__(self, results: Iterable[Result] = ()) -> None:
+        self._facts, self._plan = set[_Facts](), Plan()
+        for result in results:
+            self.add(result)
+
+    def add(self, result: Result) -> None:
+        if result.failure or result.threshold is None:
+            return
+        trial, info, self._plan = result.trial, result.info, result.plan
+        signal = round(info.rate_hz), info.acc, info.gyro, info.simulated
+        whose = bool(trial.review), trial.dataset, trial.person, result.seen
+        self._facts.add(_Facts(result.detector, result.threshold, trial.sensors, *signal, *whose))
+
+    def paragraph(self, *, against_labels: bool) -> str:
+        """Return the version, detector, settings, definitions and credits, in full sentences."""
+        runs, plan, settings = list(self._facts), self._plan, self._plan.to_dict()
+        if not runs:
+            return "No recording could be analysed."
+        sentences = [*_detection(runs, settings), *_changes(settings)]
+        if any(run.simulated for run in runs):
+            sentences.append("Simulated recordings were among them, and say nothing about accuracy.")
+        sentences.append(_SCORING.format(seed=plan.seed) if against_labels else _DETECTING)
+        if against_labels and any(run.reviewed for run in runs):
+            sentences.append("The labels include corrections from a review of the detector's episodes.")
+        if seen := {(run.dataset, run.person) for run in runs if run.seen}:
+            sentences.append(f"The model had been trained on {len(seen)} of these people.")
+        elif against_labels and all(run.seen is not None for run in runs):
+            sentences.append("As far as their IDs tell, nobody was scored by a model trained on them.")
+        return " ".join([*sentences, *_credits(runs, plan)])
 
 
 def threshold_range(thresholds: Sequence[float]) -> str:
@@ -60,7 +92,7 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str]:
+def _detection(runs: Sequence[_Facts], settings: Mapping[str, Any]) -> Iterator[str]:
     names = _listed(sorted({f'"{run.detector}"' for run in runs}))
     how = "offline, with the whole recording in view"
     if settings["mode"] == "live":
@@ -68,12 +100,12 @@ def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str
     yield f"Freezing of gait was detected by the {names} detector of fogwatch {settings['version']}, {how}."
     measured = [name for name, key in (("acceleration", "acc"), ("rotation", "gyro")) if _any_has(runs, key)]
     places = [_PLACES.get(place, f"at the {place}") for place in sorted({run.sensors for run in runs})]
-    rates = [f"{rate_hz}" for rate_hz in sorted({round(run.info.rate_hz) for run in runs})]
+    rates = [f"{rate_hz}" for rate_hz in sorted({run.rate_hz for run in runs})]
     yield (
         f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, measured {_listed(places)}. "
         f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and cut into 3.4 s windows."
     )
-    levels = threshold_range([run.trace.rule.threshold for run in runs])
+    levels = threshold_range([run.threshold for run in runs])
     source = "set by the user" if settings["threshold"] else f'the "{settings["sensitivity"]}" setting'
     varying = ", depending on the model and the placement" if " to " in levels else ""
     yield f"The threshold was {levels}{varying} ({source})."
@@ -81,8 +113,8 @@ def _detection(runs: Sequence[Run], settings: Mapping[str, Any]) -> Iterator[str
         yield "The detector was calibrated to the person."
 
 
-def _any_has(runs: Sequence[Run], quantity: str) -> bool:
-    return any(getattr(run.info, quantity) for run in runs)
+def _any_has(runs: Sequence[_Facts], quantity: str) -> bool:
+    return any(getattr(run, quantity) for run in runs)
 
 
 def _changes(settings: Mapping[str, Any]) -> Iterator[str]:
@@ -96,11 +128,11 @@ def _changes(settings: Mapping[str, Any]) -> Iterator[str]:
         yield f"The signal was first resampled to {settings['resample_hz']:g} Hz."
 
 
-def _credits(runs: Sequence[Run], plan: RunPlan) -> Iterator[str]:
+def _credits(runs: Sequence[_Facts], plan: Plan) -> Iterator[str]:
     for name in sorted({run.detector for run in runs}):
         if name == FREEZE_INDEX:
             yield "The freeze index follows Moore et al. 2008, with the power gate of Bächlin et al. 2010."
-        elif folder := model_folder(plan.settings.detector or name):
+        elif folder := model_folder(plan.detection.detector or name):
             trained = [f"{data.name} ({data.credit})" for data in Manifest.read(folder).training_data]
             yield f'The "{name}" detector was trained on {"; ".join(trained)}.'
     if public := sorted({run.dataset for run in runs} & CREDITS.keys()):

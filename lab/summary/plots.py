@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...rt.samples import Floats
-from ..runs import Run
+from ..analysis import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DETECTED, LABELLED, GREY = "#1f5fa8", "#b3261e", "#7b8694"
+_NAMED = 12  # more names would hide each other, so those furthest from the bias get one
 
 
 def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
@@ -24,6 +25,11 @@ def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
     )
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.plot((labelled + detected) / 2, detected - labelled, "o", color=DETECTED, alpha=0.8)
+    differences = detected - labelled
+    for index in np.argsort(-abs(differences - differences.mean()))[:_NAMED]:
+        at = (labelled[index] + detected[index]) / 2, differences[index]
+        name = group["people"][index]["person"][:16]
+        axes.annotate(name, at, (4, 3), textcoords="offset points", fontsize="x-small", parse_math=False)
     lines = {"upper_limit": "+1.96 SD", "bias": "bias", "lower_limit": "−1.96 SD"}
     for key, name in lines.items():
         if (share := group["pooled"][f"time_frozen_{key}"]) is not None:
@@ -36,13 +42,14 @@ def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
     axes.margins(0.1)
 
 
-def timeline(signal: Axes, score: Axes, run: Run) -> None:
+def timeline(signal: Axes, score: Axes, result: Result) -> None:
     """The signal above and the score below, with episodes, labels and unmonitored time marked."""
-    trace = run.trace
-    t, low, high = run.outline.T
+    t, low, high = result.outline.T
     signal.fill_between(t, low, high, color=GREY, linewidth=0.6, step="post")
-    signal.set(ylabel="Acceleration, g" if run.info.acc else "Rotation, deg/s", xlim=(0, run.duration_s))
-    score.plot(trace.score_t, trace.scores, color="k", linewidth=0.8)
+    signal.set(
+        ylabel="Acceleration, g" if result.info.acc else "Rotation, deg/s", xlim=(0, result.duration_s)
+    )
+    score.plot(result.score_t, result.scores, color="k", linewidth=0.8)
     score.set(xlabel="Time from the first sample, s", ylabel="Score")
 
     def shade(axes: Axes, spans: Floats, label: str, height: float = 1.0, **style: Any) -> None:
@@ -51,9 +58,9 @@ def timeline(signal: Axes, score: Axes, run: Run) -> None:
             where = axes.get_xaxis_transform()
             axes.broken_barh(bars, (1 - height, height), transform=where, label=label, linewidth=0, **style)
 
-    unknown = np.concatenate([[0.0], trace.monitored.ravel(), [run.duration_s]]).reshape(-1, 2)
+    unknown = np.concatenate([[0.0], result.found.monitored.ravel(), [result.duration_s]]).reshape(-1, 2)
     for axes in (signal, score):
-        shade(axes, trace.alerts, "detected", color=DETECTED, alpha=0.3)
+        shade(axes, result.alerts, "detected", color=DETECTED, alpha=0.3)
         shade(axes, unknown, "not monitored", facecolor="none", edgecolor=GREY, hatch="////")
-    shade(signal, trace.labels.episodes, "labelled", 0.06, color=LABELLED)
+    shade(signal, result.labels.episodes, "labelled", 0.06, color=LABELLED)
     signal.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small")

@@ -1,116 +1,185 @@
-"""Tidy tables, with a row for each episode, each trial and each person."""
+"""Tidy tables of results: a row for each episode, trial, person, day and hour, and the analyses' own."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 
-from ...replay.scoring.figures import auc, figures, pooled
-from ...replay.scoring.tally import matched_episodes
-from ...replay.scoring.timeline import covered_s
-from ...rt.errors import InputError
-from ...rt.samples import Floats
-from ...rt.signal.windows import HOP_S
-from ..runs import Run, any_seen, grouped
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..analysis import Result, grouped
+from ..totals import PatientTotals, Totals, in_all
+from ..totals.patient import local_time, zone_of
+from ..trials import Trial
 
 Row = dict[str, Any]
-TABLES = ("episodes", "trials", "people")
 FIRST_COLUMNS = ("dataset", "person", "sensors")
-_EPISODE = ("start_s", "end_s", "duration_s")
+EPISODE_COLUMNS = ("start_s", "end_s", "duration_s", "cut_off")
+CLOCK_COLUMNS = ("start_time", "end_time")
+VALID_HOURS = 10.0
+
+_COUNTS = ("walking_s", "steps", "episodes", "frozen_s", "falls")
+_OF_A_SPAN = ("wear_h", "monitored_s", "not_worn_s", *_COUNTS, "time_frozen")
+COLUMNS = {
+    "episodes": ("source", *EPISODE_COLUMNS, *CLOCK_COLUMNS),
+    "trials": ("source",),
+    "people": ("trials",),
+    "days": ("date", "valid", *_OF_A_SPAN),
+    "hours": ("date", "hour", "start_time", "valid_day", *_OF_A_SPAN),
+}
+"""Each table has these after `FIRST_COLUMNS` and the conditions, even without a row."""
 
 
-@dataclass(frozen=True)
-class TidyTable:
-    columns: tuple[str, ...]
-    rows: list[Row]
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    """How time is divided into days."""
 
-    def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self.rows, columns=list(self.columns))
-
-
-def tidy(runs: Sequence[Run], table: str, *, against_labels: bool) -> TidyTable:
-    """One of `TABLES`. docs/evaluation.md explains the columns."""
-    if table not in TABLES:
-        raise InputError(f"there is no table {table!r}", f"Give one of {', '.join(TABLES)}.")
-    first = (*FIRST_COLUMNS, *(runs[0].condition if runs else ()))
-    totals: Callable[[Sequence[Run]], Row] = _compared if against_labels else _detected
-    columns: tuple[str, ...] = ()
-    if table == "episodes":
-        episodes = _both_kinds if against_labels else _episodes
-        rows = [_whose(run) | {"source": run.name} | row for run in runs for row in episodes(run)]
-        more = ("kind", *_EPISODE, "matched", "caught") if against_labels else (*_EPISODE, "cut_off")
-        columns = (*first, "source", *more)
-    elif table == "trials":
-        rows = [_whose(run) | {"source": run.name} | totals([run]) for run in runs]
-    else:
-        people = sorted(grouped(runs, lambda run: tuple(_whose(run).values())).items())
-        rows = [_whose(own[0]) | {"trials": len(own)} | totals(own) for _, own in people]
-    rounded = [{key: round(x, 4) if isinstance(x, float) else x for key, x in row.items()} for row in rows]
-    return TidyTable(columns or tuple(rows[0]), rounded)
+    zone: tzinfo | None = None
+    """By default the recording's own, or else this computer's."""
+    valid_hours: float = VALID_HOURS
+    """A day is valid if the sensor was worn and gave a usable signal for this long."""
 
 
-def _whose(run: Run) -> Row:
-    return {"dataset": run.dataset, "person": run.person, "sensors": run.sensors, **run.condition}
+def by_person(results: Iterable[Result], trials: Sequence[Trial]) -> Iterator[list[Result]]:
+    """Yield each person's results as soon as they are complete, so that few are in memory at once."""
+    files_left, waiting = (
+        Counter(trial.who for trial in trials for _ in trial.sources),
+        dict[str, list[Result]](),
+    )
+    for result in results:
+        waiting.setdefault(who := result.trial.who, []).append(result)
+        files_left[who] -= len(result.trial.sources)
+        if not files_left[who]:
+            yield waiting.pop(who)
 
 
-def _span(start_s: float, end_s: float) -> Row:
-    return {"start_s": start_s, "end_s": end_s, "duration_s": end_s - start_s}
+def person_rows(results: Sequence[Result], calendar: Calendar) -> Iterator[tuple[str, Row]]:
+    """Yield the rows of one person's results, each with the name of its table."""
+    usable = next((result.trial.sensors for result in results if not result.failure), None)
+
+    def key(result: Result) -> tuple[tuple[str, Any], ...]:
+        """A file that failed may not say where it was worn."""
+        return tuple((whose(result) | ({"sensors": usable} if usable and result.failure else {})).items())
+
+    for who, own in grouped(results, key).items():
+        patient = PatientTotals(own, calendar.zone, view=lambda result: result.found)
+        rows = [row for result in own for row in _of_trial(result, patient)]
+        for table, row in (*rows, *_of_person(own, patient, calendar.valid_hours)):
+            yield table, rounded(dict(who) | row)
 
 
-def _episodes(run: Run) -> Iterator[Row]:
-    alerts = run.trace.alerts
-    margin = np.array([-HOP_S, HOP_S]) / 2
-    unseen_s = np.diff(alerts + margin)[:, 0] - covered_s(run.trace.monitored, alerts + margin)
-    for span, cut_off in zip(alerts.tolist(), (unseen_s > 1e-6).tolist(), strict=True):
-        yield _span(*span) | {"cut_off": cut_off}
+def in_order(table: str, rows: Iterable[Row]) -> Iterable[Row]:
+    """People are sorted. Other rows keep the order of the files."""
+    return sorted(rows, key=lambda row: list(map(str, row.values()))) if table == "people" else rows
 
 
-def _both_kinds(run: Run) -> Iterator[Row]:
-    labels, alerts = run.trace.labels, run.trace.alerts
-    matched, caught = matched_episodes(labels, alerts), covered_s(alerts, labels.episodes) > 1e-9
-    for span, *facts in zip(labels.episodes.tolist(), matched.tolist(), caught.tolist(), strict=True):
-        yield {"kind": "labelled", **_span(*span), "matched": facts[0], "caught": facts[1]}
-    for span in alerts[covered_s(labels.labelled, alerts) > 1e-9].tolist():
-        yield {"kind": "detected", **_span(*span)}
+def whose(result: Result) -> Row:
+    trial = result.trial
+    return {"dataset": trial.dataset, "person": trial.person, "sensors": trial.sensors, **trial.condition}
 
 
-def _durations(durations_s: Floats, suffix: str = "") -> Row:
-    some = len(durations_s) > 0
+def rounded(row: Row) -> Row:
+    return {key: round(value, 4) if isinstance(value, float) else value for key, value in row.items()}
+
+
+def episodes(result: Result, zone: tzinfo | None = None) -> Iterator[Row]:
+    """Yield a row for each episode that the detector found. Without a date, its clock times are None."""
+    zone = zone or zone_of(result)
+    for episode in result.found.episodes:
+        times_s = episode.start_t, episode.end_t
+        row = dict(zip(EPISODE_COLUMNS, (*times_s, episode.duration_s, episode.cut_off), strict=True))
+        yield row | {name: _clock(result, t, zone) for name, t in zip(CLOCK_COLUMNS, times_s, strict=True)}
+
+
+def notes(result: Result) -> Iterator[str]:
+    """Yield what a reader of the detector's own figures must know."""
+    yield from result.all_notes()
+    if result.trial.review and not result.error:
+        yield "It has been reviewed. These episodes are the detector's: `report` uses the corrections."
+
+
+def durations(durations_s: Sequence[float], suffix: str = "") -> Row:
     return {
         f"episodes{suffix}": len(durations_s),
-        f"frozen{suffix}_s": float(durations_s.sum()),
-        f"mean{suffix}_s": float(durations_s.mean()) if some else None,
-        f"median{suffix}_s": float(np.median(durations_s)) if some else None,
-        f"longest{suffix}_s": float(durations_s.max()) if some else None,
+        f"frozen{suffix}_s": float(sum(durations_s)),
+        f"mean{suffix}_s": float(np.mean(durations_s)) if durations_s else None,
+        f"median{suffix}_s": float(np.median(durations_s)) if durations_s else None,
+        f"longest{suffix}_s": max(durations_s, default=None),
     }
 
 
-def _detected(runs: Sequence[Run]) -> Row:
-    monitored_s = sum(run.monitored_s for run in runs)
-    found = _durations(np.concatenate([np.diff(run.trace.alerts)[:, 0] for run in runs]))
-    row = {"time_frozen": found["frozen_s"] / monitored_s, **found} if monitored_s else {}
-    unknown = dict.fromkeys(["time_frozen", *found])  # with no signal, not even the count is 0
-    return {"duration_s": sum(run.duration_s for run in runs), "monitored_s": monitored_s, **unknown, **row}
+def _clock(result: Result, t: float, zone: tzinfo | None) -> str | None:
+    return local_time(result.first_s + t, zone).isoformat(timespec="milliseconds") if result.dated else None
 
 
-def _compared(runs: Sequence[Run]) -> Row:
-    traces = [run.trace for run in runs]
-    got = figures(pooled(trace.tally() for trace in traces)) | {"auc": auc(traces)}
-    del got["episodes"]
-    labelled_s = np.concatenate([np.diff(trace.labels.episodes)[:, 0] for trace in traces])
-    detected_s = np.concatenate([covered_s(trace.labels.labelled, trace.alerts) for trace in traces])
+def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row]]:
+    source, failure = {"source": result.name}, result.failure
+    said = [
+        *notes(result),
+        *(f"It is left out of the person's totals: {why}." for why in patient.why_not(result)),
+    ]
+    yield (
+        "trials",
+        source
+        | _totals(in_all(result.found), result.duration_s)
+        | {
+            "start_time": _clock(result, 0.0, patient.zone),
+            "files": len(result.trial.sources),
+            "error": failure and str(failure),
+            "notes": " ".join(said),
+        },
+    )
+    yield from (("episodes", source | row) for row in episodes(result, patient.zone))
+    for name, rows in result.tables.items():
+        for row in rows:
+            began = _clock(result, row.get("start_s", row.get("t")) or 0.0, patient.zone)
+            yield name, source | row | {"start_time": began}
+
+
+def _totals(totals: Totals, duration_s: float) -> Row:
+    found = durations([episode.duration_s for episode in totals.episodes])
+    row = {"time_frozen": totals.of_monitored, **found, "frozen_s": totals.frozen_s, **totals.counts()}
+    known = row if totals.monitored_s else dict.fromkeys(row)  # with no signal, not even the count is 0
     return {
-        **{key: got.pop(key) for key in list(got) if key.startswith("time_frozen")},
-        **_durations(labelled_s, "_labelled"),
-        **_durations(detected_s[detected_s > 1e-9], "_detected"),
-        **got,
-        "seen_in_training": any_seen(runs),
+        "duration_s": duration_s,
+        "monitored_s": totals.monitored_s,
+        **known,
+        "not_worn_s": totals.not_worn_s,
     }
+
+
+def _of_span(totals: Totals) -> Row:
+    row = _totals(totals, 0.0) | {"wear_h": totals.monitored_s / 3600}
+    return {column: row[column] for column in _OF_A_SPAN}
+
+
+def _of_person(
+    results: Sequence[Result], patient: PatientTotals, valid_hours: float
+) -> Iterator[tuple[str, Row]]:
+    valid = {
+        day: totals
+        for day, totals in patient.days.items()
+        if totals.monitored_s >= max(3600 * valid_hours, 1e-3)
+    }
+    for day, totals in patient.days.items():
+        yield "days", {"date": day.isoformat(), "valid": day in valid, **_of_span(totals)}
+    for start_s, totals in patient.clock_hours.items():
+        at = patient.local(start_s)
+        when = {"date": at.date().isoformat(), "hour": at.hour, "start_time": at.isoformat()}
+        yield "hours", when | {"valid_day": at.date() in valid} | _of_span(totals)
+    whole = _of_span(sum(valid.values(), Totals()))
+    daily = {key: whole[key] and whole[key] / len(valid) if valid else None for key in ("wear_h", *_COUNTS)}
+    yield (
+        "people",
+        {
+            "trials": len(results),
+            **_totals(patient.totals, sum(result.duration_s for result in patient.streams)),
+            "failed_trials": sum(result.failure is not None for result in results),
+            "days": len(patient.days),
+            "valid_days": len(valid),
+            "valid_day_h": valid_hours,
+            **{f"daily_{key}": value for key, value in daily.items()},
+            "daily_time_frozen": whole["time_frozen"],
+        },
+    )

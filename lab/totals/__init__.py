@@ -1,7 +1,7 @@
-"""A patient's totals: what `fogwatch report` shows, as numbers."""
+"""Totals of results, in all and by day, hour and dose. Every command counts through `between`."""
 
 from .doses import Dose, read_doses
+from .figures import Totals, between, in_all
 from .patient import PatientTotals
-from .summary import Offline, StreamSummary, labels_as_review
 
-__all__ = ["Dose", "Offline", "PatientTotals", "StreamSummary", "labels_as_review", "read_doses"]
+__all__ = ["Dose", "PatientTotals", "Totals", "between", "in_all", "read_doses"]

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...replay.readers.tables.sheet import number, read_sheet
 from ...rt.errors import InputError
+from ..analysis.periods import Periods
 from .figures import Totals, between
-from .periods import Periods
 
 HOURS = (0, 1, 2, 3, 4, 6, 24)
 """The edges of the hours since a dose. After the last, the dose is taken to be unknown."""

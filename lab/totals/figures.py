@@ -1,7 +1,7 @@
 """The arithmetic. What was not monitored has no figure, never a zero."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ...replay.scoring.timeline import covered_s
 from ...replay.store.history import Episode
 from ...rt.samples import Floats
-from .periods import Kind, Periods
+from ..analysis.periods import SUMS, Kind, Periods
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,19 @@ class Totals:
     offline_frozen_s: float = 0.0
     episodes: tuple[Episode, ...] = ()
     """Each counts where it starts."""
+    sums: Mapping[str, float] = field(default_factory=dict)
+    """Those of `SUMS` that were measured."""
 
     def __add__(self, other: "Totals") -> "Totals":
-        return Totals(*(getattr(self, one.name) + getattr(other, one.name) for one in fields(self)))
+        sums = {
+            name: self.sums.get(name, 0) + other.sums.get(name, 0) for name in {**self.sums, **other.sums}
+        }
+        added = (getattr(self, one.name) + getattr(other, one.name) for one in fields(self)[:-1])
+        return replace(Totals(*added), sums=sums)
+
+    def counts(self) -> dict[str, float | None]:
+        """Return every one of `SUMS`. None stands for one that was not measured."""
+        return {name: self.sums.get(name) if self.monitored_s else None for name in SUMS}
 
     @property
     def active_s(self) -> float:
@@ -99,6 +109,7 @@ class Totals:
             cues_commanded=sum(one.cued for one in self.episodes),
             cues_played=len(self.cue_delays_s),
             median_cue_delay_s=median(self.cue_delays_s),
+            **self.counts(),
         )
         return figures | {"longest_is_cut_off": longest.cut_off if longest else None}
 
@@ -116,14 +127,35 @@ def median(values: Sequence[float]) -> float | None:
 
 
 def between(periods: Periods, edges: Floats) -> list[Totals]:
-    """One for each pair of neighbouring edges, which must not fall."""
+    """Return the totals between each pair of neighbouring edges, which must not fall."""
     bins = np.column_stack([edges[:-1], edges[1:]])
     seconds = np.column_stack([covered_s(periods[kind], bins) for kind in Kind]).round(6).tolist()
     cuts = np.searchsorted([episode.start_t for episode in periods.episodes], edges).tolist()
+    sums = {
+        name: np.diff(_before(rows, edges, whole=not name.endswith("_s"))).tolist()
+        for name, rows in periods.amounts.items()
+    }
     return [
-        replace(Totals(*row), episodes=tuple(periods.episodes[first:stop]))
-        for row, first, stop in zip(seconds, cuts, cuts[1:], strict=False)
+        replace(
+            Totals(*row),
+            episodes=tuple(periods.episodes[cuts[index] : cuts[index + 1]]),
+            sums={name: own[index] for name, own in sums.items()},
+        )
+        for index, row in enumerate(seconds)
     ]
+
+
+def _before(amounts: Floats, edges: Floats, *, whole: bool) -> Floats:
+    """How much lies before each edge. A row's amount is spread evenly from its start to its end."""
+    start_s, end_s, amount = amounts[amounts[:, 0].argsort()].T
+    total = np.concatenate([[0.0], amount.cumsum()])
+    begun = start_s.searchsorted(edges)
+    before: Floats = total[begun]
+    if len(amounts):
+        last = np.maximum(begun - 1, 0)
+        to_come = np.clip((end_s[last] - edges) / np.maximum(end_s - start_s, 1e-9)[last], 0, 1)
+        before -= (begun > 0) * to_come * amount[last]
+    return np.rint(before).astype(int) if whole else before
 
 
 def in_all(periods: Periods) -> Totals:

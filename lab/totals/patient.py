@@ -1,8 +1,8 @@
-"""One patient's streams, put on one calendar."""
+"""One patient's results, put on one calendar."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import reduce
@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ...replay.store import Stream
+from ...replay.datasets.people import as_id
 from ...replay.store.history import with_later_marks
 from ...rt.events import EventType
 from ...rt.samples import Floats
+from ..analysis import Result
+from ..analysis.periods import Kind, Periods
 from .cue_trial import CueTrial
 from .doses import HOURS, Dose, by_hours_since
 from .figures import Totals, between, in_all
-from .periods import Kind, Periods
-from .summary import StreamSummary
+from .tremor import TremorTotals
 
 _DOSE_MARK = "dose"
 
@@ -30,45 +31,56 @@ class Track:
 
     periods: Periods
     doses_t: list[float]
-    undated: StreamSummary | None = None
+    undated: Result | None = None
 
 
 class PatientTotals:
     """The figures of one patient's streams, in all and by day, by hour and by the time since a dose.
 
     `zone` is that of the time of day; by default this computer's, or the bedside's if that differed.
-    Of `doses`, those of other patients and files are passed over.
+    Of `doses`, those of other patients and files are passed over. `view` picks which episodes are counted.
     """
 
     def __init__(
-        self, streams: Sequence[StreamSummary], zone: tzinfo | None = None, doses: Sequence[Dose] = ()
+        self,
+        results: Sequence[Result],
+        zone: tzinfo | None = None,
+        doses: Sequence[Dose] = (),
+        view: Callable[[Result], Periods] = lambda result: result.corrected,
     ) -> None:
-        self.id = streams[0].stream.patient
-        self.names = list(dict.fromkeys(filter(None, (one.stream.patient_name for one in streams))))
-        self.copies = _copies(streams)
+        self.id = results[0].trial.person
+        self.names = list(dict.fromkeys(filter(None, (one.stream.patient_name for one in results))))
+        self.failed = [one for one in results if one.error]
+        usable = [one for one in results if not one.error]
+        self.copies = _copies(usable)
         """Left out, because they repeat another."""
-        kept = [one for one in streams if one not in self.copies]
+        self.aside = [one for one in usable if one.trial.aside and not all(e.trial.aside for e in usable)]
+        """Left out, for the reason that their trial gives."""
+        kept = [one for one in usable if one not in (*self.copies, *self.aside)]
         marked = zip(kept, with_later_marks([one.stream for one in kept]), strict=True)
         self.streams = sorted(
             (replace(one, stream=stream) for one, stream in marked),
-            key=lambda one: one.span[0] if one.dated else math.inf,
+            key=lambda one: (one.span[0] if one.dated else math.inf, one.stream.recorded),
         )
-        self.zone = zone or _bedside_zone(self.streams[0].stream)
+        self.zone = zone or next(map(zone_of, self.streams), None)
+        self.tremors = {one: tremor for one in self.streams if (tremor := TremorTotals.of(one))}
         self.gait = [one for one in self.streams if one.gait]
         self.doses = [dose for dose in doses if any([*self._times(dose, one)] for one in self.gait)]
         """Those that apply."""
 
+        own = {one: view(one).shifted(one.first_s) for one in self.gait}
+        self.totals_of = {one: in_all(periods) for one, periods in own.items()}
         dated = [one for one in self.gait if one.dated]
         self.calendar = None
         if dated:
-            periods = reduce(Periods.filled_from, (one.periods for one in dated))
+            periods = reduce(Periods.filled_from, (own[one] for one in dated))
             self.calendar = Track(periods, self._doses_t(dated))
         self.undated = [one for one in self.gait if not one.dated]
         self.tracks = [*filter(None, [self.calendar])]
-        self.tracks += [Track(one.periods, self._doses_t([one]), one) for one in self.undated]
+        self.tracks += [Track(own[one], self._doses_t([one]), one) for one in self.undated]
 
         self.totals = sum((in_all(track.periods) for track in self.tracks), Totals())
-        self.overlap_s = sum(one.totals.monitored_s for one in self.gait) - self.totals.monitored_s
+        self.overlap_s = sum(one.monitored_s for one in self.totals_of.values()) - self.totals.monitored_s
         self.cue_trial = CueTrial.of(self.totals.episodes)
         steps = zip(*(by_hours_since(track.periods, track.doses_t) for track in self.tracks), strict=True)
         self.since_dose = {
@@ -79,10 +91,19 @@ class PatientTotals:
         """By the first and the last hour since the dose."""
         self.days = defaultdict[date, Totals](Totals)
         self.hours = [Totals()] * 24
+        """By the hour of the day, over all days."""
+        self.clock_hours: dict[float, Totals] = {}
+        """By the POSIX time at which each hour began."""
         if self.calendar:
             self._divide(self.calendar.periods)
 
-    def _doses_t(self, streams: Sequence[StreamSummary]) -> list[float]:
+    def why_not(self, result: Result) -> list[str]:
+        """Return the reason, if a result that did not fail is left out of the totals."""
+        return (
+            ["it repeats another"] if result in self.copies else [result.trial.aside] * (result in self.aside)
+        )
+
+    def _doses_t(self, streams: Sequence[Result]) -> list[float]:
         found = {t for one in streams for dose in self.doses for t in self._times(dose, one)}
         for one in streams:
             for event in one.stream.events:
@@ -90,14 +111,14 @@ class PatientTotals:
                     found.add(event.time.timestamp() if one.stream.live else event.t + one.zero_s)
         return sorted(found)
 
-    def _times(self, dose: Dose, summary: StreamSummary) -> Iterator[float]:
+    def _times(self, dose: Dose, result: Result) -> Iterator[float]:
         """When the dose was taken on this stream's clock, if that was before or during it."""
-        stream, (start_s, end_s) = summary.stream, summary.span
-        if dose.patient not in ("", self.id) or not dose.is_of([stream.path, stream.source]):
+        stream, (start_s, end_s) = result.stream, result.span
+        if dose.patient not in ("", self.id, as_id(self.id)) or not dose.is_of([stream.path, stream.source]):
             return
         if isinstance(dose.when, float):
-            yield summary.zero_s + stream.first_t + dose.when
-        elif summary.dated:
+            yield result.first_s + dose.when
+        elif result.dated:
             first, last = self.local(start_s).date(), self.local(end_s).date()
             days = (first + timedelta(n) for n in range(-1, (last - first).days + 1))
             moments = (
@@ -114,16 +135,18 @@ class PatientTotals:
         hours: set[float] = set()
         for start_s, end_s in calendar[Kind.WATCHED].tolist():
             first_s = self.local(start_s).replace(minute=0, second=0, microsecond=0).timestamp()
-            hours.update(np.arange(first_s, end_s + 3600, 3600).tolist())
+            quarters = np.arange(first_s, end_s + 7200, 900).tolist()  # some clocks change by half an hour
+            hours.update(at_s for at_s in quarters if not self.local(at_s).minute)
         edges = np.array(sorted(hours))
         for edge_s, totals in zip(edges.tolist(), between(calendar, edges), strict=False):
             if totals.watched_s > 0:
                 moment = self.local(edge_s)
                 self.days[moment.date()] += totals
                 self.hours[moment.hour] += totals
+                self.clock_hours[edge_s] = totals
 
     def local(self, posix_s: float) -> datetime:
-        return datetime.fromtimestamp(posix_s, UTC).astimezone(self.zone)
+        return local_time(posix_s, self.zone)
 
     def on(self, day: date, seconds: Floats) -> Floats:
         """POSIX times of readings of that day's clock. An hour that the clock skips has no length."""
@@ -144,44 +167,59 @@ class PatientTotals:
 
     @property
     def corrected(self) -> bool:
-        return any(one.labels or one.review for one in self.gait)
+        return any(one.given_labels or one.trial.review for one in self.gait)
+
+    @property
+    def alerts(self) -> int:
+        """How many the live detector raised, whatever was made of them later."""
+        return sum(len(one.live.episodes) for one in self.gait)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "patient": self.id,
             "simulated": any(one.stream.simulated for one in self.streams),
             "corrected": self.corrected,
-            "alerts": sum(one.alerts for one in self.gait),
+            "alerts": self.alerts,
             **self.totals.to_dict(),
             "between_recordings_s": round(self.between_recordings_s, 3),
-            "sessions": [self._described(one) | one.totals.to_dict() for one in self.gait],
+            "sessions": [self._described(one) | totals.to_dict() for one, totals in self.totals_of.items()],
             "days": [{"date": day.isoformat(), **totals.to_dict()} for day, totals in self.days.items()],
             "since_dose": [
                 {"from_h": a, "to_h": b, **one.to_dict()} for (a, b), one in self.since_dose.items()
             ],
             "cue_trial": self.cue_trial and self.cue_trial.to_dict(),
-            "tremor": [{"file": s.stream.path, **s.tremor.to_dict()} for s in self.streams if s.tremor],
+            "tremor": [{"file": one.stream.path, **tremor.to_dict()} for one, tremor in self.tremors.items()],
+            "failed": [{"file": one.name, "error": str(one.error)} for one in self.failed],
         }
 
-    def _described(self, summary: StreamSummary) -> dict[str, Any]:
-        stream = summary.stream
+    def _described(self, result: Result) -> dict[str, Any]:
+        stream = result.stream
         return {
             "file": stream.path,
             "source": stream.source,
-            "began": self.local(summary.span[0]).isoformat(timespec="seconds") if summary.dated else None,
+            "began": self.local(result.span[0]).isoformat(timespec="seconds") if result.dated else None,
             "partial": stream.cut_off or stream.stopped_early or bool(stream.losses),
+            "notes": list(result.all_notes()),
         }
 
 
-def _copies(streams: Sequence[StreamSummary]) -> list[StreamSummary]:
+def _copies(streams: Sequence[Result]) -> list[Result]:
     """With a date, a copy shows as overlap. Of two without, the longer stays, or else the corrected one."""
     undated = [one for one in streams if not one.dated]
-    undated.sort(key=lambda one: (-round(one.stream.last_t, 3), not (one.review or one.labels)))
+    undated.sort(
+        key=lambda one: (-round(one.stream.last_t, 3), not (one.trial.review or one.trial.relabelled))
+    )
     return [one for index, one in enumerate(undated) if any(map(one.repeats, undated[:index]))]
 
 
-def _bedside_zone(stream: Stream) -> tzinfo | None:
-    """This computer's zone, which knows of summer time, unless the bedside clock was set otherwise."""
+def local_time(posix_s: float, zone: tzinfo | None) -> datetime:
+    """Return the time of day in `zone`, or else in this computer's."""
+    return datetime.fromtimestamp(posix_s, UTC).astimezone(zone)
+
+
+def zone_of(result: Result) -> tzinfo | None:
+    """Return None for this computer's zone, which knows of summer time, unless the bedside clock differed."""
+    stream = result.stream
     if stream.started_at is None or stream.utc_offset in (None, stream.started_at.astimezone().utcoffset()):
         return None
     return timezone(stream.utc_offset or timedelta())

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...replay.store import Stream
-from ...rt.events import EventType
 from ...rt.samples import Floats
+from ..analysis import Result
 from .figures import rounded, share
 
 _READING_S = 1.0
@@ -24,15 +23,14 @@ class TremorTotals:
     amplitude_g: Floats
 
     @classmethod
-    def of(cls, stream: Stream) -> "TremorTotals | None":
-        """None if tremor was not looked for."""
-        events = [event for event in stream.events if event.type is EventType.TREMOR]
-        if not events and (stream.detector or not stream.recording):
+    def of(cls, result: Result) -> "TremorTotals | None":
+        """Return a result's readings on the calendar, or None if tremor was not looked for."""
+        if "tremor" not in result.tables:
             return None
-        keys = ("present", "frequency_hz", "amplitude_g")
-        rows = np.array([[event.t, *map(event.details.get, keys)] for event in events], float).reshape(-1, 4)
+        keys = ("t", "present", "frequency_hz", "amplitude_g")
+        rows = np.array([[*map(row.get, keys)] for row in result.tables["tremor"]], float).reshape(-1, 4)
         t, present, frequency_hz, amplitude_g = rows[~np.isnan(rows[:, 1])].T
-        return cls(t, present > 0, frequency_hz, amplitude_g)
+        return cls(t + result.first_s, present > 0, frequency_hz, amplitude_g)
 
     @property
     def measured_s(self) -> float:

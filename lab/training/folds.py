@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ...models.freeze.manifest import TrainingData
-from ...replay.datasets import CREDITS, Item
+from ...replay.datasets import CREDITS
 from ...rt.recording import Block
+from ..trials import Trial
 
-Loaded = tuple[Item, Block]
+Loaded = tuple[Trial, Block]
 
 
 def frozen_s(loaded: Loaded) -> float:

@@ -10,12 +10,13 @@ from ...models.freeze.catalogue import FOLDS
 from ...models.freeze.manifest import MANIFEST, Manifest
 from ...models.freeze.stored import write_versioned
 from ...models.freeze.training.loop import Advance
-from ...replay.datasets import Item
 from ...rt.errors import InputError
-from ..evaluation import results, score_all
+from ..analysis import Execution, Plan
+from ..evaluation import evaluate_trials
 from ..progress import Tracker
-from ..runs import RunPlan
-from ..settings import DetectorSettings
+from ..settings import Detection
+from ..trials import Trial
+from ..trials.joining import with_sensors_joined
 from .folds import deal
 from .trainer import Trainer
 
@@ -50,10 +51,10 @@ def train(
         trainer.merge(list(parts), folder)
 
 
-def score_unseen(folder: Path, items: Sequence[Item], track: Tracker) -> Mapping[str, Any]:
+def score_unseen(folder: Path, files: Sequence[Trial], execution: Execution) -> Mapping[str, Any]:
     """Evaluate each person with a model that has not seen them, and note the figures in the manifest."""
-    manifest, plan = Manifest.read(folder), RunPlan(settings=DetectorSettings(detector=str(folder.resolve())))
-    result = results(score_all(items, plan, track=track), plan, with_intervals=False)
+    manifest, plan = Manifest.read(folder), Plan(detection=Detection.of(folder.resolve()), hold_out=True)
+    result = evaluate_trials(with_sensors_joined(files), plan, execution, with_intervals=False).figures
     held_out = {
         f"{group['dataset']}/{group['sensors']}": {k: v and round(v, 4) for k, v in group["pooled"].items()}
         for group in result["groups"]

@@ -43,14 +43,20 @@ class CustomDetector:
             remedy = "`inputs` lists 'acceleration', 'rotation' or both; `threshold` is a number above 0."
             raise InputError(f"the detector {self.name} has a wrong `inputs` or `threshold`", remedy)
         self.rule = EpisodeRule(threshold=level, release_share=0.8, start_windows=2, end_windows=3)
+        self.error: Exception | None = None
+        """The first that the user's code raised."""
 
     def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
         scores = np.full(acc_g.shape[:2], np.nan)
         whole = ~np.isnan(sum(signal.pick(acc_g, gyro_dps)[:, :, 0, 0] for signal in self.inputs))
         for sensor, scorer in self._scorers.items():
             if (rows := whole[:, sensor]).any():
-                given = getattr(scorer, "score", scorer)(acc_g[rows, sensor], gyro_dps[rows, sensor])
-                scores[rows, sensor] = np.reshape(given, rows.sum())
+                try:
+                    given = getattr(scorer, "score", scorer)(acc_g[rows, sensor], gyro_dps[rows, sensor])
+                    scores[rows, sensor] = np.reshape(given, rows.sum())
+                except Exception as error:
+                    self.error = self.error or error
+                    raise
         return mean_of_known(scores)
 
     def reset(self) -> None:

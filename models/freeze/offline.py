@@ -1,18 +1,11 @@
 """Finds the episodes of a whole recording. Unlike a live alert, it may look at what came next."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import NamedTuple
-
 import numpy as np
 
-from ...rt.filters import FilterKind
-from ...rt.pipeline import Pipeline
 from ...rt.protocols import Detector
-from ...rt.recording import Recording
 from ...rt.samples import Floats
-from ...rt.signal.windows import HOP_S
-from .examples import cut_windows
+from ...rt.signal.sizes import HOP_S, WINDOW
+from ...rt.signal.windows import Windows
 from .features import Signal
 from .features.rotation import swings_like_a_leg
 from .inference import Network, fused, open_network, stretches
@@ -27,35 +20,36 @@ _SMOOTHING_HOPS = 9
 _SHORTEST_S = 0.5  # of an episode, and of a pause between two
 
 
-class Judgement(NamedTuple):
-    """Times are seconds from the recording's first sample."""
-
-    score_t: Floats
-    scores: Floats
-    """NaN where nothing is known."""
-    threshold: float
-    episodes: Floats
-    """(episodes, 2): start and end."""
-    monitored: Floats
-    """(stretches, 2): when there was a score."""
-
-
-def judge(recording: Recording, detector: Detector, *, filter: FilterKind = FilterKind.IIR) -> Judgement:
-    """Score a recording with a fresh `detector`. Raises `InputError` if it cannot be read.
+class OfflineScorer:
+    """Is given the windows that a live pipeline cuts, in order, and scores them with what came next in view.
 
     A swing model has networks that look both ways. Any other detector's live scores are smoothed.
     """
-    if isinstance(detector, SwingDetector):
-        return judged(*_two_way_scores(recording, detector, filter), detector.offline_threshold)
-    pipeline = Pipeline(recording.info, detector, filter=filter)
-    updates = [pipeline.push(block.chunk) for block in recording.blocks()] + [pipeline.stop()]
-    t = np.concatenate([update.score_t for update in updates])
-    scores = _smoothed(np.concatenate([update.scores for update in updates]), detector.rule.lag_s)
-    return judged(t, scores, detector.rule.threshold)
+
+    def __init__(self, detector: Detector) -> None:
+        swing = isinstance(detector, SwingDetector) and detector
+        self.threshold = swing.offline_threshold if swing else detector.rule.threshold
+        self.needs_live_scores = not swing
+        self._lag_s = detector.rule.lag_s
+        self._two_way = _TwoWayNetworks(swing) if swing else None
+
+    def add(self, windows: Windows) -> None:
+        if self._two_way:
+            self._two_way.add(windows.t, windows.acc_g, windows.gyro_dps)
+
+    def lose(self, t: float) -> None:
+        """The signal was lost, or has ended, after time `t`."""
+        if self._two_way:
+            unknown = np.full((1, len(self._two_way.sensors.places), WINDOW, 3), np.nan, np.float32)
+            self._two_way.add(np.array([t]), unknown, unknown)
+
+    def scores(self, live_t: Floats, live_scores: Floats) -> tuple[Floats, Floats]:
+        """Return the times and the scores, NaN where nothing is known. Call it once, at the end."""
+        return self._two_way.scores() if self._two_way else (live_t, _smoothed(live_scores, self._lag_s))
 
 
-def judged(t: Floats, scores: Floats, threshold: float) -> Judgement:
-    """The episodes that these scores show at `threshold`."""
+def episodes_in(t: Floats, scores: Floats, threshold: float) -> tuple[Floats, Floats]:
+    """Return the episodes that offline scores show at `threshold`, and when there was a score, as (n, 2)."""
     episodes, monitored = [], []
     for known in stretches(~np.isnan(scores)):
         # Each score stands for the time from halfway to the one before until halfway to the next.
@@ -69,7 +63,7 @@ def judged(t: Floats, scores: Floats, threshold: float) -> Judgement:
             else:
                 found.append([edges[run.start], edges[run.stop]])
         episodes += [span for span in found if span[1] - span[0] >= _SHORTEST_S]
-    return Judgement(t, scores, threshold, np.reshape(episodes, (-1, 2)), np.reshape(monitored, (-1, 2)))
+    return np.reshape(episodes, (-1, 2)), np.reshape(monitored, (-1, 2))
 
 
 def _smoothed(scores: Floats, lag_s: float) -> Floats:
@@ -81,47 +75,48 @@ def _smoothed(scores: Floats, lag_s: float) -> Floats:
     return scores
 
 
-def _two_way_scores(
-    recording: Recording, detector: SwingDetector, filter: FilterKind
-) -> tuple[Floats, Floats]:
-    model, sensors = detector.model, detector.sensors
-    networks = {s: open_network(model.folder / network_file(s, offline=True)) for s in model.live}
-    times, swung_hops = list[Floats](), np.zeros_like(sensors.swung_hops)
+class _TwoWayNetworks:
+    """Scores overlapping segments, which are the same however the windows arrive."""
 
-    def features() -> Iterator[dict[Signal, Floats]]:
-        for t, *both in cut_windows(recording, filter, every=STRIDE):
-            times.append(t)
-            windows = {signal: signal.pick(*both) for signal in networks}
-            found = {s: features_of(s, own, sensors.usable(own)) for s, own in windows.items()}
-            if Signal.ROTATION in found:
-                swung_hops[:] += STRIDE * swings_like_a_leg(found[Signal.ROTATION]).sum(axis=0)
-            yield found
+    def __init__(self, detector: SwingDetector) -> None:
+        self.sensors, self._model = detector.sensors, detector.model
+        folder = detector.model.folder
+        self._networks = {s: open_network(folder / network_file(s, offline=True)) for s in self._model.live}
+        self._waiting = {
+            s: np.empty((0, len(self.sensors.places), s.width), np.float32) for s in self._networks
+        }
+        self._times, self._logits = list[Floats]([np.empty(0)]), list[dict[Signal, Floats]]()
+        self._count, self._swung_hops = 0, np.zeros_like(self.sensors.swung_hops)
 
-    def scored(segment: Mapping[Signal, Floats], kept: slice) -> dict[Signal, Floats]:
-        return {s: _logits(networks[s], own, sensors.places)[kept] for s, own in segment.items()}
+    def add(self, t: Floats, acc_g: Floats, gyro_dps: Floats) -> None:
+        kept, self._count = slice(-self._count % STRIDE, None, STRIDE), self._count + len(t)
+        if not len(t[kept]):
+            return
+        self._times.append(t[kept].copy())
+        for signal, waiting in self._waiting.items():
+            windows = signal.pick(acc_g, gyro_dps)[kept]
+            features = features_of(signal, windows, self.sensors.usable(windows))
+            self._waiting[signal] = np.concatenate([waiting, features])
+            if signal is Signal.ROTATION:
+                self._swung_hops += STRIDE * swings_like_a_leg(features).sum(axis=0)
+        while min(map(len, self._waiting.values())) > _SEGMENT:
+            self._score(until=_SEGMENT - _MARGIN)
+            self._waiting = {s: rows[_SEGMENT - 2 * _MARGIN :] for s, rows in self._waiting.items()}
 
-    parts: list[Future[dict[Signal, Floats]]] = []
-    with ThreadPoolExecutor(1) as beside:  # one segment is scored while the next is read
-        for segment, kept in _segments(features()):
-            wait(parts[-1:])
-            parts.append(beside.submit(scored, segment, kept))
-    if not parts:
-        return np.empty(0), np.empty(0)
-    logits = {signal: np.concatenate([part.result()[signal] for part in parts]) for signal in networks}
-    return np.concatenate(times), fused(combined(logits, sensors.on_leg(swung_hops), model.rotation_share))
+    def scores(self) -> tuple[Floats, Floats]:
+        self._score(until=None)
+        on_leg, share = self.sensors.on_leg(self._swung_hops), self._model.rotation_share
+        scores = [fused(combined(logits, on_leg, share)) for logits in self._logits]
+        return np.concatenate(self._times), np.concatenate(scores)
 
-
-def _segments(pieces: Iterable[Mapping[Signal, Floats]]) -> Iterator[tuple[Mapping[Signal, Floats], slice]]:
-    """Overlapping stretches of the same rows however they arrive, each with the part of it that counts."""
-    waiting: Mapping[Signal, Floats] = {}
-    first = 0
-    for piece in pieces:
-        waiting = {s: np.concatenate([waiting.get(s, rows[:0]), rows]) for s, rows in piece.items()}
-        while min(map(len, waiting.values())) > _SEGMENT:
-            yield {s: rows[:_SEGMENT] for s, rows in waiting.items()}, slice(first, _SEGMENT - _MARGIN)
-            waiting, first = {s: rows[_SEGMENT - 2 * _MARGIN :] for s, rows in waiting.items()}, _MARGIN
-    if waiting:
-        yield waiting, slice(first, None)
+    def _score(self, until: int | None) -> None:
+        kept, places = slice(_MARGIN if self._logits else 0, until), self.sensors.places
+        self._logits.append(
+            {
+                s: _logits(self._networks[s], rows[:_SEGMENT], places)[kept]
+                for s, rows in self._waiting.items()
+            }
+        )
 
 
 def _logits(network: Network, features: Floats, places: Floats) -> Floats:

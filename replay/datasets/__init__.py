@@ -1,18 +1,6 @@
-"""Folders of recordings: whose each file is, where its sensor was worn, and which files form a trial."""
+"""Folders of recordings: which files hold one, whose each is, and which are the sensors of one trial."""
 
-from .finding import DEFAULT_IDS, find_items, find_recordings, labelled_only, person_of
-from .item import Item
+from .people import DEFAULT_IDS, person_of
 from .public import CREDITS, public_person
-from .trials import together
 
-__all__ = [
-    "CREDITS",
-    "DEFAULT_IDS",
-    "Item",
-    "find_items",
-    "find_recordings",
-    "labelled_only",
-    "person_of",
-    "public_person",
-    "together",
-]
+__all__ = ["CREDITS", "DEFAULT_IDS", "person_of", "public_person"]

@@ -3,16 +3,15 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...rt.errors import Advice, InputError
 from ..readers import open_recordings
 from ..readers.containers.files import File, NoRecording
 from ..readers.tables.sheet import read_sheet
-from .item import Item
 from .public import contest_sheet
-from .trials import sensor_file
+from .sensors import sensor_file
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +23,13 @@ _SHEETS = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _LARGEST_SHEET_BYTES = 500_000
 
 Row = dict[str, str]
+
+
+class Named(NamedTuple):
+    """A recording, as a sheet may name it."""
+
+    file: str
+    person: str
 
 
 def sheets_beside(paths: Sequence[Path], by: Sequence[str]) -> list[Path]:
@@ -56,10 +62,10 @@ def _is_recording(path: Path) -> bool:
         return not isinstance(error, NoRecording)
 
 
-def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[Path]) -> list[Item]:
-    """Give each item the cells of its row in the columns `by`.
+def conditions_of(items: Sequence[Named], by: Sequence[str], sheets: Sequence[Path]) -> list[Row]:
+    """Return for each recording the cells of its row in the columns `by`.
 
-    A row names a file or trial in any column, or else a person. Items without a row are named in the log.
+    A row names a file or trial in any column, or else a person. Those without a row are named in the log.
     Raises `InputError` if no sheet has such a column, if no row fits, or if two rows disagree.
     """
     tables = {path: read_sheet(path) for path in sheets}
@@ -88,13 +94,13 @@ def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[P
                     spellings.setdefault(_key(row[column]), row[column]) for row in fitting if row[column]
                 }
                 if len(own) > 1:
-                    cause = f"{item.recording.info.name} has {column} {' and '.join(sorted(own))}"
+                    cause = f"{item.file} has {column} {' and '.join(sorted(own))}"
                     raise InputError(
                         cause, "Give each trial one row, with its file's name and its person.", path
                     )
-        missing = [item.recording.info.name for item, own in zip(items, values, strict=True) if not own]
+        missing = [item.file for item, own in zip(items, values, strict=True) if not own]
         if len(missing) == len(items):
-            remedy = f"Add a column with each file's name, such as {Path(missing[0]).name}."
+            remedy = Advice("Add a column with each file's name, such as {}.", Path(missing[0]).name)
             raise InputError("no row names one of the recordings", remedy, next(iter(having)))
         if missing:
             log.warning(
@@ -102,20 +108,20 @@ def with_conditions(items: Sequence[Item], by: Sequence[str], sheets: Sequence[P
             )
         for condition, own in zip(conditions, values, strict=True):
             condition[column] = min(own, default=NOT_STATED)
-    return [replace(item, condition=own) for item, own in zip(items, conditions, strict=True)]
+    return conditions
 
 
 def _key(text: str) -> str:
     return " ".join(text.lower().replace("\\", "/").split())
 
 
-def _rows_of(items: Sequence[Item], rows: Sequence[Row]) -> list[list[Row]]:
+def _rows_of(items: Sequence[Named], rows: Sequence[Row]) -> list[list[Row]]:
     """By the column that names most of the items' files or trials; failing that, by their people."""
     people = {_key(item.person) for item in items}
     headed = (column for word in _PERSON_COLUMNS for column in rows[0] if column.startswith(word))
     person = next((column for column in headed if any(_key(row[column]) in people for row in rows)), None)
 
-    def own(candidates: Iterable[Row], item: Item) -> list[Row]:
+    def own(candidates: Iterable[Row], item: Named) -> list[Row]:
         return [row for row in candidates if person is None or _key(row[person]) == _key(item.person)]
 
     def fitting(column: str) -> list[list[Row]]:
@@ -131,9 +137,9 @@ def _rows_of(items: Sequence[Item], rows: Sequence[Row]) -> list[list[Row]]:
     return best if any(best) or person is None else [own(rows, item) for item in items]
 
 
-def _names(item: Item, short: bool) -> Iterator[str]:
+def _names(item: Named, short: bool) -> Iterator[str]:
     """The file with any number of its folders, with or without its extension; if `short`, its trial too."""
-    path = Path(_key(item.recording.info.name))
+    path = Path(_key(item.file))
     stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
     for depth in range(len(path.parts)):
         yield from ("/".join([*path.parts[depth:-1], name]) for name in (path.name, stem))

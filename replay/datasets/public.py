@@ -11,9 +11,9 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Placement, StreamInfo
+from ..readers import Hints, open_recordings
 from ..readers.tables.sheet import read_sheet
-from .item import Item, Opener
-from .trials import placed, sensor_file
+from .sensors import placed, sensor_file
 
 CREDITS = {
     "daphnet": "Bächlin, Plotnik, Roggen, Maidan, Hausdorff, Giladi, Tröster. IEEE TITB 14(2):436, 2010",
@@ -28,6 +28,9 @@ CREDITS = {
     "up-and-go": "Matey-Sanz, Casteleyn, Granell. Data in Brief 109809, 2023",
     "thigh": "Sani, Massie, Wiratunga, Cooper. KSEM 2017 (selfBACK)",
 }
+
+SCORED_APART = ("routes",)
+"""The two phones of one of their trials, in two pockets, are two views of one walk."""
 
 _NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly", "routes", "up-and-go", "thigh")
 _KNOWN_BY_FOLDER = {
@@ -64,18 +67,23 @@ def public_person(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def public_items(path: Path, dataset: str, person: str, open_file: Opener) -> Iterator[Item]:
-    """The recordings of a file that `public_person` knows."""
-    if re.fullmatch(_DAILY_SEGMENT, "/".join(path.parts[-3:])):
-        recordings = [_daily_segments(path.parent, unit) for unit in _DAILY_UNITS if path.stem == "s01"]
+def recordings_in(path: str, dataset: str, hints: Hints) -> list[Recording]:
+    """Open a file, with the placements that its name gives, and all that is known of its public `dataset`."""
+    file = Path(path)
+    if re.fullmatch(_DAILY_SEGMENT, "/".join(file.parts[-3:])):
+        recordings = [_daily_segments(file.parent, unit) for unit in _DAILY_UNITS if file.stem == "s01"]
     else:
-        recordings = [placed(each, path) for each in open_file(str(path))]
-    for each in recordings:
-        if dataset == "daily" and (named := sensor_file(path)):
-            each = each.worn_at(_DAILY_UNITS[named.sensor])
-        elif dataset == "routes":
-            each = each.worn_at(Placement.POCKET)
-        yield Item(dataset, person, _never_frozen(each) if dataset in _NOBODY_FREEZES else each)
+        recordings = list(map(placed, open_recordings(path, hints)))
+    if dataset == "daily" and (named := sensor_file(file)):
+        recordings = [each.worn_at(_DAILY_UNITS[named.sensor]) for each in recordings]
+    elif dataset == "routes":
+        recordings = [each.worn_at(Placement.POCKET) for each in recordings]
+    return list(map(_never_frozen, recordings)) if dataset in _NOBODY_FREEZES else recordings
+
+
+def is_standing(path: Path) -> bool:
+    """Whether it is one of the turning data set's trials of quiet standing."""
+    return bool(re.fullmatch(r"SUB\d\d_standing\.txt", path.name))
 
 
 def is_accessory(path: Path) -> bool:

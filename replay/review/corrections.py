@@ -9,12 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...rt.recording import UNLABELLED, Labels
 from ...rt.samples import Floats
-from ..scoring.timeline import covered_s, inside, spans
+from ..scoring.timeline import Timeline, covered_s, inside, spans
 from ..store.history import union, without
 
 MAX_NOTE = 500
 
 _SAME_LENGTH_S = 1.0
+_TOUCHING_S = 0.005
 
 
 class Verdict(StrEnum):
@@ -57,6 +58,38 @@ class Review(BaseModel):
         if any(first.end_s > second.start_s for first, second in pairwise(self.episodes)):
             raise ValueError("episodes must be in order, and must not overlap")
         return self
+
+    @classmethod
+    def of(cls, labels: Timeline, length_s: float) -> Self:
+        """Return labels in the form of a reviewer's corrections."""
+        spans_s = labels.episodes.tolist()
+        episodes = tuple(ReviewedEpisode(start_s=a, end_s=b, verdict=Verdict.ACCEPTED) for a, b in spans_s)
+        return cls(length_s=length_s, episodes=episodes, checked=labels.calm.tolist())
+
+    def joined(self) -> Self:
+        """Return it with accepted episodes that touch as one, which they are in labels."""
+        episodes: list[ReviewedEpisode] = []
+        for each in self.episodes:
+            accepted = episodes and episodes[-1].verdict is each.verdict is Verdict.ACCEPTED
+            if accepted and each.start_s - episodes[-1].end_s < _TOUCHING_S:
+                note = "; ".join(filter(None, [episodes[-1].note, each.note]))
+                episodes[-1] = episodes[-1].model_copy(update={"end_s": each.end_s, "note": note})
+            else:
+                episodes.append(each)
+        return self.model_copy(update={"episodes": tuple(episodes)})
+
+    def within(self, length_s: float, *, shift_s: float = 0.0) -> Self:
+        """Return what it says of the first `length_s` seconds, with every time `shift_s` later."""
+
+        def moved(start_s: float, end_s: float) -> dict[str, float]:
+            return {"start_s": start_s + shift_s, "end_s": min(end_s, length_s) + shift_s}
+
+        episodes = (
+            each.model_copy(update=moved(*each.span)) for each in self.episodes if each.start_s < length_s
+        )
+        checked = (tuple(moved(*span).values()) for span in self.checked if span[0] < length_s)
+        kept = {"episodes": tuple(episodes), "checked": tuple(checked)}
+        return self.model_copy(update=kept | {"length_s": min(self.length_s, length_s) + shift_s})
 
     @property
     def is_empty(self) -> bool:
@@ -114,10 +147,12 @@ class Review(BaseModel):
             "Check that the corrections belong to it."
         ]
 
-    def summary(self) -> str:
-        """A sentence for the user of the corrections."""
-        accepted, rejected = (len(self.spans(verdict)) for verdict in (Verdict.ACCEPTED, Verdict.REJECTED))
+    def summary(self, length_s: float) -> str:
+        """Return a sentence for the user of the corrections, on a recording of this length."""
+        used = self.within(length_s)
+        accepted, rejected = (len(used.spans(verdict)) for verdict in (Verdict.ACCEPTED, Verdict.REJECTED))
+        beyond_s = self.reviewed_s - used.reviewed_s
         return (
             f"The review's corrections were used: {accepted} accepted, {rejected} rejected, "
-            f"and {self.reviewed_s:.0f} s of {self.length_s:.0f} s reviewed."
-        )
+            f"and {used.reviewed_s:.0f} s of {length_s:.0f} s reviewed."
+        ) + f" Another {beyond_s:.0f} s of it lie beyond the recording." * (beyond_s > _SAME_LENGTH_S)

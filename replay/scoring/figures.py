@@ -4,13 +4,26 @@ import math
 import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import Protocol
 
 import numpy as np
 
+from ...rt.samples import Floats
 from .tally import Tally
-from .trace import Trace
+from .timeline import Timeline
 
 Figures = dict[str, float | None]
+
+
+class Scored(Protocol):
+    """A recording's scores and labels."""
+
+    @property
+    def labels(self) -> Timeline: ...
+    @property
+    def score_t(self) -> Floats: ...
+    @property
+    def scores(self) -> Floats: ...
 
 
 def pooled(tallies: Iterable[Tally]) -> Tally:
@@ -29,7 +42,7 @@ def figures(counts: Tally) -> Figures:
     candidates = counts.episodes + counts.matched + counts.unmatched_alerts
     alert_s = counts.alert_in_freeze_s + counts.alert_in_calm_s
     return {
-        "episodes": counts.episodes,
+        "episodes": counts.episodes - counts.repeated_episodes,
         "caught": _ratio(len(counts.delays_s), counts.episodes),
         "caught_by_chance": _ratio(counts.caught_by_chance, counts.episodes),
         "already_on": _ratio(len(counts.delays_s) - len(late_s), len(counts.delays_s)),
@@ -42,12 +55,12 @@ def figures(counts: Tally) -> Figures:
         "time_frozen_labelled": _ratio(counts.freeze_s, labelled_s),
         "time_frozen_detected": _ratio(alert_s, labelled_s),
         "time_frozen_bias": _ratio(alert_s - counts.freeze_s, labelled_s),
-        "labelled_hours": labelled_s / 3600,
+        "labelled_hours": (labelled_s - counts.repeated_s) / 3600,
         "monitored": _ratio(counts.monitored_s, labelled_s),
     }
 
 
-def auc(traces: Sequence[Trace]) -> float | None:
+def auc(traces: Sequence[Scored]) -> float | None:
     """Of each score against the label at its time: the chance that a freeze outscores no freeze."""
     scores = np.concatenate([trace.scores for trace in traces])
     labels = np.concatenate([trace.labels.at(trace.score_t) for trace in traces])

@@ -37,8 +37,11 @@ def intervals(units: Sequence[Tally], *, seed: int = 0) -> dict[str, Interval | 
 
 def _from_counts(counts: Tally) -> dict[str, Interval | None]:
     got = figures(counts)
-    sensitivity = _wilson(got["sensitivity"], counts.episodes)
-    specificity = _wilson(got["specificity"], counts.calm_s / _CALM_TRIAL_S)
+    # A second sensor in the same trial is no further evidence.
+    distinct = 1 - counts.repeated_s / max(counts.freeze_s + counts.calm_s, 1e-9)
+    episodes = counts.episodes - counts.repeated_episodes
+    sensitivity = _wilson(got["sensitivity"], episodes)
+    specificity = _wilson(got["specificity"], distinct * counts.calm_s / _CALM_TRIAL_S)
     gm = None
     if sensitivity and specificity:  # each in turn at the end of its interval
         ends = np.concatenate(
@@ -49,10 +52,10 @@ def _from_counts(counts: Tally) -> dict[str, Interval | None]:
         )
         gm = math.sqrt(max(ends.min(), 0)), math.sqrt(ends.max())
     candidates = counts.episodes + counts.unmatched_alerts
-    jaccard = _wilson(counts.matched / candidates, candidates) if counts.episodes else None
+    jaccard = _wilson(counts.matched / candidates, distinct * candidates) if counts.episodes else None
     return {
-        "caught": _wilson(got["caught"], counts.episodes),
-        "false_alerts_per_hour": _poisson(counts.false_alerts, counts.calm_s / 3600),
+        "caught": _wilson(got["caught"], episodes),
+        "false_alerts_per_hour": _poisson(distinct * counts.false_alerts, distinct * counts.calm_s / 3600),
         "sensitivity": sensitivity,
         "specificity": specificity,
         "gm": gm,
@@ -68,7 +71,7 @@ def _wilson(share: float | None, trials: float) -> Interval | None:
     return max((centre - half) / (trials + _Z**2), 0.0), min((centre + half) / (trials + _Z**2), 1.0)
 
 
-def _poisson(count: int, hours: float) -> Interval | None:
+def _poisson(count: float, hours: float) -> Interval | None:
     """The exact interval of a rate."""
     if hours <= 0:
         return None

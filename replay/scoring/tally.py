@@ -31,6 +31,13 @@ class Tally:
     alert_in_calm_s: float = 0.0
     monitored_s: float = 0.0
     """The labelled time during which the state was known."""
+    repeated_episodes: int = 0
+    repeated_s: float = 0.0
+    """The episodes and the labelled time above that were also counted for another sensor."""
+
+    def as_repeat(self) -> "Tally":
+        """Return it as the count of a second sensor, such as the other ankle, in the same trial."""
+        return replace(self, repeated_episodes=self.episodes, repeated_s=self.freeze_s + self.calm_s)
 
 
 def tally(labels: Timeline, alerts: Floats, monitored: Floats, *, chance: bool = True) -> Tally:

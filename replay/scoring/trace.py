@@ -28,15 +28,18 @@ class Trace:
 
     def under(self, rule: EpisodeRule) -> "Trace":
         """The alerts that the same scores raise under another rule, by the same episode logic."""
-        tracker = EpisodeTracker(rule, "")
-        # A low score matters only while it can still end an episode.
-        raised = self.scores >= rule.threshold * rule.release_share
-        matter = (
-            np.convolve(raised, np.ones(rule.end_windows + 1))[: len(raised)] > 0 if len(raised) else raised
-        )
-        changes = list(map(tracker.step, self.score_t[matter].tolist(), self.scores[matter].tolist()))
-        changes.append(tracker.end(float(self.score_t.max(initial=0.0)), EndReason.STOPPED))
-        return replace(self, alerts=alert_spans(filter(None, changes)), rule=rule)
+        return replace(self, alerts=alerts_under(rule, self.score_t, self.scores), rule=rule)
+
+
+def alerts_under(rule: EpisodeRule, score_t: Floats, scores: Floats) -> Floats:
+    """Return the (n, 2) alerts that these scores alone would raise under `rule`."""
+    tracker = EpisodeTracker(rule, "")
+    # A low score matters only while it can still end an episode.
+    raised = scores >= rule.threshold * rule.release_share
+    matter = np.convolve(raised, np.ones(rule.end_windows + 1))[: len(raised)] > 0 if len(raised) else raised
+    changes = list(map(tracker.step, score_t[matter].tolist(), scores[matter].tolist()))
+    changes.append(tracker.end(float(score_t.max(initial=0.0)), EndReason.STOPPED))
+    return alert_spans(filter(None, changes))
 
 
 def trace(recording: Recording, pipeline: Pipeline) -> Trace:

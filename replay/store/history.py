@@ -50,7 +50,7 @@ class Episode:
     @property
     def cut_off(self) -> bool:
         """The signal or the recording ended first, so it lasted at least `duration_s`."""
-        return self.reason is not EndReason.RECOVERED
+        return self.reason in (None, EndReason.SIGNAL_LOST, EndReason.STOPPED)
 
     @property
     def false(self) -> bool:
@@ -71,42 +71,40 @@ class Episode:
         )
 
 
-@dataclass(frozen=True)
-class History:
-    """Spans are (spans, 2) arrays, in order and apart. Watched time in no known state was not monitored."""
+def states_of(stream: Stream, earlier: Iterable[tuple[float, State]] = ()) -> dict[State, Floats]:
+    """Return the (n, 2) spans of each known state, in seconds on the clock of the stream's events.
 
-    watched: Floats
-    states: dict[State, Floats]
-    episodes: list[Episode]
+    `earlier` are changes of state that its events leave out. Other watched time was not monitored.
+    """
+    # After a crash nothing closes the last state or episode: they end with what was stored.
+    changes = [
+        *earlier,
+        *((e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE),
+    ]
+    whole = [(one.start_t, one.end_t) for one in episodes_of(stream) if one.reason] if stream.breaks_t else []
+    end_t = max([stream.last_t, *(t for t, _ in changes)])
+    changes += [(t, State.UNKNOWN) for t in stream.breaks_t if not any(a <= t < b for a, b in whole)]
+    changes.sort(key=lambda change: change[0])
+    ends_t = [*(t for t, _ in changes[1:]), end_t]
+    by_state = defaultdict(list)
+    for (t, state), until_t in zip(changes, ends_t, strict=False):
+        if until_t > t:
+            by_state[state].append((t, until_t))
+    return {state: union(spans(by_state[state])) for state in KNOWN}
+
+
+class History:
+    """The episodes and the unmonitored time of a stream, for its export."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.episodes = episodes_of(stream)
+        known = union(np.concatenate(list(states_of(stream).values())))
+        pairs = without(spans([(stream.began_t, stream.ended_t)]), known)
+        self.unmonitored = pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 
     @classmethod
     def of(cls, stream: Stream) -> "History":
-        """Return a stream's history, in seconds on the clock of its events."""
-        # After a crash nothing closes the last state or episode: they end with what was stored.
-        changes = [(e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE]
-        end_t = max([stream.last_t, *(t for t, _ in changes)])
-        episodes = _episodes(stream, end_t)
-        whole = [(one.start_t, one.end_t) for one in episodes if one.reason]
-        changes += [(t, State.UNKNOWN) for t in stream.breaks_t if not any(a <= t < b for a, b in whole)]
-        changes.sort(key=lambda change: change[0])
-        ends_t = [*(t for t, _ in changes[1:]), end_t]
-        by_state = defaultdict(list)
-        for (t, state), until_t in zip(changes, ends_t, strict=False):
-            if until_t > t:
-                by_state[state].append((t, until_t))
-        states = {state: union(spans(by_state[state])) for state in KNOWN}
-        return cls(spans([(stream.began_t, stream.ended_t)]), states, episodes)
-
-    @property
-    def monitored(self) -> Floats:
-        """The spans in which the state was known."""
-        return union(np.concatenate(list(self.states.values())))
-
-    @property
-    def unmonitored(self) -> Floats:
-        """The spans that were watched while the state was not known."""
-        pairs = without(self.watched, self.monitored)
-        return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
+        return cls(stream)
 
 
 def union(pairs: Floats) -> Floats:
@@ -148,12 +146,13 @@ def with_later_marks(streams: Sequence[Stream]) -> list[Stream]:
     ]
 
 
-def _episodes(stream: Stream, end_t: float) -> list[Episode]:
+def episodes_of(stream: Stream) -> list[Episode]:
+    """Return the stream's alerts in order, with their cues and marks, on the clock of its events."""
     found: dict[str, Episode] = {}
     for event in stream.events:
         key = str(event.details.get("episode"))
         if event.type is EventType.FREEZE_START:
-            until_t = min((t for t in stream.breaks_t if t >= event.t), default=max(end_t, event.t))
+            until_t = min((t for t in stream.breaks_t if t >= event.t), default=max(stream.last_t, event.t))
             onset_t = event.details["onset_t"]
             found[key] = Episode(start_t=event.t, end_t=until_t, onset_t=onset_t, path=stream.path)
         elif key in found:

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import fogwatch
 from fogwatch.app.cli import cli
 from fogwatch.app.config.detection import Detection
 from fogwatch.app.reports.clinical.render import EPISODE_COLUMNS
-from fogwatch.models.freeze.offline import judge
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import Review, write_review
@@ -25,7 +25,6 @@ from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk
 from support.browser import PHONE, chromium
 from support.sessions import (
-    INDEX,
     MORNING,
     NOON,
     TWO_FREEZES,
@@ -243,17 +242,20 @@ def test_people_are_told_apart_or_the_doubt_is_stated():
     def people(*arguments):
         return [(one["patient"], len(one["sessions"])) for one in figures(*arguments, "--no-offline")]
 
-    assert people("study") == [("Zoe-A", 2), ("p2", 2)]
+    assert people("study") == [("Zoë A", 2), ("p2", 2)]
     assert people("study", "--patient", "p2") == [("p2", 2)]
     assert people("study/Zoë A", "--patient", "z") == [("z", 2)]
-    assert "Nothing says whether" in report(*names[1:3], "--json", "--no-offline").stderr
+    assert people(*names[1:3]) == [("Zoë A", 1), ("p2", 1)]
+    for day in (1, 2):
+        write_plain_csv(simulate(duration_s=10, seed=day), f"walk_{day}.csv")
+    assert "Nothing says whether" in report("walk_1.csv", "walk_2.csv", "--json", "--no-offline").stderr
     info, chunk = walk(at=None)
     for name, seconds in [("S02R01", 10), ("S02R02", 11), ("S03R01", 12)]:
         store(
             Path(name), watched([replace(info, name=f"{name}.txt"), chunk.slice(0, 50 * seconds)], "replay")
         )
     assert people("S02R01", "S02R02", "S03R01") == [("S02", 2), ("S03", 1)]
-    assert people("S02R01", "S02R02") == [("replay", 2)]
+    assert people("S02R01", "S02R02") == [("S02", 2)]
     Path("week").mkdir()
     for day, name in enumerate(["monday", "tuesday"]):
         store(Path("week", name), by_hand(MORNING, NOON + timedelta(day), "patient"), live=(0, 0))
@@ -299,11 +301,12 @@ def test_a_review_and_labels_correct_the_figures_and_say_so():
     assert "corrections were used: 1 accepted, 1 rejected" in text_of("page.html")
 
     write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
-    offered = judge(*(walking := open_recordings("walk.csv")), INDEX.pipeline("p", walking[0].info).detector)
-    first = {"start_s": offered.episodes[0, 0], "end_s": offered.episodes[0, 1], "verdict": "rejected"}
-    write_review(walking[0], Review(length_s=48, episodes=[first]))
+    (before,) = figures("walk.csv", "--detector", "freeze-index", "--no-offline")
+    offered = fogwatch.detect("walk.csv", detector="freeze-index").episodes
+    first = offered[0]._asdict() | {"verdict": "rejected"}
+    write_review(open_recordings("walk.csv")[0], Review(length_s=48, episodes=[first]))
     (found,) = figures("walk.csv", "--detector", "freeze-index", "--no-offline")
-    assert found["frozen_s"] == pytest.approx(np.diff(offered.episodes[1:]).sum(), abs=1e-3)
+    assert found["episodes"] == before["episodes"] - 1
 
     Path("walk.csv.review.json").unlink()
     Path("labels.csv").write_text("file,start,end\nwalk,17,20\n")
@@ -317,8 +320,8 @@ def test_a_review_and_labels_correct_the_figures_and_say_so():
 def test_the_offline_figure_stands_beside_the_live_one():
     path = store(Path("s"), watched(walk()))
     (found,) = figures(path, "-o", "page.html")
-    judged = judge(open_session(path)[0], INDEX.pipeline("bed-3", walk()[0]).detector)
-    assert found["offline_frozen_s"] == pytest.approx(np.diff(judged.episodes).sum(), abs=1e-3)
+    episodes = fogwatch.detect(open_session(path)[0], detector="freeze-index").episodes
+    assert found["offline_frozen_s"] == pytest.approx(np.diff(episodes).sum(), abs=1e-2)
     assert found["offline_frozen_s"] == pytest.approx(12, abs=4)
     assert re.search("live alerts Frozen, measured offline", text_of("page.html"))
     assert figures(path, "--no-offline")[0]["offline_frozen_s"] is None

@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from fogwatch.lab.calibrate import calibrate
+from fogwatch.lab.trials import Selection, labelled_files
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import unseen_by
-from fogwatch.replay.datasets import find_items
-from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.scoring.figures import auc, figures, pooled
 from fogwatch.replay.scoring.trace import trace
 from fogwatch.rt.errors import InputError
@@ -65,7 +64,7 @@ def main(data, model=None):
     print("| Data | People | Calibration | Sens. | Spec. | GM | AUC |\n" + "|---" * 7 + "|")
     for dataset, placement in CASES:
         people, traces, used = defaultdict(list), defaultdict(list), set()
-        for item in find_items(Path(data, dataset), open_recordings):
+        for item in labelled_files(Selection.of(Path(data, dataset))):
             worn = item.recording.worn_at(Placement(placement))
             people[item.person].append(Recording.of(worn.info, worn.load()))
         for person, recordings in people.items():

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fogwatch.lab.totals import PatientTotals, StreamSummary
+from fogwatch.lab.analysis import Plan, analyse_all
+from fogwatch.lab.totals import PatientTotals
+from fogwatch.lab.trials import Selection, find_trials
 from fogwatch.replay.store import read_session
 from fogwatch.rt.errors import InputError
 
@@ -21,8 +23,10 @@ FIXTURES = Path(__file__).parents[1] / "replay/store"
 
 def content(path):
     streams = read_session(str(path))
-    for stream in streams:
-        PatientTotals([StreamSummary.of(stream)]).to_dict()
+    for result in analyse_all(find_trials(Selection.of(path)), Plan(as_recorded=True)):
+        if result.error:
+            raise result.error.__cause__ or result.error
+        PatientTotals([result]).to_dict()
     chunks = [stream.recording.load().chunk for stream in streams if stream.recording]
     samples = {row.tobytes() for c in chunks for row in np.column_stack([c.t_s, c.acc_g.reshape(len(c), -1)])}
     rest = [

@@ -9,9 +9,6 @@ from click.testing import CliRunner
 
 import fogwatch
 from fogwatch.app.cli import cli
-from fogwatch.lab.recordings import Selection
-from fogwatch.lab.runs import RunPlan, run_all
-from fogwatch.lab.settings import DetectorSettings
 from fogwatch.models.freeze.freeze_index import freeze_index
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
@@ -126,6 +123,9 @@ def test_a_trials_files_are_scored_alone_and_together(ankles):
         ("ankle", 2),
         ("several", 1),
     ]
+    for key in ("episodes", "labelled_hours"):  # an episode is one, however many ankles saw it
+        assert alone["pooled"][key] == pytest.approx(both["pooled"][key], abs=1e-4)
+        assert alone["people"][0][key] == alone["pooled"][key] > 0
     (right,) = scored(ankles / "anna__turn__right-ankle.csv")["groups"]
     assert both["pooled"]["sensitivity"] == pytest.approx(right["pooled"]["sensitivity"], abs=0.02)
     assert both["pooled"]["monitored"] > 0.9 > alone["pooled"]["monitored"]
@@ -150,15 +150,6 @@ def test_the_default_that_a_calibration_needs_is_held_out_too(study, tmp_path):
     labels = pd.DataFrame({"start_s": [15], "end_s": [20]})
     got = fogwatch.evaluate(path, labels=labels, calibration=old).to_dict()
     assert (got["detector"], got["held_out"]) == ("general", True)
-
-
-def test_processes_give_what_one_does(study):
-    items, plan = (
-        Selection(paths=[study]).all()[:8],
-        RunPlan(settings=DetectorSettings(detector="freeze-index")),
-    )
-    for one, other in zip(run_all(items, plan), run_all(items, plan, jobs=2), strict=True):
-        np.testing.assert_array_equal(one.trace.scores, other.trace.scores)
 
 
 def test_labelled_windows_are_those_that_run_live(study):

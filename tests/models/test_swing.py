@@ -7,7 +7,8 @@ import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
-from fogwatch.models.freeze import load_detector, offline
+import fogwatch
+from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.features import Signal
 from fogwatch.models.freeze.inference import Network
 from fogwatch.models.freeze.manifest import network_file
@@ -153,7 +154,7 @@ def test_a_stop_is_no_freeze_and_an_alert_ends_when_walking_resumes():
 
 def test_offline_edges_are_nearer_than_the_live_ones():
     recording = simulate([(Activity.WALKING, 15), (Activity.FREEZING, 8), (Activity.WALKING, 15)])
-    found = offline.judge(recording, load_detector(None, recording.info)).episodes
+    found = np.array(fogwatch.detect(recording).episodes)
     live = alerts(recording.info, recording.load().chunk)
     assert found.shape == live.shape == (1, 2)
     assert np.abs(found - [15, 23]).sum() < np.abs(live - [15, 23]).sum()
@@ -165,12 +166,9 @@ def test_offline_scores_do_not_depend_on_how_a_long_file_is_read():
     chunk = replace(chunk, acc_g=lost(chunk.acc_g, chunk.t_s, 100, 110))
     pieces = [Block(chunk.slice(start, start + 777)) for start in range(0, len(chunk), 777)]
     whole = Recording.of(recording.info, Block(chunk))
-    one, other = (
-        offline.judge(each, load_detector(None, each.info))
-        for each in (whole, replace(whole, blocks=lambda: pieces))
-    )
+    one, other = (fogwatch.detect(each) for each in (whole, replace(whole, blocks=lambda: pieces)))
     np.testing.assert_allclose(one.scores, other.scores, atol=1e-4)
-    np.testing.assert_allclose(one.monitored, [[3.4, 100], [113.8, 800]], atol=0.6)
+    assert one.monitored_s == pytest.approx(100 - 3.4 + 800 - 113.8, abs=1)
     assert np.ptp(np.diff(one.score_t[:-1])) < 0.01
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fogwatch
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import has_seen
-from fogwatch.models.freeze.offline import judge
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk, StreamInfo
 from support.signals import run
@@ -29,7 +29,7 @@ def scores(case):
         StreamInfo(name="sweep", rate_hz=50, placements="ankle", **CASES[case]),
         Chunk(t_s, acc_g, gyro_dps),
     )
-    offline = judge(Recording.of(info, Block(chunk)), load_detector(STORED / "swing", info)).scores
+    offline = fogwatch.detect(Recording.of(info, Block(chunk)), detector=STORED / "swing").scores
     return np.concatenate([run(info, chunk, detector=STORED / "swing")[1][17:-1:8], offline[9:-1:4]])
 
 

@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -7,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fogwatch.replay.datasets import Item, find_items, find_recordings, person_of, public_person, together
-from fogwatch.replay.datasets.conditions import sheets_beside, with_conditions
-from fogwatch.replay.readers import open_recordings
+from fogwatch.lab.trials import Selection, find_trials, labelled_files, labelled_trials
+from fogwatch.replay.datasets import person_of, public_person
+from fogwatch.replay.datasets.conditions import Named, conditions_of, sheets_beside
+from fogwatch.replay.datasets.people import as_id
+from fogwatch.replay.datasets.sensors import side_by_side
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.timeline import LabelLog
 from fogwatch.replay.simulate.gait import simulate
@@ -28,7 +29,7 @@ from fogwatch.rt.samples import Chunk, StreamInfo
     ],
 )
 def test_the_public_sets(data, name, people, files, episodes, placements):
-    items = find_items(data / name, open_recordings)
+    items = labelled_files(Selection.of(data / name))
     assert Counter(item.dataset for item in items) == {name: files}
     assert len({item.person for item in items}) == people
     assert {item.recording.info.placements for item in items} == placements
@@ -47,7 +48,7 @@ def test_the_public_sets(data, name, people, files, episodes, placements):
 def test_the_sets_in_which_nobody_freezes(data, name, placement):
     files = sorted((data / name).glob("*__*.csv"))
     assert {public_person(path)[0] for path in files} == {name}
-    items = together([item for path in files[:2] for item in find_items(path, open_recordings)])
+    items = labelled_trials(Selection.of(files[:2]))
     assert [item.recording.info.placements for item in items] == [(placement,)] * 2
     assert set(items[0].recording.load().freeze) == {0}
     assert public_person(Path(name, "anna__walk__thigh.csv")) is None
@@ -58,7 +59,7 @@ def test_daily_activities_as_published(tmp_path):
     folder.mkdir(parents=True)
     for segment in (1, 2):
         np.savetxt(folder / f"s0{segment}.txt", np.tile(np.arange(45) * 9.80665, (125, 1)), delimiter=",")
-    items = find_items(tmp_path, open_recordings)
+    items = labelled_files(Selection.of(tmp_path))
     assert [(item.who, *item.recording.info.placements) for item in items] == [
         ("daily/p7", place) for place in ("back", "thigh", "thigh")
     ]
@@ -72,29 +73,41 @@ def test_a_folder_of_ones_own(tmp_path, caplog):
     for name in ("p1_monday.csv", "p1_tuesday.csv", "p2/walk.csv", "p3.csv"):
         write_plain_csv(simulate(duration_s=5), tmp_path / name)
     (tmp_path / "notes.txt").write_text("Recorded in the corridor.\n")
-    assert [item.person for item in find_items(tmp_path, open_recordings)] == ["p1", "p1", "p2", "p3"]
+    assert [item.person for item in labelled_files(Selection.of(tmp_path))] == ["p1", "p1", "p2", "p3"]
     assert "notes.txt" in caplog.text
 
 
 def test_a_folder_without_labels(tmp_path):
+    write_plain_csv(simulate(duration_s=5), tmp_path / "p1.csv")
+    pd.read_csv(tmp_path / "p1.csv").iloc[:, :4].to_csv(tmp_path / "p1.csv", index=False)
     with pytest.raises(InputError, match="no labelled recording"):
-        find_items(tmp_path, open_recordings)
+        labelled_files(Selection.of(tmp_path))
 
 
 @pytest.mark.parametrize(
-    ("path", "stored", "person"),
+    ("path", "folder", "person"),
     [
-        ("study/anna/walk_1.csv", None, "anna"),
-        ("study/ben_walk.csv", None, "ben"),
-        ("study/ben__turn__left-ankle.csv", None, "ben"),
-        ("study/runs/s02r01.txt", None, "S02"),
-        ("study/anna/monday.fogwatch", "bed-3", "bed-3"),
-        ("study/anna/monday.fogwatch", "replay", "anna"),
-        ("study/20260302T120000Z_2.fogwatch", "patient", "patient"),
+        ("study/anna/walk_1.csv", "study", "anna"),
+        ("study/anna/walk_1.csv", "study/anna", "anna"),
+        ("study/ben_walk.csv", "study", "ben"),
+        ("study/ben__turn__left-ankle.csv", "study", "ben"),
+        ("study/visit1/ben_walk.csv", "study", "ben"),
+        ("study/anna/day1.csv", None, "anna"),
+        ("sub/p01/day1.csv", "sub", "p01"),
+        ("sub/p01/day1.csv", "sub/p01", "p01"),
+        ("sub/p01/day1/left.csv", None, "p01"),
+        ("s1/p01_a.csv", "s1", "p01"),
+        ("study/7.csv", "study", "7"),
+        ("study/walk.csv", "study", "walk"),
+        ("anna/walk.csv", None, "walk"),
     ],
 )
-def test_the_one_rule_for_people(path, stored, person):
-    assert person_of(Path(path), Path("study"), stored) == person
+def test_the_one_rule_for_people(path, folder, person):
+    assert person_of(Path(path), folder and Path(folder), whole_folder=bool(folder)) == person
+
+
+def test_names_stay_apart_as_ids():
+    assert list(map(as_id, ["bed_3", "Zoë A", "李", "Иван"])) == ["bed_3", "Zoe-A", "674e", "41843243043d"]
 
 
 def test_an_apps_files_are_one_recording(tmp_path):
@@ -103,7 +116,7 @@ def test_an_apps_files_are_one_recording(tmp_path):
         header = ",".join(["time (s)", *(f"{axis} ({unit})" for axis in "xyz")])
         values = np.column_stack([chunk.t_s, chunk.acc_g[:, 0]])
         np.savetxt(tmp_path / f"p1_{name}.csv", values, delimiter=",", header=header, comments="")
-    (item,) = find_recordings(tmp_path, open_recordings)
+    (item,) = find_trials(Selection.of(tmp_path))
     assert (item.person, item.recording.info.acc, item.recording.info.gyro) == ("p1", True, True)
 
 
@@ -112,16 +125,16 @@ def sensor(name, t_s, started_at=None):
     own_s = t_s - t_s[0]
     chunk = Chunk(t_s, np.stack([own_s, np.ones_like(t_s), np.zeros_like(t_s)], axis=1)[:, None])
     info = StreamInfo(name=f"p__t__{name}.csv", rate_hz=1 / np.median(np.diff(t_s)), started_at=started_at)
-    return Item("own", "p", Recording.of(info, Block(chunk, ((own_s >= 10) & (own_s < 20)).astype(np.int8))))
+    return Recording.of(info, Block(chunk, ((own_s >= 10) & (own_s < 20)).astype(np.int8)))
 
 
 def test_the_files_of_a_trial_are_joined_on_their_clock():
     fast, slow = np.arange(0, 200, 1 / 64), np.arange(5, 100, 1 / 32)
     fast = fast[(fast < 90) | (fast >= 170)]
-    (trial,) = together([sensor("left", fast), sensor("right", slow)])
-    block = trial.recording.load()
+    trial = side_by_side("p__t", [sensor("left", fast), sensor("right", slow)])
+    block = trial.load()
     t_s, x = block.chunk.t_s, block.chunk.acc_g[:, :, 0]
-    assert trial.recording.info.name == "p__t"
+    assert trial.info.name == "p__t"
     np.testing.assert_allclose(x[:, 0], np.where((t_s < 90) | (t_s >= 170), t_s, np.nan))
     np.testing.assert_allclose(x[:, 1], np.where((t_s >= 5) & (t_s < 100), t_s - 5, np.nan))
     assert np.diff(t_s).max() == pytest.approx(70, abs=0.1)
@@ -130,21 +143,15 @@ def test_the_files_of_a_trial_are_joined_on_their_clock():
 
 def test_dated_files_are_joined_by_their_dates():
     t_s, noon = np.arange(0, 70, 0.02), datetime(2026, 3, 2, 12, tzinfo=UTC)
-    (trial,) = together([sensor("a", t_s, noon + timedelta(seconds=3.3)), sensor("b", t_s, noon)])
-    x = trial.recording.load().chunk.acc_g[:, :, 0]
+    trial = side_by_side("p__t", [sensor("a", t_s, noon + timedelta(seconds=3.3)), sensor("b", t_s, noon)])
+    x = trial.load().chunk.acc_g[:, :, 0]
     assert np.nanmean(x[:, 1] - x[:, 0]) == pytest.approx(3.3)
 
 
 def conditions(tmp_path, names, sheet, by="state"):
     (tmp_path / "sheet.csv").write_text(sheet)
-    recording = simulate(duration_s=1)
-    items = [
-        Item(
-            "own", person_of(Path(name), Path()), replace(recording, info=replace(recording.info, name=name))
-        )
-        for name in names
-    ]
-    return [item.condition[by.lower()] for item in with_conditions(items, [by], [tmp_path / "sheet.csv"])]
+    items = [Named(name, person_of(Path(name), Path())) for name in names]
+    return [row[by.lower()] for row in conditions_of(items, [by], [tmp_path / "sheet.csv"])]
 
 
 @pytest.mark.parametrize(
@@ -193,14 +200,16 @@ def test_only_a_sheet_is_taken_for_one(tmp_path):
 
 def test_tdcsfogs_own_sheet(data):
     paths = [data / "tdcsfog/train/tdcsfog/003f117e14.csv", data / "tdcsfog/train/defog/509a9830a6.csv"]
-    items = [item for path in paths for item in find_items(path, open_recordings)]
+    items = [item for path in paths for item in labelled_files(Selection.of(path))]
     for sheets in (sheets_beside(paths, ["Medication"]), sheets_beside([data / "tdcsfog"], ["Medication"])):
-        got = with_conditions(items, ["Medication", "Visit"], sheets)
-        assert [tuple(item.condition.values()) for item in got] == [("on", "3"), ("on", "1")]
+        got = conditions_of(
+            [Named(item.name, item.person) for item in items], ["Medication", "Visit"], sheets
+        )
+        assert [tuple(row.values()) for row in got] == [("on", "3"), ("on", "1")]
 
 
 def test_the_files_that_describe_a_phyphox_export_are_passed_over_in_silence(data, caplog):
     caplog.set_level("INFO")
-    items = find_recordings(data / "user-files/phyphox", open_recordings)
+    items = find_trials(Selection.of(data / "user-files/phyphox"))
     assert [item.recording.format for item in items] == ["phyphox"] * 2
     assert "Left out" not in caplog.text

@@ -13,10 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
-from ....lab.totals import PatientTotals, StreamSummary
-from ....lab.totals.figures import between
+from ....lab.analysis import Result
+from ....lab.analysis.periods import Kind, Periods
+from ....lab.totals import PatientTotals, between
 from ....lab.totals.patient import Track
-from ....lab.totals.periods import Kind, Periods
 from ....rt.samples import Floats
 from . import wording
 
@@ -60,7 +60,7 @@ def timelines(patient: PatientTotals, *, narrow: bool = False) -> list[Figure]:
             _timeline(days[i : i + _ROWS], edges, "Time of day", narrow) for i in range(0, len(days), _ROWS)
         ]
     if undated := [(track, track.undated) for track in patient.tracks if track.undated]:
-        edges = np.linspace(0, max(1.0, *(summary.span[1] for _, summary in undated)), _BINS + 1)
+        edges = np.linspace(0, max(1.0, *(result.span[1] for _, result in undated)), _BINS + 1)
         files = [(f"Recording {patient.streams.index(one) + 1}", track, edges) for track, one in undated]
         figures += [_timeline(files[i : i + _ROWS], edges, None, narrow) for i in range(0, len(files), _ROWS)]
     return figures
@@ -210,9 +210,8 @@ def trends(patient: PatientTotals) -> Iterator[Figure]:
         yield figure
 
 
-def tremor(patient: PatientTotals, summary: StreamSummary) -> Figure:
-    assert summary.tremor is not None
-    readings, (start_s, end_s) = summary.tremor, summary.span
+def tremor(patient: PatientTotals, result: Result) -> Figure:
+    readings, (start_s, end_s) = patient.tremors[result], result.span
     edges = np.linspace(start_s, end_s + 1e-3, max(1, min(_BINS // 2, int((end_s - start_s) / 2))) + 1)
     known, present, total_g = (
         np.histogram(readings.t, edges, weights=weights)[0]
@@ -228,7 +227,7 @@ def tremor(patient: PatientTotals, summary: StreamSummary) -> Figure:
     mean_g = total_g / np.maximum(present, 1)
     _band(lower, edges, zeros, mean_g, {"facecolor": _TREMOR})
     upper.set(
-        title=f"Recording {patient.streams.index(summary) + 1}", ylabel="Present", ylim=(0, 1), yticks=[0, 1]
+        title=f"Recording {patient.streams.index(result) + 1}", ylabel="Present", ylim=(0, 1), yticks=[0, 1]
     )
     upper.yaxis.set_major_formatter(PercentFormatter(1))
     lower.set(ylabel="RMS (g)", ylim=(0, 1.2 * (mean_g.max() or 0.01)))
@@ -236,5 +235,5 @@ def tremor(patient: PatientTotals, summary: StreamSummary) -> Figure:
     def clock_s(posix_s: float) -> float:
         return (posix_s + (patient.local(posix_s).utcoffset() or timedelta()).total_seconds()) % 86400
 
-    _time_axis(lower, edges[0], edges[-1], *(("Time of day", clock_s) if summary.dated else (None, float)))
+    _time_axis(lower, edges[0], edges[-1], *(("Time of day", clock_s) if result.dated else (None, float)))
     return figure

@@ -40,12 +40,12 @@ def _view(patient: PatientTotals) -> dict[str, Any]:
         for start_s, end_s in track.periods.unmonitored.tolist()
     ]
     alarms = [
-        (wording.when(patient, None if summary.dated else summary, alarm.start_t), alarm)
-        for summary in patient.streams
-        for alarm in summary.alarms
+        (wording.when(patient, None if result.dated else result, alarm.start_t), alarm)
+        for result in patient.streams
+        for alarm in result.alarms
     ]
     shown = sorted(range(len(alarms)), key=lambda index: -alarms[index][1].duration_s)[:_ALARMS_LISTED]
-    tremors = [summary for summary in patient.streams if summary.tremor and len(summary.tremor.t)]
+    tremors = [result for result, tremor in patient.tremors.items() if len(tremor.t)]
     return {
         "patient": patient,
         "timelines": [svg(figure) for figure in plots.timelines(patient)],
@@ -53,7 +53,7 @@ def _view(patient: PatientTotals) -> dict[str, Any]:
         "durations": svg(plots.durations(patient)) if episodes else None,
         "by_hour": svg(plots.by_hour(patient)) if episodes and patient.days else None,
         "trends": [svg(figure) for figure in plots.trends(patient)] if len(patient.days) > 1 else [],
-        "tremors": [svg(plots.tremor(patient, summary)) for summary in tremors],
+        "tremors": [svg(plots.tremor(patient, result)) for result in tremors],
         "longest": sorted((e for e in episodes if not e[1].false), key=lambda e: -e[1].duration_s)[:_LISTED],
         "noted": [(when, episode) for when, episode in episodes if episode.note],
         "doses": [wording.when(patient, track.undated, t) for track in patient.tracks for t in track.doses_t],

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
 
-from ....lab.totals import PatientTotals, StreamSummary
+from ....lab.analysis import Result, grouped
+from ....lab.totals import PatientTotals
 from ....lab.totals.cue_trial import FEWEST
 from ....replay.datasets import DEFAULT_IDS
+from ....replay.datasets.people import is_a_name
 from ....replay.store.history import Episode
-from ...people import named_person
 from ...terminal import clock
 
 
@@ -26,15 +26,26 @@ def lasted(episode: Episode | None) -> str:
     return "–" if episode is None else "at least " * episode.cut_off + length(episode.duration_s)
 
 
+def ending(episode: Episode) -> str:
+    """Only steps show that a freeze is over: someone who came to rest may still be stuck."""
+    words = {"recovered": "recovered", "still": "has not walked on", "signal_lost": "signal lost"}
+    return words.get(episode.reason or "", "recording ended")
+
+
 def percent(share: float | None) -> str:
     return "–" if share is None else "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def css_text(text: str) -> str:
+    """A person's name may be any file's, and must stay text inside a style sheet."""
+    return "".join(each if each.isalnum() or each in "-_. " else f"\\{ord(each):06x}" for each in text)
 
 
 def day(on: date) -> str:
     return f"{on:%a} {on.day} {on:%b %Y}"
 
 
-def when(patient: PatientTotals, undated: StreamSummary | None, t: float) -> str:
+def when(patient: PatientTotals, undated: Result | None, t: float) -> str:
     """A time of the calendar, or of the recording `undated`."""
     if undated is None:
         at = patient.local(t)
@@ -51,18 +62,8 @@ def period(patient: PatientTotals) -> str:
     return f"{start:%A} {start.day} {start:%B %Y, %H:%M} to {until} ({zones})"
 
 
-def file_name(summary: StreamSummary) -> str:
-    return Path(summary.stream.path).name  # folders can name people
-
-
-def short_name(summary: StreamSummary) -> str:
-    """A replayed session is best known by the file that it played."""
-    stream = summary.stream
-    return Path(stream.source).name if stream.recorded and not stream.live else file_name(summary)
-
-
-def method(summary: StreamSummary) -> str:
-    stream = summary.stream
+def method(result: Result) -> str:
+    stream = result.stream
     if stream.detector is None or stream.threshold is None:
         return stream.detector or ("no freeze detector" if stream.recording else "–")
     calibrated = ", calibrated" if stream.settings.get("calibration") else ""
@@ -70,8 +71,8 @@ def method(summary: StreamSummary) -> str:
     return f"{stream.detector}, threshold {stream.threshold:.3g}, {filtered}{calibrated}"
 
 
-def worn_at(summary: StreamSummary) -> str:
-    recording = summary.stream.recording
+def worn_at(result: Result) -> str:
+    recording = result.stream.recording
     return ", ".join(p or "not stated" for p in recording.info.placements) if recording else "no samples"
 
 
@@ -96,7 +97,12 @@ def warnings(patient: PatientTotals) -> Iterator[str]:
     if patient.overlap_s > 1:
         yield f"Recordings overlap in time: {length(patient.overlap_s)} counts once, from the earlier one."
     if patient.copies:
-        yield f"Left out as a repeat of another recording: {', '.join(map(file_name, patient.copies))}."
+        names = ", ".join(one.file_name for one in patient.copies)
+        yield f"Left out as a repeat of another recording: {names}."
+    for why, own in grouped(patient.aside, lambda one: one.trial.aside).items():
+        yield f"Left out, since {why}: {', '.join(one.file_name for one in own)}."
+    for one in patient.failed:
+        yield f"{one.file_name} could not be used: {one.error and one.error.cause.rstrip('.')}."
     if patient.undated and patient.calendar:
         yield "Recordings with no date count in the totals, but not by day or by time of day."
     yield from dict.fromkeys(line for one in patient.streams for line in _what_is_missing(one))
@@ -104,30 +110,28 @@ def warnings(patient: PatientTotals) -> Iterator[str]:
 
 def _may_be_several_people(patient: PatientTotals) -> bool:
     files = {one.stream.source or one.stream.path for one in patient.streams if not one.stream.live}
-    if patient.id not in DEFAULT_IDS or len(files) < 2:
-        return False
-    return len({named_person(file) or file for file in files}) > 1
+    return len(files) > 1 and (patient.id in DEFAULT_IDS or not is_a_name(patient.id))
 
 
-def _what_is_missing(summary: StreamSummary) -> Iterator[str]:
-    name, stream = file_name(summary), summary.stream
+def _what_is_missing(result: Result) -> Iterator[str]:
+    name, stream = result.file_name, result.stream
     if stream.cut_off:
         yield f"{name} was cut off, or is still being recorded. Nothing is known after its end."
     if stream.stopped_early:
         yield f"{name} is partial: the replay was stopped before its end."
     yield from (f"{name}: {loss}" for loss in stream.losses)
-    if summary.review and abs(summary.review.length_s - (stream.last_t - stream.first_t)) > 1:
+    if (review := result.trial.review) and not result.trial.parts[1:] and review.doubts(result.duration_s):
         yield f"{name} had another length when it was reviewed. Check that the corrections belong to it."
 
 
 def corrections(patient: PatientTotals) -> Iterator[str]:
-    for number, summary in enumerate(patient.streams, 1):
-        name = f"Recording {number} ({file_name(summary)})"
-        if labels := summary.labels:
+    for number, result in enumerate(patient.streams, 1):
+        name = f"Recording {number} ({result.file_name})"
+        if labels := result.given_labels:
             extent = f"{len(labels.episodes)} in {length(labels.reviewed_s)} of {length(labels.length_s)}"
             yield f"{name}: Labels were used in place of the alerts: {extent}."
-        if summary.review:
-            yield f"{name}: {summary.review.summary()}"
+        if review := result.trial.review:
+            yield f"{name}: {review.summary(result.duration_s)}"
 
 
 def cue_effect(patient: PatientTotals) -> str | None:
@@ -136,7 +140,7 @@ def cue_effect(patient: PatientTotals) -> str | None:
     if trial is None:
         return None
     if not all(
-        one.stream.live for one in patient.gait if any(e.withheld is not None for e in one.totals.episodes)
+        one.stream.live for one in patient.gait if any(e.withheld is not None for e in one.live.episodes)
     ):
         return (
             "Cues were drawn in a replay, where they cannot change a freeze. This says nothing about cueing."

@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ....lab.analysis import Result
 from ....lab.evaluation import EvaluationResult
 from ....lab.evaluation.results import by_group, title
-from ....lab.runs import Run
 from ....lab.summary.plots import DETECTED, LABELLED, bland_altman
 from ....models.freeze.inference import probability
 from ....replay.scoring.figures import figures, pooled
+from ....replay.scoring.tally import Tally, tally
+from ....replay.scoring.trace import alerts_under
 from ....rt.samples import Floats
 from ..pages import page, svg
 from . import tables
@@ -33,7 +35,7 @@ def report(evaluation: EvaluationResult) -> str:
             "plots": list(map(svg, _plots(group, own, live=not evaluation.plan.offline))),
             "timelines": list(map(_timeline, own)),
         }
-        for group, own in zip(result["groups"], by_group(evaluation.runs).values(), strict=True)
+        for group, own in zip(result["groups"], by_group(evaluation.scored).values(), strict=True)
     ]
     template = Path(__file__).with_name("evaluation.html")
     return page(
@@ -41,7 +43,7 @@ def report(evaluation: EvaluationResult) -> str:
     )
 
 
-def _plots(group: Mapping[str, Any], runs: Sequence[Run], *, live: bool) -> Iterator[Figure]:
+def _plots(group: Mapping[str, Any], runs: Sequence[Result], *, live: bool) -> Iterator[Figure]:
     def panel() -> tuple[Figure, Axes]:
         figure = Figure(figsize=(4.2, 3.2), layout="constrained")
         return figure, figure.subplots()
@@ -56,17 +58,20 @@ def _plots(group: Mapping[str, Any], runs: Sequence[Run], *, live: bool) -> Iter
             yield figure
 
 
-def _over_thresholds(axes: Axes, runs: Sequence[Run]) -> None:
-    traces = [run.trace for run in runs]
-    scores = np.concatenate([trace.scores for trace in traces])
+def _over_thresholds(axes: Axes, runs: Sequence[Result]) -> None:
     thresholds = probability(np.linspace(-3.5, 3.5, 20))
-    if np.nanmax(scores) > 1:  # the freeze index is a ratio, and a user's detector may score anything
-        thresholds = traces[0].rule.threshold * np.geomspace(0.2, 13, 20)
-    curve = [
-        figures(pooled(t.under(replace(t.rule, threshold=level)).tally() for t in traces))
-        for level in thresholds.tolist()
-    ]
-    here = figures(pooled(trace.tally() for trace in traces))
+    if (
+        max(np.nanmax(run.scores) for run in runs) > 1
+    ):  # the freeze index is a ratio, and others' code is free
+        thresholds = (runs[0].threshold or 1) * np.geomspace(0.2, 13, 20)
+
+    def under(run: Result, level: float) -> Tally:
+        assert run.rule is not None
+        alerts = alerts_under(replace(run.rule, threshold=level), run.score_t, run.scores)
+        return tally(run.labels, alerts, run.found.monitored)
+
+    curve = [figures(pooled(under(run, level) for run in runs)) for level in thresholds.tolist()]
+    here = figures(pooled(run.tally() for run in runs))
     for key, style, colour, label in (
         ("sensitivity", "-", LABELLED, "sensitivity"),
         ("caught", "-", DETECTED, "caught"),
@@ -78,13 +83,15 @@ def _over_thresholds(axes: Axes, runs: Sequence[Run]) -> None:
         axes.plot(x[1:], y[1:], style, color=colour, label=label)
         axes.plot(x[0], y[0], "o", color=colour)
     axes.set(xlabel="Specificity, %", ylabel="%", ylim=(0, 102))
-    axes.set_title("Over all thresholds; dots are as set", fontsize="medium")
+    axes.set_title(
+        "Dots: as measured. Lines: other thresholds,\nestimated from the scores alone", fontsize="medium"
+    )
     axes.invert_xaxis()
     axes.legend(frameon=False, loc="lower right")
 
 
-def _delays(axes: Axes, runs: Sequence[Run]) -> None:
-    delays_s = pooled(run.trace.tally(chance=False) for run in runs).delays_s
+def _delays(axes: Axes, runs: Sequence[Result]) -> None:
+    delays_s = pooled(run.tally(chance=False) for run in runs).delays_s
     late_s = [min(delay_s, 6.0) for delay_s in delays_s if delay_s > 0]
     axes.hist(late_s, np.arange(0, 6.5, 0.25).tolist(), color=DETECTED)
     axes.set(xlabel="Delay, s (6 or more in the last bar)", ylabel="Episodes")
@@ -92,7 +99,7 @@ def _delays(axes: Axes, runs: Sequence[Run]) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _timeline(run: Run) -> dict[str, Any]:
+def _timeline(run: Result) -> dict[str, Any]:
     """Plain SVG paths: a figure for each of a thousand recordings would take minutes."""
     t, low, high = run.outline[~np.isnan(run.outline).any(axis=1)].T
     low[:-1], high[:-1] = np.minimum(low[:-1], high[1:]), np.maximum(high[:-1], low[1:])  # one unbroken line
@@ -109,13 +116,13 @@ def _timeline(run: Run) -> dict[str, Any]:
     unit, unit_s = ("s", 1) if length_s < 300 else ("min", 60)
     ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, length_s / unit_s))
     return {
-        "caption": f"{run.person}: {Path(run.name).name}; {signal.format(limit)}",
+        "caption": f"{run.trial.person}: {run.file_name}; {signal.format(limit)}",
         "ticks": [
             (100 * x * unit_s / length_s, f"{x:g} {unit}") for x in ticks if x * unit_s < 0.92 * length_s
         ],
         "signal": "".join(f"M{x} {y}v{height}" for x, y, height in columns),
-        "calm": bars(run.trace.labels.calm),
-        "episodes": bars(run.trace.labels.episodes),
-        "monitored": bars(run.trace.monitored),
-        "alerts": bars(run.trace.alerts),
+        "calm": bars(run.labels.calm),
+        "episodes": bars(run.labels.episodes),
+        "monitored": bars(run.found.monitored),
+        "alerts": bars(run.alerts),
     }

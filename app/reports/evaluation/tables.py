@@ -7,12 +7,13 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from ....lab.evaluation.results import title
+from ....lab.evaluation.results import EARLY_S, FREEZER_S, title
 from ....lab.summary.methods import threshold_range
+from ...offline import one_line
 from ...terminal import out
 
 COLUMNS = {
-    "episodes": ("Epi-\nsodes", "{:d}"),
+    "episodes": ("Epi-\nsodes", "{:.0f}"),
     "sensitivity": ("Sens.", "{:.2f}"),
     "specificity": ("Spec.", "{:.2f}"),
     "gm": ("GM", "{:.3f}"),
@@ -40,6 +41,59 @@ def cell(row: Mapping[str, Any], key: str) -> str:
 def interval(row: Mapping[str, Any], key: str) -> str:
     ends = row.get("intervals", {}).get(key)
     return "–".join(map(COLUMNS[key][1].format, ends)) if ends else ""
+
+
+def quartiles(typical: Mapping[str, Any], key: str) -> str:
+    spread = typical["spread"][key]
+    ends = (spread["lower_quartile"], spread["upper_quartile"])
+    return (
+        "–".join(map(COLUMNS[key][1].format, ends))
+        if typical[key] is not None and typical["people"] > 1
+        else ""
+    )
+
+
+def headline(group: Mapping[str, Any]) -> list[str]:
+    """What to say first of a group: the typical person, the spread, and what is missed."""
+    typical, whole = group["typical"], group["pooled"]
+
+    def with_spread(name: str, key: str) -> str:
+        spread = typical["spread"][key]
+        ends = f"{cell({key: spread['lowest']}, key)} to {cell({key: spread['highest']}, key)}"
+        return f"{name} {cell(typical, key)}" + (
+            f" (people range from {ends})" if typical["people"] > 1 else ""
+        )
+
+    names = {
+        "sensitivity": "sensitivity",
+        "specificity": "specificity",
+        "false_alerts_per_hour": "false alerts an hour",
+    }
+    shown = {key: name for key, name in names.items() if typical[key] is not None}
+    who = f" with {FREEZER_S:g} s or more of freezing" * typical["freezers"]
+    lines = [
+        f"The typical person, the median of {typical['people']}{who}: "
+        + "; ".join(with_spread(name, key) for key, name in shown.items())
+        + ".",
+        f"Pooled over all the time of {whole['people']}: "
+        + "; ".join(f"{name} {cell(whole, key)}" for key, name in shown.items())
+        + ".",
+    ]
+    if lengths := [row for row in group["caught_by_length"] if row["episodes"]]:
+        shares = (f"{_lengths(row)}, {row['caught']:.0%} of {row['episodes']}" for row in lengths)
+        lines.append(f"Caught, by the freeze's length: {'; '.join(shares)}.")
+    if whole["recoveries"] and whole["episodes"]:
+        lines.append(
+            f"Early recoveries: {whole['early_recoveries']} of {whole['recoveries']} alerts that ended as "
+            f"recovered did so with {EARLY_S:g} s or more of the freeze to run."
+        )
+    return lines
+
+
+def _lengths(row: Mapping[str, Any]) -> str:
+    if row["to_s"] is None:
+        return f"{row['from_s']:g} s or more"
+    return f"{row['from_s']:g} to {row['to_s']:g} s" if row["from_s"] else f"under {row['to_s']:g} s"
 
 
 def remarks(group: Mapping[str, Any]) -> str:
@@ -78,13 +132,20 @@ def settings(result: Mapping[str, Any]) -> str:
 def caveats(result: Mapping[str, Any]) -> list[str]:
     lines = [
         f"Not scored: {Path(each['recording']).name} ({each['sensors']}) "
-        "has no usable signal in its labelled time."
+        + (
+            f"could not be used: {each['error']}."
+            if each["error"]
+            else "has no usable signal in its labelled time."
+        )
         for each in result["not_scored"]
     ]
     if names := [Path(name).name for name in result["reviewed"]]:
         lines.append(f"The labels include a review's corrections of {', '.join(names)}.")
     seen = "People marked * were in the model's training data: their figures say nothing about a new patient."
-    unknown = "This detector is your own code, so only you know whether it was trained on these people."
+    unknown = (
+        "Only you can know whether the detector was trained on these people: it is your own code, "
+        "or a session does not say whose recording it replayed."
+    )
     return lines + {True: [], False: [seen], None: [unknown]}[result["held_out"]]
 
 
@@ -98,7 +159,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_
     for index, name in enumerate(headings):
         table.add_column(name, justify="left" if index < text_columns else "right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(one_line, row))
     with_room = out.options.update_width(1000)  # a narrow terminal wraps; it must not cut digits off
     for line in out.render_lines(table, with_room, pad=False):
         out.print("".join(segment.text for segment in line).rstrip())
@@ -107,13 +168,15 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_
 def print_tables(result: Mapping[str, Any]) -> None:
     for group in result["groups"]:
         out.print(f"{title(group)}: {result['detector']} detector", style="bold")
-        rows = [*((person(row), row) for row in group["people"]), ("pooled", group["pooled"])]
+        out.print("\n".join(headline(group)) + "\n")
+        rows = [("typical", group["typical"]), ("pooled", group["pooled"])]
+        rows += [(person(row), row) for row in group["people"]]
         print_table(
             ["Person", *(lines for lines, _ in COLUMNS.values())],
             ([name, *(cell(row, key) for key in COLUMNS)] for name, row in rows),
         )
         out.print(remarks(group) + "\n")
     for line in (settings(result), *caveats(result)):
-        out.print(line)
+        out.print(one_line(line))
     if result["held_out"]:
         out.print("No model scored a person whom it was trained on, as far as their IDs tell.")

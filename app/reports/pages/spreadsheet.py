@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,8 @@ def write_csv(
 
     None and NaN are empty. Control characters, which a terminal would obey, become U+FFFD.
     """
-    rows = list(rows)
-    columns = list(dict.fromkeys([*columns, *(key for row in rows for key in row)]))
+    rows = list(rows) if isinstance(rows, Iterator) else rows  # they are read twice
+    columns = list(dict.fromkeys(chain(columns, (key for row in rows for key in row))))
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, columns))

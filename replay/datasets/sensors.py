@@ -3,21 +3,19 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from ...rt.errors import Advice
 from ...rt.live.lane import Lane
 from ...rt.recording import Block, Labels, Recording
 from ...rt.samples import Chunk, Floats, Placement, StreamInfo
 from ..scoring.timeline import LabelLog
-from .item import Item
 
 _STEP_S = 60.0
-_SCORED_APART = ("routes",)  # its two phones, in two pockets, are two views of one walk
 _OTHER_WORDS = {"shank": Placement.ANKLE, "waist": Placement.BACK, "hip": Placement.BACK}
 
 
@@ -32,9 +30,9 @@ def sensor_file(path: Path) -> SensorFile | None:
     return match and SensorFile(*match.groups())
 
 
-def placed(recording: Recording, path: Path) -> Recording:
+def placed(recording: Recording) -> Recording:
     """With the placement that the file's name states, if the file itself states none."""
-    named = sensor_file(path)
+    named = sensor_file(Path(recording.info.name))
     if named is None or recording.info.placements != (None,):
         return recording
     places = {place.value: place for place in Placement} | _OTHER_WORDS
@@ -42,22 +40,10 @@ def placed(recording: Recording, path: Path) -> Recording:
     return recording.worn_at(next((places[word] for word in words if word in places), None))
 
 
-def together(items: Sequence[Item]) -> list[Item]:
-    """One item for each trial, named `PERSON__TRIAL`. Items that are named otherwise pass unchanged."""
-    trials: dict[str | int, list[Item]] = {}
-    for index, item in enumerate(items):
-        path = Path(item.recording.info.name)
-        named = item.dataset not in _SCORED_APART and sensor_file(path)
-        key = str(path.with_name(f"{named.person}__{named.trial}")) if named else index
-        trials.setdefault(key, []).append(item)
-    return [
-        replace(own[0], recording=_joined(str(name), [item.recording for item in own])) if own[1:] else own[0]
-        for name, own in trials.items()
-    ]
-
-
-def _joined(name: str, parts: Sequence[Recording]) -> Recording:
-    """The files are taken to share one clock. Their samples go on an even grid, at the fastest rate."""
+def side_by_side(name: str, parts: Sequence[Recording]) -> Recording:
+    """Join the sensors of files that share one clock, on an even grid at the fastest rate."""
+    if len(parts) == 1:
+        return parts[0]
     infos = [part.info for part in parts]
     info = StreamInfo(
         name=name,
@@ -83,7 +69,7 @@ def _joined(name: str, parts: Sequence[Recording]) -> Recording:
             known = ~np.isnan(both).all(axis=(1, 2))  # where every sensor has a gap, so has the trial
             chunk = Chunk(t_s[known], both[known, :, :3], both[known, :, 3:] if info.gyro else None)
             yield Block(chunk, np.max(labels, axis=0)[known] if labelled else None)
-        notes[:] = (f"{Path(part.info.name).name}: {note}" for part in parts for note in part.notes)
+        notes[:] = notes_of(parts)
 
     labelled = any(part.labelled for part in parts)
     duration_s = max(part.duration_s or 0.0 for part in parts) or None
@@ -95,6 +81,11 @@ def _joined(name: str, parts: Sequence[Recording]) -> Recording:
         duration_s=duration_s,
         notes=notes,
     )
+
+
+def notes_of(parts: Sequence[Recording]) -> list[str]:
+    """Return the notes of several files, each with its file's name."""
+    return [Advice("{}: {}", Path(part.info.name).name, note) for part in parts for note in part.notes]
 
 
 class _Reader:

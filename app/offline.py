@@ -1,0 +1,125 @@
+"""The flags and the wiring that the commands on recordings share."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..lab.analysis import Execution
+from ..lab.settings import Detection
+from ..lab.trials import Selection, Trial
+from ..replay.readers import Hints
+from ..rt.errors import InputError
+from ..rt.samples import Placement
+from .config.settings import Flag, flag, validated
+from .terminal import err, progress_bar
+
+log = logging.getLogger(__name__)
+
+_MOST_NOTES = 10
+RUN_FLAGS: list[Flag] = [
+    flag("--jobs", "run.jobs", type=click.IntRange(1), help="Processes. Default: one a core, for much work."),
+    flag("--scheduler", "run.client", metavar="ADDRESS", help="Run the trials on this Dask cluster."),
+    flag("--keep/--no-keep", "run.keep", help="Keep finished trials, and take them up again. Default: on."),
+]
+"""`running` reads them."""
+TABLE_FLAGS: list[Flag] = [
+    click.option("--csv", type=Path, metavar="NAME", help="Write NAME-people.csv and the other tables."),
+    flag(
+        "--by", "sheet.by", multiple=True, metavar="COLUMN", help="Split by this column of a sheet of trials."
+    ),
+    flag(
+        "--trials",
+        "sheet.trials",
+        multiple=True,
+        type=Path,
+        metavar="SHEET",
+        help="Default: the folder's sheet with that column.",
+    ),
+    click.option("--methods", is_flag=True, help="Print a methods paragraph for a paper."),
+    click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
+]
+
+
+def detection_of(tables: Mapping[str, Any]) -> Detection:
+    """Return the settings that the flags give. `tables` are the flags, as `nested` gives them."""
+    return validated(Detection, tables.get("detection", {}))
+
+
+def selection(
+    paths: Sequence[str | Path], placement: Placement | None, tables: Mapping[str, Any], **more: Any
+) -> Selection:
+    """Return the selection that the flags give. `more` are its further fields."""
+    labels = tables.get("labels", {})
+    return Selection(
+        paths=list(map(Path, paths)),
+        hints=Hints(**tables.get("read", {})),
+        placement=placement,
+        labels=labels.get("paths", ()),
+        tiers=labels.get("tiers", ()),
+        offset_s=labels.get("offset_s", 0.0),
+        **tables.get("sheet", {}),
+        **more,
+    )
+
+
+@contextmanager
+def running(**options: Any) -> Iterator[Execution]:
+    """Give an `Execution` with these options, which shows its progress and the time left."""
+    with progress_bar() as bar:
+        bar.speed_estimate_period = 3600  # a worker reports only when a whole trial is done
+        task = bar.add_task("Analysing", total=None)
+
+        def show(done_s: float, total_s: float) -> None:
+            bar.update(task, completed=done_s, total=total_s)
+
+        yield Execution(progress=show, **options)
+
+
+def run_options(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of `running` that `RUN_FLAGS` give."""
+    return {"jobs": None, "keep": True, **tables.get("run", {})}
+
+
+def refuse_settings_for_sessions(trials: Sequence[Trial], tables: Mapping[str, Any]) -> None:
+    """Raises `InputError` if the detector's flags were given, and would change nothing."""
+    if tables.get("detection") and all(trial.session for trial in trials):
+        remedy = "To try other settings, replay it with them and with --record, and use that file."
+        raise InputError("a session keeps the events that it was recorded with", remedy, trials[0].name)
+
+
+class Notes:
+    """Logs what was repaired or doubted, each sentence once."""
+
+    def __init__(self) -> None:
+        self._names = defaultdict[str, dict[str, None]](dict)
+
+    def add(self, name: str, notes: Iterable[str]) -> None:
+        for note in notes:
+            self._names[note][name] = None
+
+    def log(self) -> None:
+        for note, (first, *others) in sorted(self._names.items(), key=lambda pair: -len(pair[1]))[
+            :_MOST_NOTES
+        ]:
+            log.info("Note on %s%s: %s", one_line(first), f" and {len(others)} more" if others else "", note)
+        if (more := len(self._names) - _MOST_NOTES) > 0:
+            log.info("There are %d more notes. `fogwatch detect --csv` writes them all.", more)
+
+
+def one_line(name: str) -> str:
+    """A file's name may hold a line break or a tab."""
+    return "".join(each if each.isprintable() else "?" for each in name)
+
+
+def end_with(failures: Iterable[InputError | None]) -> None:
+    """Name each file that could not be used, and then exit with 2, if there is any."""
+    messages = dict.fromkeys(one_line(str(failure)) for failure in failures if failure)
+    for message in messages:
+        err.print(f"Error: {message}")
+    if messages:
+        raise click.exceptions.Exit(2)

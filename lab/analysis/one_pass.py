@@ -1,0 +1,240 @@
+"""`analyse`: a trial's samples go through the live pipeline once, and everything is measured on the way."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...models.declaring import AnalysisSettings, Tables
+from ...models.freeze.catalogue import FREEZE_INDEX, has_seen, model_folder, unseen_by
+from ...models.freeze.custom import CustomDetector
+from ...models.freeze.offline import OfflineScorer, episodes_in
+from ...replay.review import with_corrections
+from ...replay.scoring.timeline import spans
+from ...replay.store import Stream
+from ...replay.store.history import states_of, union, without
+from ...rt.errors import InputError
+from ...rt.events import Event, EventType, State
+from ...rt.pipeline import Pipeline, Update
+from ...rt.recording import Recording
+from ...rt.samples import Floats, StreamInfo
+from ...rt.signal.sizes import RATE_HZ, WINDOW
+from ...rt.signal.stream import Gap
+from ..settings import Detection
+from ..trials import Trial
+from ..trials.source import without_samples
+from .periods import Kind, spans_by_kind
+from .plan import Plan
+from .result import Result, nothing_scored
+from .samples import SampleLog
+
+Advance = Callable[[float], object]
+"""Is told of each further stretch of signal that has been analysed, in seconds."""
+
+_EDGE_S = 1.0  # the offline scores begin and end within this of the live ones
+
+
+def analyse(trial: Trial, plan: Plan, advance: Advance = float) -> Result:
+    """Return what is found in one trial. A faulty file or an unfit detector gives the result an `error`."""
+    try:
+        if trial.error:
+            raise trial.error
+        recorded = trial.session and (plan.as_recorded or not trial.has_samples)
+        return (_of_session if recorded else _of_samples)(trial, plan, advance)
+    except InputError as error:
+        return failed(
+            trial, plan, InputError(error.cause, error.remedy, error.path or trial.name, error.place), error
+        )
+    except Exception as error:  # one odd file must not cost a study its other trials
+        cause = f"it could not be analysed ({type(error).__name__}: {error})"
+        remedy = "Check that the file is still there and whole. If it is, please report this."
+        return failed(trial, plan, InputError(cause, remedy, trial.name), error)
+
+
+def failed(trial: Trial, plan: Plan, error: InputError, source: Exception | None = None) -> Result:
+    """Return the result of a trial that gave nothing. `source` is the exception behind `error`."""
+    error.__cause__ = source.__cause__ if isinstance(source, InputError) else source
+    return Result(trial=trial, plan=plan, stream=trial.blank_stream(), error=error)
+
+
+def _of_samples(trial: Trial, plan: Plan, advance: Advance) -> Result:
+    recording = with_corrections(trial.open(), trial.review) if plan.with_scores else trial.open()
+    recording = plan.perturbation(recording, plan.seed)
+    stream = trial.blank_stream()
+    pipeline, seen = _pipeline(trial, plan, stream.patient, recording.info)
+    run = _Pass(recording, pipeline, plan, advance)
+    if pipeline.t < (WINDOW - 1) / RATE_HZ:
+        raise nothing_scored(trial.name)
+    detector = pipeline.detector
+    stream = replace(
+        stream,
+        recording=without_samples(recording),
+        events=run.events,
+        started_at=recording.info.started_at,
+        last_t=pipeline.t,
+        ended_t=pipeline.t,
+        settings=plan.detection.model_dump(mode="json", exclude={"detector"}),
+        detector=detector.name if detector else None,
+        threshold=detector.rule.threshold if detector else None,
+    )
+    tables = _tables(plan.detection, recording.info, run.events, lambda name, each: True)
+    return replace(_result(trial, plan, stream, run.changes, tables, run.samples, run), seen=seen)
+
+
+def _of_session(trial: Trial, plan: Plan, advance: Advance) -> Result:
+    """Its alerts and states are the recorded ones. An offline plan measures whatever it did not record."""
+    stream = trial.stream()
+    if stream.recording is None:
+        return _result(trial, plan, stream, [], {}, None, None)
+    recording, run, doubts = trial.open(), None, []
+    try:
+        plan = replace(plan, detection=Detection.model_validate(recording.settings))
+        if plan.offline and stream.detector:
+            pipeline, _ = _pipeline(trial, plan, stream.patient, recording.info)
+            run = _Pass(recording, pipeline, plan, advance)
+    except (InputError, ValidationError) as error:
+        doubts.append(f"It has no offline figures. {error}")
+    samples = run.samples if run else SampleLog(recording, outline=False).read()
+
+    def was_recorded(name: str, each: AnalysisSettings) -> bool:
+        return each.live and name in stream.settings
+
+    tables = _tables(plan.detection, recording.info, stream.events, was_recorded)
+    tables = {name: [_from_zero(row, stream.first_t) for row in rows] for name, rows in tables.items()}
+    if run:
+        tables |= _tables(plan.detection, recording.info, run.events, lambda *each: not was_recorded(*each))
+    result = _result(trial, plan, stream, [], tables, samples, run)
+    seen = _seen(trial, plan.detection.with_detector(plan.detection.detector or result.detector or None))
+    return replace(result, notes=(*result.notes, *doubts), seen=seen)
+
+
+def _pipeline(trial: Trial, plan: Plan, patient: str, info: StreamInfo) -> tuple[Pipeline, bool | None]:
+    """The pipeline, and whether its model was trained on this person."""
+    settings = plan.detection
+    pipeline = settings.pipeline(patient, info, offline=True)
+    if pipeline.detector is None:
+        return pipeline, False
+    # Which detector is the default depends on the signal and on the calibration.
+    settings = settings.with_detector(settings.detector or pipeline.detector.name)
+    if plan.hold_out and (known := [who for who in trial.known_as if has_seen(settings.detector, *who)]):
+        settings = settings.with_detector(unseen_by(settings.detector, *known[0]))
+        pipeline = settings.pipeline(patient, info, offline=True)
+    return pipeline, _seen(trial, settings)
+
+
+def _seen(trial: Trial, settings: Detection) -> bool | None:
+    with suppress(InputError):  # a session's model may be gone
+        if str(settings.detector).lower() == FREEZE_INDEX:
+            return False
+        if model_folder(settings.detector) and all(person for dataset, person in trial.known_as if dataset):
+            return any(has_seen(settings.detector, *who) for who in trial.known_as)
+    return None
+
+
+class _Pass:
+    """Sends a recording through a fresh pipeline, and keeps what a result needs. Raises `InputError`."""
+
+    def __init__(self, recording: Recording, pipeline: Pipeline, plan: Plan, advance: Advance) -> None:
+        self.detector = detector = pipeline.detector
+        self.samples = SampleLog(recording, outline=plan.with_scores)
+        self.events: list[Event] = []
+        self.changes: list[tuple[float, State]] = []
+        """The changes of state that `events` leaves out, since a day has thousands."""
+        self._plan, self._scores = plan, [np.empty((2, 0))]
+        self._offline = OfflineScorer(detector) if detector and plan.offline else None
+        for block in recording.blocks():
+            update, before_t = Update(), pipeline.t
+            self.samples.add(block)
+            pipeline.add(block.chunk)
+            for part in pipeline.windows.cut():
+                pipeline.decide(part, update)
+                if self._offline and isinstance(part, Gap):
+                    self._offline.lose(part.t)
+                elif self._offline and not isinstance(part, Gap):
+                    self._offline.add(part.windows)
+            self._keep(update)
+            advance(pipeline.t - before_t)
+        self._keep(pipeline.stop())
+        if isinstance(detector, CustomDetector) and (error := detector.error):
+            # Live, that is an alarm. Here it would bias the figures.
+            cause = f"the detector {detector.name} failed ({type(error).__name__}: {error})"
+            raise InputError(cause, "It must return one score for each window.") from error
+        self.score_t, self.scores = np.concatenate(self._scores, axis=1)
+        self.rule = detector and detector.rule
+        if self._offline and self.rule:
+            self._offline.lose(pipeline.t)
+            self.score_t, self.scores = self._offline.scores(self.score_t, self.scores)
+            self.rule = replace(self.rule, threshold=self._offline.threshold)
+
+    def _keep(self, update: Update) -> None:
+        for event in update.events:
+            if event.type is EventType.STATE and not self._plan.with_events:
+                self.changes.append((event.t, State(event.details["state"])))
+            else:
+                self.events.append(event)
+        if self._offline.needs_live_scores if self._offline else self._plan.with_scores:
+            self._scores.append(np.array([update.score_t, update.scores]))
+
+
+def _result(
+    trial: Trial,
+    plan: Plan,
+    stream: Stream,
+    changes: Iterable[tuple[float, State]],
+    tables: Tables,
+    samples: SampleLog | None,
+    run: _Pass | None,
+) -> Result:
+    states = {state: at - stream.first_t for state, at in states_of(stream, changes).items()}
+    watched = spans([(stream.began_t, stream.ended_t)]) - stream.first_t
+    found = spans_by_kind(watched, states, samples.motionless() if samples else spans([]))
+    more: dict[str, Any] = {"detector": stream.detector or ""}
+    if samples:
+        more |= {"labels": samples.labels.timeline(), "digest": samples.digest, "notes": samples.notes()}
+    if run and run.detector and run.rule:
+        more |= {"detector": run.detector.name, "rule": run.rule}
+        if plan.offline:
+            found |= _offline_spans(found, *episodes_in(run.score_t, run.scores, run.rule.threshold))
+        if plan.with_scores:
+            more |= {"score_t": run.score_t, "scores": run.scores, "outline": run.samples.outline()}
+    if not plan.with_events:
+        stream = replace(
+            stream, events=[each for i, each in enumerate(stream.events) if _matters(each) or not i]
+        )
+    return Result(trial=trial, plan=plan, stream=stream, spans=found, tables=tables, **more)
+
+
+def _offline_spans(live: dict[Kind, Floats], episodes: Floats, scored: Floats) -> dict[Kind, Floats]:
+    """Monitored time has one definition, the live one, wherever there are offline scores."""
+    known = union(np.concatenate([live[Kind.STILL], live[Kind.MOVING], live[Kind.FROZEN]]))
+    monitored = without(known, without(known, union(scored + np.array([-_EDGE_S, _EDGE_S]))))
+    frozen = without(episodes, without(episodes, monitored))
+    return {Kind.OFFLINE_MONITORED: monitored, Kind.OFFLINE_FROZEN: frozen[np.diff(frozen)[:, 0] > 1e-3]}
+
+
+def _tables(
+    settings: Detection,
+    info: StreamInfo,
+    events: list[Event],
+    wanted: Callable[[str, AnalysisSettings], bool],
+) -> Tables:
+    """An analysis that did not run has no table, so that nobody takes that for an empty one."""
+    tables: Tables = {}
+    for name, each in settings:
+        with suppress(InputError):  # `placement` has picked other sensors than a session's settings need
+            if isinstance(each, AnalysisSettings) and wanted(name, each) and each.start(info):
+                tables |= each.tables(events)
+    return tables
+
+
+def _from_zero(row: dict[str, Any], first_t: float) -> dict[str, Any]:
+    times = (key for key in row if key in ("t", "start_s", "end_s") or key.endswith("_t"))
+    return row | {key: row[key] - first_t for key in times if row[key] is not None}
+
+
+def _matters(event: Event) -> bool:
+    """Whether it is about an episode, a dose or an alarm."""
+    return event.type is EventType.MARK or bool(event.details.get("episode") or event.details.get("alarm"))

@@ -1,0 +1,89 @@
+"""The files under a folder that may hold recordings."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ...rt.errors import InputError
+from ..readers.containers.files import NoRecording
+from ..readers.tables.headings import Quantity
+from ..readers.tables.layout import sensor_in, session_of
+from .public import is_accessory
+
+_NOT_RECORDINGS = (
+    *(".md", ".pdf", ".html", ".htm", ".png", ".jpg", ".svg", ".mp4", ".mov", ".eaf", ".pfsx"),
+    *(".m", ".py", ".ipynb", ".toml", ".onnx", ".review.json", "-wal", "-shm"),
+)
+_OWN_TABLES = (b"dataset,person,sensors", b"patient,file,time")
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the files to open, in order: one for each recording that an app spread over several."""
+    return _without_companions(list(_candidates(folder)))
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the other files that reading this one may bring in."""
+    if path.name.endswith("_motion.tsv"):  # BIDS lets a sidecar lie in any folder above
+        folders = path.absolute().parents[:4]
+        return sorted(
+            each for folder in folders for end in ("json", "tsv") for each in folder.glob(f"*.{end}")
+        )
+    if sensor_in(path.name):
+        same = (each for each in path.parent.iterdir() if session_of(each.name) == session_of(path.name))
+        return sorted([*same, *path.parent.glob("Metadata*"), *path.parent.glob("meta/*")])
+    return [Path(f"{path}-wal")]
+
+
+def is_a_fault(path: Path, error: InputError) -> bool:
+    """Whether a file in a folder that could not be opened was meant to be a recording."""
+    suffix, start = path.suffix.lower(), _start(path)
+    if suffix == ".json" or start.startswith(_OWN_TABLES):  # JSON is far more often settings than samples
+        return False
+    if not isinstance(error, NoRecording):
+        return True
+    if not start.strip():
+        return suffix not in ("", ".txt", ".log")
+    only_headings = b"acc" in start.lower() and b"\n" not in start.strip()
+    binary = b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return suffix in (".csv", ".tsv") and (only_headings or binary)
+
+
+def is_expected(path: Path) -> bool:
+    """Whether a file that holds no recording is so usual in a study that it needs no word."""
+    describes_an_export = path.parent.name == "meta" or path.name.startswith("Metadata")
+    return describes_an_export or path.suffix.lower() == ".json" or _start(path).startswith(_OWN_TABLES)
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4096)
+    except OSError:
+        return b""
+
+
+def _candidates(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith((".", "__", "~$")) for part in path.relative_to(folder).parts)
+        if path.is_file() and not (
+            hidden or path.name.lower().endswith(_NOT_RECORDINGS) or is_accessory(path)
+        ):
+            yield path
+
+
+def _without_companions(files: Sequence[Path]) -> list[Path]:
+    """An app writes a file for each quantity, and the one with the acceleration brings in the others."""
+    sessions: dict[object, list[Path]] = {}
+    for path in files:
+        sessions.setdefault(
+            (path.parent, session_of(path.name)) if sensor_in(path.name) else path, []
+        ).append(path)
+    kept = []
+    for session in sessions.values():
+        usable = [path for path in session if "uncalibrated" not in path.name.lower()] or session
+        kinds = (Quantity.ACC, Quantity.LINEAR)
+        best = next(
+            (own for kind in kinds if (own := [p for p in usable if sensor_in(p.name) is kind])), usable
+        )
+        kept += best
+    return kept

@@ -16,7 +16,8 @@ from ..replay.readers import Hints
 from ..rt.errors import InputError
 from ..rt.samples import Placement
 from .config.settings import Flag, flag, validated
-from .terminal import err, progress_bar
+from .failures import one_line
+from .terminal import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -109,17 +110,3 @@ class Notes:
             log.info("Note on %s%s: %s", one_line(first), f" and {len(others)} more" if others else "", note)
         if (more := len(self._names) - _MOST_NOTES) > 0:
             log.info("There are %d more notes. `fogwatch detect --csv` writes them all.", more)
-
-
-def one_line(name: str) -> str:
-    """A file's name may hold a line break or a tab."""
-    return "".join(each if each.isprintable() else "?" for each in name)
-
-
-def end_with(failures: Iterable[InputError | None]) -> None:
-    """Name each file that could not be used, and then exit with 2, if there is any."""
-    messages = dict.fromkeys(one_line(str(failure)) for failure in failures if failure)
-    for message in messages:
-        err.print(f"Error: {message}")
-    if messages:
-        raise click.exceptions.Exit(2)

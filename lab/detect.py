@@ -61,7 +61,7 @@ def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
         "monitored_s": round(totals.monitored_s, 3),
         "not_worn_s": round(totals.not_worn_s, 3),
         "duration_s": round(result.duration_s, 3),
-        **{name: result.tables.get(name) for name in result.plan.detection.tables([])},
+        **{name: result.tables.get(name) for name in result.plan.detection.table_names()},
         "person": trial.person,
         "sensors": trial.sensors,
         "files": [source.name for source in trial.sources],
@@ -88,7 +88,7 @@ class DetectionResult:
                 self._methods.add(result)
                 self._only = result if len(trials) == len(own) == 1 else None
                 self.failed += filter(None, [result.failure])
-        empty = dict.fromkeys(Detection().tables([]), ("source",))
+        empty = dict.fromkeys(Detection().table_names(), ("source",))
         self._frames = Frames(rows, tables.COLUMNS | empty, trials[0].condition)
 
     @property

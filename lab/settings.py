@@ -9,6 +9,7 @@ from typing import Self
 from pydantic import Field
 
 from ..models.analyses import Analyses
+from ..models.declaring import AnalysisSettings
 from ..models.freeze import Sensitivity, load_detector
 from ..rt.errors import InputError
 from ..rt.filters import FilterKind
@@ -51,6 +52,11 @@ class Detection(Analyses):
         """Return the same settings with another detector."""
         name = os.fspath(detector) if isinstance(detector, os.PathLike) else detector
         return self.model_copy(update={"detector": name})
+
+    def table_names(self) -> list[str]:
+        """Return the name of every table that an analysis can give."""
+        kinds = (kind for _, each in self if isinstance(each, AnalysisSettings) for kind in each.events)
+        return list(dict.fromkeys([*(kind.table for kind in kinds if kind.table), *self.tables([])]))
 
     def load(self, info: StreamInfo) -> Detector:
         """Return a fresh detector for one stream. Raises `InputError` if it cannot work on these sensors."""

@@ -19,6 +19,7 @@ from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
+from ..failures import end_with
 from ..reports.csv_tables import CsvTables, Rows
 from ..reports.evaluation.tables import print_table
 from ..saving import Guard
@@ -111,7 +112,7 @@ def command(
     if methods:
         (err if as_json else out).print(f"\n{paragraph.paragraph(against_labels=False)}")
     tables.write(conditions)
-    offline.end_with(failures)
+    end_with(failures)
 
 
 def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:

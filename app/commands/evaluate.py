@@ -17,6 +17,7 @@ from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
 from .. import offline as wiring
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
+from ..failures import end_with
 from ..reports.csv_tables import CsvTables
 from ..reports.evaluation.tables import print_tables
 from ..saving import Guard
@@ -98,4 +99,4 @@ def command(
 
         page.write_text(report(result))
         log.info("Wrote %s", page.path)
-    wiring.end_with(result.failed)
+    end_with(result.failed)

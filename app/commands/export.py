@@ -29,6 +29,7 @@ from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
+from ..failures import end_with, one_line
 from ..saving import Guard, staged
 from ..terminal import out
 
@@ -96,7 +97,7 @@ def command(
             results = list(analyse_all(trials, plan, execution))
     failures = [one.error for one in results]
     if all(failures):
-        offline.end_with(failures)
+        end_with(failures)
     if kind is not Format.EVENTS:
         streams = with_later_marks([one.stream for one in results])
         results = [replace(one, stream=stream) for one, stream in zip(results, streams, strict=True)]
@@ -123,8 +124,8 @@ def command(
     for result in filter(lambda one: not one.error, results):
         _say_what_is_in_it(kind, result)
     for path in written:
-        out.print(f"Wrote {offline.one_line(click.format_filename(path))}")
-    offline.end_with(failures)
+        out.print(f"Wrote {one_line(click.format_filename(path))}")
+    end_with(failures)
 
 
 def _samples(result: Result, sensor: int | None = None) -> Recording:
@@ -166,7 +167,7 @@ def _say_what_is_in_it(kind: Format, result: Result) -> None:
     if kind is Format.CSV and any(event.type is EventType.MARK for event in stream.events):
         said.append("Plain CSV has no place for carers' marks. --format bids, edf, eaf or events keeps them.")
     for sentence in said:
-        out.print(offline.one_line(f"{stream.path}, {result.trial.person}: {sentence}"))
+        out.print(one_line(f"{stream.path}, {result.trial.person}: {sentence}"))
     if labelled and _labels_are_the_alerts(result):
         log.warning("These labels are the detector's own alerts, unchanged: it will score well against them.")
 

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
@@ -17,11 +18,12 @@ from ...rt.samples import Placement
 from ..config import detection, reading
 from ..config.detection import Detection
 from ..config.settings import merged, nested, validated, with_flags
+from ..failures import end_with
 from ..gateway import serving as gateway
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..gateway.summary import EventLog, summarise
-from ..printing import printable, stderr, stdout
+from ..printing import stderr, stdout
 from ..running import run_until_stopped
 from ..terminal import TerminalSink, err, out, progress_bar
 
@@ -65,20 +67,26 @@ def command(
     """Play recordings through a detector, each from a fresh state, and publish the alerts."""
     tables = nested(flags)
     hints, asked = tables.pop("read", {}), tables.pop("detection", {})
-    recordings = [each.worn_at(placement) for file in files for each in reading.open_path(file, hints)]
     if to_lsl:
+        recordings = [each.worn_at(placement) for file in files for each in reading.open_path(file, hints)]
         run_until_stopped(_to_lsl(recordings, to_lsl, speed))
         return
-    plays: list[Play] = []
-    for recording in recordings:
-        earlier = [
-            play for play in plays if recording.continues and play.parts[0].patient == recording.patient
-        ]
-        if earlier:
-            earlier[-1].parts.append(recording)
-        else:
-            plays.append(Play(_patient(recording, patient, asked), [recording]))
-    run_until_stopped(replay(plays, validated(Outputs, tables), speed, as_json))
+    plays, failures = list[Play](), list[InputError]()
+    for file in files:
+        try:
+            for recording in (each.worn_at(placement) for each in reading.open_path(file, hints)):
+                earlier = [play for play in plays if play.parts[0].patient == recording.patient]
+                if earlier and recording.continues:
+                    earlier[-1].parts.append(recording)
+                else:
+                    plays.append(Play(_patient(recording, patient, asked), [recording]))
+        except InputError as error:
+            if not Path(file).exists():  # a slip of the hand should show before minutes of playing
+                raise
+            failures.append(error)
+    if plays:
+        run_until_stopped(replay(plays, validated(Outputs, tables), speed, as_json, failures))
+    end_with(failures)
 
 
 def _patient(recording: Recording, patient: str | None, asked: Mapping[str, Any]) -> Patient:
@@ -92,27 +100,26 @@ def _patient(recording: Recording, patient: str | None, asked: Mapping[str, Any]
     return Patient(id=checked, stay=recording.stay, detection=settings)
 
 
-async def replay(plays: Sequence[Play], outputs: Outputs, speed: float, as_json: bool) -> None:
+async def replay(
+    plays: Sequence[Play], outputs: Outputs, speed: float, as_json: bool, failures: list[InputError]
+) -> None:
+    """Play each in turn. One that fails is added to `failures`, and the others go on."""
     patients = list({patient.id: patient for patient, _ in plays}.values())
     session = Session(
         patients=patients, live=False, simulated=all(play.parts[0].info.simulated for play in plays)
     )
     log, (console, printer) = EventLog(), (err, stderr) if as_json else (out, stdout)
-    unscored: list[InputError] = []
     async with outputs.serving(session, TerminalSink(as_json=as_json), log):
         for patient, parts in plays:
             labels, log.events = LabelLog(parts[0].info.rate_hz), []
-            await _play(session, Play(patient, parts), speed, labels)
-            pipeline = session.runtime.watches[patient.id].pipeline
-            assert pipeline is not None
             try:
+                await _play(session, Play(patient, parts), speed, labels)
+                pipeline = session.runtime.watches[patient.id].pipeline
+                assert pipeline is not None
                 await printer.run(partial(summarise, parts[0], pipeline, log.events, labels, console.print))
             except InputError as error:
-                unscored.append(error)
-    for earlier in unscored[:-1]:
-        stderr.write(printable(f"Error: {earlier}\n"))
-    if unscored:
-        raise unscored[-1]
+                failures.append(error)
+                await session.runtime.caught_up()
 
 
 async def _play(session: Session, play: Play, speed: float, labels: LabelLog) -> None:

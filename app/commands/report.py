@@ -20,6 +20,7 @@ from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
+from ..failures import end_with, one_line
 from ..reports.clinical import wording
 from ..reports.clinical.render import EPISODE_COLUMNS, episode_rows, render
 from ..reports.pages import write_csv
@@ -36,6 +37,7 @@ log = logging.getLogger(__name__)
 @click.option("--json", "as_json", is_flag=True, help="Print the figures; write a page only with -o.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this person; whose any other file is.")
+@click.option("--join-stays", is_flag=True, help="The stays under one patient ID are of one person.")
 @click.option("--doses", "dose_sheet", metavar="FILE", help="A sheet of the times of medication.")
 @click.option("--no-offline", is_flag=True, help="Skip the offline figures, and the walking of a session.")
 @with_flags([reading.PLACEMENT], reading.LABELS, offline.RUN_FLAGS, detection.FLAGS, reading.FLAGS)
@@ -46,6 +48,7 @@ def command(
     as_json: bool,
     overwrite: bool,
     patient: str | None,
+    join_stays: bool,
     dose_sheet: str | None,
     no_offline: bool,
     placement: Placement | None,
@@ -62,7 +65,9 @@ def command(
         raise click.UsageError("a session is reported as it was recorded, so --placement cannot apply.")
     tables = nested(flags)
     settings, sheets = offline.detection_of(tables), [Path(path) for path in (dose_sheet, table) if path]
-    selection = offline.selection(files, placement, tables, patient=patient, skip=sheets)
+    selection = offline.selection(
+        files, placement, tables, patient=patient, join_stays=join_stays, skip=sheets
+    )
     guard = Guard([*files, dose_sheet, *selection.other_files, settings.calibration], overwrite=overwrite)
     page = output and guard.page(output, "-o")
     csv = table and guard.table(table, "--csv", begins=",".join(EPISODE_COLUMNS[:5]))
@@ -83,12 +88,12 @@ def command(
     files_read = (one for each in patients for one in each.gait if not one.stream.recorded)
     failures = [one.failure for one in (*(one for each in patients for one in each.failed), *files_read)]
     if not any(one.streams for one in patients):
-        offline.end_with(failures)
+        end_with(failures)
     _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], patients)
 
     console = err if as_json else out
     for line in (line for one in patients for line in _in_brief(one)):
-        console.print(offline.one_line(line.replace("\u00a0", " ")))
+        console.print(one_line(line.replace("\u00a0", " ")))
     if page:
         page.write_text(render(patients))
     if csv:
@@ -98,7 +103,7 @@ def command(
         console.print(f"Wrote {click.format_filename(path)}")
     if as_json:
         click.echo(json.dumps({"schema": 1, "patients": [one.to_dict() for one in patients]}, indent=2))
-    offline.end_with(failures)
+    end_with(failures)
 
 
 def _told_apart(trials: Sequence[Trial]) -> list[Trial]:

@@ -30,12 +30,12 @@ class Kind(Enum):
 _MONITORED = {State.STILL: Kind.STILL, State.MOVING: Kind.MOVING, State.FREEZING: Kind.FROZEN}
 _EDGE_S = 0.45  # an offline episode that comes within two scores of unknown time may go on in it
 
-SUMS: dict[str, tuple[str, Callable[[dict[str, Any]], float]]] = {
-    "walking_s": ("bouts", lambda bout: bout["end_s"] - bout["start_s"]),
-    "steps": ("bouts", itemgetter("steps")),
-    "falls": ("falls", lambda fall: 1),
+SUMS: dict[str, tuple[str, Callable[[dict[str, Any]], tuple[float, float, float]]]] = {
+    "walking_s": ("bouts", lambda bout: (bout["start_s"], bout["end_s"], bout["end_s"] - bout["start_s"])),
+    "steps": ("bouts", itemgetter("start_s", "end_s", "steps")),
+    "falls": ("falls", lambda fall: (fall["start_s"], fall["start_s"], 1)),
 }
-"""What totals add up from the analyses: by each figure's name, a table and what one row of it adds."""
+"""What totals add up from the analyses: a table, and from when to when a row of it adds how much."""
 
 
 def spans_by_kind(watched: Floats, states: Mapping[State, Floats], motionless: Floats) -> dict[Kind, Floats]:
@@ -58,12 +58,8 @@ class Periods:
 
     @classmethod
     def of(cls, found: Mapping[Kind, Floats], episodes: Sequence[Episode], tables: Tables) -> "Periods":
-        def timed(row: dict[str, Any]) -> tuple[float, float]:
-            start_s = row.get("start_s", row.get("t", 0.0))
-            return start_s, row.get("end_s") or start_s
-
         amounts = {
-            name: np.reshape([(*timed(row), amount(row)) for row in tables[table]], (-1, 3))
+            name: np.reshape(list(map(amount, tables[table])), (-1, 3))
             for name, (table, amount) in SUMS.items()
             if table in tables
         }

@@ -8,6 +8,7 @@ import numpy as np
 from ...replay.scoring.timeline import LabelLog, spans
 from ...rt.recording import Block, Recording
 from ...rt.samples import Floats, Placement
+from ...rt.signal.quality import CLIP_FROM_G
 
 NOT_WORN_S = 1800.0
 """A sensor that is motionless for this long lies on a table: even a sleeper rarely keeps so still."""
@@ -15,6 +16,7 @@ NOT_WORN_S = 1800.0
 _STEP_S = 10.0
 _NOISE_G, _NOISE_DPS = 0.013, 1.0
 _OUTLINE_POINTS = 600
+_NOTED_CLIPPING = 0.01  # a share of the samples. A few hard steps reach the limit of any small range
 
 
 class SampleLog:
@@ -27,6 +29,7 @@ class SampleLog:
         self._sensors = [i for i, place in enumerate(self._info.placements) if place is not Placement.WRIST]
         self._origin_s: float | None = None
         self._outline = [np.empty((0, 3))] if outline else None
+        self._peak_g, self._at_peak, self._count = CLIP_FROM_G, 0, 0
         self._quiet: list[list[float]] = []
         self._open_step: tuple[Floats, Floats] = np.empty(0), np.empty((3 * len(self._sensors), 0))
 
@@ -47,6 +50,8 @@ class SampleLog:
             self.digest = zlib.crc32(np.ascontiguousarray(signal, np.float32).data, self.digest)
         if self._sensors:
             self._add_steps(t_s, signal[:, self._sensors].reshape(len(t_s), -1).T)
+        if self._info.acc:
+            self._count_peaks(np.abs(chunk.acc_g))
         if self._outline:
             step_s = max((self._recording.duration_s or 600.0) / _OUTLINE_POINTS, 1 / self._info.rate_hz)
             starts, size = _starts(t_s, step_s), np.linalg.norm(signal[:, 0], axis=1)
@@ -54,8 +59,10 @@ class SampleLog:
             self._outline.append(np.column_stack([t_s[starts], *extremes]))
 
     def notes(self) -> tuple[str, ...]:
-        """Return the reader's notes, which are complete once all the blocks have been added."""
-        return tuple(self._recording.notes)
+        """Return the reader's notes and a word on clipping, once all the blocks have been added."""
+        share = (self._at_peak - 1) / max(self._count, 1)
+        clipped = f"{share:.0%} of the samples are clipped at {self._peak_g:.1f} g."
+        return (*self._recording.notes, *[clipped] * (share >= _NOTED_CLIPPING))
 
     def outline(self) -> Floats:
         """Return (points, 3), as `Result.outline` describes."""
@@ -65,6 +72,14 @@ class SampleLog:
         """Return the spans of `NOT_WORN_S` or more in which no axis varied beyond its noise."""
         self._judge(*self._open_step)
         return spans(span for span in self._quiet if span[1] - span[0] >= NOT_WORN_S)
+
+    def _count_peaks(self, size_g: Floats) -> None:
+        """The live alarm is for clipping that goes on. This also counts what is scattered over the steps."""
+        self._count += len(size_g)
+        if (peak_g := float(np.fmax.reduce(size_g, axis=None))) > 1.001 * self._peak_g:
+            self._peak_g, self._at_peak = peak_g, 0
+        if peak_g > 0.999 * self._peak_g:
+            self._at_peak += int((size_g > 0.999 * self._peak_g).any(axis=(1, 2)).sum())
 
     def _add_steps(self, t_s: Floats, axes: Floats) -> None:
         t_s, axes = (np.concatenate(pair, axis=-1) for pair in zip(self._open_step, (t_s, axes), strict=True))

@@ -14,7 +14,7 @@ from ...replay.datasets.sensors import sensor_file
 from ...replay.labels import LabelSet
 from ...rt.errors import Advice, InputError
 from .joining import with_following_joined, with_sensors_joined, without_exports
-from .people import across_folders, of_patient, trials_of
+from .people import across_folders, by_stay, of_patient, trials_of
 from .selection import Selection
 from .source import Source
 from .trial import Trial
@@ -42,7 +42,7 @@ def find_trials(selection: Selection, *, quick: bool = False, with_exports: bool
         trials = without_exports(trials, selection.paths)
     if selection.patient is not None:
         trials = of_patient(trials, selection.patient, selection.paths)
-    trials = with_labels(trials, labels)
+    trials = with_labels(trials if selection.join_stays else by_stay(trials), labels)
     trials = _worn(trials, selection)
     if selection.by:
         found = conditions_of(

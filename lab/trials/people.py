@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -85,6 +86,33 @@ def across_folders(trials: Sequence[Trial]) -> list[Trial]:
     ]
 
 
+def by_stay(trials: Sequence[Trial]) -> list[Trial]:
+    """A stay is one person, in whichever bed. Two stays in one bed are two, and their IDs say which.
+
+    Sessions from before there were stays are told apart by the patient's name.
+    """
+
+    def occupant(trial: Trial) -> str:
+        stay, name = (trial.session.stay, trial.session.patient_name) if trial.session else ("", "")
+        return (stay[:8] if len(stay) >= 32 else stay) or (
+            name and as_id(name)
+        )  # 32 random digits are too many
+
+    first: dict[str, Trial] = {}
+    homes = [
+        first.setdefault(one.session.stay, one) if one.session and one.session.stay else one for one in trials
+    ]
+    occupants = defaultdict(set)
+    for trial, home in zip(trials, homes, strict=True):
+        if trial.session and (occupant(trial) or first):
+            occupants[home.who].add(occupant(trial))
+    return [
+        replace(trial, dataset=home.dataset, person=home.person + suffix)
+        for trial, home in zip(trials, homes, strict=True)
+        for suffix in [f"-{occupant(trial)}" if occupant(trial) and len(occupants[home.who]) > 1 else ""]
+    ]
+
+
 def of_patient(trials: Sequence[Trial], patient: str, named: Sequence[Path]) -> list[Trial]:
     """Return that person's trials, and those that nobody else claims. Raises `InputError` if there are none.
 
@@ -94,7 +122,12 @@ def of_patient(trials: Sequence[Trial], patient: str, named: Sequence[Path]) -> 
     def stored(trial: Trial) -> str:
         return trial.session.patient if trial.session else DEFAULT_IDS[-1]
 
-    fitting = [each for each in trials if patient in (each.person, as_id(each.person), stored(each))]
+    stays = by_stay(trials)
+    names = (
+        (one, {one.person, as_id(one.person), stored(one), stay.person})
+        for one, stay in zip(trials, stays, strict=True)
+    )
+    fitting = [one for one, own in names if patient in own]
     picks_files, fits = any(not each.session for each in fitting), set(map(id, fitting))
 
     def unclaimed(trial: Trial) -> bool:
@@ -107,7 +140,7 @@ def of_patient(trials: Sequence[Trial], patient: str, named: Sequence[Path]) -> 
         if len(people := sorted({each.person for each in trials if is_a_name(each.person)})) > 1:
             log.warning("--patient joins what looks like %d people: %s.", len(people), ", ".join(people))
     if not chosen:
-        remedy = f"Give --patient one of {', '.join(dict.fromkeys(each.person for each in trials))}."
+        remedy = f"Give --patient one of {', '.join(dict.fromkeys(each.person for each in stays))}."
         raise InputError(f"there is no patient {patient!r}", remedy, trials[0].name)
     person = next((each.person for each in fitting if as_id(each.person) == patient), patient)
     return [replace(each, dataset=chosen[0].dataset, person=person) for each in chosen]

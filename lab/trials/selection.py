@@ -26,6 +26,8 @@ class Selection:
     """Picks the sensors at this place, and says where the others were worn if their files do not."""
     patient: str | None = None
     """Picks one of the people who can be told apart, and says whose any other recording is."""
+    join_stays: bool = False
+    """The stays under one patient ID are known to be one person's."""
     labels: Sequence[Any] = ()
     """Start and end times: the paths of sheets or ELAN files, or DataFrames."""
     tiers: Sequence[str] = ()

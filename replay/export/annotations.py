@@ -10,7 +10,7 @@ from ...rt.events import EventType
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S
 from ..scoring.timeline import LabelLog
-from ..store.history import History, union
+from ..store.history import episodes_of, union, unmonitored
 from ..store.stream import Stream
 
 
@@ -61,8 +61,7 @@ def annotations(stream: Stream, recording: Recording) -> list[Annotation]:
 
 
 def _of_events(stream: Stream) -> Iterator[Annotation]:
-    history = History.of(stream)
-    for episode in history.episodes:
+    for episode in episodes_of(stream):
         yield Annotation(episode.start_t, episode.end_t, Tier.ALERT, episode.reason or "cut off")
         if episode.mark:
             yield Annotation(
@@ -71,7 +70,7 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
                 Tier.MARK,
                 "; ".join(filter(None, [episode.mark, episode.note])),
             )
-    for begin_t, end_t in history.unmonitored.tolist():
+    for begin_t, end_t in unmonitored(stream).tolist():
         if end_t > stream.first_t and begin_t < stream.last_t:
             yield Annotation(begin_t, end_t, Tier.UNKNOWN)
     since_t: dict[Tier, float] = {}

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from ...rt.recording import Recording
-from ..store.history import History
+from ..store.history import episodes_of
 from ..store.stream import Stream
 from .annotations import Annotation, Tier, annotations
 
@@ -20,7 +20,7 @@ def draft(stream: Stream) -> list[Annotation]:
     """Labels to be corrected: each alert from its estimated onset, unless a carer marked it false."""
     return [
         Annotation(episode.onset_t - stream.first_t, episode.end_t - stream.first_t, Tier.FREEZE)
-        for episode in History.of(stream).episodes
+        for episode in episodes_of(stream)
         if episode.real is not False
     ]
 

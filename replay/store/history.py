@@ -93,18 +93,11 @@ def states_of(stream: Stream, earlier: Iterable[tuple[float, State]] = ()) -> di
     return {state: union(spans(by_state[state])) for state in KNOWN}
 
 
-class History:
-    """The episodes and the unmonitored time of a stream, for its export."""
-
-    def __init__(self, stream: Stream) -> None:
-        self.episodes = episodes_of(stream)
-        known = union(np.concatenate(list(states_of(stream).values())))
-        pairs = without(spans([(stream.began_t, stream.ended_t)]), known)
-        self.unmonitored = pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
-
-    @classmethod
-    def of(cls, stream: Stream) -> "History":
-        return cls(stream)
+def unmonitored(stream: Stream) -> Floats:
+    """Return the (n, 2) spans that were watched while the state was unknown or the sensor was not worn."""
+    known = without(union(np.concatenate(list(states_of(stream).values()))), stream.not_worn)
+    pairs = without(spans([(stream.began_t, stream.ended_t)]), known)
+    return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
 
 
 def union(pairs: Floats) -> Floats:

@@ -15,12 +15,14 @@ from click.testing import CliRunner
 import fogwatch
 from fogwatch.app.cli import cli
 from fogwatch.app.config.detection import Detection
+from fogwatch.app.reports.clinical import wording
 from fogwatch.app.reports.clinical.render import EPISODE_COLUMNS
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import Review, write_review
 from fogwatch.replay.simulate.gait import simulate
 from fogwatch.replay.store import open_session
+from fogwatch.replay.store.history import Episode
 from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk
 from support.browser import PHONE, chromium
@@ -427,3 +429,26 @@ def test_the_manual_names_the_columns_and_its_sheet_of_doses_is_read():
     write_plain_csv(simulate(TWO_FREEZES), "walk.csv")
     (found,) = figures("walk.csv", "--patient", "bed-5", "--doses", "doses.csv", "--no-offline")
     assert [(one["from_h"], one["to_h"]) for one in found["since_dose"]] == [(0, 1)]
+
+
+def test_two_stays_in_one_bed_are_two_people_unless_asked():
+    for day, (bed, stay) in enumerate([("bed-3", "a" * 32), ("bed-3", "b" * 32), ("bed-5", "b" * 32)]):
+        items = by_hand(MORNING, NOON + timedelta(day), bed)
+        store(
+            Path(str(day)),
+            [replace(item, stay=stay) if hasattr(item, "stay") else item for item in items],
+            stay=stay,
+        )
+
+    def people(*flags):
+        return {one["patient"]: len(one["sessions"]) for one in figures(*"012", "--no-offline", *flags)}
+
+    assert people() == {"bed-3-aaaaaaaa": 1, "bed-3-bbbbbbbb": 2}
+    assert people("--patient", "bed-3") == {"bed-3-aaaaaaaa": 1, "bed-3-bbbbbbbb": 1}
+    assert people("--patient", "bed-3-bbbbbbbb") == {"bed-3-bbbbbbbb": 2}
+    assert people("--patient", "bed-3", "--join-stays") == {"bed-3": 2}
+
+
+def test_someone_who_came_to_rest_is_not_said_to_have_recovered():
+    episode = Episode(start_t=0, end_t=10, onset_t=0, path="s", reason="still")
+    assert (wording.ending(episode), wording.lasted(episode)) == ("has not walked on", "10.0\u00a0s")

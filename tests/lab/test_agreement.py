@@ -163,13 +163,18 @@ def test_time_off_the_body_is_not_monitored():
     live = detected(walk("p1_a.csv", change=with_time_off), INDEX, "--live")
     assert live["p1"][0] < 45
     assert_same(live, reported("p1_a.csv", INDEX, "--no-offline"), 1e-3)
+    run("export", "p1_a.csv", INDEX, "-o", "x.txt")
+    assert Path("x.txt").read_text().count("unknown\t") == 2
     assert "not worn" in pd.read_csv("out-trials.csv").notes[0]
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda frame: frame.assign(acc_y_g=frame.acc_y_g.mask(frame.index % 25 < 3, 4.0)), "is clipping"),
+        (
+            lambda frame: frame.assign(acc_y_g=frame.acc_y_g.mask(frame.index % 25 < 3, 4.0)),
+            "of the samples are clipped",
+        ),
         (
             lambda frame: frame.mask(
                 np.outer(frame.time_s.between(20, 40), frame.columns.str.match("acc")), 0.6
@@ -292,3 +297,11 @@ def test_a_line_break_in_a_name_splits_no_row():
         ["p?2_a.csv", "p?2"],
         ["p1_a?b.csv", "p1"],
     ]
+
+
+def test_replay_plays_the_files_that_it_can(spoilt):
+    files = sorted(Path("study").iterdir(), reverse=True)
+    done = run("replay", *files, INDEX, "--speed=max", "--broker=none", "--json", expect=2)
+    events = list(map(json.loads, done.stdout.splitlines()))
+    assert "study/p1_a.csv" in {event["source"] for event in events if event["type"] == "freeze_start"}
+    assert all(f"Error: study/{person}_a.csv" in done.stderr for person in spoilt)

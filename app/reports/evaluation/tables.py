@@ -9,7 +9,7 @@ from rich.table import Table
 
 from ....lab.evaluation.results import EARLY_S, FREEZER_S, title
 from ....lab.summary.methods import threshold_range
-from ...offline import one_line
+from ...failures import one_line
 from ...terminal import out
 
 COLUMNS = {

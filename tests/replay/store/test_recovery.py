@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fogwatch.replay.store import open_session, read_scores, read_session
-from fogwatch.replay.store.history import History
+from fogwatch.replay.store.history import episodes_of, unmonitored
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
 from fogwatch.rt.live.inbox import Frame
@@ -93,13 +93,12 @@ def test_damage_to_the_header_or_the_schema_loses_nothing(path, at):
 
 def test_time_after_a_lost_event_is_unknown_and_not_calm(path, items):
     start, end = (events_of(items, kind)[0] for kind in (EventType.FREEZE_START, EventType.FREEZE_END))
-    whole = History.of(read_session(path)[0])
+    whole = episodes_of(read_session(path)[0])
     sql(path, f"DELETE FROM events WHERE json_extract(json, '$.t') = {start.t}")
     (stream,) = read_session(path)
-    history = History.of(stream)
     assert f"{sum(event.t == start.t for event in events_of(items))} events" in stream.losses[0]
-    assert [one.start_t for one in history.episodes] == [one.start_t for one in whole.episodes[1:]]
-    assert any(from_t < start.t and to_t == end.t for from_t, to_t in history.unmonitored)
+    assert [one.start_t for one in episodes_of(stream)] == [one.start_t for one in whole[1:]]
+    assert any(from_t < start.t and to_t == end.t for from_t, to_t in unmonitored(stream))
 
 
 @pytest.mark.parametrize(("sensors", "dtype"), [(1, np.float64), (2, np.float32), (2, np.float64)])
@@ -142,7 +141,7 @@ def test_no_flipped_bit_is_silent_or_invents_a_sample(tmp_path, version):
         path.write_bytes(content)
         flip(path, at, chance.randrange(8))
         found = read_session(str(path))
-        assert [History.of(stream) for stream in found]
+        assert [unmonitored(stream) for stream in found]
         assert samples(found) <= sound
         if not found[0].losses:
             assert (samples(found), len(events(found))) == (sound, len(events(whole)))

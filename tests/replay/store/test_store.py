@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from fogwatch.app.config.detection import Detection
 from fogwatch.replay.store import is_session, open_session, read_samples, read_session
-from fogwatch.replay.store.history import History
+from fogwatch.replay.store.history import episodes_of
 from fogwatch.replay.store.writer import SessionWriter
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
@@ -213,7 +213,7 @@ def test_version_1_opens_whole(tmp_path):
     assert rows(path, "SELECT count(*) FROM scores") == [(312,)]
     assert [pytest.approx(gap) for gap in rows(path, "SELECT from_t, to_t FROM gaps")] == [(25.96, 28.0)]
     assert [len(one.events) for one in streams] == [18, 2, 14]
-    assert [(one.start_t, one.end_t, one.mark, one.note) for one in History.of(ankle).episodes] == [
+    assert [(one.start_t, one.end_t, one.mark, one.note) for one in episodes_of(ankle)] == [
         (18.76, 23.76, "true", "In the doorway"),
         (34.56, 39.96, "", ""),
     ]
@@ -238,7 +238,7 @@ def test_version_2_opens_whole(tmp_path):
     np.testing.assert_array_equal(both.acc_g[:, 0], -both.acc_g[:, 1])
     assert np.isnan(turning.acc_g).all()
     assert (turning.gyro_dps == 2.5).all()
-    (episode,) = History.of(ankles).episodes
+    (episode,) = episodes_of(ankles)
     assert (episode.mark, episode.note) == ("true", "In the doorway")
 
 

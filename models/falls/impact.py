@@ -29,7 +29,6 @@ _AVERAGE_STEPS = 6
 _CEILING_G = 4.0  # a knock on the sensor's case can read 40 g, and says no more than this
 _REST_G = 0.2
 _WEIGHTLESS_G = 0.25  # for 0.3 s: a dropped object, and not a body that keeps a foot on the floor
-_UNSEEN_TILT_DEG = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +51,7 @@ class Impact:
     before_g: Floats
     """The direction of gravity before."""
     after_g: Floats | None
-    """The direction of gravity afterwards. None if the signal ended first: the angles are then assumed."""
+    """The direction of gravity afterwards. None if the signal ended before the wearer came to rest."""
 
     @property
     def terms(self) -> tuple[float, ...]:
@@ -102,11 +101,10 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
     before_g = vector_g[span(-3.0, -1.0)].mean(axis=0)
     after_g = latest_g.mean(axis=0) if resting and since_s >= 0.8 else None
     if after_g is None:
-        if since_s >= 0.8 and angle_deg(before_g, latest_g.mean(axis=0)) < TURN_DEG:
-            return None  # a stumble
         if np.ptp(size_g[span(-0.7, 0.3)]) < 1.5 * np.ptp(size_g[span(-3.0, -1.0)]):
             return None  # one more step of a run
-        turn_deg = tilt_deg = _UNSEEN_TILT_DEG
+        # The floor pushes upwards, so the landing itself shows how the body lay.
+        turn_deg = tilt_deg = angle_deg(before_g, vector_g[span(-0.05, WITHIN_S)].mean(axis=0))
     else:
         turn_deg = angle_deg(before_g, after_g)
         sudden_deg = angle_deg(vector_g[span(-1.4, -0.6)].mean(axis=0), vector_g[span(0.3, 1.1)].mean(axis=0))

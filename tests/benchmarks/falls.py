@@ -10,6 +10,7 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -166,12 +167,10 @@ def made_up():
         )
 
     print("Taken off:", count([replace(shaking.taken_off(seed), gyro_dps=None) for seed in range(100)]))
-    for spin_g in (0.05, 0.5):
-        drops = [falling.dropped(8, height_m, spin_g=spin_g) for height_m in np.linspace(0.5, 1.5, 20)]
-        print(
-            f"Dropped, spinning at {spin_g} g:",
-            count([falling.chunk_of(falling.standing(5), d) for d in drops]),
-        )
+    for spin_g, landing_s in product((0.05, 0.5), (0.025, 0.1)):
+        drop = partial(falling.dropped, 8, spin_g=spin_g, landing_s=landing_s)
+        chunks = [falling.chunk_of(falling.standing(5), drop(m)) for m in np.linspace(0.5, 1.5, 20)]
+        print(f"Dropped, spinning at {spin_g} g, landing in {landing_s} s:", count(chunks))
 
 
 def cost():

@@ -50,10 +50,13 @@ def stumble(duration_s, rate_hz=RATE_HZ):
     return _toppling(duration_s, rate_hz, descent_s=0.4, weight_g=0.5, impact_g=4, impact_s=0.2, turn_deg=10)
 
 
-def dropped(duration_s, height_m, rate_hz=RATE_HZ, *, spin_g=0.05):
+def dropped(duration_s, height_m, rate_hz=RATE_HZ, *, spin_g=0.05, landing_s=0.025):
     """A phone falls freely and lands flat. `spin_g` is what it reads on the way, from its own spin."""
     descent_s = np.sqrt(2 * height_m / 9.81)
-    return _toppling(duration_s, rate_hz, descent_s=descent_s, weight_g=spin_g, impact_g=30, impact_s=0.025)
+    impact_g = 1 + np.pi / 2 * descent_s / landing_s
+    return _toppling(
+        duration_s, rate_hz, descent_s=descent_s, weight_g=spin_g, impact_g=impact_g, impact_s=landing_s
+    )
 
 
 def chunk_of(*parts, rate_hz=RATE_HZ):

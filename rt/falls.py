@@ -6,6 +6,10 @@ The docstrings of the fields are the descriptions in the JSON Schema.
 from enum import StrEnum
 
 from .events import Details, Event, EventKind, Mark
+from .health import Alarm
+
+BLINDING = (Alarm.LOST, Alarm.STALE, Alarm.FLAT, Alarm.IMPLAUSIBLE)
+"""While a sensor has one of these alarms, it sees no fall."""
 
 
 class FallStatus(StrEnum):
@@ -78,7 +82,7 @@ def _update_line(update: FallUpdate) -> str:
 
 FALL = EventKind("fall", Fall, topic="fall", alert=True, table="falls", line=_fall_line)
 FALL_UPDATE = EventKind("fall_update", FallUpdate, topic="fall", alert=True, line=_update_line)
-FALL_WATCH = EventKind("fall_watch", FallWatch, topic="watch")
+FALL_WATCH = EventKind("fall_watch", FallWatch, topic="watch", line=lambda watch: watch["message"])
 
 
 class FallState:

@@ -18,6 +18,7 @@ from ...rt.mqtt import topics
 from ...rt.mqtt.players import COUNTER_WRAP_MS, PlayerMessage
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
 from ..gateway.changes import Request
+from ..notify import sink  # noqa: F401, because it declares `notice`
 
 Schema = dict[str, Any]
 
@@ -120,7 +121,7 @@ def messages() -> dict[str, Schema]:
     del events["state"]["x-topic"]
     return events | {
         "state_word": _message(Leaf.STATE, "The bare word, without quotes.", {"enum": _STATE["enum"]}),
-        "health": _message(Leaf.HEALTH, "A patient's sensors now.", _health(events["sensor"])),
+        "health": _message(Leaf.HEALTH, "A patient's sensors now.", _health(events)),
         "status": _message(GatewayLeaf.STATUS, "A gateway now.", _status(events["gateway"])),
         "request": _message(GatewayLeaf.REQUEST, "A change of a gateway's patients.", _request()),
         "reply": _message(GatewayLeaf.REPLY, "The outcome of a request.", _reply()),
@@ -133,7 +134,8 @@ def messages() -> dict[str, Schema]:
     }
 
 
-def _health(alarm: Schema) -> Schema:
+def _health(events: dict[str, Schema]) -> Schema:
+    alarm, of_falls = events["sensor"], [events[name] for name in ("fall", "fall_update", "fall_watch")]
     fields = alarm["properties"]
     readings = _object(
         {"sensor": fields["sensor"]}, {key: fields[key] for key in ("battery_pct", "loss_pct")}
@@ -144,7 +146,8 @@ def _health(alarm: Schema) -> Schema:
             "patient": _text("The patient's ID."),
             "alarms": _list("The event that raised each active alarm.", alarm),
             "sensors": _list("The latest readings.", readings),
-        }
+        },
+        {"falls": _list("The events of an open fall, and why falls are not watched.", {"anyOf": of_falls})},
     )
 
 

@@ -4,9 +4,10 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import aclosing, suppress
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
+from pydantic import SecretStr
 
 from ...devices import lsl, metamotion
 from ...devices.lsl.channels import summary
@@ -23,8 +24,13 @@ from ..config import sources
 from ..config.settings import nested, with_flags
 from ..gateway.outputs import mqtt
 from ..gateway.outputs.mqtt import NO_BROKER, Mqtt
+from ..notify import settings as notify
+from ..notify.routing import open_services
 from ..running import run_async
 from ..terminal import out
+
+if TYPE_CHECKING:
+    from ..notify.services import Service
 
 LOOKING_S = 3.0
 LISTENING_S = 10.0
@@ -49,11 +55,12 @@ class Check(NamedTuple):
 @click.command()
 @click.argument("path", required=False, metavar="[CONFIG]")
 @click.option("--patient", metavar="ID", help="Check only this patient from CONFIG.")
-@with_flags(sources.FLAGS, mqtt.CLIENT_FLAGS)
+@with_flags(sources.FLAGS, mqtt.CLIENT_FLAGS, [notify.ADDRESS])
 def command(path: str | None, patient: str | None, **flags: Any) -> None:
     """Check Bluetooth, liblsl, the broker, a configuration and its sensors, and name each fault's remedy.
 
-    Exits with 1 if there is a fault, and with 2 if it is in the configuration or the flags.
+    Sends a test message to each address for carers. Exits with 1 if there is a fault, and with 2 if it is in
+    the configuration or the flags.
     """
     try:
         plan = config.plan(path, nested(flags), patient)
@@ -73,13 +80,15 @@ async def _examine(plan: config.GatewayPlan | None) -> list[Check]:
     boards = [(id, source) for id, source in worn if isinstance(source, metamotion.MetaMotionSource)]
     streams = [(id, source) for id, source in worn if isinstance(source, lsl.LslSource)]
     others = [pair for pair in worn if pair not in [*boards, *streams]]
-    needs_lsl = bool(streams or not worn or (plan and plan.outputs.lsl.markers))
+    nothing_named = not worn and not (plan and plan.outputs.notify.urls)
+    needs_lsl = bool(streams or nothing_named or (plan and plan.outputs.lsl.markers))
     settings = plan.outputs.mqtt if plan else None
     groups = await asyncio.gather(
-        _bluetooth(boards, needed=bool(boards or not worn)),
+        _bluetooth(boards, needed=bool(boards or nothing_named)),
         _lsl(streams, needed=needs_lsl),
         *(_listen(id, source, settings) for id, source in others if settings),
         _broker(settings),
+        *([_messages(plan)] if plan else []),
     )
     return [check for group in groups for check in group]
 
@@ -168,3 +177,20 @@ async def _broker(settings: Mqtt | None) -> list[Check]:
     if settings.broker == NO_BROKER:
         return [Check(CheckStatus.OK, "Broker", "none: no alert will be published")]
     return [Check(CheckStatus.OK, "Broker", "none is named, so `run` starts its own on loopback")]
+
+
+async def _messages(plan: config.GatewayPlan) -> list[Check]:
+    async def test(service: "Service") -> Check:
+        body = "This is a test. Messages about falls and freezes will come this way."
+        if problem := await service.send("A test from fogwatch", body, urgent=False):
+            remedy = "Check the address, its password and the network."
+            return Check(CheckStatus.FAULT, "Messages", f"{service.name}: {problem}. {remedy}")
+        return Check(CheckStatus.OK, "Messages", f"{service.name} took a test message. See that it arrives.")
+
+    settings, services = plan.outputs.notify, dict[SecretStr, "Service"]()
+    own = [(entry.id, settings.of(entry.id)) for entry in plan.patients]
+    try:
+        open_services([("", settings), *own], services)
+    except InputError as error:
+        return [Check(CheckStatus.FAULT, "Messages", str(error))]
+    return await asyncio.gather(*map(test, services.values()))

@@ -233,10 +233,10 @@ def _tuned(
 def _for_only(config: Config, patients: Sequence[PatientEntry], path: str | None) -> Outputs:
     """Leaves out the cue settings of those whom --patient left out."""
     chosen, cues = {entry.id for entry in patients}, config.cue.patients
-    if strangers := cues.keys() - chosen - {entry.id for entry in config.patients}:
-        raise InputError(
-            "there is no such patient", "Correct the ID.", path, f"cue.patients.{min(strangers)}"
-        )
+    for table, named in (("cue", cues.keys()), ("notify", config.notify.patients.keys())):
+        if strangers := named - chosen - {entry.id for entry in config.patients}:
+            place = f"{table}.patients.{min(strangers)}"
+            raise InputError("there is no such patient", "Correct the ID.", path, place)
     if cues.keys() <= chosen:
         return config
     cue = config.cue.model_copy(update={"patients": {id: cues[id] for id in cues.keys() & chosen}})

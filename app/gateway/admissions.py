@@ -100,7 +100,7 @@ class Admissions:
             tables = [
                 n
                 for n in Outputs.model_fields
-                if n != "cue" and getattr(plan.outputs, n) != getattr(first, n)
+                if n not in ("cue", "notify") and getattr(plan.outputs, n) != getattr(first, n)
             ]
             problem = f"The changes to [{'], ['.join(tables)}] need a restart of fogwatch." if tables else ""
         over = "The configuration is in force."
@@ -169,6 +169,8 @@ class Admissions:
         """Whom to watch, and the description of their sensors. Sensors that need no change stay connected."""
         running, present = {patient.id: patient for patient in self.session.patients}, register.present
         patients, described = [], dict[str, Sequence[SensorEntry]]()
+        # A family's address follows their relative, and never passes to the next person in the bed.
+        listed_as = {register.readings[entry.id].stay: entry.id for entry in plan.patients}
         for listed in (entry for entry in plan.patients if entry.id in present):
             stay, old = present[listed.id], running.get(listed.id)
             entry = _for_stay(listed, stay, own=register.readings[listed.id].stay == stay.id)
@@ -183,6 +185,7 @@ class Admissions:
                 name=stay.name,
                 detection=entry.detection,
                 cue=cue | ({"tempo_bpm": tempo} if (tempo := stay.settings["tempo_bpm"]) else {}),
+                notify=plan.outputs.notify.of(listed_as.get(stay.id)),
                 sensors=connected or [sensor.source(entry.id) for sensor in entry.sensors],
             )
             if entry.detection != listed.detection:

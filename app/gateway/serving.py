@@ -11,6 +11,8 @@ import click
 from ...rt.errors import InputError
 from ...rt.live.inbox import Sink
 from ..config.settings import Section
+from ..notify import settings as notify
+from ..notify.settings import Notify
 from . import systemd
 from .outputs import cue, dashboard, lsl, metrics, mqtt, record
 from .outputs.cue import Cue
@@ -23,13 +25,14 @@ from .outputs.record import Record
 from .session import Session
 
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON event a line, and nothing else.")
-FLAGS = [*mqtt.FLAGS, *dashboard.FLAGS, *cue.FLAGS, *record.FLAGS, *lsl.FLAGS, *metrics.FLAGS]
+FLAGS = [*mqtt.FLAGS, *dashboard.FLAGS, *cue.FLAGS, *notify.FLAGS, *record.FLAGS, *lsl.FLAGS, *metrics.FLAGS]
 
 
 class Outputs(Section):
     record: Record = Record()
     mqtt: Mqtt = Mqtt()
     cue: Cue = Cue()
+    notify: Notify = Notify()
     dashboard: Dashboard = Dashboard()
     lsl: Lsl = Lsl()
     metrics: Metrics = Metrics()
@@ -51,7 +54,7 @@ class Outputs(Section):
                 # A full collection stalls alerts for tens of ms. Spare what start-up left, and make it rare.
                 gc.freeze()
                 gc.set_threshold(*gc.get_threshold()[:2], 200)
-                async with session.runtime.feeding(sinks, _chores(session)):
+                async with session.runtime.feeding(sinks, _chores(session)), self.notify.running(session):
                     yield
         except asyncio.CancelledError:
             _check_complete(session, stopped=True)

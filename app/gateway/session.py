@@ -9,9 +9,12 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from ...rt.cueing.cues import CueRule
+from ...rt.falls import FALL_WATCH, FallWatch
 from ...rt.live.runtime import Runtime
 from ...rt.live.supervisor import Supervisor
+from ...rt.pipeline import Pipeline
 from ...rt.protocols import Source
+from ...rt.samples import StreamInfo
 from ...rt.stays import Subject
 from ..config.detection import Detection
 from .go_signals import with_go_signals
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
     from ...replay.store.recorder import Recorder
     from ...rt.mqtt.sink import MqttSink
+    from ..notify.settings import PatientNotify
     from .admissions import Admissions
 
 
@@ -39,6 +43,8 @@ class Patient:
     """Live sensors one by one, for outputs that act on them."""
     cue: Mapping[str, Any] | None = None
     """Their table of cue settings, in place of the gateway's `[cue]`."""
+    notify: PatientNotify | None = None
+    """Their settings for messages, in place of the gateway's `[notify]`."""
 
     @cached_property
     def subject(self) -> Subject:
@@ -86,6 +92,7 @@ class Session:
 
     def __post_init__(self) -> None:
         self.supervisor = Supervisor(self.runtime)
+        self._without_falls: set[str] = set()
 
     @property
     def cue_rules(self) -> Mapping[str, CueRule]:
@@ -107,5 +114,14 @@ class Session:
     async def watch(self, patient: Patient, source: Source) -> None:
         """Run `source` through the patient's pipeline until it ends or is cancelled."""
         source = with_go_signals(source, patient.detection.onset, patient.id, self.broker)
-        build = partial(patient.detection.pipeline, patient.id)
+        build = partial(self._pipeline, patient)
         await self.runtime.watch(patient.id, source, build, patient.subject)
+
+    def _pipeline(self, patient: Patient, info: StreamInfo) -> Pipeline:
+        """Build the patient's pipeline, and say so if it cannot watch for falls, or can again."""
+        pipeline, cause = patient.detection.pipeline(patient.id, info), patient.detection.falls.why_not(info)
+        if cause or patient.id in self._without_falls:
+            (self._without_falls.add if cause else self._without_falls.discard)(patient.id)
+            message = f"Falls are not watched: {cause}." if cause else "Falls are watched again."
+            self.runtime.report(patient.id, FALL_WATCH.type, FallWatch(watched=not cause, message=message))
+        return pipeline

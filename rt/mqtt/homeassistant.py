@@ -4,8 +4,11 @@ import json
 from typing import Any
 
 from ..events import State
+from ..falls import BLINDING, FALL, FallStatus
 from . import topics
 from .topics import GatewayLeaf, Leaf
+
+_BLINDING = [alarm.value for alarm in BLINDING]
 
 
 def discovery(prefix: str, gateway: str, patient: str, name: str, version: str) -> dict[str, str]:
@@ -23,6 +26,19 @@ def discovery(prefix: str, gateway: str, patient: str, name: str, version: str) 
             "state_topic": state,
             "value_template": "{{ {'freezing': 'ON', 'unknown': 'None'}.get(value, 'OFF') }}",
             "availability": [gateway_online, state_known],  # a lost sensor is never "no freeze"
+        },
+        ("binary_sensor", "fallen"): {
+            "state_topic": health,
+            "value_template": "{% set types = value_json.falls | map(attribute='type') | list %}"
+            f"{{% set blind = value_json.alarms | selectattr('alarm', 'in', {_BLINDING}) | list %}}"
+            "{{ 'ON' if 'fall' in types else 'None' if types or blind else 'OFF' }}",
+            "device_class": "safety",
+            "availability": [gateway_online],
+        },
+        ("event", "fall"): {
+            "state_topic": topics.patient(patient, topics.leaf_for(FALL.type)),
+            "value_template": "{{ {'event_type': value_json.get('status', 'fall')} | tojson }}",
+            "event_types": ["fall", *FallStatus],
         },
         ("sensor", "activity"): {
             "state_topic": state,

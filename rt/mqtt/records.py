@@ -12,6 +12,7 @@ from ..cueing.cues import VALID_S, seconds_left
 from ..cueing.players import Player
 from ..errors import InputError
 from ..events import SCHEMA, Event, EventType, State, checked_id
+from ..falls import FallState
 from ..health import Readings
 from ..live.runtime import Runtime
 from . import topics
@@ -47,6 +48,7 @@ class PatientLink(BrokerLink):
         self._state = State.UNKNOWN
         self._episode: str | None = None
         self._readings = Readings()
+        self._falls = FallState()
         self._own_unknowns = 0
         """How many `unknown` states of ours have yet to come back. Any other is someone's will."""
         self._marks = marks
@@ -63,6 +65,8 @@ class PatientLink(BrokerLink):
             case EventType.FREEZE_END:
                 self._episode = None
             case EventType.SENSOR if self._readings.take(event):
+                self._publish_record()
+            case _ if self._falls.take(event):
                 self._publish_record()
         return super().put(event, queued_at_s)
 
@@ -118,7 +122,8 @@ class PatientLink(BrokerLink):
 
     def _record(self) -> dict[str, Any]:
         sensors = [{"sensor": sensor, **values} for (_, sensor), values in self._readings.items()]
-        return {"patient": self.patient, "sensors": sensors}
+        falls = [event.to_dict() for event in self._falls.events]
+        return {"patient": self.patient, "sensors": sensors, "falls": falls}
 
     def _retained_at_start(self) -> dict[str, str]:
         self._own_unknowns = int(self._state is State.UNKNOWN)

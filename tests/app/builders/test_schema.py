@@ -110,6 +110,7 @@ async def test_all_that_a_gateway_and_a_device_publish_fits(mosquitto, schemas, 
         "fall",
         "fall_update",
         "fall_watch",
+        "notice",
     }
 
 

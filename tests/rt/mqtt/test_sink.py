@@ -128,8 +128,8 @@ async def test_home_assistant_reads_our_topics_and_never_takes_unknown_for_calm(
     async with gateway(mosquitto.url, patients, mqtt={"home_assistant": True}) as running:
         await running.connected()
         with mosquitto.subscriber("#") as heard:
-            await until(lambda: len(heard.payloads("config")) == 15 and heard.payloads("health"))
-            assert len({config["unique_id"] for config in heard.events("config")}) == 15
+            await until(lambda: len(heard.payloads("config")) == 21 and heard.payloads("health"))
+            assert len({config["unique_id"] for config in heard.events("config")}) == 21
 
             def shown(entity):
                 """What Home Assistant's documented rules make of the latest payloads."""
@@ -151,13 +151,26 @@ async def test_home_assistant_reads_our_topics_and_never_takes_unknown_for_calm(
 
             entities = ["binary_sensor/{}/freezing", "sensor/{}/activity", "binary_sensor/{}/monitored"]
             entities += ["binary_sensor/{}/sensor_problem", "sensor/{}/battery"]
-            await until(lambda: len({m.topic for m in heard}) == 15 + 7)
+            await until(lambda: len({m.topic for m in heard}) == 21 + 7)
             assert list(map(shown, entities)) == ["unavailable", "None", "OFF", "OFF", "None"]
             running.emit("sensor", "bed.3", sensor="left", alarm="low_battery", active=True, battery_pct=9)
             running.emit("state", "bed.3", state="freezing")
             await until(lambda: list(map(shown, entities)) == ["ON", "freezing", "ON", "ON", "9"])
             running.emit("state", "bed.3", state="moving")
             await until(lambda: shown(entities[0]) == "OFF")
+
+            fallen, news = "binary_sensor/{}/fallen", "event/{}/fall"
+            assert shown(fallen) == "OFF"
+            running.emit("sensor", "bed.3", sensor="left", alarm="lost", active=True)
+            await until(lambda: shown(fallen) == "None")
+            running.emit("fall", "bed.3", fall="f")
+            await until(lambda: shown(fallen) == "ON" and heard.payloads("fall"))
+            assert json.loads(shown(news)) == {"event_type": "fall"}
+            running.emit("sensor", "bed.3", sensor="left", alarm="lost", active=False)
+            running.emit("fall_update", "bed.3", fall="f", status="got_up")
+            await until(lambda: shown(fallen) == "OFF" and "got_up" in shown(news))
+            running.emit("fall_watch", "bed.3", watched=False)
+            await until(lambda: shown(fallen) == "None")
 
 
 async def test_home_assistant_is_only_an_option(mosquitto):

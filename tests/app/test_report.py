@@ -25,6 +25,7 @@ from fogwatch.replay.store import open_session
 from fogwatch.replay.store.history import Episode
 from fogwatch.rt.events import EventType
 from fogwatch.rt.samples import Chunk
+from fogwatch.rt.stays import Subject
 from support.browser import PHONE, chromium
 from support.sessions import (
     MORNING,
@@ -433,12 +434,8 @@ def test_the_manual_names_the_columns_and_its_sheet_of_doses_is_read():
 
 def test_two_stays_in_one_bed_are_two_people_unless_asked():
     for day, (bed, stay) in enumerate([("bed-3", "a" * 32), ("bed-3", "b" * 32), ("bed-5", "b" * 32)]):
-        items = by_hand(MORNING, NOON + timedelta(day), bed)
-        store(
-            Path(str(day)),
-            [replace(item, stay=stay) if hasattr(item, "stay") else item for item in items],
-            stay=stay,
-        )
+        opening, *items = by_hand(MORNING, NOON + timedelta(day), bed)
+        store(Path(str(day)), [replace(opening, subject=Subject(id=bed, stay=stay)), *items])
 
     def people(*flags):
         return {one["patient"]: len(one["sessions"]) for one in figures(*"012", "--no-offline", *flags)}

@@ -70,13 +70,11 @@ def mark(items, index, word, note=""):
     return replace(start, type=EventType.MARK, id=f"mark-{index}-{word}", details=details)
 
 
-def store(
-    path, items, *, name="", stay="", detection=INDEX, calibration=None, live=None, closed=True, batch=10**9
-):
+def store(path, items, *, name="", detection=INDEX, calibration=None, live=None, closed=True, batch=10**9):
     """`live` gives the seconds that the gateway ran before the first sample, and after the last event."""
     settings = detection.model_dump(mode="json")
     subjects = [
-        Subject(id=patient, stay=stay, name=name, settings=settings, calibration=calibration)
+        Subject(id=patient, name=name, settings=settings, calibration=calibration)
         for patient in dict.fromkeys(item.patient for item in items)
     ]
     writer = SessionWriter(path, subjects, live=live is not None, simulated=True)

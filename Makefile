@@ -5,7 +5,7 @@ CHECKERS = .lint/node_modules
 # The tests start hundreds of processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test lint types scripts weights
+.PHONY: demo install test lint types scripts lowest weights
 
 demo: install
 	.venv/bin/fogwatch demo $(ARGS)
@@ -33,6 +33,15 @@ types: $(DEV)/installed
 scripts: $(CHECKERS)/installed
 	$(CHECKERS)/.bin/biome lint --config-path .lint --error-on-warnings $$(find app -name '*.js' ! -name '*.min.js')
 	$(CHECKERS)/.bin/tsc --project .lint
+
+# Installs the lowest version that pyproject.toml allows of each library, and tries the main features on them.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	grep -oE '"[A-Za-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > build/lowest/versions.txt
+	build/lowest/bin/pip install --quiet --disable-pip-version-check --no-compile --prefer-binary \
+		--constraint build/lowest/versions.txt --editable '.[formats]' \
+		pytest pytest-asyncio pytest-timeout hypothesis jsonschema
+	build/lowest/bin/pytest -q tests/smoke.py tests/app/test_metrics.py tests/app/builders/test_schema.py $(ARGS)
 
 # Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.
 weights: $(addprefix weights-,swing bilstm lstm cnn)

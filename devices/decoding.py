@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from ..rt.health import Alarm, Health
 from ..rt.protocols import SourceItem
 from ..rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
 from .alarms import SensorAlarms
+from .looping import LoopCheck
 from .ordering import SampleBatch, Sequencer
 from .rotation_unit import RotationUnitCheck
+from .senders import SenderCheck
 
 MEASURING_S = 2.0
 """How long a stream that states no rate is watched, to learn it."""
@@ -22,10 +25,23 @@ LOSS_ALARM_PCT, LOSS_CLEAR_PCT = 10.0, 5.0
 _SURPLUS_PCT = 20.0
 _OUTAGE_S = 1.5
 _CLUMPED_S = 0.004  # samples that are stamped as they are sent may be this close at any rate
+_TWO_SENDERS = (
+    "has two senders, whose samples cannot be told apart, so nothing is known. Switch one off, or give it "
+    "another patient's ID. If the patient wears both, give each a name with --mqtt-sensor."
+)
+
+
+class _Stages(NamedTuple):
+    sequencer: Sequencer
+    senders: SenderCheck
+    clock: DeviceClock
+    loop: LoopCheck
 
 
 class Decoder:
     """Orders and times one connection's samples, and raises `packet_loss`, `clock` and `gyro_unit`.
+
+    It withholds samples that only look alive, with the alarm `two_senders` or `flat`.
 
     Args:
         info: A `rate_hz` of 0 is measured, and `gyro` is set once rotation comes.
@@ -42,7 +58,7 @@ class Decoder:
     ) -> None:
         self.newest_s = after_s
         """The last time that was given out."""
-        self._info = info
+        self._info, self._stated_hz = info, info.rate_hz
         self._alarms = alarms
         self._check_unit = RotationUnitCheck(alarms)
         self._lsl = lsl
@@ -54,6 +70,11 @@ class Decoder:
         self._counting_from_s = self._stamp_s = -math.inf
         self._count = self._counts = 0
         self._missing_pct = [0.0, 0.0]
+
+    @property
+    def guessed_clock(self) -> bool:
+        """Whether the samples' times were anchored to an arrival."""
+        return self._stages is not None and self._stages.clock.guessed
 
     def go(self, stamp_s: float, arrived_s: float) -> None:
         """Note a go signal that the same device stamped. It leaves with the sample that follows it."""
@@ -67,21 +88,40 @@ class Decoder:
             if not (batches and (rate_hz := _measured_hz(self._unmeasured))):
                 return []
             self._stages, batches, self._unmeasured = self._start(rate_hz), self._unmeasured, []
-        sequencer, clock = self._stages
+        stages = self._stages
         if not self._lsl:
-            batches = [ready for each in batches for ready in sequencer.push(each)]
-        items = [item for each in batches for item in self._decode(each, clock)]
-        return [*items, *self._judge_clock(clock)] if items else []
+            batches = [ready for each in batches for ready in stages.sequencer.push(each)]
+            if stages.senders.mixed:
+                return self._withhold(Alarm.TWO_SENDERS, _TWO_SENDERS)
+            if batches and Alarm.TWO_SENDERS in self._alarms:
+                return self._start_again()
+        items = [item for each in batches for item in self._decode(each, stages)]
+        return [*items, *self._judge_clock(stages.clock)] if items else []
 
-    def _start(self, rate_hz: float) -> tuple[Sequencer, DeviceClock]:
+    def _withhold(self, alarm: Alarm, problem: str) -> list[SourceItem]:
+        news = self._alarms.begin(alarm, problem)
+        return [*news, Chunk.interruption()] if news else []
+
+    def _start_again(self) -> list[SourceItem]:
+        """One sender is left. The rate and the clock that were learnt from two are of no use."""
+        self._stages, self._described = self._start(self._stated_hz) if self._stated_hz else None, False
+        self._missing_pct, self._stamp_s = [0.0, 0.0], -math.inf
+        return [*self._alarms.end(Alarm.TWO_SENDERS, "has one sender again.")]
+
+    def _start(self, rate_hz: float) -> _Stages:
         if not 0.96 * MIN_RATE_HZ <= rate_hz <= 1.04 * MAX_RATE_HZ:
             remedy = f"Send {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a second, or give the true rate"
             raise InputError(f"its rate is {rate_hz:.4g} Hz", f"{remedy} with --rate.")
         self._info = replace(self._info, rate_hz=rate_hz)
-        return Sequencer(rate_hz), DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)
+        clock = DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)
+        senders = SenderCheck(rate_hz)
+        return _Stages(Sequencer(rate_hz, senders.take), senders, clock, LoopCheck(rate_hz))
 
-    def _decode(self, batch: SampleBatch, clock: DeviceClock) -> list[SourceItem]:
-        items: list[SourceItem] = []
+    def _decode(self, batch: SampleBatch, stages: _Stages) -> list[SourceItem]:
+        if stages.loop(batch.values[..., :3]):
+            return self._withhold(Alarm.FLAT, "sends the same few samples again and again. Restart it.")
+        items: list[SourceItem] = [*self._alarms.end(Alarm.FLAT, "sends new samples again.")]
+        clock = stages.clock
         rotation = batch.values.shape[2] == 6
         if not self._described or (rotation and not self._info.gyro):
             self._described, self._info = True, replace(self._info, gyro=rotation or self._info.gyro)

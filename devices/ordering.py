@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -28,9 +29,13 @@ class SampleBatch(NamedTuple):
 
 
 class Sequencer:
-    """Passes batches on in order, each once. Only a batch that follows a hole has to wait."""
+    """Passes batches on in order, each once. Only a batch that follows a hole has to wait.
 
-    def __init__(self, rate_hz: float) -> None:
+    `notice` is shown each batch as it comes, without its repeats, even one that is too late to pass on.
+    """
+
+    def __init__(self, rate_hz: float, notice: Callable[[SampleBatch], None]) -> None:
+        self._notice = notice
         self._period_s = 1 / rate_hz
         self._passed: deque[SampleBatch] = deque(maxlen=1000)
         self._held: list[SampleBatch] = []
@@ -50,8 +55,10 @@ class Sequencer:
             if not len(batch.stamps_s):
                 return []
             if self._missed(batch):
+                self._notice(batch)
                 self._patience = min(self._patience + 1, MOST_HELD)
                 return []
+        self._notice(batch)
         self._held.append(batch)
         self._held.sort(key=lambda held: held.stamps_s[0])
         while self._held and (len(self._held) > self._patience or not self._worth_holding(self._held[0])):

@@ -26,6 +26,7 @@ class Microcontroller:
     """
 
     live = True
+    guessed_clock = True
 
     def __init__(
         self,

@@ -21,6 +21,7 @@ class Alarm(StrEnum):
     LOW_BATTERY = "low_battery"
     CLOCK = "clock"
     MALFORMED = "malformed"
+    TWO_SENDERS = "two_senders"
     DETECTOR = "detector"
     ANALYSIS = "analysis"
 

@@ -6,9 +6,11 @@ import time
 from collections import deque
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
+from dataclasses import replace
 
 import numpy as np
 
+from .clock.stamped import FOREIGN_S
 from .health import Alarm, Health
 from .live.lane import Lane
 from .live.watch import STALE_AFTER_S
@@ -37,7 +39,16 @@ class _Merged:
     def __init__(self, sources: Sequence[Source]) -> None:
         self.name = " + ".join(source.name for source in sources)
         self.live = any(source.live for source in sources)
+        self.parts = len(sources)
         self._sources = sources
+
+    @property
+    def guessed_clock(self) -> bool:
+        return any(getattr(source, "guessed_clock", False) for source in self._sources)
+
+    @property
+    def silent_after_s(self) -> float:
+        return max(getattr(source, "silent_after_s", STALE_AFTER_S) for source in self._sources)
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Raises only when the last source fails; an earlier failure is an alarm."""
@@ -57,7 +68,10 @@ class _Merged:
                     elif isinstance(item, StreamInfo):
                         lane.describe(item)
                     elif isinstance(item, Chunk):
-                        aligner.add(lane, item, time.monotonic())
+                        now_s = time.monotonic()
+                        aligner.add(
+                            lane, _in_step(item, lane, lanes, now_s) if self.guessed_clock else item, now_s
+                        )
                     else:
                         running, lane.ended, failure = running - 1, True, item
                         if item and running:
@@ -71,6 +85,20 @@ class _Merged:
             for pump in pumps:
                 pump.cancel()
             await asyncio.gather(*pumps, return_exceptions=True)
+
+
+def _in_step(chunk: Chunk, lane: Lane, lanes: Sequence[Lane], now_s: float) -> Chunk:
+    """Return the chunk moved forward to join any sensor that a backlog has left ahead of the clock."""
+    if not len(chunk):
+        return chunk
+    lane.lead.hear(chunk.t_s.item(-1) + lane.shift_s, now_s)
+    lead_s = max(other.lead.s for other in lanes if now_s < other.heard_s + STALE_AFTER_S or other is lane)
+    if lead_s > FOREIGN_S and lead_s - lane.lead.s > MAX_GAP_S and lane.lead.settled(now_s):
+        lane.shift_s += lead_s - lane.lead.s
+        lane.lead.hear(chunk.t_s.item(-1) + lane.shift_s, now_s)
+    if not lane.shift_s:
+        return chunk
+    return replace(chunk, t_s=chunk.t_s + lane.shift_s, go_s=tuple(s + lane.shift_s for s in chunk.go_s))
 
 
 async def _pump(source: Source, lane: Lane, arrivals: asyncio.Queue[_Arrival]) -> None:

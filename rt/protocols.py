@@ -16,7 +16,14 @@ SourceItem = StreamInfo | Chunk | Health
 
 
 class Source(Protocol):
-    """Where one patient's samples come from: a sensor, several merged, or a file."""
+    """Where one patient's samples come from: a sensor, several merged, or a file.
+
+    A live one may have these attributes too:
+
+    - `silent_after_s`: how long it may send nothing before the signal counts as lost. The default is 1.5.
+    - `guessed_clock`: true if it times its first samples by their arrival, though they may be a backlog.
+    - `parts`: how many sources it joins.
+    """
 
     @property
     def name(self) -> str:
@@ -43,7 +50,10 @@ class Haptic(Protocol):
 
 
 class Detector(Protocol):
-    """Scores one stream's windows, in order. It may carry state from one to the next."""
+    """Scores one stream's windows, in order. It may carry state from one to the next.
+
+    A gateway runs one that has a true attribute `may_hang` in a thread of its own.
+    """
 
     @property
     def name(self) -> str:

@@ -58,9 +58,9 @@ SERIAL = SensorKind(
 )
 MQTT = SensorKind(
     "samples over MQTT",
-    ("mqtt_samples",),
+    ("mqtt_samples", "mqtt_sensor"),
     ("time_unit", *_UNITS),
-    lambda id, mqtt_samples, **rest: MqttSource(id, **rest),
+    lambda id, mqtt_samples=True, mqtt_sensor=None, **rest: MqttSource(id, mqtt_sensor, **rest),
 )
 PHONE = SensorKind("a phone", ("phone",), ("rate_hz", "secret"), lambda _, phone, **rest: PhoneSource(**rest))
 SENSOR_LOGGER = SensorKind(
@@ -87,6 +87,13 @@ FLAGS: list[Flag] = [
     _flag("--lsl-type", "lsl_type", "The LSL stream of this type.", "TYPE", multiple=True),
     _flag("--serial", "serial", f"A port with rows of plain CSV. {_PLACED}", "PORT", multiple=True),
     _flag("--mqtt-samples", "mqtt_samples", "Take samples from fogwatch/PATIENT/samples.", is_flag=True),
+    _flag(
+        "--mqtt-sensor",
+        "mqtt_sensor",
+        f"The same, from the sensor of this name. {_PLACED}",
+        "NAME",
+        multiple=True,
+    ),
     _flag("--rate", "rate_hz", "A board's (default 100), or another sensor's true rate.", "HZ", type=float),
     _flag("--range", "range_g", "A board's: 2, 4, 8 (default) or 16.", "G", type=float),
     _flag("--gyro/--no-gyro", "gyro", "A board's gyroscope: on by default. Off saves battery."),
@@ -106,6 +113,7 @@ class SensorEntry(Section):
     source_id: str | None = Field(default=None, min_length=1)
     serial: str | None = Field(default=None, pattern=r"^[^\x00-\x1f]+$")
     mqtt_samples: bool = False
+    mqtt_sensor: str | None = Field(default=None, min_length=1)
     phone: bool = False
     sensor_logger: bool = False
     placement: Placement | None = None
@@ -185,7 +193,8 @@ class SensorEntry(Section):
             return bool(both - {"columns"}) and all(ours[key] == theirs[key] for key in both)
         if self.ble and other.ble:
             return self.ble.strip().upper() == other.ble.strip().upper()
-        return self.kind is MQTT and one_patient
+        names = {self.mqtt_sensor, other.mqtt_sensor}  # one without a name takes every message
+        return self.kind is MQTT and one_patient and (len(names) == 1 or None in names)
 
     def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> "SensorEntry":
         """With those of the flags that suit its kind."""

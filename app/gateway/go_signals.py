@@ -10,7 +10,7 @@ from collections.abc import AsyncGenerator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, aclosing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class WithGoSignals:
         self._followers = followers
         self._exclusive = exclusive
         self._played: deque[tuple[float, float]] = deque(maxlen=250)
+
+    def __getattr__(self, name: str) -> Any:
+        """The optional attributes of a `Source` are those of the source within."""
+        return getattr(self._source, name)
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
         tasks = [asyncio.create_task(self._follow(follower)) for follower in self._followers]

@@ -53,6 +53,8 @@ class LslSource:
         self.name = "/".join(filter(None, (name or type, source_id)))
         self.placement = placement
         self.rate_hz = rate_hz
+        self.guessed_clock = False
+        """True once its stamps have turned out not to be on this computer's clock."""
         self.query = StreamQuery(name or None, type or None, source_id or None)
         self._overrides = Overrides(
             placement=placement, columns=columns, acc_unit=acc_unit, gyro_unit=gyro_unit, gravity=gravity
@@ -133,7 +135,7 @@ class _StreamReader:
                 if items := decoder.push(
                     SampleBatch(stamps_s + inlet.to_monotonic_s, layout.samples(values), arrived_s)
                 ):
-                    self._newest_s = decoder.newest_s
+                    self._newest_s, source.guessed_clock = decoder.newest_s, decoder.guessed_clock
                     yield from self._alarms.end(Alarm.LOST, "is sending.")
                     yield from items
             del held[:], signals[:]

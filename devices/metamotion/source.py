@@ -99,10 +99,10 @@ class MetaMotionSource:
                 self._link = None
                 if not isinstance(error, Unreachable) or (first_try and isinstance(error, NoBluetooth)):
                     raise InputError(error.cause, error.remedy, self.name) from error
-                if live:  # said before closing, which can take seconds
-                    yield Chunk.interruption()
                 for health in alarms.lost(error):
                     yield health
+                if live:  # said before closing, which can take seconds
+                    yield Chunk.interruption()
             finally:
                 self._link = None
                 if link:

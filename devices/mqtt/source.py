@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...rt.errors import InputError
+from ...rt.events import checked_id
 from ...rt.mqtt import topics
 from ...rt.protocols import SourceItem
 from ...rt.samples import Floats
@@ -26,10 +27,15 @@ _FORM = 'Send {"t": [seconds, ...], "acc": [[x, y, z], ...]}, and "gyro" like "a
 
 
 class MqttSource(Microcontroller):
-    """One patient's samples from the broker that `use_broker` names."""
+    """One patient's samples from the broker that `use_broker` names.
 
-    def __init__(self, patient: str, **settings: Any) -> None:
-        super().__init__(topics.patient(patient, topics.Leaf.SAMPLES), **settings)
+    With a `sensor`, it takes only the messages that have this name in their field "sensor".
+    """
+
+    def __init__(self, patient: str, sensor: str | None = None, **settings: Any) -> None:
+        self._topic = topics.patient(patient, topics.Leaf.SAMPLES)
+        self._sensor = sensor and checked_id(sensor, "sensor's name")
+        super().__init__(f"{self._topic} ({sensor})" if sensor else self._topic, **settings)
         self._broker: Broker | None = None
 
     def use_broker(self, broker: Broker) -> None:
@@ -49,6 +55,8 @@ class MqttSource(Microcontroller):
                     items = await ready.get()
             except TimeoutError:
                 remedy = "Check its power, its Wi-Fi, its topic, and its login at the broker."
+                if self._sensor:
+                    remedy += f' Its messages need the field "sensor": "{self._sensor}".'
                 items = receiver.lost(f"has sent nothing yet. {remedy}")
             while not isinstance(items, Exception):
                 for item in items:
@@ -66,11 +74,13 @@ class MqttSource(Microcontroller):
 
         down = False
         try:
-            async with aclosing(subscribe(broker.client, [self.name], broker.url, qos=0)) as heard:
+            async with aclosing(subscribe(broker.client, [self._topic], broker.url, qos=0)) as heard:
                 async for item in heard:
                     if isinstance(item, Message):
                         if not item.retained:  # one that was stored may be of any age
-                            await ready.put(self._received(item, receiver))
+                            items = self._received(item, receiver)
+                            if items:
+                                await ready.put(items)
                     elif item.problem:
                         down = True
                         await ready.put(receiver.lost(f"cannot be heard: {item.problem}"))
@@ -84,8 +94,11 @@ class MqttSource(Microcontroller):
     def _received(self, message: Message, receiver: Receiver) -> list[SourceItem]:
         if message.too_large:
             return receiver.malformed(f"sent {message.text}. Send fewer samples at a time.")
+        fields = message.fields()
+        if self._sensor and fields and fields.get("sensor") != self._sensor:
+            return []
         try:
-            rows = _samples(message.fields())
+            rows = _samples(fields)
         except ValueError as error:
             return receiver.malformed(f"sent a message that cannot be used: {error}. {_FORM}")
         rows *= self.factors[: rows.shape[1]]

@@ -26,6 +26,8 @@ def names_code(name: object) -> bool:
 class CustomDetector:
     """Shows the user's code only whole windows, and averages the scores of several sensors."""
 
+    may_hang = True
+
     def __init__(self, given: object, info: StreamInfo, threshold: float | None) -> None:
         found = _imported(given) if isinstance(given, str) else given
         sensors = [i for i, placement in enumerate(info.placements) if placement is not Placement.WRIST]
@@ -43,7 +45,7 @@ class CustomDetector:
             remedy = "`inputs` lists 'acceleration', 'rotation' or both; `threshold` is a number above 0."
             raise InputError(f"the detector {self.name} has a wrong `inputs` or `threshold`", remedy)
         self.rule = EpisodeRule(threshold=level, release_share=0.8, start_windows=2, end_windows=3)
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
         """The first that the user's code raised."""
 
     def score(self, acc_g: Floats, gyro_dps: Floats) -> Floats:
@@ -54,7 +56,7 @@ class CustomDetector:
                 try:
                     given = getattr(scorer, "score", scorer)(acc_g[rows, sensor], gyro_dps[rows, sensor])
                     scores[rows, sensor] = np.reshape(given, rows.sum())
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     self.error = self.error or error
                     raise
         return mean_of_known(scores)
@@ -67,7 +69,7 @@ class CustomDetector:
     def _made(self, found: Any) -> Any:
         try:
             scorer = found() if isinstance(found, type) else found
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             cause = f"the detector {self.name} cannot be made ({type(error).__name__}: {error})"
             raise InputError(cause, "A class must work without arguments.") from None
         if not callable(getattr(scorer, "score", scorer)):
@@ -81,7 +83,7 @@ def _imported(name: str) -> Any:
         sys.path.append(here)  # last, so that a stray file cannot stand in for a library
     try:
         return getattr(importlib.import_module(module), attribute)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         remedy = "Run fogwatch in the module's folder, or install it, and check the name."
         cause = f"the detector {name} cannot be loaded ({type(error).__name__}: {error})"
         raise InputError(cause, remedy) from None

@@ -33,7 +33,7 @@ class Recorder:
     """`alarm(active, message)` is called when writing begins to fail, and when it works again."""
 
     def __init__(self, writer: SessionWriter, alarm: Callable[[bool, str], None], *, live: bool) -> None:
-        self.feed = Feed(name="the recording", signal=True, streams=True, lossless=True)
+        self.feed = Feed(name="the recording", signal=True, streams=True, history=True, lossless=True)
         self.had_content = False
         """Whether any sample or mark has come."""
         self.incomplete = False

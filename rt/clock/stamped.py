@@ -49,7 +49,7 @@ class DeviceClock:
         Returns a strictly rising time on that clock for each, or NaN for a sample to be left out.
         """
         if math.isnan(self._shift_s) or self._steady * self._period_s > _RECOVERY_S:
-            self._anchor(stamps_s[0], stamps_s[-1], arrived_s)
+            self._anchor(stamps_s, arrived_s)
         times_s = []
         for count, stamp_s in enumerate(stamps_s, 1):
             if not self._useless:
@@ -89,23 +89,30 @@ class DeviceClock:
         return None
 
     @property
+    def guessed(self) -> bool:
+        """Its stamps are not on this computer's clock, so they were anchored to an arrival."""
+        return not self._synchronised or bool(self._foreign_s)
+
+    @property
     def hurried(self) -> bool:
         """It is sent faster than real time, as a played file may be."""
         return self._drift.late_s < -FOREIGN_S and not self._drift.steering
 
     @property
     def _usual_lag_s(self) -> float:
-        return self._first_lag_s + self._drift.fit.offset_s
+        return self._first_lag_s + self._drift.fit.offset_s - self._drift.lead_s
 
     def _shifted(self, stamp_s: float, arrived_s: float) -> float:
         return (arrived_s if self._useless else stamp_s) + self._shift_s
 
-    def _anchor(self, first_s: float, last_s: float, arrived_s: float) -> None:
+    def _anchor(self, stamps_s: Sequence[float], arrived_s: float) -> None:
+        first_s, last_s = stamps_s[0], stamps_s[-1]
+        longest_s = max(_BURST_S, 1.5 * len(stamps_s) * self._period_s)  # beyond it the stamps are wrong
         self._shift_s = self._foreign_s = 0.0
         self._useless, self._steady, self._jumps_s = False, 0, []
         self._drift = _DriftCorrection(self._synchronised)
         if not (self._synchronised and first_s - FOREIGN_S < arrived_s < last_s + FOREIGN_S):
-            self._shift_s = self._foreign_s = arrived_s - min(max(first_s, last_s), first_s + _BURST_S)
+            self._shift_s = self._foreign_s = arrived_s - min(max(first_s, last_s), first_s + longest_s)
         if first_s + self._shift_s <= self.newest_s:
             self._shift_s = self.newest_s + self._period_s - first_s
         self._highest_s = first_s + self._shift_s - self._period_s
@@ -149,6 +156,8 @@ class _DriftCorrection:
         self.fit = ClockFit()
         self.steering = False
         self.late_s = 0.0
+        self.lead_s = 0.0
+        """What a first backlog left. Steering it away would bend time for minutes: see `Lead`."""
         self._usual_s = math.nan if synchronised else 0.0
 
     def corrected(self, stamp_s: float) -> float:
@@ -168,6 +177,8 @@ class _DriftCorrection:
         late_s.sort()
         # Blocks that disagree are no drift: they are a backlog, or a file played at another speed.
         error_s = late_s[0] if len(late_s) == 6 and late_s[3] - late_s[0] < 3 * MAX_DRIFT else 0.0
+        if error_s < -FOREIGN_S:
+            self.lead_s, self._usual_s, error_s = self.lead_s - error_s, self._usual_s + error_s, 0.0
         self.steering = self.steering or abs(error_s) > SLACK_S
         fit.steer(error_s)
 

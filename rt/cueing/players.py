@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -94,15 +94,20 @@ class Players:
             self._unconfirmed.append(issued)
         self._issued[cue.patient].append(issued)
 
-    def check(self, due: Callable[[str], bool]) -> None:
-        """Begin and end the alarms. `due` says whether a patient's players have had time to turn up."""
+    def check(self, due: Callable[[str], bool], lost: Container[str] = ()) -> None:
+        """Begin and end the alarms. `due` says whether a patient's players have had time to turn up.
+
+        A phone or a board is its patient's sensor too. For the patients in `lost`, its absence has an alarm.
+        """
         now_s = time.monotonic()
         for patient, expected in self._expected.items():
             for player, until_s in expected.items():
                 expected[player] = {name: s for name, s in until_s.items() if s > now_s}
             absent = [player for player, names in expected.items() if not names] if due(patient) else []
             problem = _problem("No {} is ready to play cues.", absent)
-            self._alarm(GatewayAlarm.NO_PLAYER, problem, "Cues can be played again.", patient, reworded=True)
+            if not (absent and patient in lost and {Player.PHONE, Player.BOARD}.issuperset(absent)):
+                over = "Cues can be played again."
+                self._alarm(GatewayAlarm.NO_PLAYER, problem, over, patient, reworded=True)
             for issued in reversed(self._issued.get(patient, ())):
                 # A board's failure is the alarm `haptic`.
                 silent = sorted(expected.keys() - {Player.BOARD, *(player for player, _ in issued.played_by)})

@@ -30,8 +30,9 @@ def score(detector: Detector | None, windows: Windows) -> Scores:
     try:
         signals = [windows.acc_g, windows.gyro_dps] if _takes_rotation(detector.score) else [windows.acc_g]
         values = detector.score(*signals).reshape(count).tolist()
-    except Exception as error:
-        detector.reset()
+    except (Exception, SystemExit) as error:
+        with suppress(Exception, SystemExit):
+            detector.reset()
         return Scores([math.nan] * count, f"{type(error).__name__}: {error}")
     return Scores([value if math.isfinite(value) else math.nan for value in values])
 

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from enum import Enum, auto
 from typing import Protocol
 
 from ..events import ALERTS, Event
@@ -43,6 +44,16 @@ class Frame:
 Item = Event | Frame | NewStream
 
 
+class Readers(Enum):
+    """Which sinks get an item. They differ only while a live stream's samples are old."""
+
+    ALL = auto()
+    HISTORY = auto()
+    """A state that is long over: only for the sinks whose feed has `history`."""
+    PRESENT = auto()
+    """What is known of the state now: only for the others."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Feed:
     """What a sink wants to be sent."""
@@ -54,6 +65,8 @@ class Feed:
     """Frames as well as events."""
     streams: bool = False
     """Each `NewStream` as well."""
+    history: bool = False
+    """It keeps the past, so it wants every state at its own time, however late that is learnt."""
     lossless: bool = False
     """A replayed file waits for this sink rather than overrun it. Live sources never wait."""
     capacity: int = 10_000

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..clock import Lead
 from ..samples import MAX_GAP_S, Chunk, Floats, Placement, StreamInfo
 
 _SAME_S = 5e-5
@@ -20,6 +21,9 @@ class Lane:
         self.newest_s = -math.inf
         self.heard_s = -math.inf
         """When it last delivered samples that were worth waiting for."""
+        self.lead = Lead()
+        self.shift_s = 0.0
+        """What is added to its times, to keep it in step with the others."""
         self._t_s: Floats = np.empty(0)
         self._values: Floats = np.empty((0, len(self.placements), 6))
 

@@ -15,13 +15,13 @@ from ..cueing.cues import Command, CueRule
 from ..cueing.guard import GuardedCues
 from ..cueing.players import Players
 from ..events import Event, EventType, Finding, new_id
-from ..health import AlarmSet, GatewayAlarm
+from ..health import Alarm, AlarmSet, GatewayAlarm
 from ..pipeline import Pipeline
 from ..protocols import Source
 from ..samples import StreamInfo
 from ..stays import Subject
 from .batching import Batcher
-from .inbox import Feed, Frame, Inbox, Item, NewStream, Sink
+from .inbox import Feed, Frame, Inbox, Item, NewStream, Readers, Sink
 from .watch import Watch
 
 log = logging.getLogger(__name__)
@@ -91,7 +91,7 @@ class Runtime:
         self.emit(NewStream(patient=patient, source=source.name, subject=subject))
         await self.watches[patient].run(partial(self._wait_while, lambda inbox: len(inbox) > 64))
 
-    def emit(self, item: Item, at_s: float | None = None) -> None:
+    def emit(self, item: Item, at_s: float | None = None, only: Readers = Readers.ALL) -> None:
         """Hand an item to every sink that wants it, as `Inbox.put` takes it."""
         readers: tuple[str | None, ...] = (item.patient, None)
         if isinstance(item, Event):
@@ -100,18 +100,21 @@ class Runtime:
                 readers = (None,)
             else:
                 item = replace(item, stay=stay) if stay else item
-                self._note(item)
+                if only is not Readers.HISTORY:
+                    self._note(item)
         for patient in readers:
             for feed, inbox in self._by_patient[patient]:
+                if only is not Readers.ALL and feed.history != (only is Readers.HISTORY):
+                    continue
                 if isinstance(item, Event) or (feed.signal if isinstance(item, Frame) else feed.streams):
                     inbox.put(item, at_s)
 
     def report(
         self, patient: str, type: EventType, details: Mapping[str, Any], id: str | None = None
     ) -> None:
-        """Send out an event on the signal time of a patient who is watched."""
+        """Send out an event about a patient who is watched, at the present time of their signal."""
         if watch := self.watches.get(patient):
-            event = watch.event(Finding(type, watch.t, details))
+            event = watch.event(Finding(type, watch.now_t, details))
             watch.send(replace(event, id=id) if id else event)
 
     def mark(
@@ -187,8 +190,7 @@ class Runtime:
         """Send out a `gateway` event. Unless it is about a patient, its `t` counts from the start."""
         details, now_s = {"alarm": alarm, "active": active, "message": message}, time.monotonic()
         if watch := self.watches.get(patient):
-            silent_t = None if watch.origin_s is None or watch.lag_s is not None else now_s - watch.origin_s
-            self.emit(watch.event(Finding(EventType.GATEWAY, max(watch.t, silent_t or 0.0), details)))
+            self.emit(watch.event(Finding(EventType.GATEWAY, watch.now_t, details)))
         else:
             t, now = round(now_s - self._began_s, 3), datetime.now(UTC)
             self.emit(
@@ -277,7 +279,8 @@ class Runtime:
             await asyncio.sleep(_CHECK_EVERY_S)
             for watch in self.watches.values():
                 watch.check_silence()
-            self.players.check(players_due)
+            lost = {alarm.patient for alarm in self.alarms if alarm.details["alarm"] == Alarm.LOST}
+            self.players.check(players_due, lost)
 
     async def _serve(self, sink: Sink, inbox: Inbox) -> None:
         async def run() -> None:

@@ -1,40 +1,41 @@
-"""One patient's task: from a source, through a pipeline and the cue stage, to the sinks."""
+"""One patient's task: from a source, through a pipeline, to its `Delivery`."""
 
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import aclosing
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
 
-from ..cueing.cues import with_expiry
 from ..cueing.guard import GuardedCues
 from ..decide.scores import Scores
-from ..events import ALERTS, LATE_AFTER_S, EndReason, Event, EventType, Finding, State
+from ..events import LATE_AFTER_S, EndReason, Event, EventType, Finding, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
 from ..protocols import Source
 from ..samples import Chunk, StreamInfo
 from ..signal.stream import Gap, Stretch
 from .batching import Batcher
-from .inbox import Frame, Item
+from .delivery import Delivery, Emit
+from .inbox import Frame
+from .threaded import ThreadedDetector
 
 STALE_AFTER_S = 1.5
+_SILENT_S = 0.5
 _CHUNKS_A_TURN = 32
 
 
 class Watch:
-    """Reads one source. `emit` takes each item, and the time of the live sample behind it or None."""
+    """Reads one source."""
 
     def __init__(
         self,
         patient: str,
         source: Source,
         build: Callable[[StreamInfo], Pipeline],
-        emit: Callable[[Item, float | None], None],
+        emit: Emit,
         *,
         frames: bool,
         cues: GuardedCues | None = None,
@@ -47,9 +48,9 @@ class Watch:
         self.heard_at_s: float | None = None
         """When samples last arrived, by `time.monotonic`."""
         self._build = build
-        self._emit = emit
+        self._delivery = Delivery(source, emit, cues)
+        self._threaded: ThreadedDetector | None = None
         self._frames = frames
-        self._cues = cues
         self._batcher = batcher
         self._in_batch = False
         self._task: asyncio.Task[object] | None = None
@@ -63,7 +64,14 @@ class Watch:
     @property
     def origin_s(self) -> float | None:
         """When a live source's first sample was taken, by `time.monotonic`. None for a file."""
-        return self.pipeline.origin_s if self.pipeline and self.source.live else None
+        return self._delivery.origin_s
+
+    @property
+    def now_t(self) -> float:
+        """The present on the scale of `t`. It goes on while a live source is silent."""
+        origin_s, now_s = self.origin_s, time.monotonic()
+        silent = self.heard_at_s is not None and now_s - self.heard_at_s > _SILENT_S
+        return max(self.t, now_s - origin_s) if silent and origin_s is not None else self.t
 
     @property
     def lag_s(self) -> float | None:
@@ -84,7 +92,9 @@ class Watch:
                         self._since_turn += 1
                         if pipeline := self.pipeline:
                             due = self._add(pipeline, item)
-                            if due and self._batcher:
+                            if due and self._threaded:
+                                await self._await_thread(self._threaded, pipeline, item)
+                            elif due and self._batcher:
                                 await self._await_tick(self._batcher, pipeline, item)
                             elif due:
                                 self._decide(pipeline, item, pipeline.windows.cut())
@@ -98,7 +108,7 @@ class Watch:
                             self._since_turn = 0
                             await asyncio.sleep(0)
                     elif isinstance(item, Health):
-                        self.send(self.event(item.at(self.t)))
+                        self.send(self.event(item.at(self.now_t)))
                     else:
                         self._configure(item)
         except Exception:
@@ -108,21 +118,23 @@ class Watch:
             self._task = None
             if self.pipeline:
                 self._publish(self.pipeline.stop(reason))
+            self._delivery.flush()
+            if self._threaded:
+                self._threaded.close()
 
     def event(self, finding: Finding) -> Event:
         """Say whose finding this is, even before the first sample."""
         if self.pipeline and self.pipeline.origin_s is not None:
-            return self.pipeline.event(finding)
+            return self._delivery.dated(self.pipeline.event(finding))
         type, _, details = finding
         now = datetime.now(UTC)
         return Event(
             type=type, patient=self.patient, source=self.source.name, t=0.0, time=now, details=details
         )
 
-    def send(self, event: Event, *, decided: bool = False) -> None:
-        """Pass an event through the cue stage to the sinks. `decided` says that a sample brought it."""
-        for each in self._cues.answer(event) if self._cues else [event]:
-            self._deliver(each, decided)
+    def send(self, event: Event) -> None:
+        """Pass an event that no sample brought through the cue stage to the sinks."""
+        self._delivery.send(event)
 
     async def closed(self) -> None:
         """If the task has been cancelled, wait for its last events."""
@@ -134,15 +146,16 @@ class Watch:
         # A source may take a while to close, and that is no loss of signal.
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
-        if time.monotonic() - self.heard_at_s >= STALE_AFTER_S and not self._in_batch:
+        now_s, limit_s = time.monotonic(), getattr(self.source, "silent_after_s", STALE_AFTER_S)
+        if now_s - self.heard_at_s >= limit_s and not self._in_batch:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
                 self._interrupt()
+        self._delivery.check(now_s, max(limit_s, LATE_AFTER_S))
 
     def follow_wall_clock(self) -> None:
         """Make the `time` of a live source's events agree with the wall clock as it is now."""
-        if self.pipeline and self.origin_s is not None:
-            self.pipeline.started_at = _time_of_day(self.origin_s)
+        self._delivery.follow_wall_clock()
 
     def _configure(self, info: StreamInfo) -> None:
         old = self.pipeline
@@ -150,7 +163,12 @@ class Watch:
             return
         if old:
             self._interrupt()
-        self.pipeline = self._build(info)
+        self.pipeline = self._delivery.pipeline = self._build(info)
+        if self._threaded:
+            self._threaded.close()
+        detector, self._threaded = self.pipeline.detector, None
+        if detector and getattr(detector, "may_hang", False):
+            self.pipeline.detector = self._threaded = ThreadedDetector(detector)
         if old:
             self._publish(self.pipeline.take_over(old))
 
@@ -160,12 +178,26 @@ class Watch:
             self._publish(self.pipeline.push(chunk), chunk)
 
     def _add(self, pipeline: Pipeline, chunk: Chunk) -> bool:
+        due = pipeline.add(chunk)
         if count := len(chunk.t_s):
-            if self.heard_at_s is None and self.source.live:
-                pipeline.started_at = _time_of_day(float(chunk.t_s[0]))
+            if self.heard_at_s is None:
+                self._delivery.follow_wall_clock()
             self.samples += count
             self.heard_at_s, self._silent_checks = time.monotonic(), 0
-        return pipeline.add(chunk)
+            if self.source.live:
+                self._delivery.hear(chunk.t_s.item(-1), self.heard_at_s)
+        return due
+
+    async def _await_thread(self, detector: ThreadedDetector, pipeline: Pipeline, chunk: Chunk) -> None:
+        update, self._in_batch = Update(), True
+        try:
+            for part in pipeline.windows.cut():
+                live = self.source.live
+                scores = await detector.scores(part.windows, live=live) if isinstance(part, Stretch) else None
+                pipeline.decide(part, update, scores)
+        finally:
+            self._in_batch = False
+            self._publish(update, chunk)
 
     async def _await_tick(self, batcher: Batcher, pipeline: Pipeline, chunk: Chunk) -> None:
         self._in_batch, self._since_turn = True, 0
@@ -185,10 +217,9 @@ class Watch:
         finally:
             self._publish(update, chunk)
 
-    def _show(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> None:
-        """Give the signal to those who want it."""
+    def _frame(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> Frame:
         detector = pipeline.detector
-        frame = Frame(
+        return Frame(
             patient=self.patient,
             info=pipeline.info,
             chunk=chunk.copy(),
@@ -199,25 +230,10 @@ class Watch:
             detector=detector.name if detector else None,
             threshold=detector.rule.threshold if detector else None,
         )
-        self._emit(frame, None)
 
     def _publish(self, update: Update, chunk: Chunk | None = None) -> None:
-        if chunk is not None and self._frames and self.pipeline and self.pipeline.origin_s is not None:
-            self._show(chunk, update, self.pipeline, self.pipeline.origin_s)
-        for event in update.events:
-            self.send(event, decided=True)
-        for event in self._cues.advance(self.t) if self._cues else ():
-            self._deliver(event, True)
-
-    def _deliver(self, event: Event, decided: bool) -> None:
-        """After a pause, a live gateway works through old samples. What they bring must not look fresh."""
-        at_s = self.origin_s + event.t if decided and self.origin_s is not None else None
-        age_s = 0.0 if at_s is None else max(time.monotonic() - at_s, 0.0)
-        if event.type in ALERTS and age_s > LATE_AFTER_S:
-            event = replace(event, details={**event.details, "late_s": round(age_s, 1)})
-        if fresh := with_expiry(event, age_s) if event.type is EventType.CUE else event:
-            self._emit(fresh, at_s)
-
-
-def _time_of_day(monotonic_s: float) -> datetime:
-    return datetime.fromtimestamp(time.time() - time.monotonic() + monotonic_s, UTC)
+        pipeline = self.pipeline
+        if chunk is not None and self._frames and pipeline and pipeline.origin_s is not None:
+            self._delivery.decided([self._frame(chunk, update, pipeline, pipeline.origin_s), *update.events])
+        else:
+            self._delivery.decided(update.events)

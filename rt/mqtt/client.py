@@ -1,8 +1,8 @@
 """aiomqtt's client, changed so that it can be dropped and replaced all night.
 
 No private method is overridden. Two private attributes are read, both in `__init__`: the paho client, whose
-public callbacks are then used, and the future that reports a disconnection. The pin on aiomqtt 2.5 in
-pyproject.toml protects them.
+public callbacks are then used, and the future that reports a disconnection. aiomqtt has no public way to
+either, so pyproject.toml names the one release that this is tested with.
 """
 
 import asyncio

@@ -150,3 +150,63 @@ def test_radians_that_are_read_as_degrees_raise_an_alarm(acc_share, gyro_shares,
     for rows in np.arange(len(values)).reshape(-1, 10):
         items += decoder.push(SampleBatch(rows / 100, values[rows], 9000 + rows[-1] / 100))
     assert [alarm.active for alarm in items.alarms("gyro_unit")] == expected
+
+
+def sent(batches, rate_hz=100):
+    """Each batch is its stamps, its acceleration, and when it arrives."""
+    decoder, items = decoder_at(rate_hz), Items()
+    for stamps_s, acc_g, at_s in sorted(batches, key=lambda batch: batch[2]):
+        items += decoder.push(SampleBatch(stamps_s, acc_g, 9000 + at_s))
+    return items
+
+
+def sender(acc_g, size, clock_s=0.0, phase_s=0.0):
+    rows = np.arange(len(acc_g) // size * size).reshape(-1, size)
+    return [(each / 100 + phase_s + clock_s, acc_g[each], each[-1] / 100 + phase_s) for each in rows]
+
+
+def lying(count):
+    return np.random.default_rng(0).normal([1, 0, 0], 0.005, (count, 1, 3))
+
+
+@pytest.mark.parametrize(("size", "rate_hz"), [(1, 100), (10, 100), (10, 0), (50, 0)])
+@pytest.mark.parametrize(("clock_s", "phase_s"), [(0, 0), (0, 0.004), (0, 0.053), (3, 0.02), (5e4, 0.02)])
+def test_two_senders_are_an_alarm_and_give_no_samples_until_one_is_left(rate_hz, size, clock_s, phase_s):
+    worn_g = busy_signal()[0][:1800]
+    items = sent(sender(worn_g, size) + sender(lying(500), size, clock_s, phase_s), rate_hz)
+    begun, ended = items.alarms("two_senders")
+    assert (begun.active, ended.active) == (True, False)
+    before, during = items[: items.index(begun)], items[items.index(begun) : items.index(ended)]
+    assert Items(during).count == 0
+    assert Items(before).count < 2 * 340, "a window of mixed samples could be scored"
+    np.testing.assert_array_equal(items.samples.acc_g[-600:], worn_g[-600:])
+    assert items.infos[-1].rate_hz == 100
+
+
+@pytest.mark.parametrize("size", [1, 18])
+def test_one_sender_with_bad_stamps_is_not_taken_for_two(size):
+    rng, batches = np.random.default_rng(0), sender(busy_signal()[0], size)
+    jittered = [(stamps_s + rng.uniform(0, 0.17), *rest) for stamps_s, *rest in batches]
+    wrapping = [(stamps_s % 3.6, *rest) for stamps_s, *rest in batches]
+    for each in (jittered, wrapping, batches * 2):
+        assert not sent(each).alarms("two_senders")
+
+
+@pytest.mark.parametrize("length", [2, 10, 64])
+def test_a_buffer_that_is_sent_again_and_again_is_a_flat_sensor(length):
+    acc_g = busy_signal()[0]
+    acc_g[500:1500] = np.resize(acc_g[500 - length : 500], (1000, 1, 3))
+    items = sent(sender(acc_g, 10))
+    assert [alarm.active for alarm in items.alarms("flat")] == [True, False]
+    assert any(chunk.interrupted for chunk in items.chunks)
+    assert 750 <= len(acc_g) - items.count <= 850
+
+
+def test_a_test_tone_is_no_stale_buffer():
+    tone_g = np.tile(np.sin(2 * np.pi * np.arange(20) / 20), 50)[:, None, None] * [0, 0, 0.3] + [0, 0, 1]
+    assert sent(sender(tone_g, 20)).count == 1000
+
+
+def test_a_backlog_in_one_message_ends_when_it_arrives():
+    items = sent(sender(busy_signal()[0], 2400))
+    assert items.samples.t_s[-1] == pytest.approx(9023.99)

@@ -135,3 +135,13 @@ def test_run_alerts_as_a_replay_does_and_one_patient_s_rubbish_stays_theirs(mosq
     assert [event["t"] for event in heard.events()] == pytest.approx([e["t"] for e in expected], abs=0.02)
     assert {event["patient"] for event in heard.events()} == {"good"}
     assert (alarms("good"), alarms("bad")) == ([], [("malformed", True)])
+
+
+async def test_each_of_a_patients_named_sensors_takes_its_own_messages(mosquitto):
+    async with listening(mosquitto, sensor="left") as left, listening(mosquitto, sensor="right") as right:
+        with publisher(mosquitto) as publish:
+            # Repeats are dropped, so they can be sent until they are known to have been heard.
+            both = message(0, sensor="left"), message(50, sensor="right"), message(90)
+            await until(lambda: [publish("bed-1", each) for each in both] and left.count and right.count)
+    assert left.samples.acc_g[:, 0, 0].tolist() == list(range(10))
+    assert right.samples.acc_g[:, 0, 0].tolist() == list(range(50, 60))

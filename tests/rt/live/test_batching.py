@@ -80,7 +80,7 @@ def patient(seed):
 
 
 class Everything(list):
-    feed = Feed(name="the test", signal=True, capacity=10**6)
+    feed = Feed(name="the test", signal=True, history=True, capacity=10**6)
 
     async def run(self, inbox):
         async for item in inbox:

@@ -9,6 +9,7 @@ from fogwatch.app.bench.wearer import Wearer
 from fogwatch.rt.live import supervisor
 from fogwatch.rt.live.inbox import Feed
 from fogwatch.rt.pipeline import Pipeline
+from support.bedside import Puppet
 from support.gateway import FREEZE_INDEX, gateway, signal, until
 
 FROZEN = signal(("freezing", 30))
@@ -82,7 +83,9 @@ async def test_an_overloaded_gateway_says_that_it_is_behind_and_then_that_it_has
 @pytest.mark.parametrize("step_s", [3600, -3600])
 async def test_when_the_wall_clock_steps_times_follow_it_and_durations_do_not(monkeypatch, step_s):
     async with gateway("none") as running:
-        running.watch("bed-3", Wearer(FROZEN, packet=20, speed=20))
+        running.watch("bed-3", puppet := Puppet(live=True, behind_s=6))
+        puppet.silent_after_s = 600
+        puppet.freeze(6)
         await until(lambda: running.of("freeze_start", "bed-3"))
         true_time = time.time
         monkeypatch.setattr(time, "time", lambda: true_time() + step_s)

@@ -3,8 +3,11 @@
 The docstrings of the fields are the descriptions in the JSON Schema.
 """
 
+from collections.abc import Iterable
 from enum import StrEnum
+from typing import Any
 
+from .details import MARK
 from .events import Details, Event, EventKind, Mark
 from .health import Alarm
 
@@ -83,6 +86,34 @@ def _update_line(update: FallUpdate) -> str:
 FALL = EventKind("fall", Fall, topic="fall", alert=True, table="falls", line=_fall_line)
 FALL_UPDATE = EventKind("fall_update", FallUpdate, topic="fall", alert=True, line=_update_line)
 FALL_WATCH = EventKind("fall_watch", FallWatch, topic="watch", line=lambda watch: watch["message"])
+
+_VERDICTS = {Mark.TRUE: "true", Mark.FALSE: "false", Mark.UNDONE: None}
+
+
+def fall_rows(events: Iterable[Event]) -> list[dict[str, Any]]:
+    """Return a row for each fall, from its impact to the last news of it, with a carer's verdict if any."""
+    rows: dict[str, dict[str, Any]] = {}
+    for event in events:
+        if fall := FALL.of(event):
+            rows[fall["fall"]] = {
+                "start_s": fall["impact_t"],
+                "end_s": event.t,
+                "peak_g": fall["peak_g"],
+                "seen_down": fall["seen_down"],
+                "after_freeze": fall["episode"] is not None,
+                "outcome": None,
+                "verdict": None,
+            }
+        elif (update := FALL_UPDATE.of(event)) and update["fall"] in rows:
+            rows[update["fall"]] |= {"end_s": event.t, "outcome": str(update["status"])}
+        elif (mark := MARK.of(event)) and (row := rows.get(mark.get("episode") or "")):
+            row["verdict"] = _VERDICTS.get(mark["mark"], row["verdict"])
+    return list(rows.values())
+
+
+def outcome_words(row: dict[str, Any]) -> str:
+    """Return how a row of `fall_rows` ended, for a person to read."""
+    return STATUS_WORDS[row["outcome"] or FallStatus.STOPPED]
 
 
 class FallState:

@@ -15,6 +15,7 @@ from ...lab.summary import tables as tidy
 from ...lab.summary.methods import Methods
 from ...lab.trials import find_trials
 from ...rt.errors import InputError
+from ...rt.falls import outcome_words
 from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
@@ -34,6 +35,7 @@ _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "time_frozen": ("Time frozen", "{:.1%}".format),
     "median_s": ("Median, s", "{:.1f}".format),
     "longest_s": ("Longest, s", "{:.1f}".format),
+    "falls": ("Falls", str),
 }
 
 
@@ -60,7 +62,7 @@ def command(
     overwrite: bool,
     **flags: Any,
 ) -> None:
-    """Find the freezes in recordings, or in folders of them, with each whole recording in view.
+    """Find the freezes and falls in recordings, or in folders of them, with each whole recording in view.
 
     Times are seconds from a recording's first sample. Time frozen is a share of the monitored time.
     Run the same command again to take up an interrupted study.
@@ -131,6 +133,13 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
             ),
             text_columns=0,
         )
+        out.print()
+    if len(trials) == 1 and (falls := tables.get("falls")):
+        cells = (
+            [clock(row["start_s"]), "yes" if row["after_freeze"] else "no", outcome_words(row)]
+            for row in falls
+        )
+        print_table(["Fall at", "After a freeze", "Then"], cells, text_columns=3)
         out.print()
     folder = os.path.commonpath([Path(row["source"]).absolute().parent for row in trials])
     named = [

@@ -33,7 +33,7 @@ _EDGE_S = 0.45  # an offline episode that comes within two scores of unknown tim
 SUMS: dict[str, tuple[str, Callable[[dict[str, Any]], tuple[float, float, float]]]] = {
     "walking_s": ("bouts", lambda bout: (bout["start_s"], bout["end_s"], bout["end_s"] - bout["start_s"])),
     "steps": ("bouts", itemgetter("start_s", "end_s", "steps")),
-    "falls": ("falls", lambda fall: (fall["start_s"], fall["start_s"], 1)),
+    "falls": ("falls", lambda fall: (fall["start_s"], fall["start_s"], fall["verdict"] != "false")),
 }
 """What totals add up from the analyses: a table, and from when to when a row of it adds how much."""
 

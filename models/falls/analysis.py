@@ -1,20 +1,18 @@
 """The settings of the fall analysis, and its table."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
-from ...rt.details import MARK
 from ...rt.errors import InputError
-from ...rt.events import Event, Mark
-from ...rt.falls import FALL, FALL_UPDATE
+from ...rt.events import Event
+from ...rt.falls import FALL, FALL_UPDATE, fall_rows
 from ...rt.samples import Placement, StreamInfo
 from ..declaring import AnalysisSettings, Flag, Tables
 from .live import DOWN_S, FallAnalysis
 
 _BEST_FIRST = (Placement.BACK, Placement.THIGH, Placement.POCKET, Placement.ANKLE, None)
-_VERDICTS = {Mark.TRUE: "true", Mark.FALSE: "false", Mark.UNDONE: None}
 
 
 class Falls(AnalysisSettings):
@@ -53,21 +51,4 @@ class Falls(AnalysisSettings):
         return FallAnalysis(sensors, down_s=self.down_s)
 
     def tables(self, events: Sequence[Event]) -> Tables:
-        """One row for each fall, from its impact to the last news of it, with a carer's verdict if any."""
-        rows: dict[str, dict[str, Any]] = {}
-        for event in events:
-            if fall := FALL.of(event):
-                rows[fall["fall"]] = {
-                    "start_s": fall["impact_t"],
-                    "end_s": event.t,
-                    "peak_g": fall["peak_g"],
-                    "seen_down": fall["seen_down"],
-                    "after_freeze": fall["episode"] is not None,
-                    "outcome": None,
-                    "verdict": None,
-                }
-            elif (update := FALL_UPDATE.of(event)) and update["fall"] in rows:
-                rows[update["fall"]] |= {"end_s": event.t, "outcome": str(update["status"])}
-            elif (mark := MARK.of(event)) and (row := rows.get(mark.get("episode") or "")):
-                row["verdict"] = _VERDICTS.get(mark["mark"], row["verdict"])
-        return {"falls": list(rows.values())}
+        return {"falls": fall_rows(events)}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rt.events import EventType
+from ...rt.falls import fall_rows, outcome_words
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S
 from ..scoring.timeline import LabelLog
@@ -21,6 +22,7 @@ class Tier(StrEnum):
     """A label, which a detector's alert is not."""
     LABELLED = "labelled"
     ALERT = "alert"
+    FALL = "fall"
     MARK = "mark"
     UNKNOWN = "unknown"
     GAP = "gap"
@@ -70,6 +72,9 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
                 Tier.MARK,
                 "; ".join(filter(None, [episode.mark, episode.note])),
             )
+    for fall in fall_rows(stream.events):
+        verdict = f"; marked {fall['verdict']}" if fall["verdict"] else ""
+        yield Annotation(fall["start_s"], fall["end_s"], Tier.FALL, outcome_words(fall) + verdict)
     for begin_t, end_t in unmonitored(stream).tolist():
         if end_t > stream.first_t and begin_t < stream.last_t:
             yield Annotation(begin_t, end_t, Tier.UNKNOWN)

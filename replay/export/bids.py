@@ -28,6 +28,7 @@ _LEVELS = {
     Tier.FREEZE: "Labelled as freezing of gait",
     Tier.LABELLED: "Time that has labels",
     Tier.ALERT: "The detector's freeze alert, not confirmed",
+    Tier.FALL: "A detected fall, from the impact to the last news of it",
     Tier.MARK: "What a carer said of an alert",
     Tier.UNKNOWN: "Not monitored: whether there was a freeze is unknown",
     Tier.GAP: "No samples",

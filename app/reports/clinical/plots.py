@@ -39,6 +39,7 @@ _BANDS: dict[str, dict[str, Any]] = {
     "Not monitored": _UNKNOWN,
 }
 _DOSE: dict[str, Any] = {"color": "#00694f", "marker": "v", "markersize": 6, "linestyle": ""}
+_FALL: dict[str, Any] = {"color": "black", "marker": "X", "markersize": 8, "linestyle": ""}
 _WIDTH_IN = 9.5
 _NARROW_IN = 4.2
 _BINS = 360
@@ -82,7 +83,7 @@ def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None, narrow: boo
     figure = Figure(
         (_NARROW_IN if narrow else _WIDTH_IN, 0.85 + 0.35 * narrow + row_in * len(rows)), layout="constrained"
     )
-    axes = figure.subplots()
+    axes, fell = figure.subplots(), False
     for index, (_, track, times) in enumerate(rows):
         bins, base = between(track.periods, times), -float(index)
         width_s = np.maximum(np.diff(times), 1e-9)
@@ -97,18 +98,22 @@ def _timeline(rows: Sequence[Row], edges: Floats, clock: str | None, narrow: boo
         _band(axes, edges, np.full(_BINS, base + 0.57), ticks, {"facecolor": "black"})
         axes.axhline(base, color="#8892a0", linewidth=0.5)
         _doses(axes, np.array(track.doses_t), times, edges, base + 0.82)
+        falls = [(edges[i] + edges[i + 1]) / 2 for i, one in enumerate(bins) if one.sums.get("falls")]
+        axes.plot(falls, np.full(len(falls), base + 0.82), clip_on=False, **_FALL)
+        fell = fell or bool(falls)
     axes.set_yticks(0.3 - np.arange(len(rows)), [name for name, _, _ in rows])
     axes.set_ylim(0.95 - len(rows), 0.95)
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
     _time_axis(axes, edges[0], edges[-1], clock)
     handles: list[Artist] = [Line2D([], [], label="Dose", **_DOSE)] * dosed
+    handles += [Line2D([], [], label="Fall", **_FALL)] * fell
     handles.append(Patch(facecolor="black", label="Episode begins"))
     handles += [Patch(label=label, **style) for label, style in _BANDS.items()]
     handles.append(Patch(facecolor="white", edgecolor="#8892a0", linewidth=0.5, label="No recording"))
     spacing = {"borderpad": 0, "columnspacing": 1.2, "handlelength": 1.4}
     figure.legend(
-        handles=handles, loc="outside upper right", ncols=3 if narrow else 8, frameon=False, **spacing
+        handles=handles, loc="outside upper right", ncols=3 if narrow else 9, frameon=False, **spacing
     )
     return figure
 

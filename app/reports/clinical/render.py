@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 
 from ....lab.totals import PatientTotals
 from ....lab.totals.figures import median
@@ -56,11 +57,21 @@ def _view(patient: PatientTotals) -> dict[str, Any]:
         "tremors": [svg(plots.tremor(patient, result)) for result in tremors],
         "longest": sorted((e for e in episodes if not e[1].false), key=lambda e: -e[1].duration_s)[:_LISTED],
         "noted": [(when, episode) for when, episode in episodes if episode.note],
+        "falls": list(_falls(patient)),
         "doses": [wording.when(patient, track.undated, t) for track in patient.tracks for t in track.doses_t],
         "holes": sorted(holes, key=lambda hole: -hole[1]),
         "alarms": [alarms[index] for index in sorted(shown)],
         "other_alarms": len(alarms) - len(shown),
     }
+
+
+def _falls(patient: PatientTotals) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each fall with its time in words. Where recordings overlap, only those that the totals count."""
+    for track in patient.tracks:
+        results = [track.undated] if track.undated else [one for one in patient.gait if one.dated]
+        rows = {row["start_s"] + one.first_s: row for one in results for row in one.tables.get("falls", ())}
+        for t, _, _ in sorted(track.periods.amounts.get("falls", np.empty((0, 3))).tolist()):
+            yield wording.when(patient, track.undated, t), rows[t]
 
 
 def episode_rows(patients: Sequence[PatientTotals]) -> Iterator[dict[str, Any]]:

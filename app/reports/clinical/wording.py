@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 from ....lab.analysis import Result, grouped
 from ....lab.totals import PatientTotals
@@ -9,6 +10,7 @@ from ....lab.totals.cue_trial import FEWEST
 from ....replay.datasets import DEFAULT_IDS
 from ....replay.datasets.people import is_a_name
 from ....replay.store.history import Episode
+from ....rt.falls import outcome_words
 from ...terminal import clock
 
 
@@ -30,6 +32,10 @@ def ending(episode: Episode) -> str:
     """Only steps show that a freeze is over: someone who came to rest may still be stuck."""
     words = {"recovered": "recovered", "still": "has not walked on", "signal_lost": "signal lost"}
     return words.get(episode.reason or "", "recording ended")
+
+
+def fall_outcome(fall: dict[str, Any]) -> str:
+    return f"{outcome_words(fall)} ({length(fall['end_s'] - fall['start_s'])} later)"
 
 
 def percent(share: float | None) -> str:

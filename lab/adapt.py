@@ -85,6 +85,7 @@ def adapt(
     *,
     labels: AnyPaths | pd.DataFrame = (),
     tiers: str | Sequence[str] = (),
+    offset_s: float = 0.0,
     placement: str | None = None,
     detector: AnyPath | None = None,
     hints: Hints | None = None,
@@ -97,7 +98,9 @@ def adapt(
         fogwatch.detect("walk.csv", detector=fogwatch.adapt("study", "our-clinic").folder)
     """
     with python_advice("rate_hz", "acc_unit", "gyro_unit"):
-        selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, tiers=tiers)
+        selection = Selection.of(
+            paths, hints=hints, placement=placement, labels=labels, tiers=tiers, offset_s=offset_s
+        )
         return adapt_selection(selection, Path(output), Detection.of(detector))
 
 

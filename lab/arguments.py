@@ -13,7 +13,7 @@ AnyPath = str | os.PathLike[str]
 AnyPaths = AnyPath | Sequence[AnyPath]
 Choice = TypeVar("Choice", bound=StrEnum)
 
-_IN_HINTS = ("columns", "freeze_column", "time_unit", "stream")
+_IN_HINTS = ("columns", "freeze_column", "time_unit", "stream", "acc_zero", "timezone", "date_order")
 
 
 def chosen(kind: type[Choice], value: str, argument: str) -> Choice:

@@ -45,6 +45,7 @@ def labelled_windows(
     *,
     labels: AnyPaths | pd.DataFrame = (),
     tiers: str | Sequence[str] = (),
+    offset_s: float = 0.0,
     placement: str | None = None,
     step_s: float = 1.0,
     filter: str = "iir",
@@ -59,7 +60,9 @@ def labelled_windows(
         if not 0 < step_s < math.inf:
             raise InputError(f"step_s cannot be {step_s!r}", f"Give seconds, from {HOP_S} up.")
         kind, every = chosen(FilterKind, filter, "filter"), max(round(step_s / HOP_S), 1)
-        selection = Selection.of(paths, hints=hints, placement=placement, labels=labels, tiers=tiers)
+        selection = Selection.of(
+            paths, hints=hints, placement=placement, labels=labels, tiers=tiers, offset_s=offset_s
+        )
         parts = [part for item in labelled_files(selection) for part in _cut(item, kind, every)]
     if not sum(len(part.freeze) for part in parts):
         raise InputError(

@@ -5,7 +5,7 @@ from os import PathLike
 from string import Formatter
 from typing import Any, Self
 
-_FLAGS = {"rate_hz": "--rate", "tiers": "--tier"}
+_FLAGS = {"rate_hz": "--rate", "tiers": "--tier", "offset_s": "--offset"}
 
 
 class Advice(str):

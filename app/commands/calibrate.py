@@ -51,7 +51,7 @@ def command(
     if not recordings or len({each.patient for each in recordings} - {None}) > 1:
         patients = ", ".join(sorted({each.patient for each in found if each.patient}))
         raise InputError(f"the patients here are {patients}", "Pick one of them with --patient.", files[0])
-    if labels := reading.labels_of(tables.get("labels", {})):
+    if labels := reading.labels_of(tables):
         recordings = labels.applied_to(recordings)
     for index, each in enumerate(recordings):
         if (corrected := with_corrections(each)) is not each:

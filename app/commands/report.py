@@ -71,7 +71,7 @@ def command(
     guard = Guard([*files, dose_sheet, *selection.other_files, settings.calibration], overwrite=overwrite)
     page = output and guard.page(output, "-o")
     csv = table and guard.table(table, "--csv", begins=",".join(EPISODE_COLUMNS[:5]))
-    doses = read_doses(dose_sheet) if dose_sheet else []
+    doses = read_doses(dose_sheet, selection.hints) if dose_sheet else []
 
     trials = _told_apart(find_trials(selection))
     offline.refuse_settings_for_sessions(trials, tables)
@@ -115,7 +115,8 @@ def _told_apart(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def _warn_of_unused(doses: Sequence[Dose], patients: Sequence[PatientTotals]) -> None:
-    if rows := [str(dose.row) for dose in doses if not any(dose in one.doses for one in patients)]:
+    used = {dose for one in patients for dose in one.doses}
+    if rows := [str(dose.row) for dose in doses if dose not in used]:
         log.warning(
             "These doses of the sheet fit no recording, and were not used: %s. Check their patient, file "
             "and time. A recording without a date needs the columns `file` and `t`.",

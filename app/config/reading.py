@@ -103,13 +103,16 @@ LABELS: list[Flag] = [
 """Their keys start with `labels.`, and `labels_of` reads them."""
 
 
-def labels_of(table: Mapping[str, Any]) -> LabelSet | None:
-    """`table` is the `labels` table of the flags. None without `--labels`."""
+def labels_of(tables: Mapping[str, Any]) -> LabelSet | None:
+    """`tables` is the flags as nested tables. None without `--labels`."""
+    table, hints = tables.get("labels", {}), Hints(**tables.get("read", {}))
     if not table.get("paths"):
         if table.get("tiers"):
             raise InputError("--tier names a part of a label file", "Give that file with --labels.")
         return None
-    return read_labels(table["paths"], tiers=table.get("tiers", ()), offset_s=table.get("offset_s", 0.0))
+    return read_labels(
+        table["paths"], tiers=table.get("tiers", ()), offset_s=table.get("offset_s", 0.0), hints=hints
+    )
 
 
 def open_path(path: str, hints: Mapping[str, Any]) -> list[Recording]:

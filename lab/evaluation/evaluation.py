@@ -104,6 +104,7 @@ def evaluate(
     *,
     labels: AnyPaths | pd.DataFrame = (),
     tiers: str | Sequence[str] = (),
+    offset_s: float = 0.0,
     placement: str | None = None,
     detector: object = None,
     offline: bool = False,
@@ -122,7 +123,8 @@ def evaluate(
 
     Unlike the command, it pools a list of files, as parts of the folder that holds them.
     `labels` are start and end times, in sheets, ELAN files or a DataFrame, and `tiers` say which of them
-    are freezes. `offline` scores the episodes of `detect` rather than the live alerts. `by` names columns
+    are freezes. `offset_s` is their time at a recording's first sample.
+    `offline` scores the episodes of `detect` rather than the live alerts. `by` names columns
     of the sheet `trials` to split by. `hints` settles what the files leave unclear. `jobs`, `client` and
     `keep` are as in `detect`. Raises `InputError`. A file that cannot be used is in the result's `failed`.
 
@@ -130,7 +132,14 @@ def evaluate(
     """
     with python_advice("rate_hz", "acc_unit", "gyro_unit"):
         selection = Selection.of(
-            paths, hints=hints, placement=placement, labels=labels, tiers=tiers, by=by, trials=trials
+            paths,
+            hints=hints,
+            placement=placement,
+            labels=labels,
+            tiers=tiers,
+            offset_s=offset_s,
+            by=by,
+            trials=trials,
         )
         detection = Detection.of(detector, filter, sensitivity, threshold, calibration)
         plan = Plan(detection=detection, offline=offline, hold_out=True)

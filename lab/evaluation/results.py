@@ -70,7 +70,10 @@ def tallies(results: Sequence[Result]) -> list[Tally]:
 def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = True) -> dict[str, Any]:
     """docs/evaluation.md lists the keys."""
     scored, seed = list(filter(is_scored, results)), plan.seed if with_intervals else None
-    seen = any_seen(scored)
+    seen, noted = any_seen(scored), dict[str, dict[str, None]]()
+    for result in scored:
+        for note in result.notes:
+            noted.setdefault(str(note), {})[result.name] = None
     return {
         "schema": 1,
         "detector": ", ".join(sorted({result.detector for result in scored})),
@@ -83,6 +86,7 @@ def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = Tru
             {**group._asdict(), "condition": dict(group.condition), **_group(own, seed)}
             for group, own in by_group(scored).items()
         ],
+        "notes": [{"note": note, "recordings": list(names)} for note, names in noted.items()],
         "not_scored": [
             {"recording": each.name, "sensors": each.trial.sensors, "person": each.trial.person}
             | {"error": each.error and each.error.cause}

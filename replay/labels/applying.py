@@ -175,13 +175,13 @@ class Labelling:
 
     def _check_inside(self, recording: Recording, length_s: float) -> None:
         marks = [each for each in self.marks if each[1].meaning is not Meaning.LABELLED] or self.marks
-        remedy = Advice("Check the label, that it belongs to this recording, its unit and {offset}.")
+        remedy = Advice("Check the label, that it belongs to this recording, its unit and {offset_s}.")
         missed = [mark.start > length_s or mark.end < 0 for _, mark in marks]
         for (path, mark), wholly in zip(marks, missed, strict=True):
             freeze, lasts_s = mark.meaning is Meaning.FREEZE, mark.end - mark.start
             overhangs = freeze and (mark.start < -_OVERHANG_S or mark.end > length_s + _OVERHANG_S)
             if wholly or overhangs:
-                where = f"the recording {recording.info.name}, which lasts {length_s:.1f} s"
+                where = f"the recording {Path(recording.info.name).name}, which lasts {length_s:.1f} s"
                 fault = f"lies {'' if wholly else 'partly '}outside {where}"
             elif freeze and not _BRIEFEST_S <= lasts_s <= _LONGEST_S:
                 fault = f"is a freeze of {lasts_s:.3g} s"

@@ -63,7 +63,7 @@ def _note_video_offset(origin_s: float, file: LabelFile) -> None:
     if origin_s:
         note = (
             "ELAN starts {:g} s into the video, and the recording was taken to start there too. "
-            "If it starts with the video, give {offset} {:g}."
+            "If it starts with the video, give {offset_s} {:g}."
         )
         file.notes.add(Advice(note, origin_s, -origin_s))
 

@@ -35,7 +35,7 @@ def read_labels(
     time zone and the order of dates, for labels with clock times. Raises `InputError`.
     """
     if not math.isfinite(offset_s):
-        raise InputError(f"the offset cannot be {offset_s}", Advice("Give {offset} in seconds."))
+        raise InputError(f"the offset cannot be {offset_s}", Advice("Give {offset_s} in seconds."))
     tiers, hints = [tiers] if isinstance(tiers, str) else tiers, hints or Hints()
     sources = source if isinstance(source, list | tuple) else [source]
     trials, files = list[Trial](), list[LabelFile]()
@@ -87,7 +87,7 @@ def _trials(stored: File, file: LabelFile, aliases: list[str]) -> Iterator[Trial
     elif rows := _sheet_in(stored):
         marks = of_sheet(rows, file)
         if origin := re.search(r"^# orig_time : (\d.*)", text, re.M):  # as MNE writes
-            note = "Its times were counted from the first sample. If that is not at {}, give {offset}."
+            note = "Its times were counted from the first sample. If that is not at {}, give {offset_s}."
             file.notes.add(Advice(note, origin[1].strip(",")))
     else:
         marks = elan.of_export(text, file)

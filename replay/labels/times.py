@@ -89,7 +89,7 @@ def from_first_sample(
     if began is None and (dated or (of_day and timed[0].by_clock and not offset_s)):
         raise InputError(
             f"its labels have clock times, and {recording.info.name} does not say when it began",
-            Advice("Count them from the first sample, or write hh:mm:ss and give its time as {offset}."),
+            Advice("Count them from the first sample, or write hh:mm:ss and give its time as {offset_s}."),
             path,
         )
     if began is None or not (dated or of_day):

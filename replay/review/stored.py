@@ -13,6 +13,8 @@ from .corrections import Review
 
 SUFFIX = ".review.json"
 VERSION = 1
+_MOST_BYTES = 64 * 2**20
+"""Room for several hundred thousand episodes."""
 
 
 class _ReviewFile(BaseModel):
@@ -71,6 +73,11 @@ def _read(path: Path) -> _ReviewFile:
     if not os.path.lexists(path):
         return _ReviewFile()
     try:
+        if not path.is_file() or path.stat().st_size > _MOST_BYTES:
+            cause = (
+                f"this is no file of corrections, or is larger than the limit of {_MOST_BYTES // 2**20} MB"
+            )
+            raise InputError(cause, remedy, path)
         fields = json.loads(path.read_bytes())
         version = fields.get("format_version") if isinstance(fields, dict) else None
         if not isinstance(version, int):

@@ -16,7 +16,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -357,9 +357,15 @@ def _opened(path: str) -> Iterator[sqlite3.Connection]:
         raise _Damaged(f"this session is damaged ({error})", _COPY_AGAIN, path) from None
 
 
+def _sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a server's name in a URI, so on a Windows share it becomes part of the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _connect(path: Path) -> sqlite3.Connection:
     """Writable if it may be, for SQLite to tidy up after a crash. Nothing else is ever written."""
-    uri = path.absolute().as_uri()
+    uri = _sqlite_uri(path.absolute())
     db = sqlite3.connect(f"{uri}?mode=rw", uri=True, check_same_thread=False, isolation_level=None)
     try:
         db.executescript("PRAGMA query_only = ON; PRAGMA schema_version")

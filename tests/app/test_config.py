@@ -248,6 +248,9 @@ def test_run_has_all_of_replay_s_options_but_those_about_files():
         "--freeze-column",
         "--stream",
         "--go-marker",
+        "--acc-zero",
+        "--date-order",
+        "--timezone",
     }
     assert replays - runs <= about_files
 

@@ -94,6 +94,20 @@ def test_named_files_are_groups_of_their_own_and_a_folder_is_pooled(tmp_path):
     assert len(fogwatch.evaluate(files, detector="freeze-index").to_dict()["groups"]) == 1
 
 
+def test_labels_take_an_offset_and_what_was_assumed_reaches_the_results(study, tmp_path):
+    path, page = study / "p6_walk2.csv", tmp_path / "page.html"
+    (sheet := tmp_path / "video.csv").write_text("start,end,code\n1:45,1:51,FOG\n1:55,1:59,turn\n")
+    found = scored(path, "--labels", sheet, "--offset", "1:30", "--html", page)
+    assert found["notes"][0]["recordings"] == [str(path)]
+    assert "not taken as freezes" in found["notes"][0]["note"]
+    assert "p6_walk2.csv: video.csv: These were not taken as freezes" in page.read_text()
+    episodes = fogwatch.evaluate(path, labels=sheet, offset_s=90, detector="freeze-index").to_frame(
+        "episodes"
+    )
+    assert episodes.query("kind == 'labelled'").start_s.tolist() == pytest.approx([15], abs=0.03)
+    assert found["groups"][0]["pooled"]["episodes"] == 1
+
+
 def test_a_reviews_corrections_are_the_labels(study, tmp_path):
     path = shutil.copy(study / "p6_walk2.csv", tmp_path)
     assert "no labelled recording" in evaluate(tmp_path, expect=2).stderr

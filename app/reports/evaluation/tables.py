@@ -129,6 +129,12 @@ def settings(result: Mapping[str, Any]) -> str:
     return f"Settings: {'; '.join(filter(None, facts))}."
 
 
+def notes(result: Mapping[str, Any]) -> list[str]:
+    """Return what was assumed or repaired in reading, each once, with the files that it concerns."""
+    named = ((each["note"], [Path(name).name for name in each["recordings"]]) for each in result["notes"])
+    return [f"{first}{f' and {len(more)} more' if more else ''}: {note}" for note, (first, *more) in named]
+
+
 def caveats(result: Mapping[str, Any]) -> list[str]:
     lines = [
         f"Not scored: {Path(each['recording']).name} ({each['sensors']}) "

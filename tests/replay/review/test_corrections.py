@@ -103,3 +103,11 @@ def test_a_damaged_file_is_named_and_never_replaced(tmp_path, old, new, words):
         with pytest.raises(InputError, match=f"a.csv.review.json.*{words}"):
             use(recording)
     assert path.read_text() == damaged
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    recording = written(tmp_path / "a.csv", seconds=11)
+    with (tmp_path / "a.csv.review.json").open("wb") as file:
+        file.truncate(6 * 2**30)
+    with pytest.raises(InputError, match="larger than the limit of 64 MB"):
+        read_review(recording)

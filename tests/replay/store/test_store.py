@@ -6,7 +6,7 @@ import stat
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from fogwatch.app.config.detection import Detection
 from fogwatch.replay.store import is_session, open_session, read_samples, read_session
 from fogwatch.replay.store.history import episodes_of
+from fogwatch.replay.store.reader import _sqlite_uri
 from fogwatch.replay.store.writer import SessionWriter
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
@@ -262,3 +263,13 @@ def test_version_3_opens_whole(tmp_path):
         ["later"],
     ]
     assert [recording.stay for recording in open_session(path)] == ["stay-1", "stay-2"]
+
+
+def test_sqlite_takes_the_address_of_a_windows_share(tmp_path):
+    assert _sqlite_uri(PureWindowsPath(r"\\server\share\a b")) == "file:////server/share/a%20b"
+    assert _sqlite_uri(PureWindowsPath(r"C:\a")) == "file:///C:/a"
+    # Here //tmp is /tmp, so the first folder can stand in for a server.
+    share = PureWindowsPath(f"/{tmp_path}/s")
+    with closing(sqlite3.connect(_sqlite_uri(share), uri=True)) as db:
+        db.execute("CREATE TABLE t (a)")
+    assert (tmp_path / "s").exists()

@@ -74,9 +74,11 @@ class LabelSet:
         if not matched:
             have = listing([Path(each.info.name).name for each in recordings])
             cause = f"no label matches a recording: the labels are for {listing([*map(str, strays)])}"
-            raise InputError(
-                cause, f"Name each label's recording as its file is named: {have}.", strays[0].path
+            remedy = f"Name each label's recording as its file is named: {have}."
+            remedy += " With dates, the person's name is enough." * any(
+                m.start > DATED_S for m in strays[0].marks
             )
+            raise InputError(cause, remedy, strays[0].path)
         for trial in strays:
             place = f", {trial.marks[0].place}" if trial.listed else ""
             log.warning(
@@ -112,7 +114,7 @@ class LabelSet:
             starts = [recordings[index].info.started_at for index in found]
             starts_s = [each.timestamp() + self.offset_s for each in starts if each]
             dated = len(starts_s) == len(found) and all(mark.start > DATED_S for mark in trial.marks)
-            if several and not (dated and trial.person):
+            if several and not (dated and (trial.person or not trial.listed)):
                 cause = f"{str(trial)!r} could be any of {listing([recordings[i].info.name for i in found])}"
                 raise InputError(cause, "Name it in full, with its folder if need be.", trial.path)
             for position, index in enumerate(found):

@@ -55,7 +55,7 @@ def watched(items, patient="bed-3", detection=INDEX):
     """The frames and events that a gateway makes of a source's items."""
     found = [NewStream(patient=patient, source="scripted")]
     build = lambda info: detection.pipeline(patient, info)  # noqa: E731
-    watch = Watch(patient, Scripted(items), build, lambda item, _: found.append(item), frames=True)
+    watch = Watch(patient, Scripted(items), build, lambda item, *_: found.append(item), frames=True)
     asyncio.run(watch.run(lambda: asyncio.sleep(0)))
     return found
 

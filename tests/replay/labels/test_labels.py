@@ -321,3 +321,5 @@ def test_a_person_s_diary_is_shared_among_their_recordings(tmp_path, caplog):
     found = read_labels(save(tmp_path / "diary.csv", sheet)).applied_to(days)
     assert [*map(episodes, found)] == [[[10, 15]], [[30, 32]], []]
     assert not caplog.text
+    own = read_labels(save(tmp_path / "P1.csv", sheet.replace("P1,", "").replace("patient,", "")))
+    assert [*map(episodes, own.applied_to(days))] == [[[10, 15]], [[30, 32]], []]

@@ -89,16 +89,13 @@ class _Merged:
 
 def _in_step(chunk: Chunk, lane: Lane, lanes: Sequence[Lane], now_s: float) -> Chunk:
     """Return the chunk moved forward to join any sensor that a backlog has left ahead of the clock."""
-    if not len(chunk):
-        return chunk
-    lane.lead.hear(chunk.t_s.item(-1) + lane.shift_s, now_s)
+    if lane.shift_s:
+        chunk = replace(chunk, t_s=chunk.t_s + lane.shift_s, go_s=tuple(s + lane.shift_s for s in chunk.go_s))
+    lane.lead.hear(chunk, now_s)
     lead_s = max(other.lead.s for other in lanes if now_s < other.heard_s + STALE_AFTER_S or other is lane)
-    if lead_s > FOREIGN_S and lead_s - lane.lead.s > MAX_GAP_S and lane.lead.settled(now_s):
-        lane.shift_s += lead_s - lane.lead.s
-        lane.lead.hear(chunk.t_s.item(-1) + lane.shift_s, now_s)
-    if not lane.shift_s:
-        return chunk
-    return replace(chunk, t_s=chunk.t_s + lane.shift_s, go_s=tuple(s + lane.shift_s for s in chunk.go_s))
+    if len(chunk) and lead_s > FOREIGN_S and lead_s - lane.lead.s > MAX_GAP_S and lane.lead.settled(now_s):
+        lane.shift_s += lead_s - lane.lead.s  # from its next chunk on
+    return chunk
 
 
 async def _pump(source: Source, lane: Lane, arrivals: asyncio.Queue[_Arrival]) -> None:

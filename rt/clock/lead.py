@@ -2,12 +2,13 @@
 
 import math
 
+from ..samples import Chunk
 from .fit import MAX_DRIFT
 
 SETTLE_S = 0.8
 """A stream that has not gained on the clock for this long is in the present."""
 _GAIN_S = 0.25
-_SILENCE_S = 1.5
+_OUTAGE_S = 1.5
 
 
 class Lead:
@@ -19,15 +20,20 @@ class Lead:
     def __init__(self) -> None:
         self.s = 0.0
         self._gained_to_s = 0.0
-        self._gained_at_s = self._heard_at_s = -math.inf
+        self._gained_at_s = self._heard_at_s = self._newest_s = -math.inf
 
-    def hear(self, newest_s: float, now_s: float) -> None:
-        """Take the time of the newest sample, and when it arrived. Both are by `time.monotonic`."""
-        waited_s, self._heard_at_s = now_s - self._heard_at_s, now_s
-        if waited_s > _SILENCE_S:  # the device's clock may have been anchored anew
+    def hear(self, chunk: Chunk, now_s: float) -> None:
+        """Take the next chunk, which arrived at `now_s` by `time.monotonic`."""
+        if chunk.interrupted:
+            self._newest_s = -math.inf
+        if not len(chunk.t_s):
+            return
+        waited_s, newest_s = now_s - self._heard_at_s, chunk.t_s.item(-1)
+        if chunk.t_s.item(0) - self._newest_s > _OUTAGE_S:  # the device's clock may have been anchored anew
             self.s, self._gained_at_s = 0.0, now_s
         else:  # it fades as fast as a clock can be steered, so that samples never look old for good
-            self.s = max(self.s - 1.2 * MAX_DRIFT * waited_s, 0.0)
+            self.s = max(self.s - 1.2 * MAX_DRIFT * min(waited_s, _OUTAGE_S), 0.0)
+        self._heard_at_s, self._newest_s = now_s, newest_s
         self._gained_to_s = min(self._gained_to_s, self.s)
         self.s = max(self.s, newest_s - now_s)
         if self.s > self._gained_to_s + _GAIN_S:

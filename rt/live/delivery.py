@@ -13,6 +13,7 @@ from ..cueing.guard import GuardedCues
 from ..events import ALERTS, LATE_AFTER_S, Event, EventType, Finding, State
 from ..pipeline import Pipeline
 from ..protocols import Source
+from ..samples import Chunk
 from .causes import CauseFirst
 from .inbox import Frame, Item, Readers
 
@@ -51,12 +52,12 @@ class Delivery:
         origin_s = self.pipeline.origin_s if self.pipeline and self._source.live else None
         return origin_s - self._lead.s if origin_s is not None and self._lead else origin_s
 
-    def hear(self, newest_s: float, now_s: float) -> None:
-        """Note that a live sample of the time `newest_s` has arrived."""
+    def hear(self, chunk: Chunk, now_s: float) -> None:
+        """Note that a chunk has come from the source."""
         if self._lead is None and getattr(self._source, "guessed_clock", False):
             self._lead = Lead()
         if self._lead:
-            self._lead.hear(newest_s, now_s)
+            self._lead.hear(chunk, now_s)
 
     def follow_wall_clock(self) -> None:
         """Make the `time` of a live source's events agree with the wall clock as it is now."""

@@ -178,14 +178,13 @@ class Watch:
             self._publish(self.pipeline.push(chunk), chunk)
 
     def _add(self, pipeline: Pipeline, chunk: Chunk) -> bool:
-        due = pipeline.add(chunk)
+        due, now_s = pipeline.add(chunk), time.monotonic()
         if count := len(chunk.t_s):
             if self.heard_at_s is None:
                 self._delivery.follow_wall_clock()
             self.samples += count
-            self.heard_at_s, self._silent_checks = time.monotonic(), 0
-            if self.source.live:
-                self._delivery.hear(chunk.t_s.item(-1), self.heard_at_s)
+            self.heard_at_s, self._silent_checks = now_s, 0
+        self._delivery.hear(chunk, now_s)
         return due
 
     async def _await_thread(self, detector: ThreadedDetector, pipeline: Pipeline, chunk: Chunk) -> None:

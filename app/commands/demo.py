@@ -38,14 +38,15 @@ _MINUTE = [
     (Activity.TURNING, 2.0),
     (Activity.FREEZING, 6.0),
     (Activity.WALKING, 10.0),
-    (Activity.STANDING, 20.0),
+    (Activity.STANDING, 18.0),
     (Activity.WALKING, 6.0),
     (Activity.FREEZING, 5.0),
-    (Activity.WALKING, 4.0),
+    (Activity.WALKING, 6.0),
 ]
 _FIRST_STEPS = (0, 4, 3)
 """Where in `_MINUTE` each bed begins, so that they do not all do the same thing."""
 _SILENT_S = (46.0, 52.0)  # of each minute, for the last bed
+_CALM_END_S = 5.0
 
 
 @click.command()
@@ -155,6 +156,8 @@ async def _subscriber(session: Session, patient: str | None, subscribed: asyncio
 
 def _script(first: int, duration_s: float) -> Iterator[tuple[Activity, float]]:
     for activity, seconds in itertools.islice(itertools.cycle(_MINUTE), first, None):
+        if duration_s < seconds + _CALM_END_S:  # or the page would be left with an unknown outcome
+            activity = Activity.WALKING if activity is Activity.FREEZING else activity
         yield activity, min(seconds, duration_s)
         if (duration_s := duration_s - seconds) <= 0:
             return

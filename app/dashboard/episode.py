@@ -4,10 +4,18 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from pydantic import ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from ...rt.events import EndReason, Mark
-from .marks import Marked, WaitingMark
+from .marks import Marked, SaidMark
+
+_MOST_NOTES = 50
+
+
+class Note(BaseModel):
+    text: str
+    at: float | None
+    """In POSIX seconds, if that is known."""
 
 
 class ShownEpisode(Marked):
@@ -15,9 +23,6 @@ class ShownEpisode(Marked):
 
     model_config = ConfigDict(allow_inf_nan=False)
 
-    id: str
-    former_name: str | None = None
-    """Set once another person has this patient ID."""
     heard_at: float = Field(default_factory=time.time)
     """When the dashboard learnt of it, in POSIX seconds. It orders episodes across gateways."""
     began: datetime = Field(default_factory=lambda: datetime.now(UTC))
@@ -28,11 +33,13 @@ class ShownEpisode(Marked):
     """None unless the end was heard."""
     reason: EndReason | None = None
     """None while it lasts."""
+    walked_on: bool = False
+    """It ended with no steps seen, and steps have come since."""
     acknowledged: bool = False
     outcome_acknowledged: bool = False
-    """Whoever saw it begin does not know that nobody saw it end."""
+    """Whoever saw it begin does not know that nobody saw it end well."""
     verdict: Mark | None = None
-    note: str = ""
+    notes: list[Note] = Field(default_factory=list)
 
     run: str = Field(default="", exclude=True)
     """The stretch of signal that `t` counts in."""
@@ -41,17 +48,18 @@ class ShownEpisode(Marked):
     """When a gateway last said that it goes on."""
 
     @property
-    def outcome_unknown(self) -> bool:
-        return self.reason not in (None, EndReason.RECOVERED)
+    def in_doubt(self) -> bool:
+        """It has ended, and the person was not seen to walk on."""
+        return self.reason not in (None, EndReason.RECOVERED) and not self.walked_on
 
     @property
     def seen(self) -> bool:
-        acknowledged = self.outcome_acknowledged if self.outcome_unknown else self.acknowledged
+        acknowledged = self.outcome_acknowledged if self.in_doubt else self.acknowledged
         return acknowledged or self.verdict is Mark.FALSE
 
     @property
     def needs_attention(self) -> bool:
-        return self.reason is None or (self.outcome_unknown and not self.seen)
+        return self.reason is None or (self.in_doubt and not self.seen)
 
     @property
     def unfinished(self) -> bool:
@@ -63,33 +71,38 @@ class ShownEpisode(Marked):
         if self.duration_s is None:
             self.reason, self.outcome_acknowledged, self.confirmed_s = None, False, time.monotonic()
 
-    def changed_by(self, mark: Mark, note: str) -> bool:
-        if note and note != self.note:
+    def changed_by(self, said: SaidMark) -> bool:
+        if said.note and not (self.notes and self.notes[-1].text == said.note):
             return True
-        if mark is Mark.ACKNOWLEDGED:
+        if said.mark is Mark.ACKNOWLEDGED:
             return not self.seen
-        if mark is Mark.UNDONE:
+        if said.mark is Mark.UNDONE:
             return self.verdict is not None
-        return self.verdict is not mark or not self.seen
+        return self.verdict is not said.mark or not self.seen
 
-    def take_mark(self, mark_id: str, mark: Mark, note: str, *, sent: bool = False) -> None:
-        """Show a mark at once, as waiting for its receipt. `sent` says that it is already on its way."""
-        if not self.begin_wait(mark_id, mark, note, sent=sent):
+    def take_mark(self, mark_id: str, said: SaidMark) -> None:
+        """Show a mark at once, as waiting for its receipt."""
+        if not self.begin_wait(mark_id, said):
             return
-        self.note = note or self.note
-        if mark is not Mark.ACKNOWLEDGED:
-            self.verdict = None if mark is Mark.UNDONE else mark
-        if mark in (Mark.ACKNOWLEDGED, Mark.TRUE):  # so that undoing a false alert brings the alarm back
-            self.acknowledged, self.outcome_acknowledged = True, self.outcome_unknown
+        if said.note:
+            self.notes = [*self.notes, Note(text=said.note, at=said.at.timestamp())][-_MOST_NOTES:]
+        if said.mark in (Mark.TRUE, Mark.FALSE, Mark.UNDONE):
+            self.verdict = None if said.mark is Mark.UNDONE else said.mark
+        if said.mark in (Mark.ACKNOWLEDGED, Mark.TRUE):  # so that undoing a false alert brings the alarm back
+            self.acknowledged, self.outcome_acknowledged = True, self.in_doubt
 
-    def details(self, mark: WaitingMark) -> dict[str, str]:
-        return {"episode": self.id, **super().details(mark)}
+    def details(self, said: SaidMark) -> dict[str, str]:
+        return {"episode": self.id, **super().details(said)}
 
     def view(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _SHOWN} | {"began": self.began.isoformat()}
+        notes = [note.model_dump() for note in self.notes]
+        return {name: getattr(self, name) for name in _SHOWN} | {
+            "began": self.began.isoformat(),
+            "notes": notes,
+        }
 
 
 _SHOWN = (
-    *("id", "former_name", "heard_at", "run", "t", "began_s", "start_heard"),
-    *("duration_s", "reason", "seen", "verdict", "note", "mark_status"),
+    *("id", "heard_at", "run", "t", "began_s", "start_heard", "duration_s"),
+    *("reason", "walked_on", "acknowledged", "seen", "verdict", "mark_status"),
 )

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
+from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -10,6 +11,9 @@ MISSED_BEATS = 3
 
 _USUAL_INTERVAL_S = 2.0
 _LISTENING_AFTER_S = 1.0
+_MOST_DISMISSED = 1000
+
+PatientId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
 
 
 class _Published(BaseModel):
@@ -26,8 +30,13 @@ class ActiveAlarm(_Published):
 
 
 class Claim(_Published):
-    id: str
+    """A gateway says that it watches this person."""
+
+    id: PatientId
+    stay: str = Field(default="", max_length=64)
     name: str = ""
+    sensitivity: str | None = None
+    tempo_bpm: float | None = None
     episode: str | None = None
     sample_age_s: float | None = None
     cued: bool = True
@@ -43,6 +52,8 @@ class GatewayStatus(_Published):
     """None from a release that sends no receipts."""
     ended: str | None = None
     patients: list[Claim]
+    empty_beds: list[PatientId] | None = None
+    """None from a gateway whose patients are fixed."""
     alarms: list[ActiveAlarm] = []
 
 
@@ -83,6 +94,15 @@ class KnownGateway:
         """A replay that has come to its end. One that was killed has not."""
         return self.presence is Presence.OFFLINE and not self.status.live and self.status.ended != "lost"
 
+    @property
+    def beds(self) -> set[str]:
+        return {*self.claims, *(self.status.empty_beds or ())}
+
+    @property
+    def listening(self) -> bool:
+        """A gateway that has only just connected may not be listening for marks yet."""
+        return self.presence is Presence.ALIVE and self.heard_at_s - self.alive_since_s > _LISTENING_AFTER_S
+
     def hear(self, status: GatewayStatus, *, retained: bool) -> None:
         self.status, self.heard_at_s = status, time.monotonic()
         self.claims = {claim.id: claim for claim in status.patients}
@@ -110,25 +130,53 @@ def living(gateways: Iterable[KnownGateway]) -> list[KnownGateway]:
 
 
 class Gateways:
-    def __init__(self) -> None:
+    def __init__(self, dismissed: list[str]) -> None:
+        self.dismissed = dismissed
+        """Claims that a stored status may repeat, and that are no longer believed."""
         self._known: dict[tuple[str, str], KnownGateway] = {}
 
     def __iter__(self) -> Iterator[KnownGateway]:
         return iter(self._known.values())
 
     def hear(self, name: str, status: GatewayStatus | None, *, retained: bool) -> tuple[set[str], set[str]]:
-        """The patients claimed under this name before, and now. No status retires the gateway."""
+        """The beds that were announced under this name before, and now. No status retires the gateway."""
         before: set[str] = set()
         for key, old in list(self._known.items()):
             if old.name == name:
-                before |= old.claims.keys()
+                before |= old.beds
                 if status is None or old.presence is not Presence.ALIVE:
                     del self._known[key]
         if status is None or (retained and KnownGateway(name, status).finished):  # a replay long over
             return before, set()
         gateway = self._known.setdefault((name, status.instance), KnownGateway(name, status))
         gateway.hear(status, retained=retained)
-        return before, set(gateway.claims)
+        if gateway.presence is not Presence.ALIVE:
+            believed = (
+                claim for claim in status.patients if _claim_key(gateway, claim.id) not in self.dismissed
+            )
+            gateway.claims = {claim.id: claim for claim in believed}
+        return before, gateway.beds
+
+    def dismiss(self, gateway: KnownGateway, patient: str) -> None:
+        """Stop believing one claim of a gateway that is not running."""
+        del gateway.claims[patient]
+        self.dismissed = [*self.dismissed, _claim_key(gateway, patient)][-_MOST_DISMISSED:]
+
+    def dismiss_outdated(self) -> set[str]:
+        """A running gateway's word on a bed or a stay outweighs a stopped one's. Return those beds."""
+        stopped = [gateway for gateway in self if gateway.presence in (Presence.OFFLINE, Presence.SILENT)]
+        alive = [gateway for gateway in living(self) if gateway.status.live] if stopped else []
+        beds = {bed for gateway in alive for bed in gateway.beds}
+        stays = {claim.stay for gateway in alive for claim in gateway.claims.values()} - {""}
+        outdated = [
+            (g, claim.id)
+            for g in stopped
+            for claim in g.claims.values()
+            if claim.id in beds or claim.stay in stays
+        ]
+        for gateway, patient in outdated:
+            self.dismiss(gateway, patient)
+        return {patient for _, patient in outdated}
 
     def expect(self, name: str, claim: Claim) -> None:
         """Await a gateway that an earlier run knew, and that the broker may have forgotten."""
@@ -138,7 +186,12 @@ class Gateways:
     def claiming(self, patient: str) -> list[KnownGateway]:
         return [gateway for gateway in self if patient in gateway.claims]
 
-    def reachable(self, patient: str) -> bool:
-        """A gateway that has only just connected may not be listening for marks yet."""
-        alive = living(self.claiming(patient))
-        return any(gateway.heard_at_s - gateway.alive_since_s > _LISTENING_AFTER_S for gateway in alive)
+    def named(self, name: str) -> list[KnownGateway]:
+        return [gateway for gateway in self if gateway.name == name]
+
+    def with_empty(self, bed: str) -> KnownGateway | None:
+        return next((gateway for gateway in living(self) if bed in (gateway.status.empty_beds or ())), None)
+
+
+def _claim_key(gateway: KnownGateway, patient: str) -> str:
+    return f"{gateway.name}/{gateway.status.instance}/{patient}"

@@ -4,33 +4,59 @@ import math
 import time
 
 from ...rt.cueing.players import Player
+from ...rt.errors import InputError
 from ...rt.events import Event, EventType
 from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Frame, Inbox, NewStream
-from ..gateway.session import Session
+from ..gateway.changes import Request
+from ..gateway.session import Follower, Session
+from .gateways import Claim
+from .marks import MarkStatus
 from .memory import Memory
 from .tile import Tile
 from .ward import Ward
 
 
-class LocalWard:
-    """A sink, and a `WardSource`. `memory_name` names what it keeps between runs; None keeps nothing."""
+class LocalWard(Follower):
+    """A sink, and a `WardSource`.
 
-    def __init__(self, session: Session, memory_name: str | None) -> None:
+    `memory` is what it keeps between runs. `earlier` is where a release before stays kept that, and other
+    gateways may have used the same place.
+    """
+
+    def __init__(self, session: Session, memory: Memory, earlier: Memory) -> None:
         self.feed = Feed(name="the dashboard", signal=True, streams=True, lossless=True)
-        self.ward = Ward(Memory(memory_name), live=session.live, has_signal=True, simulated=session.simulated)
+        self.ward = Ward(memory, live=session.live, has_signal=True, simulated=session.simulated)
+        self._session = session
         self._runtime = session.runtime
         self._alarms = AlarmSet[Event]()
-        remembered = self.ward.memory.recall()
-        for patient in session.patients:
-            tile = remembered.get(patient.id) or Tile(patient.id)
-            tile.set_name(patient.name)
-            tile.give_up_freezes(-math.inf)
-            tile.recording, tile.cued = session.recording, patient.id in session.cue_rules
-            self.ward.update(tile)
+        beds = {patient.id for patient in session.patients}
+        inherited = [tile for tile in earlier.recall() if tile.patient in beds]
+        for tile in (*inherited, *memory.recall()):
+            if session.admissions or tile.patient in beds:
+                tile.give_up_freezes(-math.inf)
+                self.ward.update(tile)
+        for tile in inherited:
+            earlier.forget(tile.key)
+
+    async def follow(self) -> None:
+        session, ward = self._session, self.ward
+        empty = session.admissions.empty_beds if session.admissions else []
+        for bed in {tile.patient for tile in ward.present} - {patient.id for patient in session.patients}:
+            ward.vacate(bed)
+        for tile in [
+            *(ward.seat(Claim(**session.described(patient))) for patient in session.patients),
+            *map(ward.show_empty, empty),
+        ]:
+            tile.recording, tile.changeable = session.recording, session.admissions is not None
+            tile.origin = "" if session.live else "replay"
+            ward.update(tile)
+        self._show_alarms()
 
     async def run(self, inbox: Inbox) -> None:
         self.ward.set_closed(False)
+        for tile in self.ward.former:  # what an earlier run left waiting
+            self.send_marks(tile)
         try:
             async for item in inbox:
                 self._take(item)
@@ -38,11 +64,15 @@ class LocalWard:
             self.ward.set_closed(True)  # even after an error: a page that is not fed must not look calm
 
     def send_marks(self, tile: Tile) -> None:
-        for marked in tile.with_waiting_marks:
-            for mark_id, mark in marked.waiting.items():
-                if mark.sent_s is None:
-                    mark.sent_s = time.monotonic()
-                    self._runtime.report(tile.patient, EventType.MARK, marked.details(mark), id=mark_id)
+        if tile.left_at is None and tile.patient not in self._runtime.stays:
+            return  # until their stream begins
+        for marked, mark_id, said in tile.waiting_marks():
+            if tile.left_at and not tile.stay:  # it would go to the next person
+                marked.end_wait(mark_id, MarkStatus.LOST)
+            elif said.sent_s is None:
+                said.sent_s = time.monotonic()
+                self._runtime.mark(tile.patient, marked.details(said), id=mark_id, at=said.at, stay=tile.stay)
+        self.ward.update(tile)
 
     def player_present(self, patient: str) -> None:
         self._runtime.players.present(patient, Player.DASHBOARD)
@@ -51,24 +81,25 @@ class LocalWard:
         self._runtime.players.played(patient, cue_id, Player.DASHBOARD)
 
     def remove(self, tile: Tile) -> None:
-        """A gateway never loses contact with itself, so none of its tiles is removable."""
+        self.ward.remove(tile.key)
+
+    async def change(self, tile: Tile, request: Request) -> None:
+        if self._session.admissions is None:
+            raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
+        await self._session.admissions.change(request)
 
     def _take(self, item: Event | Frame | NewStream) -> None:
-        tile = self.ward.tiles.get(item.patient)
         if isinstance(item, Event):
             if self._alarms.take(item, reworded=True):
                 self._show_alarms()
-            if tile:
-                tile.hear(item)
-                tile.forget_former_patients()
-                self.ward.update(tile)
-        elif tile and isinstance(item, NewStream):
+            self.ward.hear(item)
+        elif (tile := self.ward.tiles.get(item.patient)) is None:
+            return
+        elif isinstance(item, NewStream):
+            self._alarms.forget(lambda e: e.patient == item.patient and e.type is EventType.SENSOR)
+            self._show_alarms()
             self.send_marks(tile)  # those that an earlier run left waiting
-            if not self.ward.live:  # each file starts afresh
-                self._alarms.forget(lambda e: e.patient == item.patient and e.type is EventType.SENSOR)
-                self._show_alarms()
-                self.ward.update(tile)
-        elif tile and isinstance(item, Frame):
+        else:
             tile.trace.push(item)
             if len(item.chunk):
                 tile.heard_at_s = time.monotonic()
@@ -78,10 +109,13 @@ class LocalWard:
 
     def _show_alarms(self) -> None:
         general: dict[str, str] = {}
-        for tile in self.ward.tiles.values():
-            tile.alarms = {}
+        own: dict[str, dict[str, str]] = {tile.key: {} for tile in self.ward.present}
         for event in self._alarms:
-            messages = self.ward.tiles[event.patient].alarms if event.patient in self.ward.tiles else general
             alarm = event.details["alarm"]
-            messages[f"{event.details.get('sensor', '')}/{alarm}"] = event.details.get("message") or alarm
+            key = f"{event.details.get('sensor', '')}/{alarm}"
+            own.get(event.patient, general)[key] = event.details.get("message") or alarm
+        for tile in self.ward.present:
+            if tile.alarms != own[tile.key]:
+                tile.alarms = own[tile.key]
+                self.ward.update(tile)
         self.ward.set_alarms(general)

@@ -1,35 +1,43 @@
-"""What a dashboard must not forget when it restarts: unfinished episodes, and whom to expect."""
+"""What a dashboard must not forget when it restarts: who is where, their episodes, doses and marks."""
 
 import asyncio
+import json
 import logging
-import os
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from ...rt.errors import InputError
 from ...rt.events import checked_id
-from ..folders import state_folder
+from ..folders import keep, state_folder
 from .episode import ShownEpisode
+from .marks import ShownDose
 from .tile import Tile
 
 log = logging.getLogger(__name__)
 
 _FLUSH_S = 2.0
+_DISMISSED = "_dismissed"  # no patient ID starts with an underscore
 
 
 class _StoredTile(BaseModel):
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
+    stay: str = ""
     name: str | None
     origin: str
     gateway: str
+    recording: bool | None = None
+    left_at: float | None = None
     episodes: list[ShownEpisode]
+    doses: list[ShownDose] = []
 
 
 class Memory:
-    """One small file for each patient of whom there is something to keep. With no `name`, it keeps nothing.
+    """One small file for each tile of which there is something to keep. With no `name`, it keeps nothing.
 
     A disk that fails is logged, and holds up no alert.
     """
@@ -41,48 +49,57 @@ class Memory:
         self._last_write: Future[None] | None = None
         self._failing = False
 
-    def recall(self) -> dict[str, Tile]:
-        """The tiles that an earlier run kept, by patient."""
-        tiles = {}
-        for path in sorted(self._folder.glob("*.json")) if self._folder else ():
+    def recall(self) -> list[Tile]:
+        """The tiles that an earlier run kept."""
+        tiles = []
+        for path in sorted(self._folder.glob("[!_]*.json")) if self._folder else ():
             try:
-                tile, text = Tile(checked_id(path.stem)), path.read_text("utf-8")
-                stored = _StoredTile.model_validate_json(text)
-            except (OSError, ValueError, InputError):
+                self._texts[path.stem] = text = path.read_text("utf-8")
+                patient, _, former = path.stem.partition("~")
+                tiles += [_tile(checked_id(patient), former, one) for one in _migrated(json.loads(text))]
+            except (OSError, ValueError, LookupError, TypeError, AttributeError, InputError):
                 log.warning("%s cannot be read, so what the dashboard knew of that patient is lost.", path)
-                continue
-            tile.name, tile.origin, tile.gateway = stored.name, stored.origin, stored.gateway
-            tile.episodes = {episode.id: episode for episode in stored.episodes}
-            tiles[tile.patient], self._texts[tile.patient] = tile, text
         return tiles
 
     def keep(self, tile: Tile) -> None:
-        episodes = [episode for episode in tile.episodes.values() if episode.unfinished]
-        stored = _StoredTile(name=tile.name, origin=tile.origin, gateway=tile.gateway, episodes=episodes)
-        self._store(tile.patient, stored.model_dump_json() if episodes or tile.gateway else "")
+        """Of a replay, only what is unfinished is kept."""
+        lasting = bool(tile.gateway) or (bool(tile.stay) and not tile.origin)
+        stored = _StoredTile(
+            **{key: getattr(tile, key) for key in _PLAIN_FIELDS},
+            episodes=[episode for episode in tile.episodes.values() if lasting or episode.unfinished],
+            doses=list(tile.doses.values()) if lasting else [],
+        )
+        expected = tile.gateway and tile.left_at is None
+        self._store(tile.key, stored.model_dump_json() if stored.episodes or stored.doses or expected else "")
 
-    def forget(self, patient: str) -> None:
-        self._store(patient, "")
+    def forget(self, key: str) -> None:
+        self._store(key, "")
+
+    def recall_dismissed(self) -> list[str]:
+        """The claims of stopped gateways that are no longer believed."""
+        if self._folder:
+            with suppress(OSError, ValueError):
+                return _Dismissed.model_validate_json(
+                    (self._folder / f"{_DISMISSED}.json").read_bytes()
+                ).claims
+        return []
+
+    def keep_dismissed(self, claims: list[str]) -> None:
+        self._store(_DISMISSED, _Dismissed(claims=claims).model_dump_json())
 
     async def flush(self) -> None:
         if self._last_write:
             await asyncio.wait([asyncio.wrap_future(self._last_write)], timeout=_FLUSH_S)
 
-    def _store(self, patient: str, text: str) -> None:
-        if self._folder and text != self._texts.get(patient, ""):
-            self._texts[patient] = text
-            self._last_write = self._thread.submit(self._write, self._folder / f"{patient}.json", text)
+    def _store(self, key: str, text: str) -> None:
+        if self._folder and text != self._texts.get(key, ""):
+            self._texts[key] = text
+            self._last_write = self._thread.submit(self._write, self._folder / f"{key}.json", text)
 
     def _write(self, path: Path, text: str) -> None:
         try:
             if text:
-                path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                partial = path.with_suffix(f".{os.getpid()}.partial")
-                with partial.open("w", encoding="utf-8") as file:
-                    file.write(text)
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(path)
+                keep(path, text.encode())
             else:
                 path.unlink(missing_ok=True)
             self._failing = False
@@ -95,3 +112,41 @@ class Memory:
                     error.strerror,
                 )
             self._failing = True
+
+
+class _Dismissed(BaseModel):
+    format_version: Literal[2] = 2
+    claims: list[str]
+
+
+_PLAIN_FIELDS = ("stay", "name", "origin", "gateway", "recording", "left_at")
+
+
+def _migrated(fields: dict[str, Any]) -> list[_StoredTile]:
+    """Version 1 had one note for an episode, and kept former patients' episodes under the present one."""
+    if fields.get("format_version", 1) != 1:
+        return [_StoredTile.model_validate(fields)]
+    by_name: dict[str | None, list[dict[str, Any]]] = {None: []}
+    for episode in fields["episodes"]:
+        notes = [{"text": episode["note"], "at": None}] if episode.get("note") else []
+        by_name.setdefault(episode.get("former_name"), []).append(episode | {"notes": notes})
+    return [
+        _StoredTile.model_validate(
+            fields
+            | {"format_version": 2, "episodes": episodes}
+            | ({"name": name, "left_at": time.time()} if name else {})
+        )
+        for name, episodes in by_name.items()
+    ]
+
+
+def _tile(patient: str, former: str, stored: _StoredTile) -> Tile:
+    tile = Tile(patient)
+    for key in _PLAIN_FIELDS:
+        setattr(tile, key, getattr(stored, key))
+    tile.serial = former or tile.serial
+    tile.episodes = {episode.id: episode for episode in stored.episodes}
+    tile.doses = {dose.id: dose for dose in stored.doses}
+    if tile.left_at:
+        tile.leave(tile.left_at)
+    return tile

@@ -3,17 +3,19 @@
 import asyncio
 import hashlib
 import logging
+import math
 import time
 from collections.abc import Iterable
 from contextlib import aclosing
 
 from ...rt.errors import InputError
-from ...rt.events import EventType, State
+from ...rt.events import Event, EventType, Mark, State
 from ...rt.health import GatewayAlarm
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker, RefusedError
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
+from ..gateway.changes import Request
 from .gateways import Claim, Gateways, GatewayStatus, KnownGateway, PatientHealth, Presence, living
 from .marks import MarkStatus
 from .memory import Memory
@@ -23,9 +25,11 @@ from .ward import Ward
 
 log = logging.getLogger(__name__)
 
-_LEAVES = (Leaf.STATE, Leaf.HEALTH, Leaf.ALERT, Leaf.CUE, Leaf.TREMOR, Leaf.MARK, Leaf.RECEIPT)
+_LEAVES = (Leaf.STATE, Leaf.HEALTH, Leaf.ALERT, Leaf.CUE, Leaf.TREMOR, Leaf.MARK, Leaf.RECEIPT, "walking")
 _TICK_S = 0.25
 _OVERDUE_S = 5.0
+_UNDATED_DOSE_S = 60.0
+"""A gateway that knows no stays dates a dose as it arrives, so none is sent to it later than this."""
 
 
 class RemoteWard:
@@ -35,17 +39,19 @@ class RemoteWard:
         memory = Memory(f"broker-{hashlib.sha256(broker.url.encode()).hexdigest()[:12]}")
         self.ward = Ward(memory, live=True, has_signal=False)
         self._broker = broker
-        self._gateways = Gateways()
-        self._sender = WardSender(broker, self.ward, self._gateways.reachable)
+        self._gateways = Gateways(memory.recall_dismissed())
+        self._sender = WardSender(broker, self.ward, self._topic_for)
         self._states: dict[str, State] = {}
         self._health: dict[str, PatientHealth] = {}
         self._outage: str | None = f"Not yet connected to the broker at {broker.url}."
         self._ever_connected = False
-        for patient, tile in memory.recall().items():
-            if tile.gateway:
-                self._gateways.expect(tile.gateway, Claim(id=patient, name=tile.name or ""))
+        for tile in memory.recall():
+            if tile.gateway and tile.left_at is None:
+                self._gateways.expect(
+                    tile.gateway, Claim(id=tile.patient, stay=tile.stay, name=tile.name or "")
+                )
             self.ward.update(tile)
-        self._refresh(self.ward.tiles)
+        self._refresh(tile.patient for tile in self.ward.present)
 
     async def run(self) -> None:
         """For ever. Raises `RefusedError` if the broker refuses us from the start."""
@@ -68,14 +74,18 @@ class RemoteWard:
         self._sender.cue_played(patient, cue_id)
 
     def remove(self, tile: Tile) -> None:
-        for gateway in self._gateways.claiming(tile.patient):
-            del gateway.claims[tile.patient]
-        tile.discharge()
-        self._refresh([tile.patient])
+        for gateway in self._gateways.claiming(tile.patient) if tile.left_at is None else ():
+            self._gateways.dismiss(gateway, tile.patient)
+        self.ward.memory.keep_dismissed(self._gateways.dismissed)
+        self.ward.remove(tile.key)
+        self._refresh([])
+
+    async def change(self, tile: Tile, request: Request) -> None:
+        await self._sender.request(tile.gateway, request)
 
     async def _listen(self) -> None:
         filters = [
-            topics.gateway(None, GatewayLeaf.STATUS),
+            *(topics.gateway(None, leaf) for leaf in (GatewayLeaf.STATUS, GatewayLeaf.REPLY)),
             *(topics.patient(None, leaf) for leaf in _LEAVES),
         ]
         async with aclosing(subscribe(self._broker.client, filters, self._broker.url)) as items:
@@ -100,12 +110,15 @@ class RemoteWard:
         self._states.clear()
         for gateway in self._gateways:
             gateway.doubt()
-        self._refresh(self.ward.tiles)
+        self._refresh(tile.patient for tile in self.ward.present)
 
     def _message(self, message: Message) -> None:
         patient = message.owner
         if message.leaf is GatewayLeaf.STATUS:
             self._status(message)
+            return
+        if message.leaf is GatewayLeaf.REPLY:
+            self._sender.hear_reply(message.fields() or {})
             return
         if message.leaf is Leaf.STATE:
             self._states[patient] = State(message.text) if message.text in list(State) else State.UNKNOWN
@@ -118,44 +131,47 @@ class RemoteWard:
     def _event(self, message: Message) -> None:
         if (event := message.event()) is None:
             raise ValueError
-        # An alert is shown even if no gateway has announced its patient.
-        if message.leaf is Leaf.ALERT or event.patient in self.ward.tiles:
-            tile = self.ward.tiles.get(event.patient) or Tile(event.patient)
-            tile.hear(event)
-            if event.type is EventType.MARK and tile.in_contact and tile.recording is None:
-                tile.end_wait(event.id, MarkStatus.UNCONFIRMED)
-            self.ward.update(tile)
+        if message.leaf == Leaf.ALERT and self.ward.find(event.patient, event.stay) is None:
+            self._show_unannounced(event)
+        tile = self.ward.hear(event)
+        if tile and event.type is EventType.MARK and tile.in_contact and tile.recording is None:
+            tile.end_wait(event.id, MarkStatus.UNCONFIRMED)
+
+    def _show_unannounced(self, alert: Event) -> None:
+        """An alert is shown even if no gateway has announced its stay, but not under someone else."""
+        tile = Tile(alert.patient)
+        tile.stay = alert.stay
+        if alert.patient in self.ward.tiles:
+            tile.leave(time.time())
+        tile.hear(alert)
+        self.ward.update(tile)
 
     def _status(self, message: Message) -> None:
         status = GatewayStatus.model_validate(message.fields()) if message.text else None
         before, now = self._gateways.hear(message.owner, status, retained=message.retained)
-        for patient in now - self.ward.tiles.keys():
-            self.ward.update(Tile(patient))
-        for patient in (before - now) & self.ward.tiles.keys():
-            if not self._gateways.claiming(patient):
-                self.ward.tiles[patient].discharge()
-        self._refresh(before | now)
+        if outdated := self._gateways.dismiss_outdated():
+            self.ward.memory.keep_dismissed(self._gateways.dismissed)
+        for bed in (before | outdated) - now:
+            if not self._gateways.claiming(bed):
+                self.ward.vacate(bed)
+        self._refresh(before | now | outdated)
 
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(_TICK_S)
-            silent = [patient for gateway in self._gateways if gateway.expire() for patient in gateway.claims]
-            away = [key for key, tile in self.ward.tiles.items() if not tile.in_contact or tile.dose.waiting]
+            silent = [bed for gateway in self._gateways if gateway.expire() for bed in gateway.beds]
+            away = [t.patient for t in self.ward.present if not t.in_contact or t.waiting_marks()]
+            for tile in self.ward.former:
+                if tile.shown:
+                    tile.give_up_freezes(-math.inf)
+                    self._give_up_marks(tile)
+                    self.ward.update(tile)
             self._refresh({*silent, *away})
 
-    def _refresh(self, patients: Iterable[str]) -> None:
-        """Bring these patients' tiles, and what is said of the whole ward, into line with what was heard."""
-        for tile in [self.ward.tiles[patient] for patient in patients if patient in self.ward.tiles]:
-            claimants = self._gateways.claiming(tile.patient)
-            self._describe(tile, claimants)
-            self._set_state(tile, living(claimants))
-            tile.alarms = self._alarms(tile.patient, claimants)
-            self._give_up_marks(tile)
-            tile.forget_former_patients()
-            if claimants or any(each.unfinished or not each.seen for each in tile.episodes.values()):
-                self.ward.update(tile)
-            else:
-                self.ward.remove(tile.patient)
+    def _refresh(self, beds: Iterable[str]) -> None:
+        """Bring these beds' tiles, and what is said of the whole ward, into line with what was heard."""
+        for bed in list(beds):
+            self._refresh_bed(bed)
         alive = living(self._gateways)
         self.ward.simulated = bool(alive) and all(gateway.status.simulated for gateway in alive)
         alarms = {"/broker": self._outage, "/marks": self._overdue_marks()} | {
@@ -166,32 +182,52 @@ class RemoteWard:
         }
         self.ward.set_alarms({key: message for key, message in alarms.items() if message})
 
-    def _describe(self, tile: Tile, claimants: list[KnownGateway]) -> None:
-        """Who the patient is, and what their gateway does for them."""
+    def _refresh_bed(self, bed: str) -> None:
+        claimants, tile = self._gateways.claiming(bed), self.ward.tiles.get(bed)
+        if claimants:
+            tile = self._seat(bed, living(claimants) or claimants)
+        elif gateway := self._gateways.with_empty(bed):
+            tile = self.ward.show_empty(bed)
+            tile.gateway, tile.changeable = gateway.name, True
+            self.ward.update(tile)
+            return
+        elif tile is None:
+            return
+        elif all(each.seen and not each.unfinished for each in tile.episodes.values()):
+            self.ward.vacate(bed)
+            return
         alive = living(claimants)
         tile.in_contact, tile.watched = bool(alive), not all(gateway.finished for gateway in claimants)
-        if (gateway := alive[0] if alive else _last_heard(claimants)) is None:
-            tile.gateway = ""
-            return
-        status, claim = gateway.status, gateway.claims[tile.patient]
-        if tile.name is None or len(alive) == 1:
-            tile.set_name(claim.name)
+        self._set_state(tile, alive)
+        tile.alarms = self._alarms(bed, claimants)
+        self._give_up_marks(tile)
+        self.ward.update(tile)
+
+    def _seat(self, bed: str, claimants: list[KnownGateway]) -> Tile:
+        """Who is in the bed, and what their gateway does for them. In a dispute, the present person stays."""
+        present = self.ward.tiles.get(bed)
+        agreeing = [gateway for gateway in claimants if present and present.is_of(gateway.claims[bed])]
+        gateway = max(agreeing or claimants, key=lambda gateway: gateway.heard_at_s)
+        status, claim = gateway.status, gateway.claims[bed]
+        tile = self.ward.seat(claim)
         if status.instance:  # which one that is only expected lacks
             tile.origin = "simulated" if status.simulated else "" if status.live else "replay"
-            tile.recording, tile.cued = status.recording, claim.cued
-        # One that was stopped on purpose is not missed, unless there is still something to tell it.
-        missed = status.ended != "finished" or any(each.unfinished for each in tile.episodes.values())
+            tile.recording, tile.changeable = status.recording, status.empty_beds is not None
+        # A replay that has ended is not missed, unless there is still something to tell it.
+        missed = not gateway.finished or any(each.unfinished for each in tile.episodes.values())
         tile.gateway = gateway.name if missed else ""
-        if alive and claim.sample_age_s is not None:
+        if gateway.presence is Presence.ALIVE and claim.sample_age_s is not None:
             tile.heard_at_s = gateway.heard_at_s - claim.sample_age_s
+        return tile
 
     def _set_state(self, tile: Tile, alive: list[KnownGateway]) -> None:
         if not alive:
             tile.lose_contact()
             return
         for gateway in alive:
-            if episode := gateway.claims[tile.patient].episode:
-                tile.confirm_freeze(episode)
+            claim = gateway.claims[tile.patient]
+            if claim.episode and claim.stay == tile.stay:
+                tile.confirm_freeze(claim.episode)
         tile.give_up_freezes(alive[0].patience_s)
         tile.state = self._states.get(tile.patient, State.UNKNOWN)
         if len(alive) > 1:  # one sensor's calm says nothing, but either one's freeze is worth a look
@@ -199,24 +235,34 @@ class RemoteWard:
         for readings in self._health[tile.patient].sensors if tile.patient in self._health else ():
             tile.read(readings.model_dump())
 
+    def _topic_for(self, tile: Tile) -> str | None:
+        """Someone who has left is reached through their last gateway, never through their bed."""
+        if tile.left_at is None:
+            claimants = self._gateways.claiming(tile.patient)
+            ready = any(each.listening and tile.is_of(each.claims[tile.patient]) for each in claimants)
+            return topics.patient(tile.patient, Leaf.MARK) if ready else None
+        ready = bool(tile.stay) and any(each.listening for each in self._gateways.named(tile.gateway))
+        return topics.gateway(tile.gateway, GatewayLeaf.REQUEST) if ready else None
+
     def _give_up_marks(self, tile: Tile) -> None:
-        if not tile.dose.is_recent():  # the gateway would give it the time of its arrival
-            for mark_id in list(tile.dose.waiting):
-                tile.end_wait(mark_id, MarkStatus.UNCONFIRMED)
-        if tile.watched:
-            return
-        for mark_id in [key for marked in tile.with_waiting_marks for key in marked.waiting]:
-            tile.end_wait(mark_id, MarkStatus.LOST)
-            log.warning("A mark for %s is not recorded: no gateway watches them any more.", tile.patient)
+        reachable = tile.watched if tile.left_at is None else bool(tile.stay and tile.gateway)
+        for marked, mark_id, said in tile.waiting_marks():
+            if not reachable:
+                marked.end_wait(mark_id, MarkStatus.LOST)
+                log.warning("A mark for %s is not recorded: no gateway watches them any more.", tile.patient)
+            elif (
+                said.mark is Mark.DOSE
+                and not tile.stay
+                and time.time() - said.at.timestamp() > _UNDATED_DOSE_S
+            ):
+                marked.end_wait(mark_id, MarkStatus.UNCONFIRMED)
 
     def _overdue_marks(self) -> str | None:
         overdue_s = time.monotonic() - _OVERDUE_S
         patients = {
-            tile.name or tile.patient
+            f"{tile.name} ({tile.patient})" if tile.name else tile.patient
             for tile in self.ward.tiles.values()
-            for marked in tile.with_waiting_marks
-            for mark in marked.waiting.values()
-            if mark.since_s < overdue_s
+            if any(said.since_s < overdue_s for *_, said in tile.waiting_marks())
         }
         if not patients:
             return None

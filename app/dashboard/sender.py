@@ -1,36 +1,43 @@
-"""Publishes what carers and pages do on a ward's dashboard: marks, and the playing of cues."""
+"""Publishes what carers and pages do on a ward's dashboard: marks, requests, and the playing of cues."""
 
 import asyncio
+import json
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
+from typing import Any
 
 import aiomqtt
 
+from ...rt.errors import InputError
 from ...rt.events import Event, EventType, new_id
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.players import PlayerMessage, PlayerStatus
+from ..gateway.changes import Request
+from .tile import Tile
 from .ward import Ward
 
 log = logging.getLogger(__name__)
 
 _REPEAT_S = 1.0
 _PRESENT_EVERY_S = 2.0
+_REPLY_WITHIN_S = 20.0
 
 
 class WardSender:
     """A mark is repeated until its gateway's receipt is heard.
 
     The broker's acknowledgement or echo would not do: neither says that a gateway has the mark.
+    `topic_for` gives the topic that reaches a tile's gateway now, if there is one.
     """
 
-    def __init__(self, broker: Broker, ward: Ward, reachable: Callable[[str], bool]) -> None:
+    def __init__(self, broker: Broker, ward: Ward, topic_for: Callable[[Tile], str | None]) -> None:
         self._broker = broker
         self._ward = ward
-        self._reachable = reachable
+        self._topic_for = topic_for
+        self._replies: dict[str, asyncio.Future[object]] = {}
         self._name = f"dashboard-{new_id()[:6]}"
         self._from_players: dict[tuple[str, PlayerStatus], PlayerMessage] = {}
         self._present_at_s: dict[str, float] = {}
@@ -47,6 +54,27 @@ class WardSender:
     def cue_played(self, patient: str, cue_id: str) -> None:
         self._say(patient, PlayerStatus.PLAYING, cue_id)
 
+    async def request(self, gateway: str, request: Request) -> None:
+        """Send it once, and wait for the reply. Raises `InputError` unless the change was made."""
+        key = new_id()
+        reply = self._replies[key] = asyncio.get_running_loop().create_future()
+        payload = json.dumps({"id": key, **request.model_dump(mode="json", exclude_defaults=True)})
+        try:
+            async with asyncio.timeout(_REPLY_WITHIN_S), self._broker.client() as client:
+                await client.publish(topics.gateway(gateway, topics.GatewayLeaf.REQUEST), payload, qos=1)
+                problem = await reply
+        except (TimeoutError, aiomqtt.MqttError):
+            remedy = "Look whether the change was made. If not, check the broker's access rules."
+            raise InputError(f"gateway {gateway} did not answer", remedy) from None
+        finally:
+            del self._replies[key]
+        if problem:
+            raise InputError(f"gateway {gateway} refused it", str(problem))
+
+    def hear_reply(self, fields: Mapping[str, Any]) -> None:
+        if (reply := self._replies.get(fields["request"])) and not reply.done():
+            reply.set_result(fields["problem"])
+
     async def run(self) -> None:
         try:
             while True:
@@ -58,8 +86,7 @@ class WardSender:
                                 await client.publish(topic, payload, qos=1)
                             messages = await self._next_messages()
         finally:
-            tiles = self._ward.tiles.values()
-            if count := sum(len(marked.waiting) for tile in tiles for marked in tile.with_waiting_marks):
+            if count := sum(len(tile.waiting_marks()) for tile in self._ward.tiles.values()):
                 log.warning("Marks that no gateway has confirmed: %d.", count)
 
     def _say(self, patient: str, status: PlayerStatus, cue_id: str | None) -> None:
@@ -80,20 +107,21 @@ class WardSender:
         for (patient, _), said in from_players.items():
             yield topics.patient(patient, topics.Leaf.PLAYER), said.model_dump_json(exclude_none=True)
         now_s = time.monotonic()
-        for patient, tile in self._ward.tiles.items():
-            for marked in tile.with_waiting_marks:
-                sent = [mark.sent_s for mark in marked.waiting.values()]
-                if all(at_s and now_s - at_s < _REPEAT_S for at_s in sent) or not self._reachable(patient):
-                    continue
-                for mark_id, mark in marked.waiting.items():  # all of them, so that none overtakes another
-                    mark.sent_s = now_s
+        for tile in self._ward.tiles.values():
+            waiting = tile.waiting_marks()
+            if all(said.sent_s and now_s - said.sent_s < _REPEAT_S for *_, said in waiting):
+                continue
+            if topic := self._topic_for(tile):
+                for marked, mark_id, said in waiting:  # all of them, so that none overtakes another
+                    said.sent_s = now_s
                     event = Event(
                         type=EventType.MARK,
                         id=mark_id,
-                        patient=patient,
+                        patient=tile.patient,
+                        stay=tile.stay,
                         source="dashboard",
                         t=0,  # only the gateway knows it
-                        time=datetime.now(UTC),
-                        details=marked.details(mark),
+                        time=said.at,
+                        details=marked.details(said),
                     )
-                    yield topics.patient(patient, topics.Leaf.MARK), event.to_json()
+                    yield topic, event.to_json()

@@ -1,15 +1,18 @@
-"""What the page says about one patient, folded from their events."""
+"""What the page says about one stay, folded from their events."""
 
 import math
 import time
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import UTC, timedelta
 from typing import Any
 
 from ...rt.cueing.cues import Command, CutShort, seconds_left
-from ...rt.events import EndReason, Event, EventType, Mark, State
+from ...rt.details import WALKING
+from ...rt.events import EndReason, Event, EventType, Mark, State, new_id
+from ...rt.health import GatewayAlarm
 from .episode import ShownEpisode
-from .marks import LastDose, Marked, MarkStatus
+from .gateways import Claim
+from .marks import Marked, MarkStatus, SaidMark, ShownDose
 from .trace import LiveTrace
 
 KEPT_EPISODES = 100
@@ -19,11 +22,20 @@ ACKNOWLEDGED_GRACE_S = 10.0
 """A shorter loss of contact does not call carers back to a freeze that they have acknowledged."""
 
 _LONGEST_TEXT = 2000
+_KEPT_DOSES = 20
 
 
 class Tile:
     def __init__(self, patient: str) -> None:
         self.patient = patient
+        """The bed, or the last one if they have left."""
+        self.stay = ""
+        """Empty in a replay, and from a gateway of an older release."""
+        self.left_at: float | None = None
+        """When the bed stopped being theirs, in POSIX seconds."""
+        self.serial = new_id()[:8]
+        self.empty = False
+        """It stands for a bed to which nobody is admitted."""
         self.name: str | None = None
         """None until a gateway announces the patient."""
         self.origin = ""
@@ -35,6 +47,10 @@ class Tile:
         self.in_contact = True
         self.detecting = True
         self.cued = True
+        self.sensitivity: str | None = None
+        self.tempo_bpm: float | None = None
+        self.changeable = False
+        """Their gateway takes admissions, discharges and settings from a dashboard."""
         self.recording: bool | None = None
         """Whether their gateway stores marks. None if it does not say."""
         self.state = State.UNKNOWN
@@ -42,13 +58,29 @@ class Tile:
         self.alarms: dict[str, str] = {}
         """Messages by `sensor/alarm`."""
         self.episodes: dict[str, ShownEpisode] = {}
-        self.dose = LastDose()
+        self.doses: dict[str, ShownDose] = {}
         self.trace = LiveTrace()
         self._battery_pct: dict[str, float] = {}
         self._loss_pct: dict[str, float] = {}
+        self._walking = False
         self._tremor: dict[str, Any] | None = None
         self._cue: dict[str, Any] | None = None
         self._cue_paused_in: str | None = None
+
+    @property
+    def key(self) -> str:
+        """What the page and the memory call it. A bed's own ID is for whoever is in it now."""
+        return self.patient if self.left_at is None else f"{self.patient}~{self.serial}"
+
+    @property
+    def shown(self) -> bool:
+        """Someone who has left is shown only while they may need help, or a mark of theirs is not saved."""
+        unsaved = (MarkStatus.WAITING, MarkStatus.LOST)
+        return (
+            self.left_at is None
+            or any(episode.needs_attention for episode in self.episodes.values())
+            or any(marked.mark_status in unsaved for marked in self._marked)
+        )
 
     @property
     def freeze(self) -> ShownEpisode | None:
@@ -60,8 +92,18 @@ class Tile:
         return not self.in_contact and not any(episode.needs_attention for episode in self.episodes.values())
 
     @property
-    def with_waiting_marks(self) -> list[Marked]:
-        return [marked for marked in (*self.episodes.values(), self.dose) if marked.waiting]
+    def _marked(self) -> list[Marked]:
+        return [*self.episodes.values(), *self.doses.values()]
+
+    def waiting_marks(self) -> list[tuple[Marked, str, SaidMark]]:
+        """Each mark that has no receipt yet: what it is about, its ID, and what was said."""
+        return [(marked, key, said) for marked in self._marked for key, said in marked.waiting.items()]
+
+    def is_of(self, claim: Claim) -> bool:
+        """Whether a gateway speaks of this person. Where there is no stay, only the name can tell."""
+        if self.stay or self.empty:
+            return not self.empty and claim.stay == self.stay
+        return self.name in (None, claim.name)
 
     def hear(self, event: Event) -> None:
         """Raises KeyError, TypeError or ValueError if the details are not those of the event's type."""
@@ -69,20 +111,18 @@ class Tile:
         match event.type:
             case EventType.STATE:
                 self.state = State(details["state"])
+            case WALKING.type:
+                self._walking = details["walking"] is True
+                for episode in self.episodes.values():
+                    episode.walked_on |= self._walking and episode.reason == "still"
             case EventType.FREEZE_START:
                 self._dated(event, ago_s=0.0)
             case EventType.FREEZE_END:
                 reason, duration_s = EndReason(details["reason"]), _number(details["duration_s"])
                 episode = self._dated(event, ago_s=duration_s)
                 episode.reason, episode.duration_s = reason, duration_s
-            case EventType.MARK if details["mark"] == Mark.DOSE:
-                self.dose.take(_text(event.id), sent=True)
-            case EventType.MARK if details["episode"] in self.episodes:
-                mark, note = Mark(details["mark"]), _text(details.get("note", ""))
-                self.episodes[details["episode"]].take_mark(_text(event.id), mark, note, sent=True)
-            case EventType.RECEIPT:
-                status = MarkStatus.SAVED if details["stored"] is True else MarkStatus.NOT_KEPT
-                self.end_wait(details["mark_id"], status)
+            case EventType.MARK:
+                self._hear_mark(event)
             case EventType.SENSOR:
                 self.read(details)
             case EventType.TREMOR if details["present"]:
@@ -101,7 +141,7 @@ class Tile:
                 }
 
     def end_wait(self, mark_id: str, status: MarkStatus) -> None:
-        for marked in self.with_waiting_marks:
+        for marked in self._marked:
             marked.end_wait(mark_id, status)
 
     def read(self, readings: Mapping[str, Any]) -> None:
@@ -110,27 +150,32 @@ class Tile:
             if readings.get(key) is not None:
                 by_sensor[str(readings.get("sensor"))] = _number(readings[key])
 
-    def set_name(self, name: str) -> None:
-        """Another name under the same ID is another person, who inherits nothing."""
-        if self.name not in (None, name):
-            self.discharge()
-            for episode in self.episodes.values():
-                episode.former_name = episode.former_name or self.name or "An earlier patient"
-        self.name = name
+    def take_dose(self, mark_id: str, said: SaidMark) -> None:
+        if mark_id not in self.doses:
+            dose = ShownDose(id=mark_id, taken_at=said.at, waiting={mark_id: said})
+            self.doses = _newest_doses([*self.doses.values(), dose])
 
-    def discharge(self) -> None:
-        """Forget the past, but for what still needs attention."""
+    def undo_dose(self, dose_id: str, mark_id: str, said: SaidMark) -> None:
+        if (dose := self.doses.get(dose_id)) and not dose.undone:
+            dose.undone = dose.begin_wait(mark_id, said)
+
+    def leave(self, at: float) -> None:
+        """The bed is no longer theirs, and nothing more is known of them."""
+        self.left_at, self.watched, self.in_contact = at, False, False
+        self.lose_contact()
         self.give_up_freezes(-math.inf)
-        self.dose = LastDose()
-        self.episodes = {key: episode for key, episode in self.episodes.items() if episode.unfinished}
+        self.alarms, self.heard_at_s, self.trace = {}, None, LiveTrace()
 
-    def forget_former_patients(self) -> None:
-        self.episodes = {k: e for k, e in self.episodes.items() if e.unfinished or e.former_name is None}
+    def take_over(self, other: "Tile") -> None:
+        """Take the episodes and doses of another tile of the same stay."""
+        episodes = sorted((other.episodes | self.episodes).values(), key=lambda episode: episode.heard_at)
+        self.episodes = {episode.id: episode for episode in episodes}
+        self.doses = _newest_doses(list((other.doses | self.doses).values()))
 
     def lose_contact(self) -> None:
         """Nothing more will be heard, not even the end of an open episode."""
         self.state, self._cue, self._tremor = State.UNKNOWN, None, None
-        self._battery_pct, self._loss_pct = {}, {}
+        self._battery_pct, self._loss_pct, self._walking = {}, {}, False
         self.give_up_freezes(ACKNOWLEDGED_GRACE_S if self.freeze and self.freeze.seen else -math.inf)
 
     def confirm_freeze(self, key: str) -> None:
@@ -145,14 +190,24 @@ class Tile:
 
     def view(self) -> dict[str, Any]:
         freeze = self.freeze
+        paused = freeze is not None and self._cue is None and self._cue_paused_in == freeze.id
         return {
-            "id": self.patient,
+            "id": self.key,
+            "bed": self.patient,
+            "stay": self.stay,
+            "left": self.left_at is not None,
+            "empty": self.empty,
+            "gateway": self.gateway,
+            "changeable": self.changeable and self.in_contact,
+            "sensitivity": self.sensitivity,
+            "tempo_bpm": self.tempo_bpm,
+            "walking": self._walking and self.state is State.MOVING,
             "name": self.name or "",
             "origin": self.origin,
             "state": self.state,
             "watched": self.watched,
             "in_contact": self.in_contact,
-            "dose": self.dose.view(),
+            "doses": [dose.view() for dose in self.doses.values()],
             "removable": self.removable,
             "detecting": self.detecting,
             "recording": self.recording,
@@ -164,8 +219,20 @@ class Tile:
             "tremor": self._tremor,
             "cued": self.cued,
             "cue": self._cue,
-            "cue_paused": freeze is not None and self._cue is None and self._cue_paused_in == freeze.id,
+            "cue_paused": paused and f"/{GatewayAlarm.LONG_ALERT}" not in self.alarms,
         }
+
+    def _hear_mark(self, event: Event) -> None:
+        """It is on its way to the gateway, from another dashboard or from a phone."""
+        details, mark_id = event.details, _text(event.id)
+        mark, note = Mark(details["mark"]), _text(details.get("note", ""))
+        said = SaidMark(mark=mark, note=note, at=event.time.astimezone(UTC), sent_s=time.monotonic())
+        if mark is Mark.DOSE:
+            self.take_dose(mark_id, said)
+        elif mark is Mark.DOSE_UNDONE:
+            self.undo_dose(details["dose"], mark_id, said)
+        elif details.get("episode") in self.episodes:
+            self.episodes[details["episode"]].take_mark(mark_id, said)
 
     def _episode(self, key: str) -> ShownEpisode:
         if key not in self.episodes:
@@ -187,6 +254,11 @@ class Tile:
 
 def alarms_view(messages: Mapping[str, str]) -> list[dict[str, str]]:
     return [{"id": key, "message": message} for key, message in messages.items()]
+
+
+def _newest_doses(doses: list[ShownDose]) -> dict[str, ShownDose]:
+    doses.sort(key=lambda dose: dose.taken_at)
+    return {dose.id: dose for n, dose in enumerate(doses) if dose.waiting or len(doses) - n <= _KEPT_DOSES}
 
 
 def _number(value: Any) -> float:

@@ -6,9 +6,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
-from ...rt.events import new_id
+from ...rt.details import RECEIPT
+from ...rt.events import Event, EventType, new_id
+from ..gateway.changes import Request
+from .gateways import Claim
+from .marks import MarkStatus
 from .memory import Memory
 from .tile import Tile, alarms_view
+
+_FORMER_KEPT_S = 86_400
+_OUTLAST_THE_BED = (EventType.FREEZE_START, EventType.FREEZE_END, EventType.MARK)
 
 
 class _Shown(NamedTuple):
@@ -31,19 +38,89 @@ class Ward:
         self._shown_episodes: dict[str, _Shown] = {}
         self._changed = asyncio.Event()
 
+    @property
+    def present(self) -> list[Tile]:
+        """One for each bed, empty ones too."""
+        return [tile for tile in self.tiles.values() if tile.left_at is None]
+
+    @property
+    def former(self) -> list[Tile]:
+        """Of those who have left. They are kept for a day, since a stay may go on elsewhere."""
+        return [tile for tile in self.tiles.values() if tile.left_at is not None]
+
     def update(self, tile: Tile) -> None:
         """Add a tile, or look at it again after a change."""
-        self.tiles[tile.patient] = tile
+        self.tiles[tile.key] = tile
+        self.memory.keep(tile)
+        if not tile.shown:
+            self._hide(tile.key)
+            return
         episodes = [episode.view() for episode in tile.episodes.values()]
         for shown, view in ((self._shown_tiles, tile.view()), (self._shown_episodes, episodes)):
-            if tile.patient not in shown or shown[tile.patient].view != view:
-                shown[tile.patient] = _Shown(self._next_revision(), view)
-        self.memory.keep(tile)
+            if tile.key not in shown or shown[tile.key].view != view:
+                shown[tile.key] = _Shown(self._next_revision(), view)
 
-    def remove(self, patient: str) -> None:
-        del self.tiles[patient], self._shown_tiles[patient], self._shown_episodes[patient]
-        self.memory.forget(patient)
-        self._next_revision()
+    def remove(self, key: str) -> None:
+        del self.tiles[key]
+        self.memory.forget(key)
+        self._hide(key)
+
+    def seat(self, claim: Claim) -> Tile:
+        """Return the tile of the person whom a gateway names. Anyone else in that bed has left."""
+        tile = self.tiles.get(claim.id)
+        if tile is None or not tile.is_of(claim):
+            self.vacate(claim.id)
+            tile = self.tiles[claim.id] = Tile(claim.id)
+        tile.name, tile.cued = claim.name, claim.cued
+        tile.sensitivity, tile.tempo_bpm = claim.sensitivity, claim.tempo_bpm
+        if tile.stay != claim.stay:
+            tile.stay = claim.stay
+            self._reunite(claim.stay)
+        return tile
+
+    def vacate(self, bed: str) -> None:
+        """Whoever is in that bed has left."""
+        if (tile := self.tiles.get(bed)) is None:
+            return
+        if tile.episodes or tile.doses or tile.stay:
+            tile.leave(time.time())
+            self.update(tile)  # before the old file goes
+        self.remove(bed)
+        self._reunite(tile.stay)
+        for former in self.former:
+            if time.time() - (former.left_at or 0) > _FORMER_KEPT_S and not former.shown:
+                self.remove(former.key)
+
+    def show_empty(self, bed: str) -> Tile:
+        """Return the tile of a bed to which nobody is admitted."""
+        if bed not in self.tiles or not self.tiles[bed].empty:
+            self.vacate(bed)
+            tile = self.tiles[bed] = Tile(bed)
+            tile.empty, tile.watched = True, False
+        return self.tiles[bed]
+
+    def find(self, patient: str, stay: str) -> Tile | None:
+        """The tile of a stay, wherever it is now. With no `stay`, that of whoever is in the bed."""
+        tile = self.tiles.get(patient)
+        if tile and not tile.empty and stay in ("", tile.stay):
+            return tile
+        return next((tile for tile in self.tiles.values() if stay and tile.stay == stay), None)
+
+    def hear(self, event: Event) -> Tile | None:
+        """Give an event to its tile, if it has one. Raises as `Tile.hear` does."""
+        tile = self.find(event.patient, event.stay)
+        if receipt := RECEIPT.of(event):
+            mark_id, stored = receipt["mark_id"], receipt["stored"] is True
+            tile = tile or next(
+                (t for t in self.former if any(key == mark_id for _, key, _ in t.waiting_marks())), None
+            )
+            if tile:
+                tile.end_wait(mark_id, MarkStatus.SAVED if stored else MarkStatus.NOT_KEPT)
+        elif tile and (tile.key == event.patient or event.type in _OUTLAST_THE_BED):
+            tile.hear(event)
+        if tile:
+            self.update(tile)
+        return tile
 
     def set_alarms(self, messages: Mapping[str, str]) -> None:
         """The alarms that are about no one patient."""
@@ -70,6 +147,7 @@ class Ward:
             "ward": self.id,
             "revision": self.revision,
             "now_s": now_s,
+            "time": time.time(),
             "live": self.live,
             "has_signal": self.has_signal,
             "simulated": self.simulated,
@@ -80,8 +158,22 @@ class Ward:
             "ages_s": {
                 key: None if tile.heard_at_s is None else round(now_s - tile.heard_at_s, 1)
                 for key, tile in self.tiles.items()
+                if key in self._shown_tiles
             },
         }
+
+    def _reunite(self, stay: str) -> None:
+        """A person who has moved takes their episodes and doses along."""
+        if home := next((tile for tile in self.present if stay and tile.stay == stay), None):
+            for former in [tile for tile in self.former if tile.stay == stay]:
+                home.take_over(former)
+                self.update(home)
+                self.remove(former.key)
+
+    def _hide(self, key: str) -> None:
+        if self._shown_tiles.pop(key, None):
+            del self._shown_episodes[key]
+            self._next_revision()
 
     def _next_revision(self) -> int:
         self.revision += 1
@@ -90,12 +182,12 @@ class Ward:
 
 
 class WardSource(Protocol):
-    """What fills a ward, and takes carers' actions to the gateways. None of the methods waits."""
+    """What fills a ward, and takes carers' actions to the gateways. Only `change` waits."""
 
     ward: Ward
 
     def send_marks(self, tile: Tile) -> None:
-        """Send the marks that wait on this tile's episodes."""
+        """Send the marks that wait on this tile."""
 
     def player_present(self, patient: str) -> None:
         """A page is ready to play this patient's cues."""
@@ -105,3 +197,6 @@ class WardSource(Protocol):
 
     def remove(self, tile: Tile) -> None:
         """Take a `removable` tile off the page, until a gateway announces its patient again."""
+
+    async def change(self, tile: Tile, request: Request) -> None:
+        """Ask the tile's gateway. Raises `InputError` unless it says that it has made the change."""

@@ -27,6 +27,12 @@ def puppets_for_ports(monkeypatch):
     )
 
 
+@pytest.fixture
+def never_stale(monkeypatch):
+    """A live puppet may then fall silent without an alarm."""
+    monkeypatch.setattr("fogwatch.rt.live.watch.STALE_AFTER_S", 600)
+
+
 class Room:
     """One gateway. `beds` gives each bed's name, or the keys of its table. `outputs` are flags."""
 

@@ -1,7 +1,7 @@
 // Who needs attention, in a header of fixed height: as many as fit are named, and all are counted.
 
 import { $, fromTemplate, reconcile, setIcon, show, write } from "./dom.js";
-import { outcomeUnknown, ward } from "./ward.js";
+import { outcomeUnknown, stillStanding, ward, writeName } from "./ward.js";
 
 const CHIP_REM = { narrow: 8.5, wide: 13 };
 const MORE_REM = 5;
@@ -9,8 +9,9 @@ const MORE_REM = 5;
 /** From the most urgent, each with its words in the count. */
 const KINDS = {
   freezing: (n) => `${n} ${n > 1 ? "need" : "needs"} help`,
+  standing: (n) => `${n} ${n > 1 ? "have" : "has"} not walked on`,
   seen: (n) => `${n} acknowledged`,
-  technical: (n) => `${n} technical`,
+  technical: (n) => `${n} technical alarm${n > 1 ? "s" : ""}`,
   unknown: (n) => `${n} not monitored`,
   missed: (n) => `${n} froze earlier`,
 };
@@ -18,27 +19,31 @@ const KINDS = {
 export const linkTo = (patient) => `#patient=${encodeURIComponent(patient)}`;
 
 /** The patient's most urgent call, or nothing. */
-export function callOf({ id, label, state, freeze, missed, alarms, detecting, watched }) {
-  const call = (kind, text, episode) => ({ id, kind, text, label: episode?.former_name ?? label, at: episode?.heard_at ?? 0 });
+export function callOf({ id, label, place, who, state, freeze, missed, alarms, detecting, watched }) {
+  const call = (kind, text, episode) => ({ id, kind, text, label, place, who, at: episode?.heard_at ?? 0 });
   const unknown = missed.findLast(outcomeUnknown);
   if (freeze && !freeze.seen) return call("freezing", "Freezing", freeze);
   // Over a broker, the state can come before the episode that there is to acknowledge.
   if (!freeze && state === "freezing") return { ...call("freezing", "Freezing"), at: Number.MAX_VALUE };
   if (unknown) return call("freezing", "Outcome unknown", unknown);
+  // It goes on sounding only if nobody has answered the freeze itself.
+  const standing = missed.findLast(stillStanding);
+  if (standing) return call(standing.acknowledged ? "standing" : "freezing", "Has not walked on", standing);
   if (freeze && freeze.verdict !== "false") return call("seen", "Freeze acknowledged", freeze);
   if (alarms.length) return call("technical", "Technical alarm");
   if (ward.online && state === "unknown" && detecting && watched) return call("unknown", "Not monitored");
   return missed.length ? call("missed", "Froze earlier", missed.at(-1)) : null;
 }
 
-function update(element, { id, kind, text, label }) {
+function update(element, { id, kind, text, label, place, who }) {
   element.href = linkTo(id);
   element.dataset.kind = kind;
   element.dataset.aim = "call";
-  element.title = label === id ? id : `${label} (${id})`;
-  setIcon(element, kind === "missed" ? "freezing" : kind);
+  element.title = who;
+  setIcon(element, ["missed", "standing"].includes(kind) ? "freezing" : kind);
   write($("strong", element), text);
-  write($("span", element), label);
+  writeName($("span", element), label);
+  writeName($("b", element), place);
 }
 
 function chipsThatFit(count) {
@@ -47,8 +52,8 @@ function chipsThatFit(count) {
   return count * chipRem <= widthRem ? count : Math.max(1, Math.floor((widthRem - MORE_REM) / chipRem));
 }
 
-/** Returns the calls, the most urgent and then the newest first. */
-export function drawCalls(patients, remark) {
+/** Returns the calls, the most urgent and then the newest first. `alarmCount` is the banner's. */
+export function drawCalls(patients, alarmCount, remark) {
   const kinds = Object.keys(KINDS);
   const calls = patients.map(callOf).filter(Boolean);
   calls.sort((a, b) => kinds.indexOf(a.kind) - kinds.indexOf(b.kind) || b.at - a.at);
@@ -57,13 +62,14 @@ export function drawCalls(patients, remark) {
   const rest = present.slice(shown);
   const urgent = rest.filter((call) => call.kind === "freezing").length;
   reconcile($("#chips"), present.slice(0, shown), () => fromTemplate("call"), update);
-  $("#chips").dataset.empty = !ward.online ? "No connection" : !patients.some((each) => each.watched) ? "Nobody is monitored" : calls.length ? "No freeze now" : "No alerts";
+  $("#chips").dataset.empty = !ward.online ? "No connection" : !patients.some((each) => each.watched) ? "Nobody is monitored" : calls.length || alarmCount ? "No freeze now" : "No alerts";
   show($("#more"), urgent ? `+${urgent} ${urgent > 1 ? "need" : "needs"} help` : rest.length && `+${rest.length} more`);
   $("#more").classList.toggle("urgent", urgent > 0);
   reconcile($("#everyone"), calls, () => fromTemplate("call"), update);
 
-  const counts = kinds.map((kind) => [kind, calls.filter((call) => call.kind === kind).length]).filter(([, n]) => n);
-  const words = counts.length ? counts.map(([kind, n]) => KINDS[kind](n)) : ward.online ? [`${patients.length} patient${patients.length === 1 ? "" : "s"}`] : [];
+  const counts = kinds.map((kind) => [kind, kind === "technical" ? alarmCount : calls.filter((call) => call.kind === kind).length]).filter(([, n]) => n);
+  const admitted = patients.filter(({ empty, left }) => !empty && !left).length;
+  const words = counts.length ? counts.map(([kind, n]) => KINDS[kind](n)) : ward.online ? [`${admitted} patient${admitted === 1 ? "" : "s"}`] : [];
   write($("#counts"), [...words, remark].filter(Boolean).join(" · "));
   $("#counts").disabled = !calls.length;
   if (!calls.length) $("#everyone").togglePopover(false);

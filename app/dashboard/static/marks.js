@@ -1,6 +1,7 @@
-// Marks wait here, in order, until the server has them. Sending one twice does no harm.
+// Marks and doses wait here, in order, until the server has them. Sending one twice does no harm.
 
 import { request } from "./access.js";
+import { keep, recall } from "./kept.js";
 import { tell } from "./notices.js";
 
 const RETRY_MS = 500;
@@ -14,20 +15,36 @@ export const RECEIPTS = {
   stopped: "Not saved: the run is over",
 };
 
-let queue = [];
+let queue = recall("marks") ?? [];
 let sending = false;
+let serverAheadS = 0;
 
-export const unsentMarks = (patient) => queue.filter((each) => each.patient === patient);
+/** Marks are dated by the server's clock, since a tablet's may be wrong. */
+export const setServerTime = (time) => (serverAheadS = time - Date.now() / 1000);
+export const serverTime = () => Date.now() / 1000 + serverAheadS;
+
+export const unsentMarks = ({ id, stay }) => queue.filter((each) => (stay ? each.stay === stay : each.patient === id));
+
+function setQueue(marks) {
+  queue = marks;
+  keep("marks", queue.filter((each) => !each.sentAt));
+}
 
 export function dropUnsentMarks() {
   if (queue.length) tell(`Marks that were not sent: ${queue.length}. Make them again after signing in.`);
-  queue = [];
+  setQueue([]);
 }
 
-export function sendMark(patient, episodes, mark, note = "") {
-  queue.push({ patient, episodes, mark, note: note.toWellFormed?.() ?? note });
-  if (!sending) sendAll();
+function send(route, patient, fields) {
+  const id = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+  setQueue([...queue, { route, id, at: serverTime(), patient: patient.id, stay: patient.stay, who: patient.who, ...fields }]);
+  sendAll();
 }
+
+export const sendMark = (patient, episodes, mark, note = "") => send("marks", patient, { episodes, mark, note: note.toWellFormed?.() ?? note });
+
+/** With `undo`, it takes back the dose that has this ID. */
+export const sendDose = (patient, undo = null) => send("dose", patient, { undo });
 
 /** Call it with every update, and the time at which that was asked for. */
 export function forgetMarksSentBefore(askedAt) {
@@ -35,20 +52,23 @@ export function forgetMarksSentBefore(askedAt) {
   queue = queue.filter((each) => !(each.sentAt < askedAt));
 }
 
-async function sendAll() {
+export async function sendAll() {
+  if (sending) return;
   sending = true;
   const firstUnsent = () => queue.find((each) => !each.sentAt);
   for (let next = firstUnsent(); next; next = firstUnsent()) {
     try {
-      await request("api/marks", { body: next });
+      await request(`api/${next.route}`, { body: next });
       next.sentAt = performance.now();
+      setQueue(queue);
     } catch (error) {
-      if (error.status === 404 && next.episodes.length > 1) {
+      if (error.status === 404 && next.episodes?.length > 1) {
         // After a restart, the server may still have some of them.
-        queue = queue.flatMap((each) => (each === next ? next.episodes.map((id) => ({ ...next, episodes: [id] })) : [each]));
+        setQueue(queue.flatMap((each) => (each === next ? next.episodes.map((id) => ({ ...next, episodes: [id] })) : [each])));
       } else if (error.status < 500) {
-        if (queue.includes(next)) tell(`A mark for ${next.patient} was not saved. ${error.message}`);
-        queue = queue.filter((each) => each !== next);
+        const what = next.route === "dose" ? "dose" : next.note ? `note, “${next.note}”,` : "mark";
+        if (queue.includes(next)) tell(`A ${what} for ${next.who} was not saved. ${error.message}`);
+        setQueue(queue.filter((each) => each !== next));
       } else {
         await new Promise((resume) => setTimeout(resume, RETRY_MS)); // it may have arrived, or may yet
       }
@@ -57,4 +77,4 @@ async function sendAll() {
   sending = false;
 }
 
-addEventListener("beforeunload", (event) => queue.some((each) => !each.sentAt && each.mark !== "acknowledged") && event.preventDefault());
+addEventListener("beforeunload", (event) => queue.some((each) => !each.sentAt && (each.note || each.mark !== "acknowledged")) && event.preventDefault());

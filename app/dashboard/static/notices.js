@@ -4,6 +4,7 @@ import { $, reconcile, show, write } from "./dom.js";
 
 const SILENCE_MS = 5 * 60_000;
 const OUTAGE = "outage";
+const LOW_SCREEN = matchMedia("(max-height: 30rem)");
 
 const silencedUntil = new Map();
 let active = [];
@@ -36,20 +37,23 @@ function drawTechnical(alarms) {
   $("#technical-alarms").hidden = !lines.length;
   write($("#technical-alarms strong"), (lines.length > 1 ? `${lines.length} technical alarms` : "Technical alarm") + (sounding ? "" : ", silenced"));
   $("#silence").hidden = !sounding;
-  $("#unfold").hidden = sounding;
+  $("#silence").dataset.aim = loud().join();
+  $("#unfold").hidden = sounding && !LOW_SCREEN.matches;
   write($("#unfold"), unfolded ? "Hide" : "Show");
-  $("#technical-alarms ul").hidden = !sounding && !unfolded;
+  $("#technical-alarms ul").hidden = !$("#unfold").hidden && !unfolded;
   reconcile($("#technical-alarms ul"), lines, () => document.createElement("li"), (element, { text }) => write(element, text));
+  return lines.length;
 }
 
+/** Returns the number of technical alarms. */
 export function drawNotices(ward, patients) {
-  const own = patients.flatMap(({ id, label, alarms }) => alarms.map((alarm) => ({ ...alarm, id: `${id} ${alarm.id}`, label })));
+  const own = patients.flatMap(({ id, who, alarms }) => alarms.map((alarm) => ({ ...alarm, id: `${id} ${alarm.id}`, label: who })));
   const alarms = ward.online ? [...ward.alarms, ...own] : [];
   const outage = !ward.online && ward.heardAt && (ward.live || !ward.closed); // the end of a replay is no alarm
   active = outage ? [OUTAGE] : alarms.map((alarm) => alarm.id);
   for (const id of silencedUntil.keys()) if (ward.online && !active.includes(id)) silencedUntil.delete(id); // its next time is loud
   drawOffline(ward);
-  drawTechnical(alarms);
+  return drawTechnical(alarms);
 }
 
 function silence() {

@@ -2,24 +2,27 @@
 
 import { request } from "./access.js";
 import { $, $$, fromTemplate, reconcile, show, write } from "./dom.js";
+import { closeDoses, drawDoses } from "./doses.js";
+import { keep, recall } from "./kept.js";
 import { RECEIPTS, sendMark } from "./marks.js";
 import { tell } from "./notices.js";
 import { Plots } from "./plots.js";
-import { outcomeUnknown, ward, when } from "./ward.js";
+import { closeStay, drawStay } from "./stay.js";
+import { outcomeUnknown, stillStanding, timeOfDay, ward, when } from "./ward.js";
 
 const FIRST_ROWS = 3;
-const CONFIRM_MS = 5000;
 const GAP_S = 0.25;
 const OUTCOMES = {
   recovered: "Recovered after #",
+  still: "Stood still after #, has not walked on",
+  walked_on: "Stood still after #, walked on later",
   signal_lost: "Signal lost after #, outcome unknown",
   stopped: "Monitoring stopped after #, outcome unknown",
 };
 const VERDICTS = { true: "Real freeze", false: "False alert" };
 
 const plots = new Plots({ incrs: [5, 10, 15], values: (_, ticks) => ticks.map((t) => (t ? `−${-t} s` : "now")) });
-const drafts = new Map(); // notes that are not sent yet, by episode
-let doseAskedAt = -Infinity;
+const drafts = new Map(Object.entries(recall("drafts") ?? {})); // notes that are not sent yet, by episode
 let trace = null;
 let folded = null; // the earlier episodes, which get no row until they are asked for
 
@@ -37,48 +40,66 @@ export function extendTrace(news) {
 
 export function closePatient() {
   trace = folded = null;
-  doseAskedAt = -Infinity;
+  closeDoses();
+  closeStay();
   plots.clear();
   $("#episodes").replaceChildren();
   write($("#patient h2"), "");
 }
 
-export const dropDrafts = () => drafts.clear();
-
-function outcome({ reason, duration_s, verdict }, patient) {
-  if (!reason) return patient.state === "unknown" ? "No contact" : verdict === "false" ? "Alert still on" : "Freezing now";
-  return duration_s === null ? "Contact lost, outcome unknown" : OUTCOMES[reason].replace("#", `${duration_s.toFixed(1)} s`);
+export function dropDrafts() {
+  for (const id of drafts.keys()) setDraft(id, null);
 }
 
-function createRow(patient, { id }) {
+function outcome({ reason, walked_on, duration_s, verdict }, patient) {
+  if (!reason) return patient.state === "unknown" ? "No contact" : verdict === "false" ? "Alert still on" : "Freezing now";
+  return duration_s === null ? "Contact lost, outcome unknown" : OUTCOMES[walked_on ? "walked_on" : reason].replace("#", `${duration_s.toFixed(1)} s`);
+}
+
+function setDraft(id, draft) {
+  if (draft) drafts.set(id, draft);
+  else drafts.delete(id);
+  keep("drafts", Object.fromEntries(drafts));
+}
+
+/** A note whose episode has gone can no longer be saved. Its writer must hear of that. */
+export function reportOrphanedDrafts(everyone) {
+  for (const [id, { text, who }] of ward.online ? drafts : []) {
+    if (everyone.some(({ episodes }) => episodes.some((episode) => episode.id === id))) continue;
+    tell(`A note for ${who} was not saved, and their episode is no longer on this page: “${text}”`);
+    setDraft(id, null);
+  }
+}
+
+function createRow({ id }) {
   const element = fromTemplate("episode");
   const { note } = $("form", element).elements;
   for (const button of $$("button", element)) button.dataset.aim = "mark";
-  note.oninput = () => drafts.set(id, note.value);
-  note.onblur = () => note.value.trim() || drafts.delete(id); // a saved note can be replaced, but not removed
+  note.oninput = () => setDraft(id, note.value && { text: note.value, who: element.patient.who });
   $("form", element).onsubmit = (event) => {
     event.preventDefault();
     const mark = event.submitter.getAttribute("value");
-    const withNote = !note.disabled && drafts.has(id);
-    sendMark(patient, [id], mark === "note" ? "acknowledged" : mark, withNote ? note.value.trim() : "");
-    if (withNote) drafts.delete(id);
+    sendMark(element.patient, [id], mark === "note" ? "acknowledged" : mark, note.value.trim());
+    setDraft(id, null);
   };
   return element;
 }
 
 function updateRow(element, episode, patient) {
   const { id, verdict, seen } = episode;
-  const markable = ward.online && patient.watched;
+  const markable = (ward.live && patient.stay) || (ward.online && patient.watched); // a stay's marks can wait
   const { note } = $("form", element).elements;
-  const text = drafts.get(id) ?? episode.note;
+  const text = drafts.get(id)?.text ?? "";
   if (note.value !== text) note.value = text;
-  note.disabled = !markable && !drafts.has(id); // a short outage takes no note from under the fingers
-  element.dataset.reason = verdict === "false" ? "dismissed" : (episode.reason ?? "open");
-  write($("time", element), [episode.former_name, when(episode)].filter(Boolean).join(", "));
+  note.disabled = !markable && !text; // a short outage takes no note from under the fingers
+  element.patient = patient;
+  element.dataset.reason = verdict === "false" ? "dismissed" : episode.walked_on ? "recovered" : (episode.reason ?? "open");
+  write($("time", element), when(episode));
   write($(".outcome", element), outcome(episode, patient));
   write($(".status", element), VERDICTS[verdict] ?? (seen ? "Acknowledged" : "Not acknowledged"));
-  write($(".receipt", element), text.trim() !== episode.note ? "Note not saved yet" : (RECEIPTS[episode.mark_status] ?? ""));
-  const enabled = { acknowledged: !seen, true: markable, false: markable, undone: markable && verdict, note: markable && text.trim() && text.trim() !== episode.note };
+  write($(".receipt", element), text.trim() ? "Note not saved yet" : (RECEIPTS[episode.mark_status] ?? ""));
+  show($(".notes", element), episode.notes.map((each) => (each.at ? `${timeOfDay(each.at)}: ${each.text}` : each.text)).join("\n"));
+  const enabled = { acknowledged: !seen, true: markable, false: markable, undone: markable && verdict, note: markable && text.trim() };
   for (const button of $$("button", element)) {
     button.disabled = !enabled[button.value];
     if (button.value in VERDICTS) button.ariaPressed = String(button.value === verdict);
@@ -87,26 +108,12 @@ function updateRow(element, episode, patient) {
 
 function drawEpisodes(patient) {
   const { episodes } = patient;
-  folded ??= new Set(episodes.slice(0, -FIRST_ROWS).filter((each) => each.reason && (each.seen || !outcomeUnknown(each)) && !drafts.has(each.id)).map((each) => each.id));
+  folded ??= new Set(episodes.slice(0, -FIRST_ROWS).filter((each) => each.reason && (each.seen || !(outcomeUnknown(each) || stillStanding(each))) && !drafts.has(each.id)).map((each) => each.id));
   const rows = episodes.filter((episode) => !folded.has(episode.id));
   show($("#earlier"), episodes.length > rows.length && `Show ${episodes.length - rows.length} earlier`);
   $("#no-episodes").hidden = episodes.length > 0;
   $("#not-kept").hidden = patient.recording !== false;
-  reconcile($("#episodes"), rows, (episode) => createRow(patient.id, episode), (element, episode) => updateRow(element, episode, patient));
-}
-
-/** A dose cannot be taken back, so it takes two presses. It is not queued: the gateway dates it as it arrives. */
-function drawDose({ id, dose, recording, in_contact }) {
-  const asked = performance.now() - doseAskedAt < CONFIRM_MS;
-  const last = dose.taken_at && `Last at ${new Date(1000 * dose.taken_at).toLocaleTimeString()}\n${RECEIPTS[dose.mark_status]}`;
-  $("#doses").hidden = !recording;
-  write($("#dose"), asked ? "Confirm" : "Dose taken");
-  write($("#doses span"), asked ? "Medication taken just now?" : last || "");
-  $("#dose").disabled = !ward.online || !in_contact;
-  $("#dose").onclick = () => {
-    doseAskedAt = asked ? -Infinity : performance.now();
-    if (asked) request("api/dose", { body: { patient: id } }).catch(() => tell("No answer came about the dose. Check its time beside the button."));
-  };
+  reconcile($("#episodes"), rows, createRow, (element, episode) => updateRow(element, episode, patient));
 }
 
 /** The plots keep scrolling when samples stop, so that old signal never sits at "now". */
@@ -122,18 +129,24 @@ function drawPlots({ id, episodes }) {
   plots.draw({ ...trace, signal: sinceNow(trace.signal), scores: sinceNow(trace.scores), range: [-trace.span_s, 0], shades });
 }
 
-export function drawPatient(patient, { alone, playsCues }) {
+export function drawPatient(patient, { everyone, playsCues, audible }) {
   $("#patient").hidden = !patient;
   document.body.classList.toggle("one-patient", Boolean(patient));
   if (!patient) return;
   write($("#patient h2"), patient.label);
-  $("#patient .back").hidden = alone;
+  $("#patient").classList.toggle("empty", patient.empty);
+  $("#patient").classList.toggle("left", patient.left);
+  $("#patient .back").hidden = everyone.length === 1;
   Object.assign($("#metronome"), { checked: playsCues, disabled: !patient.cued });
-  write($("#cue-help"), patient.cued ? "A cue has a time limit. If the freeze goes on, it resumes after a pause." : "Cues are turned off for this patient.");
+  const help = playsCues && !audible ? "No cue can be heard: turn the sound on." : "Cues come with pauses, and stop if an alert lasts very long.";
+  write($("#cue-help"), patient.cued ? help : "Cues are turned off for this patient.");
+  const unsaved = [...patient.episodes, ...patient.doses].some(({ mark_status }) => mark_status === "waiting");
+  write($("#remove"), unsaved ? "Remove, and give up the unsaved marks" : "Remove from this dashboard");
   $("#remove").hidden = !ward.online || !patient.removable;
-  $("#remove").onclick = () => request("api/remove", { body: { patient: patient.id } }).catch((error) => tell(`Not removed. ${error.message}`));
+  $("#remove").onclick = () => request("api/remove", { body: { patient: patient.id, stay: patient.stay } }).catch((error) => tell(`Not removed. ${error.message}`));
   drawPlots(patient);
-  drawDose(patient);
+  drawDoses(patient);
+  drawStay(patient, everyone);
   drawEpisodes(patient);
 }
 

@@ -3,12 +3,14 @@
 import { callOf, linkTo } from "./calls.js";
 import { $, duration, fromTemplate, reconcile, setIcon, show, write } from "./dom.js";
 import { RECEIPTS, sendMark } from "./marks.js";
-import { outcomeUnknown, ward, when } from "./ward.js";
+import { outcomeUnknown, stillStanding, ward, when, writeName } from "./ward.js";
 
-const WORDS = { unknown: "Unknown", still: "Still", moving: "Moving", freezing: "Freezing", dismissed: "False alert" };
+const WORDS = { unknown: "Unknown", still: "Still", moving: "Moving", freezing: "Freezing", dismissed: "False alert", empty: "Empty", left: "Has left" };
+const FULL_TILES = 6; // with more patients, tiles are small
 const ALARMS = { lost: "sensor lost", stale: "no samples", flat: "flat signal", gateway: "gateway lost", unplayed: "cue not played", no_player: "no cue player" };
 
-function detail({ id, state, lastState, freeze, cue, cue_paused, detecting, watched, alarms }) {
+function detail({ id, state, lastState, freeze, cue, cue_paused, detecting, watched, alarms, empty, left, walking }) {
+  if (empty || left) return empty ? "Select it to admit someone" : "No longer monitored here";
   if (!ward.online) return lastState === "unknown" ? "No connection" : `No connection. Was ${lastState}`;
   if (state === "dismissed") return "Marked by a carer. No cues";
   if (state === "unknown") {
@@ -17,15 +19,15 @@ function detail({ id, state, lastState, freeze, cue, cue_paused, detecting, watc
     return ward.ages_s[id] === null && !alarms.length && !freeze ? "Waiting for the sensor" : "A freeze would not be seen";
   }
   const since = freeze && (ward.live && freeze.began_s !== null ? `For ${duration(ward.now_s - freeze.began_s)}` : `Since ${when(freeze)}`);
-  const cueing = cue ? `cue at ${Math.round(cue.tempo_bpm)}/min` : cue_paused && "cue resumes after a pause";
-  return [since, freeze?.seen && "acknowledged", cueing].filter(Boolean).join(" · ");
+  const cueing = cue ? `cue at ${Math.round(cue.tempo_bpm)}/min` : cue_paused ? "cue paused" : alarms.some((alarm) => alarm.id === "/long_alert") && "cues have stopped";
+  return [walking && "walking", since, freeze?.seen && "acknowledged", cueing].filter(Boolean).join(" · ");
 }
 
 function showMissed(box, missed) {
-  const unknown = missed.findLast(outcomeUnknown); // never hidden behind a later recovery
+  const unknown = missed.findLast(outcomeUnknown) ?? missed.findLast(stillStanding); // never hidden behind a later recovery
   const [last, several] = [missed.at(-1), missed.length > 1];
   const lines = unknown
-    ? [`Outcome unknown: check on ${unknown.former_name ?? "the patient"}`, `Freeze at ${when(unknown)}`]
+    ? [`${outcomeUnknown(unknown) ? "Outcome unknown" : "Has not walked on"}: check on the patient`, `Freeze at ${when(unknown)}`]
     : last && [several ? `${missed.length} freezes ended unseen` : "A freeze ended unseen", `${several ? "Last at" : "At"} ${when(last)}, for ${duration(last.duration_s)}`];
   show($("strong", box), lines?.[0], box);
   write($("span", box), lines?.[1] ?? "");
@@ -33,8 +35,9 @@ function showMissed(box, missed) {
 }
 
 function alarmTitle(alarms) {
-  const name = alarms[0].id.split("/").at(-1);
-  return alarms.length > 1 ? `${alarms.length} technical alarms` : `Alarm: ${Object.hasOwn(ALARMS, name) ? ALARMS[name] : name.replaceAll("_", " ")}`;
+  const causes = alarms.map(({ id }) => id.split("/").at(-1)).map((name) => (Object.hasOwn(ALARMS, name) ? ALARMS[name] : name.replaceAll("_", " ")));
+  const [first, ...others] = new Set(causes);
+  return `Alarm: ${first}${others.length ? `, and ${others.length} more` : ""}`;
 }
 
 function tremorText({ present, frequency_hz, amplitude_g }) {
@@ -46,20 +49,22 @@ function create({ id }) {
   const element = fromTemplate("tile");
   const button = $(".acknowledge", element);
   $("h2 a", element).href = linkTo(id);
-  button.onclick = () => sendMark(id, button.episodes, "acknowledged");
+  button.onclick = () => sendMark(button.patient, button.episodes, "acknowledged");
   return element;
 }
 
-function update(element, patient, selected) {
-  const { id, name, state, episodes, alarms, tremor } = patient;
+function update(element, patient, selected, small) {
+  const { id, episodes, alarms, tremor } = patient;
+  const state = patient.left ? "left" : patient.empty && ward.online ? "empty" : patient.state;
   const ageS = ward.online ? ward.ages_s[id] : null;
   const percent = (value, digits) => (value === null || !ward.online ? "–" : `${value.toFixed(digits)}%`);
   const calling = callOf(patient)?.kind === "freezing";
   element.dataset.state = state;
   element.classList.toggle("selected", id === selected);
   element.classList.toggle("calling", calling);
-  write($("h2 a", element), patient.label);
-  write($("h2 small", element), [name && id, patient.origin && `(${patient.origin})`].filter(Boolean).join(" "));
+  writeName($("h2 a", element), patient.label);
+  element.classList.toggle("small", small && id !== selected);
+  write($("h2 small", element), [patient.place, patient.origin && `(${patient.origin})`].filter(Boolean).join(" "));
   setIcon($(".state", element), state === "freezing" && !calling ? "seen" : state);
   write($(".state strong", element), WORDS[state]);
   write($(".detail", element), detail(patient));
@@ -73,15 +78,19 @@ function update(element, patient, selected) {
 
   const button = $(".acknowledge", element);
   button.episodes = episodes.filter((episode) => !episode.seen).map((episode) => episode.id);
+  button.patient = patient;
   button.hidden = !button.episodes.length;
   button.dataset.aim = button.episodes.at(-1) ?? "";
   button.ariaLabel = `Acknowledge ${patient.label}`;
-  const unsaved = episodes.findLast((episode) => ["waiting", "stopped"].includes(episode.mark_status));
+  const unsaved = [...episodes, ...patient.doses].findLast(({ mark_status }) => ["waiting", "stopped", "lost"].includes(mark_status));
   show($(".receipt", element), button.hidden && RECEIPTS[unsaved?.mark_status]);
   // From the open patient's tile, Tab goes on to their episodes.
   for (const control of [button, $("h2 a", element)]) control.tabIndex = selected && id !== selected ? -1 : 0;
 }
 
 export function drawTiles(patients, selected) {
-  reconcile($("#tiles"), patients, create, (element, patient) => update(element, patient, selected));
+  // Those who have left come and go, and must not change the size of the others.
+  const beds = patients.filter(({ left }) => !left).length;
+  $("#tiles").dataset.size = beds <= FULL_TILES ? "full" : beds <= 24 ? "small" : "smallest";
+  reconcile($("#tiles"), patients, create, (element, patient) => update(element, patient, selected, beds > FULL_TILES));
 }

@@ -68,10 +68,17 @@ class Dashboard(Section):
             yield []
             return
         from ...dashboard.local import LocalWard
+        from ...dashboard.memory import Memory
 
-        # A dashboard is known by its port, so one that asks for any port has no earlier run.
-        name = f"{'live' if session.live else 'replay'}-{self.port or DEFAULT_PORT}"
-        local = LocalWard(session, None if session.simulated or self.port == 0 else name)
+        # Without a register it is known by its port, so one that asks for any port has no earlier run.
+        port = f"{'live' if session.live else 'replay'}-{self.port or DEFAULT_PORT}"
+        by_port = Memory(None if session.simulated or self.port == 0 else port)
+        if session.admissions:
+            local = LocalWard(session, Memory(f"gateway-{session.admissions.name}"), by_port)
+        else:
+            local = LocalWard(session, by_port, Memory(None))
+        session.followers.append(local)
+        await local.follow()
         async with self.serving(local) as session.dashboard_url:
             yield [local]
 

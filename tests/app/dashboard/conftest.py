@@ -1,2 +1,3 @@
 from support.browser import browser, page  # noqa: F401
 from support.dashboard import real_patients  # noqa: F401
+from support.ward import never_stale, puppets_for_ports  # noqa: F401

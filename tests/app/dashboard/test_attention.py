@@ -72,7 +72,9 @@ async def test_every_unacknowledged_freeze_is_named_or_counted_newest_first_and_
         await press(tile(page, "bed-5"), "Acknowledge")
         await page.evaluate("scrollTo(0, 1e6)")
 
-        await expect(page.locator("#counts")).to_have_text("4 need help · 1 acknowledged · 1 froze earlier")
+        await expect(page.locator("#counts")).to_have_text(
+            "4 need help · 1 acknowledged · 2 technical alarms · 1 froze earlier"
+        )
         await expect(page).to_have_title("Person 8: freezing (+3) · fogwatch")
         assert await page.evaluate(PLACES) == calm
         for patient in ("bed-5", "bed-8"):
@@ -188,7 +190,7 @@ async def test_a_mark_waits_for_the_network_and_the_disk_and_only_then_is_saved(
         await page.reload()
         await press(page, "Dose taken")
         await press(page, "Confirm")
-        await expect(page.locator("#doses span")).to_have_text(re.compile(r"Last at .*\sSaved"))
+        await expect(page.locator("#doses span")).to_have_text(re.compile(r"Last at .* Saved"))
         stored = [
             event.details["mark"] for event in read_session(str(path))[0].events if event.type == "mark"
         ]

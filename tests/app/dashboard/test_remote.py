@@ -11,6 +11,7 @@ from fogwatch.app.cli import cli
 from fogwatch.app.dashboard import gateways, sender
 from fogwatch.app.dashboard import remote as remote_module
 from fogwatch.app.dashboard import tile as tile_module
+from fogwatch.app.dashboard.marks import SaidMark
 from fogwatch.app.dashboard.remote import RemoteWard
 from fogwatch.replay.store import read_session
 from fogwatch.rt.events import Mark, new_id
@@ -52,10 +53,10 @@ def alarms(tile):
     return " ".join(alarm["message"] for alarm in tile["alarms"])
 
 
-def mark(remote, word, note=""):
-    """Marks bed-1's newest episode, as the page's route does."""
-    tile = remote.ward.tiles["bed-1"]
-    [*tile.episodes.values()][-1].take_mark(new_id(), Mark(word), note)
+def mark(remote, word, note="", key="bed-1"):
+    """Marks a tile's newest episode, as the page's route does."""
+    tile = remote.ward.tiles[key]
+    [*tile.episodes.values()][-1].take_mark(new_id(), SaidMark(mark=Mark(word), note=note))
     remote.send_marks(tile)
     remote.ward.update(tile)
 
@@ -185,10 +186,10 @@ async def test_a_dead_gateways_patients_and_freezes_outlast_the_broker_and_the_d
     async with watching(mosquitto) as remote:
         tile = await shown(remote, lambda tile: "east has fallen silent" in alarms(tile))
         assert (tile["name"], tile["unseen"], statuses(tile)) == ("First", ["a"], ["waiting"])
-        assert (list(remote.ward.tiles), tile["removable"]) == (["bed-1", "bed-2"], False)
+        assert (list(remote.ward.tiles), tile["removable"]) == (["bed-1", "bed-2", "bed-3"], False)
         remote.remove(remote.ward.tiles["bed-2"])
     async with watching(mosquitto) as remote:
-        assert list(remote.ward.tiles) == ["bed-1"]
+        assert list(remote.ward.tiles) == ["bed-1", "bed-3"]
 
 
 async def test_a_discharged_patient_leaves_and_the_next_one_in_the_bed_inherits_nothing(mosquitto):
@@ -201,12 +202,46 @@ async def test_a_discharged_patient_leaves_and_the_next_one_in_the_bed_inherits_
             puppets["bed-1"].freeze()
             await shown(remote, lambda tile: len(tile["episodes"]) == 2 and tile["name"])
             await shown(remote, lambda tile: tile["episodes"] and not tile["freeze"], "bed-2")
-        async with on(mosquitto, "east", {"bed-1": Puppet()}, names={"bed-1": "Second"}):
+        async with on(mosquitto, "east", {"bed-1": Puppet()}, names={"bed-1": "Second"}) as (_, heard):
             tile = await shown(remote, lambda tile: tile["name"] == "Second")
-            assert list(remote.ward.tiles) == ["bed-1"]
-            assert [(e["former_name"], e["reason"]) for e in tile["episodes"]] == [("First", "stopped")]
-            mark(remote, "acknowledged")
-            await shown(remote, lambda tile: tile["episodes"] == [])
+            (former,) = [each for each in remote.ward.view(0)["tiles"] if each["id"] != "bed-1"]
+            assert (tile["episodes"], former["name"], former["left"]) == ([], "First", True)
+            mark(remote, "acknowledged", "a note", former["id"])  # this gateway knows no stays
+            await shown(remote, lambda tile: "lost" in statuses(tile), former["id"])
+    assert heard.details("mark") == []
+
+
+async def test_a_stopped_gateways_stored_status_brings_nobody_back(mosquitto):
+    patients = [{"id": "bed-1", "name": "Earlier"}, {"id": "bed-2", "name": "Gone"}]
+    await publish(mosquitto, "_gateway/old/status", status(patients=patients, online=False), retain=True)
+    present = status(patients=[{"id": "bed-1", "name": "Present", "stay": "b"}])
+    async with watching(mosquitto) as remote:
+        await shown(remote, bool, "bed-2")
+        remote.remove(remote.ward.tiles["bed-2"])
+        await publish(mosquitto, "_gateway/new/status", present)
+        await shown(remote, lambda tile: tile["name"] == "Present")
+        await publish(mosquitto, "_gateway/new/status", present | {"patients": []})
+        await until(lambda: not remote.ward.view(0)["tiles"])
+    async with watching(mosquitto) as remote:
+        await publish(mosquitto, "_gateway/new/status", status(patients=[{"id": "bed-3"}]))
+        await shown(remote, bool, "bed-3")
+        assert [tile["id"] for tile in remote.ward.view(0)["tiles"]] == ["bed-3"]
+
+
+async def test_a_stay_takes_its_freezes_and_doses_to_another_name_bed_and_gateway(mosquitto):
+    first = {"id": "bed-1", "name": "First", "stay": "a", "episode": "e"}
+    async with watching(mosquitto) as remote:
+        await publish(mosquitto, "_gateway/east/status", status(patients=[first], recording=True))
+        await shown(remote, lambda tile: tile["freeze"])
+        remote.ward.tiles["bed-1"].take_dose("d", SaidMark(mark=Mark.DOSE))
+        await publish(mosquitto, "_gateway/east/status", status(patients=[first], online=False))
+        await publish(
+            mosquitto,
+            "_gateway/west/status",
+            status(patients=[{"id": "bed-9", "name": "Other", "stay": "a"}]),
+        )
+        tile = await shown(remote, lambda tile: tile["doses"], "bed-9")
+        assert (tile["name"], tile["unseen"], list(remote.ward.tiles)) == ("Other", ["e"], ["bed-9"])
 
 
 async def test_a_stored_status_is_not_believed_and_a_silent_gateway_is_given_up(mosquitto):

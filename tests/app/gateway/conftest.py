@@ -1,8 +1,1 @@
-import pytest
-
-from support.ward import puppets_for_ports  # noqa: F401
-
-
-@pytest.fixture
-def never_stale(monkeypatch):
-    monkeypatch.setattr("fogwatch.rt.live.watch.STALE_AFTER_S", 600)
+from support.ward import never_stale, puppets_for_ports  # noqa: F401

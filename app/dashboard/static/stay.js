@@ -1,0 +1,80 @@
+// Admitting, moving and discharging the open patient, and their name and settings.
+
+import { request } from "./access.js";
+import { $, $$, reconcile, show, write } from "./dom.js";
+import { ward } from "./ward.js";
+
+const ANSWER_MS = 25_000;
+const FIELDS = ["name", "sensitivity", "tempo_bpm"];
+
+const form = $("#stay form");
+const edited = new Set(); // the fields that updates must leave alone
+let busy = false;
+let leaving = false; // Discharge waits for its confirmation
+let outcome = "";
+
+export function closeStay() {
+  edited.clear();
+  [leaving, outcome, $("#stay").open] = [false, "", false];
+  form.reset();
+}
+
+async function ask(patient, action, fields, done) {
+  [busy, leaving, outcome] = [true, false, "Asking the gateway…"];
+  try {
+    await request("api/change", { body: { action, patient: patient.bed, stay: patient.stay, ...fields }, timeoutMs: ANSWER_MS });
+    edited.clear();
+    outcome = done;
+    if (fields.to) location.hash = `patient=${fields.to}`;
+  } catch (error) {
+    outcome = error.status ? `Not done: ${error.message}` : "No answer came. Look whether the change was made.";
+  }
+  busy = false;
+}
+
+function editedValues() {
+  const value = (key) => (key === "tempo_bpm" ? form.elements[key].valueAsNumber : form.elements[key].value.trim());
+  return Object.fromEntries([...edited].map((key) => [key, value(key)]).filter(([key, given]) => given || key === "name"));
+}
+
+export function drawStay(patient, everyone) {
+  const { empty, stay, who } = patient;
+  $("#stay").hidden = !(stay || empty) || patient.left;
+  if (empty) $("#stay").open = true;
+  write($("#stay summary"), empty ? "Admit someone to this bed" : "Name, settings and discharge");
+  for (const key of FIELDS) {
+    const value = String(patient[key] ?? "");
+    if (!edited.has(key) && form.elements[key].value !== value) form.elements[key].value = value;
+  }
+  write($("#stay option[value='']"), empty ? "As for the ward" : "Own threshold");
+  $("#stay option[value='']").hidden = Boolean(patient.sensitivity);
+  $("#tempo").hidden = !patient.cued;
+  const usable = ward.online && patient.changeable;
+  for (const fieldset of $$("#stay fieldset")) fieldset.disabled = busy || !usable;
+  write($("#save-stay"), empty ? "Admit" : "Save");
+  $("#save-stay").disabled = !empty && !edited.size;
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const settings = edited.has("sensitivity") || edited.has("tempo_bpm");
+    const done = settings ? "Changed. New settings begin within seconds, or when a freeze in progress is over." : "Changed.";
+    ask(patient, empty ? "admit" : "change", editedValues(), empty ? "" : done);
+  };
+
+  const beds = everyone.filter((other) => other.empty && other.gateway === patient.gateway);
+  $("#leave").hidden = empty;
+  $("#moving").hidden = !beds.length || leaving;
+  reconcile($("#moving select"), beds, () => document.createElement("option"), (option, { id }) => write(option, id));
+  $("#move").onclick = () => ask(patient, "move", { to: $("#moving select").value }, "");
+  write($("#discharge"), leaving ? "Cancel" : "Discharge");
+  $("#discharge").onclick = () => (leaving = !leaving);
+  $("#confirm-discharge").hidden = !leaving;
+  $("#confirm-discharge").onclick = () => ask(patient, "discharge", {}, "");
+  const warning = leaving && `This ends the monitoring of ${who}, and their phone's link.`;
+  show($("#stay [role=status]"), warning || outcome || (!usable && "Changes need a running gateway."));
+  show($("#stay-id"), stay && `This stay's ID is ${stay}.`);
+}
+
+form.oninput = (event) => {
+  edited.add(/** @type {HTMLInputElement} */ (event.target).name);
+  outcome = "";
+};

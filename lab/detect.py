@@ -33,15 +33,38 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-class Freeze(NamedTuple):
-    """One episode, in seconds from the recording's first sample."""
-
+class _Span(NamedTuple):
     start_s: float
     end_s: float
+
+
+class Freeze(_Span):
+    """One episode, in seconds from the recording's first sample. It unpacks as (start_s, end_s)."""
+
+    context: str | None = None
+    """`starting`, `turning` or `walking`. None where the sensors cannot tell."""
 
     @property
     def duration_s(self) -> float:
         return self.end_s - self.start_s
+
+
+class Bout(NamedTuple):
+    """A run of steps, from the first to the last. docs/walking.md defines the measures."""
+
+    start_s: float
+    end_s: float
+    steps: int
+    cadence_spm: float | None
+    stride_time_cv: float | None
+
+
+class Turn(NamedTuple):
+    """A change of direction. The angle is positive to the left."""
+
+    start_s: float
+    end_s: float
+    angle_deg: float
 
 
 def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
@@ -58,6 +81,7 @@ def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
         "source": result.name,
         "episodes": list(map(episode, tables.episodes(result, calendar.zone))),
         "time_frozen": totals.of_monitored,
+        "time_frozen_of_walking": totals.of_walking,
         "monitored_s": round(totals.monitored_s, 3),
         "not_worn_s": round(totals.not_worn_s, 3),
         "duration_s": round(result.duration_s, 3),
@@ -66,7 +90,7 @@ def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
         "sensors": trial.sensors,
         "files": [source.name for source in trial.sources],
         "condition": dict(trial.condition),
-        "notes": list(tables.notes(result)),
+        "notes": [*tables.notes(result), *result.gait_notes],
         "detector": result.detector,
         "threshold": result.threshold,
         "settings": result.plan.to_dict(),
@@ -99,7 +123,28 @@ class DetectionResult:
 
     @property
     def episodes(self) -> list[Freeze]:
-        return [Freeze(round(start_s, 3), round(end_s, 3)) for start_s, end_s in self._result.alerts.tolist()]
+        freezes = []
+        for episode in self._result.found.episodes:
+            freezes.append(Freeze(round(episode.start_t, 3), round(episode.end_t, 3)))
+            freezes[-1].context = episode.context
+        return freezes
+
+    @property
+    def bouts(self) -> list[Bout] | None:
+        """None if no sensor could show steps."""
+        rows = self._result.tables.get("bouts")
+        return None if rows is None else [Bout(**row) for row in rows]
+
+    @property
+    def turns(self) -> list[Turn] | None:
+        """None if no sensor could show turns, which need a gyroscope."""
+        rows = self._result.tables.get("turns")
+        return None if rows is None else [Turn(**row) for row in rows]
+
+    @cached_property
+    def time_frozen_of_walking(self) -> float | None:
+        """The episodes' share of the time spent walking or frozen. None without any such time."""
+        return in_all(self._result.found).of_walking
 
     @cached_property
     def time_frozen(self) -> float | None:
@@ -124,7 +169,7 @@ class DetectionResult:
     @property
     def notes(self) -> list[str]:
         """What was repaired or assumed in reading, and what was wrong with the sensor."""
-        return list(map(in_python, tables.notes(self._result)))
+        return list(map(in_python, [*tables.notes(self._result), *self._result.gait_notes]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `fogwatch detect --json` prints."""

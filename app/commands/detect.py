@@ -14,6 +14,7 @@ from ...lab.detect import as_json as json_of
 from ...lab.summary import tables as tidy
 from ...lab.summary.methods import Methods
 from ...lab.trials import find_trials
+from ...models.walking.bouts import typical
 from ...rt.errors import InputError
 from ...rt.falls import outcome_words
 from ...rt.samples import Placement
@@ -122,12 +123,13 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
     trials, people = list(tables["trials"]), tables["people"]
     if len(trials) == 1 and tables["episodes"]:
         print_table(
-            ["Start", "End", "Length, s"],
+            ["Start", "End", "Length, s", "Context"],
             (
                 [
                     clock(row["start_s"]),
                     clock(row["end_s"]),
                     f"{'≥ ' * row['cut_off']}{row['duration_s']:.1f}",
+                    row["context"] or "–",
                 ]
                 for row in tables["episodes"]
             ),
@@ -141,6 +143,8 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
         )
         print_table(["Fall at", "After a freeze", "Then"], cells, text_columns=3)
         out.print()
+    if len(trials) == 1 and trials[0]["steps"]:
+        out.print(f"{_walking(trials[0], list(tables['bouts']))}\n")
     folder = os.path.commonpath([Path(row["source"]).absolute().parent for row in trials])
     named = [
         row | {"recording": os.path.relpath(row["source"], folder) + " (failed)" * bool(row["error"])}
@@ -149,6 +153,16 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
     _print_totals(named, ["recording", "person", *conditions])
     if len(people) < len(trials):
         _print_totals(tidy.in_order("people", people), ["person", "sensors", *conditions])
+
+
+def _walking(trial: tidy.Row, bouts: Sequence[tidy.Row]) -> str:
+    cadence_spm, turns = typical(bouts, "cadence_spm"), trial["turns"]
+    pace = f", at {cadence_spm:.0f} a minute" if cadence_spm else ""
+    return (
+        f"Walked for {clock(trial['walking_s'])}: {trial['steps']} steps{pace}. "
+        f"Turns: {'not measured, as they need a gyroscope' if turns is None else turns}.\n"
+        f"Frozen for {trial['time_frozen_of_walking']:.1%} of walking and freezing time."
+    )
 
 
 def _print_totals(rows: Iterable[tidy.Row], names: Sequence[str]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...models.declaring import Tables
+from ...models.walking.context import contexts
 from ...replay.review import Review, ReviewedEpisode, Verdict
 from ...replay.scoring.tally import NEAR_S
 from ...replay.scoring.timeline import covered_s, inside, spans
@@ -33,6 +34,7 @@ _EDGE_S = 0.45  # an offline episode that comes within two scores of unknown tim
 SUMS: dict[str, tuple[str, Callable[[dict[str, Any]], tuple[float, float, float]]]] = {
     "walking_s": ("bouts", lambda bout: (bout["start_s"], bout["end_s"], bout["end_s"] - bout["start_s"])),
     "steps": ("bouts", itemgetter("start_s", "end_s", "steps")),
+    "turns": ("turns", lambda turn: (turn["start_s"], turn["start_s"], 1)),
     "falls": ("falls", lambda fall: (fall["start_s"], fall["start_s"], fall["verdict"] != "false")),
 }
 """What totals add up from the analyses: a table, and from when to when a row of it adds how much."""
@@ -79,6 +81,21 @@ class Periods:
     def unmonitored(self) -> Floats:
         pairs = without(self[Kind.WATCHED], self.monitored)
         return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
+
+    @property
+    def on_foot(self) -> Floats | None:
+        """When the person was walking or frozen. None if walking was not measured."""
+        bouts = self.amounts.get("walking_s")
+        return None if bouts is None else _any_of(bouts[:, :2], self[Kind.FROZEN])
+
+    def with_contexts(self, tables: Tables) -> "Periods":
+        """With what each episode interrupted, by the bouts and turns on this clock."""
+        freezes_s = [(min(episode.onset_t, episode.start_t), episode.end_t) for episode in self.episodes]
+        found = contexts(freezes_s, tables, _any_of(self[Kind.MOVING], self[Kind.FROZEN]))
+        episodes = [
+            replace(one, context=its and its.value) for one, its in zip(self.episodes, found, strict=True)
+        ]
+        return replace(self, episodes=episodes)
 
     def shifted(self, by_s: float) -> "Periods":
         moved = {kind: at + by_s for kind, at in self.spans.items()}

@@ -99,12 +99,12 @@ class Result:
     def live(self) -> Periods:
         """The states and the alerts that a wearer had, or would have had."""
         alerts = [episode.shifted(-self.stream.first_t) for episode in episodes_of(self.stream)]
-        return Periods.of(self.spans, alerts, self.tables)
+        return Periods.of(self.spans, alerts, self.tables).with_contexts(self.tables)
 
     @cached_property
     def found(self) -> Periods:
         """What the detector found: the offline episodes if the plan is offline, or else the alerts."""
-        return self.live.offline(self.name) if self.plan.offline else self.live
+        return self.live.offline(self.name).with_contexts(self.tables) if self.plan.offline else self.live
 
     @cached_property
     def corrected(self) -> Periods:
@@ -114,7 +114,7 @@ class Result:
             periods = periods.corrected(self.given_labels, self.name, saw_alerts=True)
         if review and not self.error:
             periods = periods.corrected(review, self.name, saw_alerts=self.stream.recorded)
-        return periods
+        return periods if periods is self.live else periods.with_contexts(self.tables)
 
     @cached_property
     def given_labels(self) -> Review | None:
@@ -169,6 +169,12 @@ class Result:
         watched_s, monitored_s = live.seconds(Kind.WATCHED), float(np.diff(live.monitored).sum())
         if self.gait and watched_s - monitored_s > max(0.1 * watched_s, 10):
             yield f"Only {monitored_s:.0f} s of {watched_s:.0f} s were monitored. The rest is unknown."
+
+    @property
+    def gait_notes(self) -> list[str]:
+        """Why there are no bouts or no turns."""
+        analysed = self.gait and not self.failure and self.rule is not None
+        return self.plan.detection.gait.notes(self.tables) if analysed else []
 
     def repeats(self, other: "Result") -> bool:
         """It is a copy of `other` or of its beginning, or has the very same samples."""

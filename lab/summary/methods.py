@@ -21,7 +21,9 @@ _FILTERS = {
 }
 _DETECTING = (
     "Time frozen is the summed length of the episodes, as a share of the time in which the sensor was worn "
-    "and gave a usable signal. A sensor that lay motionless for 30 minutes or more counted as not worn."
+    "and gave a usable signal. A sensor that lay motionless for 30 minutes or more counted as not worn. "
+    "Steps were peaks of the smoothed signal, and a pause of over 2.5 s ended a bout of walking. With a "
+    "gyroscope, turns were rotations of 45 degrees or more about the direction of gravity."
 )
 _SCORING = (
     "Detections were compared with the labels moment by moment, with no tolerance, for sensitivity and "

@@ -20,9 +20,9 @@ CLOCK_COLUMNS = ("start_time", "end_time")
 VALID_HOURS = 10.0
 
 _COUNTS = ("walking_s", "steps", "episodes", "frozen_s", "falls")
-_OF_A_SPAN = ("wear_h", "monitored_s", "not_worn_s", *_COUNTS, "time_frozen")
+_OF_A_SPAN = ("wear_h", "monitored_s", "not_worn_s", *_COUNTS, "time_frozen", "time_frozen_of_walking")
 COLUMNS = {
-    "episodes": ("source", *EPISODE_COLUMNS, *CLOCK_COLUMNS),
+    "episodes": ("source", *EPISODE_COLUMNS, *CLOCK_COLUMNS, "context"),
     "trials": ("source",),
     "people": ("trials",),
     "days": ("date", "valid", *_OF_A_SPAN),
@@ -89,7 +89,8 @@ def episodes(result: Result, zone: tzinfo | None = None) -> Iterator[Row]:
     for episode in result.found.episodes:
         times_s = episode.start_t, episode.end_t
         row = dict(zip(EPISODE_COLUMNS, (*times_s, episode.duration_s, episode.cut_off), strict=True))
-        yield row | {name: _clock(result, t, zone) for name, t in zip(CLOCK_COLUMNS, times_s, strict=True)}
+        row |= {name: _clock(result, t, zone) for name, t in zip(CLOCK_COLUMNS, times_s, strict=True)}
+        yield row | {"context": episode.context}
 
 
 def notes(result: Result) -> Iterator[str]:
@@ -117,6 +118,7 @@ def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row
     source, failure = {"source": result.name}, result.failure
     said = [
         *notes(result),
+        *result.gait_notes,
         *(f"It is left out of the person's totals: {why}." for why in patient.why_not(result)),
     ]
     yield (
@@ -140,6 +142,7 @@ def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row
 def _totals(totals: Totals, duration_s: float) -> Row:
     found = durations([episode.duration_s for episode in totals.episodes])
     row = {"time_frozen": totals.of_monitored, **found, "frozen_s": totals.frozen_s, **totals.counts()}
+    row["time_frozen_of_walking"] = totals.of_walking
     known = row if totals.monitored_s else dict.fromkeys(row)  # with no signal, not even the count is 0
     return {
         "duration_s": duration_s,

@@ -26,7 +26,7 @@ class Totals:
     episodes: tuple[Episode, ...] = ()
     """Each counts where it starts."""
     sums: Mapping[str, float] = field(default_factory=dict)
-    """Those of `SUMS` that were measured."""
+    """Those of `SUMS` that were measured and, with walking, the two parts of `of_walking`."""
 
     def __add__(self, other: "Totals") -> "Totals":
         sums = {
@@ -59,6 +59,11 @@ class Totals:
     @property
     def of_active(self) -> float | None:
         return share(self.frozen_s, self.active_s)
+
+    @property
+    def of_walking(self) -> float | None:
+        """Time frozen as a share of the time spent walking or frozen, where walking was measured."""
+        return share(self.sums.get("frozen_on_foot_s", 0), self.sums.get("on_foot_s", 0))
 
     @property
     def offline_of_monitored(self) -> float | None:
@@ -102,6 +107,7 @@ class Totals:
             not_worn_s=self.not_worn_s,
             frozen_share_of_monitored=self.of_monitored,
             frozen_share_of_active=self.of_active,
+            frozen_share_of_walking=self.of_walking,
             offline_frozen_s=self.offline_frozen_s if self.offline_monitored_s else None,
             offline_frozen_share_of_monitored=self.offline_of_monitored,
             median_duration_s=self.median_s,
@@ -135,6 +141,9 @@ def between(periods: Periods, edges: Floats) -> list[Totals]:
         name: np.diff(_before(rows, edges, whole=not name.endswith("_s"))).tolist()
         for name, rows in periods.amounts.items()
     }
+    if (on_foot := periods.on_foot) is not None:
+        parts = {"on_foot_s": on_foot, "frozen_on_foot_s": periods[Kind.FROZEN]}
+        sums |= {name: covered_s(spans, bins).tolist() for name, spans in parts.items()}
     return [
         replace(
             Totals(*row),

@@ -27,11 +27,13 @@ class Gait(AnalysisSettings):
         turns_s = [part["turns_s"] for part in parts if part["turns_s"] is not None]
         if not any(part["steps_s"] for part in parts):
             return {}
-        kinds = [BOUT, TURN] if turns_s and sum(turns_s) >= _LEAST_COVERAGE * moving_s else [BOUT]
+        tables = super().tables(events)
+        if not turns_s or sum(turns_s) < _LEAST_COVERAGE * moving_s:
+            del tables["turns"]
+        # An event's own time only says when the finder was sure.
         return {
-            kind.table: [dict(event.details) for event in events if event.type == kind.type]
-            for kind in kinds
-            if kind.table
+            name: [{key: row[key] for key in row if key != "t"} for row in rows]
+            for name, rows in tables.items()
         }
 
     def notes(self, tables: Tables) -> list[str]:

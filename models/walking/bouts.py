@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,6 +98,15 @@ class BoutFinder:
         start_s, end_s = times[[0, -1]].round(2).tolist()
         steps = number.item(-1)
         return [Bout(start_s=start_s, end_s=end_s, steps=steps, cadence_spm=cadence_spm, stride_time_cv=cv)]
+
+
+def typical(bouts: Iterable[Mapping[str, Any]], measure: str) -> float | None:
+    """Return the median of `cadence_spm` or `stride_time_cv` over bouts, each weighed by its steps."""
+    known = [(bout[measure], bout["steps"]) for bout in bouts if bout[measure] is not None]
+    if not known:
+        return None
+    values, steps = np.transpose(known)
+    return float(np.quantile(values, 0.5, weights=steps, method="inverted_cdf"))
 
 
 def _rhythm(strides_s: Floats) -> tuple[float | None, float | None]:

@@ -27,6 +27,8 @@ class Episode:
     path: str
     reason: EndReason | None = None
     """None if the session was cut off first."""
+    context: str | None = None
+    """`starting`, `turning` or `walking`, where an analysis of the samples could tell."""
     real: bool | None = None
     """A carer's last word on it."""
     acknowledged: bool = False

@@ -6,6 +6,7 @@ from scipy import signal
 
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.walking.analysis import Gait
+from fogwatch.models.walking.bouts import typical as typical_of
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, StreamInfo
 
@@ -38,9 +39,8 @@ def signal_of(table, placement, *, gyro=True):
 
 
 def typical(bouts, key):
-    """A measure of a whole walk: that of the bout which holds the median step."""
-    values = [bout[key] for bout in bouts if bout[key] is not None for _ in range(bout["steps"])]
-    return np.median(values) if values else np.nan
+    """A measure of a whole walk, as the report gives it, or NaN."""
+    return np.array(typical_of(bouts, key), float).item()
 
 
 def shank_strides_s(back_path):

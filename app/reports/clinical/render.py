@@ -1,5 +1,6 @@
 """From patients' totals to the page, and to a table of episodes."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 
 from ....lab.totals import PatientTotals
 from ....lab.totals.figures import median
+from ....models.walking.bouts import typical
 from ..pages import page, svg
 from . import plots, wording
 
 EPISODE_COLUMNS = [
     *["patient", "file", "time", "t", "duration_s", "reason", "cued", "mark", "note"],
-    *["confirmed", "played", "cue_delay_s", "withheld"],
+    *["confirmed", "played", "cue_delay_s", "withheld", "context"],
 ]
 
 _LISTED = 5
@@ -49,6 +51,7 @@ def _view(patient: PatientTotals) -> dict[str, Any]:
     tremors = [result for result, tremor in patient.tremors.items() if len(tremor.t)]
     return {
         "patient": patient,
+        "walking": _walking(patient),
         "timelines": [svg(figure) for figure in plots.timelines(patient)],
         "narrow_timelines": [svg(figure) for figure in plots.timelines(patient, narrow=True)],
         "durations": svg(plots.durations(patient)) if episodes else None,
@@ -74,6 +77,16 @@ def _falls(patient: PatientTotals) -> Iterator[tuple[str, dict[str, Any]]]:
             yield wording.when(patient, track.undated, t), rows[t]
 
 
+def _walking(patient: PatientTotals) -> dict[str, Any]:
+    bouts = [bout for result in patient.gait for bout in result.tables.get("bouts", ())]
+    return {
+        "cadence_spm": typical(bouts, "cadence_spm"),
+        "stride_time_cv": typical(bouts, "stride_time_cv"),
+        "contexts": Counter(episode.context for episode in patient.totals.episodes if not episode.false),
+        "notes": dict.fromkeys(note for result in patient.gait for note in result.gait_notes),
+    }
+
+
 def episode_rows(patients: Sequence[PatientTotals]) -> Iterator[dict[str, Any]]:
     for patient in patients:
         for track in patient.tracks:
@@ -93,4 +106,5 @@ def episode_rows(patients: Sequence[PatientTotals]) -> Iterator[dict[str, Any]]:
                     "played": int(episode.cue_delay_s is not None),
                     "cue_delay_s": episode.cue_delay_s,
                     "withheld": None if episode.withheld is None else int(episode.withheld),
+                    "context": episode.context,
                 }

@@ -88,7 +88,7 @@ def episodes(result: Result, zone: tzinfo | None = None) -> Iterator[Row]:
     zone = zone or zone_of(result)
     for episode in result.found.episodes:
         times_s = episode.start_t, episode.end_t
-        row = dict(zip(EPISODE_COLUMNS, (*times_s, episode.duration_s, episode.cut_off), strict=True))
+        row: Row = dict(zip(EPISODE_COLUMNS, (*times_s, episode.duration_s, episode.cut_off), strict=True))
         row |= {name: _clock(result, t, zone) for name, t in zip(CLOCK_COLUMNS, times_s, strict=True)}
         yield row | {"context": episode.context}
 

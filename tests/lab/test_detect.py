@@ -98,7 +98,10 @@ def test_a_result_shows_itself(frame, tmp_path):
     assert len(result.plot().axes) == 2
     assert "Moore" in result.methods()
     calm = fogwatch.detect(frame[:1500], **INDEX)
-    assert (calm.time_frozen, list(calm.to_frame())) == (0, ["start_s", "end_s", "duration_s", "cut_off"])
+    assert (calm.time_frozen, list(calm.to_frame())) == (
+        0,
+        ["start_s", "end_s", "duration_s", "cut_off", "context"],
+    )
 
 
 @pytest.mark.parametrize(
@@ -143,7 +146,7 @@ def test_one_object_a_line_with_the_source_as_given(walk, study, monkeypatch):
     first, second = map(json.loads, detect("./walk.csv", other, "--json", "--methods").stdout.splitlines())
     assert (first["source"], second["source"]) == ("./walk.csv", other)
     same = fogwatch.detect(walk, **INDEX)
-    assert first["episodes"] == [{"start_s": same.episodes[0].start_s, "end_s": same.episodes[0].end_s}]
+    assert first["episodes"] == [same.episodes[0]._asdict() | {"context": None}]
     assert first["time_frozen"] == same.time_frozen
     assert (first["threshold"], first["settings"]["filter"]) == (1.5, "iir")
 

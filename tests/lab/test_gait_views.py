@@ -41,7 +41,7 @@ def test_with_a_gyroscope_each_freeze_has_a_context():
 
 
 def test_without_a_gyroscope_turns_are_null_with_a_note():
-    found = fogwatch.detect(simulate(SCRIPT))
+    found = fogwatch.detect(simulate(SCRIPT), detector="freeze-index")
     said = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert found.turns is said["turns"] is None
     assert pd.isna(found.to_frame("trials").turns[0])

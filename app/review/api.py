@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...replay.review import Review, read_review, review_path, write_review
 from ...rt.errors import InputError
 from ..web.server import body_of, query_of
 from .finding import Reviewable
+from .plotting import plotted
 
 STATIC = Path(__file__).with_name("static")
 MAX_BODY_BYTES = 8_000_000
@@ -32,6 +33,7 @@ class _RecordingRequest(BaseModel):
 class _SignalRequest(_RecordingRequest):
     from_s: float
     to_s: float
+    sensor: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _not_too_long(self) -> Self:
@@ -64,7 +66,7 @@ class ReviewApi:
     async def _signal(self, request: web.Request) -> web.Response:
         view = query_of(request, _SignalRequest)
         number = self._number(view)
-        return await self._answer(lambda: self.evidence(number).plotted(view.from_s, view.to_s))
+        return await self._answer(lambda: plotted(self.evidence(number), view.from_s, view.to_s, view.sensor))
 
     async def _save(self, request: web.Request) -> web.Response:
         change = await body_of(request, _SaveRequest)

@@ -4,7 +4,6 @@ import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from tempfile import TemporaryFile
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,6 @@ from ...replay.store import Stream, read_samples, read_scores
 from ...replay.store.history import Episode, episodes_of
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats, StreamInfo
-from ..web.plots import json_numbers
-
-_MOST_POINTS = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,24 +84,6 @@ class Evidence:
             labelled=result.labels.episodes,
         )
 
-    def plotted(self, from_s: float, to_s: float) -> dict[str, Any]:
-        """What the plots show of this span: the sensor that has the most signal there, and the score."""
-        step_s, sensor = 2 * (to_s - from_s) / _MOST_POINTS, 0
-        t_s: Floats = np.empty(0)
-        values: Floats = np.empty((0, 3))
-        if chunks := self.samples(from_s, to_s):
-            chunk = Chunk.join(chunks)
-            sensors = chunk.acc_g if self.info.acc or chunk.gyro_dps is None else chunk.gyro_dps
-            sensor = int(np.isfinite(sensors).sum(axis=(0, 2)).argmax())
-            t_s, values = chunk.t_s, sensors[:, sensor]
-        return {
-            "placement": self.info.placements[sensor],
-            "step_s": step_s,
-            "late_damage": self.late_damage,
-            "signal": _thinned(t_s, values, from_s, to_s, step_s),
-            "scores": _thinned(self.scores[:, 0], self.scores[:, 1:], from_s, to_s, step_s),
-        }
-
 
 class _SpooledSamples:
     """Copies a recording to a temporary file as it is read: few formats can be read from the middle."""
@@ -132,19 +110,10 @@ class _SpooledSamples:
         self._file.close()
 
 
-def _thinned(t_s: Floats, values: Floats, from_s: float, to_s: float, step_s: float) -> list[list[Any]]:
-    """Columns of times and values. Of many, each step keeps its lowest and highest, so no peak is lost."""
-    shown = slice(*t_s.searchsorted([from_s, to_s]))
-    t_s, values = t_s[shown], values[shown]
-    if len(t_s) > _MOST_POINTS:
-        firsts = np.flatnonzero(np.diff((t_s - from_s) // step_s, prepend=-1))
-        extremes = [np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)]
-        t_s = np.column_stack([t_s[firsts], np.maximum.reduceat(t_s, firsts)]).ravel()
-        values = np.stack(extremes, axis=1).reshape(len(t_s), -1)
-    return [json_numbers(column) for column in (t_s, *values.T)]
-
-
 def _remark(episode: Episode) -> str:
-    verdict = {True: "A carer marked this as a real freeze.", False: "A carer marked this as a false alert."}
+    verdict = {
+        True: "At the time, it was marked as a real freeze.",
+        False: "At the time, it was marked as a false alert.",
+    }
     said = [verdict[episode.real]] if episode.real is not None else []
     return " ".join([*said, *([f"Carer's note: {episode.note}"] if episode.note else [])])

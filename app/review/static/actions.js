@@ -2,15 +2,21 @@
 
 import * as edits from "./edits.js";
 import { save } from "./saving.js";
+import { seenSpans } from "./signal.js";
+import { clock, readClock } from "./times.js";
 import * as video from "./video.js";
 
 const VIEW_S = { least: 5, usual: 30, most: 960 };
 const ADDED_S = 2;
 
-/** `recording` is what the server said of it, `episode` the chosen one, and `range` the span in view. */
-export const state = { target: null, recording: null, review: null, episode: null, range: [0, VIEW_S.usual], cursorS: 0, dragged: null };
+/**
+ * `recording` is what the server said of it, `episode` the chosen one, and `range` the span in view.
+ * `sensor` is null unless the reviewer has chosen one. `refusal` says why the last edit was not made.
+ */
+export const state = { target: null, recording: null, review: null, episode: null, range: [0, VIEW_S.usual], cursorS: 0, dragged: null, sensor: null, refusal: "" };
 
-let history = { undo: [], redo: [] };
+const histories = new Map(); // by the recording's title
+let history = null;
 
 export const within = (t) => Math.min(Math.max(t, 0), state.recording.length_s);
 const widthS = () => state.range[1] - state.range[0];
@@ -18,8 +24,10 @@ const episodeAt = (t) => state.review.episodes.find((each) => each.start_s <= t 
 
 export function begin(target, recording) {
   const review = { episodes: recording.episodes, checked: recording.checked };
-  Object.assign(state, { target, recording, review, episode: null, range: [0, VIEW_S.usual], cursorS: 0 });
-  history = { undo: [], redo: [] };
+  Object.assign(state, { target, recording, review, episode: null, range: [0, VIEW_S.usual], cursorS: 0, sensor: null, refusal: "" });
+  const earlier = histories.get(target.title);
+  history = { undo: [], redo: [], ...(earlier?.target.revision === target.revision && earlier), target }; // unless it was changed elsewhere
+  histories.set(target.title, history);
   video.setOffset(recording.video_offset_s);
   const first = review.episodes.find(({ verdict }) => verdict === "undecided") ?? review.episodes[0];
   if (first) goTo(first);
@@ -28,8 +36,9 @@ export function begin(target, recording) {
 
 export function end() {
   Object.assign(state, { target: null, recording: null, review: null, episode: null });
-  history = { undo: [], redo: [] };
 }
+
+export const forgetHistories = () => histories.clear();
 
 export function look(middleS, seconds = widthS()) {
   const { length_s } = state.recording;
@@ -73,9 +82,11 @@ export function store() {
   save(state.target, { ...state.review, length_s: state.recording.length_s, video_offset_s: video.offset() });
 }
 
+const snapshot = () => ({ review: state.review, episode: state.episode, range: state.range, cursorS: state.cursorS });
+
 /** `chosenS` lies in the episode to choose afterwards. Changes with the same `group` are undone as one. */
 function change(review, chosenS, group) {
-  if (!group || history.undo.at(-1)?.group !== group || history.redo.length) history.undo.push({ ...state, group });
+  if (!group || history.undo.at(-1)?.group !== group || history.redo.length) history.undo.push({ ...snapshot(), group });
   history.redo = [];
   state.review = review;
   state.episode = chosenS === undefined ? null : episodeAt(chosenS);
@@ -84,7 +95,7 @@ function change(review, chosenS, group) {
 
 function travel(from, to) {
   const { review, episode, range, cursorS } = from.pop();
-  to.push({ ...state, range, cursorS }); // either way, the place of the change comes into view
+  to.push({ ...snapshot(), range, cursorS }); // either way, the place of the change comes into view
   Object.assign(state, { review, episode, range });
   placeCursor(cursorS);
   store();
@@ -95,9 +106,42 @@ function decide(verdict) {
 }
 
 export const longEnough = (span) => span[1] - span[0] >= edits.SHORTEST_S;
-export const trimTo = (span) => change(edits.trim(state.review, state.episode, span), span[0]);
 export const addOver = (span) => change(edits.add(state.review, span), span[0]);
 export const setNote = (note) => change(edits.amend(state.review, state.episode, { note }), state.episode.start_s, `note ${state.episode.start_s}`);
+
+const inView = (t) => t > state.range[0] - 0.01 && t < state.range[1] + 0.01;
+
+function refuse(why) {
+  state.refusal = why;
+}
+
+/** Move the chosen episode's start (0) or end (1) to `t`, or say why not. */
+export function moveEdge(side, t) {
+  const span = [state.episode.start_s, state.episode.end_s].with(side, t);
+  const [earliest, latest] = edits.roomOf(state.review, state.episode);
+  if (t !== within(t)) return refuse(`${clock(t, 1)} is beyond the recording, which ends at ${clock(state.recording.length_s, 1)}.`);
+  if (!longEnough(span)) return refuse(`An episode must end after it starts, so it cannot ${side ? "end" : "start"} at ${clock(t, 1)}.`);
+  if (t < earliest || t > latest) return refuse(`${clock(t, 1)} would reach over another episode. To make them one, use Join.`);
+  if (!inView(t)) return refuse(`${clock(t, 1)} is not in view. Zoom out until you can see it.`);
+  change(edits.trim(state.review, state.episode, span, seenSpans(state)), span[0]);
+}
+
+export function typeEdge(side, text) {
+  if (Number.isNaN(readClock(text))) refuse(`“${text}” is not a time. Type it as on the axis, such as 9:24.5, or in seconds.`);
+  else moveEdge(side, readClock(text));
+}
+
+function joinNext() {
+  const next = following();
+  if (!inView(state.episode.end_s) || !inView(next.start_s)) refuse("The time between the two is not all in view. Zoom out until you can see it.");
+  else change(edits.join(state.review, state.episode, next), state.episode.start_s);
+}
+
+function checkView() {
+  const seen = seenSpans(state);
+  if (!seen.length) refuse("No signal is shown, so nothing was marked as reviewed.");
+  else change(edits.check(state.review, seen), state.episode?.start_s);
+}
 
 function following(wanted = (_episode) => true) {
   const afterS = state.episode?.start_s ?? state.cursorS;
@@ -107,8 +151,7 @@ function following(wanted = (_episode) => true) {
 const isUndecided = (episode) => episode.verdict === "undecided" && episode !== state.episode;
 const preceding = () => state.review.episodes.findLast((each) => each.start_s < (state.episode?.start_s ?? state.cursorS));
 const undecided = () => following(isUndecided) ?? state.review.episodes.find(isUndecided);
-const fromCursor = () => [state.cursorS, state.episode.end_s];
-const untilCursor = () => [state.episode.start_s, state.cursorS];
+const checkedInView = () => state.review.checked.some(([from, to]) => from < state.range[1] && to > state.range[0]);
 const added = () => [state.cursorS, within(Math.min(state.cursorS + ADDED_S, state.review.episodes.find((each) => each.start_s > state.cursorS)?.start_s ?? Infinity))];
 const always = () => true;
 
@@ -119,11 +162,14 @@ export const ACTIONS = {
   nextUndecided: [["d"], undecided, () => goTo(undecided())],
   accept: [["a"], () => state.episode, () => decide("accepted")],
   reject: [["r"], () => state.episode, () => decide("rejected")],
-  startHere: [["s"], () => state.episode && longEnough(fromCursor()), () => trimTo(fromCursor())],
-  endHere: [["e"], () => state.episode && longEnough(untilCursor()), () => trimTo(untilCursor())],
+  undecide: [["q"], () => state.episode && state.episode.verdict !== "undecided", () => decide("undecided")],
+  join: [["g"], () => state.episode && following(), joinNext],
+  startHere: [["s"], () => state.episode, () => moveEdge(0, state.cursorS)],
+  endHere: [["e"], () => state.episode, () => moveEdge(1, state.cursorS)],
   split: [["x"], () => state.episode && edits.canSplit(state.episode, state.cursorS), () => change(edits.split(state.review, state.episode, state.cursorS), state.episode.start_s)],
   add: [["n"], () => !episodeAt(state.cursorS) && longEnough(added()), () => addOver(added())],
-  check: [["c"], () => longEnough(state.range.map(within)), () => change(edits.check(state.review, state.range.map(within)), state.episode?.start_s)],
+  check: [["c"], always, checkView],
+  uncheck: [["v"], checkedInView, () => change(edits.uncheck(state.review, state.range), state.episode?.start_s)],
   undo: [["u"], () => history.undo.length, () => travel(history.undo, history.redo)],
   redo: [["y"], () => history.redo.length, () => travel(history.redo, history.undo)],
   earlier: [["j"], () => state.range[0] > 0, () => pan(-0.9)],

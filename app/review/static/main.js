@@ -1,6 +1,7 @@
 import { guardPage, request } from "./access.js";
-import { ACTIONS, addOver, begin, end, longEnough, look, placeCursor, pointAt, setNote, setVideoOffset, state, trimTo, within } from "./actions.js";
+import { ACTIONS, addOver, begin, end, forgetHistories, longEnough, look, moveEdge, placeCursor, pointAt, setNote, setVideoOffset, state, typeEdge, within } from "./actions.js";
 import { $, $$, write } from "./dom.js";
+import { roomOf } from "./edits.js";
 import { dropUnsaved, hasUnsaved, tell } from "./saving.js";
 import * as video from "./video.js";
 import { clearView, drawView, plots } from "./view.js";
@@ -22,6 +23,7 @@ function draw() {
 
 function act(name) {
   const [, possible, run] = ACTIONS[name];
+  state.refusal = "";
   if (possible()) run();
   draw();
 }
@@ -55,34 +57,41 @@ async function open(number) {
   draw();
 }
 
-/** The edge of the chosen episode that a pointer is on: 0, 1 or -1 for none. */
+/** The edge in view that a pointer is on: { episode, side }, where `side` is 0 for a start and 1 for an end. */
 function edgeUnder(event) {
   const { t, pixelS } = plots.at(event.clientX);
-  const distances = state.episode ? [state.episode.start_s, state.episode.end_s].map((edge) => Math.abs(edge - t) / pixelS) : [];
-  const nearest = Math.min(...distances);
-  return nearest <= (EDGE_PX[event.pointerType] ?? EDGE_PX.mouse) ? distances.indexOf(nearest) : -1;
+  const reachS = (EDGE_PX[event.pointerType] ?? EDGE_PX.mouse) * pixelS;
+  const near = state.review.episodes.filter(({ start_s, end_s }) => start_s - reachS <= t && t <= end_s + reachS);
+  // Where two episodes touch, the one that the pointer is in wins.
+  const edges = near.flatMap((episode) => [episode.start_s, episode.end_s].map((edgeS, side) => ({ episode, side, offS: Math.abs(edgeS + (side ? -1e-6 : 1e-6) - t) })));
+  return edges.filter(({ offS }) => offS <= reachS).sort((a, b) => a.offS - b.offS)[0];
 }
 
 function followPointer(element) {
-  const timeOf = (event) => within(Math.min(Math.max(Math.round(100 * plots.at(event.clientX).t) / 100, state.range[0]), state.range[1]));
+  const clamp = (t, limits) => Math.min(Math.max(t, limits[0]), limits[1]);
+  const timeOf = (event) => within(clamp(Math.round(100 * plots.at(event.clientX).t) / 100, state.range));
+  const draggedTo = (event) => (drag.edge ? clamp(timeOf(event), roomOf(state.review, drag.edge.episode)) : timeOf(event));
   let drag = null;
   element.onpointerdown = (event) => {
     if (event.button) return;
     const edge = edgeUnder(event);
-    drag = { x: event.clientX, trims: edge >= 0, anchorS: edge < 0 ? timeOf(event) : edge ? state.episode.start_s : state.episode.end_s };
+    drag = { x: event.clientX, edge, anchorS: !edge ? timeOf(event) : edge.side ? edge.episode.start_s : edge.episode.end_s };
+    state.refusal = "";
     element.setPointerCapture(event.pointerId);
   };
   element.onpointermove = (event) => {
-    element.style.cursor = edgeUnder(event) >= 0 ? "col-resize" : "crosshair";
+    element.style.cursor = edgeUnder(event) ? "col-resize" : "crosshair";
     if (!drag || (!state.dragged && Math.abs(event.clientX - drag.x) < DRAG_PX)) return;
-    state.dragged = [drag.anchorS, timeOf(event)].sort((a, b) => a - b);
+    state.episode = drag.edge?.episode ?? state.episode;
+    state.dragged = [drag.anchorS, draggedTo(event)].sort((a, b) => a - b);
     video.seek(timeOf(event));
     draw();
   };
   element.onpointerup = element.onpointercancel = (event) => {
     if (drag && event.type === "pointerup") {
       if (!state.dragged) pointAt(timeOf(event));
-      else if (longEnough(state.dragged)) (drag.trims && state.episode ? trimTo : addOver)(state.dragged);
+      else if (drag.edge) moveEdge(drag.edge.side, draggedTo(event));
+      else if (longEnough(state.dragged)) addOver(state.dragged);
       placeCursor(timeOf(event));
     }
     drag = state.dragged = null;
@@ -93,7 +102,7 @@ function followPointer(element) {
 function onKey(event) {
   if (!state.recording || event.altKey) return;
   if (event.target.matches("input, textarea, select, video")) {
-    if (event.key === "Escape" || (event.key === "Enter" && event.target.matches("[type=number], #note") && !event.shiftKey)) {
+    if (event.key === "Escape" || (event.key === "Enter" && event.target.matches("#start, #end, #offset, #note") && !event.shiftKey)) {
       event.preventDefault();
       event.target.blur();
     }
@@ -110,8 +119,8 @@ function onKey(event) {
 
 for (const [side, field] of [$("#start"), $("#end")].entries()) {
   field.onchange = () => {
-    const span = [state.episode.start_s, state.episode.end_s].with(side, within(field.valueAsNumber));
-    if (longEnough(span)) trimTo(span);
+    state.refusal = "";
+    typeEdge(side, field.value);
     field.shows = null; // so that a refused value is put right
     draw();
   };
@@ -122,6 +131,12 @@ $("#note").oninput = () => {
   draw();
 };
 $("#offset").onchange = () => setVideoOffset($("#offset").valueAsNumber || 0);
+$("#sensor").onchange = () => {
+  state.sensor = $("#sensor").value || null;
+  state.refusal = "";
+  $("#sensor").blur();
+  draw();
+};
 $("#overview").onclick = ({ offsetX }) => {
   const t = (offsetX / $("#overview").clientWidth) * state.recording.length_s;
   look(t);
@@ -151,6 +166,7 @@ video.connect({
 const openAsked = () => open(Number(location.hash.match(/recording=(\d+)/)?.[1] ?? 0));
 guardPage(() => {
   dropUnsaved();
+  forgetHistories();
   close();
   chooser.replaceChildren();
 }, openAsked);

@@ -1,48 +1,23 @@
 // Draws the review: the whole recording as a strip, a stretch of it as plots, and the chosen episode.
 
-import { request } from "./access.js";
 import { $, $$, duration, show, write } from "./dom.js";
 import { reviewedSeconds } from "./edits.js";
 import { Plots } from "./plots.js";
+import { fetchSignal, forgetSignal, isLoading, signalFor } from "./signal.js";
+import { clock } from "./times.js";
 
 const TICKS_S = [0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300];
 const VERDICTS = { accepted: "Accepted", rejected: "Rejected", undecided: "Undecided" };
 
-/** As h:mm:ss or m:ss, from the first sample. */
-function clock(t, digits = 0) {
-  const rounded = Number(t.toFixed(digits));
-  const [hours, minutes] = [Math.floor(rounded / 3600), Math.floor((rounded % 3600) / 60)];
-  const seconds = (rounded % 60).toFixed(digits).padStart(digits ? 3 + digits : 2, "0");
-  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${seconds}` : `${minutes}:${seconds}`;
-}
-
 export const plots = new Plots({ incrs: TICKS_S, space: 70, values: (_, ticks) => ticks.map((t) => clock(t, t % 1 ? 1 : 0)) });
 
-const NO_SIGNAL = { key: "", signal: [[], [], [], []], scores: [[], []] };
-let held = NO_SIGNAL;
-let fetching = false;
-
 export function clearView() {
-  held = NO_SIGNAL;
+  forgetSignal();
   plots.clear();
   $("#overview").width = 0;
-  for (const element of $$("#progress, #episode h2, #remark, #path")) write(element, "");
+  for (const element of $$("#progress, #episode h2, #remark, #path, #refusal, #dead")) write(element, "");
   show($("#notes"), "");
   for (const field of $$("#episode input, #note")) field.value = "";
-}
-
-/** One request at a time, so that stepping quickly leaves no queue behind. */
-async function fetchSignal({ target, range }, redraw) {
-  const query = new URLSearchParams({ recording: target.recording, title: target.title, from_s: range[0], to_s: range[1] });
-  if (fetching || held.key === String(query)) return;
-  fetching = true;
-  try {
-    held = { ...(await request(`api/signal?${query}`, { timeoutMs: 60_000 })), key: String(query), target };
-  } catch (error) {
-    held = { ...NO_SIGNAL, key: String(query), target, problem: error.status ? error.message : "Is fogwatch review still running?" };
-  }
-  fetching = false;
-  redraw();
 }
 
 function shades({ recording, review, episode, cursorS, dragged }) {
@@ -86,7 +61,7 @@ function drawEpisode({ recording, review, episode }) {
   write($("#episode h2"), episode ? `Episode ${review.episodes.indexOf(episode) + 1} of ${review.episodes.length}: ${VERDICTS[episode.verdict]}` : none);
   $("[data-action=accept]").ariaPressed = String(episode?.verdict === "accepted");
   $("[data-action=reject]").ariaPressed = String(episode?.verdict === "rejected");
-  for (const [field, value] of [[$("#start"), episode?.start_s.toFixed(2)], [$("#end"), episode?.end_s.toFixed(2)], [$("#note"), episode?.note]]) {
+  for (const [field, value] of [[$("#start"), episode && clock(episode.start_s, 2)], [$("#end"), episode && clock(episode.end_s, 2)], [$("#note"), episode?.note]]) {
     field.disabled = !episode;
     if (field !== document.activeElement || field.shows !== episode) field.value = value ?? ""; // not under the fingers
     field.shows = episode;
@@ -96,14 +71,29 @@ function drawEpisode({ recording, review, episode }) {
   show($("#remark"), episode && [`${(episode.end_s - episode.start_s).toFixed(1)} s from ${clock(episode.start_s, 1)}${began || ""}.`, ...remarks].join(" "));
 }
 
+/** `sensors` are { placement, dead_s }, of which `shown` is plotted. `chosen` is the reviewer's choice, or null. */
+function drawSensors(sensors, shown, chosen) {
+  const names = sensors.map(({ placement }, i) => `Sensor ${i + 1}${placement ? ` (${placement})` : ""}`);
+  const dead = sensors.flatMap(({ dead_s }, i) => (dead_s ? [`${sensors.length > 1 ? names[i] : "The sensor"} is flat or absent for ${duration(dead_s)} of this view.`] : []));
+  write($("#dead"), [...dead, ...(dead.length && sensors.length > 1 ? [`${names[shown]} is shown.`] : [])].join(" "));
+  if (!sensors.length) return;
+  $("#sensor").hidden = sensors.length < 2;
+  const options = [new Option("The best sensor in view", ""), ...names.map((name, i) => new Option(name, String(i)))];
+  if ($("#sensor").textContent !== options.map(({ text }) => text).join("")) $("#sensor").replaceChildren(...options);
+  $("#sensor").value = String(chosen ?? "");
+}
+
 /** `redraw` is called when signal has arrived for it. */
 export function drawView(state, redraw) {
   const { recording, range } = state;
   fetchSignal(state, redraw);
-  const { signal, scores, placement, step_s, problem, late_damage = [] } = held.target === state.target ? held : NO_SIGNAL;
+  const { signal, scores, placement, step_s, problem, late_damage = [], sensors, sensor } = signalFor(state);
+  drawSensors(sensors, sensor, state.sensor);
   write($("#quantity"), problem ? `The signal cannot be read. ${problem}` : recording.acc ? "Acceleration in g" : "Rotation in deg/s");
   show($("#notes"), [...new Set([...recording.notes, ...late_damage])].join(" "));
   write($("#path"), `Corrections go to ${recording.path}.`);
+  $("#plots").ariaBusy = String(isLoading(state));
+  write($("#refusal"), state.refusal);
   write($("#cursor"), clock(state.cursorS, 1));
   $(".legend .labelled").hidden = !recording.labelled.length;
   plots.draw({ signal, scores, placement, stepS: step_s, detector: recording.detector, threshold: recording.threshold, range, shades: shades(state) });

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import wave
 from contextlib import asynccontextmanager, closing
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,12 +19,14 @@ from fogwatch.app.cli import cli
 from fogwatch.app.review import finding
 from fogwatch.app.review.api import STATIC, ReviewApi
 from fogwatch.app.review.finding import find_reviewables
+from fogwatch.app.review.plotting import plotted
 from fogwatch.app.web.server import listening, page_app
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import read_review, with_corrections
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.recording import Block, Recording
+from fogwatch.rt.samples import Chunk
 from support import sessions
 from support.browser import MARKUP, MISFITS, expect, holds, process
 
@@ -62,7 +65,26 @@ async def keys(page, *names):
         await page.keyboard.press(name)
 
 
+async def drawn(page):
+    await expect(page.locator("#plots")).to_have_attribute("aria-busy", "false")
+
+
+async def edge_s(page, label):
+    minutes, seconds = (await page.get_by_label(label).input_value()).split(":")
+    return 60 * int(minutes) + float(seconds)
+
+
+async def drag(page, from_s, to_s):
+    """With all of the 100 s in view."""
+    await drawn(page)
+    box = await page.locator("#signal .u-over").bounding_box()
+    for t_s, press in ((from_s, page.mouse.down), (to_s, page.mouse.up)):
+        await page.mouse.move(box["x"] + box["width"] * t_s / 99.98, box["y"] + 20)
+        await press()
+
+
 async def set_field(page, label, text):
+    await drawn(page)
     await page.get_by_label(label).fill(text)
     await page.keyboard.press("Enter")
 
@@ -75,8 +97,8 @@ async def test_a_review_by_keyboard_is_saved_undone_and_used_by_the_report(page,
         await expect(heading).to_have_text("Episode 1 of 3: Undecided")
         await keys(page, "a", "u")
         assert await saved(page, walk) is None
-        await set_field(page, "Start, in s", "21")
-        await set_field(page, "End, in s", "29")
+        await set_field(page, "Starts at", "21")
+        await set_field(page, "Ends at", "0:29")
         await keys(page, "ArrowRight", "ArrowLeft", *">>>>", "x", "t")
         await page.keyboard.type("a door")
         await keys(page, "Enter", "d", "r", "d", "r", "Control+z")
@@ -102,18 +124,12 @@ async def test_a_review_by_keyboard_is_saved_undone_and_used_by_the_report(page,
 
 @in_browser
 async def test_the_mouse_trims_and_adds_and_a_checked_view_leaves_an_undecided_alert_unlabelled(page, walk):
-    async def drag(from_s, to_s):
-        box = await page.locator("#signal .u-over").bounding_box()
-        for t_s, press in ((from_s, page.mouse.down), (to_s, page.mouse.up)):
-            await page.mouse.move(box["x"] + box["width"] * t_s / 99.98, box["y"] + 20)
-            await press()
-
     async with reviewing(walk) as url:
         await page.goto(url)
         for _ in range(2):
             await page.get_by_role("button", name="Zoom out").click()
-        await drag(float(await page.get_by_label("End, in s").input_value()), 26)
-        await drag(40, 44)
+        await drag(page, await edge_s(page, "Ends at"), 26)
+        await drag(page, 40, 44)
         await page.get_by_label("Note").fill(MARKUP)
         trimmed, added = await saved(page, walk)
         assert (trimmed[1:3], added) == ((26, "accepted"), (40, 44, "accepted", MARKUP))
@@ -130,13 +146,90 @@ async def test_the_mouse_trims_and_adds_and_a_checked_view_leaves_an_undecided_a
 
 
 @in_browser
+async def test_a_typed_time_that_would_change_what_is_not_in_view_is_refused_with_its_reason(page, walk):
+    async with reviewing(walk) as url:
+        await page.goto(url)
+        await drawn(page)
+        await keys(page, "ArrowRight")
+        await expect(page.locator("#episode h2")).to_contain_text("Episode 2 of 3")
+        before = await page.get_by_label("Starts at").input_value()
+        for text, reason in [
+            ("8", "would reach over another episode"),
+            ("0:35", "is not in view"),
+            ("1:30", "must end after it starts"),
+            ("9:24", "9:24.0 is beyond the recording"),
+            ("0:75", "is not a time"),
+        ]:
+            await set_field(page, "Starts at", text)
+            await expect(page.get_by_role("alert").filter(has_text=reason)).to_be_in_viewport()
+            await expect(page.get_by_label("Starts at")).to_have_value(before)
+    assert read_review(open_recordings(str(walk))[0]) is None
+
+
+@in_browser
+async def test_any_edge_trims_and_every_decision_can_be_taken_back_after_a_look_at_another_file(page, walk):
+    other = shutil.copy(walk, walk.with_name("zigzag.csv"))
+    async with reviewing(walk, other) as url:
+        await page.goto(url)
+        await drawn(page)
+        await keys(page, "ArrowRight")
+        start_s, end_s = await edge_s(page, "Starts at"), await edge_s(page, "Ends at")
+        await keys(page, "ArrowLeft", "-", "-")
+        await drag(page, end_s, 57)  # of an episode that is not the chosen one
+        assert await saved(page, walk) == [(round(start_s), 57, "accepted", "")]
+        await keys(page, "g")
+        (joined,) = await saved(page, walk)
+        assert joined[0] == round(start_s) < 85 < joined[1]
+        await keys(page, "c", "q", "v")
+        await expect(page.locator("#progress")).to_contain_text("0 of 2 episodes decided")
+        await saved(page, walk)
+        assert read_review(open_recordings(str(walk))[0]).reviewed_s == 0
+
+        for path, count in ((other, 3), (walk, 2)):
+            await page.get_by_label("Recording", exact=True).select_option(label=str(path))
+            await expect(page.locator("#episode h2")).to_have_text(f"Episode 1 of {count}: Undecided")
+        await keys(page, *"uuuuu")
+        assert await saved(page, walk) is None
+
+
+@in_browser
+async def test_a_dead_sensor_is_named_and_passed_over_and_time_without_signal_is_never_checked(
+    page, tmp_path
+):
+    info, chunk = sessions.walk()
+    acc_g = np.concatenate([np.zeros_like(chunk.acc_g[:, :1]), chunk.acc_g[:, :1]], axis=1)
+    t_s = chunk.t_s - chunk.t_s[0]
+    acc_g[(t_s > 10) & (t_s < 15)] = np.nan
+    info = replace(info, placements=("ankle", "thigh"), gyro=False)
+    items = await asyncio.to_thread(sessions.watched, [info, Chunk(chunk.t_s, acc_g)])
+    path = sessions.store(tmp_path / "a.fogwatch", items)
+    async with reviewing(path, tables={}) as url:
+        await page.goto(url)
+        await drawn(page)
+        await keys(page, "-", "-")
+        await drawn(page)
+        await expect(page.locator("#dead")).to_contain_text("Sensor 1 (ankle) is flat or absent")
+        await expect(page.locator("#placement")).to_contain_text("thigh")
+        await page.get_by_label("Sensor", exact=True).select_option(label="Sensor 1 (ankle)")
+        await expect(page.locator("#placement")).to_contain_text("ankle")
+        await keys(page, "c")
+        await expect(page.locator("#refusal")).to_contain_text("nothing was marked")
+        await page.get_by_label("Sensor", exact=True).select_option(label="Sensor 2 (thigh)")
+        await drawn(page)
+        await keys(page, "c")
+        await saved(page, path)
+    checked = read_review(open_recordings(str(path))[0]).checked
+    assert np.ravel(checked) == pytest.approx([0, 10, 15, t_s[-1]], abs=0.3)
+
+
+@in_browser
 async def test_a_video_follows_the_cursor_by_its_offset_and_the_cursor_follows_it(page, walk, tmp_path):
     with wave.open(str(tmp_path / "film.wav"), "wb") as film:  # which the same element plays
         film.setparams((1, 1, 8000, 0, "NONE", ""))
         film.writeframes(b"\x80" * 8000 * 60)
     async with reviewing(walk) as url:
         await page.goto(url)
-        await set_field(page, "Start, in s", "21")
+        await set_field(page, "Starts at", "21")
         await keys(page, "ArrowRight", "ArrowLeft")
         await page.set_input_files("#video-file", walk)
         await expect(page.locator("#film")).to_contain_text("cannot play that file")
@@ -184,10 +277,12 @@ def test_a_session_gives_its_own_alerts_marks_and_samples_and_a_long_view_keeps_
     evidence = reviewable.load()
     edges = [event.t for event in sessions.events_of(items, "freeze_start", "freeze_end")]
     assert evidence.alerts.ravel().tolist() == edges
-    assert evidence.remarks == [(*edges[2:], "A carer marked this as a false alert. Carer's note: sat down")]
-    t_s, x_g, *_ = evidence.plotted(11.995, 12.995)["signal"]
+    assert evidence.remarks == [
+        (*edges[2:], "At the time, it was marked as a false alert. Carer's note: sat down")
+    ]
+    t_s, x_g, *_ = plotted(evidence, 11.995, 12.995)["signal"]
     assert (t_s[0], len(t_s), x_g[34]) == (12, 100, 7)
-    t_s, x_g, *_ = evidence.plotted(0, 960)["signal"]
+    t_s, x_g, *_ = plotted(evidence, 0, 960)["signal"]
     assert (len(t_s) < 200, max(x_g)) == (True, 7)
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ...devices.phone import PhoneSource, SensorLoggerSource
-from ...devices.phone.pairing import Refused
+from ...devices.phone.pairing import LINK_ENDED, Refused
 from ...devices.phone.pushed import PushedSource
 from ..web.access import HEADERS
 from ..web.server import file_routes
@@ -22,12 +22,13 @@ MAX_PUSH_BYTES = 1_000_000
 
 _STATIC = Path(__file__).with_name("static")
 _READ_TIMEOUT_S = 5.0
+_SHOWN_BY_SENSOR_LOGGER = 499  # with any other status, the app hides the server's text
 
 Kind = TypeVar("Kind", bound=PushedSource)
 
 
-def browser_app(sources: Sequence[PhoneSource]) -> web.Application:
-    """The page, and the two requests that it makes."""
+def browser_app(sources: Collection[PhoneSource]) -> web.Application:
+    """The page, and the two requests that it makes. `sources` may change while it is served."""
 
     def source_of(request: web.Request) -> PhoneSource:
         return _paired(sources, request.headers.get("Authorization", "").removeprefix("Bearer "), request)
@@ -42,7 +43,7 @@ def browser_app(sources: Sequence[PhoneSource]) -> web.Application:
     return _app([web.get("/api/wearer", wearer), web.post("/api/report", report), *file_routes(_STATIC)])
 
 
-def sensor_logger_app(sources: Sequence[SensorLoggerSource]) -> web.Application:
+def sensor_logger_app(sources: Collection[SensorLoggerSource]) -> web.Application:
     """It only takes samples, and says nothing about anyone."""
 
     async def push(request: web.Request) -> web.Response:
@@ -50,16 +51,16 @@ def sensor_logger_app(sources: Sequence[SensorLoggerSource]) -> web.Application:
         source.push(await _body(request, MAX_PUSH_BYTES))
         return web.Response(text="OK")
 
-    return _app([web.post("/push/{secret}", push)])
+    return _app([web.post("/push/{secret}", push)], refusal_status=_SHOWN_BY_SENSOR_LOGGER)
 
 
-def _app(routes: Iterable[web.RouteDef]) -> web.Application:
+def _app(routes: Iterable[web.RouteDef], refusal_status: int | None = None) -> web.Application:
     @web.middleware
     async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             response = await handler(request)
         except Refused as refusal:
-            response = web.Response(status=refusal.status, text=str(refusal))
+            response = web.Response(status=refusal_status or refusal.status, text=str(refusal))
         response.headers.update(HEADERS)
         return response
 
@@ -68,13 +69,12 @@ def _app(routes: Iterable[web.RouteDef]) -> web.Application:
     return app
 
 
-def _paired(sources: Sequence[Kind], secret: str, request: web.Request) -> Kind:
+def _paired(sources: Collection[Kind], secret: str, request: web.Request) -> Kind:
     for source in sources:
         if source.pairing.matches(secret):
             source.pairing.count_request(min(request.content_length or 0, MAX_PUSH_BYTES), time.monotonic())
             return source
-    text = "This link is not valid, or fogwatch was restarted. Scan the code on the computer again."
-    raise Refused(HTTPStatus.UNAUTHORIZED, text)
+    raise Refused(HTTPStatus.UNAUTHORIZED, LINK_ENDED)
 
 
 async def _body(request: web.Request, limit_bytes: int) -> bytes:

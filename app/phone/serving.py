@@ -1,8 +1,8 @@
 """Listens for a session's phones, and prints each patient's link."""
 
 import ssl
-from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
 from typing import TypeVar
 
 from aiohttp import web
@@ -11,9 +11,8 @@ from yarl import URL
 from ...devices.phone import PhoneSource, SensorLoggerSource
 from ...devices.phone.pushed import PushedSource
 from ...rt.errors import InputError
-from ...rt.live.inbox import Sink
 from ..folders import state_folder
-from ..gateway.session import Patient, Session
+from ..gateway.session import Follower, Patient, Session
 from ..loopback import is_loopback
 from ..printing import stderr
 from ..web.server import listening
@@ -27,40 +26,72 @@ from .sink import PhoneSink
 Kind = TypeVar("Kind", bound=PushedSource)
 
 
-@asynccontextmanager
-async def serving(settings: PhoneSettings, session: Session) -> AsyncIterator[list[Sink]]:
-    """Yields the pages' sinks. Raises `InputError` if it cannot listen, or a link would be ambiguous."""
-    pages, apps = _worn(session, PhoneSource), _worn(session, SensorLoggerSource)
-    _refuse_shared_secrets([*pages, *apps])
-    host, name = _addresses(settings)
-    own = server_context(settings.certificate, settings.key) if settings.certificate else None
-    sinks: list[Sink] = [PhoneSink(session, patient, source) for patient, source in pages]
+class PhoneServer(Follower):
+    """Each listener opens when the first phone of its kind is admitted, and closes with `stack`.
 
-    async def listen(app: web.Application, ports: Sequence[int], tls: ssl.SSLContext | None, key: str) -> URL:
-        remedy = f"Give --phone-host an address of this computer, and {key} a free port."
-        url = await stack.enter_async_context(listening(app, host, ports, remedy=remedy, tls=tls))
+    Raises `InputError` if the certificate is unusable. So does `prepare`, if it cannot listen or a link would
+    be ambiguous.
+    """
+
+    def __init__(self, settings: PhoneSettings, session: Session, stack: AsyncExitStack) -> None:
+        if settings.key and not settings.certificate:
+            raise InputError("there is a key but no certificate", "Add --phone-certificate.", settings.key)
+        self._settings = settings
+        self._session = session
+        self._stack = stack
+        self._host, self._name = _addresses(settings)
+        self._own = server_context(settings.certificate, settings.key) if settings.certificate else None
+        self._page_url: URL | None = None
+        self._push_url: URL | None = None
+        self._pages: dict[PhoneSource, PhoneSink] = {}
+        self._apps: set[SensorLoggerSource] = set()
+
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        pages, apps = _worn(patients, PhoneSource), _worn(patients, SensorLoggerSource)
+        _refuse_shared_secrets([*pages, *apps])
+        if pages and not self._page_url:
+            tls = self._own or _self_signed(self._name)
+            app = browser_app(self._pages.keys())
+            self._page_url = await self._listen(app, self._settings.ports, tls, "--phone-port")
+        if apps and not self._push_url:  # an app offers no way past a self-signed certificate
+            app = sensor_logger_app(self._apps)
+            self._push_url = await self._listen(
+                app, self._settings.push_ports, self._own, "--phone-push-port"
+            )
+
+    async def follow(self) -> None:
+        session = self._session
+        pages, apps = _worn(session.patients, PhoneSource), _worn(session.patients, SensorLoggerSource)
+        ended = [self._pages.pop(page) for page in self._pages.keys() - {page for _, page in pages}]
+        self._apps &= {app for _, app in apps}
+        for patient, page in pages:
+            if page not in self._pages and self._page_url:
+                self._pages[page] = PhoneSink(session, patient.id, page)
+                session.runtime.add_sink(self._pages[page])
+                _offer(patient, "scan this and tap Start", self._page_url.with_fragment(page.pairing.secret))
+        for patient, app in apps:
+            if app not in self._apps and self._push_url:
+                self._apps.add(app)
+                _offer(
+                    patient, "give Sensor Logger this push URL", self._push_url / "push" / app.pairing.secret
+                )
+        for sink in ended:  # last, so that the link of someone who is moved is never refused meanwhile
+            await session.runtime.remove_sink(sink)
+
+    async def _listen(
+        self, app: web.Application, ports: Sequence[int], tls: ssl.SSLContext | None, flag: str
+    ) -> URL:
+        host, remedy = self._host, f"Give --phone-host an address of this computer, and {flag} a free port."
+        url = await self._stack.enter_async_context(listening(app, host, ports, remedy=remedy, tls=tls))
         reach = "this computer alone" if is_loopback(host) else "the local network"
         plain = "" if tls else ", without encryption"
         stderr.write(f"Listening for phones on {reach}, at {host}, port {url.port}{plain}.\n")
-        return url.with_host(name)
-
-    async with AsyncExitStack() as stack:
-        if pages:
-            app = browser_app([source for _, source in pages])
-            url = await listen(app, settings.ports, own or _self_signed(name), "--phone-port")
-            for patient, page in pages:
-                _offer(patient, "scan this and tap Start", url.with_fragment(page.pairing.secret))
-        if apps:  # an app offers no way past a self-signed certificate
-            app = sensor_logger_app([source for _, source in apps])
-            url = await listen(app, settings.push_ports, own, "--phone-push-port")
-            for patient, logger in apps:
-                _offer(patient, "give Sensor Logger this push URL", url / "push" / logger.pairing.secret)
-        yield sinks
+        return url.with_host(self._name)
 
 
-def _worn(session: Session, kind: type[Kind]) -> list[tuple[Patient, Kind]]:
+def _worn(patients: Sequence[Patient], kind: type[Kind]) -> list[tuple[Patient, Kind]]:
     worn = []
-    for patient in session.patients:
+    for patient in patients:
         sources = [sensor for sensor in patient.sensors if isinstance(sensor, kind)]
         if len(sources) > 1:
             raise InputError(f"{patient.id} has the sensor {kind.name!r} twice", "Give each patient one.")

@@ -1,27 +1,92 @@
-"""Joins one patient's page to the runtime: their events go out, and the page's news of cues comes in."""
+"""Joins one patient's page to the runtime: their events go out, and its cues and notes come in."""
+
+import asyncio
+import time
+from contextlib import suppress
+from http import HTTPStatus
+from typing import Any
 
 from ...devices.phone import PhoneSource
-from ...devices.phone.browser import PageSetup
+from ...devices.phone.pairing import Refused
 from ...devices.phone.pushed import SILENT_S
-from ...rt.cueing.cues import CueRule
-from ...rt.events import Event
+from ...devices.phone.reports import PageReport
+from ...rt.cueing.cues import Command, seconds_left
+from ...rt.cueing.details import CUE
+from ...rt.cueing.players import Player
+from ...rt.details import FREEZE_START, SENSOR, STATE
+from ...rt.events import Event, State
+from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Inbox
-from ..gateway.session import Patient, Session
+from ..gateway.session import Session
+from .notes import WearerNotes
+
+PACE_S = 0.08
+"""An answer waits this long for news. The page sends again as soon as it is answered."""
+_CUE_SETTINGS = ("tempo_bpm", "max_duration_s", "pause_s", "max_alert_s")
 
 
 class PhoneSink:
-    def __init__(self, session: Session, patient: Patient, source: PhoneSource) -> None:
-        self.feed = Feed(name=f"the phone of {patient.id}", patient=patient.id)
+    """It is the `Host` of the patient's `PhoneSource`."""
+
+    def __init__(self, session: Session, patient: str, source: PhoneSource) -> None:
+        self.feed = Feed(name=f"the phone of {patient}", patient=patient)
+        self._session = session
+        self._patient = patient
         self._source = source
-        players = session.runtime.players
-        source.setup = PageSetup(
-            name=patient.name or patient.id,
-            tempo_bpm=session.cue_rules.get(patient.id, CueRule()).tempo_bpm,
-            on_ready=lambda ready: players.present(patient.id, source.player, for_s=SILENT_S if ready else 0),
-            on_played=lambda cue_id, ago_s: players.played(patient.id, cue_id, source.player, ago_s=ago_s),
-        )
+        self._notes = WearerNotes(session.runtime, patient)
+        self._state = State.UNKNOWN
+        self._episode: str | None = None
+        self._alarms = AlarmSet[Event]()
+        self._cue: dict[str, Any] | None = None
+        self._cue_ends_s = 0.0
+        self._news = asyncio.Event()
+        source.host = self
 
     async def run(self, inbox: Inbox) -> None:
         async for item in inbox:
             if isinstance(item, Event):
-                self._source.show(item)
+                self._notes.hear(item)
+                self._show(item)
+
+    def wearer(self) -> dict[str, Any]:
+        session = self._session
+        patient = next((each for each in session.patients if self._source in each.sensors), None)
+        if patient is None:  # they left while the page was waiting for its answer
+            raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "fogwatch is changing its patients.")
+        rule = session.cue_rules.get(patient.id)
+        cue = rule and {name: getattr(rule, name) for name in _CUE_SETTINGS}
+        return {"stay": patient.stay or patient.id, "name": patient.name or patient.id, "cue": cue}
+
+    async def answer(self, report: PageReport, *, sensor: bool) -> dict[str, Any]:
+        players, patient = self._session.runtime.players, self._patient
+        if sensor:
+            players.present(patient, Player.PHONE, for_s=SILENT_S if report.sound else 0)
+        for played in report.played:
+            players.played(
+                patient, played.cue_id, Player.PHONE, ago_s=played.ago_s, tempo_bpm=played.tempo_bpm
+            )
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._news.wait(), PACE_S)
+        self._news.clear()
+        receipts = self._notes.take(report)
+        left_s = self._cue_ends_s - time.monotonic()
+        return {
+            "state": self._state,
+            "episode": self._episode,
+            "alarms": [alarm.details["alarm"] for alarm in self._alarms],
+            "cue": self._cue | {"left_s": left_s} if self._cue and left_s > 0 else None,
+            "receipts": receipts,
+        }
+
+    def _show(self, event: Event) -> None:
+        if change := STATE.of(event):
+            self._state = change["state"]
+        elif freeze := FREEZE_START.of(event):
+            self._episode = freeze["episode"]
+        elif cue := CUE.of(event):
+            starts = cue["command"] == Command.START and seconds_left(event) > 0
+            self._cue = {"id": cue["cue_id"], "tempo_bpm": cue["tempo_bpm"]} if starts else None
+            self._cue_ends_s = time.monotonic() + cue["max_duration_s"]
+        elif not (SENSOR.of(event) and self._alarms.take(event)):
+            return
+        self._news.set()

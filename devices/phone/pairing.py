@@ -13,6 +13,7 @@ REPLACEABLE_AFTER_S = 30.0
 MAX_REQUESTS_A_SECOND = 40
 MAX_BYTES_A_SECOND = 500_000
 _BURST_S = 3.0
+LINK_ENDED = "This link is not valid, or has ended. Ask for a new code, and scan it."
 
 
 class Refused(Exception):
@@ -33,7 +34,7 @@ class Pairing:
         if secret is not None and not re.fullmatch(r"[A-Za-z0-9_-]{16,64}", secret):
             raise InputError(
                 "a phone's secret must be 16 to 64 of A-Z, a-z, 0-9, '_' and '-'",
-                "Use what `openssl rand -hex 16` prints, or leave it out for a new link at each start.",
+                "Use what `openssl rand -hex 16` prints, or leave it out for one that fogwatch makes.",
             )
         self.secret = secret or secrets.token_hex(16)
         self._phone: str | None = None

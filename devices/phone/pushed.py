@@ -39,8 +39,7 @@ class PushedSource:
     _SUBJECT: str
     _UNSTARTED: str
     _SILENT: str
-    _SAME_CLOCK: bool
-    """Whether its time stamps run on through an outage."""
+    silent_after_s = SILENT_S
 
     def __init__(
         self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
@@ -59,8 +58,14 @@ class PushedSource:
         try:
             while True:
                 yield await items.get()
+                items.task_done()
         finally:
             self._items = None
+
+    async def _taken(self) -> None:
+        """Wait until the reader of `stream` has dealt with every item."""
+        if self._items is not None:
+            await self._items.join()
 
     def _read(self, model: type[Message], body: bytes) -> Message:
         if self._items is None:
@@ -78,14 +83,16 @@ class PushedSource:
     def _info(self, worn: Placement) -> StreamInfo:
         return StreamInfo(name=self.name, rate_hz=self.rate_hz or 0.0, placements=(self.placement or worn,))
 
-    def _admit(self, phone: str, *, deliberate: bool) -> None:
-        if self.pairing.admit(phone, time.monotonic(), deliberate=deliberate):
+    def _admit(self, phone: str, *, deliberate: bool) -> bool:
+        """As `Pairing.admit`."""
+        if replaces := self.pairing.admit(phone, time.monotonic(), deliberate=deliberate):
             self._put([self._receiver.alarms.reading("is now another device, started with the same link.")])
+        return replaces
 
-    def _take(self, stamps_s: Floats, values: Floats) -> None:
-        """`stamps_s` are on the phone's clock. `values` are (samples, 3 or 6), in g and deg/s."""
-        self._expect_samples(SILENT_S, self._SILENT)
-        self._put(self._receiver.samples(SampleBatch(stamps_s, values[:, None], time.monotonic())))
+    def _take(self, stamps_s: Floats, values: Floats, waited_s: float = 0.0) -> None:
+        """Take (samples, 3 or 6) values in g and deg/s, which the phone stamped and held for `waited_s`."""
+        self._expect_samples(self.silent_after_s, self._SILENT)
+        self._put(self._receiver.samples(SampleBatch(stamps_s, values[:, None], time.monotonic() - waited_s)))
 
     def _expect_samples(self, within_s: float, problem: str) -> None:
         if self._timer:
@@ -95,7 +102,7 @@ class PushedSource:
     def _lose(self, problem: str) -> None:
         if self._timer:
             self._timer.cancel()
-        self._put(self._receiver.lost(problem, same_clock=self._SAME_CLOCK))
+        self._put(self._receiver.lost(problem, same_clock=True))  # so a backlog is known to be late
 
     def _put(self, items: Iterable[SourceItem]) -> None:
         if self._items is not None:

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
 from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats, Placement
-from .pushed import Number, PushedSource
+from .pushed import SILENT_S, Number, PushedSource
 
 # Android gives the total. iOS gives it in two parts, with the sign reversed, which no detector minds.
 _TOTAL, _LINEAR, _GRAVITY, _GYRO = "totalacceleration", "accelerometer", "gravity", "gyroscope"
 _MOTION = (_TOTAL, _LINEAR, _GRAVITY, _GYRO)
 _REMEMBERED_S, _REMEMBERED_ROWS = 2.0, 500
+_LONGEST_PERIOD_S = 1.0
 _NO_GRAVITY = "sends no acceleration with gravity. Switch on Accelerometer and Gravity in it."
 
 
@@ -57,7 +58,6 @@ class SensorLoggerSource(PushedSource):
     _SILENT = (
         "has stopped sending. Check the Wi-Fi, that it records, and that it pushes at least once a second."
     )
-    _SAME_CLOCK = True  # so that a backlog is known to be late
 
     def __init__(
         self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
@@ -89,6 +89,8 @@ class SensorLoggerSource(PushedSource):
             columns = [acc_m_s2 / STANDARD_GRAVITY_M_S2]
             if len(self._recent[_GYRO]):
                 columns.append(np.degrees(_at(t_s, self._recent[_GYRO])))
+            # A push is not late until its own period has passed.
+            self.silent_after_s = SILENT_S + min(float(t_s[-1] - t_s[0]), _LONGEST_PERIOD_S)
             self._take(t_s, np.hstack(columns))
 
     def _remember(self, rows: dict[str, Floats]) -> None:

@@ -34,13 +34,17 @@ class CuePlayed(Details):
     cue_id: str
     """The cue's ID."""
     episode: str
-    """The freeze that is cued."""
+    """The freeze that is cued. Empty if a phone cued by itself where the gateway finds no freeze."""
     player: Player
     """Its kind."""
     name: str
     """Its name; may be empty."""
     delay_s: float
-    """From the command to the acknowledgement."""
+    """From the command to the acknowledgement. With `by_itself`, from the phone's own alert to the beat."""
+    tempo_bpm: NotRequired[float]
+    """What a phone played. Its wearer may have chosen another tempo than the command's."""
+    by_itself: NotRequired[bool]
+    """True if a phone began the cue while the gateway was out of reach. There is no command for it."""
 
 
 class CueDraw(Details):

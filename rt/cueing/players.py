@@ -28,7 +28,7 @@ class Player(StrEnum):
 
 _REMEDIES = {
     Player.DEVICE: "Check that the cueing device is on and reaches the broker.",
-    Player.PHONE: "Open the page on the phone, and press its button.",
+    Player.PHONE: "Open the page on the phone, tap Start, and see that its beat is not paused.",
     Player.DASHBOARD: "Open the patient in the dashboard, and tick 'Play cues here'.",
     Player.BOARD: "Check that the board is in reach and can drive a motor.",
 }
@@ -75,7 +75,15 @@ class Players:
         if (until_s := self._expected.get(patient, {}).get(player)) is not None:
             until_s[name] = time.monotonic() + for_s
 
-    def played(self, patient: str, cue_id: str, player: Player, name: str = "", ago_s: float = 0.0) -> None:
+    def played(
+        self,
+        patient: str,
+        cue_id: str,
+        player: Player,
+        name: str = "",
+        ago_s: float = 0.0,
+        tempo_bpm: float | None = None,
+    ) -> None:
         """Record that a player began a cue `ago_s` seconds ago. Unknown cues and repeats are ignored."""
         for issued in self._issued.get(patient, ()):
             cue, by = issued.cue.details, issued.played_by
@@ -83,6 +91,7 @@ class Players:
                 by.add((player, name))
                 delay_s = round(max(0.0, time.monotonic() - issued.at_s - max(0.0, ago_s)), 3)
                 details = {"player": player, "name": name[:64], "delay_s": delay_s}
+                details |= {"tempo_bpm": tempo_bpm} if tempo_bpm else {}
                 self._report(
                     patient, EventType.CUE_PLAYED, {"cue_id": cue_id, "episode": cue["episode"], **details}
                 )

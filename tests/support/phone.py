@@ -13,11 +13,13 @@ from fogwatch.app.gateway.session import Session
 from fogwatch.app.printing import stderr
 from fogwatch.rt.live.inbox import Feed, Frame
 from fogwatch.rt.samples import STANDARD_GRAVITY_M_S2
-from support.browser import PHONE
+from support.browser import PHONE, expect
 from support.gateway import Gateway
 
 SENSORS = ("accelerometer", "linear-acceleration", "gyroscope")
 SWAY_DPS = 10
+DEAF_S = 1.05
+"""The page ignores a press that follows another within up to a second."""
 
 # Chromium has no loudspeaker, motor or lock button here, so the page's use of them is noted.
 SPIES = """
@@ -36,10 +38,13 @@ OscillatorNode.prototype.stop = function (atS = 0) {
 window.notesDue = (hz) => [...due].filter((node) => node.frequency.value === hz).length;
 navigator.vibrate = (ms) => pulses.push(ms);
 navigator.wakeLock.request = async () => {
-  const lock = { released: false, release: () => (wakeLocks--, (lock.released = true)) };
+  await new Promise((resume) => setTimeout(resume, 50));
+  if (window.savesBattery) throw new DOMException("", "NotAllowedError");
+  const lock = { released: false, release: () => lock.released || (wakeLocks--, (lock.released = true)) };
   wakeLocks++;
   return (window.wakeLock = lock);
 };
+window.skip = (seconds, now = Date.now) => (Date.now = () => now() + 1000 * seconds);
 window.setHidden = (hidden) => {
   Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
   if (hidden) wakeLock.release();
@@ -74,18 +79,18 @@ class EmulatedPhone:
         self.devtools = devtools
         self._moving = None
 
-    def move(self, acc_g, rate_hz):
+    def move(self, acc_g, rate_hz, sway_dps=SWAY_DPS):
         """Play (samples, 3) into the browser's accelerometer in real time, again and again."""
         if self._moving:
             self._moving.cancel()
-        self._moving = asyncio.create_task(self._play(acc_g, rate_hz))
+        self._moving = asyncio.create_task(self._play(acc_g, rate_hz, sway_dps))
 
-    async def _play(self, acc_g, rate_hz):
+    async def _play(self, acc_g, rate_hz, sway_dps):
         await self._set("linear-acceleration", [0.0, 0.0, 0.1])  # without all three, Chromium gives no event
         began_s = time.monotonic()
         for step in itertools.count():
             if step % 10 == 0:  # a sway, as a gyroscope that never changes is taken for a broken one
-                await self._set("gyroscope", np.radians([SWAY_DPS * np.cos(step), 0, 0]))
+                await self._set("gyroscope", np.radians([sway_dps * np.cos(step), 0, 0]))
             row = int((time.monotonic() - began_s) * rate_hz) % len(acc_g)
             reading = self._set("accelerometer", acc_g[row] * STANDARD_GRAVITY_M_S2)
             await asyncio.gather(reading, asyncio.sleep(1 / 60))
@@ -100,14 +105,29 @@ class EmulatedPhone:
             with suppress(asyncio.CancelledError):
                 await self._moving
 
+    async def press(self, name, tremble_px=0):
+        """Touch a button or a choice once the page takes presses again, as after a person's own pause."""
+        control = self.page.locator("button, label").filter(has_text=re.compile(f"^{name}$"), visible=True)
+        await expect(control).to_be_enabled()
+        await control.scroll_into_view_if_needed()
+        await asyncio.sleep(DEAF_S)
+        box = await control.bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        await self.touch([(x, y), *[(x + side, y + side) for side in (tremble_px, -tremble_px / 2) if side]])
+
+    async def touch(self, points):
+        for step, (x, y) in enumerate(points):
+            touch = {"type": "touchMove" if step else "touchStart", "touchPoints": [{"x": x, "y": y}]}
+            await self.devtools.send("Input.dispatchTouchEvent", touch)
+        await self.devtools.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
     async def slide(self, share=1.0):
         """Drag the lock's handle along this share of its track."""
         track, handle = [await self.page.locator(name).bounding_box() for name in ("#lock", "#handle")]
         x, y = handle["x"] + handle["width"] / 2, handle["y"] + handle["height"] / 2
-        for step, kind in enumerate(["touchStart", "touchMove", "touchMove"]):
-            point = {"x": x + step / 2 * share * (track["width"] - handle["width"]), "y": y}
-            await self.devtools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
-        await self.devtools.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        await self.touch(
+            [(x + step / 2 * share * (track["width"] - handle["width"]), y) for step in range(3)]
+        )
 
 
 @asynccontextmanager

@@ -1,14 +1,13 @@
 """The `[phone]` output. It listens only if a patient's sensor is a phone."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 
 from ....devices.phone.pushed import PushedSource
-from ....rt.errors import InputError
 from ....rt.live.inbox import Sink
 from ...config.settings import Flag, flag
 from ...phone.settings import DEFAULT_PORT, DEFAULT_PUSH_PORT, PhoneSettings
-from ..session import Session
+from ..session import Follower, Patient, Session
 
 FLAGS: list[Flag] = [
     flag(
@@ -36,12 +35,30 @@ FLAGS: list[Flag] = [
 class Phone(PhoneSettings):
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
-        if not any(isinstance(sensor, PushedSource) for each in session.patients for sensor in each.sensors):
+        async with AsyncExitStack() as stack:
+            phones = _WhenNeeded(self, session, stack)
+            await phones.prepare(session.patients)
+            await phones.follow()
+            session.followers.append(phones)
             yield []
-            return
-        if self.key and not self.certificate:
-            raise InputError("there is a key but no certificate", "Add --phone-certificate.", self.key)
-        from ...phone.serving import serving
 
-        async with serving(self, session) as sinks:
-            yield sinks
+
+class _WhenNeeded(Follower):
+    """Starts the server, which is slow to import, with the first patient who has a phone."""
+
+    def __init__(self, settings: PhoneSettings, session: Session, stack: AsyncExitStack) -> None:
+        self._arguments = settings, session, stack
+        self._server: Follower | None = None
+
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        worn = any(isinstance(sensor, PushedSource) for each in patients for sensor in each.sensors)
+        if worn and self._server is None:
+            from ...phone.serving import PhoneServer
+
+            self._server = PhoneServer(*self._arguments)
+        if self._server:
+            await self._server.prepare(patients)
+
+    async def follow(self) -> None:
+        if self._server:
+            await self._server.follow()

@@ -1,5 +1,4 @@
-// The beat, as sound and vibration. Beats are scheduled on the audio clock, and never further ahead than
-// the gateway's last word allows, so a lost link or a hung page falls silent without anybody stopping it.
+// The beat, as sound and vibration. Beats are scheduled on the audio clock, so a busy page keeps time.
 
 const CLICK = { hz: 1200, lengthS: 0.07, wave: "square", gain: 0.6 };
 const WARNING = { lengthS: 0.45, wave: "triangle", gain: 0.8 };
@@ -28,8 +27,9 @@ export function resumeSound() {
  */
 export function keepPlaying(cue, forS, onPlayed) {
   if (cue.id !== playing?.id) {
+    const nextMs = playing?.beats.find(({ atMs }) => atMs > performance.now())?.atMs ?? 0; // keep in step with the last one
     stopPlaying();
-    playing = { id: cue.id, nextMs: performance.now(), beats: [], confirmed: false };
+    playing = { id: cue.id, nextMs, beats: [], confirmed: false };
   }
   const current = playing;
   const nowMs = performance.now();
@@ -50,9 +50,8 @@ export function keepPlaying(cue, forS, onPlayed) {
   }
 }
 
-/** Stop whatever plays, unless it is the cue `exceptId`. */
-export function stopPlaying(exceptId) {
-  if (!playing || playing.id === exceptId) return;
+export function stopPlaying() {
+  if (!playing) return;
   for (const { sound, timer } of playing.beats) {
     sound?.stop();
     clearTimeout(timer);

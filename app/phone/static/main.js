@@ -1,179 +1,151 @@
-// Start and Stop, and the loop that sends motion to the gateway and does what it answers.
+// Start and Stop, the buttons, and the tick that decides what the page plays and says.
 
-import { audible, enableSound, keepPlaying, resumeSound, stopPlaying, warn } from "./beat.js";
-import { LINK_S, Refusal, fetchWearer, sendReport } from "./gateway.js";
+import { audible, enableSound, resumeSound, warn } from "./beat.js";
+import { nowS, sleep } from "./clock.js";
+import { beatNow, cue, dispute, stopCueing, testBeat, togglePause } from "./cueing.js";
+import { claimLink, freshAnswer, introduce, keepReporting, link, reportLeaving } from "./gateway.js";
+import { addSample, openJournal, storeRecent } from "./journal.js";
 import { onSlide } from "./lock.js";
-import { confirmSamples, motionStatus, requestMotion, startMotion, stopMotion, unsentSamples } from "./motion.js";
-import { allowSleep, fillScreen, keepAwake, screenMaySleep } from "./screen.js";
-import { $, show } from "./view.js";
+import { motionStatus, requestMotion, startMotion, stopMotion } from "./motion.js";
+import { ignorePresses } from "./press.js";
+import { fillScreen, keepAwake, screenMaySleep } from "./screen.js";
+import { $, ask, show } from "./view.js";
+import { addNote, beatIsPaused, placement, remember, stepTempo, wearer } from "./wearer.js";
 
-const RETRY_MS = 300;
-const BOUNCE_MS = 700; // a trembling finger taps twice
-const RELOCK_MS = 10_000;
-const PAUSE_SHOWN_MS = 60_000;
-const WARM_UP_MS = 8000; // twice what it should take
-const WARN_EVERY_MS = 30_000;
-const TEST_BEATS = 4;
+const TICK_S = 0.2;
+const RESTART_AFTER_S = 3; // a second tap that was meant for Stop must not start it again
+const RELOCK_S = 15;
+const WARM_UP_S = 8; // twice what it should take
+const WARN_EVERY_S = 30;
 
-const page = { wearer: null, running: false, locked: false, problem: null, answer: null, overdue: false, hiddenAt: null };
-const played = [];
-const timers = {};
-let looping = false;
-let tapped = false;
-let warnedMs = -Infinity;
-let stoppedMs = -Infinity;
-let warmingUpMs = 0;
+/** What `show` needs. `answer` is the gateway's, and `state` is what the wearer is doing, or "unknown". */
+const page = { running: false, locked: false, stopping: false, status: "stopped", answer: null, state: "unknown", overdue: false, hidden_s: null, shown_s: 0 };
+const tabs = new BroadcastChannel("fogwatch");
+let touchedS = 0;
+let stoppedS = 0;
+let warnedS = 0;
+let watchedS = 0;
 let battery = null;
 
-const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const problemOf = (error) => (error instanceof Refusal ? error.message : "offline");
+const status = () => (!page.running ? "stopped" : document.hidden ? "hidden" : motionStatus());
+const news = () => ({ status: status(), sound: audible() && !beatIsPaused(), battery_pct: battery && Math.round(100 * battery.level) });
 
-function update(changes = {}) {
-  Object.assign(page, changes);
-  const notes = [];
-  if (page.running && page.answer && !audible()) notes.push("The sound is off. Tap the screen to turn it on.");
-  if (page.running && screenMaySleep()) notes.push("The screen may go off by itself. Set auto-lock to Never.");
-  const tone = show(page, notes);
-  if (tone === "calm" || tone === "beat") warnedMs = -Infinity;
-  if (tone === "problem" && page.running && performance.now() - warnedMs > WARN_EVERY_MS) {
-    warnedMs = performance.now();
+function tick() {
+  if (page.running && link.refusal?.final) stop(); // but it stays locked, and warns
+  page.status = status();
+  page.answer = page.running ? freshAnswer() : null;
+  const watching = page.status === "sensing" && page.answer?.state !== "unknown" ? page.answer : null;
+  page.state = cue(watching, null) ? "freezing" : (watching?.state ?? "unknown");
+  if (page.state !== "unknown" || page.status !== "sensing" || link.failed) watchedS = nowS();
+  page.overdue = nowS() - watchedS > WARM_UP_S;
+  page.stopping = nowS() - stoppedS < RESTART_AFTER_S;
+  page.locked ||= page.running && nowS() - touchedS > RELOCK_S;
+  keepAwake(page.running);
+
+  // In a pocket, nobody sees that watching has stopped, or is about to.
+  const tone = show(page);
+  const trouble = (tone === "problem" && (page.running || page.locked)) || screenMaySleep();
+  if (!trouble && tone !== "plain") warnedS = 0;
+  if (trouble && tone !== "beat" && nowS() - warnedS > WARN_EVERY_S) {
+    warnedS = nowS();
     warn();
   }
 }
 
-function updateLater(key, afterMs, value) {
-  clearTimeout(timers[key]);
-  timers[key] = setTimeout(() => page.running && update({ [key]: value }), afterMs);
-}
-
-function fail(problem) {
-  stopPlaying();
-  update({ problem, answer: null });
-}
-
-async function exchange() {
-  const status = motionStatus();
-  const report = {
-    status,
-    tapped,
-    placement: $("placements").querySelector(":checked").value,
-    samples: unsentSamples(),
-    sound: audible(),
-    played: played.map(({ cue_id, atMs }) => ({ cue_id, ago_s: (performance.now() - atMs) / 1000 })),
-    battery_pct: battery && Math.round(100 * battery.level),
-  };
-  const answer = await sendReport(report);
-  tapped = false;
-  confirmSamples(report.samples.length);
-  played.splice(0, report.played.length);
-  if (!page.running || document.hidden) return;
-
-  const { cue } = answer;
-  const onPlayed = (agoS) => played.push({ cue_id: cue.id, atMs: performance.now() - 1000 * agoS });
-  if (cue) keepPlaying(cue, Math.min(cue.left_s, LINK_S), onPlayed);
-  else stopPlaying("test");
-  if (answer.state !== "unknown" || page.problem) warmingUpMs = performance.now();
-  const overdue = performance.now() - warmingUpMs > WARM_UP_MS;
-  update({ answer, overdue, problem: status === "sensing" ? null : status });
-}
-
-/** The gateway holds each answer for a moment, unless it has news. That sets the pace. */
-async function loop() {
-  looping = true;
-  while (page.running) {
-    try {
-      await (document.hidden ? sleep(RETRY_MS) : exchange());
-    } catch (error) {
-      if (error.final) stop();
-      if (error.final || (page.running && !document.hidden)) fail(problemOf(error));
-      await sleep(RETRY_MS);
-    }
-  }
-  await sendReport({ status: "stopped" }, true).catch(() => {});
-  looping = false;
-  if (page.running) loop(); // Start was tapped meanwhile
-}
+const listen = () => startMotion((sample) => addSample(sample, placement()));
 
 async function start() {
   // All of these need the tap, so none may wait for another.
   const asked = requestMotion();
   enableSound();
-  keepAwake();
-  stopPlaying();
-  tapped = true;
-  update({ running: true, locked: true, problem: null, answer: null, overdue: false, hiddenAt: null });
+  stopCueing();
+  claimLink();
+  tabs.postMessage("started");
+  Object.assign(page, { running: true, locked: true, hidden_s: null });
+  [watchedS, warnedS] = [nowS(), 0];
   await asked;
-  await Promise.race([fillScreen(true), sleep(1000)]); // its animation would disturb the first samples
-  if (!page.running) return;
-  startMotion();
-  warmingUpMs = performance.now();
-  if (!looping) loop();
+  await Promise.race([fillScreen(true), sleep(1)]); // its animation would disturb the first samples
+  if (page.running) listen();
 }
+
+/** Samples that cannot be sent now must outlast the page. */
+const keepUnsent = () => freshAnswer() || storeRecent();
 
 function stop() {
   stopMotion();
-  stopPlaying();
-  allowSleep();
-  fillScreen(false);
-  update({ running: false, locked: false, problem: null, answer: null, hiddenAt: null });
+  stopCueing();
+  keepUnsent();
+  Object.assign(page, { running: false, hidden_s: null });
+}
+
+function unlock() {
+  page.locked = false;
+  touchedS = nowS();
+  scrollTo(0, 0);
+  ignorePresses(0.5); // the sliding finger may bounce
+  if (!page.running) fillScreen(false);
+  tick();
 }
 
 function onToggle() {
-  if (page.running) {
-    stoppedMs = performance.now();
-    stop();
-  } else if (performance.now() - stoppedMs > BOUNCE_MS) {
-    start();
-  }
+  if (!page.running) return start();
+  stoppedS = nowS();
+  stop();
+  unlock();
+  ignorePresses(RESTART_AFTER_S); // other buttons have moved under the finger
 }
 
-async function testBeat() {
-  await enableSound();
-  if (page.answer?.cue) return;
-  const { tempo_bpm } = page.wearer;
-  stopPlaying();
-  keepPlaying({ id: "test", tempo_bpm }, ((TEST_BEATS - 0.5) * 60) / tempo_bpm);
+async function logDose() {
+  const pressedS = nowS();
+  if (await ask("Did you take your medicine just now?")) remember({ dose: addNote("dose", { at_s: pressedS }) });
 }
 
 function onVisibility() {
   if (!page.running) return;
   if (document.hidden) {
-    sendReport({ status: "hidden" }, true).catch(() => {});
-    fail("hidden");
-    clearTimeout(timers.hiddenAt);
-    page.hiddenAt = new Date().toLocaleTimeString([], { timeStyle: "short" });
+    reportLeaving("hidden");
+    keepUnsent();
+    stopCueing();
+    page.hidden_s = nowS();
   } else {
-    updateLater("hiddenAt", PAUSE_SHOWN_MS, null); // nobody could read the cause while it lasted
-    keepAwake();
+    page.shown_s = nowS();
     resumeSound();
-    startMotion();
+    listen();
   }
+  tick();
 }
 
-async function introduce() {
-  while (!page.wearer) {
-    try {
-      const wearer = await fetchWearer();
-      for (const input of $("placements").elements) input.checked ||= input.value === wearer.placement;
-      update({ wearer, problem: null });
-    } catch (error) {
-      fail(problemOf(error));
-      if (error.final) return;
-      await sleep(3 * RETRY_MS);
-    }
-  }
-}
-
-$("toggle").addEventListener("click", onToggle);
-$("test").addEventListener("click", testBeat);
-onSlide($("lock"), $("handle"), () => {
-  update({ locked: false });
-  updateLater("locked", RELOCK_MS, true);
+const BUTTONS = {
+  toggle: onToggle,
+  "beat-now": () => beatNow(page.state === "freezing"),
+  "no-freeze": dispute,
+  dose: logDose,
+  pause: togglePause,
+  slower: () => stepTempo(-1),
+  faster: () => stepTempo(1),
+  test: () => enableSound().then(testBeat).then(tick),
+};
+for (const [id, action] of Object.entries(BUTTONS)) $(id).addEventListener("click", action);
+$("placements").addEventListener("input", () => remember({ placement: $("placements").querySelector("input:checked").getAttribute("value") }));
+onSlide($("lock"), $("handle"), unlock);
+addEventListener("pointerdown", () => (touchedS = nowS()));
+addEventListener("click", () => {
+  touchedS = nowS();
+  if (page.running) enableSound();
+  setTimeout(tick);
 });
-addEventListener("click", () => page.running && Promise.all([enableSound(), keepAwake()]));
-addEventListener("contextmenu", (event) => page.locked && event.preventDefault());
-addEventListener("hashchange", () => location.reload()); // another patient's code was scanned
-addEventListener("pagehide", () => looping && sendReport({ status: "closed" }, true).catch(() => {}));
+addEventListener("touchend", () => page.running && enableSound());
+addEventListener("hashchange", () => location.reload()); // another person's code was scanned
+addEventListener("pagehide", () => page.running && Promise.all([reportLeaving("closed"), keepUnsent()]));
 document.addEventListener("visibilitychange", onVisibility);
+tabs.onmessage = () => {
+  if (page.running) stop(); // another tab has been started
+  unlock();
+};
 navigator.getBattery?.().then((found) => (battery = found), () => {});
-introduce();
+setInterval(tick, 1000 * TICK_S);
+
+await introduce();
+if (wearer) await openJournal(wearer.stay);
+tick();
+keepReporting(news, tick);

@@ -38,7 +38,7 @@ async def screenshots():
             if activity:
                 phone.move(signal((activity, 20))[:, 0], 100)
             if activity == "walking":
-                await phone.page.get_by_role("button", name="Start").tap()
+                await phone.press("Start")
             await expect(phone.page.locator("main")).to_contain_text(text)
             shots.append(Image.open(io.BytesIO(await phone.page.screenshot())))
         watch.cancel()

@@ -3,7 +3,8 @@
 import socket
 import ssl
 import stat
-from datetime import timedelta
+import time
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import aiohttp
@@ -18,10 +19,14 @@ from fogwatch.app.phone import certificate, serving
 from fogwatch.app.phone.network import local_addresses
 from fogwatch.app.phone.qr import qr_code
 from fogwatch.app.phone.routes import MAX_REPORT_BYTES
+from fogwatch.app.printing import stderr
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.samples import STANDARD_GRAVITY_M_S2
+from support.cli import free_port
 from support.gateway import signal, until
-from support.phone import push, report, watching
+from support.phone import links_in, push, report, watching
+from support.ward import Room
 
 
 def patient(id, sensor="phone = true", name=""):
@@ -61,7 +66,7 @@ async def test_each_link_reaches_its_own_patient_and_no_other(capsys, tmp_path, 
         await ask(http, links["bed-1"], "/api/report", json=report(FREEZE_G, rate_hz=100))
         await until(lambda: gateway.of("freeze_start", "bed-1"))
         other = await ask(http, links["bed-2"], "/api/report", json=report(phone="two"))
-        assert other == (200, {"state": "unknown", "alarms": [], "cue": None})
+        assert (other[1]["state"], other[1]["cue"], other[1]["episode"]) == ("unknown", None, None)
         assert (await ask(http, links["bed-1"], "/api/report", json=report(phone="two")))[0] == 409
     assert not gateway.of("freeze_start", "bed-2")
 
@@ -86,13 +91,90 @@ async def test_sensor_logger_pushes_a_freeze_to_a_link_that_stays_the_same(capsy
         assert "without encryption" in gateway.said
         message = push(1.7e9, totalacceleration=FREEZE_G * STANDARD_GRAVITY_M_S2)
         for url, status in [
-            (link.with_name("t" * 16), 401),
+            (link.with_name("t" * 16), 499),  # the only status whose text the app shows
             (link.with_path("/api/report"), 404),
             (link, 200),
         ]:
             async with http.post(url, json=message) as response:
                 assert response.status == status
         await until(lambda: gateway.of("freeze_start", "bed-1"))
+
+
+@pytest.mark.parametrize(("expires_in_s", "played"), [(60, True), (-1, False)])
+async def test_a_cue_that_has_expired_never_reaches_the_page(capsys, tmp_path, http, expires_in_s, played):
+    now = datetime.now(UTC)
+    cue = {"command": "start", "cue_id": "c", "episode": "e", "tempo_bpm": 90, "max_duration_s": 60}
+    cue["expires"] = (now + timedelta(seconds=expires_in_s)).isoformat()
+    async with watching(capsys, tmp_path, patient("bed-1")) as (gateway, links):
+        event = Event(type=EventType.CUE, patient="bed-1", source="phone", t=0, time=now, details=cue)
+        gateway.session.runtime.emit(event)
+        assert bool((await ask(http, links["bed-1"], "/api/report", json=report()))[1]["cue"]) == played
+
+
+async def test_a_link_belongs_to_one_stay_and_outlasts_a_restart_and_a_new_name(capsys, tmp_path, http):
+    def printed():
+        stderr.drain(30)
+        return links_in(capsys.readouterr().err)
+
+    async def wearer(link):
+        return await ask(http, link, "/api/wearer")
+
+    phone = {"sensor": "phone = true"}
+    room = Room(
+        tmp_path, {"bed-1": phone | {"name": "Ann"}}, phone={"host": "127.0.0.1", "port": free_port()}
+    )
+    async with room.running():
+        link = printed()["bed-1"]
+        stay = (await wearer(link))[1]["stay"]
+    async with room.running():
+        assert printed() == {"bed-1": link}
+        await room.ask("change", "bed-1", name="Anne")
+        assert (await wearer(link))[1].items() >= {"name": "Anne", "stay": stay}.items()
+        await room.reload({"bed-1": phone | {"name": "Ann"}, "bed-2": phone})
+        assert list(printed()) == ["bed-2"]
+        await room.ask("discharge", "bed-1")
+        assert (await wearer(link))[0] == 401
+        await room.ask("admit", "bed-1", name="Bo")
+        assert (await wearer(printed()["bed-1"]))[1]["name"] == "Bo"
+        assert (await wearer(link))[0] == 401
+
+
+async def test_a_backlog_and_its_notes_are_recorded_once_at_their_true_times_and_never_cued(
+    capsys, tmp_path, http
+):
+    acc_g = signal(("walking", 10), ("freezing", 8), ("walking", 8))[:, 0]
+    notes = [
+        {"id": "a" * 32, "kind": "beat", "at_s": 1012.5, "alert_s": 1012.4, "tempo_bpm": 90},
+        {"id": "b" * 32, "kind": "false", "at_s": 1025, "alert_s": 1012.4},
+        {"id": "c" * 32, "kind": "dose", "at_s": 1003},
+    ]
+    room = Room(tmp_path, {"bed-1": {"sensor": "phone = true"}}, phone={"host": "127.0.0.1", "port": 0})
+    async with room.running():
+        stderr.drain(30)
+        link, began = links_in(capsys.readouterr().err)["bed-1"], time.time() - 3600
+
+        async def send(*samples, **more):
+            message = report(*samples, rate_hz=100, sent_s=1000 + time.time() - began, **more)
+            return (await ask(http, link, "/api/report", json=message))[1]
+
+        for first in (0, 1300):
+            answer = await send(acc_g[first : first + 1300], 1000 + first / 100, more=True)
+            assert (answer["state"], answer["cue"]) == ("unknown", None)
+        while len((answer := await send(notes=notes))["receipts"]) < len(notes):
+            pass
+        assert answer["receipts"]["c" * 32]
+    assert not [cue for cue in room.events("cue") if cue.details["command"] == "start"]
+    (stream,) = room.streams()
+    assert len(stream.recording.load().chunk) == len(acc_g)
+    start, beat, verdict, dose = [
+        next(e for e in stream.events if e.type == "freeze_start"),
+        *(next(e for e in stream.events if e.id == note["id"]) for note in notes),
+    ]
+    assert start.details["late_s"] > 3000
+    assert beat.details["episode"] == verdict.details["episode"] == start.details["episode"]
+    times_s = [event.time.timestamp() - began for event in (start, beat, verdict, dose)]
+    assert times_s == pytest.approx([12, 12.5, 25, 3], abs=2)
+    assert len(room.events("mark")) == 2
 
 
 async def test_a_certificate_of_ones_own_serves_the_page_and_the_app(capsys, tmp_path, http):

@@ -3,7 +3,6 @@
 import asyncio
 import json
 import time
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import pytest
 from fogwatch.devices.phone import PhoneSource, SensorLoggerSource
 from fogwatch.devices.phone.pairing import Refused
 from fogwatch.devices.phone.pushed import SILENT_S
-from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.samples import STANDARD_GRAVITY_M_S2, Chunk, Placement, StreamInfo
 from support.gateway import signal, until
@@ -116,14 +114,35 @@ async def test_a_phone_that_nobody_watches_is_told_so():
         await send(PhoneSource(), report())
 
 
-@pytest.mark.parametrize(("expires_in_s", "played"), [(60, True), (-1, False)])
-async def test_a_cue_that_has_expired_never_reaches_the_page(expires_in_s, played):
-    now = datetime.now(UTC)
-    expires = (now + timedelta(seconds=expires_in_s)).isoformat()
-    details = {"command": "start", "cue_id": "c", "tempo_bpm": 90, "max_duration_s": 60, "expires": expires}
-    async with streamed(source := PhoneSource()):
-        source.show(Event(type=EventType.CUE, patient="p", source="phone", t=0, time=now, details=details))
-        assert bool((await send(source, report()))["cue"]) == played
+async def test_an_old_tab_interrupts_nothing_and_only_a_tap_takes_over_from_a_live_one():
+    async with streamed(source := PhoneSource(rate_hz=60)) as items:
+        await send(source, report(WALK_G[:6], 100, tab="old", tapped=True))
+        await send(source, report(WALK_G[6:12], 100.1, tab="new", tapped=True))
+        for status in ("hidden", "closed", "stopped"):
+            await send(source, report(status=status, tab="old"))
+        with pytest.raises(Refused, match="another tab"):
+            await send(source, report(WALK_G[:6], 100.2, tab="old"))
+    assert not alarms(items, Alarm.LOST)
+    assert len(samples(items)) == 12
+
+
+async def test_a_backlog_keeps_its_true_times_even_as_a_first_contact_and_when_it_is_sent_twice():
+    async with streamed(source := PhoneSource(rate_hz=60)) as items:
+        before_s = time.monotonic()
+        for _ in range(2):
+            await send(source, report(WALK_G, EPOCH_S, sent_s=EPOCH_S + 3600, more=True, status="stopped"))
+        after_s = time.monotonic()
+    t_s = samples(items).t_s
+    assert before_s - 0.01 < t_s[0] + 3600 < after_s
+    assert np.diff(t_s) == pytest.approx(np.full(len(WALK_G) - 1, 1 / 60), abs=1e-4)
+    assert not samples(items).interrupted
+
+
+async def test_a_page_that_takes_its_wearer_for_someone_else_is_refused():
+    async with streamed(source := PhoneSource(rate_hz=60)) as items:
+        with pytest.raises(Refused, match="has ended"):
+            await send(source, report(WALK_G, stay="the last person's"))
+    assert not items
 
 
 async def test_a_low_battery_is_an_alarm():
@@ -157,6 +176,14 @@ async def test_a_push_after_a_lost_sample_is_not_held_back():
         await send(source, push(EPOCH_S, totalacceleration=WALK_M_S2[:98]))
         await send(source, push(EPOCH_S + 1, totalacceleration=WALK_M_S2[100:200]))
     assert len(samples(items)) == 198
+
+
+async def test_sensor_logger_may_be_late_by_as_much_as_the_page_may_be_silent():
+    async with streamed(source := SensorLoggerSource(rate_hz=100)) as items:
+        await send(source, push(EPOCH_S, totalacceleration=WALK_M_S2[:100]))
+        await asyncio.sleep(1.6)  # timers fire in order, however slow the machine
+        assert not alarms(items, Alarm.LOST)
+        await until(lambda: alarms(items, Alarm.LOST))
 
 
 async def test_sensor_logger_without_gravity_says_what_to_switch_on():

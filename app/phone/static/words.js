@@ -1,0 +1,76 @@
+// What the page says. It is read by the wearer, so it names no setting and no command.
+
+import { audible } from "./beat.js";
+import { nowS, timeOfDay } from "./clock.js";
+import { beat, isDisputed } from "./cueing.js";
+import { link } from "./gateway.js";
+import { journalFailed } from "./journal.js";
+import { screenMaySleep } from "./screen.js";
+import { beatIsPaused, memory, placement, wearer } from "./wearer.js";
+
+const PAUSE_SHOWN_S = 60;
+
+const PROBLEMS = {
+  offline: "There is no connection to the computer. Check the Wi-Fi, and that fogwatch is running.",
+  hidden: "The screen was locked, or this page was not in front.",
+  denied: "Motion access was refused. Allow it in the browser's settings. On an iPhone, close Safari and open the link again.",
+  gaps: "The motion readings keep breaking off. Close other apps.",
+  no_motion: "This browser gives no motion readings. Use a phone, and allow motion sensors for this site.",
+  wrist: "Freezes cannot be seen at the wrist.",
+};
+
+/** The gateway's alarms that concern the wearer. The others are for whoever runs it. */
+const ALARMS = {
+  flat: "The phone's motion sensor is stuck. Restart the phone.",
+  implausible: "The phone's motion readings make no sense. Restart the phone.",
+  saturated: "The phone is being shaken hard. Fasten it firmly.",
+  detector: "fogwatch has a fault. Ask someone to look at the computer.",
+  low_battery: "The battery is low. Charge the phone.",
+};
+
+const alarmsOf = (answer) => (answer?.alarms ?? []).map((alarm) => ALARMS[alarm]).filter(Boolean);
+
+function problemOf({ status, answer, overdue }) {
+  if (status !== "sensing") return PROBLEMS[status];
+  if (link.failed) return link.refusal?.text ?? PROBLEMS.offline;
+  if (placement() === "wrist") return PROBLEMS.wrist;
+  return alarmsOf(answer).find((alarm) => alarm !== ALARMS.low_battery) ?? (overdue && PROBLEMS.gaps);
+}
+
+/** [tone, heading, sentence]. The tone is "plain", "calm", "beat" or "problem". */
+export function headline(page) {
+  if (link.refusal?.final) return ["problem", "Not watching", link.refusal.text];
+  if (!wearer) return link.failed ? ["problem", "Not watching", link.refusal?.text ?? PROBLEMS.offline] : ["plain", "Connecting", ""];
+  if (page.stopping && !page.running) return ["plain", "Stopped", "You are not being watched."];
+  if (!page.running) return ["plain", "Ready", "Tap Start, then wear the phone with its screen on."];
+  const freezing = page.state === "freezing" && !isDisputed();
+  if (beat && beat.by !== "test") return ["beat", freezing ? "Freeze" : "Beat", "Step with the beat."];
+  if (freezing) return ["beat", "Freeze", "Take your time."];
+  if (page.state === "freezing") return ["calm", "Watching", "You said that this is not a freeze."];
+  if (page.state !== "unknown") return ["calm", "Watching", `You are ${page.state}.`];
+  const problem = problemOf(page);
+  return problem ? ["problem", "Not watching", problem] : ["plain", "Getting ready", "Watching begins in a few seconds."];
+}
+
+/** The lesser news, the most important first. */
+export function remarks({ running, answer, status, hidden_s, shown_s }) {
+  const unread = hidden_s && status === "sensing" && nowS() - shown_s < PAUSE_SHOWN_S; // nobody could read it while it lasted
+  return [
+    wearer && beatIsPaused() && `The beat is paused until ${timeOfDay(memory.paused_until_s)}.`,
+    running && !audible() && "The sound is off. Tap the screen to turn it on.",
+    screenMaySleep() && "The screen may go off, and then watching stops. Turn off battery saving, or set auto-lock to Never.",
+    journalFailed() && "The phone cannot store the recording. Free some space on it.",
+    wearer && !running && placement() === "wrist" && PROBLEMS.wrist,
+    link.delivering && "What the phone kept is being sent to the computer.",
+    unread && `Paused at ${timeOfDay(hidden_s)}. ${PROBLEMS.hidden}`,
+    ...alarmsOf(answer),
+  ].filter(Boolean);
+}
+
+export function lastDose() {
+  const { at_s, stored } = memory.dose ?? {};
+  if (!at_s) return "";
+  const day = new Date(1000 * at_s).toDateString() === new Date().toDateString() ? "" : `${new Date(1000 * at_s).toLocaleDateString()}, `;
+  const fate = stored === undefined ? "Waiting to be sent." : stored ? "Saved." : "Not saved: the computer is not recording.";
+  return `Last dose: ${day}${timeOfDay(at_s)}. ${fate}`;
+}

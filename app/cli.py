@@ -43,7 +43,7 @@ COMMANDS = {
 }
 UNTIL_STOPPED = {"run", "replay", "trial", "listen", "dashboard"}
 """For these, SIGINT and SIGTERM are an ordinary end, even during start-up."""
-EXTRAS = {"torch": "train", "onnx": "train", "sklearn": "studies"}
+EXTRAS = {"torch": "train", "onnx": "train", "sklearn": "studies", "distributed": "cluster"}
 
 
 class Commands(click.Group):

@@ -18,10 +18,11 @@ from .analysis import Execution, Plan, Result, analyse, analyse_all
 from .arguments import AnyPath, AnyPaths, in_python, python_advice
 from .settings import Detection
 from .summary import tables
+from .summary.comparison import comparisons
 from .summary.frames import Frames
 from .summary.methods import Methods
 from .summary.plots import timeline
-from .summary.tables import VALID_HOURS, Calendar
+from .summary.tables import VALID_HOURS
 from .totals import in_all
 from .trials import Selection, Trial, find_trials
 
@@ -67,7 +68,7 @@ class Turn(NamedTuple):
     angle_deg: float
 
 
-def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
+def as_json(result: Result) -> dict[str, Any]:
     """Return the object that `fogwatch detect --json` prints for a trial."""
     totals, trial = in_all(result.found), result.trial
 
@@ -79,7 +80,7 @@ def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
     return {
         "schema": 1,
         "source": result.name,
-        "episodes": list(map(episode, tables.episodes(result, calendar.zone))),
+        "episodes": list(map(episode, tables.episodes(result))),
         "time_frozen": totals.of_monitored,
         "time_frozen_of_walking": totals.of_walking,
         "monitored_s": round(totals.monitored_s, 3),
@@ -100,20 +101,22 @@ def as_json(result: Result, calendar: Calendar) -> dict[str, Any]:
 class DetectionResult:
     """What `detect` found. Of a study there are only `to_frame`, `failed` and `methods`."""
 
-    def __init__(self, results: Iterable[Result], trials: Sequence[Trial], calendar: Calendar) -> None:
-        self._calendar, self._methods = calendar, Methods()
+    def __init__(self, results: Iterable[Result], trials: Sequence[Trial], valid_hours: float) -> None:
+        self._methods = Methods()
         self._only: Result | None = None
         self.failed: list[InputError] = []
         """Why each trial that could not be used failed."""
         rows: list[tuple[str, tables.Row]] = []
         for own in tables.by_person(results, trials):
-            rows += tables.person_rows(own, calendar)
+            rows += tables.person_rows(own, valid_hours)
             for result in own:
                 self._methods.add(result)
                 self._only = result if len(trials) == len(own) == 1 else None
                 self.failed += filter(None, [result.failure])
         empty = dict.fromkeys(Detection().table_names(), ("source",))
         self._frames = Frames(rows, tables.COLUMNS | empty, trials[0].condition)
+        compared = comparisons(self._frames.rows["people"], list(trials[0].condition))
+        self._comparison = [each.to_row() for each in compared]
 
     @property
     def _result(self) -> Result:
@@ -173,17 +176,19 @@ class DetectionResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `fogwatch detect --json` prints."""
-        return as_json(self._result, self._calendar)
+        return as_json(self._result)
 
     def to_frame(self, table: str = "episodes") -> pd.DataFrame:
         """Return a table of `detect --csv`, such as `episodes`, `trials`, `people`, `days` or `hours`.
 
-        One recording also has `scores`.
+        One recording also has `scores`, and a study with `by` has the `comparison` of its conditions.
         """
         import pandas as pd
 
         if table == "scores":
             return pd.DataFrame({"time_s": self.score_t, "score": self.scores})
+        if table == "comparison":
+            return pd.DataFrame(self._comparison)
         frame = self._frames[table]
         if self._only and table == "episodes":
             undated = () if self._only.dated else tables.CLOCK_COLUMNS
@@ -267,21 +272,20 @@ def detect(
     with python_advice():
         detection = Detection.of(detector, filter, sensitivity, threshold, calibration)
         hints = replace(hints or Hints(), **{key: value for key, value in given.items() if value is not None})
-        calendar = Calendar(zone=hints.zone, valid_hours=valid_hours)
+        execution = Execution(jobs=jobs, client=client, keep=keep)
         paths = data if _are_paths(data) else ()
         selection = Selection.of(paths, hints=hints, placement=placement, by=by, trials=trials)  # type: ignore[arg-type]
         if selection.paths:
-            found = find_trials(selection)
+            found = find_trials(selection, execution.lengths_s)
         else:
             recording = data if isinstance(data, Recording) else recording_of(data, hints)
-            found = [Trial.in_memory(recording.worn_at(selection.placement))]
+            found = [Trial.in_memory(recording.worn_at(selection.placement), hints)]
         plan = Plan(
             detection=detection, offline=not live, as_recorded=detection == Detection() and not placement
         )
         if found[1:] or found[0].parts[1:] or client is not None:
-            execution = Execution(jobs=jobs, client=client, keep=keep)
             results = analyse_all(found, replace(plan, with_scores=not found[1:]), execution)
-            study = DetectionResult(results, found, calendar)
+            study = DetectionResult(results, found, valid_hours)
             for error in study.failed:
                 log.warning("%s", error)
             return study
@@ -290,7 +294,7 @@ def detect(
             raise failure
     for note in tables.notes(result):
         log.warning("%s: %s", result.name, in_python(note))
-    return DetectionResult([result], found, calendar)
+    return DetectionResult([result], found, valid_hours)
 
 
 def _are_paths(data: object) -> bool:

@@ -12,8 +12,9 @@ import click
 from ...lab.analysis import Plan, Result, analyse_all
 from ...lab.detect import as_json as json_of
 from ...lab.summary import tables as tidy
+from ...lab.summary.comparison import comparisons
 from ...lab.summary.methods import Methods
-from ...lab.trials import find_trials
+from ...lab.trials import Trial, find_trials
 from ...models.walking.bouts import typical
 from ...rt.errors import InputError
 from ...rt.falls import outcome_words
@@ -21,9 +22,10 @@ from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
-from ..failures import end_with
+from ..failures import end_with, one_line
 from ..reports.csv_tables import CsvTables, Rows
 from ..reports.evaluation.tables import print_table
+from ..reports.study.wording import sentence
 from ..saving import Guard
 from ..terminal import clock, err, out
 
@@ -44,6 +46,7 @@ _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--live", is_flag=True, help="Give the alerts that a wearer would have had instead.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line, for each recording.")
+@click.option("--html", type=click.Path(dir_okay=False, path_type=Path), help="Write a page for the study.")
 @click.option(
     "--valid-hours",
     type=click.FloatRange(0, 25),
@@ -56,6 +59,7 @@ def command(
     files: Sequence[str],
     live: bool,
     as_json: bool,
+    html: Path | None,
     valid_hours: float,
     placement: Placement | None,
     csv: Path | None,
@@ -71,9 +75,8 @@ def command(
     given = nested(flags)
     selection, settings = offline.selection(files, placement, given), offline.detection_of(given)
     plan = Plan(detection=settings, offline=not live, as_recorded=not (given.get("detection") or placement))
-    calendar = tidy.Calendar(zone=selection.hints.zone, valid_hours=valid_hours)
     guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
-    tables = CsvTables(guard, csv, tidy.COLUMNS)
+    tables, page = CsvTables(guard, csv, tidy.COLUMNS), html and guard.page(html, "--html")
     notes, paragraph, failures, detectors = offline.Notes(), Methods(), list[InputError](), set[str]()
     as_given = {str(Path(file)): file for file in files}
 
@@ -88,14 +91,14 @@ def command(
             else:
                 detectors.add(result.detector)
                 if as_json:
-                    found = json_of(result, calendar) | {"source": as_given.get(result.name, result.name)}
+                    found = json_of(result) | {"source": as_given.get(result.name, result.name)}
                     click.echo(json.dumps(found, allow_nan=False))
             yield result
 
-    trials = find_trials(selection)
     with offline.running(**offline.run_options(given)) as execution:
+        trials = find_trials(selection, execution.lengths_s)
         for own in tidy.by_person(announced(analyse_all(trials, plan, execution)), trials):
-            tables.add(tidy.person_rows(own, calendar))
+            tables.add(tidy.person_rows(own, valid_hours))
     notes.log()
     conditions = list(trials[0].condition)
     if detectors and not as_json:
@@ -105,17 +108,28 @@ def command(
         )
         if any(trial.has_samples and trial.sensors == "unstated" for trial in trials):
             out.print("Give --placement to say where the sensor was worn.")
-    if aside := [trial for trial in trials if trial.aside]:
-        log.info(
-            "Left out of people's totals, if they have other trials: %d files, such as %s, since %s.",
-            len(aside),
-            aside[0].name,
-            aside[0].aside,
-        )
+        for comparison in comparisons(tables.rows["people"], conditions):
+            out.print(one_line(sentence(comparison)))
+    _say_what_is_left_out(trials, tables.rows, days_wanted=bool(csv or page))
+    said = paragraph.paragraph(against_labels=False) if methods or page else ""
     if methods:
-        (err if as_json else out).print(f"\n{paragraph.paragraph(against_labels=False)}")
+        (err if as_json else out).print(f"\n{said}")
     tables.write(conditions)
+    if page:
+        from ..reports.study.render import render  # matplotlib is slow to import
+
+        page.write_text(render(tables.rows, conditions, live=live, methods=said))
+        log.info("Wrote %s", page.path)
     end_with(failures)
+
+
+def _say_what_is_left_out(trials: Sequence[Trial], tables: Mapping[str, Rows], *, days_wanted: bool) -> None:
+    if aside := [trial for trial in trials if trial.aside]:
+        message = "%s and %d more count in no person's totals, beside other trials: %s."
+        log.info(message, aside[0].name, len(aside) - 1, aside[0].aside)
+    undated = sum(not (row["error"] or row["start_time"]) for row in tables["trials"])
+    if days_wanted and undated:
+        log.info("Trials without a date count in no day and no hour: %d.", undated)
 
 
 def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:

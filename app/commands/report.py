@@ -73,15 +73,16 @@ def command(
     csv = table and guard.table(table, "--csv", begins=",".join(EPISODE_COLUMNS[:5]))
     doses = read_doses(dose_sheet, selection.hints) if dose_sheet else []
 
-    trials = _told_apart(find_trials(selection))
-    offline.refuse_settings_for_sessions(trials, tables)
-    if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
-        remedy = "Give the sheet a column `patient`, or report one person with --patient."
-        raise InputError("it does not say whose each dose is", remedy, dose_sheet)
-    plan, patients = Plan(detection=settings, offline=not no_offline, as_recorded=True), []
+    plan = Plan(detection=settings, offline=not no_offline, as_recorded=True)
     with offline.running(**offline.run_options(tables)) as execution:
-        for own in by_person(analyse_all(trials, plan, execution), trials):
-            patients.append(PatientTotals(own, selection.hints.zone, doses))
+        trials = _told_apart(find_trials(selection, execution.lengths_s))
+        offline.refuse_settings_for_sessions(trials, tables)
+        if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
+            remedy = "Give the sheet a column `patient`, or report one person with --patient."
+            raise InputError("it does not say whose each dose is", remedy, dose_sheet)
+        patients = [
+            PatientTotals(own, doses) for own in by_person(analyse_all(trials, plan, execution), trials)
+        ]
     order = {trial.person: index for index, trial in reversed(list(enumerate(trials)))}
     patients.sort(key=lambda one: order[one.id])
     # A session in which nothing was monitored is a fact to report. A file that gives nothing is a fault.

@@ -10,19 +10,19 @@ import logging
 import os
 import pickle
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import NamedTemporaryFile
+from typing import Any
 
 from ... import lab, models, replay, rt
 from ...models.freeze.catalogue import FREEZE_INDEX, model_folder
 from ...rt.errors import InputError
 from ..trials import Trial
 from .plan import Plan
-from .result import Result
 
 log = logging.getLogger(__name__)
 
@@ -40,36 +40,33 @@ def program_digest() -> str:
     return _digest(path for folder in folders for path in _files_in(folder))
 
 
-class KeptResults:
-    """The results of one plan. Those of a user's own detector are never kept: its code may change."""
+class Shelf:
+    """Values on disk, each under the facts that made it. A key of None keeps nothing."""
 
-    def __init__(self, plan: Plan, *, enabled: bool) -> None:
-        detector = plan.detection.detector
-        known_code = model_folder(detector) or str(detector).lower() == FREEZE_INDEX
-        self._plan, self._folder = plan, kept_folder() if enabled and known_code else None
-        self._settings: dict[tuple[object, object], str] = {}
+    def __init__(self, *, enabled: bool) -> None:
+        self._folder = kept_folder() if enabled else None
         with suppress(OSError):
             for path in self._folder.iterdir() if self._folder else ():
                 if path.stat().st_mtime < time.time() - _UNUSED_FOR_S:
                     path.unlink()
 
-    def has(self, trial: Trial) -> bool:
-        return os.path.exists(self._path(trial) or "")  # noqa: PTH110  # which never raises
+    def has(self, key: object) -> bool:
+        return os.path.exists(self._path(key) or "")  # noqa: PTH110  # which never raises
 
-    def get(self, trial: Trial) -> list[Result]:
-        """Return nothing if the trial was not kept, or if its file is damaged."""
-        with suppress(Exception):
-            if path := self._path(trial):
-                digest, data = path.read_bytes().split(b"\n", 1)
-                if digest.decode() == hashlib.sha256(data).hexdigest():
+    def get(self, key: object) -> Any:
+        """Return None if nothing was kept, or if its file is damaged."""
+        with suppress(OSError):
+            if path := self._path(key):
+                digest, _, data = path.read_bytes().partition(b"\n")
+                if digest == hashlib.sha256(data).hexdigest().encode():
                     path.touch()
-                    return list(pickle.loads(data))
-        return []
+                    return pickle.loads(data)
+        return None
 
-    def put(self, trial: Trial, results: list[Result]) -> list[Result]:
-        """Store the results, whole or not at all, and return them. A trial that failed is tried again."""
-        if (path := self._path(trial)) and not any(result.error for result in results):
-            data = pickle.dumps(results)
+    def put(self, key: object, value: object) -> None:
+        """Store it whole or not at all. A disk that refuses costs a warning, and never the run."""
+        if path := self._path(key):
+            data = pickle.dumps(value)
             try:
                 path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 with NamedTemporaryFile(dir=path.parent, delete=False) as file:
@@ -78,24 +75,36 @@ class KeptResults:
             except OSError as error:
                 log.warning("Finished trials cannot be kept in %s (%s).", path.parent, error.strerror)
                 self._folder = None
-        return results
 
-    def _path(self, trial: Trial) -> Path | None:
-        if self._folder is None or not (trial.has_samples and trial.sources[0].path):
+    def _path(self, key: object) -> Path | None:
+        if self._folder is None or key is None:
             return None
-        own = trial.described().settings if self._plan.as_recorded else {}
-        made_by = own.get("detector", self._plan.detection.detector), self._plan.detection.calibration
-        if made_by not in self._settings:
-            self._settings[made_by] = _settings_digest(*made_by)
-        facts = self._settings[made_by], self._plan, trial, trial.info
-        return self._folder / hashlib.sha256(repr(facts).encode(errors="replace")).hexdigest()
+        facts = repr((program_digest(), key)).encode(errors="replace")
+        return self._folder / hashlib.sha256(facts).hexdigest()
+
+
+def result_keys(trials: Iterable[Trial], plan: Plan) -> Iterator[object]:
+    """Yield all that makes each trial's result, or None if that cannot be known, as for a user's own code."""
+    digest_of, detector = cache(_settings_digest), plan.detection.detector
+    known_code = model_folder(detector) or str(detector).lower() == FREEZE_INDEX
+    for trial in trials:
+        if known_code and trial.has_samples and trial.sources[0].path:
+            own = trial.described().settings if plan.as_recorded else {}
+            yield (
+                digest_of(own.get("detector", detector), plan.detection.calibration),
+                plan,
+                trial,
+                trial.info,
+            )
+        else:
+            yield None
 
 
 def _settings_digest(detector: object, calibration: Path | None) -> str:
     files = [calibration] if calibration and calibration.is_file() else []
     with suppress(InputError):  # a session's model may be gone
         files += _files_in(folder) if (folder := model_folder(detector)) else []
-    return " ".join([program_digest(), _digest(files), *map(version, ["numpy", "onnxruntime"])])
+    return " ".join([_digest(files), *map(version, ["numpy", "onnxruntime"])])
 
 
 def _files_in(folder: Path) -> list[Path]:

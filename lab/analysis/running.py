@@ -17,7 +17,7 @@ from typing import Any
 from ...models.freeze.catalogue import SHIPPED, model_folder
 from ...rt.errors import Advice, InputError
 from ..trials import Trial
-from .kept import KeptResults, program_digest
+from .kept import Shelf, program_digest, result_keys
 from .one_pass import Advance, analyse, failed
 from .plan import Plan
 from .result import Result
@@ -25,6 +25,7 @@ from .result import Result
 log = logging.getLogger(__name__)
 
 _WORTH_A_PROCESS_S = 2 * 3600.0  # of signal, which takes as long to analyse as a process takes to start
+_READING_SHARE = 0.1  # of the time that an analysis takes
 _AHEAD = 8  # trials for each worker. Those that finish early wait in memory for their turn
 
 
@@ -41,6 +42,27 @@ class Execution:
     progress: Callable[[float, float], object] | None = None
     """Is told the seconds of signal that are done, and those that there are to do in all."""
 
+    def lengths_s(self, trials: Sequence[Trial]) -> list[float]:
+        """Return `Trial.length_s` of each, from the workers or from an earlier run, for `find_trials`."""
+        shelf, keys = (
+            Shelf(enabled=self.keep),
+            [[(one.stamp, one.index, one.hints) for one in each.sources] for each in trials],
+        )
+        found = list(map(shelf.get, keys))
+        to_do = [index for index, length_s in enumerate(found) if length_s is None]
+        work_s = _READING_SHARE * sum(_length_s(trials[index]) for index in to_do)
+        local = replace(
+            self, jobs=min(self.jobs or os.cpu_count() or 1, int(work_s / _WORTH_A_PROCESS_S) or 1)
+        )
+        with _workers(local, len(to_do), work_s) as (pool, _):
+            measured = (pool.map if pool else map)(Trial.length_s, [trials[index] for index in to_do])
+            for done, (index, length_s) in enumerate(zip(to_do, measured, strict=True), 1):
+                found[index] = length_s
+                shelf.put(keys[index], length_s)
+                if self.progress:
+                    self.progress(done, len(to_do))
+        return found
+
 
 def analyse_all(trials: Sequence[Trial], plan: Plan, execution: Execution | None = None) -> Iterator[Result]:
     """Yield the result of each trial, in order. Only a few are in memory at a time.
@@ -49,9 +71,8 @@ def analyse_all(trials: Sequence[Trial], plan: Plan, execution: Execution | None
     Raises `InputError` if the detector does not exist, or if the workers are lost.
     """
     execution = execution or Execution()
-    model_folder(plan.detection.detector)
-    kept = KeptResults(plan, enabled=execution.keep)
-    to_do = [index for index, trial in enumerate(trials) if not (trial.error or kept.has(trial))]
+    shelf, keys = Shelf(enabled=execution.keep), list(result_keys(trials, plan))
+    to_do = [index for index, trial in enumerate(trials) if not (trial.error or shelf.has(keys[index]))]
     if reused := sum(not trial.error for trial in trials) - len(to_do):
         log.info("Taking up %d of %d trials from an earlier run.", reused, len(trials))
     total_s, done_s = sum(_length_s(trials[index]) for index in to_do), 0.0
@@ -61,6 +82,11 @@ def analyse_all(trials: Sequence[Trial], plan: Plan, execution: Execution | None
         done_s += by_s
         if execution.progress:
             execution.progress(min(done_s, total_s), total_s)
+
+    def kept(index: int, results: list[Result]) -> list[Result]:
+        if not any(result.error for result in results):  # a trial that failed is tried again
+            shelf.put(keys[index], results)
+        return results
 
     advance(0.0)
     with _workers(execution, len(to_do), total_s) as (pool, count):
@@ -73,10 +99,12 @@ def analyse_all(trials: Sequence[Trial], plan: Plan, execution: Execution | None
                     running[pool.submit(_work, trials[number], _portable(plan), program_digest())] = number
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     own = trials[number := running.pop(future)]
-                    finished[number] = kept.put(own, _outcome(future, own, plan))
+                    finished[number] = kept(number, _outcome(future, own, plan))
                     advance(_length_s(own))
             yield from (
-                finished.pop(index, None) or kept.get(trial) or kept.put(trial, _apart(trial, plan, advance))
+                finished.pop(index, None)
+                or shelf.get(keys[index])
+                or kept(index, _apart(trial, plan, advance))
             )
 
 
@@ -106,7 +134,8 @@ def _work(trial: Trial, plan: Plan, program: str) -> tuple[list[Result], list[st
     if program != program_digest():
         raise InputError("a worker has another release of fogwatch", "Install the same one everywhere.")
     logger, warnings = logging.getLogger("fogwatch"), BufferingHandler(capacity=10**6)
-    warnings.addFilter(lambda record: record.levelno >= logging.WARNING)
+    thread = threading.get_ident()  # a Dask worker runs several trials at once
+    warnings.addFilter(lambda record: record.levelno >= logging.WARNING and record.thread == thread)
     logger.addHandler(warnings)
     try:
         return _apart(trial, plan), [record.getMessage() for record in warnings.buffer]

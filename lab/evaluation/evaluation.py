@@ -66,7 +66,7 @@ class EvaluationResult:
                 **group[table],
             }
             for group in self.figures["groups"]
-        ).drop(columns=["intervals", "spread"], errors="ignore")
+        ).drop(columns=["intervals", "spread", "any_freeze"], errors="ignore")
 
     def plot(self) -> Figure:
         """A Bland-Altman plot of time frozen for each group."""

@@ -150,7 +150,14 @@ def _typical(people: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         spread[key] = dict(
             zip(("lowest", "lower_quartile", "upper_quartile", "highest"), others, strict=True)
         )
-    return typical | {"spread": spread}
+    # A few seconds give a rough figure, but those people are often missed wholly, and that must show too.
+    caught = [row["sensitivity"] for row in people if row["sensitivity"] is not None]
+    any_freeze = {
+        "people": len(caught),
+        "sensitivity": float(np.median(caught)) if caught else None,
+        "under_half": sum(share < 0.5 for share in caught),
+    }
+    return typical | {"spread": spread, "any_freeze": any_freeze}
 
 
 def _caught_by_length(results: Sequence[Result]) -> list[dict[str, Any]]:

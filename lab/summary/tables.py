@@ -1,9 +1,8 @@
 """Tidy tables of results: a row for each episode, trial, person, day and hour, and the analyses' own."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import tzinfo
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from datetime import date, tzinfo
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ FIRST_COLUMNS = ("dataset", "person", "sensors")
 EPISODE_COLUMNS = ("start_s", "end_s", "duration_s", "cut_off")
 CLOCK_COLUMNS = ("start_time", "end_time")
 VALID_HOURS = 10.0
+"""A day is valid if the sensor was worn and gave a usable signal for this long."""
 
 _COUNTS = ("walking_s", "steps", "episodes", "frozen_s", "falls")
 _OF_A_SPAN = ("wear_h", "monitored_s", "not_worn_s", *_COUNTS, "time_frozen", "time_frozen_of_walking")
@@ -29,16 +29,6 @@ COLUMNS = {
     "hours": ("date", "hour", "start_time", "valid_day", *_OF_A_SPAN),
 }
 """Each table has these after `FIRST_COLUMNS` and the conditions, even without a row."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Calendar:
-    """How time is divided into days."""
-
-    zone: tzinfo | None = None
-    """By default the recording's own, or else this computer's."""
-    valid_hours: float = VALID_HOURS
-    """A day is valid if the sensor was worn and gave a usable signal for this long."""
 
 
 def by_person(results: Iterable[Result], trials: Sequence[Trial]) -> Iterator[list[Result]]:
@@ -54,7 +44,7 @@ def by_person(results: Iterable[Result], trials: Sequence[Trial]) -> Iterator[li
             yield waiting.pop(who)
 
 
-def person_rows(results: Sequence[Result], calendar: Calendar) -> Iterator[tuple[str, Row]]:
+def person_rows(results: Sequence[Result], valid_hours: float) -> Iterator[tuple[str, Row]]:
     """Yield the rows of one person's results, each with the name of its table."""
     usable = next((result.trial.sensors for result in results if not result.failure), None)
 
@@ -62,10 +52,23 @@ def person_rows(results: Sequence[Result], calendar: Calendar) -> Iterator[tuple
         """A file that failed may not say where it was worn."""
         return tuple((whose(result) | ({"sensors": usable} if usable and result.failure else {})).items())
 
-    for who, own in grouped(results, key).items():
-        patient = PatientTotals(own, calendar.zone, view=lambda result: result.found)
-        rows = [row for result in own for row in _of_trial(result, patient)]
-        for table, row in (*rows, *_of_person(own, patient, calendar.valid_hours)):
+    groups = grouped(results, key)
+    patients = {who: PatientTotals(own, view=lambda result: result.found) for who, own in groups.items()}
+    wear_s = defaultdict[tuple[str, date], float](
+        float
+    )  # conditions divide a day, and it is valid as a whole
+    for who, patient in patients.items():
+        for day, totals in patient.days.items():
+            wear_s[dict(who)["sensors"], day] += totals.monitored_s
+    for who, patient in patients.items():
+        enough = (day for day in patient.days if wear_s[dict(who)["sensors"], day] >= 3600 * valid_hours)
+        valid = {day: patient.days[day] for day in enough if patient.days[day].monitored_s}
+        rows = [row for result in groups[who] for row in _of_trial(result, patient)]
+        for table, row in (
+            *rows,
+            *_of_days(patient, valid),
+            ("people", _summary(groups[who], patient, valid, valid_hours)),
+        ):
             yield table, rounded(dict(who) | row)
 
 
@@ -121,17 +124,13 @@ def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row
         *result.gait_notes,
         *(f"It is left out of the person's totals: {why}." for why in patient.why_not(result)),
     ]
-    yield (
-        "trials",
-        source
-        | _totals(in_all(result.found), result.duration_s)
-        | {
-            "start_time": _clock(result, 0.0, patient.zone),
-            "files": len(result.trial.sources),
-            "error": failure and str(failure),
-            "notes": " ".join(said),
-        },
-    )
+    about = {
+        "start_time": _clock(result, 0.0, patient.zone),
+        "files": len(result.trial.sources),
+        "error": failure and str(failure),
+        "notes": " ".join(said),
+    }
+    yield "trials", source | _totals(in_all(result.found), result.duration_s) | about
     yield from (("episodes", source | row) for row in episodes(result, patient.zone))
     for name, rows in result.tables.items():
         for row in rows:
@@ -157,32 +156,27 @@ def _of_span(totals: Totals) -> Row:
     return {column: row[column] for column in _OF_A_SPAN}
 
 
-def _of_person(
-    results: Sequence[Result], patient: PatientTotals, valid_hours: float
-) -> Iterator[tuple[str, Row]]:
-    valid = {
-        day: totals
-        for day, totals in patient.days.items()
-        if totals.monitored_s >= max(3600 * valid_hours, 1e-3)
-    }
+def _of_days(patient: PatientTotals, valid: Container[date]) -> Iterator[tuple[str, Row]]:
     for day, totals in patient.days.items():
         yield "days", {"date": day.isoformat(), "valid": day in valid, **_of_span(totals)}
     for start_s, totals in patient.clock_hours.items():
         at = patient.local(start_s)
         when = {"date": at.date().isoformat(), "hour": at.hour, "start_time": at.isoformat()}
         yield "hours", when | {"valid_day": at.date() in valid} | _of_span(totals)
+
+
+def _summary(
+    results: Sequence[Result], patient: PatientTotals, valid: Mapping[date, Totals], valid_hours: float
+) -> Row:
     whole = _of_span(sum(valid.values(), Totals()))
     daily = {key: whole[key] and whole[key] / len(valid) if valid else None for key in ("wear_h", *_COUNTS)}
-    yield (
-        "people",
-        {
-            "trials": len(results),
-            **_totals(patient.totals, sum(result.duration_s for result in patient.streams)),
-            "failed_trials": sum(result.failure is not None for result in results),
-            "days": len(patient.days),
-            "valid_days": len(valid),
-            "valid_day_h": valid_hours,
-            **{f"daily_{key}": value for key, value in daily.items()},
-            "daily_time_frozen": whole["time_frozen"],
-        },
-    )
+    return {
+        "trials": len(results),
+        **_totals(patient.totals, sum(result.duration_s for result in patient.streams)),
+        "failed_trials": sum(result.failure is not None for result in results),
+        "days": len(patient.days),
+        "valid_days": len(valid),
+        "valid_day_h": valid_hours,
+        **{f"daily_{key}": value for key, value in daily.items()},
+        "daily_time_frozen": whole["time_frozen"],
+    }

@@ -37,14 +37,12 @@ class Track:
 class PatientTotals:
     """The figures of one patient's streams, in all and by day, by hour and by the time since a dose.
 
-    `zone` is that of the time of day; by default this computer's, or the bedside's if that differed.
     Of `doses`, those of other patients and files are passed over. `view` picks which episodes are counted.
     """
 
     def __init__(
         self,
         results: Sequence[Result],
-        zone: tzinfo | None = None,
         doses: Sequence[Dose] = (),
         view: Callable[[Result], Periods] = lambda result: result.corrected,
     ) -> None:
@@ -62,7 +60,7 @@ class PatientTotals:
             (replace(one, stream=stream) for one, stream in marked),
             key=lambda one: (one.span[0] if one.dated else math.inf, one.stream.recorded),
         )
-        self.zone = zone or next(map(zone_of, self.streams), None)
+        self.zone = next(map(zone_of, self.streams), None)
         self.tremors = {one: tremor for one in self.streams if (tremor := TremorTotals.of(one))}
         self.gait = [one for one in self.streams if one.gait]
         self.doses = [dose for dose in doses if any([*self._times(dose, one)] for one in self.gait)]
@@ -218,8 +216,18 @@ def local_time(posix_s: float, zone: tzinfo | None) -> datetime:
 
 
 def zone_of(result: Result) -> tzinfo | None:
-    """Return None for this computer's zone, which knows of summer time, unless the bedside clock differed."""
+    """Return the wearer's zone: the one that was given, or else the bedside's or the file's offset.
+
+    None is this computer's zone. It knows of summer time, so it wins over an offset that agrees with it.
+    """
+    if zone := result.trial.sources[0].hints.zone:
+        return zone
     stream = result.stream
-    if stream.started_at is None or stream.utc_offset in (None, stream.started_at.astimezone().utcoffset()):
+    if stream.started_at is None:
         return None
-    return timezone(stream.utc_offset or timedelta())
+    offset = (
+        stream.utc_offset if stream.recorded else stream.started_at.utcoffset() or None
+    )  # UTC is no place
+    return (
+        None if offset is None or offset == stream.started_at.astimezone().utcoffset() else timezone(offset)
+    )

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...replay.datasets import CREDITS, public_person
-from ...replay.datasets.conditions import Named, conditions_of
+from ...replay.datasets.conditions import NOT_STATED, Named, conditions_of
 from ...replay.datasets.files import files_in, is_a_fault, is_expected
 from ...replay.datasets.public import is_standing
 from ...replay.datasets.sensors import sensor_file
 from ...replay.labels import LabelSet
 from ...rt.errors import Advice, InputError
-from .joining import with_following_joined, with_sensors_joined, without_exports
+from .joining import Measure, with_following_joined, with_sensors_joined, without_exports
 from .people import across_folders, by_stay, of_patient, trials_of
 from .selection import Selection
 from .source import Source
@@ -22,11 +22,22 @@ from .trial import Trial
 log = logging.getLogger(__name__)
 
 
-def find_trials(selection: Selection, *, quick: bool = False, with_exports: bool = False) -> list[Trial]:
+def _measured_here(trials: Sequence[Trial]) -> list[float]:
+    return [trial.length_s() for trial in trials]
+
+
+def find_trials(
+    selection: Selection,
+    measure: Measure = _measured_here,
+    *,
+    quick: bool = False,
+    with_exports: bool = False,
+) -> list[Trial]:
     """Return the trials in these files and folders, in order, each with its person, labels and condition.
 
     A file that cannot be opened is a trial with an `error`. Other files that are left out are named in the
-    log. `quick` reads no samples: it neither joins files that follow on, nor checks sessions for damage.
+    log. To tell whether a file follows on from another, `measure` reads the earlier one through.
+    `quick` reads no samples: it neither joins files that follow on, nor checks sessions for damage.
     `with_exports` keeps the files that were exported from a session beside them.
     Raises `InputError` if there is no trial, or if the labels or the sheet of trials cannot be used.
     """
@@ -38,6 +49,8 @@ def find_trials(selection: Selection, *, quick: bool = False, with_exports: bool
             "docs/formats.md lists what can be read.",
             selection.paths[0],
         )
+    if selection.zone_sheets:
+        trials = _in_own_zones(trials, selection.zone_sheets)
     if not (quick or with_exports):
         trials = without_exports(trials, selection.paths)
     if selection.patient is not None:
@@ -50,7 +63,7 @@ def find_trials(selection: Selection, *, quick: bool = False, with_exports: bool
         )
         trials = [replace(trial, condition=own) for trial, own in zip(trials, found, strict=True)]
     trials = with_sensors_joined(trials)
-    return trials if quick else with_following_joined(trials)
+    return trials if quick else with_following_joined(trials, measure)
 
 
 def labelled_trials(selection: Selection) -> list[Trial]:
@@ -126,6 +139,24 @@ def _in_file(path: Path, home: Path, in_folder: bool, selection: Selection, chec
         return [replace(each, aside=aside) for each in found]
     (trial,) = trials_of([Source(path=str(path), stored=None)], home, whole_folder=in_folder)
     return [replace(trial, error=fault)]
+
+
+def _in_own_zones(trials: Sequence[Trial], sheets: Sequence[Path]) -> list[Trial]:
+    """A file is opened again, since its times may be the readings of a clock in that zone."""
+    rows = conditions_of([Named(each.name, each.person) for each in trials], ["timezone"], sheets)
+
+    def in_zone(trial: Trial, zone: str) -> Trial:
+        if zone == NOT_STATED or not trial.has_samples:
+            return trial
+        source = trial.sources[0]
+        hints = replace(source.hints, timezone=zone)
+        if source.session:
+            return replace(trial, parts=((replace(source, hints=hints),),))
+        return replace(
+            trial, parts=((Source.all_in(Path(source.path), hints, source.public)[source.index],),)
+        )
+
+    return [in_zone(trial, row["timezone"]) for trial, row in zip(trials, rows, strict=True)]
 
 
 def with_labels(trials: Sequence[Trial], labels: LabelSet | None) -> list[Trial]:

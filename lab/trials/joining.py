@@ -1,8 +1,9 @@
 """Which files are one trial, and which only repeat another."""
 
 import logging
+from bisect import bisect
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from ...replay.datasets.sensors import sensor_file
 from ...rt.errors import InputError
 from ...rt.samples import Chunk, Floats
 from .following import SEAM_S
-from .source import Source
 from .trial import Trial
 
 log = logging.getLogger(__name__)
+
+Measure = Callable[[Sequence[Trial]], Sequence[float]]
+"""Gives `Trial.length_s` of each."""
 
 _OPENING_SAMPLES = 500
 _ROUNDING_G = 3e-4  # of the coarsest export, 16 bits for 16 g
@@ -43,29 +46,40 @@ def with_sensors_joined(trials: Sequence[Trial]) -> list[Trial]:
     ]
 
 
-def with_following_joined(trials: Sequence[Trial]) -> list[Trial]:
+def with_following_joined(trials: Sequence[Trial], measure: Measure) -> list[Trial]:
     """Return one trial for each run of files of one person and sensor, each starting where another ends."""
     groups = defaultdict[Hashable, list[int]](list)
     for index, trial in enumerate(trials):
         if trial.has_samples and not trial.session and trial.dataset not in CREDITS:
-            whole = trial.described()
-            kinds = [
-                (i.placements, i.acc, i.gyro, i.gravity) for i in (s.described().info for s in trial.sources)
-            ]
-            alike = (*kinds, whole.labelled, whole.info.started_at is None, *trial.condition.values())
-            groups[trial.who, alike].append(index)
-    joined = dict(enumerate(trials))
-    for indices in (own for own in groups.values() if own[1:]):
-        starts_s = {index: start_s for index in indices if (start_s := _start_s(trials[index])) is not None}
-        open_ends: dict[int, int] = {}  # each run's last file, and its first
-        for index in sorted(starts_s, key=starts_s.__getitem__):
-            later, start_s = trials[index], starts_s[index]
-            before = next((i for i in open_ends if _follows(trials[i], later, start_s - starts_s[i])), None)
-            first = open_ends[index] = index if before is None else open_ends.pop(before)
-            if before is not None:
-                run, offset_s = joined[first], start_s - starts_s[first]
-                parts = (*run.parts, *joined.pop(index).parts)
-                joined[first] = replace(run, parts=parts, starts_s=(*run.starts_s, offset_s))
+            infos = (source.described().info for source in trial.sources)
+            kinds = ((i.placements, i.acc, i.gyro, i.gravity, i.started_at is None) for i in infos)
+            groups[trial.who, *kinds, trial.described().labelled, *trial.condition.values()].append(index)
+    several = [own for own in groups.values() if own[1:]]
+    starts_s = {
+        index: start_s for own in several for index in own if (start_s := _start_s(trials[index])) is not None
+    }
+    candidates: dict[int, list[int]] = {}  # each file, and those that start about where it ends
+    for own in several:
+        ordered = sorted(starts_s.keys() & own, key=lambda index: (starts_s[index], index))
+        times_s = [starts_s[index] for index in ordered]
+        for index in ordered:
+            about_s = trials[index].described().duration_s or 0.0  # an estimate, which knows nothing of gaps
+            window_s = (starts_s[index] + max(0.5 * about_s, SEAM_S), starts_s[index] + 4 * about_s)
+            if later := ordered[slice(*(bisect(times_s, edge_s) for edge_s in window_s))]:
+                candidates[index] = later
+    joined, firsts = dict(enumerate(trials)), dict[int, int]()
+    for (index, later), length_s in zip(
+        candidates.items(), measure([trials[i] for i in candidates]), strict=True
+    ):
+        end_s, rate_hz = starts_s[index] + length_s, trials[index].info.rate_hz
+        fitting = (i for i in later if i in joined and abs(starts_s[i] - end_s) <= SEAM_S)
+        if (
+            follower := next((i for i in fitting if abs(trials[i].info.rate_hz / rate_hz - 1) < 0.02), None)
+        ) is not None:
+            first = firsts[follower] = firsts.get(index, index)
+            run, offset_s = joined[first], starts_s[follower] - starts_s[first]
+            parts = (*run.parts, *joined.pop(follower).parts)
+            joined[first] = replace(run, parts=parts, starts_s=(*run.starts_s, offset_s))
     return list(joined.values())
 
 
@@ -75,26 +89,6 @@ def _start_s(trial: Trial) -> float | None:
         return started_at.timestamp()
     first = _first_chunk(trial)
     return None if first is None else float(first.t_s[0])
-
-
-def _follows(earlier: Trial, later: Trial, after_s: float) -> bool:
-    """Whether `later`, which starts `after_s` after `earlier`, starts at its end."""
-    if after_s <= SEAM_S or abs(later.info.rate_hz / earlier.info.rate_hz - 1) > 0.02:
-        return False
-    about_s = earlier.described().duration_s or after_s  # an estimate, which knows nothing of gaps
-    if not 0.5 * about_s < after_s < 4 * about_s:
-        return False
-    clocks_s = list(map(_clock_s, earlier.sources))
-    return abs(max(last_s - first_s for first_s, last_s in clocks_s) - after_s) <= SEAM_S
-
-
-def _clock_s(source: Source) -> tuple[float, float]:
-    """The times of the first and the last sample. The file is read through."""
-    try:
-        ends_s = [block.chunk.t_s[[0, -1]] for block in source.open().blocks() if len(block.chunk)]
-    except InputError:  # its analysis will say so
-        ends_s = []
-    return (float(ends_s[0][0]), float(ends_s[-1][1])) if ends_s else (0.0, 0.0)
 
 
 def without_exports(trials: Sequence[Trial], named: Sequence[Path]) -> list[Trial]:

@@ -69,7 +69,11 @@ class Selection:
     @property
     def other_files(self) -> list[Path]:
         """What is read besides `paths`."""
-        return [*(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)), *self.sheets]
+        return [
+            *(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)),
+            *self.sheets,
+            *self.zone_sheets,
+        ]
 
     @cached_property
     def sheets(self) -> list[Path]:
@@ -78,6 +82,13 @@ class Selection:
             remedy = Advice("Name one of its columns with {by}.")
             raise InputError("a sheet of trials serves only to split by", remedy)
         return list(self.trials or (sheets_beside(self.paths, self.by) if self.by else ()))
+
+    @cached_property
+    def zone_sheets(self) -> list[Path]:
+        """The sheets that give each person's time zone, which lie in the folders under a fixed name."""
+        return [
+            sheet for folder in self.paths if folder.is_dir() for sheet in sorted(folder.glob("timezones.*"))
+        ]
 
     def label_set(self) -> LabelSet | None:
         """Read `labels`. Raises `InputError` if they cannot be read."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 from ... import __version__
 from ...replay.datasets.people import as_id
 from ...replay.datasets.sensors import sensor_file, side_by_side
+from ...replay.readers import Hints
 from ...replay.review import Review, with_corrections
 from ...replay.store import Stream
 from ...rt.errors import InputError
@@ -39,9 +40,9 @@ class Trial:
     """Why its file cannot be used."""
 
     @classmethod
-    def in_memory(cls, recording: Recording) -> Self:
+    def in_memory(cls, recording: Recording, hints: Hints | None = None) -> Self:
         """Return a trial of samples that are in no file. It can be analysed in this process only."""
-        return cls(dataset="", person="", parts=((Source(stored=recording),),))
+        return cls(dataset="", person="", parts=((Source(stored=recording, hints=hints or Hints()),),))
 
     @property
     def who(self) -> str:
@@ -115,6 +116,14 @@ class Trial:
         if self.error:
             raise self.error
         return self._joined([[source.open() for source in row] for row in self.parts])
+
+    def length_s(self) -> float:
+        """Return the time from the first sample to the last, by reading them all. It is 0 if that fails."""
+        try:
+            ends_s = [block.chunk.t_s[[0, -1]] for block in self.open().blocks() if len(block.chunk)]
+        except (InputError, OSError):  # its analysis will say so
+            return 0.0
+        return float(ends_s[-1][1] - ends_s[0][0]) if ends_s else 0.0
 
     def _joined(self, rows: list[list[Recording]]) -> Recording:
         return end_to_end([side_by_side(self.name, row) for row in rows], self.starts_s)

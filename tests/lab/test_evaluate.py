@@ -9,11 +9,12 @@ from click.testing import CliRunner
 
 import fogwatch
 from fogwatch.app.cli import cli
+from fogwatch.app.reports.evaluation.tables import headline
 from fogwatch.models.freeze.freeze_index import freeze_index
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import Review, write_review
-from fogwatch.replay.simulate.gait import simulate
+from fogwatch.replay.simulate.gait import Activity, simulate
 from support.browser import PHONE, chromium
 
 
@@ -209,3 +210,39 @@ def test_the_page_never_replaces_a_recording(study):
     before = own.read_bytes()
     evaluate(own, "--labels", study / "labels.csv", "--html", own, "--overwrite", expect=2)
     assert own.read_bytes() == before
+
+
+class Scripted:
+    """Scores 1 from 10 to 14 s and from 30 to 34 s, if its first window ends at 3.4 s."""
+
+    def __init__(self):
+        self.t = 3.2
+
+    def score(self, acc_g, gyro_dps):
+        t = self.t + 0.2 * np.arange(1, len(acc_g) + 1)
+        self.t = t[-1]
+        return (t % 20 > 10) & (t % 20 < 14)
+
+
+def test_the_typical_person_leads_and_short_freezes_and_early_recoveries_are_counted(tmp_path):
+    freezes = {"p1": [(10, 15)], "p2": [(10, 22), (25, 26)], "p3": [(16, 29)], "p4": [(20, 21.5)]}
+    for person in freezes:
+        write_plain_csv(simulate([(Activity.WALKING, 45)], rate_hz=25), tmp_path / f"{person}_a.csv")
+    rows = [(f"{person}_a", *span) for person, spans in freezes.items() for span in spans]
+    result = fogwatch.evaluate(
+        tmp_path, labels=pd.DataFrame(rows, columns=["file", "start_s", "end_s"]), detector=Scripted
+    )
+    (group,) = result.to_dict()["groups"]
+    own = [row["sensitivity"] for row in group["people"]]
+    assert own[0] > own[1] > own[2] == own[3] == 0
+    typical = group["typical"]
+    assert (typical["people"], typical["sensitivity"]) == (3, own[1])
+    assert (typical["spread"]["sensitivity"]["lowest"], typical["spread"]["sensitivity"]["highest"]) == (
+        0,
+        own[0],
+    )
+    assert typical["any_freeze"] == {"people": 4, "sensitivity": own[1] / 2, "under_half": 3}
+    by_length = [(row["episodes"], row["caught"]) for row in group["caught_by_length"]]
+    assert by_length == [(2, 0), (0, None), (1, 1), (2, 0.5)]
+    assert (group["pooled"]["recoveries"], group["pooled"]["early_recoveries"]) == (8, 1)
+    assert headline(group)[0].startswith("The typical person")

@@ -1,0 +1,1 @@
+"""One page for a whole study, from the tables of `detect`."""

@@ -21,7 +21,7 @@ TURN_DEG = 45.0
 HISTORY_S = WITHIN_S + 3.0
 """How much signal `measure_impact` can use."""
 
-WEIGHTS = (3.4, 4.1, 2.5, 3.8, -3.5, -14.4)
+WEIGHTS = (2.8, 3.2, 2.2, 3.6, -2.9, -12.4)
 """For `Impact.terms`. A logistic regression, which tests/benchmarks/falls.py fits again and prints."""
 
 _STEP_S = 0.01
@@ -81,6 +81,8 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
         return None
     now_t = float(t_s[-1])
     latest_g = acc_g[t_s.searchsorted(now_t - (0.3 if ended else 1.0)) :]
+    if not (ended or _has_turned(acc_g, len(latest_g))):
+        return None
     resting = latest_g.var(axis=0).sum() <= _REST_G**2
     if not (resting or ended):
         return None
@@ -135,6 +137,13 @@ def angle_deg(one: Floats, other: Floats) -> float:
     """Return the angle between two vectors of (3,)."""
     cosine = float(one @ other) / max(math.sqrt(float(one @ one) * float(other @ other)), 1e-9)
     return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+
+
+def _has_turned(acc_g: Floats, second: int) -> bool:
+    """A quick test that spares most of the work: was any earlier second in a clearly different posture?"""
+    sums_g = np.add.reduceat(acc_g[::-1], range(0, len(acc_g), second))
+    sizes_g = np.sqrt(np.einsum("ij,ij->i", sums_g, sums_g))
+    return bool((sums_g @ sums_g[0] < math.cos(math.radians(TURN_DEG / 2)) * sizes_g * sizes_g[0]).any())
 
 
 def _averaged(t_s: Floats, values: Floats, grid_t: Floats) -> Floats:

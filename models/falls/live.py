@@ -170,7 +170,7 @@ class FallAnalysis:
             return np.empty(0), np.empty((0, 3))
         t_s = np.concatenate([chunk.t_s for chunk in self._chunks])
         span = slice(*t_s.searchsorted([from_t, to_t + 1e-6]))
-        acc_g = np.concatenate([chunk.acc_g[:, sensor] for chunk in self._chunks])[span].astype(np.float64)
+        acc_g = np.concatenate([chunk.acc_g for chunk in self._chunks])[span, sensor].astype(np.float64)
         size_g = np.sqrt(np.einsum("ij,ij->i", acc_g, acc_g))
         good = np.isfinite(size_g) & (size_g > 0)
         if len(size_g) > 1 and size_g[-1] == size_g[-2] and abs(size_g[-1] - 1) > 0.3:

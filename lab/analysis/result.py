@@ -174,7 +174,7 @@ class Result:
     def gait_notes(self) -> list[str]:
         """Why there are no bouts or no turns."""
         analysed = self.gait and not self.failure and self.rule is not None
-        return self.plan.detection.gait.notes(self.tables) if analysed else []
+        return list(self.plan.detection.gait.notes(self.info, self.tables)) if analysed else []
 
     def repeats(self, other: "Result") -> bool:
         """It is a copy of `other` or of its beginning, or has the very same samples."""

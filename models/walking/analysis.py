@@ -1,6 +1,6 @@
 """Declares the gait measures, and makes their tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ...rt.events import Event
 from ...rt.samples import Placement, StreamInfo
@@ -36,13 +36,15 @@ class Gait(AnalysisSettings):
             for name, rows in tables.items()
         }
 
-    def notes(self, tables: Tables) -> list[str]:
-        """Return why a table is missing."""
-        if "turns" in tables:
-            return []
-        if "bouts" in tables:
-            return [
+    def notes(self, info: StreamInfo, tables: Tables) -> Iterator[str]:
+        """Yield why a table is missing, or is less sure than usual."""
+        if "bouts" not in tables:
+            yield "Walking was not measured: no sensor gave a signal that shows steps."
+            return
+        if "turns" not in tables:
+            yield (
                 "Turns were not measured: they need a working gyroscope, and acceleration with gravity. "
                 "So a freeze has a context only if it came on starting."
-            ]
-        return ["Walking was not measured: no sensor gave a signal that shows steps."]
+            )
+        if info.acc and not info.gravity:
+            yield "Steps and cadence are rough, because gravity was removed from the acceleration."

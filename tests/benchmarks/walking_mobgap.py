@@ -2,8 +2,8 @@
 
     python tests/benchmarks/walking_mobgap.py DATA_FOLDER
 
-Install mobgap beside fogwatch in an environment of its own. It runs only the stages that fogwatch has too:
-gait sequences, initial contacts, cadence and turns, as in its pipeline for impaired walking.
+Install mobgap beside fogwatch in an environment of its own. `by_mobgap` runs the stages that fogwatch
+has too: gait sequences, initial contacts, cadence and turns, as in its pipeline for impaired walking.
 """
 
 import sys
@@ -15,8 +15,10 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from mobgap.cadence import CadFromIcDetector
+from mobgap.data import GaitDatasetFromData
 from mobgap.gait_sequences import GsdIonescu
 from mobgap.initial_contacts import IcdIonescu, refine_gs
+from mobgap.pipeline import MobilisedPipelineImpaired
 from mobgap.turning import TdElGohary
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -39,9 +41,24 @@ def without_gait(table):
     return []
 
 
+def in_mobgap_units(table, *axes):
+    columns = [f"{signal}_{axis}" for signal in ("acc", "gyr") for axis in axes]
+    return pd.DataFrame(table.iloc[:, 1:7].to_numpy() * np.repeat([9.80665, 1], 3), columns=columns)
+
+
+def all_of_mobgap(table):
+    """Its whole pipeline, which also finds stride length and speed. The heights only make it run."""
+    person = {"height_m": 1.75, "sensor_height_m": 1.0, "cohort": "PD"}
+    data = {"walk": {"LowerBack": in_mobgap_units(table, "x", "y", "z")}}
+    walk = GaitDatasetFromData(
+        data, 100.0, {"walk": person}, {"walk": {"measurement_condition": "laboratory"}}
+    )
+    MobilisedPipelineImpaired().run(walk[0])
+    return []
+
+
 def by_mobgap(table):
-    columns = [f"{signal}_{axis}" for signal in ("acc", "gyr") for axis in ("is", "ml", "pa")]
-    body = pd.DataFrame(table.iloc[:, 1:7].to_numpy() * np.repeat([9.80665, 1], 3), columns=columns)
+    body = in_mobgap_units(table, "is", "ml", "pa")
     cadence = CadFromIcDetector(**CadFromIcDetector.PredefinedParameters.impaired_walking)
     bouts = []
     for start, end in GsdIonescu().detect(body, **RATE).gs_list_[["start", "end"]].to_numpy():
@@ -71,7 +88,7 @@ def main(data):
     for name in ("stroke", "steps"):
         tables = {path: pd.read_csv(path) for path in sorted((data / name).glob("*back.csv"))}
         hours = sum(map(len, tables.values())) / 100 / 3600
-        for method in (by_fogwatch, without_gait, by_mobgap):
+        for method in (by_fogwatch, without_gait, by_mobgap, all_of_mobgap):
             method(next(iter(tables.values())))  # imports and compilation are not timed
             began_s = time.process_time()
             found = {path: method(table) for path, table in tables.items()}
@@ -83,7 +100,7 @@ def main(data):
                     errors.append((typical(near, "cadence_spm") - cadence_spm, 100 * (counted / steps - 1)))
             errors = pd.DataFrame(errors, columns=["cadence", "steps %"]).abs()
             print(f"{name}, {method.__name__}: {cpu_s / hours:.2f} CPU s an hour, {len(errors)} stretches")
-            if method is not without_gait:
+            if method in (by_fogwatch, by_mobgap):
                 print(errors.agg(["count", "median", "mean"]).round(2).to_string())
 
 

@@ -71,9 +71,10 @@ def test_what_a_sensor_cannot_give_has_no_table_and_a_note():
     dead = replace(chunk, gyro_dps=chunk.gyro_dps * np.nan)
     for info in (BACK, replace(BACK, gyro=False)):
         assert list(tables := measure(info, dead)) == ["bouts"]
-        assert "gyroscope" in Gait().notes(tables)[0]
+        assert "gyroscope" in next(Gait().notes(info, tables))
     assert (tables := measure(replace(BACK, acc=False), chunk, freezes=False)) == {}
-    assert "Walking was not measured" in Gait().notes(tables)[0]
+    assert "Walking was not measured" in next(Gait().notes(BACK, tables))
+    assert "rough" in [*Gait().notes(replace(BACK, gravity=False), {"bouts": []})][-1]
     assert Gait().start(replace(BACK, placements=("wrist",))) is None
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -21,9 +21,10 @@ from ...replay.readers.plain_csv import write_plain_csv
 from ...replay.review import with_corrections
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream
-from ...replay.store.history import union, with_later_marks
+from ...replay.store.history import union
+from ...replay.store.marks import with_later_marks
 from ...rt.errors import InputError
-from ...rt.events import EventType
+from ...rt.events import Event, EventType
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
 from .. import offline
@@ -88,7 +89,8 @@ def command(
 
     trials = find_trials(replace(selection, labels=(), tiers=(), skip=selection.other_files))
     offline.refuse_settings_for_sessions(trials, tables)
-    trials = with_labels(_chosen(trials, run), labels)
+    recorded = _recorded(trials, kind)
+    trials = with_labels(_chosen(trials, run, recorded, kind), labels)
     plan = Plan(detection=settings, as_recorded=True, with_events=True)
     if kind is Format.CSV and not labels:  # the samples alone need no detector
         results = [Result(trial=one, plan=plan, stream=one.stream(), error=one.error) for one in trials]
@@ -98,9 +100,10 @@ def command(
     failures = [one.error for one in results]
     if all(failures):
         end_with(failures)
-    if kind is not Format.EVENTS:
-        streams = with_later_marks([one.stream for one in results])
-        results = [replace(one, stream=stream) for one, stream in zip(results, streams, strict=True)]
+    results = [
+        replace(one, stream=replace(one.stream, events=recorded.get(_key(one.trial), one.stream.events)))
+        for one in results
+    ]
 
     guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
     if kind is Format.BIDS:
@@ -128,20 +131,22 @@ def command(
     end_with(failures)
 
 
-def _samples(result: Result, sensor: int | None = None) -> Recording:
+def _samples(result: Result, sensor: int | None = None) -> Recording | None:
     """With labels and corrections. It is opened only when it is read, so that few files are open at once."""
 
     def blocks() -> Iterable[Block]:
         return with_corrections(trial.open(), trial.review).blocks()
 
     trial = result.trial
+    if not trial.has_samples:
+        return None
     recording = replace(trial.described(), blocks=blocks, labelled=trial.labelled)
     return recording if sensor is None else _from_zero(recording, sensor)
 
 
-def _write(kind: Format, stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+def _write(kind: Format, stream: Stream, recording: Recording | None, path: Path, offset_s: float) -> None:
     match kind:
-        case Format.CSV:
+        case Format.CSV if recording:
             write_plain_csv(recording, path)
         case Format.EDF:
             write_edf(stream, recording, path)
@@ -156,6 +161,8 @@ def _write(kind: Format, stream: Stream, recording: Recording, path: Path, offse
 def _say_what_is_in_it(kind: Format, result: Result) -> None:
     stream, review, labelled = result.stream, result.trial.review, result.trial.relabelled
     said = [] if stream.recorded else list(result.notes)
+    if not result.trial.has_samples:
+        said.append("No sample came, so it holds only events. Times count from the start of the watch.")
     if stream.simulated:
         said.append("The samples are simulated, and describe no person.")
     if stream.cut_off or stream.stopped_early:
@@ -191,18 +198,39 @@ def _format_of(output: Path | None) -> Format:
     raise InputError("this name does not tell the format", f"Give --format {'|'.join(Format)}.", output)
 
 
-def _chosen(trials: Sequence[Trial], run: int | None) -> list[Trial]:
+def _key(trial: Trial) -> tuple[str, int] | None:
+    return (trial.session.path, trial.session.number) if trial.session else None
+
+
+def _recorded(trials: Sequence[Trial], kind: Format) -> dict[object, list[Event]]:
+    """The events of each session's stream. Except as `events`, a late mark joins what it is about."""
+    sessions = [trial for trial in trials if trial.session and not trial.error]
+    streams = [trial.stream() for trial in sessions]
+    placed = streams if kind is Format.EVENTS else with_later_marks(streams)
+    return {_key(trial): stream.events for trial, stream in zip(sessions, placed, strict=True)}
+
+
+def _chosen(
+    trials: Sequence[Trial], run: int | None, recorded: Mapping[object, list[Event]], kind: Format
+) -> list[Trial]:
+    """A stream with no samples comes last, and only if it has marks or there is nothing else."""
+    sampled = [trial for trial in trials if trial.has_samples or trial.error]
+    others = []
+    for trial in (trial for trial in trials if not (trial.has_samples or trial.error)):
+        marked = any(event.type is EventType.MARK for event in recorded[_key(trial)])
+        if kind is not Format.CSV and (marked or not sampled):
+            others.append(trial)
+        else:
+            kept = " --format bids, edf, eaf or events keeps its marks." * marked
+            log.warning("%s: %s has a stream with no samples.%s", trial.name, trial.person, kept)
     chosen, counts = [], Counter[str]()
-    for trial in trials:
-        if not (trial.has_samples or trial.error):
-            log.warning("%s: %s has a stream with no samples.", trial.name, trial.person)
-            continue
+    for trial in (*sampled, *others):
         counts[trial.person] += 1
         if run in (None, counts[trial.person]):
             chosen.append(trial)
     path = trials[0].name
     if not counts:
-        raise InputError("there are no samples", "`fogwatch report` shows the alarms.", path)
+        raise InputError("there are no samples", "Any other --format gives its alarms and marks.", path)
     if not chosen:
         raise InputError(f"there is no run {run}", f"Give --run 1 to {max(counts.values())}.", path)
     return chosen

@@ -50,11 +50,14 @@ def command(
         remedy = f"Give {sources.NAMING_FLAGS}, or a file with [[patients]]. `fogwatch scan` lists sensors."
         raise InputError("there is no sensor to watch", remedy, path)
     # An ID that depended on the patients would change with every admission.
-    watching = f"{Path(path).absolute()} {patient or ''}" if path else plan.patients[0].id
+    watching = (
+        f"{Path(path).parent.resolve() / Path(path).name} {patient or ''}" if path else plan.patients[0].id
+    )
     named = plan.outputs.mqtt.gateway
     gateway_id = named or default_gateway_id(watching)
     register = f"{named}+{patient}" if named and patient else gateway_id
-    run_until_stopped(run(Admissions(plan, read_plan, gateway_id, register), plan.outputs, as_json, hung_up))
+    admissions = Admissions(plan, read_plan if path else None, gateway_id, register)
+    run_until_stopped(run(admissions, plan.outputs, as_json, hung_up))
 
 
 class _Hangup:

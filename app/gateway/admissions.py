@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic import SecretStr
+
 from ...rt.errors import InputError
 from ...rt.health import GatewayAlarm
 from ...rt.stays import STAY, Subject
@@ -33,18 +35,21 @@ _STATE_REMEDY = "Make room on the disk, or set XDG_STATE_HOME to a folder that c
 class Admissions:
     """Each change is made whole or not at all: one that cannot be made raises `InputError`.
 
-    `read_plan` reads the configuration again. `name` names the register on disk.
+    `read_plan` reads the configuration again. Without it, flags named the patient, who is then admitted even
+    if an earlier run discharged them. `name` names the register on disk.
     """
 
     def __init__(
-        self, plan: GatewayPlan, read_plan: Callable[[], GatewayPlan], gateway: str, name: str
+        self, plan: GatewayPlan, read_plan: Callable[[], GatewayPlan] | None, gateway: str, name: str
     ) -> None:
         self.gateway = gateway
         self.name = name
-        self._read_plan = read_plan
+        self._read_plan = read_plan or (lambda: plan)
         self._plan = self._first_plan = plan
         self._path = path_of(name)
         self._earlier_run = Register.load(self._path)
+        if read_plan is None and not self._earlier_run.present:
+            self._earlier_run.readings = {}
         self._register = self._with_file(self._earlier_run, plan)
         self._sensors: dict[str, Sequence[SensorEntry]] = {}
         """The description of the sources in use, by bed."""
@@ -71,6 +76,7 @@ class Admissions:
                 await self._save(self._register)
             except InputError as error:
                 log.warning("%s After a restart, each patient will begin a new stay.", error)
+            self._warn_of_empty_beds()
             self._tell(departures(self._earlier_run, self._register, BY_FILE))
             await self.watches.start()
             self._tell(arrivals(self._earlier_run, self._register, BY_FILE, {}))
@@ -96,6 +102,7 @@ class Admissions:
             )
         else:
             log.info("Read the configuration again.")
+            self._warn_of_empty_beds()
             first = self._first_plan.outputs
             tables = [
                 n
@@ -161,6 +168,8 @@ class Admissions:
         entries = [Entry(e.id, e.stay, _personal(plan, e.id, e.name, e.detection)) for e in plan.patients]
         read = register.model_copy(deep=True)
         read.read(entries, _personal(plan, "", "", plan.detection), other_registers(self._path))
+        given = ((_digest(s.secret), e.id) for e in plan.patients for s in e.sensors if s.secret)
+        read.secret_of = {key: read.secret_of.get(key, read.readings[bed].stay) for key, bed in given}
         return read
 
     def _patients(
@@ -173,7 +182,7 @@ class Admissions:
         listed_as = {register.readings[entry.id].stay: entry.id for entry in plan.patients}
         for listed in (entry for entry in plan.patients if entry.id in present):
             stay, old = present[listed.id], running.get(listed.id)
-            entry = _for_stay(listed, stay, own=register.readings[listed.id].stay == stay.id)
+            entry = _for_stay(listed, stay, register.secret_of)
             same = old and (old.stay, self._sensors[old.id]) == (stay.id, entry.sensors)
             connected = old.sensors if old and same and old.id not in self.watches.failures else None
             cue = {
@@ -225,6 +234,14 @@ class Admissions:
         await self.watches.start()
         self._tell(arrivals(before, register, by, others))
 
+    def _warn_of_empty_beds(self) -> None:
+        if beds := ", ".join(self.empty_beds):
+            log.warning(
+                "Nobody is watched in %s, because the patient was discharged or moved on the dashboard. "
+                "Admit someone there, or write a new `stay` in the file.",
+                beds,
+            )
+
     async def _save(self, register: Register) -> None:
         await _written(lambda: register.save(self._path), self._path)
 
@@ -258,12 +275,21 @@ def _for_newcomer(plan: GatewayPlan, bed: str) -> Settings:
     return settings if detector == plan.detection.detector else settings | {"threshold": None}
 
 
-def _for_stay(bed: PatientEntry, stay: Stay, *, own: bool) -> PatientEntry:
-    """The bed's entry with a person's settings. A secret in the file is for the file's `own` patient."""
+def _for_stay(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) -> PatientEntry:
+    """The bed's entry with a person's settings, and a phone's link that is theirs alone."""
     personal = Detection.model_validate({key: stay.settings[key] for key in _PERSONAL})
     detection = bed.detection.model_copy(update={key: getattr(personal, key) for key in _PERSONAL})
-    sensors = tuple(one if one.secret and own else one.tuned({"secret": stay.secret}) for one in bed.sensors)
+    sensors = tuple(
+        one
+        if one.secret and secret_of[_digest(one.secret)] == stay.id
+        else one.tuned({"secret": stay.secret})
+        for one in bed.sensors
+    )
     return bed.model_copy(update={"detection": detection, "sensors": sensors})
+
+
+def _digest(secret: SecretStr) -> str:
+    return hashlib.sha256(secret.get_secret_value().encode()).hexdigest()
 
 
 def _other_changes(old: Patient, new: Patient, *, sensors: bool) -> list[str]:

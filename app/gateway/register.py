@@ -62,6 +62,8 @@ class Register(BaseModel):
     stays: dict[str, Stay] = {}
     readings: dict[str, _Reading] = {}
     """By bed."""
+    secret_of: dict[str, str] = {}
+    """The stay that first had each `secret` of the configuration, by the secret's SHA-256."""
 
     @classmethod
     def load(cls, path: Path) -> Self:

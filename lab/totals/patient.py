@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...replay.datasets.people import as_id
-from ...replay.store.history import with_later_marks
-from ...rt.events import EventType
+from ...replay.store.marks import loose_marks, with_later_marks
+from ...rt.events import iso_time
 from ...rt.samples import Floats
 from ..analysis import Result
 from ..analysis.periods import Kind, Periods
@@ -21,8 +21,6 @@ from .cue_trial import CueTrial
 from .doses import HOURS, Dose, by_hours_since
 from .figures import Totals, between, in_all
 from .tremor import TremorTotals
-
-_DOSE_MARK = "dose"
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,8 @@ class PatientTotals:
         self.gait = [one for one in self.streams if one.gait]
         self.doses = [dose for dose in doses if any([*self._times(dose, one)] for one in self.gait)]
         """Those that apply."""
+        self.marks = [(one, mark) for one in self.streams for mark in loose_marks(one.stream)]
+        """Carers' doses, and their other marks that are about no episode here."""
 
         own = {one: view(one).shifted(one.first_s) for one in self.gait}
         self.totals_of = {one: in_all(periods) for one, periods in own.items()}
@@ -103,10 +103,9 @@ class PatientTotals:
 
     def _doses_t(self, streams: Sequence[Result]) -> list[float]:
         found = {t for one in streams for dose in self.doses for t in self._times(dose, one)}
-        for one in streams:
-            for event in one.stream.events:
-                if event.type is EventType.MARK and event.details.get("mark") == _DOSE_MARK:
-                    found.add(event.time.timestamp() if one.stream.live else event.t + one.zero_s)
+        for one, mark in self.marks:
+            if mark.is_dose and (one in streams or (mark.time and streams[0].dated)):
+                found.add(mark.time.timestamp() if mark.time else mark.t + one.zero_s)
         return sorted(found)
 
     def _times(self, dose: Dose, result: Result) -> Iterator[float]:
@@ -184,6 +183,16 @@ class PatientTotals:
             "days": [{"date": day.isoformat(), **totals.to_dict()} for day, totals in self.days.items()],
             "since_dose": [
                 {"from_h": a, "to_h": b, **one.to_dict()} for (a, b), one in self.since_dose.items()
+            ],
+            "marks": [
+                {
+                    "file": one.stream.path,
+                    "time": mark.time and iso_time(mark.time),
+                    "dose": mark.is_dose,
+                    "mark": mark.words,
+                    "note": mark.note,
+                }
+                for one, mark in self.marks
             ],
             "cue_trial": self.cue_trial and self.cue_trial.to_dict(),
             "tremor": [{"file": one.stream.path, **tremor.to_dict()} for one, tremor in self.tremors.items()],

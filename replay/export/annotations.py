@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rt.events import EventType
+from ...rt.events import EventType, iso_time
 from ...rt.falls import fall_rows, outcome_words
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S
 from ..scoring.timeline import LabelLog
 from ..store.history import episodes_of, union, unmonitored
+from ..store.marks import loose_marks
 from ..store.stream import Stream
 
 
@@ -24,6 +25,9 @@ class Tier(StrEnum):
     ALERT = "alert"
     FALL = "fall"
     MARK = "mark"
+    DOSE = "dose"
+    NOTE = "note"
+    """Any other mark that is about none of the stream's alerts."""
     UNKNOWN = "unknown"
     GAP = "gap"
     CUE = "cue"
@@ -47,25 +51,41 @@ class Annotation(NamedTuple):
         return f"{self.tier}: {text}" if text else self.tier.value
 
 
-def annotations(stream: Stream, recording: Recording) -> list[Annotation]:
-    """In order of time, and within the time that the samples span."""
+def annotations(stream: Stream, recording: Recording | None) -> list[Annotation]:
+    """In order of time, and within the time that the samples span, or with no `recording` the watch.
+
+    A dose or a note from outside that time stands at its edge. Its text gives its own time.
+    """
     found = [
         note._replace(begin_s=note.begin_s - stream.first_t, end_s=note.end_s - stream.first_t)
         for note in _of_events(stream)
     ]
-    found += _of_samples(recording)
-    length_s = stream.last_t - stream.first_t + 1 / recording.info.rate_hz
-    return sorted(
+    found += _of_samples(recording) if recording else []
+    length_s = length_of(stream, recording)
+    inside = [
         note._replace(begin_s=max(note.begin_s, 0.0), end_s=min(note.end_s, length_s))
         for note in found
         if note.end_s >= 0 and note.begin_s < length_s
-    )
+    ]
+    for mark in loose_marks(stream):
+        at_s = min(
+            max(mark.t - stream.first_t, 0.0), stream.last_t - stream.first_t if recording else length_s
+        )
+        text = f"{'taken' if mark.is_dose else mark.words}{f' at {iso_time(mark.time)}' if mark.time else ''}"
+        tier = Tier.DOSE if mark.is_dose else Tier.NOTE
+        inside.append(Annotation(at_s, at_s, tier, "; ".join(filter(None, [text, mark.note]))))
+    return sorted(inside)
+
+
+def length_of(stream: Stream, recording: Recording | None) -> float:
+    """Return the seconds that the samples span, or with no `recording` the watch."""
+    return stream.last_t - stream.first_t + 1 / recording.info.rate_hz if recording else stream.ended_t
 
 
 def _of_events(stream: Stream) -> Iterator[Annotation]:
     for episode in episodes_of(stream):
         yield Annotation(episode.start_t, episode.end_t, Tier.ALERT, episode.reason or "cut off")
-        if episode.mark:
+        if episode.mark or episode.note:
             yield Annotation(
                 episode.start_t,
                 episode.end_t,
@@ -76,7 +96,7 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
         verdict = f"; marked {fall['verdict']}" if fall["verdict"] else ""
         yield Annotation(fall["start_s"], fall["end_s"], Tier.FALL, outcome_words(fall) + verdict)
     for begin_t, end_t in unmonitored(stream).tolist():
-        if end_t > stream.first_t and begin_t < stream.last_t:
+        if stream.recording is None or (end_t > stream.first_t and begin_t < stream.last_t):
             yield Annotation(begin_t, end_t, Tier.UNKNOWN)
     since_t: dict[Tier, float] = {}
     for event in stream.events:

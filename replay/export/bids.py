@@ -30,6 +30,8 @@ _LEVELS = {
     Tier.ALERT: "The detector's freeze alert, not confirmed",
     Tier.FALL: "A detected fall, from the impact to the last news of it",
     Tier.MARK: "What a carer said of an alert",
+    Tier.DOSE: "Medication was taken. The note gives the time, which may lie outside the run",
+    Tier.NOTE: "Any other mark, likewise",
     Tier.UNKNOWN: "Not monitored: whether there was a freeze is unknown",
     Tier.GAP: "No samples",
     Tier.CUE: "A cue was commanded",
@@ -41,8 +43,8 @@ _KINDS = {"acc": ("ACCEL", "m/s^2"), "gyro": ("GYRO", "rad/s")}
 _LONGEST_GAP_ROWS = 100_000_000
 
 
-def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
-    """Write each stream's recording as a run in `folder`.
+def write_bids(runs: Sequence[tuple[Stream, Recording | None]], folder: Path) -> None:
+    """Write each stream's recording as a run in `folder`. One with no samples has only events, under `beh`.
 
     Raises `InputError` if two patients' IDs would become one subject, or a gap is too long to fill.
     """
@@ -55,14 +57,17 @@ def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
                 f"BIDS allows only letters and digits, so {' and '.join(patients)} would both be {subject}"
             )
             raise InputError(cause, "Export them one at a time, with --patient.")
-        (folder / subject / "motion").mkdir(parents=True)
         scans = []
         for run, (stream, recording) in enumerate(own, 1):
-            stem = f"motion/{subject}_task-monitoring_tracksys-imu_run-{run}"
-            _write_run(stream, recording, f"{folder / subject / stem}")
+            kind, tracking = ("motion", "_tracksys-imu") if recording else ("beh", "")
+            (folder / subject / kind).mkdir(parents=True, exist_ok=True)
+            stem = f"{kind}/{subject}_task-monitoring{tracking}_run-{run}"
+            if recording:
+                _write_motion(stream, recording, f"{folder / subject / stem}")
+            _write_events(stream, recording, f"{folder / subject / stem}")
             began = stream.started_at and stream.started_at + timedelta(seconds=stream.first_t)
             when = f"{began.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z" if began else "n/a"
-            scans.append([f"{stem}_motion.tsv", when])
+            scans.append([f"{stem}_{'motion' if recording else 'events'}.tsv", when])
         _tsv(folder / subject / f"{subject}_scans.tsv", ["filename", "acq_time"], scans)
     _tsv(folder / "participants.tsv", ["participant_id"], [[subject] for subject in subjects])
     description = {
@@ -75,7 +80,7 @@ def write_bids(runs: Sequence[tuple[Stream, Recording]], folder: Path) -> None:
     (folder / "README").write_text(_README, encoding="utf-8")
 
 
-def _write_run(stream: Stream, recording: Recording, stem: str) -> None:
+def _write_motion(stream: Stream, recording: Recording, stem: str) -> None:
     info, names = recording.info, sensor_names(recording)
     kinds = [(kind, *_KINDS[kind]) for kind in quantities(info)]
     channels = [
@@ -108,6 +113,9 @@ def _write_run(stream: Stream, recording: Recording, stem: str) -> None:
         "Simulated": stream.simulated,
     }
     _json(f"{stem}_motion.json", sidecar)
+
+
+def _write_events(stream: Stream, recording: Recording | None, stem: str) -> None:
     events = [
         [f"{note.begin_s:.3f}", f"{note.end_s - note.begin_s:.3f}", note.tier, note.caption.replace('"', "'")]
         for note in annotations(stream, recording)

@@ -51,10 +51,10 @@ class _EdfSignal(NamedTuple):
 _SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
-def write_edf(stream: Stream, recording: Recording, path: Path) -> None:
-    """Raises `InputError` if its gaps make the recording too long."""
-    rate_hz = round(recording.info.rate_hz)
-    limits, length_s = _survey(recording)
+def write_edf(stream: Stream, recording: Recording | None, path: Path) -> None:
+    """With no `recording` it holds annotations alone. Raises `InputError` if gaps make it too long."""
+    rate_hz = round(recording.info.rate_hz) if recording else 1
+    limits, length_s = _survey(recording) if recording else (np.empty(0), 0.0)
     if length_s > _LONGEST_S:
         cause = f"with its gaps it spans {length_s / 86400:.0f} days, too much for one EDF file"
         raise InputError(cause, "Export it as plain CSV.", stream.path)
@@ -76,11 +76,14 @@ def write_edf(stream: Stream, recording: Recording, path: Path) -> None:
 
     with path.open("wb") as file:
         signals = [
-            *_signals(recording, limits, rate_hz),
+            *(_signals(recording, limits, rate_hz) if recording else ()),
             _EdfSignal("EDF Annotations", samples=notes_bytes // 2),
         ]
         file.write(_header(stream, began, records, signals))
-        for second, values in enumerate(_seconds(recording, rate_hz, records, limits)):
+        seconds = (
+            _seconds(recording, rate_hz, records, limits) if recording else iter([np.empty(0, np.int16)])
+        )
+        for second, values in enumerate(seconds):
             stamp = f"{_onset(1_000_000 * second + start_us)}\x14\x14\0".encode()
             file.write(values.tobytes() + (stamp + notes.get(second, b"")).ljust(notes_bytes, b"\0"))
 
@@ -147,12 +150,20 @@ def _notes_by_record(
     """Every record has the same room, so a crowded second passes its notes on to the next."""
     found, record = dict[int, bytes](), 0
     for begin_s, end_s, text in notes:
-        text = text.encode()[:_NOTE_BYTES].decode(errors="ignore")
         onset = _onset(1000 * round(1000 * begin_s) + start_us)
-        note = f"{onset}\x15{end_s - begin_s:.3f}\x14{text}\x14\0".encode()
-        record = min(max(record + (record in found), int(begin_s)), records - 1)
-        found[record] = found.get(record, b"") + note
+        for piece in _pieces(text):
+            note = f"{onset}\x15{end_s - begin_s:.3f}\x14{piece}\x14\0".encode()
+            record = min(max(record + (record in found), int(begin_s)), records - 1)
+            found[record] = found.get(record, b"") + note
     return found
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Readers cut long annotations short, so a long text goes on in further ones."""
+    while len(text.encode()) > _NOTE_BYTES:
+        yield (first := text.encode()[:_NOTE_BYTES].decode(errors="ignore"))
+        text = f"continued: {text[len(first) :]}"
+    yield text
 
 
 def _seconds(recording: Recording, rate_hz: int, records: int, limits: Floats) -> Iterator[NDArray[np.int16]]:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import accumulate
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from ...rt.recording import Recording
 from ..store.history import episodes_of
 from ..store.stream import Stream
-from .annotations import Annotation, Tier, annotations
+from .annotations import Annotation, Tier, annotations, length_of
 
 _INSTANT_MS = 100  # ELAN has no annotation without a length
 
@@ -25,7 +26,7 @@ def draft(stream: Stream) -> list[Annotation]:
     ]
 
 
-def write_elan_text(stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+def write_elan_text(stream: Stream, recording: Recording | None, path: Path, offset_s: float) -> None:
     """Write a line for each annotation. `offset_s` is the video's time at the first sample."""
     with path.open("w", encoding="utf-8", newline="") as file:
         for tier, notes in _tiers(stream, recording, offset_s).items():
@@ -33,7 +34,7 @@ def write_elan_text(stream: Stream, recording: Recording, path: Path, offset_s: 
             file.writelines(f"{tier}\t{a / 1000:.3f}\t{b / 1000:.3f}\t{text}\n" for a, b, text in notes)
 
 
-def write_eaf(stream: Stream, recording: Recording, path: Path, offset_s: float) -> None:
+def write_eaf(stream: Stream, recording: Recording | None, path: Path, offset_s: float) -> None:
     """Write an ELAN document. `offset_s` is the video's time at the first sample."""
     schema = {
         "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
@@ -62,11 +63,10 @@ def write_eaf(stream: Stream, recording: Recording, path: Path, offset_s: float)
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
 
 
-def _tiers(stream: Stream, recording: Recording, offset_s: float) -> Tiers:
+def _tiers(stream: Stream, recording: Recording | None, offset_s: float) -> Tiers:
     notes = annotations(stream, recording)
-    if not recording.labelled:
-        whole_s = stream.last_t - stream.first_t + 1 / recording.info.rate_hz
-        notes += [*draft(stream), Annotation(0.0, whole_s, Tier.LABELLED)]
+    if recording and not recording.labelled:
+        notes += [*draft(stream), Annotation(0.0, length_of(stream, recording), Tier.LABELLED)]
     tiers = {tier: list(_apart([note for note in notes if note.tier is tier], offset_s)) for tier in Tier}
     return {tier: found for tier, found in tiers.items() if found or tier in (Tier.FREEZE, Tier.LABELLED)}
 
@@ -74,6 +74,8 @@ def _tiers(stream: Stream, recording: Recording, offset_s: float) -> Tiers:
 def _apart(notes: list[Annotation], offset_s: float) -> Iterator[tuple[int, int, str]]:
     """ELAN allows no overlap within a tier, and no time before the video's start."""
     begins_ms = [round(1000 * (note.begin_s + offset_s)) for note in notes]
+    if notes and notes[0].tier in (Tier.DOSE, Tier.NOTE):  # these move aside, so that none is lost
+        begins_ms = list(accumulate((max(ms, 0) for ms in begins_ms), lambda a, b: max(a + _INSTANT_MS, b)))
     for note, begin_ms, next_ms in zip(notes, begins_ms, [*begins_ms[1:], math.inf], strict=False):
         end_ms = round(1000 * (note.end_s + offset_s))
         end_ms = int(min(end_ms if end_ms > begin_ms else begin_ms + _INSTANT_MS, next_ms))

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +33,7 @@ class Episode:
     """A carer's last word on it."""
     acknowledged: bool = False
     note: str = ""
-    """The last one that was saved."""
+    """All that carers wrote, in order."""
     confirmed: bool = False
     """By a review or by labels, which outweigh a carer's mark."""
     cued: bool = False
@@ -121,26 +121,6 @@ def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
     return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])
 
 
-def with_later_marks(streams: Sequence[Stream]) -> list[Stream]:
-    """Give each stream the marks on its episodes that a restarted gateway stored in another file."""
-    homes = {
-        event.details["episode"]: index
-        for index, stream in enumerate(streams)
-        for event in stream.events
-        if event.type is EventType.FREEZE_START
-    }
-    later = defaultdict(list)
-    for stream in streams:
-        own = {event.details["episode"] for event in stream.events if event.type is EventType.FREEZE_START}
-        for event in stream.events:
-            if event.type is EventType.MARK and (key := str(event.details.get("episode"))) not in own:
-                later[homes.get(key)].append(event)
-    return [
-        replace(stream, events=[*stream.events, *sorted(later[index], key=lambda mark: mark.time)])
-        for index, stream in enumerate(streams)
-    ]
-
-
 def episodes_of(stream: Stream) -> list[Episode]:
     """Return the stream's alerts in order, with their cues and marks, on the clock of its events."""
     found: dict[str, Episode] = {}
@@ -166,6 +146,6 @@ def _amend(episode: Episode, event: Event) -> None:
         case EventType.CUE_DRAW, {"withheld": bool(withheld), "share": float(share) | int(share)}:
             episode.withheld, episode.withheld_share = withheld, share
         case EventType.MARK, {"mark": str(mark)}:
-            episode.acknowledged = True
+            episode.acknowledged |= mark in (Mark.ACKNOWLEDGED, Mark.TRUE)  # as the dashboard has it
             episode.real = _VERDICTS.get(mark, episode.real)
-            episode.note = str(event.details.get("note") or episode.note)
+            episode.note = "; ".join(filter(None, [episode.note, str(event.details.get("note") or "")]))

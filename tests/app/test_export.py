@@ -1,5 +1,7 @@
 import json
+import re
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import edfio
@@ -197,3 +199,43 @@ def test_nothing_is_replaced_by_accident():
             "never replaced" in export(source, "--format=csv", "-o", target, "--overwrite", expect=2).stderr
         )
     assert "--format" in export("s.fogwatch", "-o", "s.xyz", expect=2).stderr
+
+
+def said(items, t, word, **details):
+    """A mark about no episode, `t` seconds after the first sample."""
+    time = NOON + timedelta(seconds=t)
+    first = events_of(items)[0]
+    return replace(
+        first, type=EventType.MARK, id=f"{word}-{t}", t=t, time=time, details={"mark": word, **details}
+    )
+
+
+def texts(kind):
+    if kind == "edf":
+        with pyedflib.EdfReader("m.edf") as strict:
+            return "".join(strict.readAnnotations()[2]).replace("continued: ", "")
+    (path,) = Path("m-bids").rglob("*_events.tsv") if kind == "bids" else Path().glob("m.*")
+    return path.read_text()
+
+
+@pytest.mark.parametrize("kind", ["bids", "edf", "eaf", "elan"])
+@pytest.mark.parametrize("samples", [True, False])
+def test_doses_and_whole_notes_are_kept_even_outside_the_samples(items, kind, samples):
+    note = "é" * 499 + "!"
+    marks = [said(items, -600, "dose"), said(items, -300, "dose", note=note), said(items, 900, "dose")]
+    marks += [said(items, 20, "dose"), said(items, 25, "dose_undone", dose="dose-20")]
+    store(Path("m"), [*(items if samples else items[:2]), *marks], live=(5, 5))
+    export("m", "--format", kind)
+    text = texts(kind)
+    assert re.findall(r"dose: taken at 2026-03-02T(\d\d:\d\d)", text) == ["11:50", "11:55", "12:15"]
+    assert "dose taken, taken back at 2026-03-02T12:00:20" in text
+    assert note in text
+
+
+def test_every_note_is_kept_and_a_verdict_that_is_undone_is_no_acknowledgement(items):
+    store(
+        Path("m"),
+        [*items, mark(items, 0, "undone", "second"), mark(items, 1, "false"), mark(items, 1, "undone")],
+    )
+    export("m", "--format", "elan")
+    assert [row[3] for row in table("m.txt") if row[0] == "mark"] == ['mark: =cmd "<b>& é; second']

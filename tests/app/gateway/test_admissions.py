@@ -9,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from fogwatch.app.config import file as config
 from fogwatch.app.folders import state_folder
+from fogwatch.app.gateway.admissions import Admissions
 from fogwatch.app.gateway.register import Register, same_name
 from fogwatch.replay.store import read_session
 from fogwatch.rt.errors import InputError
@@ -298,3 +300,28 @@ def test_sighup_changes_the_ward_under_one_gateway_id_and_one_last_will(mosquitt
     assert len([message for message in heard if message.topic == "fogwatch/bed-2/state"]) == 2  # and its will
     (session,) = (tmp_path / "week").glob("*.fogwatch")
     assert [stream.patient for stream in read_session(str(session))] == ["bed-1", "bed-2", "bed-3"]
+
+
+@pytest.mark.parametrize("secret", ["", ', secret = "a-link-of-my-own-choice"'])
+async def test_a_phones_link_lasts_as_long_as_its_stay(tmp_path, secret):
+    def beds(name):
+        return {"bed-1": {"name": name, "sensor": f"phone = true{secret}"}}
+
+    def link():
+        return room["bed-1"].sensors[0].pairing.secret
+
+    async with Room(tmp_path, beds("First"), phone={"host": "127.0.0.1", "port": 0}).running() as room:
+        first = link()
+        assert first in secret or not secret
+    async with room.running():
+        assert link() == first
+        await room.reload(beds("Next"))
+        assert link() != first
+
+
+async def test_a_run_from_flags_watches_someone_even_after_a_discharge(tmp_path):
+    async with Room(tmp_path, {"bed-1": ""}).running() as room:
+        stay = room.stays["bed-1"]
+        await room.ask("discharge", "bed-1")
+    (patient,) = Admissions(config.plan(str(room.path), {}), None, "east", "east").session.patients
+    assert patient.stay != stay

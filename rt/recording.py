@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import Advice, InputError
+from .events import Event
 from .samples import Chunk, Placement, StreamInfo
 
 Labels = NDArray[np.int8]
@@ -43,6 +44,8 @@ class Recording:
     """In a recorded session: whose time under that patient ID it is. Empty if that is not known."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The detection settings that a recorded session ran with."""
+    marks: Sequence[Event] = ()
+    """What the wearer noted in a file that is no session, such as doses. `t` counts from the first sample."""
     continues: bool = False
     """It goes on from its patient's previous recording, on the same clock: the sensors changed."""
     file: str = ""

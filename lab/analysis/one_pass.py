@@ -72,7 +72,7 @@ def _of_samples(trial: Trial, plan: Plan, advance: Advance) -> Result:
     stream = replace(
         stream,
         recording=without_samples(recording),
-        events=run.events,
+        events=[*run.events, *(replace(mark, patient=stream.patient) for mark in recording.marks)],
         started_at=recording.info.started_at,
         last_t=pipeline.t,
         ended_t=pipeline.t,

@@ -14,7 +14,7 @@ from ..tables.layout import Layout, layout_of, refusal_of, sensor_in, together
 from ..tables.parts import Part, parts_of
 from ..tables.sensors import picked
 from ..tables.table import Table
-from . import apps, bids, movesense, published, serial_log, xdf
+from . import apps, bids, movesense, phone, published, serial_log, xdf
 from .binary import edf, loggers, matlab, parquet
 from .vendors import vendor_layout
 from .xdf_chunks import MAGIC
@@ -54,6 +54,8 @@ def understand(file: File, files: Sequence[File], hints: Hints) -> list[Recordin
     start = file.start(4096)
     if start.startswith(MAGIC):
         return [xdf.read(file, hints)]
+    if start.startswith(phone.MAGIC):
+        return [phone.read(file, hints)]
     if start.startswith(b"PAR1"):
         return _as("parquet", understand_table(parquet.table(file), hints))
     if start.startswith(b"MATLAB 5") or _MATLAB_4.match(start):

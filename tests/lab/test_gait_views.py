@@ -52,7 +52,7 @@ def test_without_a_gyroscope_turns_are_null_with_a_note():
 
 
 def test_the_report_gives_time_frozen_of_walking():
-    patient = PatientTotals([analyse(Trial.in_memory(simulate(SCRIPT)), Plan(offline=True))], None)
+    patient = PatientTotals([analyse(Trial.in_memory(simulate(SCRIPT)), Plan(offline=True))])
     assert patient.totals.to_dict()["frozen_share_of_walking"] == pytest.approx(18 / 68, abs=0.08)
     page = render([patient])
     assert "Frozen, of walking and freezing time" in page

@@ -1,6 +1,7 @@
 """The tables of `--csv`. Their rows wait on disk, so that a large study costs no memory."""
 
 import logging
+import os
 import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -20,6 +21,7 @@ class Rows:
         self._file, self._count = TemporaryFile(), 0  # noqa: SIM115  # it lives as long as the table
 
     def append(self, row: Row) -> None:
+        self._file.seek(0, os.SEEK_END)
         pickle.dump(row, self._file)
         self._count += 1
 
@@ -27,8 +29,11 @@ class Rows:
         return self._count
 
     def __iter__(self) -> Iterator[Row]:
-        self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self._count))
+        place = 0
+        for _ in range(self._count):
+            self._file.seek(place)  # another reader may have moved it
+            row, place = pickle.load(self._file), self._file.tell()
+            yield row
 
     def __del__(self) -> None:
         self._file.close()

@@ -7,7 +7,15 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from logging.handlers import BufferingHandler
@@ -149,6 +157,9 @@ def _outcome(future: Future[Any], trial: Trial, plan: Plan) -> list[Result]:
     except BrokenExecutor:
         remedy = Advice("Run it again to take up the work. If memory is short, give fewer {jobs}.")
         raise InputError("a worker process was killed", remedy) from None
+    except CancelledError:
+        remedy = "Check the scheduler, and run it again to take up the work."
+        raise InputError("the cluster was lost", remedy) from None
     except InputError:
         raise
     except Exception as error:  # Dask gives up on a trial that has killed several workers
@@ -203,7 +214,9 @@ def _dask(given: Any) -> Iterator[Any]:
         yield given
         return
     distributed = importlib.import_module("distributed")  # slow to import, and an extra
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks as it reconnects
     try:
+        distributed.comm.get_address_host_port(str(given))  # a client would hang on what is no address
         client = distributed.Client(str(given), timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DETECTED, LABELLED, GREY = "#1f5fa8", "#b3261e", "#7b8694"
-_NAMED = 12  # more names would hide each other, so those furthest from the bias get one
+_NAME_SIZE = np.array([0.16, 0.06])  # as shares of a plot. A name that would hide another is left out
 
 
 def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
@@ -25,11 +25,13 @@ def bland_altman(axes: Axes, group: Mapping[str, Any]) -> None:
     )
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.plot((labelled + detected) / 2, detected - labelled, "o", color=DETECTED, alpha=0.8)
-    differences = detected - labelled
-    for index in np.argsort(-abs(differences - differences.mean()))[:_NAMED]:
-        at = (labelled[index] + detected[index]) / 2, differences[index]
-        name = group["people"][index]["person"][:16]
-        axes.annotate(name, at, (4, 3), textcoords="offset points", fontsize="x-small", parse_math=False)
+    points, named = np.column_stack([(labelled + detected) / 2, detected - labelled]), list[Floats]()
+    room = _NAME_SIZE * np.maximum(np.ptp(points, axis=0), 1e-9)
+    for index in np.argsort(-abs(points[:, 1] - points[:, 1].mean())):  # the furthest from the bias first
+        if not any((abs(points[index] - other) < room).all() for other in named):
+            named.append(points[index])
+            name, at = group["people"][index]["person"][:16], tuple(points[index])
+            axes.annotate(name, at, (4, 3), textcoords="offset points", fontsize="x-small", parse_math=False)
     lines = {"upper_limit": "+1.96 SD", "bias": "bias", "lower_limit": "−1.96 SD"}
     for key, name in lines.items():
         if (share := group["pooled"][f"time_frozen_{key}"]) is not None:

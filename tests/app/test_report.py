@@ -449,3 +449,22 @@ def test_two_stays_in_one_bed_are_two_people_unless_asked():
 def test_someone_who_came_to_rest_is_not_said_to_have_recovered():
     episode = Episode(start_t=0, end_t=10, onset_t=0, path="s", reason="still")
     assert (wording.ending(episode), wording.lasted(episode)) == ("has not walked on", "10.0\u00a0s")
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_sessions_are_named_after_their_files_and_their_table_fits_a_laptop():
+    long_day = {1: "moving", 50: "freezing", 3500: "moving", 40_000: "freezing", 43_000: "unknown"}
+    for day, name in enumerate(["march.fogwatch", "june.fogwatch"]):
+        store(Path(name), by_hand(long_day, NOON + timedelta(day)))
+    store(Path("walk.fogwatch"), watched(walk(at=NOON + timedelta(3))))
+    report("march.fogwatch", "june.fogwatch", "walk.fogwatch", "-o", "page.html")
+    assert "1: march.fogwatch" in text_of("page.html")
+
+    async def hidden_px():
+        async with chromium() as browser:
+            page = await browser.new_page(viewport={"width": 1280, "height": 800})
+            await page.goto(Path("page.html").resolve().as_uri())
+            boxes = "[...document.querySelectorAll('.scroll')]"
+            return await page.evaluate(f"{boxes}.map(box => box.scrollWidth - box.clientWidth)")
+
+    assert set(asyncio.run(hidden_px())) == {0}

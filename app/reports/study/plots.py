@@ -1,6 +1,8 @@
 """The study page's plots. Each takes rows of a table."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ....lab.analysis import grouped
 from ....lab.summary.comparison import Comparison
 from ....lab.summary.plots import DETECTED, GREY, LABELLED
 from ....lab.summary.tables import Row
+from ....replay.store.history import union
 from .wording import MEASURES
 
 _WIDTH_IN = 9.5
@@ -20,53 +22,57 @@ _PEOPLE_A_PLOT = 40
 _LONGEST_CALENDAR_DAYS = 42
 _LEAST_HOUR_S = 600  # of a person's wear in one hour of the day. A share of less means little
 _LENGTHS_S = {"<2": 0, "2–5": 2, "5–10": 5, "10–30": 10, "30–60": 30, "≥60": 60}
-_INVALID = "#e0a030"
+_INVALID, _UNWORN = "#e0a030", "#e8ebf0"
 
 
-def wear(days: Iterable[Row]) -> list[Figure]:
-    """A row for each person and a bar for each day. People who began weeks apart start side by side."""
-    people: dict[str, dict[date, tuple[float, bool]]] = {}
-    for (_, person), own in sorted(grouped(days, lambda row: (row["dataset"], row["person"])).items()):
-        name = person[:24] + " " * sum(each.rstrip() == person[:24] for each in people)
-        people[name] = {
-            date.fromisoformat(day): (_wear_h(rows), any(row["valid"] for row in rows))
-            for day, rows in grouped(own, lambda row: row["date"]).items()
-        }
+@dataclass
+class Day:
+    worn_h: np.ndarray = field(default_factory=lambda: np.zeros(24))
+    valid: bool = False
+
+
+def wear(hours: Iterable[Row]) -> list[Figure]:
+    """A row for each person, and a box for each day. People who began weeks apart start side by side."""
+    people = defaultdict[tuple[str, str], dict[date, Day]](dict)
+    for row in hours:
+        day = people[row["dataset"], row["person"]].setdefault(date.fromisoformat(row["date"]), Day())
+        day.worn_h[row["hour"]] += row["wear_h"]
+        day.valid |= row["valid_day"]
     dates = {day for own in people.values() for day in own}
     origin = min(dates) if dates and (max(dates) - min(dates)).days < _LONGEST_CALENDAR_DAYS else None
-    length = max((max(own) - (origin or min(own))).days + 1 for own in people.values()) if people else 0
-    names = list(people)
-    return [
-        _wear({name: people[name] for name in names[first : first + _PEOPLE_A_PLOT]}, origin, length)
-        for first in range(0, len(names), _PEOPLE_A_PLOT)
-    ]
+    length = max(((max(own) - (origin or min(own))).days + 1 for own in people.values()), default=0)
+    rows = [(person[:24], people[dataset, person]) for dataset, person in sorted(people)]
+    return [_wear(rows[i : i + _PEOPLE_A_PLOT], origin, length) for i in range(0, len(rows), _PEOPLE_A_PLOT)]
 
 
-def _wear_h(rows: Sequence[Row]) -> float:
-    """Conditions divide a day, and sensors share it."""
-    by_sensor = grouped(rows, lambda row: row["sensors"]).values()
-    return float(max(sum(row["wear_h"] for row in own) for own in by_sensor))
-
-
-def _wear(people: dict[str, dict[date, tuple[float, bool]]], origin: date | None, length: int) -> Figure:
+def _wear(people: Sequence[tuple[str, dict[date, Day]]], origin: date | None, length: int) -> Figure:
     figure = Figure((_WIDTH_IN, 1.1 + 0.26 * len(people)), layout="constrained")
     axes = figure.subplots()
-    for row, own in enumerate(people.values()):
-        x = np.array([(day - (origin or min(own))).days for day in own])
-        hours, valid = np.array(list(own.values())).T
-        axes.broken_barh([(at - 0.45, 0.9) for at in x], (row - 0.35, 0.7), color="#e8ebf0")
-        bars = list(zip(x - 0.45, 0.9 * np.minimum(hours / 24, 1), strict=True))
-        axes.broken_barh(bars, (row - 0.35, 0.7), color=[DETECTED if each else _INVALID for each in valid])
-    names = [name if origin else f"{name}, from {min(own).isoformat()}" for name, own in people.items()]
-    axes.set_yticks(range(len(people)), names)
+    for row, (_, own) in enumerate(people):
+        bars, colours = [], []
+        for when, day in own.items():
+            left = (when - (origin or min(own))).days - 0.45
+            worn = union(np.column_stack([np.arange(24), np.arange(24) + day.worn_h.clip(max=1).round(2)]))
+            worn = 0.9 * worn[worn[:, 1] > worn[:, 0]] / 24
+            bars += [(left, 0.9), *((left + start, end - start) for start, end in worn)]
+            colours += [_UNWORN, *[DETECTED if day.valid else _INVALID] * len(worn)]
+        axes.broken_barh(bars, (row - 0.35, 0.7), facecolors=colours)
+    axes.set_yticks(
+        range(len(people)), [name if origin else f"{name}, from {min(own)}" for name, own in people]
+    )
     ticks = range(0, length, length // 12 + 1)
-    labels = [f"{(day := origin + timedelta(n)).day} {day:%b}" if origin else str(n + 1) for n in ticks]
+    labels = [f"{(at := origin + timedelta(n)).day} {at:%b}" if origin else str(n + 1) for n in ticks]
     axes.set_xticks(ticks, labels)
     axes.set(xlim=(-0.5, max(length, 7) - 0.5), ylim=(len(people) - 0.5, -0.5))
-    axes.set_xlabel(f"Date, from {origin.year}" if origin else "Day of each person's recording")
+    days = f"Days, from {origin.year}" if origin else "Days of each person's recording"
+    axes.set_xlabel(f"{days}. Each box runs from midnight to midnight.")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    kinds = {"Worn, valid day": DETECTED, "Worn too little": _INVALID, "Rest of the 24 hours": "#e8ebf0"}
+    kinds = {
+        "Worn, on a valid day": DETECTED,
+        "Worn, but too little": _INVALID,
+        "Not worn or unknown": _UNWORN,
+    }
     handles = [Patch(color=colour, label=label) for label, colour in kinds.items()]
     figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
     return figure
@@ -96,7 +102,7 @@ def over_the_day(hours: Iterable[Row]) -> list[Figure]:
             axes = _by_hour(figures, title)
             axes.bar(np.arange(24) + 0.5, high - low, 1, low, color=colour, alpha=0.2)
             axes.plot(np.arange(24) + 0.5, middle, ".-", color=colour, clip_on=False)
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.15 * np.nanmax(high) or 1)
     axes = _by_hour(figures, "People who wore it")
     axes.bar(np.arange(24) + 0.5, np.isfinite(worn_s).sum(axis=0), 0.85, color=GREY)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
@@ -132,7 +138,7 @@ def paired(comparison: Comparison) -> Figure:
     both.plot([0, 1], values.T, ".-", color=DETECTED, alpha=max(0.15, min(0.7, 8 / len(values))))
     both.set(title=f"{name}, {unit}" if unit else name, xlim=(-0.3, 1.3), xlabel=comparison.condition)
     both.set_xticks([0, 1], [level[:16] for level in comparison.levels])
-    both.set_ylim(bottom=0)
+    both.set_ylim(0, 1.1 * values.max() or 1)
     change.axhline(0, color=GREY, linewidth=0.8)
     change.plot(np.linspace(-0.1, 0.1, len(values)), np.diff(values)[:, 0], ".", color=DETECTED, alpha=0.6)
     change.plot(0.6, scale * row["difference"], "o", color="k")

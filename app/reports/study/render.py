@@ -26,7 +26,7 @@ def render(
     with matplotlib.rc_context(STYLE):
         hours = (row for row in tables["hours"] if row["valid_day"] or not valid)
         drawn = {
-            "wear": list(map(svg, plots.wear(tables["days"]))),
+            "wear": list(map(svg, plots.wear(tables["hours"]))),
             "over_the_day": list(map(svg, plots.over_the_day(hours))),
             "lengths": svg(plots.lengths(tables["episodes"])),
             "compared": [

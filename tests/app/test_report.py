@@ -266,7 +266,7 @@ def test_people_are_told_apart_or_the_doubt_is_stated():
     assert "Nothing says" not in report("S02R01", "S02R02", "--json", "--no-offline").stderr
 
 
-def test_the_last_note_and_verdict_count_even_from_the_file_after_a_restart():
+def test_all_notes_and_the_last_verdict_count_even_from_the_file_after_a_restart():
     items = by_hand(MORNING)
     notes = [replace(mark(items, 0, "false", note), id=note) for note in ("one", "two", "three")]
     later = [*by_hand({1: "still", 9: "unknown"}, NOON + timedelta(hours=1)), mark(items, 1, "false")]
@@ -274,7 +274,7 @@ def test_the_last_note_and_verdict_count_even_from_the_file_after_a_restart():
     (found,) = figures(*paths, "--csv", "e.csv")
     assert (found["marked_false"], found["longest_duration_s"], found["longest_is_cut_off"]) == (1, 10, False)
     assert [(row["mark"], row["note"]) for row in rows_of("e.csv")] == [
-        ("acknowledged", "three"),
+        ("", "one; two; three"),
         ("false", ""),
     ]
 

@@ -51,7 +51,10 @@ def main(hours="24", other=None):
         measure("the same again, taken up", "detect", "day.csv", ankle, "--csv=again")
         ratios = {
             "report": measure("report", "report", "day.csv", *fresh)[0] / detect_s,
-            "export": measure("export to ELAN", "export", "day.csv", ankle, "--format=eaf")[0] / detect_s,
+            "export to EDF": measure("export to EDF", "export", "day.csv", ankle, "--format=edf")[0]
+            / detect_s,
+            "export to ELAN": measure("export to ELAN", "export", "day.csv", ankle, "--format=eaf")[0]
+            / detect_s,
         }
         if other:
             ratios["the other release's detect"] = (
@@ -63,7 +66,7 @@ def main(hours="24", other=None):
             measure(
                 f"detect, {count} trials of 3 min", "detect", study, *fresh, "--jobs=1", f"--csv={study}-out"
             )
-        study = people("study", max(2, round(float(hours) / 2) * 2), "hour.csv")
+        study = people("study", 12, "hour.csv")
         one, two = (
             measure(f"{jobs} worker(s)", "detect", study, *fresh, f"--jobs={jobs}") for jobs in (1, 2)
         )

@@ -43,6 +43,10 @@ lowest:
 		pytest pytest-asyncio pytest-timeout hypothesis jsonschema
 	build/lowest/bin/pytest -q tests/smoke.py tests/app/test_metrics.py tests/app/builders/test_schema.py $(ARGS)
 
+# Rebuilds the phone's detector, after a change to its C or to a constant of the pipeline. It holds no weights.
+wasm: $(DEV)/installed
+	$(DEV)/bin/python -c 'from fogwatch.models.freeze.portable.webassembly import rebuild; rebuild()'
+
 # Rebuilds the shipped networks from the public data sets in FOGWATCH_DATA.
 weights: $(addprefix weights-,swing bilstm lstm cnn)
 

@@ -1,0 +1,174 @@
+"""A swing model, its thresholds and a person's calibration, as the bytes that the C reads."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....rt.errors import Advice, InputError
+from ....rt.samples import Floats, Placement, StreamInfo
+from ....rt.signal.sizes import RATE_HZ
+from ..calibration import Calibration
+from ..catalogue import model_folder
+from ..features import Signal
+from ..inference import Network
+from ..loading import load_detector
+from ..manifest import Architecture, Manifest, Sensitivity, network_file
+from ..swing import SwingDetector
+from . import layout
+from .layout import record
+
+_LAYERS = ("first", "second", "context", "live", "live_head", "body", "body_head")  # as the C runs them
+_ONNX_TYPES = {1: "<f4", 10: "<f2"}
+
+Detectors = dict[Placement | None, SwingDetector]
+
+
+def pack_model(
+    detector: str | os.PathLike[str] | None = None,
+    *,
+    sensitivity: Sensitivity | str = Sensitivity.BALANCED,
+    threshold: float | None = None,
+    calibration: str | os.PathLike[str] | Calibration | None = None,
+) -> bytes:
+    """Return the model for `fog_start`, or for the WebAssembly module.
+
+    The arguments are those of `load_detector`. Raises `InputError` unless they give a swing detector.
+    """
+    return pack(
+        load_detectors(detector, sensitivity=sensitivity, threshold=threshold, calibration=calibration)
+    )
+
+
+def load_detectors(name: str | os.PathLike[str] | None, **settings: Any) -> Detectors:
+    """Return Python's detector for each placement that the calibration serves, or for all without one."""
+    folder = model_folder(name)
+    if folder is None or Manifest.read(folder).architecture is not Architecture.SWING:
+        remedy = Advice("Leave out {detector}, or give a folder that was trained or adapted from swing.")
+        raise InputError(f"only the swing detector is portable, and {name} is of another kind", remedy)
+    detectors, refusals = Detectors(), []
+    for placement in layout.PLACEMENTS:
+        info = StreamInfo(name="portable", rate_hz=RATE_HZ, placements=(placement,), gyro=True)
+        try:
+            detector = load_detector(folder, info, **settings)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            assert isinstance(detector, SwingDetector)
+            detectors[placement] = detector
+    if not detectors:
+        raise refusals[0]
+    return detectors
+
+
+def pack(detectors: Detectors) -> bytes:
+    """A header, then the settings of each placement, then the networks. All is little-endian."""
+    model, body = next(iter(detectors.values())).model, bytearray()
+
+    def append(part: bytes) -> int:
+        body.extend(part)
+        return (layout.HEADER.itemsize + len(body) - len(part)) // 2
+
+    settings_at = [append(_settings(detectors[p])) if p in detectors else 0 for p in layout.PLACEMENTS]
+    network_at = [
+        append(_network(signal, model.live[signal], model.folder / network_file(signal)))
+        if signal in model.live
+        else 0
+        for signal in Signal
+    ]
+    header = record(
+        layout.HEADER,
+        checksum=0,
+        format=layout.MODEL_FORMAT,
+        bytes=layout.HEADER.itemsize + len(body),
+        settings_at=settings_at,
+        network_at=network_at,
+    )
+    words = np.frombuffer(header + body, "<u2")
+    checksum = int(words @ np.arange(1, 2 * len(words), 2, dtype=np.uint64)) % 2**32
+    return checksum.to_bytes(4, "little") + words[2:].tobytes()
+
+
+def _settings(detector: SwingDetector) -> bytes:
+    on_leg = detector.sensors.on_leg(np.array([[0], [np.iinfo(np.int32).max]]))
+    return record(
+        layout.SETTINGS,
+        place=detector.sensors.places,
+        rotation_shares=detector.model.rotation_share * on_leg,
+        **vars(detector.rule),
+    )
+
+
+def _network(signal: Signal, network: Network, path: Path) -> bytes:
+    tensors = _initializers(path.read_bytes())
+    try:
+        weights = {name: tensors[f"network.{name}.weight"] for name in _LAYERS}
+        biases = {name: tensors[f"network.{name}.bias"] for name in _LAYERS}
+    except KeyError as error:
+        raise InputError(f"the network has no weights named {error}", "Train it again.", path) from None
+    members, encoded, context = len(weights["first"]), weights["second"].shape[2], weights["context"].shape[2]
+    past, earlier = weights["context"].shape[1] - encoded, weights["live"].shape[1] - context
+    kept = [
+        *_kept(signal, network, range(0, past, encoded)),
+        *_kept(signal, network, range(past, past + earlier, context)),
+    ]
+    places = weights["first"].shape[1] - signal.width
+    if (
+        max(each.shape[1] for each in weights.values()) > layout.MOST_INPUTS
+        or members * (past + earlier) > layout.MOST_MEMORY
+        or len(kept) > layout.MOST_SPANS
+        or places > layout.MOST_PLACES
+    ):
+        raise InputError("the network is too large for the portable detector", "Train fewer members.", path)
+    header = record(
+        layout.NETWORK,
+        members=members,
+        features=signal.width,
+        places=places,
+        spans=past // encoded,
+        second_spans=earlier // context,
+        kept=kept,
+    )
+    layers = (_layer(weights[name][i], biases[name][i]) for i in range(members) for name in _LAYERS)
+    return header + b"".join(layers)
+
+
+def _kept(signal: Signal, network: Network, slots: Iterable[int]) -> list[float]:
+    """The share of these slots of its memory that a network keeps in one hop, found by running it."""
+
+    def after(memory: Floats) -> Floats:
+        features = np.zeros((1, 1, signal.width), np.float32)
+        place = np.zeros((1, network.shapes["place"][1]), np.float32)
+        return network(features=features, place=place, memory=memory)[1][0]
+
+    size, large = network.shapes["memory"][1], 2.0**16  # beside it, rounding does not count
+    empty = after(np.zeros((1, size), np.float32))
+    return [(after(large * np.eye(1, size, i, np.float32)) - empty)[i] / large for i in slots]
+
+
+def _layer(weights: Floats, biases: Floats) -> bytes:
+    """(inputs, outputs) and (1, outputs), as 16-bit integers that share one scale."""
+    (inputs, outputs), rows = weights.shape, np.concatenate([biases, weights], dtype=np.float64)
+    scale = np.abs(rows).max() / 32767 or 1.0
+    padded = np.pad(np.rint(rows / scale), ((0, 0), (0, -outputs % layout.LANES))).astype("<i2")
+    lanes = padded.reshape(len(rows), -1, layout.LANES).swapaxes(0, 1)
+    return record(layout.LAYER, inputs=inputs, outputs=outputs, scale=scale) + lanes.tobytes()
+
+
+def _initializers(onnx_model: bytes) -> dict[str, Floats]:
+    """The named weights. The `onnx` package comes only with training, so the fields are read by number."""
+    from google.protobuf.empty_pb2 import Empty
+    from google.protobuf.unknown_fields import UnknownFieldSet
+
+    def field(message: bytes, number: int) -> list[Any]:
+        parsed = Empty.FromString(message)
+        return [each.data for each in UnknownFieldSet(parsed) if each.field_number == number]
+
+    tensors = {}
+    for tensor in field(field(onnx_model, 7)[0], 5):
+        shape, (kind,), (name,), raw = (field(tensor, number) for number in (1, 2, 8, 9))
+        if raw and kind in _ONNX_TYPES:
+            tensors[name.decode()] = np.frombuffer(raw[0], _ONNX_TYPES[kind]).reshape(shape)
+    return tensors

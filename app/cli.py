@@ -32,6 +32,7 @@ COMMANDS = {
     "inspect": "Say what a recording holds.",
     "convert": "Write a recording as plain CSV.",
     "export": "Write a recorded session in another format.",
+    "export-detector": "Write the detector as portable C.",
     "report": "Summarise recorded sessions on one page.",
     "calibrate": "Fit the detector to one person.",
     "adapt": "Fit the detector to a site.",
@@ -55,7 +56,8 @@ class Commands(click.Group):
             return None
         gc.disable()  # imports leave no garbage, and looking for it takes a tenth of start-up
         try:
-            command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
+            module = importlib.import_module(f".commands.{cmd_name.replace('-', '_')}", __package__)
+            command: click.Command = module.command
         finally:
             gc.freeze()
             gc.enable()

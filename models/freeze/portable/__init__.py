@@ -4,8 +4,8 @@
 The weights and a person's calibration are data, which `pack_model` gives and the C reads at run time.
 """
 
-from .exporting import library_sources
+from .exporting import export_detector
 from .packing import pack_model
 from .webassembly import WASM
 
-__all__ = ["WASM", "library_sources", "pack_model"]
+__all__ = ["WASM", "export_detector", "pack_model"]

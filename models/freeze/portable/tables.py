@@ -1,6 +1,5 @@
 """Writes the Python pipeline's constants and matrices as C, so that each is stated once."""
 
-import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -47,8 +46,10 @@ def generated_sources() -> dict[str, str]:
 
 def braced(items: Iterable[object]) -> str:
     """Return a C initialiser."""
-    lines = textwrap.wrap(", ".join(map(str, items)), 110, break_on_hyphens=False, break_long_words=False)
-    return "{\n" + "".join(f"    {line}\n" for line in lines) + "}"
+    texts = list(map(str, items))
+    count = max(110 // (2 + max(map(len, texts))), 1)
+    lines = (", ".join(texts[first : first + count]) for first in range(0, len(texts), count))
+    return "{\n" + "".join(f"    {line},\n" for line in lines) + "}"
 
 
 def _constants() -> str:
@@ -110,8 +111,7 @@ def _tables() -> tuple[str, str]:
     ]
     values, offsets = list[str](), dict[tuple[str, ...], int]()
     tables = {
-        f"const fog_matrix fog_{name}": _matrix(matrix, values, offsets)
-        for name, matrix in matrices.items()
+        f"const fog_matrix fog_{name}": _matrix(matrix, values, offsets) for name, matrix in matrices.items()
     }
     tables |= {
         "const float fog_matrix_values[]": braced(values),
@@ -152,4 +152,4 @@ def _step_rule(rule: steps._Rule, matrices: dict[str, Floats]) -> str:
         "signal": fields.pop("rotation"),
         "trunk": rule is steps._TRUNK,
     }
-    return "{" + ", ".join(f".{name}={value(item)}" for name, item in fields.items()) + "}"
+    return "{" + ", ".join(f".{name} = {value(item)}" for name, item in fields.items()) + "}"

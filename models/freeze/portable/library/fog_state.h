@@ -51,7 +51,7 @@ typedef struct {
 typedef struct {
     bool now;
     float evidence;
-    double since_t_s, last_step_t_s, first_t_s, previous_t_s, ends_t_s;
+    double since_t_s, last_step_t_s, first_t_s, previous_t_s, ends_t_s, stopped_t_s;
 } fog_walking;
 
 typedef struct {

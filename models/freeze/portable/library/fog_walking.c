@@ -2,9 +2,9 @@
 #include "fog_stages.h"
 
 void fog_walking_start(fog_walking *walking) {
-    const double never = -HUGE_VAL;
-    *walking = (fog_walking){
-        .since_t_s = never, .last_step_t_s = never, .first_t_s = never, .previous_t_s = never, .ends_t_s = never};
+    fog_walking_interrupt(walking);
+    walking->since_t_s = walking->last_step_t_s = walking->first_t_s = -HUGE_VAL;
+    walking->previous_t_s = walking->ends_t_s = walking->stopped_t_s = -HUGE_VAL;
 }
 
 static void count(fog_walking *walking, double t_s, fog_step step) {

@@ -26,6 +26,12 @@ fog_status fog_start(fog_detector *detector, const int16_t *model, size_t model_
 }
 
 static void tell(fog_detector *detector, fog_decision decision) {
+    /* The steps before a freeze say nothing after it. */
+    bool was_walking = detector->decision.walking;
+    bool fresh = was_walking || detector->walking.last_step_t_s > detector->walking.stopped_t_s;
+    decision.walking = detector->walking.now && fresh && decision.state == FOG_MOVING;
+    if (was_walking && !decision.walking) detector->walking.stopped_t_s = decision.t_s;
+
     detector->decision = decision;
     if (detector->listener) detector->listener(&detector->decision, detector->context);
 }
@@ -63,7 +69,6 @@ static void decide(fog_detector *detector, double t_s) {
     decision.state = isnan(decision.score)     ? FOG_UNKNOWN
                      : detector->episodes.open ? FOG_FREEZING
                                                : activity(detector->decision.state, moved_g);
-    decision.walking = detector->walking.now && decision.state == FOG_MOVING;
     tell(detector, decision);
 }
 

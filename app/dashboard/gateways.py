@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -66,6 +66,8 @@ class SensorReadings(_Published):
 class PatientHealth(_Published):
     alarms: list[ActiveAlarm]
     sensors: list[SensorReadings]
+    falls: list[dict[str, Any]] | None = None
+    """Events. None from a gateway of a release that did not watch for falls."""
 
 
 class Presence(Enum):

@@ -35,6 +35,7 @@ class LocalWard(Follower):
         for tile in (*inherited, *memory.recall()):
             if session.admissions or tile.patient in beds:
                 tile.give_up_freezes(-math.inf)
+                tile.give_up_falls()
                 self.ward.update(tile)
         for tile in inherited:
             earlier.forget(tile.key)

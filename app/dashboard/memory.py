@@ -6,6 +6,7 @@ import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from heapq import merge
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,6 +16,7 @@ from ...rt.errors import InputError
 from ...rt.events import checked_id
 from ..folders import keep, state_folder
 from .episode import ShownEpisode
+from .fall import ShownFall
 from .marks import ShownDose
 from .tile import Tile
 
@@ -33,6 +35,7 @@ class _StoredTile(BaseModel):
     recording: bool | None = None
     left_at: float | None = None
     episodes: list[ShownEpisode]
+    falls: list[ShownFall] = []
     doses: list[ShownDose] = []
 
 
@@ -64,13 +67,15 @@ class Memory:
     def keep(self, tile: Tile) -> None:
         """Of a replay, only what is unfinished is kept."""
         lasting = bool(tile.gateway) or (bool(tile.stay) and not tile.origin)
+        kept = [episode for episode in tile.episodes.values() if lasting or episode.unfinished]
         stored = _StoredTile(
             **{key: getattr(tile, key) for key in _PLAIN_FIELDS},
-            episodes=[episode for episode in tile.episodes.values() if lasting or episode.unfinished],
+            episodes=[each for each in kept if not isinstance(each, ShownFall)],
+            falls=[each for each in kept if isinstance(each, ShownFall)],
             doses=list(tile.doses.values()) if lasting else [],
         )
         expected = tile.gateway and tile.left_at is None
-        self._store(tile.key, stored.model_dump_json() if stored.episodes or stored.doses or expected else "")
+        self._store(tile.key, stored.model_dump_json() if kept or stored.doses or expected else "")
 
     def forget(self, key: str) -> None:
         self._store(key, "")
@@ -145,7 +150,8 @@ def _tile(patient: str, former: str, stored: _StoredTile) -> Tile:
     for key in _PLAIN_FIELDS:
         setattr(tile, key, getattr(stored, key))
     tile.serial = former or tile.serial
-    tile.episodes = {episode.id: episode for episode in stored.episodes}
+    episodes = merge(stored.episodes, stored.falls, key=lambda episode: episode.heard_at)
+    tile.episodes = {episode.id: episode for episode in episodes}
     tile.doses = {dose.id: dose for dose in stored.doses}
     if tile.left_at:
         tile.leave(tile.left_at)

@@ -6,10 +6,11 @@ import logging
 import math
 import time
 from collections.abc import Iterable
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType, Mark, State
+from ...rt.falls import FALL
 from ...rt.health import GatewayAlarm
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker, RefusedError
@@ -25,7 +26,8 @@ from .ward import Ward
 
 log = logging.getLogger(__name__)
 
-_LEAVES = (Leaf.STATE, Leaf.HEALTH, Leaf.ALERT, Leaf.CUE, Leaf.TREMOR, Leaf.MARK, Leaf.RECEIPT, "walking")
+_LEAVES = (Leaf.STATE, Leaf.HEALTH, Leaf.CUE, Leaf.TREMOR, Leaf.MARK, Leaf.RECEIPT, "walking")
+_ALERT_LEAVES = (Leaf.ALERT, topics.leaf_for(FALL.type))
 _TICK_S = 0.25
 _OVERDUE_S = 5.0
 _UNDATED_DOSE_S = 60.0
@@ -86,7 +88,7 @@ class RemoteWard:
     async def _listen(self) -> None:
         filters = [
             *(topics.gateway(None, leaf) for leaf in (GatewayLeaf.STATUS, GatewayLeaf.REPLY)),
-            *(topics.patient(None, leaf) for leaf in _LEAVES),
+            *(topics.patient(None, leaf) for leaf in (*_ALERT_LEAVES, *_LEAVES)),
         ]
         async with aclosing(subscribe(self._broker.client, filters, self._broker.url)) as items:
             async for item in items:
@@ -131,7 +133,7 @@ class RemoteWard:
     def _event(self, message: Message) -> None:
         if (event := message.event()) is None:
             raise ValueError
-        if message.leaf == Leaf.ALERT and self.ward.find(event.patient, event.stay) is None:
+        if message.leaf in _ALERT_LEAVES and self.ward.find(event.patient, event.stay) is None:
             self._show_unannounced(event)
         tile = self.ward.hear(event)
         if tile and event.type is EventType.MARK and tile.in_contact and tile.recording is None:
@@ -199,6 +201,7 @@ class RemoteWard:
         alive = living(claimants)
         tile.in_contact, tile.watched = bool(alive), not all(gateway.finished for gateway in claimants)
         self._set_state(tile, alive)
+        self._confirm_falls(tile)
         tile.alarms = self._alarms(bed, claimants)
         self._give_up_marks(tile)
         self.ward.update(tile)
@@ -234,6 +237,18 @@ class RemoteWard:
             tile.state = State.FREEZING if tile.freeze else State.UNKNOWN
         for readings in self._health[tile.patient].sensors if tile.patient in self._health else ():
             tile.read(readings.model_dump())
+
+    def _confirm_falls(self, tile: Tile) -> None:
+        """The retained record says who is down now, whatever events this dashboard has missed."""
+        if (health := self._health.get(tile.patient)) is None:
+            return
+        tile.falls_unwatched = "Falls are not watched: upgrade the gateway." if health.falls is None else ""
+        for fields in health.falls or ():
+            with suppress(KeyError, TypeError, ValueError, OverflowError):
+                if (event := Event.from_dict(fields)).stay == tile.stay:
+                    tile.hear(event)
+        if tile.in_contact:
+            tile.give_up_falls(_OVERDUE_S)
 
     def _topic_for(self, tile: Tile) -> str | None:
         """Someone who has left is reached through their last gateway, never through their bed."""

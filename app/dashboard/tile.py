@@ -9,8 +9,10 @@ from typing import Any
 from ...rt.cueing.cues import Command, CutShort, seconds_left
 from ...rt.details import WALKING
 from ...rt.events import EndReason, Event, EventType, Mark, State, new_id
+from ...rt.falls import FALL, FALL_UPDATE, FALL_WATCH, FallStatus
 from ...rt.health import GatewayAlarm
 from .episode import ShownEpisode
+from .fall import ShownFall
 from .gateways import Claim
 from .marks import Marked, MarkStatus, SaidMark, ShownDose
 from .trace import LiveTrace
@@ -46,6 +48,8 @@ class Tile:
         """False if no gateway claims them, or only a replay that has ended."""
         self.in_contact = True
         self.detecting = True
+        self.falls_unwatched = ""
+        """Why falls are not watched, if they are not."""
         self.cued = True
         self.sensitivity: str | None = None
         self.tempo_bpm: float | None = None
@@ -58,6 +62,7 @@ class Tile:
         self.alarms: dict[str, str] = {}
         """Messages by `sensor/alarm`."""
         self.episodes: dict[str, ShownEpisode] = {}
+        """Freezes and falls."""
         self.doses: dict[str, ShownDose] = {}
         self.trace = LiveTrace()
         self._battery_pct: dict[str, float] = {}
@@ -86,6 +91,10 @@ class Tile:
     def freeze(self) -> ShownEpisode | None:
         """The one going on."""
         return next((episode for episode in reversed(self.episodes.values()) if not episode.reason), None)
+
+    @property
+    def falls(self) -> list[ShownFall]:
+        return [episode for episode in self.episodes.values() if isinstance(episode, ShownFall)]
 
     @property
     def removable(self) -> bool:
@@ -121,6 +130,12 @@ class Tile:
                 reason, duration_s = EndReason(details["reason"]), _number(details["duration_s"])
                 episode = self._dated(event, ago_s=duration_s)
                 episode.reason, episode.duration_s = reason, duration_s
+            case FALL.type:
+                self._fall(event)
+            case FALL_UPDATE.type:
+                self._fall(event).follow(FallStatus(details["status"]))
+            case FALL_WATCH.type:
+                self.falls_unwatched = "" if details["watched"] else _text(details["message"])
             case EventType.MARK:
                 self._hear_mark(event)
             case EventType.SENSOR:
@@ -164,6 +179,7 @@ class Tile:
         self.left_at, self.watched, self.in_contact = at, False, False
         self.lose_contact()
         self.give_up_freezes(-math.inf)
+        self.give_up_falls()
         self.alarms, self.heard_at_s, self.trace = {}, None, LiveTrace()
 
     def take_over(self, other: "Tile") -> None:
@@ -188,6 +204,12 @@ class Tile:
             if episode.reason is None and time.monotonic() - episode.confirmed_s > patience_s:
                 episode.reason = EndReason.SIGNAL_LOST
 
+    def give_up_falls(self, patience_s: float = -math.inf) -> None:
+        """No more news will come of the falls that no gateway has confirmed for this long."""
+        for fall in self.falls:
+            if time.monotonic() - fall.confirmed_s > patience_s:
+                fall.follow(FallStatus.STOPPED)
+
     def view(self) -> dict[str, Any]:
         freeze = self.freeze
         paused = freeze is not None and self._cue is None and self._cue_paused_in == freeze.id
@@ -210,6 +232,7 @@ class Tile:
             "doses": [dose.view() for dose in self.doses.values()],
             "removable": self.removable,
             "detecting": self.detecting,
+            "falls_unwatched": self.falls_unwatched,
             "recording": self.recording,
             "freeze": freeze and freeze.view(),
             "unseen": [episode.id for episode in self.episodes.values() if not episode.seen],
@@ -236,11 +259,21 @@ class Tile:
 
     def _episode(self, key: str) -> ShownEpisode:
         if key not in self.episodes:
-            finished = [old for old, episode in self.episodes.items() if not episode.unfinished]
-            if len(self.episodes) >= (KEPT_EPISODES if finished else MOST_EPISODES):
-                del self.episodes[next(iter(finished or self.episodes))]
-            self.episodes[key] = ShownEpisode(id=_text(key), run=self.trace.run)
+            self._add(ShownEpisode(id=_text(key), run=self.trace.run))
         return self.episodes[key]
+
+    def _fall(self, event: Event) -> ShownFall:
+        fall = self.episodes.get(key := _text(event.details["fall"]))
+        if not isinstance(fall, ShownFall):
+            self._add(fall := ShownFall.of(event, key, self.trace.run))
+        fall.confirmed_s = time.monotonic()
+        return fall
+
+    def _add(self, new: ShownEpisode) -> None:
+        finished = [old for old, episode in self.episodes.items() if not episode.unfinished]
+        if len(self.episodes) >= (KEPT_EPISODES if finished else MOST_EPISODES):
+            del self.episodes[next(iter(finished or self.episodes))]
+        self.episodes[new.id] = new
 
     def _dated(self, event: Event, ago_s: float) -> ShownEpisode:
         """A ward's dashboard may hear the end of an episode and never its start."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 from ...rt.details import RECEIPT
 from ...rt.events import Event, EventType, new_id
+from ...rt.falls import FALL, FALL_UPDATE
 from ..gateway.changes import Request
 from .gateways import Claim
 from .marks import MarkStatus
@@ -15,7 +16,7 @@ from .memory import Memory
 from .tile import Tile, alarms_view
 
 _FORMER_KEPT_S = 86_400
-_OUTLAST_THE_BED = (EventType.FREEZE_START, EventType.FREEZE_END, EventType.MARK)
+_OUTLAST_THE_BED = (EventType.FREEZE_START, EventType.FREEZE_END, FALL.type, FALL_UPDATE.type, EventType.MARK)
 
 
 class _Shown(NamedTuple):

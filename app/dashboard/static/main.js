@@ -1,6 +1,6 @@
 import { guardPage, request, takeTokenFromAddress } from "./access.js";
 import { keepingAim } from "./aim.js";
-import { drawCalls } from "./calls.js";
+import { drawCalls, isUrgent } from "./calls.js";
 import { $, $$, show, targetOf, write } from "./dom.js";
 import { keep, recall } from "./kept.js";
 import { dropUnsentMarks, forgetMarksSentBefore, sendAll } from "./marks.js";
@@ -43,7 +43,8 @@ function makeSounds(player, calls) {
   const cueing = cue || (ward.online && (player?.cue_paused || player?.cue_ending));
   const freeze = calls.some(({ id, kind }) => kind === "freezing" && !(cueing && id === player.id));
   const demoOver = ward.closed && ward.simulated && !ward.live;
-  sound.alarm(freeze && !demoOver ? "freeze" : technicalAlarmSounds() || refused ? "technical" : null);
+  const urgent = calls[0]?.kind === "fall" ? "fall" : freeze && "freeze";
+  sound.alarm(urgent && !demoOver ? urgent : technicalAlarmSounds() || refused ? "technical" : null);
 }
 
 function drawAll() {
@@ -63,7 +64,7 @@ function drawAll() {
   drawTiles(everyone, selected);
   drawPatient(patient, { everyone, playsCues: player === patient, audible: sound.audible() });
 
-  const urgent = calls.filter(({ kind }) => kind === "freezing").length;
+  const urgent = calls.filter(isUrgent).length;
   const first = calls.length && (ward.online || urgent) && `${calls[0].label}: ${calls[0].text.toLowerCase()}${urgent > 1 ? ` (+${urgent - 1})` : ""}`;
   const title = [first, !ward.online && "No connection", "fogwatch"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;

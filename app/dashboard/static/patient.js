@@ -8,7 +8,7 @@ import { RECEIPTS, sendMark } from "./marks.js";
 import { tell } from "./notices.js";
 import { Plots } from "./plots.js";
 import { closeStay, drawStay } from "./stay.js";
-import { outcomeUnknown, stillStanding, timeOfDay, ward, when } from "./ward.js";
+import { fallNews, outcomeUnknown, stillStanding, timeOfDay, ward, when } from "./ward.js";
 
 const FIRST_ROWS = 3;
 const GAP_S = 0.25;
@@ -20,6 +20,7 @@ const OUTCOMES = {
   stopped: "Monitoring stopped after #, outcome unknown",
 };
 const VERDICTS = { true: "Real freeze", false: "False alert" };
+const REAL_FALL = "Real fall";
 
 const plots = new Plots({ incrs: [5, 10, 15], values: (_, ticks) => ticks.map((t) => (t ? `−${-t} s` : "now")) });
 const drafts = new Map(Object.entries(recall("drafts") ?? {})); // notes that are not sent yet, by episode
@@ -51,7 +52,9 @@ export function dropDrafts() {
   for (const id of drafts.keys()) setDraft(id, null);
 }
 
-function outcome({ reason, walked_on, duration_s, verdict }, patient) {
+function outcome(episode, patient) {
+  const { fall, reason, walked_on, duration_s, verdict } = episode;
+  if (fall) return `Fall${fall.after_freeze ? " after a freeze" : ""}: ${fallNews(episode)}`;
   if (!reason) return patient.state === "unknown" ? "No contact" : verdict === "false" ? "Alert still on" : "Freezing now";
   return duration_s === null ? "Contact lost, outcome unknown" : OUTCOMES[walked_on ? "walked_on" : reason].replace("#", `${duration_s.toFixed(1)} s`);
 }
@@ -71,8 +74,9 @@ export function reportOrphanedDrafts(everyone) {
   }
 }
 
-function createRow({ id }) {
+function createRow({ id, fall }) {
   const element = fromTemplate("episode");
+  if (fall) write($("[value=true]", element), REAL_FALL);
   const { note } = $("form", element).elements;
   for (const button of $$("button", element)) button.dataset.aim = "mark";
   note.oninput = () => setDraft(id, note.value && { text: note.value, who: element.patient.who });
@@ -96,7 +100,7 @@ function updateRow(element, episode, patient) {
   element.dataset.reason = verdict === "false" ? "dismissed" : episode.walked_on ? "recovered" : (episode.reason ?? "open");
   write($("time", element), when(episode));
   write($(".outcome", element), outcome(episode, patient));
-  write($(".status", element), VERDICTS[verdict] ?? (seen ? "Acknowledged" : "Not acknowledged"));
+  write($(".status", element), episode.fall && verdict === "true" ? REAL_FALL : VERDICTS[verdict] ?? (seen ? "Acknowledged" : "Not acknowledged"));
   write($(".receipt", element), text.trim() ? "Note not saved yet" : (RECEIPTS[episode.mark_status] ?? ""));
   show($(".notes", element), episode.notes.map((each) => (each.at ? `${timeOfDay(each.at)}: ${each.text}` : each.text)).join("\n"));
   const enabled = { acknowledged: !seen, true: markable, false: markable, undone: markable && verdict, note: markable && text.trim() };
@@ -108,7 +112,7 @@ function updateRow(element, episode, patient) {
 
 function drawEpisodes(patient) {
   const { episodes } = patient;
-  folded ??= new Set(episodes.slice(0, -FIRST_ROWS).filter((each) => each.reason && (each.seen || !(outcomeUnknown(each) || stillStanding(each))) && !drafts.has(each.id)).map((each) => each.id));
+  folded ??= new Set(episodes.slice(0, -FIRST_ROWS).filter((each) => each.reason && each !== patient.down && (each.seen || !(outcomeUnknown(each) || stillStanding(each))) && !drafts.has(each.id)).map((each) => each.id));
   const rows = episodes.filter((episode) => !folded.has(episode.id));
   show($("#earlier"), episodes.length > rows.length && `Show ${episodes.length - rows.length} earlier`);
   $("#no-episodes").hidden = episodes.length > 0;
@@ -125,7 +129,7 @@ function drawPlots({ id, episodes }) {
   const ageS = ward.ages_s[id] + (ward.online ? 0 : (Date.now() - ward.heardAt) / 1000);
   const nowT = (trace.signal[0].at(-1) ?? 0) + (ageS > GAP_S ? ageS : 0);
   const sinceNow = ([times, ...columns]) => [times.map((t) => t - nowT), ...columns];
-  const shades = episodes.filter(({ run }) => run === trace.run).map(({ t, duration_s }) => [t - nowT, duration_s === null ? 0 : t + duration_s - nowT, "shade"]);
+  const shades = episodes.filter(({ run, fall }) => run === trace.run && !fall).map(({ t, duration_s }) => [t - nowT, duration_s === null ? 0 : t + duration_s - nowT, "shade"]);
   plots.draw({ ...trace, signal: sinceNow(trace.signal), scores: sinceNow(trace.scores), range: [-trace.span_s, 0], shades });
 }
 
@@ -140,6 +144,7 @@ export function drawPatient(patient, { everyone, playsCues, audible }) {
   Object.assign($("#metronome"), { checked: playsCues, disabled: !patient.cued });
   const help = playsCues && !audible ? "No cue can be heard: turn the sound on." : "Cues come with pauses, and stop if an alert lasts very long.";
   write($("#cue-help"), patient.cued ? help : "Cues are turned off for this patient.");
+  show($("#falls-unwatched"), patient.falls_unwatched);
   const unsaved = [...patient.episodes, ...patient.doses].some(({ mark_status }) => mark_status === "waiting");
   write($("#remove"), unsaved ? "Remove, and give up the unsaved marks" : "Remove from this dashboard");
   $("#remove").hidden = !ward.online || !patient.removable;

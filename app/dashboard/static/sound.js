@@ -1,13 +1,14 @@
-// A freeze is five quick high notes, rising. A technical alarm is two slow low notes, falling.
+// A fall is a harsh two-tone siren. A freeze is five quick high notes, rising. A technical alarm is two slow low notes, falling.
 
 const SOUNDS = {
+  fall: { everyMs: 2000, wave: "sawtooth", gain: 0.35, noteS: 0.25, notes: [0, 1, 2, 3, 4, 5].map((n) => [0.25 * n, n % 2 ? 1319 : 1760]) },
   freeze: { everyMs: 2500, wave: "square", gain: 0.2, noteS: 0.11, notes: [[0, 784], [0.16, 988], [0.32, 1175], [0.62, 988], [0.78, 1175]] },
   technical: { everyMs: 8000, wave: "triangle", gain: 0.6, noteS: 0.4, notes: [[0, 440], [0.5, 330]] },
 };
 const CLICK = { wave: "sine", gain: 0.9, noteS: 0.05 };
 
 const context = new AudioContext();
-const soundedAt = { freeze: -Infinity, technical: -Infinity };
+const soundedAt = { fall: -Infinity, freeze: -Infinity, technical: -Infinity };
 let muted = false;
 let playing = null;
 
@@ -30,7 +31,7 @@ function note(atS, hz, { wave, gain, noteS }, output = context.destination) {
   return oscillator;
 }
 
-/** Call it often with "freeze", "technical" or null. It repeats at the alarm's own pace. */
+/** Call it often with "fall", "freeze", "technical" or null. It repeats at the alarm's own pace. */
 export function alarm(kind) {
   for (const other in soundedAt) if (other !== kind) soundedAt[other] = -Infinity;
   if (!kind || !audible() || performance.now() - soundedAt[kind] < SOUNDS[kind].everyMs) return;

@@ -1,29 +1,36 @@
 // One tile for each patient. Its size and the place of its button do not depend on what it says.
 
-import { callOf, linkTo } from "./calls.js";
+import { callOf, isUrgent, linkTo } from "./calls.js";
 import { $, duration, fromTemplate, reconcile, setIcon, show, write } from "./dom.js";
 import { RECEIPTS, sendMark } from "./marks.js";
-import { outcomeUnknown, stillStanding, ward, when, writeName } from "./ward.js";
+import { fallNews, outcomeUnknown, stillStanding, ward, when, writeName } from "./ward.js";
 
-const WORDS = { unknown: "Unknown", still: "Still", moving: "Moving", freezing: "Freezing", dismissed: "False alert", empty: "Empty", left: "Has left" };
+const WORDS = { fall: "Fall", unknown: "Unknown", still: "Still", moving: "Moving", freezing: "Freezing", dismissed: "False alert", empty: "Empty", left: "Has left" };
 const FULL_TILES = 6; // with more patients, tiles are small
 const ALARMS = { lost: "sensor lost", stale: "no samples", flat: "flat signal", gateway: "gateway lost", unplayed: "cue not played", no_player: "no cue player" };
 
-function detail({ id, state, lastState, freeze, cue, cue_paused, detecting, watched, alarms, empty, left, walking }) {
+function detail({ id, down, falls_unwatched, state, lastState, freeze, cue, cue_paused, detecting, watched, alarms, empty, left, walking }) {
+  if (down) return [`At ${when(down)}`, down.fall.after_freeze && "after a freeze", ward.online ? fallNews(down) : "no connection", down.seen && "acknowledged"].filter(Boolean).join(" · ");
   if (empty || left) return empty ? "Select it to admit someone" : "No longer monitored here";
   if (!ward.online) return lastState === "unknown" ? "No connection" : `No connection. Was ${lastState}`;
   if (state === "dismissed") return "Marked by a carer. No cues";
   if (state === "unknown") {
     if (!watched) return "Monitoring has ended";
-    if (!detecting) return "No freeze detection at the wrist";
+    if (!detecting) return "Freezes and falls are not watched at the wrist";
     return ward.ages_s[id] === null && !alarms.length && !freeze ? "Waiting for the sensor" : "A freeze would not be seen";
   }
   const since = freeze && (ward.live && freeze.began_s !== null ? `For ${duration(ward.now_s - freeze.began_s)}` : `Since ${when(freeze)}`);
   const cueing = cue ? `cue at ${Math.round(cue.tempo_bpm)}/min` : cue_paused ? "cue paused" : alarms.some((alarm) => alarm.id === "/long_alert") && "cues have stopped";
-  return [walking && "walking", since, freeze?.seen && "acknowledged", cueing].filter(Boolean).join(" · ");
+  return [walking && "walking", since, freeze?.seen && "acknowledged", cueing, falls_unwatched && "falls not watched"].filter(Boolean).join(" · ");
 }
 
-function showMissed(box, missed) {
+function showMissed(box, { missed, down, unseenFall }) {
+  if (down) return show($("strong", box), "", box);
+  if (unseenFall) {
+    show($("strong", box), `A fall: ${fallNews(unseenFall)}`, box);
+    write($("span", box), `At ${when(unseenFall)}`);
+    return box.classList.toggle("grave", !unseenFall.fall.all_right);
+  }
   const unknown = missed.findLast(outcomeUnknown) ?? missed.findLast(stillStanding); // never hidden behind a later recovery
   const [last, several] = [missed.at(-1), missed.length > 1];
   const lines = unknown
@@ -55,10 +62,10 @@ function create({ id }) {
 
 function update(element, patient, selected, small) {
   const { id, episodes, alarms, tremor } = patient;
-  const state = patient.left ? "left" : patient.empty && ward.online ? "empty" : patient.state;
+  const state = patient.down ? "fall" : patient.left ? "left" : patient.empty && ward.online ? "empty" : patient.state;
   const ageS = ward.online ? ward.ages_s[id] : null;
   const percent = (value, digits) => (value === null || !ward.online ? "–" : `${value.toFixed(digits)}%`);
-  const calling = callOf(patient)?.kind === "freezing";
+  const calling = isUrgent(callOf(patient));
   element.dataset.state = state;
   element.classList.toggle("selected", id === selected);
   element.classList.toggle("calling", calling);
@@ -68,7 +75,7 @@ function update(element, patient, selected, small) {
   setIcon($(".state", element), state === "freezing" && !calling ? "seen" : state);
   write($(".state strong", element), WORDS[state]);
   write($(".detail", element), detail(patient));
-  showMissed($(".missed", element), patient.missed);
+  showMissed($(".missed", element), patient);
   show($(".alarms span", element), alarms.length && alarmTitle(alarms), $(".alarms", element));
   show($(".tremor", element), ward.online && tremor && tremorText(tremor));
   $(".tremor", element).classList.toggle("present", Boolean(tremor?.present));

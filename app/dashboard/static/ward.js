@@ -32,6 +32,20 @@ export const stillStanding = (episode) => episode.reason === "still" && !episode
 
 export const outcomeUnknown = (episode) => Boolean(episode.reason) && !["recovered", "still"].includes(episode.reason);
 
+/** Nobody has seen them get up or said that all is well, and they are still watched. */
+const isDown = ({ fall, verdict }) => fall && !fall.all_right && verdict !== "false" && [null, "still_down", "signal_lost"].includes(fall.status);
+
+const FALL_NEWS = {
+  null: "not up yet",
+  still_down: "has not got up",
+  signal_lost: "signal lost, outcome unknown",
+  got_up: "got up and walked",
+  fell_again: "fell again",
+  stopped: "outcome unknown",
+};
+
+export const fallNews = ({ fall }) => (fall.all_right && fall.status !== "got_up" ? "says they are all right" : FALL_NEWS[fall.status]);
+
 const unsentStatus = () => (ward.closed && !ward.live ? "stopped" : "waiting");
 
 function amendedDoses(doses, marks) {
@@ -52,12 +66,13 @@ function amended(episode, marks) {
   return episode;
 }
 
-/** Everyone, in the order of their IDs, and then those who have left. `missed` holds the episodes that ended and are not acknowledged. */
+/** Everyone, in the order of their IDs, and then those who have left. `missed` holds the freezes that ended and are not acknowledged. */
 export function patients() {
   return [...tiles.values()].sort((a, b) => a.left - b.left || byId.compare(a.id, b.id)).map((tile) => {
     const marks = unsentMarks(tile);
     const all = episodes.get(tile.id).map((episode) => amended(episode, marks));
     const freeze = all.findLast((episode) => !episode.reason);
+    const falls = all.filter(({ fall }) => fall);
     const state = ward.online ? tile.state : "unknown";
     return {
       ...tile,
@@ -69,7 +84,9 @@ export function patients() {
       lastState: tile.state,
       episodes: all,
       freeze,
-      missed: all.filter((episode) => episode.reason && !episode.seen),
+      down: falls.findLast(isDown),
+      unseenFall: falls.findLast(({ seen, fall }) => !seen && !fall.all_right) ?? falls.findLast(({ seen }) => !seen),
+      missed: all.filter((episode) => episode.reason && !episode.seen && !episode.fall),
       alarms: ward.online ? tile.alarms : [],
       cue_ending: ward.now_s < tile.cue?.ends_s + STOP_DUE_S, // its stop, which begins the pause, is on its way
       cue: ward.online && tile.cue?.ends_s > ward.now_s ? tile.cue : null,

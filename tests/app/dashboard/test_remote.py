@@ -18,6 +18,7 @@ from fogwatch.rt.events import Mark, new_id
 from fogwatch.rt.health import Alarm, Health
 from fogwatch.rt.mqtt.broker import Broker
 from support.bedside import Puppet, gateway, until
+from support.falling import fall
 from support.mosquitto import Mosquitto
 
 
@@ -317,3 +318,22 @@ async def test_the_end_of_a_replay_is_no_fault_and_a_mark_does_not_wait_for_it(m
         await until(lambda: "A mark for bed-1 is not recorded" in caplog.text)
         tile = await shown(remote, bool)
         assert (tile["alarms"], tile["unseen"], statuses(tile)) == ([], [], ["lost"])
+
+
+async def test_a_dashboard_that_starts_late_learns_who_is_down_and_remembers_them(mosquitto):
+    def statuses_of_falls(tile):
+        return [episode["fall"]["status"] for episode in tile["episodes"] if "fall" in episode]
+
+    puppet = Puppet()
+    async with on(mosquitto, "east", {"bed-1": puppet, "bed-2": Puppet("wrist")}) as (_, heard):
+        puppet.walk()
+        puppet.move(fall(5))
+        await until(lambda: heard.details("fall"))
+        async with watching(mosquitto) as remote:
+            await shown(remote, lambda tile: statuses_of_falls(tile) == [None] and tile["unseen"])
+            await shown(remote, lambda tile: "wrist" in tile["falls_unwatched"], "bed-2")
+        async with watching(mosquitto) as remote:
+            puppet.walk(12)
+            await shown(remote, lambda tile: statuses_of_falls(tile) == ["got_up"] and tile["unseen"])
+        async with watching(mosquitto) as remote:
+            await shown(remote, lambda tile: statuses_of_falls(tile) == ["got_up"] and tile["unseen"])

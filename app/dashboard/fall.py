@@ -1,0 +1,60 @@
+"""One fall on the page. It is listed among the episodes, and takes the same marks."""
+
+from datetime import timedelta
+from typing import Any
+
+from ...rt.events import EndReason, Event, Mark
+from ...rt.falls import FINAL, FallStatus
+from .episode import ShownEpisode
+from .marks import SaidMark
+
+
+class ShownFall(ShownEpisode):
+    """`began` and `t` are those of the impact."""
+
+    reason: EndReason | None = EndReason.STOPPED
+    """Never None, which would mean a freeze that is going on. `status` says how a fall went on."""
+    status: FallStatus | None = None
+    after_freeze: bool = False
+    all_right: bool = False
+    """The wearer has said so."""
+
+    @classmethod
+    def of(cls, event: Event, key: str, run: str) -> "ShownFall":
+        """From its `fall` event, or from an update if that was missed."""
+        details = event.details
+        ago_s = details["down_s"] if "down_s" in details else event.t - details["impact_t"]
+        began, after_freeze = event.time - timedelta(seconds=ago_s), bool(details.get("episode"))
+        return cls(
+            id=key, run=run, t=event.t - ago_s, began=began, start_heard=True, after_freeze=after_freeze
+        )
+
+    @property
+    def in_doubt(self) -> bool:
+        return False
+
+    @property
+    def needs_attention(self) -> bool:
+        return not (self.seen or self.all_right)
+
+    @property
+    def open(self) -> bool:
+        """More news of it can come."""
+        return self.status not in FINAL
+
+    def follow(self, status: FallStatus) -> None:
+        """Someone who is still down calls carers back, unless they have given a verdict."""
+        if self.open or status is FallStatus.GOT_UP:
+            if status is FallStatus.STILL_DOWN and status is not self.status and not self.verdict:
+                self.acknowledged = self.acknowledged and self.all_right
+            self.status = status
+
+    def take_mark(self, mark_id: str, said: SaidMark) -> None:
+        if said.mark is Mark.ALL_RIGHT:
+            self.all_right = True
+        else:
+            super().take_mark(mark_id, said)
+
+    def view(self) -> dict[str, Any]:
+        fall = {"status": self.status, "after_freeze": self.after_freeze, "all_right": self.all_right}
+        return super().view() | {"fall": fall}

@@ -18,6 +18,7 @@ from ...rt.events import Event, State
 from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Inbox
 from ..gateway.session import Session
+from .fall import FallQuestion
 from .notes import WearerNotes
 
 PACE_S = 0.08
@@ -36,6 +37,7 @@ class PhoneSink:
         self._notes = WearerNotes(session.runtime, patient)
         self._state = State.UNKNOWN
         self._episode: str | None = None
+        self._question = FallQuestion()
         self._alarms = AlarmSet[Event]()
         self._cue: dict[str, Any] | None = None
         self._cue_ends_s = 0.0
@@ -46,6 +48,7 @@ class PhoneSink:
         async for item in inbox:
             if isinstance(item, Event):
                 self._notes.hear(item)
+                self._question.hear(item)
                 self._show(item)
 
     def wearer(self) -> dict[str, Any]:
@@ -71,6 +74,7 @@ class PhoneSink:
         receipts = self._notes.take(report)
         left_s = self._cue_ends_s - time.monotonic()
         return {
+            "fall": self._question.view(),
             "state": self._state,
             "episode": self._episode,
             "alarms": [alarm.details["alarm"] for alarm in self._alarms],

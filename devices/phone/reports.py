@@ -43,10 +43,10 @@ class Note(BaseModel):
     """What the wearer said, or a `beat` that the phone played by itself. It is repeated until its receipt."""
 
     id: str = Field(pattern=r"^[0-9a-f]{32}$")
-    kind: Literal["false", "true", "missed", "dose", "beat"]
+    kind: Literal["false", "true", "missed", "dose", "all_right", "beat"]
     at_s: float = Field(ge=0, lt=_LAST_S)
     episode: str | None = Field(default=None, max_length=64)
-    """The gateway's episode that it is about, if the page knew of one."""
+    """The gateway's episode or fall that it is about, if the page knew of one."""
     alert_s: float | None = Field(default=None, ge=0, lt=_LAST_S)
     """When the phone's own detector raised the alert that it is about."""
     tempo_bpm: float | None = Field(default=None, ge=30, le=200)

@@ -67,6 +67,13 @@ export function warn() {
   note(context.currentTime + 0.55, { ...WARNING, hz: 495 });
 }
 
+/** Three rising notes that ask for an answer after a fall. */
+export function chime() {
+  navigator.vibrate?.([200, 100, 200]);
+  if (!audible()) return;
+  for (const [step, hz] of [784, 988, 1568].entries()) note(context.currentTime + 0.25 * step, { ...WARNING, hz });
+}
+
 function note(dueS, { hz, lengthS, wave, gain }) {
   const atS = Math.max(dueS, context.currentTime) + 0.02;
   const oscillator = new OscillatorNode(context, { type: wave, frequency: hz });

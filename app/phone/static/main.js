@@ -3,6 +3,7 @@
 import { audible, enableSound, resumeSound, warn } from "./beat.js";
 import { nowS, sleep } from "./clock.js";
 import { beatNow, cue, dispute, stopCueing, testBeat, togglePause } from "./cueing.js";
+import { confirmAllRight, feel, followFall, sayAllRight } from "./fall.js";
 import { claimLink, freshAnswer, introduce, keepReporting, link, reportLeaving } from "./gateway.js";
 import { addSample, openJournal, storeRecent } from "./journal.js";
 import { onSlide } from "./lock.js";
@@ -41,6 +42,7 @@ function tick() {
   page.stopping = nowS() - stoppedS < RESTART_AFTER_S;
   page.locked ||= page.running && nowS() - touchedS > RELOCK_S;
   keepAwake(page.running);
+  followFall(page);
 
   // In a pocket, nobody sees that watching has stopped, or is about to.
   const tone = show(page);
@@ -52,7 +54,10 @@ function tick() {
   }
 }
 
-const listen = () => startMotion((sample) => addSample(sample, placement()));
+const listen = () => startMotion((sample) => {
+  feel(sample);
+  addSample(sample, placement());
+});
 
 async function start() {
   // All of these need the tap, so none may wait for another.
@@ -80,6 +85,7 @@ function stop() {
 
 function unlock() {
   page.locked = false;
+  confirmAllRight();
   touchedS = nowS();
   scrollTo(0, 0);
   ignorePresses(0.5); // the sliding finger may bounce
@@ -117,6 +123,7 @@ function onVisibility() {
 
 const BUTTONS = {
   toggle: onToggle,
+  "all-right": () => sayAllRight(page.locked),
   "beat-now": () => beatNow(page.state === "freezing"),
   "no-freeze": dispute,
   dose: logDose,

@@ -1,6 +1,7 @@
 // Puts the page's words and controls on the screen.
 
 import { canDispute } from "./cueing.js";
+import { fall } from "./fall.js";
 import { ignorePresses } from "./press.js";
 import { beatIsPaused, placement, tempo, wearer } from "./wearer.js";
 import { headline, lastDose, remarks } from "./words.js";
@@ -13,7 +14,8 @@ function write(id, text) {
 
 function showControls({ running, locked, stopping }) {
   $("lock").hidden = !locked;
-  $("controls").hidden = locked || !wearer;
+  $("all-right").hidden = !fall;
+  $("controls").hidden = locked || !wearer || Boolean(fall);
   if ($("controls").hidden) return $("question").close();
   write("toggle", running ? "Stop" : "Start");
   $("toggle").disabled = stopping;
@@ -29,7 +31,7 @@ function showControls({ running, locked, stopping }) {
   write("tempo", `${Math.round(tempo())} beats a minute`);
 }
 
-/** Returns the tone: "plain", "calm", "beat" or "problem". */
+/** Returns the tone of `headline`. */
 export function show(page) {
   const [tone, heading, sentence] = headline(page);
   document.body.dataset.tone = tone;

@@ -3,6 +3,7 @@
 import { audible } from "./beat.js";
 import { nowS, timeOfDay } from "./clock.js";
 import { beat, isDisputed } from "./cueing.js";
+import { answerIsWaiting, awaitsSlide, fall } from "./fall.js";
 import { link } from "./gateway.js";
 import { journalFailed } from "./journal.js";
 import { screenMaySleep } from "./screen.js";
@@ -37,8 +38,15 @@ function problemOf({ status, answer, overdue }) {
   return alarmsOf(answer).find((alarm) => alarm !== ALARMS.low_battery) ?? (overdue && PROBLEMS.gaps);
 }
 
-/** [tone, heading, sentence]. The tone is "plain", "calm", "beat" or "problem". */
+function afterFall({ answer, locked }) {
+  if (awaitsSlide() && locked) return "Slide the arrow to confirm.";
+  if (fall.told) return "A message has been sent to your carer.";
+  return answer ? "You may have fallen." : "There is no connection. Call for help if you need it.";
+}
+
+/** [tone, heading, sentence]. The tone is "plain", "calm", "beat", "problem" or "fall". */
 export function headline(page) {
+  if (fall) return ["fall", "Are you all right?", afterFall(page)];
   if (link.refusal?.final) return ["problem", "Not watching", link.refusal.text];
   if (!wearer) return link.failed ? ["problem", "Not watching", link.refusal?.text ?? PROBLEMS.offline] : ["plain", "Connecting", ""];
   if (page.stopping && !page.running) return ["plain", "Stopped", "You are not being watched."];
@@ -56,6 +64,7 @@ export function headline(page) {
 export function remarks({ running, answer, status, hidden_s, shown_s }) {
   const unread = hidden_s && status === "sensing" && nowS() - shown_s < PAUSE_SHOWN_S; // nobody could read it while it lasted
   return [
+    answerIsWaiting() && link.failed && "Your answer has not been sent yet.",
     wearer && beatIsPaused() && `The beat is paused until ${timeOfDay(memory.paused_until_s)}.`,
     running && !audible() && "The sound is off. Tap the screen to turn it on.",
     screenMaySleep() && "The screen may go off, and then watching stops. Turn off battery saving, or set auto-lock to Never.",

@@ -164,7 +164,7 @@ async def test_live_tremor_is_shown_and_is_unknown_without_a_signal(page):
         puppet.move(np.column_stack([shaking_g, np.zeros(2000), np.ones(2000)])[:, None])
         await page.goto(session.dashboard_url)
         await expect(page.locator(".tremor")).to_have_text(re.compile(r"Tremor: 5\.0 Hz, 0\.1[34]\d g"))
-        await expect(page.locator(".detail")).to_have_text("No freeze detection at the wrist")
+        await expect(page.locator(".detail")).to_contain_text("falls are not watched at the wrist")
         puppet.drop_out()
         await expect(page.locator(".tremor")).to_have_text("Tremor unknown")
 

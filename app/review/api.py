@@ -103,6 +103,7 @@ class ReviewApi:
             "checked": review.checked,
             "video_offset_s": review.video_offset_s,
             "labelled": evidence.labelled.tolist(),
+            "falls": evidence.falls,
             "remarks": evidence.remarks,
             "notes": [*evidence.notes, *review.doubts(evidence.length_s)],
             "started_at": info.started_at and info.started_at.isoformat(),

@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...lab.trials import Trial
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream, read_samples, read_scores
 from ...replay.store.history import Episode, episodes_of
+from ...rt.falls import fall_rows, outcome_words
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats, StreamInfo
 
@@ -38,6 +40,8 @@ class Evidence:
     """The freezes in the recording's own labels."""
     remarks: list[tuple[float, float, str]] = field(default_factory=list)
     """What carers said of an alert at the time."""
+    falls: list[tuple[float, str]] = field(default_factory=list)
+    """Each impact's time, and what is known of that fall."""
 
     @classmethod
     def of_session(cls, stream: Stream, late_damage: list[str]) -> "Evidence":
@@ -61,6 +65,7 @@ class Evidence:
             notes=recording.notes,
             late_damage=late_damage,
             remarks=[(each.start_t, each.end_t, remark) for each in episodes if (remark := _remark(each))],
+            falls=[(row["start_s"] - first_t, _fall_words(row)) for row in fall_rows(stream.events)],
         )
 
     @classmethod
@@ -82,6 +87,7 @@ class Evidence:
             samples=samples.between,
             notes=list(result.all_notes()),
             labelled=result.labels.episodes,
+            falls=[(row["start_s"], _fall_words(row)) for row in result.tables.get("falls", ())],
         )
 
 
@@ -117,3 +123,8 @@ def _remark(episode: Episode) -> str:
     }
     said = [verdict[episode.real]] if episode.real is not None else []
     return " ".join([*said, *([f"Carer's note: {episode.note}"] if episode.note else [])])
+
+
+def _fall_words(fall: dict[str, Any]) -> str:
+    verdict = f" A carer marked it {fall['verdict']}." if fall["verdict"] else ""
+    return f"{outcome_words(fall)}.{verdict}"

@@ -148,6 +148,12 @@ function following(wanted = (_episode) => true) {
   return state.review.episodes.find((each) => each.start_s > afterS && wanted(each));
 }
 
+function nextFall() {
+  const [t] = state.recording.falls.find(([at]) => at > state.cursorS) ?? state.recording.falls[0];
+  look(t);
+  placeCursor(t);
+}
+
 const isUndecided = (episode) => episode.verdict === "undecided" && episode !== state.episode;
 const preceding = () => state.review.episodes.findLast((each) => each.start_s < (state.episode?.start_s ?? state.cursorS));
 const undecided = () => following(isUndecided) ?? state.review.episodes.find(isUndecided);
@@ -160,6 +166,7 @@ export const ACTIONS = {
   previous: [["ArrowLeft"], preceding, () => goTo(preceding())],
   next: [["ArrowRight"], following, () => goTo(following())],
   nextUndecided: [["d"], undecided, () => goTo(undecided())],
+  nextFall: [["f"], () => state.recording.falls.length, nextFall],
   accept: [["a"], () => state.episode, () => decide("accepted")],
   reject: [["r"], () => state.episode, () => decide("rejected")],
   undecide: [["q"], () => state.episode && state.episode.verdict !== "undecided", () => decide("undecided")],

@@ -15,7 +15,7 @@ export function clearView() {
   forgetSignal();
   plots.clear();
   $("#overview").width = 0;
-  for (const element of $$("#progress, #episode h2, #remark, #path, #refusal, #dead")) write(element, "");
+  for (const element of $$("#progress, #episode h2, #remark, #path, #refusal, #dead, #falls")) write(element, "");
   show($("#notes"), "");
   for (const field of $$("#episode input, #note")) field.value = "";
 }
@@ -26,6 +26,7 @@ function shades({ recording, review, episode, cursorS, dragged }) {
     ...review.checked.map(([from, to]) => [from, to, "checked"]),
     ...review.episodes.map((each) => [each.start_s, each.end_s, each.verdict]),
     ...recording.labelled.map(([from, to]) => [from, to, "labelled", 0.06]),
+    ...recording.falls.map(([t]) => [t, t, "fall"]),
     ...(start === undefined ? [] : [[start, start, "text"], [end, end, "text"]]),
     [cursorS, cursorS, "technical"],
   ];
@@ -45,6 +46,7 @@ function drawOverview({ recording, review, range }) {
   for (const [from, to] of review.checked) fill(from, to, "checked", 0);
   for (const each of review.episodes) fill(each.start_s, each.end_s, each.verdict, { accepted: 0, undecided: 0.3, rejected: 0.6 }[each.verdict]);
   for (const [from, to] of recording.labelled) fill(from, to, "labelled", 0.88);
+  for (const [t] of recording.falls) fill(t, t, "fall", 0);
   const [left, wide] = box(...range);
   Object.assign(context, { strokeStyle: style.color, lineWidth: 2 * devicePixelRatio }).strokeRect(left, 1, wide, height - 2);
 }
@@ -69,6 +71,12 @@ function drawEpisode({ recording, review, episode }) {
   const began = episode && recording.started_at && `, ${new Date(Date.parse(recording.started_at) + 1000 * episode.start_s).toLocaleString()}`;
   const remarks = recording.remarks.filter(([from, to]) => episode && from < episode.end_s && to > episode.start_s).map(([, , text]) => text);
   show($("#remark"), episode && [`${(episode.end_s - episode.start_s).toFixed(1)} s from ${clock(episode.start_s, 1)}${began || ""}.`, ...remarks].join(" "));
+}
+
+function drawFalls({ recording, range }) {
+  for (const element of $$(".legend .fall, [data-action=nextFall]")) element.hidden = !recording.falls.length;
+  const inView = recording.falls.filter(([t]) => range[0] <= t && t <= range[1]);
+  show($("#falls"), inView.map(([t, words]) => `A fall was detected at ${clock(t, 1)}: ${words}`).join(" "));
 }
 
 /** `sensors` are { placement, dead_s }, of which `shown` is plotted. `chosen` is the reviewer's choice, or null. */
@@ -96,6 +104,7 @@ export function drawView(state, redraw) {
   write($("#refusal"), state.refusal);
   write($("#cursor"), clock(state.cursorS, 1));
   $(".legend .labelled").hidden = !recording.labelled.length;
+  drawFalls(state);
   plots.draw({ signal, scores, placement, stepS: step_s, detector: recording.detector, threshold: recording.threshold, range, shades: shades(state) });
   drawOverview(state);
   drawProgress(state);

@@ -27,7 +27,7 @@ from fogwatch.replay.review import read_review, with_corrections
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk
-from support import sessions
+from support import falling, sessions
 from support.browser import MARKUP, MISFITS, expect, holds, process
 
 in_browser = pytest.mark.asyncio(loop_scope="module")
@@ -316,3 +316,15 @@ def test_damage_to_a_session_is_told_on_the_page_and_at_the_terminal(tmp_path, m
     evidence = reviewable.load()
     assert "bed-3's samples from 18.0 s" in " ".join(evidence.late_damage if large else evidence.notes)
     assert "bed-3's samples from 18.0 s" in caplog.text
+
+
+@in_browser
+async def test_a_fall_is_marked_and_a_key_goes_to_it(page, tmp_path):
+    path = falling.write_csv(tmp_path / "fall.csv", falling.chunk_of(falling.walking(60), falling.fall(20)))
+    async with reviewing(path) as url:
+        await page.goto(url)
+        await expect(page.locator(".legend .fall")).to_be_visible()
+        await keys(page, "f")
+        await expect(page.locator("#falls")).to_contain_text("A fall was detected at 1:00.7")
+        await expect(page.locator("#cursor")).to_have_text("1:00.7")
+        await drawn(page)

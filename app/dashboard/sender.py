@@ -104,8 +104,8 @@ class WardSender:
 
     def _due(self) -> Iterator[tuple[str, str]]:
         from_players, self._from_players = self._from_players, {}
-        for (patient, _), said in from_players.items():
-            yield topics.patient(patient, topics.Leaf.PLAYER), said.model_dump_json(exclude_none=True)
+        for (patient, _), message in from_players.items():
+            yield topics.patient(patient, topics.Leaf.PLAYER), message.model_dump_json(exclude_none=True)
         now_s = time.monotonic()
         for tile in self._ward.tiles.values():
             waiting = tile.waiting_marks()

@@ -106,7 +106,8 @@ class Day:
         """On any tile that a page may still be showing, however far behind that is."""
         if not (tiles := [tile for tile in self.tiles if tile.stay]):
             return
-        tile, at = self.chance.choice(tiles), round(time.time() - self.chance.uniform(0, 5), 3)
+        tile = self.chance.choice(tiles)
+        at = int(time.time()) - self.chance.randint(1, 5) + len(self.said) / 1000  # no two are alike
         press, note = {"patient": tile.patient, "stay": tile.stay, "id": new_id(), "at": at}, None
         if tile.episodes and self.chance.random() < 0.7:
             note = f"note number {len(self.said)}."
@@ -179,6 +180,8 @@ def exported(folder, kind):
     for path in out.rglob("*_events.tsv" if kind == "bids" else "*"):
         notes = edfio.read_edf(path).annotations if kind == "edf" else None
         text = path.read_text() if notes is None else "\n".join(note.text for note in notes)
+        if kind == "events":  # another person's sample may have the same time as a dose
+            text = "".join(line for line in text.splitlines() if json.loads(line)["type"] == "mark")
         texts[path.name.partition("_" if kind == "bids" else "-run")[0]] += text
     return list(texts.values())
 

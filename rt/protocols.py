@@ -93,7 +93,7 @@ class Analysis(Protocol):
     """Asks another question of the raw samples, at their full rate, on signal time.
 
     It is given each chunk as it arrives. If it has an attribute `eager` that is false, live samples wait
-    until a window is due, for up to 0.2 s, which costs far less. That attribute may change as it runs.
+    until a window is due, for up to 0.2 s, which costs far less. That attribute is read after each call.
     """
 
     def push(self, chunk: Chunk) -> list[Finding]:

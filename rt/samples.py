@@ -99,13 +99,15 @@ class Chunk:
         go_s: tuple[float, ...] = (),
         interrupted: bool = False,
     ) -> None:
-        if type(t_s) is not np.ndarray or t_s.dtype != _FLOAT64 or t_s.ndim != 1:
+        if type(t_s) is not np.ndarray or t_s.dtype is not _FLOAT64 or t_s.ndim != 1:
             t_s = _seconds(t_s)
         acc_g = _axes(acc_g, len(t_s), "acc_g")
-        gyro_dps = None if gyro_dps is None else _axes(gyro_dps, len(t_s), "gyro_dps")
-        if gyro_dps is not None and gyro_dps.shape != acc_g.shape:
-            cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
-            raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
+        usual = type(gyro_dps) is np.ndarray and gyro_dps.dtype is _FLOAT64 and gyro_dps.shape == acc_g.shape
+        if gyro_dps is not None and not usual:
+            gyro_dps = _axes(gyro_dps, len(t_s), "gyro_dps")
+            if gyro_dps.shape != acc_g.shape:
+                cause = f"gyro_dps has the shape {gyro_dps.shape}, and acc_g {acc_g.shape}"
+                raise InputError(cause, "Fill in NaN for a sensor that has no gyroscope.")
         # One is made for every packet, and a frozen dataclass's own way to set fields is slow.
         self.__dict__.update(t_s=t_s, acc_g=acc_g, gyro_dps=gyro_dps, go_s=go_s, interrupted=interrupted)
 
@@ -135,20 +137,21 @@ class Chunk:
     def copy(self) -> Chunk:
         """The same samples in arrays of their own, which are safe from a source that refills its buffer."""
         gyro_dps = None if self.gyro_dps is None else self.gyro_dps.copy()
-        copy = object.__new__(Chunk)  # checking them again would cost more than copying a small packet
-        copy.__dict__.update(self.__dict__, t_s=self.t_s.copy(), acc_g=self.acc_g.copy(), gyro_dps=gyro_dps)
-        return copy
+        return _unchecked(self.t_s.copy(), self.acc_g.copy(), gyro_dps, self.go_s, self.interrupted)
 
     def slice(self, start: int, stop: int) -> Chunk:
         """Samples `start` to `stop`. A go signal stays with the first sample at or after it."""
-        stop = min(stop, len(self))
-        after_s = self.t_s[start - 1] if 0 < start <= len(self) else -np.inf
-        until_s = self.t_s[stop - 1] if stop < len(self) else np.inf
-        return Chunk(
+        stop = min(stop, len(self.t_s))
+        go_s: tuple[float, ...] = ()
+        if self.go_s and start < stop:
+            after_s = self.t_s[start - 1] if start > 0 else -np.inf
+            until_s = self.t_s[stop - 1] if stop < len(self) else np.inf
+            go_s = tuple(each for each in self.go_s if after_s < each <= until_s)
+        return _unchecked(
             self.t_s[start:stop],
             self.acc_g[start:stop],
             None if self.gyro_dps is None else self.gyro_dps[start:stop],
-            tuple(go_s for go_s in self.go_s if after_s < go_s <= until_s) if start < stop else (),
+            go_s,
             self.interrupted and start == 0 < stop,
         )
 
@@ -165,6 +168,15 @@ class Chunk:
         keep = list(indices)
         gyro_dps = None if self.gyro_dps is None else self.gyro_dps[:, keep]
         return replace(self, acc_g=self.acc_g[:, keep], gyro_dps=gyro_dps)
+
+
+def _unchecked(
+    t_s: Floats, acc_g: Floats, gyro_dps: Floats | None, go_s: tuple[float, ...], interrupted: bool
+) -> Chunk:
+    """A chunk of another chunk's arrays. Checking them again would cost more than copying a small packet."""
+    chunk = object.__new__(Chunk)
+    chunk.__dict__.update(t_s=t_s, acc_g=acc_g, gyro_dps=gyro_dps, go_s=go_s, interrupted=interrupted)
+    return chunk
 
 
 def _seconds(times: Any) -> Floats:

@@ -8,6 +8,8 @@ import json
 import os
 import sys
 import time
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -15,6 +17,7 @@ import psutil
 from ...devices.mqtt import MqttSource
 from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
+from ...rt.live.watch import Watch
 from ...rt.protocols import Source
 from ...rt.samples import Placement, StreamInfo
 from ..config.detection import Detection
@@ -37,6 +40,8 @@ class Load(NamedTuple):
     detector: str | None
     networked: bool = False
     """The samples come through the broker."""
+    calibrations: str | None = None
+    """A folder with a calibration for each patient, named after them."""
 
     @property
     def patients(self) -> list[str]:
@@ -46,14 +51,21 @@ class Load(NamedTuple):
 class _Counter:
     feed = Feed(name="the benchmark")
 
-    def __init__(self) -> None:
-        self.alerts = 0
+    def __init__(self, watches: Mapping[str, Watch]) -> None:
+        self.skews_s: dict[str, float] = {}
+        """For each alert, what to add to its `t` to get the sender's own count of time.
+
+        If a device's first message comes late, its clock is corrected later on, and `t` with it.
+        """
+        self._watches = watches
         self.alarms: set[str] = set()
 
     async def run(self, inbox: Inbox) -> None:
         async for event in inbox:
             if isinstance(event, Event):
-                self.alerts += event.type in (EventType.FREEZE_START, EventType.FREEZE_END)
+                if event.type in (EventType.FREEZE_START, EventType.FREEZE_END):
+                    watch = self._watches[event.patient]
+                    self.skews_s[event.id] = (watch.samples - 1) / RATE_HZ - watch.t
                 if event.details.get("active"):
                     self.alarms.add(event.details["alarm"])
 
@@ -66,14 +78,16 @@ async def serve(load: Load) -> None:
         else Wearer(acc_g, gyro_dps, first=n * len(acc_g) // load.size)
         for n, patient in enumerate(load.patients)
     }
-    detection = Detection(detector=load.detector)
-    # As reading a ward's configuration does, this loads the networks before any sample can wait for them.
-    detection.pipeline(
-        "any", StreamInfo(name="any", rate_hz=RATE_HZ, placements=(Placement.ANKLE,), gyro=True)
-    )
-    patients = [Patient(id=id, detection=detection, sensors=[source]) for id, source in sources.items()]
-    session, counter = Session(patients=patients, live=True, simulated=True), _Counter()
+    info = StreamInfo(name="any", rate_hz=RATE_HZ, placements=(Placement.ANKLE,), gyro=True)
+    patients = []
+    for id, source in sources.items():
+        calibration = Path(load.calibrations, f"{id}.json") if load.calibrations else None
+        detection = Detection(detector=load.detector, calibration=calibration)
+        detection.pipeline(id, info)  # as reading a configuration does: no sample then waits for a network
+        patients.append(Patient(id=id, detection=detection, sensors=[source]))
+    session = Session(patients=patients, live=True, simulated=True)
     watches, report = session.runtime.watches, dict[str, Any]()
+    counter = _Counter(watches)
     async with Outputs(mqtt=Mqtt(broker=load.broker)).serving(session, counter), asyncio.TaskGroup() as group:
         tasks, began_s = [], time.monotonic()
         for n, patient in enumerate(patients):
@@ -97,7 +111,7 @@ async def serve(load: Load) -> None:
     origins = {id: source.origin_s for id, source in sources.items() if isinstance(source, Wearer)}
     print(
         json.dumps(
-            report | {"origins_s": origins, "alerts": counter.alerts, "alarms": sorted(counter.alarms)}
+            report | {"origins_s": origins, "skews_s": counter.skews_s, "alarms": sorted(counter.alarms)}
         )
     )
 

@@ -17,13 +17,13 @@ PACKET = 3
 STAGGER_S = 1.0
 """A ward's sensors start over this long: real ones are not in step."""
 
-_ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
+ROUND = [(Activity.WALKING, 7.0), (Activity.FREEZING, 5.0)]  # far more alerts than any real ward has
 _SHANK_M = 0.3
 
 
 def busy_signal() -> tuple[Floats, Floats]:
     """Acceleration and rotation, each (samples, 1, 3), of someone who freezes every 12 s."""
-    acc_g = simulate(_ROUND * 2).load().chunk.acc_g
+    acc_g = simulate(ROUND * 2).load().chunk.acc_g
     return acc_g, rotation_dps(acc_g)
 
 

@@ -19,8 +19,8 @@ from ..bench.figures import Figure, markdown
 from ..config.detection import Detection
 from ..terminal import err, out
 
-PARTS = ["startup", "live", "network", "offline", "daphnet", "capacity", "detect"]
-SLOW = ["capacity", "detect"]
+PARTS = ["startup", "live", "network", "offline", "daphnet", "capacity", "personal", "detect"]
+SLOW = ["offline", "detect"]
 
 
 @click.command()
@@ -34,7 +34,7 @@ SLOW = ["capacity", "detect"]
     "--patients", type=click.IntRange(2, live.MOST_PATIENTS), default=200, help="Live patients. Default: 200."
 )
 @click.option(
-    "--seconds", type=click.IntRange(1, 3600), default=24, help="Length of a live trial. Default: 24."
+    "--seconds", type=click.IntRange(1, 3600), default=10, help="Length of a live trial. Default: 10."
 )
 @click.option(
     "--detector", metavar="NAME|PATH", help="For all but offline and daphnet. Default: the best shipped."
@@ -69,13 +69,15 @@ def command(
         )
     figures: list[Figure] = []
     with tempfile.TemporaryDirectory() as folder:
+        trials = live.LiveTrials(Path(folder), patients, seconds, detector)
         parts = {
             "startup": startup.measure(Path(folder), min(seconds, 5), detector),
-            "live": live.measure(Path(folder), patients, seconds, detector),
-            "network": live.networked(Path(folder), patients, seconds, detector),
+            "live": trials.wards(),
+            "network": trials.networked(),
             "offline": offline.measure(seconds / 50),
             "daphnet": files.daphnet(Path(folder), daphnet, seconds / 50),
-            "capacity": live.capacity(Path(folder), patients, seconds, detector),
+            "capacity": trials.capacity(),
+            "personal": trials.personal(),
             "detect": files.day(Path(folder), hours, detector),
         }
         for part in (part for part in PARTS if part in (only or {*PARTS} - {*SLOW})):

@@ -10,6 +10,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from ...rt.errors import InputError
 from ...rt.events import checked_id
@@ -94,7 +95,11 @@ class MqttSource(Microcontroller):
     def _received(self, message: Message, receiver: Receiver) -> list[SourceItem]:
         if message.too_large:
             return receiver.malformed(f"sent {message.text}. Send fewer samples at a time.")
-        fields = message.fields()
+        try:  # a third of the cost of `message.fields`, on so many numbers
+            fields = from_json(message.text, allow_inf_nan=False)
+        except ValueError:
+            fields = None
+        fields = fields if isinstance(fields, dict) else None
         if self._sensor and fields and fields.get("sensor") != self._sensor:
             return []
         try:

@@ -1,6 +1,6 @@
 """One tick that cuts and scores the windows of many live patients.
 
-A tick costs about as much as twenty more windows in it, so fewer ticks serve more patients. An alert takes
+A tick costs about as much as a dozen more windows in it, so fewer ticks serve more patients. An alert takes
 several scores in a row, so it is known which windows cannot bring one. Those wait up to 50 ms, so that
 they can be scored in one batch.
 """
@@ -22,7 +22,7 @@ GATHER_EACH_S = 2e-3
 """How long a window that is not urgent may wait, for each other live stream."""
 LONGEST_GATHER_S = 0.05
 FULL_TICK = 32
-"""So many windows wait no longer, because an alert may have to wait for their tick to end."""
+"""So many windows wait no longer, and no tick takes more of them, because an alert may be waiting for it."""
 
 Decide = Callable[[Sequence[Stretch | Gap], Scores | None], None]
 """Takes what `Pipeline.decide` needs. There are scores only for a single part."""
@@ -69,9 +69,9 @@ class Batcher:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(patience_s):
                         await self._wake.wait()
-            batch, self._urgent = self._urgent, []
-            if not batch or self._patience_s() <= 0:
-                batch, self._others = batch + self._others, []
+            # Whatever waits comes along, since the tick's own cost is paid anyway.
+            batch, self._urgent = self._urgent + self._others[:FULL_TICK], []
+            del self._others[:FULL_TICK]
             _tick([due for due in batch if not due.done.cancelled()])
             await asyncio.sleep(0)  # the sinks publish
 

@@ -98,6 +98,13 @@ class Delivery:
         for each in self._cues.answer(event) if self._cues else [event]:
             self._deliver(each, decided)
 
+    def up_to_date(self, now_s: float) -> bool:
+        """Whether `check` has nothing to do. It is quicker to ask this of a whole ward."""
+        if self._held or self._behind or self._alarms.hidden or self.pipeline is None:
+            return False
+        windows, lead_s = self.pipeline.windows, self._lead.s if self._lead else 0.0
+        return now_s + lead_s - (windows.origin_s or 0.0) - windows.t < LATE_AFTER_S
+
     def check(self, now_s: float, late_after_s: float) -> None:
         """Call it often. The state is `unknown` while the newest sample is older than `late_after_s`."""
         if self.pipeline is None or (origin_s := self.origin_s) is None:

@@ -25,6 +25,7 @@ from .threaded import ThreadedDetector
 STALE_AFTER_S = 1.5
 _SILENT_S = 0.5
 _CHUNKS_A_TURN = 32
+_NO_SCORES = np.empty(0)
 
 
 class Watch:
@@ -51,6 +52,7 @@ class Watch:
         self._delivery = Delivery(source, emit, cues)
         self._threaded: ThreadedDetector | None = None
         self._frames = frames
+        self._may_guess = hasattr(source, "guessed_clock")
         self._batcher = batcher
         self._in_batch = False
         self._task: asyncio.Task[object] | None = None
@@ -98,7 +100,7 @@ class Watch:
                                 await self._await_tick(self._batcher, pipeline, item)
                             elif due:
                                 self._decide(pipeline, item, pipeline.windows.cut())
-                            elif pipeline.windows.wants_samples and pipeline.eager:
+                            elif pipeline.eager:
                                 self._decide(pipeline, item, pipeline.windows.preview())
                             elif self._frames:
                                 self._decide(pipeline, item, ())
@@ -146,7 +148,10 @@ class Watch:
         # A source may take a while to close, and that is no loss of signal.
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
-        now_s, limit_s = time.monotonic(), getattr(self.source, "silent_after_s", STALE_AFTER_S)
+        now_s = time.monotonic()
+        if now_s - self.heard_at_s < _SILENT_S and self._delivery.up_to_date(now_s):
+            return
+        limit_s = getattr(self.source, "silent_after_s", STALE_AFTER_S)
         if now_s - self.heard_at_s >= limit_s and not self._in_batch:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
@@ -184,7 +189,8 @@ class Watch:
                 self._delivery.follow_wall_clock()
             self.samples += count
             self.heard_at_s, self._silent_checks = now_s, 0
-        self._delivery.hear(chunk, now_s)
+        if self._may_guess:
+            self._delivery.hear(chunk, now_s)
         return due
 
     async def _await_thread(self, detector: ThreadedDetector, pipeline: Pipeline, chunk: Chunk) -> None:
@@ -224,8 +230,8 @@ class Watch:
             chunk=chunk.copy(),
             origin_s=origin_s,
             started_at=pipeline.started_at,
-            score_t=np.array(update.score_t),
-            scores=np.array(update.scores),
+            score_t=np.array(update.score_t) if update.scores else _NO_SCORES,
+            scores=np.array(update.scores) if update.scores else _NO_SCORES,
             detector=detector.name if detector else None,
             threshold=detector.rule.threshold if detector else None,
         )

@@ -108,14 +108,15 @@ class BrokerLink(ABC):
 
     def put(self, event: Event, queued_at_s: float) -> None:
         """Queue an event. Its lateness counts from `queued_at_s`, by `time.monotonic`."""
+        outgoing = OutgoingEvent(event, queued_at_s)
         try:
-            if len(event.to_json()) > topics.MAX_PAYLOAD_BYTES - 64:  # room for `late_s`
+            if len(outgoing.json) > topics.MAX_PAYLOAD_BYTES - 64:  # room for `late_s`
                 raise ValueError("it is too large")
         except (TypeError, ValueError) as error:  # it would block the outbox for ever
             log.error("A %s event cannot be published: %s", event.type, error)
             self.outbox.dropped += 1
             return
-        self.outbox.put(OutgoingEvent(event, queued_at_s))
+        self.outbox.put(outgoing)
         if event.type in (EventType.SENSOR, EventType.GATEWAY) and self._alarms.take(event, reworded=True):
             self._publish_record()
         if self._client and not self._to_retain:
@@ -237,7 +238,10 @@ class BrokerLink(ABC):
                 start(topic, str(event.details["state"]), True, outgoing)
                 continue
             start(
-                topic, (outgoing.marked_late() if self._late(outgoing) else event).to_json(), False, outgoing
+                topic,
+                outgoing.marked_late().to_json() if self._late(outgoing) else outgoing.json,
+                False,
+                outgoing,
             )
             for topic, payload in self._copies(outgoing):
                 client.send(topic, payload)

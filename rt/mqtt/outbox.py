@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..cueing.cues import Command, seconds_left
 from ..events import ALERTS, LATE_AFTER_S, Event, EventType
@@ -17,6 +18,11 @@ class OutgoingEvent:
     event: Event
     queued_at_s: float
     """By `time.monotonic`, which no change of the wall clock moves."""
+
+    @cached_property
+    def json(self) -> str:
+        """The event's payload. Raises TypeError or ValueError if it has none."""
+        return self.event.to_json()
 
     @property
     def waited_s(self) -> float:

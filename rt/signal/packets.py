@@ -18,11 +18,12 @@ _FLOAT64 = np.dtype(np.float64)
 
 def packed(chunk: Chunk, info: StreamInfo) -> Packet:
     """A copy of the chunk. It has rotation exactly if the stream has, with NaN for any that is missing."""
-    acc_g, gyro = chunk.acc_g.astype(_FLOAT64, copy=False), b""
+    acc_g, gyro_dps, gyro = chunk.acc_g, chunk.gyro_dps, b""
     if info.gyro:
-        gyro_dps = np.full(acc_g.shape, np.nan) if chunk.gyro_dps is None else chunk.gyro_dps
-        gyro = gyro_dps.astype(_FLOAT64, copy=False).tobytes()
-    return chunk.t_s.tobytes(), acc_g.tobytes(), gyro, chunk.go_s, chunk.interrupted
+        gyro_dps = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
+        gyro = (gyro_dps if gyro_dps.dtype is _FLOAT64 else gyro_dps.astype(_FLOAT64)).tobytes()
+    acc = (acc_g if acc_g.dtype is _FLOAT64 else acc_g.astype(_FLOAT64)).tobytes()
+    return chunk.t_s.tobytes(), acc, gyro, chunk.go_s, chunk.interrupted
 
 
 def joined(packets: Sequence[Packet], info: StreamInfo) -> Chunk:

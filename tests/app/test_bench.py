@@ -15,12 +15,13 @@ from support.cli import fogwatch, wait_until
 
 @pytest.mark.usefixtures("mosquitto")  # which skips the test where there is none
 def test_a_short_bench_times_real_alerts_and_prints_a_table_and_json():
-    parts = ["--only", "live", "--only", "startup"]
-    done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 2, "--detector", "freeze-index", "--json")
+    parts = ["--only", "live", "--only", "startup", "--only", "personal"]
+    done = fogwatch("bench", *parts, "--patients", 20, "--seconds", 2, "--json")
     figures = json.loads(done.stdout)["figures"]
     assert figures["live.20.alerts_timed"] > 0
     assert figures["live.20.alerts_lost"] == 0
     assert 0 < figures["live.20.latency_median_ms"] <= figures["live.20.latency_worst_ms"]
+    assert figures["personal.latency_p99_ms"] > 0
     assert figures["startup_s"] > 0
     assert "| 20 live patients: sample to subscriber, 99th percentile |" in done.stderr
 
@@ -34,20 +35,30 @@ def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
 
 
 @pytest.mark.usefixtures("mosquitto")
-@pytest.mark.parametrize(("first", "tried"), [(200, [200, 250, 300, 350]), (400, [400, 350, 300])])
-def test_the_search_finds_the_largest_prompt_ward(monkeypatch, tmp_path, first, tried):
+@pytest.mark.parametrize(
+    ("a_ms", "tried", "ratio"),
+    [(18, [300, 400, 350], 3.5), (11, [300, 200, 250], 2), (5, [300, 200, 150], None)],
+)
+def test_capacity_is_the_largest_prompt_ward_against_the_usual_loop(
+    monkeypatch, tmp_path, a_ms, tried, ratio
+):
     def trial(load):
         counts.append(load.size)
-        latencies_ms = [load.size / 6.5]
-        return dict.fromkeys(["cpu_s", "until_s", "alerts", "heard"], 1) | {
+        return {
+            "cpu_s": 1,
             "from_s": 0,
+            "until_s": 1,
+            "lost": 0,
             "alarms": [],
-            "latencies_ms": latencies_ms,
+            "latencies_ms": [load.size / a_ms],
         }
 
     counts = []
     monkeypatch.setattr(live, "_trial", trial)
-    assert (list(live.capacity(tmp_path, first, 1, None))[-1].value, counts) == (300, tried)
+    monkeypatch.setattr(live, "usual_window_s", lambda *_: 0.002)
+    figures = {figure.key: figure.value for figure in live.LiveTrials(tmp_path, 2, 1, None).capacity()}
+    assert (figures["usual_loop.patients"], counts) == (100, tried)
+    assert figures["capacity.against_usual_loop"] == ratio
 
 
 def test_simulated_devices_send_every_sample_in_order_and_never_early(mosquitto):

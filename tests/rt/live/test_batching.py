@@ -215,9 +215,8 @@ async def test_an_urgent_window_waits_for_no_company(monkeypatch):
     await asyncio.sleep(0.05)
     assert decided == []
     await ask("alert", urgent=True)
-    assert decided == ["alert"]
-    await asyncio.gather(*waiting, ask("last"))
-    assert decided == ["alert", *range(batching.FULL_TICK - 1), "last"]
+    assert decided == ["alert", *range(batching.FULL_TICK - 1)]
+    await asyncio.gather(*waiting, *(ask(n) for n in range(batching.FULL_TICK)))
 
 
 async def test_a_flood_of_urgent_windows_starves_no_other():

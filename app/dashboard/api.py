@@ -81,6 +81,7 @@ class WardApi:
             web.post("/api/dose", self._dose),
             web.post("/api/played", self._played),
             web.post("/api/remove", self._remove),
+            web.post("/api/phone", self._phone),
             web.post("/api/change", self._change),
         ]
         self._source = source
@@ -152,6 +153,14 @@ class WardApi:
         except InputError as error:
             raise web.HTTPConflict(text=str(error)) from None
         return web.Response(status=204)
+
+    async def _phone(self, request: web.Request) -> web.Response:
+        if not (link := self._source.phone_link(self._tile(await body_of(request, AboutPatient)))):
+            raise web.HTTPNotFound(text="This dashboard knows of no phone for that patient.")
+        import segno
+
+        code = [list(row) for row in segno.make_qr(link).matrix_iter()]
+        return web.json_response({"link": link, "code": code})
 
     async def _played(self, request: web.Request) -> web.Response:
         played = await body_of(request, PlayedCue)

@@ -188,9 +188,6 @@ class Gateways:
     def claiming(self, patient: str) -> list[KnownGateway]:
         return [gateway for gateway in self if patient in gateway.claims]
 
-    def named(self, name: str) -> list[KnownGateway]:
-        return [gateway for gateway in self if gateway.name == name]
-
     def with_empty(self, bed: str) -> KnownGateway | None:
         return next((gateway for gateway in living(self) if bed in (gateway.status.empty_beds or ())), None)
 

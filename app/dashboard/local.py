@@ -3,6 +3,7 @@
 import math
 import time
 
+from ...devices.phone.pushed import PushedSource
 from ...rt.cueing.players import Player
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType
@@ -42,6 +43,7 @@ class LocalWard(Follower):
 
     async def follow(self) -> None:
         session, ward = self._session, self.ward
+        with_phones = {p.id for p in session.patients if any(isinstance(s, PushedSource) for s in p.sensors)}
         empty = session.admissions.empty_beds if session.admissions else []
         for bed in {tile.patient for tile in ward.present} - {patient.id for patient in session.patients}:
             ward.vacate(bed)
@@ -50,6 +52,7 @@ class LocalWard(Follower):
             *map(ward.show_empty, empty),
         ]:
             tile.recording, tile.changeable = session.recording, session.admissions is not None
+            tile.has_phone = tile.patient in with_phones
             tile.origin = "" if session.live else "replay"
             ward.update(tile)
         self._show_alarms()
@@ -83,6 +86,9 @@ class LocalWard(Follower):
 
     def remove(self, tile: Tile) -> None:
         self.ward.remove(tile.key)
+
+    def phone_link(self, tile: Tile) -> str | None:
+        return None if tile.left_at else self._session.phone_links.get(tile.patient)
 
     async def change(self, tile: Tile, request: Request) -> None:
         if self._session.admissions is None:

@@ -82,6 +82,9 @@ class RemoteWard:
         self.ward.remove(tile.key)
         self._refresh([])
 
+    def phone_link(self, tile: Tile) -> str | None:
+        """It is a secret, which no broker carries."""
+
     async def change(self, tile: Tile, request: Request) -> None:
         await self._sender.request(tile.gateway, request)
 
@@ -251,16 +254,19 @@ class RemoteWard:
             tile.give_up_falls(_OVERDUE_S)
 
     def _topic_for(self, tile: Tile) -> str | None:
-        """Someone who has left is reached through their last gateway, never through their bed."""
-        if tile.left_at is None:
-            claimants = self._gateways.claiming(tile.patient)
+        """A stay that no gateway claims is reached through its last gateway, never through its bed."""
+        if claimants := self._gateways.claiming(tile.patient) if tile.left_at is None else []:
             ready = any(each.listening and tile.is_of(each.claims[tile.patient]) for each in claimants)
             return topics.patient(tile.patient, Leaf.MARK) if ready else None
-        ready = bool(tile.stay) and any(each.listening for each in self._gateways.named(tile.gateway))
-        return topics.gateway(tile.gateway, GatewayLeaf.REQUEST) if ready else None
+        for gateway in self._gateways if tile.stay else ():
+            # Of a stay that began and ended during an outage, only the bed is known.
+            last = gateway.name == tile.gateway if tile.gateway else tile.patient in gateway.beds
+            if last and gateway.listening and (tile.gateway or gateway.status.empty_beds is not None):
+                return topics.gateway(gateway.name, GatewayLeaf.REQUEST)
+        return None
 
     def _give_up_marks(self, tile: Tile) -> None:
-        reachable = tile.watched if tile.left_at is None else bool(tile.stay and tile.gateway)
+        reachable = tile.watched or (tile.stay and tile.origin != "replay")
         for marked, mark_id, said in tile.waiting_marks():
             if not reachable:
                 marked.end_wait(mark_id, MarkStatus.LOST)

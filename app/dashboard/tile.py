@@ -53,6 +53,8 @@ class Tile:
         self.cued = True
         self.sensitivity: str | None = None
         self.tempo_bpm: float | None = None
+        self.has_phone = False
+        """Their sensor is a phone, whose link this dashboard can show."""
         self.changeable = False
         """Their gateway takes admissions, discharges and settings from a dashboard."""
         self.recording: bool | None = None
@@ -221,6 +223,7 @@ class Tile:
             "empty": self.empty,
             "gateway": self.gateway,
             "changeable": self.changeable and self.in_contact,
+            "has_phone": self.has_phone,
             "sensitivity": self.sensitivity,
             "tempo_bpm": self.tempo_bpm,
             "walking": self._walking and self.state is State.MOVING,

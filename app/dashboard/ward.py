@@ -199,5 +199,8 @@ class WardSource(Protocol):
     def remove(self, tile: Tile) -> None:
         """Take a `removable` tile off the page, until a gateway announces its patient again."""
 
+    def phone_link(self, tile: Tile) -> str | None:
+        """The link that makes a phone this patient's sensor, if it is known here."""
+
     async def change(self, tile: Tile, request: Request) -> None:
         """Ask the tile's gateway. Raises `InputError` unless it says that it has made the change."""

@@ -83,6 +83,8 @@ class Session:
     """Makes a further client of the broker in use, once the MQTT output is open."""
     mqtt: MqttSink | None = None
     dashboard_url: str | None = None
+    phone_links: dict[str, str] = field(default_factory=dict)
+    """The link that was last made for a phone, by patient ID."""
     recording: bool = False
     """True with --record. Like `cue_rules`, it is set before any output opens."""
     recorder: Recorder | None = None

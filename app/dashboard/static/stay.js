@@ -12,11 +12,35 @@ const edited = new Set(); // the fields that updates must leave alone
 let busy = false;
 let leaving = false; // Discharge waits for its confirmation
 let outcome = "";
+let shownStay = "";
 
 export function closeStay() {
   edited.clear();
   [leaving, outcome, $("#stay").open] = [false, "", false];
   form.reset();
+  drawLink(null);
+}
+
+function drawLink(answer) {
+  show($("#phone-link figcaption"), answer?.link, $("#phone-link"));
+  const code = answer?.code ?? [];
+  const canvas = Object.assign($("#phone-link canvas"), { width: code.length, height: code.length });
+  const pen = canvas.getContext("2d");
+  for (const [y, row] of code.entries()) {
+    for (const [x, dark] of row.entries()) {
+      pen.fillStyle = dark ? "#000" : "#fff";
+      pen.fillRect(x, y, 1, 1);
+    }
+  }
+}
+
+async function toggleLink({ id, stay }) {
+  try {
+    const answer = $("#phone-link").hidden ? await request("api/phone", { body: { patient: id, stay } }) : null;
+    if (stay === shownStay) drawLink(answer);
+  } catch (error) {
+    outcome = `The link cannot be shown. ${error.message}`;
+  }
 }
 
 async function ask(patient, action, fields, done) {
@@ -62,15 +86,18 @@ export function drawStay(patient, everyone) {
 
   const beds = everyone.filter((other) => other.empty && other.gateway === patient.gateway);
   $("#leave").hidden = empty;
-  $("#moving").hidden = !beds.length || leaving;
-  reconcile($("#moving select"), beds, () => document.createElement("option"), (option, { id }) => write(option, id));
-  $("#move").onclick = () => ask(patient, "move", { to: $("#moving select").value }, "");
+  $("#move-to").hidden = !beds.length || leaving;
+  reconcile($("#move-to select"), beds, () => document.createElement("option"), (option, { id }) => write(option, id));
+  $("#move").onclick = () => ask(patient, "move", { to: $("#move-to select").value }, "");
   write($("#discharge"), leaving ? "Cancel" : "Discharge");
   $("#discharge").onclick = () => (leaving = !leaving);
   $("#confirm-discharge").hidden = !leaving;
   $("#confirm-discharge").onclick = () => ask(patient, "discharge", {}, "");
   const warning = leaving && `This ends the monitoring of ${who}, and their phone's link.`;
   show($("#stay [role=status]"), warning || outcome || (!usable && "Changes need a running gateway."));
+  shownStay = stay;
+  show($("#show-phone"), patient.has_phone && `${$("#phone-link").hidden ? "Show" : "Hide"} the phone's link`);
+  $("#show-phone").onclick = () => toggleLink(patient);
   show($("#stay-id"), stay && `This stay's ID is ${stay}.`);
 }
 

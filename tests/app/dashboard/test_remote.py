@@ -337,3 +337,31 @@ async def test_a_dashboard_that_starts_late_learns_who_is_down_and_remembers_the
             await shown(remote, lambda tile: statuses_of_falls(tile) == ["got_up"] and tile["unseen"])
         async with watching(mosquitto) as remote:
             await shown(remote, lambda tile: statuses_of_falls(tile) == ["got_up"] and tile["unseen"])
+
+
+async def test_a_mark_on_a_stay_that_was_never_announced_goes_to_the_gateway_of_its_bed(
+    mosquitto, monkeypatch
+):
+    monkeypatch.setattr(gateways, "_LISTENING_AFTER_S", -1)
+    alert = {
+        "schema": 1,
+        "id": "e",
+        "type": "freeze_start",
+        "patient": "bed-1",
+        "stay": "gone",
+        "source": "s",
+    }
+    with mosquitto.subscriber() as wire:
+        async with watching(mosquitto) as remote:
+            await publish(
+                mosquitto,
+                "_gateway/east/status",
+                status(patients=[{"id": "bed-1", "stay": "b"}], empty_beds=[]),
+            )
+            await publish(
+                mosquitto, "bed-1/alert", alert | {"t": 1, "time": "2030-01-01T00:00:00Z", "episode": "a"}
+            )
+            (former,) = await until(lambda: remote.ward.former)
+            mark(remote, "true", key=former.key)
+            assert (await until(lambda: wire.events("request")))[0]["stay"] == "gone"
+            assert (wire.events("mark"), remote.ward.tiles["bed-1"].episodes) == ([], {})

@@ -46,6 +46,7 @@ async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(pa
             first = room.stays["bed-1"]
             await page.goto(f"http://127.0.0.1:{port}/#patient=bed-2")
             await page.get_by_text("Name, settings and discharge").click()
+            await expect(page.get_by_role("button", name="Move there")).to_be_hidden()
             await press(page, "Discharge")
             await expect(page.locator("#stay")).to_contain_text(
                 "ends the monitoring of Second Patient (bed-2)"
@@ -203,3 +204,17 @@ async def test_forty_beds_fit_a_desk_and_one_patient_a_phone_on_its_side(page):
         free = "document.querySelector('#notices').offsetTop - document.querySelector('header').offsetHeight"
         assert await page.evaluate(free) > 220
         assert await page.evaluate(MISFITS) == []
+
+
+async def test_the_next_patients_phone_link_is_on_the_page_and_the_former_ones_is_not(page, tmp_path):
+    outputs = {"dashboard": FREE_PORT, "phone": {"host": "127.0.0.1", "port": 0}}
+    async with Room(tmp_path, {"bed-1": {"sensor": "phone = true"}}, **outputs).running() as room:
+        await page.goto(room.session.dashboard_url)
+        for _ in range(2):
+            await expect(page.locator("#stay-id")).to_contain_text(room.stays["bed-1"])
+            await expect(page.locator("#phone-link figcaption")).to_have_text("")
+            await page.get_by_text("Name, settings and discharge").click()
+            await press(page, "Show the phone's link")
+            await expect(page.locator("#phone-link")).to_contain_text(room["bed-1"].sensors[0].pairing.secret)
+            await room.ask("discharge", "bed-1")
+            await room.ask("admit", "bed-1")

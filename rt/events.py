@@ -70,6 +70,8 @@ class EndReason(StrEnum):
     """Why an episode ended. Only `RECOVERED` says that the freeze is over."""
 
     RECOVERED = "recovered"
+    STILL = "still"
+    """The alert is over, but no steps were seen: the person has not walked on."""
     SIGNAL_LOST = "signal_lost"
     STOPPED = "stopped"
 

@@ -84,6 +84,7 @@ class RemoteWard:
 
     def phone_link(self, tile: Tile) -> str | None:
         """It is a secret, which no broker carries."""
+        return None
 
     async def change(self, tile: Tile, request: Request) -> None:
         await self._sender.request(tile.gateway, request)

@@ -125,7 +125,7 @@ class Tile:
             case WALKING.type:
                 self._walking = details["walking"] is True
                 for episode in self.episodes.values():
-                    episode.walked_on |= self._walking and episode.reason == "still"
+                    episode.walked_on |= self._walking and episode.reason is EndReason.STILL
             case EventType.FREEZE_START:
                 self._dated(event, ago_s=0.0)
             case EventType.FREEZE_END:

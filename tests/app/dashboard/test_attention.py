@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from fogwatch.replay.store import read_session
+from fogwatch.rt.events import EventType
 from fogwatch.rt.health import Alarm, Health
 from support.bedside import Puppet, gateway, until
 from support.browser import MISFITS, expect, holds
@@ -224,3 +225,31 @@ async def test_an_unknown_outcome_calls_after_the_run_has_ended_and_after_a_rest
         await page.reload()
         await expect(tile(page, "bed-2")).to_contain_text("Outcome unknown: check on the patient")
         await expect(tile(page, "bed-1").locator(".missed")).to_be_hidden()
+
+
+async def test_someone_who_has_not_walked_on_is_never_called_recovered_and_calls_until_they_do(page):
+    puppets, _ = beds(2)
+    async with gateway(puppets, dashboard=FREE_PORT, cue={"enabled": False}) as (session, heard):
+
+        def report(kind, **details):
+            session.runtime.report("bed-1", EventType(kind), details)
+
+        await page.goto(f"{session.dashboard_url}#patient=bed-1")
+        report("freeze_start", episode="a")
+        await press(tile(page, "bed-1"), "Acknowledge")
+        await until(lambda: heard.details("mark"))
+        report("freeze_end", episode="a", reason="still", duration_s=4.0)
+        await expect(page.locator("#episodes .outcome")).to_have_text(
+            "Stood still after 4.0 s, has not walked on"
+        )
+        await expect(page.locator("#counts")).to_contain_text("1 has not walked on")
+        await expect(tile(page, "bed-1")).to_contain_text("Has not walked on: check on the patient")
+        report("walking", walking=True)
+        await expect(page.locator("#episodes .outcome")).to_contain_text("walked on later")
+        await expect(tile(page, "bed-1").locator(".missed")).to_be_hidden()
+
+        report("freeze_start", episode="b")
+        report("freeze_end", episode="b", reason="still", duration_s=2.0)
+        await expect(page.locator("#counts")).to_contain_text("1 needs help")  # since nobody has answered it
+        await expect(page.locator("#chips strong").first).to_have_text("Has not walked on")
+        assert "ecovered" not in await page.inner_text("body")

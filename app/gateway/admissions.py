@@ -170,6 +170,9 @@ class Admissions:
         read.read(entries, _personal(plan, "", "", plan.detection), other_registers(self._path))
         given = ((_digest(s.secret), e.id) for e in plan.patients for s in e.sensors if s.secret)
         read.secret_of = {key: read.secret_of.get(key, read.readings[bed].stay) for key, bed in given}
+        for entry in plan.patients:
+            if stay := read.present.get(entry.id):
+                _drop_unusable(entry, stay, read.secret_of)
         return read
 
     def _patients(
@@ -286,6 +289,17 @@ def _for_stay(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) -> Pa
         for one in bed.sensors
     )
     return bed.model_copy(update={"detection": detection, "sensors": sensors})
+
+
+def _drop_unusable(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) -> None:
+    """A calibration that the file does not name must not keep a whole ward from starting."""
+    entry = _for_stay(bed, stay, secret_of)
+    if entry.detection.calibration not in (None, bed.detection.calibration):
+        try:
+            try_detector(entry, None)
+        except InputError as error:
+            log.warning("%s is now watched without their calibration: %s", bed.id, error)
+            stay.settings["calibration"] = None
 
 
 def _digest(secret: SecretStr) -> str:

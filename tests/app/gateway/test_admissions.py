@@ -196,6 +196,11 @@ async def test_a_calibration_belongs_to_the_stay(tmp_path):
         await room.ask("discharge", "bed-1")
         await room.ask("admit", "bed-1")
         assert room["bed-1"].subject.calibration is None
+        await room.admissions.calibrate("bed-1", room.stays["bed-1"], calibration, by="teaching")
+    room["bed-1"].detection.calibration.unlink()
+    async with room.running():
+        assert room["bed-1"].subject.calibration is None
+    assert changes(room) == [("bed-1", "changed")]
 
 
 async def test_a_bad_file_is_an_alarm_and_changes_nothing(tmp_path):

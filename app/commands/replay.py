@@ -112,6 +112,7 @@ async def replay(
     async with outputs.serving(session, TerminalSink(as_json=as_json), log):
         for patient, parts in plays:
             labels, log.events = LabelLog(parts[0].info.rate_hz), []
+            await _admit(session, patient)
             try:
                 await _play(session, Play(patient, parts), speed, labels)
                 pipeline = session.runtime.watches[patient.id].pipeline
@@ -120,6 +121,14 @@ async def replay(
             except InputError as error:
                 failures.append(error)
                 await session.runtime.caught_up()
+
+
+async def _admit(session: Session, patient: Patient) -> None:
+    """A session may hold several stays of one bed. The outputs must know whose turn it is."""
+    if all((other.id, other.stay) != (patient.id, patient.stay) for other in session.patients):
+        session.patients = [patient if other.id == patient.id else other for other in session.patients]
+        for follower in session.followers:
+            await follower.follow()
 
 
 async def _play(session: Session, play: Play, speed: float, labels: LabelLog) -> None:

@@ -8,8 +8,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from fogwatch.app.cli import cli
 from fogwatch.app.config import file as config
+from fogwatch.app.dashboard.ward import Ward
 from fogwatch.app.folders import state_folder
 from fogwatch.app.gateway.admissions import Admissions
 from fogwatch.app.gateway.register import Register, same_name
@@ -330,3 +333,14 @@ async def test_a_run_from_flags_watches_someone_even_after_a_discharge(tmp_path)
         await room.ask("discharge", "bed-1")
     (patient,) = Admissions(config.plan(str(room.path), {}), None, "east", "east").session.patients
     assert patient.stay != stay
+
+
+def test_a_replay_announces_each_stay_of_a_bed_in_its_turn(mosquitto, tmp_path, monkeypatch):
+    session = shutil.copy(Path(__file__).parents[2] / "replay/store/version-3.fogwatch", tmp_path)
+    seated, seat = [], Ward.seat
+    monkeypatch.setattr(Ward, "seat", lambda ward, claim: seated.append(claim.stay) or seat(ward, claim))
+    flags = ["--speed", "max", "--json", "--broker", mosquitto.url, "--dashboard-port", "0"]
+    done = CliRunner().invoke(cli, ["replay", session, *flags], catch_exceptions=False)
+    assert (
+        [json.loads(line)["stay"] for line in done.stdout.splitlines()] == seated[-2:] == ["stay-1", "stay-2"]
+    )

@@ -26,6 +26,7 @@ COMMANDS = {
     "broker": "Run Mosquitto, with logins for a configuration's devices.",
     "cue": "Test a cueing device.",
     "schema": "Print the JSON Schema of every message.",
+    "phone-site": "Write the phone's page as a site that needs no computer.",
     "scan": "List boards and LSL streams.",
     "doctor": "Check Bluetooth, LSL, the broker and a configuration.",
     "trial": "Run a cued test of movement onset.",

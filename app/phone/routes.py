@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Collection, Iterable
 from http import HTTPStatus
-from pathlib import Path
 from typing import TypeVar
 
 from aiohttp import web
@@ -14,13 +13,16 @@ from ...devices.phone import PhoneSource, SensorLoggerSource
 from ...devices.phone.pairing import LINK_ENDED, Refused
 from ...devices.phone.pushed import PushedSource
 from ..web.access import HEADERS
-from ..web.server import file_routes
+from ..web.server import file_route
+from .portable import page_files
 
 MAX_REPORT_BYTES = 200_000
 MAX_PUSH_BYTES = 1_000_000
 """Sensor Logger sends every sensor that is switched on, whether it is of use or not."""
 
-_STATIC = Path(__file__).with_name("static")
+_HEADERS = HEADERS | {
+    "Content-Security-Policy": f"script-src 'self' 'wasm-unsafe-eval'; {HEADERS['Content-Security-Policy']}"
+}
 _READ_TIMEOUT_S = 5.0
 _SHOWN_BY_SENSOR_LOGGER = 499  # with any other status, the app hides the server's text
 
@@ -28,7 +30,7 @@ Kind = TypeVar("Kind", bound=PushedSource)
 
 
 def browser_app(sources: Collection[PhoneSource]) -> web.Application:
-    """The page, and the two requests that it makes. `sources` may change while it is served."""
+    """The page, and the requests that it makes. `sources` may change while it is served."""
 
     def source_of(request: web.Request) -> PhoneSource:
         return _paired(sources, request.headers.get("Authorization", "").removeprefix("Bearer "), request)
@@ -40,7 +42,13 @@ def browser_app(sources: Collection[PhoneSource]) -> web.Application:
         source = source_of(request)
         return web.json_response(await source.exchange(await _body(request, MAX_REPORT_BYTES)))
 
-    return _app([web.get("/api/wearer", wearer), web.post("/api/report", report), *file_routes(_STATIC)])
+    async def model(request: web.Request) -> web.Response:
+        host = source_of(request).host
+        packed = await host.model() if host else None
+        return web.Response(body=packed) if packed else web.Response(status=HTTPStatus.NO_CONTENT)
+
+    api = [web.get("/api/wearer", wearer), web.get("/api/model", model), web.post("/api/report", report)]
+    return _app([*api, *(file_route(name, content) for name, content in page_files().items())])
 
 
 def sensor_logger_app(sources: Collection[SensorLoggerSource]) -> web.Application:
@@ -61,7 +69,7 @@ def _app(routes: Iterable[web.RouteDef], refusal_status: int | None = None) -> w
             response = await handler(request)
         except Refused as refusal:
             response = web.Response(status=refusal_status or refusal.status, text=str(refusal))
-        response.headers.update(HEADERS)
+        response.headers.update(_HEADERS)
         return response
 
     app = web.Application(middlewares=[answer])

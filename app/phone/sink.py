@@ -1,6 +1,7 @@
 """Joins one patient's page to the runtime: their events go out, and its cues and notes come in."""
 
 import asyncio
+import logging
 import time
 from contextlib import suppress
 from http import HTTPStatus
@@ -14,16 +15,19 @@ from ...rt.cueing.cues import Command, seconds_left
 from ...rt.cueing.details import CUE
 from ...rt.cueing.players import Player
 from ...rt.details import FREEZE_START, SENSOR, STATE
+from ...rt.errors import InputError
 from ...rt.events import Event, State
 from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Inbox
-from ..gateway.session import Session
+from ..gateway.session import Patient, Session
 from .fall import FallQuestion
 from .notes import WearerNotes
+from .portable import CUE_SETTINGS, model_id, model_of
+
+log = logging.getLogger(__name__)
 
 PACE_S = 0.08
 """An answer waits this long for news. The page sends again as soon as it is answered."""
-_CUE_SETTINGS = ("tempo_bpm", "max_duration_s", "pause_s", "max_alert_s")
 
 
 class PhoneSink:
@@ -52,13 +56,23 @@ class PhoneSink:
                 self._show(item)
 
     def wearer(self) -> dict[str, Any]:
-        session = self._session
-        patient = next((each for each in session.patients if self._source in each.sensors), None)
-        if patient is None:  # they left while the page was waiting for its answer
-            raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "fogwatch is changing its patients.")
-        rule = session.cue_rules.get(patient.id)
-        cue = rule and {name: getattr(rule, name) for name in _CUE_SETTINGS}
-        return {"stay": patient.stay or patient.id, "name": patient.name or patient.id, "cue": cue}
+        patient = self._present()
+        rule = self._session.cue_rules.get(patient.id)
+        return {
+            "stay": patient.stay or patient.id,
+            "name": patient.name or patient.id,
+            "cue": rule and {name: getattr(rule, name) for name in CUE_SETTINGS},
+            "model": model_id(patient.detection, patient.subject.calibration),
+        }
+
+    async def model(self) -> bytes | None:
+        try:
+            return await asyncio.to_thread(model_of, self._present().detection)
+        except InputError as error:
+            log.warning(
+                "The phone of %s cannot watch while it is out of reach: %s.", self._patient, error.cause
+            )
+            return None
 
     async def answer(self, report: PageReport, *, sensor: bool) -> dict[str, Any]:
         players, patient = self._session.runtime.players, self._patient
@@ -81,6 +95,12 @@ class PhoneSink:
             "cue": self._cue | {"left_s": left_s} if self._cue and left_s > 0 else None,
             "receipts": receipts,
         }
+
+    def _present(self) -> Patient:
+        for patient in self._session.patients:
+            if self._source in patient.sensors:
+                return patient
+        raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "fogwatch is changing its patients.")
 
     def _show(self, event: Event) -> None:
         if change := STATE.of(event):

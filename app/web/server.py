@@ -19,7 +19,13 @@ from .access import HEADERS, guard
 Model = TypeVar("Model", bound=BaseModel)
 
 _SHARED = Path(__file__).with_name("static")
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".wasm": "application/wasm",
+}
 
 # A malformed request is the client's trouble, and no reason for a traceback among the alerts.
 _quiet = logging.getLogger(__name__)
@@ -43,7 +49,19 @@ def page_app(
 
 def file_routes(folder: Path) -> list[web.RouteDef]:
     """A route for each file in the folder, with `index.html` at `/`."""
-    return [_file(folder, path) for path in folder.rglob("*.*")]
+    return [
+        file_route(path.relative_to(folder).as_posix(), path.read_bytes()) for path in folder.rglob("*.*")
+    ]
+
+
+def file_route(name: str, content: bytes) -> web.RouteDef:
+    """A route that gives a file from memory, so that serving never waits for a disk."""
+    kind = _TYPES.get(Path(name).suffix, "text/plain")
+
+    async def send(_request: web.Request) -> web.Response:
+        return web.Response(body=content, content_type=kind, charset="utf-8")
+
+    return web.get("/" + name.removesuffix("index.html"), send)
 
 
 @asynccontextmanager
@@ -89,15 +107,6 @@ def _validated(model: type[Model], given: bytes | Mapping[str, str]) -> Model:
     except ValidationError as error:
         mistake = error.errors()[0]
         raise web.HTTPBadRequest(text=": ".join([*map(str, mistake["loc"]), mistake["msg"]])) from None
-
-
-def _file(folder: Path, path: Path) -> web.RouteDef:
-    body = path.read_bytes()  # now, so that serving never waits for a disk
-
-    async def send(_request: web.Request) -> web.Response:
-        return web.Response(body=body, content_type=_TYPES.get(path.suffix, "text/plain"), charset="utf-8")
-
-    return web.get("/" + path.relative_to(folder).as_posix().removesuffix("index.html"), send)
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:

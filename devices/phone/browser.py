@@ -34,7 +34,10 @@ class Host(Protocol):
     """The gateway, as far as one patient's page deals with it."""
 
     def wearer(self) -> dict[str, Any]:
-        """Return the patient's `stay`, their `name` and their `cue` rule, as JSON values."""
+        """Return the patient's `stay`, `name`, `cue` rule and `model` ID, as JSON values."""
+
+    async def model(self) -> bytes | None:
+        """Return the model for the page's own detector, or None if it cannot detect as the gateway does."""
 
     async def answer(self, report: PageReport, *, sensor: bool) -> dict[str, Any]:
         """Take a report's cues and notes, and return what the page is to show and play.

@@ -18,6 +18,9 @@ from support.gateway import Gateway
 
 SENSORS = ("accelerometer", "linear-acceleration", "gyroscope")
 SWAY_DPS = 10
+BEAT_HZ = 1200
+BEATS = f"notes.filter((note) => note.hz === {BEAT_HZ}).map((note) => note.atS)"
+PATIENT_MS = 120_000  # on a busy machine the link times out, and the window begins anew
 DEAF_S = 1.05
 """The page ignores a press that follows another within up to a second."""
 
@@ -143,12 +146,17 @@ async def emulated_phone(browser, link, *, viewport=PHONE, script=""):
     try:
         for sensor in SENSORS:
             await phone.devtools.send("Emulation.setSensorOverrideEnabled", {"enabled": True, "type": sensor})
-        await page.goto(link)
+        if link:
+            await page.goto(link)
         yield phone
     finally:
         await phone.rest()
         await context.close()
-    assert errors == []
+    assert not errors, errors
+
+
+async def says(phone, text):
+    await expect(phone.page.locator("main")).to_contain_text(text, timeout=PATIENT_MS)
 
 
 def report(samples_g=(), from_s=0.0, *, rate_hz=60, phone="one", status="sensing", **more):

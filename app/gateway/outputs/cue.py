@@ -16,17 +16,27 @@ from ....rt.protocols import Haptic
 from ...config.settings import Flag, Section, flag
 from ..session import Follower, Patient, Session
 
+BEAT_FLAGS: list[Flag] = [
+    flag("--cue-tempo", "cue.tempo_bpm", type=float, metavar="BPM", help="Beats a minute. Default: 100."),
+    flag("--cue-duration", "cue.max_duration_s", type=float, metavar="S", help="Longest cue. Default: 10."),
+    flag("--cue-pause", "cue.pause_s", type=float, metavar="S", help="Rest between cues. Default: 5."),
+    flag(
+        "--cue-limit",
+        "cue.max_alert_s",
+        type=float,
+        metavar="S",
+        help=f"Stop cueing an alert that lasts this long, and say so. Default: {CueRule.max_alert_s:g}.",
+    ),
+]
 FLAGS: list[Flag] = [
     flag("--cue/--no-cue", "cue.enabled", help="Issue cue commands. Default: with a broker or a dashboard."),
-    flag("--cue-tempo", "cue.tempo_bpm", type=float, metavar="BPM", help="Beats a minute. Default: 100."),
+    *BEAT_FLAGS,
     flag(
         "--cue-cadence",
         "cue.follow_cadence",
         is_flag=True,
         help="Cue at the person's own recent cadence, once they have walked.",
     ),
-    flag("--cue-duration", "cue.max_duration_s", type=float, metavar="S", help="Longest cue. Default: 10."),
-    flag("--cue-pause", "cue.pause_s", type=float, metavar="S", help="Rest between cues. Default: 5."),
     flag("--cue-haptic", "cue.haptic", is_flag=True, help="Buzz the patient's own board on each beat."),
     flag(
         "--cue-expect",
@@ -34,13 +44,6 @@ FLAGS: list[Flag] = [
         type=click.Choice(["device", "dashboard"]),
         multiple=True,
         help="Raise an alarm whenever this player is absent or does not acknowledge a cue.",
-    ),
-    flag(
-        "--cue-limit",
-        "cue.max_alert_s",
-        type=float,
-        metavar="S",
-        help=f"Stop cueing an alert that lasts this long, and say so. Default: {CueRule.max_alert_s:g}.",
     ),
     flag(
         "--cue-withhold",

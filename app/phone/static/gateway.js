@@ -3,6 +3,7 @@
 
 import { nowS, sleep } from "./clock.js";
 import { isEmpty, oldestSamples } from "./journal.js";
+import { site } from "./site.js";
 import { memory, newId, placement, setWearer, takeReceipts, wearer } from "./wearer.js";
 
 /** How long the page trusts an answer. The gateway waits as long for the page. */
@@ -12,7 +13,7 @@ const PATIENT_S = 10; // for a request that nobody is waiting for
 const RETRY_S = 0.3;
 const MOST_NOTES = 20;
 
-const secret = location.hash.slice(1);
+const authorization = { Authorization: `Bearer ${encodeURIComponent(location.hash.slice(1))}` };
 const phone = rememberedId();
 const tab = newId();
 
@@ -42,14 +43,15 @@ async function request(path, { report = null, timeoutS = LINK_S, keepalive = fal
   try {
     const response = await fetch(path, {
       ...(report && { method: "POST", body: JSON.stringify({ phone, tab, stay: wearer.stay, sent_s: nowS(), ...report }) }),
-      headers: { Authorization: `Bearer ${encodeURIComponent(secret)}`, "Content-Type": "application/json" },
+      headers: { ...authorization, "Content-Type": "application/json" },
       signal: timeout.signal,
       keepalive,
     });
     const refusal = response.ok ? null : { text: await response.text(), final: [401, 409].includes(response.status) };
     if (response.status === 401) setWearer(null);
     const body = response.ok ? await response.json() : null;
-    Object.assign(link, { refusal, failed: !body });
+    // Being told to slow down is a normal part of delivering a backlog.
+    Object.assign(link, { refusal, failed: !body && response.status !== 429 });
     return body;
   } catch {
     Object.assign(link, { refusal: link.refusal?.final ? link.refusal : null, failed: true });
@@ -66,6 +68,13 @@ export async function introduce() {
   }
 }
 
+/** The wearer's model for the phone's own detector, or null if they have none. Raises if there is no answer. */
+export async function fetchModel() {
+  const response = await fetch("api/model", { headers: authorization, signal: AbortSignal.timeout(6000 * PATIENT_S) });
+  if (!response.ok) throw new Error(await response.text());
+  return response.status === 204 ? null : new Uint8Array(await response.arrayBuffer());
+}
+
 /** Start was tapped, so this tab may take the link from another. */
 export function claimLink() {
   [tapped, answer, link.refusal, link.failed] = [true, null, null, false];
@@ -75,7 +84,7 @@ export function claimLink() {
 export const reportPlayed = (cue_id, at_s, tempo_bpm) => played.push({ cue_id, at_s, tempo_bpm });
 
 /** Tell the gateway at once why the samples stop: "hidden" or "closed". */
-export const reportLeaving = (status) => wearer && request("api/report", { report: { status }, keepalive: true });
+export const reportLeaving = (status) => wearer && !site && request("api/report", { report: { status }, keepalive: true });
 
 async function exchange(news) {
   const { confirm, ...batch } = await oldestSamples();
@@ -90,7 +99,7 @@ async function exchange(news) {
   };
   const askedS = nowS();
   const reply = await request("api/report", { report, timeoutS: spanS > 2 * LINK_S ? PATIENT_S : LINK_S });
-  link.delivering = Boolean(reply) && batch.more;
+  link.delivering = !link.failed && batch.more;
   answer = reply && !batch.more && nowS() - askedS < LINK_S ? { ...reply, heard_s: nowS() } : null;
   if (!reply) return null;
   tapped &&= !report.tapped;

@@ -20,8 +20,8 @@ export const isEmpty = () => !backlog && !recent.samples.length;
 /** Runs one request on the store, and resolves to its result once that is on disk. */
 async function inStore(mode, ask) {
   database ??= new Promise((resolve, reject) => {
-    const opening = indexedDB.open("fogwatch", FORMAT_VERSION);
-    opening.onupgradeneeded = () => opening.result.createObjectStore(STORE, { keyPath: ["stay", "first_s"] });
+    const opening = indexedDB.open("fogwatch-journal", FORMAT_VERSION);
+    opening.onupgradeneeded = () => opening.result.createObjectStore(STORE, { keyPath: ["stay", "first_s", "placement"] });
     opening.onsuccess = () => resolve(opening.result);
     opening.onerror = () => reject(opening.error);
   });
@@ -33,8 +33,8 @@ async function inStore(mode, ask) {
   });
 }
 
-/** The blocks that begin at `fromS` or later, and before `toS`. */
-const between = (fromS = 0, toS = Infinity) => IDBKeyRange.bound([stay, fromS], [stay, toS], false, true);
+/** The blocks that begin from `fromS` to `toS`. An array sorts after every placement. */
+const between = (fromS = 0, toS = Infinity) => IDBKeyRange.bound([stay, fromS], [stay, toS, []]);
 
 function unpacked({ first_s, placement, rows }) {
   const samples = [];
@@ -79,7 +79,7 @@ export async function oldestSamples() {
   while (backlog) {
     const writesBefore = writes;
     const block = await inStore("readonly", (store) => store.get(between())).catch(() => null);
-    if (block) return { ...unpacked(block), more: true, confirm: () => deleteBlocks(0, block.first_s + 1e-5) };
+    if (block) return { ...unpacked(block), more: true, confirm: () => deleteBlocks(0, block.first_s) };
     backlog = writes !== writesBefore;
   }
   const { placement, samples } = recent;
@@ -89,7 +89,7 @@ export async function oldestSamples() {
 
 export const deleteBlocks = (fromS, toS) => inStore("readwrite", (store) => store.delete(between(fromS, toS)));
 
-/** When each stored block begins, in order. */
-export const blockTimes = async () => (await inStore("readonly", (store) => store.getAllKeys(between()))).map((key) => key[1]);
+/** In order, each { first_s, placement }. */
+export const storedBlocks = async () => (await inStore("readonly", (store) => store.getAllKeys(between()))).map((key) => ({ first_s: key[1], placement: key[2] }));
 
-export const readBlock = async (firstS) => unpacked(await inStore("readonly", (store) => store.get([stay, firstS])));
+export const readBlock = async ({ first_s, placement }) => unpacked(await inStore("readonly", (store) => store.get([stay, first_s, placement])));

@@ -3,15 +3,18 @@
 import { audible, enableSound, resumeSound, warn } from "./beat.js";
 import { nowS, sleep } from "./clock.js";
 import { beatNow, cue, dispute, stopCueing, testBeat, togglePause } from "./cueing.js";
+import { showDays } from "./days.js";
+import { detect, keepModel, own, restartDetector } from "./detector.js";
 import { confirmAllRight, feel, followFall, sayAllRight } from "./fall.js";
-import { claimLink, freshAnswer, introduce, keepReporting, link, reportLeaving } from "./gateway.js";
+import { claimLink, fetchModel, freshAnswer, introduce, keepReporting, link, reportLeaving } from "./gateway.js";
 import { addSample, openJournal, storeRecent } from "./journal.js";
 import { onSlide } from "./lock.js";
 import { motionStatus, requestMotion, startMotion, stopMotion } from "./motion.js";
 import { ignorePresses } from "./press.js";
 import { fillScreen, keepAwake, screenMaySleep } from "./screen.js";
+import { site } from "./site.js";
 import { $, ask, show } from "./view.js";
-import { addNote, beatIsPaused, placement, remember, stepTempo, wearer } from "./wearer.js";
+import { addNote, beatIsPaused, placement, remember, setWearer, stepTempo, wearer } from "./wearer.js";
 
 const TICK_S = 0.2;
 const RESTART_AFTER_S = 3; // a second tap that was meant for Stop must not start it again
@@ -19,15 +22,20 @@ const RELOCK_S = 15;
 const WARM_UP_S = 8; // twice what it should take
 const WARN_EVERY_S = 30;
 
-/** What `show` needs. `answer` is the gateway's, and `state` is what the wearer is doing, or "unknown". */
-const page = { running: false, locked: false, stopping: false, status: "stopped", answer: null, state: "unknown", overdue: false, hidden_s: null, shown_s: 0 };
+/**
+ * What `show` needs. `answer` is the gateway's, and `state` is what the wearer is doing, or "unknown".
+ * `alone` says that only the phone is watching.
+ */
+const page = { running: false, locked: false, stopping: false, status: "stopped", answer: null, state: "unknown", alone: false, overdue: false, hidden_s: null, shown_s: 0, online_only: Boolean(site) };
 const tabs = new BroadcastChannel("fogwatch");
 let touchedS = 0;
+let startedS = 0;
 let stoppedS = 0;
 let warnedS = 0;
 let watchedS = 0;
 let battery = null;
 
+const readModel = async () => new Uint8Array(await (await fetch(site.model)).arrayBuffer());
 const status = () => (!page.running ? "stopped" : document.hidden ? "hidden" : motionStatus());
 const news = () => ({ status: status(), sound: audible() && !beatIsPaused(), battery_pct: battery && Math.round(100 * battery.level) });
 
@@ -36,7 +44,10 @@ function tick() {
   page.status = status();
   page.answer = page.running ? freshAnswer() : null;
   const watching = page.status === "sensing" && page.answer?.state !== "unknown" ? page.answer : null;
-  page.state = cue(watching, null) ? "freezing" : (watching?.state ?? "unknown");
+  if (wearer) keepModel(wearer.model, site ? readModel : fetchModel);
+  if (page.status !== "sensing") restartDetector(placement());
+  page.state = cue(watching, own.alert) ? "freezing" : (watching ?? own).state;
+  page.alone = !watching && own.state !== "unknown" && (link.failed || nowS() - startedS > WARM_UP_S);
   if (page.state !== "unknown" || page.status !== "sensing" || link.failed) watchedS = nowS();
   page.overdue = nowS() - watchedS > WARM_UP_S;
   page.stopping = nowS() - stoppedS < RESTART_AFTER_S;
@@ -54,10 +65,16 @@ function tick() {
   }
 }
 
-const listen = () => startMotion((sample) => {
-  feel(sample);
-  addSample(sample, placement());
-});
+function listen() {
+  restartDetector(placement());
+  startMotion((sample) => {
+    const { alert } = own;
+    feel(sample);
+    addSample(sample, placement());
+    detect(sample);
+    if (own.alert !== alert) tick();
+  });
+}
 
 async function start() {
   // All of these need the tap, so none may wait for another.
@@ -67,19 +84,22 @@ async function start() {
   claimLink();
   tabs.postMessage("started");
   Object.assign(page, { running: true, locked: true, hidden_s: null });
-  [watchedS, warnedS] = [nowS(), 0];
+  [startedS, watchedS, warnedS] = [nowS(), nowS(), 0];
+  showDays(false);
+  navigator.storage?.persist?.(); // or the browser may drop the recordings when space is short
   await asked;
   await Promise.race([fillScreen(true), sleep(1)]); // its animation would disturb the first samples
   if (page.running) listen();
 }
 
 /** Samples that cannot be sent now must outlast the page. */
-const keepUnsent = () => freshAnswer() || storeRecent();
+const keepUnsent = async () => (freshAnswer() && !link.failed) || storeRecent();
 
 function stop() {
   stopMotion();
   stopCueing();
-  keepUnsent();
+  // With a gateway that still takes them, the samples are on their way and need no saving.
+  keepUnsent().then(() => showDays(site || link.failed));
   Object.assign(page, { running: false, hidden_s: null });
 }
 
@@ -152,7 +172,17 @@ tabs.onmessage = () => {
 navigator.getBattery?.().then((found) => (battery = found), () => {});
 setInterval(tick, 1000 * TICK_S);
 
-await introduce();
+if (site) setWearer({ ...site, stay: `site${new URL(".", location.href).pathname}` });
+else await introduce();
 if (wearer) await openJournal(wearer.stay);
 tick();
-keepReporting(news, tick);
+if (site) {
+  showDays(true);
+  await navigator.serviceWorker?.register("offline.js").catch(() => {});
+  page.online_only = !(await navigator.serviceWorker?.ready);
+} else {
+  keepReporting(news, () => {
+    if (!link.failed) $("days").hidden = true;
+    tick();
+  });
+}

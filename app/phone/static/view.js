@@ -16,7 +16,8 @@ function showControls({ running, locked, stopping }) {
   $("lock").hidden = !locked;
   $("all-right").hidden = !fall;
   $("controls").hidden = locked || !wearer || Boolean(fall);
-  if ($("controls").hidden) return $("question").close();
+  if (locked || fall) $("question").close();
+  if ($("controls").hidden) return;
   write("toggle", running ? "Stop" : "Start");
   $("toggle").disabled = stopping;
   $("placements").disabled = Boolean(wearer.placement);

@@ -6,31 +6,35 @@ import { nowS } from "./clock.js";
 const FORMAT_VERSION = 1;
 const TEMPO_BPM = { least: 30, most: 200, step: 5 };
 
-/** As the gateway describes them: { stay, name, placement, cue }. `cue` is null for one who is not cued. */
+/** As the gateway describes them: { stay, name, placement, cue, model }. `cue` is null for one who is not cued. */
 export let wearer = null;
 
 /** `notes` are what has not reached a recording yet: { id, kind, at_s, … }. */
 export let memory = emptyMemory();
 
+/** Whether the memory will end with the page, because the phone would not store it. */
+export let forgetful = false;
+
 function emptyMemory() {
-  return { format_version: FORMAT_VERSION, placement: "pocket", tempo: null, paused_until_s: 0, dose: null, notes: [] };
+  return { format_version: FORMAT_VERSION, placement: "pocket", tempo: null, paused_until_s: 0, dose: null, notes: [], patient: null };
 }
 
-const key = () => `fogwatch/${wearer.stay}`;
+let key = null;
 
 export const newId = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 
-/** Null forgets the person. */
+/** Null says that the link has ended. What was never delivered can still be saved as a file. */
 export function setWearer(described) {
-  const changed = described?.stay !== wearer?.stay;
   wearer = described;
-  if (changed) recall();
+  if (!wearer || key === `fogwatch/${wearer.stay}`) return;
+  key = `fogwatch/${wearer.stay}`;
+  recall();
 }
 
 function recall() {
   memory = emptyMemory();
   try {
-    Object.assign(memory, wearer && JSON.parse(localStorage.getItem(key())));
+    Object.assign(memory, JSON.parse(localStorage.getItem(key)));
   } catch {
     // With storage switched off, the memory lasts until the page is closed.
   }
@@ -39,9 +43,10 @@ function recall() {
 export function remember(changes) {
   Object.assign(memory, changes);
   try {
-    localStorage.setItem(key(), JSON.stringify(memory));
+    localStorage.setItem(key, JSON.stringify(memory));
+    forgetful = false;
   } catch {
-    // As above.
+    forgetful = true;
   }
 }
 
@@ -73,4 +78,4 @@ export function stepTempo(steps) {
 
 export const beatIsPaused = () => nowS() < memory.paused_until_s;
 
-addEventListener("storage", (event) => wearer && event.key === key() && recall()); // another tab wrote it
+addEventListener("storage", (event) => key && event.key === key && recall()); // another tab wrote it

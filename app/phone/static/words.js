@@ -3,20 +3,25 @@
 import { audible } from "./beat.js";
 import { nowS, timeOfDay } from "./clock.js";
 import { beat, isDisputed } from "./cueing.js";
+import { own } from "./detector.js";
 import { answerIsWaiting, awaitsSlide, fall } from "./fall.js";
 import { link } from "./gateway.js";
 import { journalFailed } from "./journal.js";
 import { screenMaySleep } from "./screen.js";
-import { beatIsPaused, memory, placement, wearer } from "./wearer.js";
+import { site } from "./site.js";
+import { beatIsPaused, forgetful, memory, placement, wearer } from "./wearer.js";
 
 const PAUSE_SHOWN_S = 60;
+
+const ALONE = "The phone is watching by itself. Nobody else is being told.";
 
 const PROBLEMS = {
   offline: "There is no connection to the computer. Check the Wi-Fi, and that fogwatch is running.",
   hidden: "The screen was locked, or this page was not in front.",
   denied: "Motion access was refused. Allow it in the browser's settings. On an iPhone, close Safari and open the link again.",
-  gaps: "The motion readings keep breaking off. Close other apps.",
+  gaps: "The motion readings keep breaking off, or make no sense. Close other apps, or restart the phone.",
   no_motion: "This browser gives no motion readings. Use a phone, and allow motion sensors for this site.",
+  unfit: "This page's detector does not work at this placement, or on this phone.",
   wrist: "Freezes cannot be seen at the wrist.",
 };
 
@@ -35,6 +40,7 @@ function problemOf({ status, answer, overdue }) {
   if (status !== "sensing") return PROBLEMS[status];
   if (link.failed) return link.refusal?.text ?? PROBLEMS.offline;
   if (placement() === "wrist") return PROBLEMS.wrist;
+  if (site && own.unfit) return PROBLEMS.unfit;
   return alarmsOf(answer).find((alarm) => alarm !== ALARMS.low_battery) ?? (overdue && PROBLEMS.gaps);
 }
 
@@ -55,20 +61,24 @@ export function headline(page) {
   if (beat && beat.by !== "test") return ["beat", freezing ? "Freeze" : "Beat", "Step with the beat."];
   if (freezing) return ["beat", "Freeze", "Take your time."];
   if (page.state === "freezing") return ["calm", "Watching", "You said that this is not a freeze."];
-  if (page.state !== "unknown") return ["calm", "Watching", `You are ${page.state}.`];
+  if (page.state !== "unknown") return ["calm", "Watching", page.alone || site ? ALONE : `You are ${page.state}.`];
   const problem = problemOf(page);
   return problem ? ["problem", "Not watching", problem] : ["plain", "Getting ready", "Watching begins in a few seconds."];
 }
 
 /** The lesser news, the most important first. */
-export function remarks({ running, answer, status, hidden_s, shown_s }) {
+export function remarks({ running, alone, answer, status, hidden_s, shown_s, online_only }) {
   const unread = hidden_s && status === "sensing" && nowS() - shown_s < PAUSE_SHOWN_S; // nobody could read it while it lasted
   return [
     answerIsWaiting() && link.failed && "Your answer has not been sent yet.",
     wearer && beatIsPaused() && `The beat is paused until ${timeOfDay(memory.paused_until_s)}.`,
     running && !audible() && "The sound is off. Tap the screen to turn it on.",
     screenMaySleep() && "The screen may go off, and then watching stops. Turn off battery saving, or set auto-lock to Never.",
-    journalFailed() && "The phone cannot store the recording. Free some space on it.",
+    alone && ALONE,
+    alone && link.failed && "The computer is out of reach. It gets the recording when you are back.",
+    !site && own.unfit && placement() !== "wrist" && "This phone cannot watch by itself. Stay in reach of the computer.",
+    online_only && !running && "This page is not stored on the phone yet, so it will not open without the internet.",
+    (journalFailed() || forgetful) && "The phone cannot store the recording. Free some space on it.",
     wearer && !running && placement() === "wrist" && PROBLEMS.wrist,
     link.delivering && "What the phone kept is being sent to the computer.",
     unread && `Paused at ${timeOfDay(hidden_s)}. ${PROBLEMS.hidden}`,
@@ -80,6 +90,7 @@ export function lastDose() {
   const { at_s, stored } = memory.dose ?? {};
   if (!at_s) return "";
   const day = new Date(1000 * at_s).toDateString() === new Date().toDateString() ? "" : `${new Date(1000 * at_s).toLocaleDateString()}, `;
-  const fate = stored === undefined ? "Waiting to be sent." : stored ? "Saved." : "Not saved: the computer is not recording.";
+  const waiting = !site ? "Waiting to be sent." : forgetful ? "Not saved." : "Saved on this phone.";
+  const fate = stored === undefined ? waiting : stored ? "Saved." : "Not saved: the computer is not recording.";
   return `Last dose: ${day}${timeOfDay(at_s)}. ${fate}`;
 }

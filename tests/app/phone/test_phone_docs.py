@@ -47,21 +47,25 @@ def freeze_until_cued(link):
     raise AssertionError("no cue came")
 
 
-def test_the_guide_works_as_written(tmp_path, monkeypatch):
+def test_the_guide_works_as_written_on_two_days(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     guide = (DOCS / "guides" / "phone.md").read_text()
     run, make_report = map(shlex.split, re.findall(r"^ +fogwatch (.*)", guide, re.MULTILINE))
-    said = tmp_path / "said"
-    with said.open("w") as file:
-        command = [FOGWATCH, *run, *ON_LOOPBACK, "--detector=freeze-index"]
-        process = subprocess.Popen(command, stdout=file, stderr=file)
-    try:
-        wait_until(lambda: "Watching p01" in said.read_text(), 120)
-        freeze_until_cued(links_in(said.read_text())["p01"])
-        process.send_signal(signals.SIGINT)
-        assert process.wait(60) == 0, said.read_text()
-    finally:
-        process.kill()
+    said, links = tmp_path / "said", []
+    for _day in range(2):
+        with said.open("w") as file:
+            command = [FOGWATCH, *run, *ON_LOOPBACK, "--detector=freeze-index"]
+            process = subprocess.Popen(command, stdout=file, stderr=file)
+        try:
+            wait_until(lambda: "Watching p01" in said.read_text(), 120)
+            links.append(links_in(said.read_text())["p01"])
+            freeze_until_cued(links[-1])
+            process.send_signal(signals.SIGINT)
+            assert process.wait(60) == 0, said.read_text()
+        finally:
+            process.kill()
+    assert links[0].partition("#")[2] == links[1].partition("#")[2]
+    assert len(list(tmp_path.glob("p01/*.fogwatch"))) == 2
     assert re.search(r"dashboard is at.*█.*p01  FREEZE", said.read_text(), re.DOTALL)
     assert CliRunner().invoke(cli, make_report).exit_code == 0
     assert "p01" in (tmp_path / "p01.html").read_text()

@@ -10,7 +10,7 @@ from fogwatch.replay.readers.opening import open_recordings
 from fogwatch.rt.samples import Placement
 from support.browser import MISFITS, expect, holds
 from support.gateway import until
-from support.phone import emulated_phone, watching
+from support.phone import BEAT_HZ, BEATS, PATIENT_MS, emulated_phone, says, watching
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -26,10 +26,7 @@ name = "{NAME}"
 [[patients.sensors]]
 phone = true
 """
-BEAT_HZ = 1200
-BEATS = f"notes.filter((note) => note.hz === {BEAT_HZ}).map((note) => note.atS)"
 WARNINGS = f"notes.filter((note) => note.hz !== {BEAT_HZ}).length"
-PATIENT_MS = 120_000  # on a busy machine the link times out, and the window begins anew
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +44,6 @@ async def ward(capsys, tmp_path):
     async with watching(capsys, tmp_path, TOML) as (gateway, links):
         gateway.link = links["bed-3"]
         yield gateway
-
-
-async def says(phone, text):
-    await expect(phone.page.locator("main")).to_contain_text(text, timeout=PATIENT_MS)
 
 
 async def lost(ward, cause):

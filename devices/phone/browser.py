@@ -11,6 +11,7 @@ import numpy as np
 
 from ...rt.cueing.players import Player
 from ...rt.samples import STANDARD_GRAVITY_M_S2, Placement
+from ..ordering import SampleBatch
 from .pairing import LINK_ENDED, Refused
 from .pushed import SILENT_S, PushedSource
 from .reports import PageReport, PageStatus
@@ -127,5 +128,11 @@ class PhoneSource(PushedSource):
         if any(sample.gyro_dps for sample in samples):
             values = np.hstack([values, [sample.gyro_dps or (np.nan,) * 3 for sample in samples]])
         cuts = np.flatnonzero(np.diff((stamps_s - stamps_s[0]) // _PIECE_S) > 0) + 1
-        for piece in np.split(np.arange(len(samples)), cuts if report.sent_s is not None else []):
-            self._take(stamps_s[piece], values[piece], report.ago_s(stamps_s[piece[-1]]))
+        pieces = np.split(np.arange(len(samples)), cuts if report.sent_s is not None else [])
+        now_s = time.monotonic()
+        self._take(
+            *(
+                SampleBatch(stamps_s[at], values[at, None], now_s - report.ago_s(stamps_s[at[-1]]))
+                for at in pieces
+            )
+        )

@@ -4,12 +4,13 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable
 from http import HTTPStatus
-from typing import Annotated, TypeVar
+from itertools import groupby
+from typing import Annotated, TypeVar, cast
 
 from pydantic import BaseModel, Field, ValidationError
 
 from ...rt.protocols import SourceItem
-from ...rt.samples import Floats, Placement, StreamInfo
+from ...rt.samples import Chunk, Placement, StreamInfo
 from ..ordering import SampleBatch
 from ..receiving import GRACE_S, Receiver
 from .pairing import Pairing, Refused
@@ -89,10 +90,12 @@ class PushedSource:
             self._put([self._receiver.alarms.reading("is now another device, started with the same link.")])
         return replaces
 
-    def _take(self, stamps_s: Floats, values: Floats, waited_s: float = 0.0) -> None:
-        """Take (samples, 3 or 6) values in g and deg/s, which the phone stamped and held for `waited_s`."""
+    def _take(self, *batches: SampleBatch) -> None:
         self._expect_samples(self.silent_after_s, self._SILENT)
-        self._put(self._receiver.samples(SampleBatch(stamps_s, values[:, None], time.monotonic() - waited_s)))
+        items = [item for batch in batches for item in self._receiver.samples(batch)]
+        for kind, group in groupby(items, type):  # joined, as each chunk may have to wait for a tick
+            run = list(group)
+            self._put([Chunk.join(cast(list[Chunk], run))] if kind is Chunk else run)
 
     def _expect_samples(self, within_s: float, problem: str) -> None:
         if self._timer:

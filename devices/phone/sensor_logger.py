@@ -1,5 +1,6 @@
 """The Sensor Logger app's HTTP push. Unlike a browser, the app goes on with the screen off."""
 
+import time
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
 from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats, Placement
+from ..ordering import SampleBatch
 from .pushed import SILENT_S, Number, PushedSource
 
 # Android gives the total. iOS gives it in two parts, with the sign reversed, which no detector minds.
@@ -91,7 +93,7 @@ class SensorLoggerSource(PushedSource):
                 columns.append(np.degrees(_at(t_s, self._recent[_GYRO])))
             # A push is not late until its own period has passed.
             self.silent_after_s = SILENT_S + min(float(t_s[-1] - t_s[0]), _LONGEST_PERIOD_S)
-            self._take(t_s, np.hstack(columns))
+            self._take(SampleBatch(t_s, np.hstack(columns)[:, None], time.monotonic()))
 
     def _remember(self, rows: dict[str, Floats]) -> None:
         now_s = max(new[-1, 0] for new in rows.values() if len(new))

@@ -142,7 +142,7 @@ def _amend(episode: Episode, event: Event) -> None:
         case EventType.CUE, {"command": "start"}:
             episode.cued = True
         case EventType.CUE_PLAYED, {"delay_s": float(delay_s) | int(delay_s)} if episode.cue_delay_s is None:
-            episode.cue_delay_s = delay_s
+            episode.cued, episode.cue_delay_s = True, delay_s  # a phone out of reach cues with no command
         case EventType.CUE_DRAW, {"withheld": bool(withheld), "share": float(share) | int(share)}:
             episode.withheld, episode.withheld_share = withheld, share
         case EventType.MARK, {"mark": str(mark)}:

@@ -44,6 +44,9 @@ class Supervisor:
         self._behind = _Steady()
         self._dropping_until_s = 0.0
         self._floods: dict[str, tuple[int, _Steady]] = {}
+        self._lags_s: dict[str, float] = {}
+        self._backlog_until_s: dict[str, float] = {}
+        """A source that is catching up after an outage is no flood, and does not mean that we are slow."""
         self._dropped: dict[str, int] = {}
         self._offset_s = _clock_offset_s()
 
@@ -62,8 +65,8 @@ class Supervisor:
                 )
                 self._runtime.announce(GatewayAlarm.PAUSED, message)
             self._check_clock()
-            self._check_lag()
             self._check_floods(elapsed_s)
+            self._check_lag()
             self._check_drops()
             before_s, cpu_before_s = now_s, cpu_s
 
@@ -83,7 +86,10 @@ class Supervisor:
         self._runtime.announce(GatewayAlarm.CLOCK, message)
 
     def _check_lag(self) -> None:
-        signal_s = max((watch.lag_s or 0.0 for watch in self._runtime.watches.values()), default=0.0)
+        watches = (
+            watch for patient, watch in self._runtime.watches.items() if not self._catching_up(patient)
+        )
+        signal_s = max((watch.lag_s or 0.0 for watch in watches), default=0.0)
         problem = None
         if self._behind(signal_s > BEHIND_SIGNAL_S or self.loop_lag_s > BEHIND_LOOP_S):
             problem = (
@@ -99,10 +105,16 @@ class Supervisor:
             before, steady = self._floods.get(patient) or (watch.samples, _Steady())
             self._floods[patient] = watch.samples, steady
             rate_hz, stated_hz = (watch.samples - before) / elapsed_s, watch.pipeline.info.rate_hz
-            problem = None
-            if steady(rate_hz > FLOOD_FACTOR * stated_hz):
+            fast, lag_s, problem = rate_hz > FLOOD_FACTOR * stated_hz, watch.lag_s or 0.0, None
+            if fast and BEHIND_SIGNAL_S < lag_s < self._lags_s.get(patient, 0.0):
+                self._backlog_until_s[patient] = time.monotonic() + STEADY_S
+            self._lags_s[patient] = lag_s
+            if steady(fast and not self._catching_up(patient)):
                 problem = f"The source sends {rate_hz:.0f} samples a second, not {stated_hz:.0f}. Check it."
             self._runtime.alarm(GatewayAlarm.FLOOD, problem, "The source keeps to its rate again.", patient)
+
+    def _catching_up(self, patient: str) -> bool:
+        return time.monotonic() < self._backlog_until_s.get(patient, 0.0)
 
     def _check_drops(self) -> None:
         dropped = {feed.name: inbox.dropped for feed, inbox in self._runtime.inboxes if inbox.dropped}

@@ -18,6 +18,7 @@ from support.gateway import Gateway
 
 SENSORS = ("accelerometer", "linear-acceleration", "gyroscope")
 SWAY_DPS = 10
+NO_GYROSCOPE = "Object.defineProperty(DeviceMotionEvent.prototype, 'rotationRate', { get: () => null });"
 BEAT_HZ = 1200
 BEATS = f"notes.filter((note) => note.hz === {BEAT_HZ}).map((note) => note.atS)"
 PATIENT_MS = 120_000  # on a busy machine the link times out, and the window begins anew

@@ -16,7 +16,7 @@ from fogwatch.app.web.server import listening
 from support.browser import MISFITS, expect, holds
 from support.cli import FOGWATCH
 from support.gateway import signal, until
-from support.phone import BEATS, PATIENT_MS, emulated_phone, links_in, says
+from support.phone import BEATS, NO_GYROSCOPE, PATIENT_MS, emulated_phone, links_in, says
 from support.ward import Room
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -26,7 +26,6 @@ WRITE_SITE, _, REPORT = map(
     shlex.split, re.findall(r"^ *fogwatch ((?:phone-site|run|report) .*)", GUIDE, re.M)
 )
 ALONE = "Nobody else is being told."
-NO_GYROSCOPE = "Object.defineProperty(DeviceMotionEvent.prototype, 'rotationRate', { get: () => null });"
 
 
 def act(phone, activity):

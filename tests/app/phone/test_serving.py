@@ -22,6 +22,7 @@ from fogwatch.app.phone.routes import MAX_REPORT_BYTES
 from fogwatch.app.printing import stderr
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import Event, EventType
+from fogwatch.rt.live.supervisor import STEADY_S
 from fogwatch.rt.samples import STANDARD_GRAVITY_M_S2
 from support.cli import free_port
 from support.gateway import signal, until
@@ -175,6 +176,18 @@ async def test_a_backlog_and_its_notes_are_recorded_once_at_their_true_times_and
     times_s = [event.time.timestamp() - began for event in (start, beat, verdict, dose)]
     assert times_s == pytest.approx([12, 12.5, 25, 3], abs=2)
     assert len(room.events("mark")) == 2
+
+
+async def test_a_long_backlog_is_neither_a_flood_nor_a_slow_gateway(capsys, tmp_path, http, monkeypatch):
+    monkeypatch.setattr("fogwatch.rt.live.supervisor.BEHIND_LOOP_S", 60)  # however busy this machine is
+    acc_g = signal(("walking", 5))[:, 0]
+    async with watching(capsys, tmp_path, patient("bed-1")) as (gateway, links):
+        began_s, stamp_s = time.monotonic(), 0
+        while (since_s := time.monotonic() - began_s) < 2 * STEADY_S:
+            message = report(acc_g, stamp_s, rate_hz=100, sent_s=3600 + since_s, more=True)
+            stamp_s += 5 * ((await ask(http, links["bed-1"], "/api/report", json=message))[0] == 200)
+    assert stamp_s > 0
+    assert not gateway.alarms("flood") + gateway.alarms("behind")
 
 
 async def test_a_certificate_of_ones_own_serves_the_page_and_the_app(capsys, tmp_path, http):

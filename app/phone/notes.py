@@ -1,6 +1,6 @@
 """Turns what a phone has noted into events: the wearer's marks, and the beats that it played by itself."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from ...devices.phone.reports import Note, PageReport
@@ -44,9 +44,8 @@ class WearerNotes:
         return {id: stored for id, stored in receipts.items() if stored is not None}
 
     def _pass_on(self, note: Note, report: PageReport) -> None:
-        now = datetime.now(UTC)
-        at = now - timedelta(seconds=report.ago_s(note.at_s))
-        alert = None if note.alert_s is None else now - timedelta(seconds=report.ago_s(note.alert_s))
+        at = report.time_of(note.at_s)
+        alert = None if note.alert_s is None else report.time_of(note.alert_s)
         episode = note.episode or (alert and self._episode_at(alert))
         if note.kind != "beat":
             mark = {"mark": Mark(note.kind), "by": "wearer"} | ({"episode": episode} if episode else {})

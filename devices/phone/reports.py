@@ -1,9 +1,10 @@
 """What the phone's page sends. Its times are on the phone's own clock, in seconds."""
 
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from ...rt.samples import Placement
 from .pushed import Number
@@ -73,6 +74,11 @@ class PageReport(BaseModel):
     played: list[Played] = Field(default=[], max_length=20)
     notes: list[Note] = Field(default=[], max_length=20)
     battery_pct: int | None = Field(default=None, ge=0, le=100)
+    _arrived: datetime = PrivateAttr(default_factory=lambda: datetime.now(UTC))
+
+    def time_of(self, t_s: float) -> datetime:
+        """Return a time on the phone's clock as a time of day on this computer's."""
+        return self._arrived - timedelta(seconds=self.ago_s(t_s))
 
     def ago_s(self, t_s: float) -> float:
         """Return how long before the report a time on the phone's clock was."""

@@ -68,15 +68,21 @@ class PhoneServer(Follower):
             if page not in self._pages and self._page_url:
                 self._pages[page] = PhoneSink(session, patient.id, page)
                 session.runtime.add_sink(self._pages[page])
-                _offer(patient, "scan this and tap Start", self._page_url.with_fragment(page.pairing.secret))
+                self._offer(
+                    patient, "scan this and tap Start", self._page_url.with_fragment(page.pairing.secret)
+                )
         for patient, app in apps:
             if app not in self._apps and self._push_url:
                 self._apps.add(app)
-                _offer(
+                self._offer(
                     patient, "give Sensor Logger this push URL", self._push_url / "push" / app.pairing.secret
                 )
         for sink in ended:  # last, so that the link of someone who is moved is never refused meanwhile
             await session.runtime.remove_sink(sink)
+
+    def _offer(self, patient: Patient, what: str, link: URL) -> None:
+        self._session.phone_links[patient.id] = str(link)
+        stderr.write(f"\nOn the phone of {patient.id}, {what}:\n{qr_code(str(link))}\n{link}\n\n")
 
     async def _listen(
         self, app: web.Application, ports: Sequence[int], tls: ssl.SSLContext | None, flag: str
@@ -129,7 +135,3 @@ def _self_signed(name: str) -> ssl.SSLContext:
         f"{fingerprint(path)}\n"
     )
     return server_context(path)
-
-
-def _offer(patient: Patient, what: str, link: URL) -> None:
-    stderr.write(f"\nOn the phone of {patient.id}, {what}:\n{qr_code(str(link))}\n{link}\n\n")

@@ -50,11 +50,14 @@ NETWORK = np.dtype(
         ("spans", _INT),
         ("second_spans", _INT),
         ("kept", _FLOAT, MOST_SPANS),  # the share of each running mean that is left after a hop
+        ("constant", _FLOAT),  # of the rule of thumb
+        ("terms", _INT),
     ]
 )
+TERM = np.dtype([("feature", _INT), ("slope", _FLOAT), ("lowest", _FLOAT), ("highest", _FLOAT)])
 LAYER = np.dtype([("inputs", _INT), ("outputs", _INT), ("scale", _FLOAT)])
 
-RECORDS = {"header": HEADER, "settings": SETTINGS, "network": NETWORK, "layer": LAYER}
+RECORDS = {"header": HEADER, "settings": SETTINGS, "network": NETWORK, "term": TERM, "layer": LAYER}
 MODEL_FORMAT = zlib.crc32(repr([LANES, *(record.descr for record in RECORDS.values())]).encode()) >> 1
 """The C refuses a model of any other layout."""
 

@@ -1,8 +1,6 @@
 """A swing model, its thresholds and a person's calibration, as the bytes that the C reads."""
 
 import os
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,15 +11,14 @@ from ....rt.signal.sizes import RATE_HZ
 from ..calibration import Calibration
 from ..catalogue import model_folder
 from ..features import Signal
-from ..inference import Network
 from ..loading import load_detector
 from ..manifest import Architecture, Manifest, Sensitivity, network_file
 from ..swing import SwingDetector
 from . import layout
+from .graph import Graph
 from .layout import record
 
 _LAYERS = ("first", "second", "context", "live", "live_head", "body", "body_head")  # as the C runs them
-_ONNX_TYPES = {1: "<f4", 10: "<f2"}
 
 Detectors = dict[Placement | None, SwingDetector]
 
@@ -73,9 +70,7 @@ def pack(detectors: Detectors) -> bytes:
 
     settings_at = [append(_settings(detectors[p])) if p in detectors else 0 for p in layout.PLACEMENTS]
     network_at = [
-        append(_network(signal, model.live[signal], model.folder / network_file(signal)))
-        if signal in model.live
-        else 0
+        append(_network(signal, Graph(model.folder / network_file(signal)))) if signal in model.live else 0
         for signal in Signal
     ]
     header = record(
@@ -101,51 +96,38 @@ def _settings(detector: SwingDetector) -> bytes:
     )
 
 
-def _network(signal: Signal, network: Network, path: Path) -> bytes:
-    tensors = _initializers(path.read_bytes())
-    try:
-        weights = {name: tensors[f"network.{name}.weight"] for name in _LAYERS}
-        biases = {name: tensors[f"network.{name}.bias"] for name in _LAYERS}
-    except KeyError as error:
-        raise InputError(f"the network has no weights named {error}", "Train it again.", path) from None
+def _network(signal: Signal, graph: Graph) -> bytes:
+    weights = {name: graph.weights(f"{name}.weight") for name in _LAYERS}
     members, encoded, context = len(weights["first"]), weights["second"].shape[2], weights["context"].shape[2]
     past, earlier = weights["context"].shape[1] - encoded, weights["live"].shape[1] - context
-    kept = [
-        *_kept(signal, network, range(0, past, encoded)),
-        *_kept(signal, network, range(past, past + earlier, context)),
-    ]
+    kept = graph.kept([*range(0, past, encoded), *range(past, past + earlier, context)])
     places = weights["first"].shape[1] - signal.width
+    constant, terms = graph.rule_of_thumb()
     if (
         max(each.shape[1] for each in weights.values()) > layout.MOST_INPUTS
         or members * (past + earlier) > layout.MOST_MEMORY
         or len(kept) > layout.MOST_SPANS
         or places > layout.MOST_PLACES
     ):
-        raise InputError("the network is too large for the portable detector", "Train fewer members.", path)
-    header = record(
-        layout.NETWORK,
-        members=members,
-        features=signal.width,
-        places=places,
-        spans=past // encoded,
-        second_spans=earlier // context,
-        kept=kept,
-    )
-    layers = (_layer(weights[name][i], biases[name][i]) for i in range(members) for name in _LAYERS)
-    return header + b"".join(layers)
-
-
-def _kept(signal: Signal, network: Network, slots: Iterable[int]) -> list[float]:
-    """The share of these slots of its memory that a network keeps in one hop, found by running it."""
-
-    def after(memory: Floats) -> Floats:
-        features = np.zeros((1, 1, signal.width), np.float32)
-        place = np.zeros((1, network.shapes["place"][1]), np.float32)
-        return network(features=features, place=place, memory=memory)[1][0]
-
-    size, large = network.shapes["memory"][1], 2.0**16  # beside it, rounding does not count
-    empty = after(np.zeros((1, size), np.float32))
-    return [(after(large * np.eye(1, size, i, np.float32)) - empty)[i] / large for i in slots]
+        cause = "the network is too large for the portable detector"
+        raise InputError(cause, "Train it with fewer members.", graph.path)
+    parts = [
+        record(
+            layout.NETWORK,
+            members=members,
+            features=signal.width,
+            places=places,
+            spans=past // encoded,
+            second_spans=earlier // context,
+            kept=kept,
+            constant=constant,
+            terms=len(terms),
+        ),
+        *(record(layout.TERM, **term._asdict()) for term in terms),
+    ]
+    for member in range(members):
+        parts += [_layer(weights[name][member], graph.weights(f"{name}.bias")[member]) for name in _LAYERS]
+    return b"".join(parts)
 
 
 def _layer(weights: Floats, biases: Floats) -> bytes:
@@ -155,20 +137,3 @@ def _layer(weights: Floats, biases: Floats) -> bytes:
     padded = np.pad(np.rint(rows / scale), ((0, 0), (0, -outputs % layout.LANES))).astype("<i2")
     lanes = padded.reshape(len(rows), -1, layout.LANES).swapaxes(0, 1)
     return record(layout.LAYER, inputs=inputs, outputs=outputs, scale=scale) + lanes.tobytes()
-
-
-def _initializers(onnx_model: bytes) -> dict[str, Floats]:
-    """The named weights. The `onnx` package comes only with training, so the fields are read by number."""
-    from google.protobuf.empty_pb2 import Empty
-    from google.protobuf.unknown_fields import UnknownFieldSet
-
-    def field(message: bytes, number: int) -> list[Any]:
-        parsed = Empty.FromString(message)
-        return [each.data for each in UnknownFieldSet(parsed) if each.field_number == number]
-
-    tensors = {}
-    for tensor in field(field(onnx_model, 7)[0], 5):
-        shape, (kind,), (name,), raw = (field(tensor, number) for number in (1, 2, 8, 9))
-        if raw and kind in _ONNX_TYPES:
-            tensors[name.decode()] = np.frombuffer(raw[0], _ONNX_TYPES[kind]).reshape(shape)
-    return tensors

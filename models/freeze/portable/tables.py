@@ -25,7 +25,7 @@ _CONSTANTS = {  # each becomes FOG_NAME
     walking: "LONGEST_STEP_S _STARTS_AT _NEUTRAL _MOST_PER_STEP _FIRM_EVERY_S",
     decider: "_STILL_G",
     spectra: "_PATTERN",
-    acceleration: "GENERAL_WIDTH _FLOOR_G2",
+    acceleration: "_FLOOR_G2",
     rotation: "_DPS_PER_UNIT _FLOOR _LEG_LEVEL",
     swing: "_SWINGING_HOPS",
     layout: "MODEL_FORMAT LANES MOST_INPUTS MOST_MEMORY",

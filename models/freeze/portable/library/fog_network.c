@@ -1,15 +1,21 @@
 /* One signal's network: features in, log odds of a freeze out. Follows models/freeze/training/swing.py.
  *
- * A stored network is a fog_network, then the layers of each member in the order of their use. A layer is a
- * fog_layer, then its weights as 16-bit integers: for every FOG_LANES outputs, their biases and then their
- * weights of each input. */
+ * A stored network is a fog_network, the terms of its rule of thumb, and then each member's layers in the order
+ * of their use. A layer is a fog_layer, then its weights as 16-bit integers: for every FOG_LANES outputs, their
+ * biases and then their weights of each input. */
 #include "fog_stages.h"
+
+/* Copies the record at `*next`, and moves that on. */
+static void take(const int16_t **next, void *record, size_t bytes) {
+    memcpy(record, *next, bytes);
+    *next += bytes / sizeof **next;
+}
 
 /* Runs the layer at `*next`, and moves that on to the one after it. Returns the number of outputs. */
 static int dense(const int16_t **next, const float *inputs, float *outputs, bool rectified) {
     fog_layer layer;
-    memcpy(&layer, *next, sizeof layer);
-    const int16_t *weight = *next + sizeof layer / sizeof **next;
+    take(next, &layer, sizeof layer);
+    const int16_t *weight = *next;
     for (int first = 0; first < layer.outputs; first += FOG_LANES) {
         float sums[FOG_LANES];
         for (int lane = 0; lane < FOG_LANES; lane++) sums[lane] = weight[lane];
@@ -38,16 +44,22 @@ static float *remember(float *values, int count, const float *kept, int spans, f
 static float softplus(float x) { return fmaxf(x, 0) + log1pf(expf(-fabsf(x))); }
 
 /* What holds in every clinic: a freeze trembles, and the steps are gone. */
-static float rule_of_thumb(int signal, const float *features) {
-    if (signal == FOG_ROTATION) return 0.6f - 2 * fog_clamp(features[2], 0, 1.5f);
-    return 0.7f * (features[0] - 0.6f) - 0.2f * fog_clamp(features[FOG_GENERAL_WIDTH], -0.5f, 2);
+static float rule_of_thumb(const int16_t **next, const fog_network *network, const float *features) {
+    float sum = network->constant;
+    for (int i = 0; i < network->terms; i++) {
+        fog_term term;
+        take(next, &term, sizeof term);
+        sum += term.slope * fog_clamp(features[term.feature], term.lowest, term.highest);
+    }
+    return sum;
 }
 
 /* `features` has room behind it for the place, which is an input too. */
-float fog_network_log_odds(const int16_t *stored, int signal, float *features, const float *place, float *memory) {
+float fog_network_log_odds(const int16_t *stored, float *features, const float *place, float *memory) {
     fog_network network;
-    memcpy(&network, stored, sizeof network);
-    const int16_t *next = stored + sizeof network / sizeof *stored;
+    const int16_t *next = stored;
+    take(&next, &network, sizeof network);
+    float thumb = rule_of_thumb(&next, &network, features);
     for (int i = 0; i < network.places; i++) features[network.features + i] = place[i] / 2;
 
     float sum = 0;
@@ -68,5 +80,5 @@ float fog_network_log_odds(const int16_t *stored, int signal, float *features, c
         dense(&next, hidden, &body, false);
         sum += freeze - 3 * softplus(-body - 1.5f);
     }
-    return sum / network.members + rule_of_thumb(signal, features);
+    return sum / network.members + thumb;
 }

@@ -34,7 +34,7 @@ static float log_odds(fog_scorer *scorer, int signal, fog_window *window) {
         fog_rotation_features(window->axes, features);
         if (features[2] > FOG_LEG_LEVEL && scorer->swung_hops < FOG_SWINGING_HOPS) scorer->swung_hops++;
     }
-    return fog_network_log_odds(scorer->networks[signal], signal, features, scorer->settings.place, memory);
+    return fog_network_log_odds(scorer->networks[signal], features, scorer->settings.place, memory);
 }
 
 /* NaN if neither signal can be used. Either one can carry on alone. */

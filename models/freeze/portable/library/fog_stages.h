@@ -73,7 +73,7 @@ void fog_acceleration_features(fog_axes window_g, float *out);
 void fog_rotation_features(fog_axes window_dps, float *out);
 
 /* fog_network.c */
-float fog_network_log_odds(const int16_t *network, int signal, float *features, const float *place, float *memory);
+float fog_network_log_odds(const int16_t *network, float *features, const float *place, float *memory);
 
 /* fog_score.c */
 fog_status fog_score_start(fog_scorer *scorer, const int16_t *model, size_t bytes, fog_placement placement);

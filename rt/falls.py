@@ -79,7 +79,7 @@ def _fall_line(fall: Fall) -> str:
 
 
 def _update_line(update: FallUpdate) -> str:
-    label = "fall over" if update["status"] in FINAL else "FALL"
+    label = "up again" if update["status"] == FallStatus.GOT_UP else "FALL"
     return f"{label:12} after {update['down_s']:.0f} s: {STATUS_WORDS[update['status']]}"
 
 

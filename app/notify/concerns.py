@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from ...rt.details import FREEZE_END, FREEZE_START, MARK, SENSOR, STATE, WALKING
-from ...rt.events import Event, Mark, State
+from ...rt.events import EndReason, Event, Mark, State
 from ...rt.falls import BLINDING, FALL, FALL_UPDATE, FallStatus
 from ...rt.health import Alarm, AlarmSet
 
@@ -166,11 +166,11 @@ class Concerns:
         walks = WALKING.of(event) and event.details["walking"] and not self._frozen
         mark = MARK.of(event)
         attended = mark and mark.get("episode") == freeze.id and mark["mark"] != Mark.UNDONE
-        if walks or (end and end["reason"] == "recovered"):
+        if walks or (end and end["reason"] == EndReason.RECOVERED):
             freeze.due_s, freeze.over_s = math.inf, min(freeze.over_s, now_s + WALKED_FOR_S)
         elif freeze.told:
             return
-        elif end and end["reason"] == "still":
+        elif end and end["reason"] == EndReason.STILL:
             if freeze.reason is Reason.FREEZE:
                 freeze.reason, freeze.due_s = Reason.STILL, self._due_s(Reason.STILL, now_s)
         elif end or attended or (STATE.of(event) and event.details["state"] == State.UNKNOWN):

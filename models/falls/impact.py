@@ -21,13 +21,14 @@ TURN_DEG = 45.0
 HISTORY_S = WITHIN_S + 3.0
 """How much signal `measure_impact` can use."""
 
-WEIGHTS = (2.8, 3.2, 2.2, 3.6, -2.9, -12.4)
+WEIGHTS = (2.4, 3.3, 2.3, 4.1, -4.2, -12.7)
 """For `Impact.terms`. A logistic regression, which tests/benchmarks/falls.py fits again and prints."""
 
 _STEP_S = 0.01
 _AVERAGE_STEPS = 6
 _CEILING_G = 4.0  # a knock on the sensor's case can read 40 g, and says no more than this
 _REST_G = 0.2
+_LANDING_M_S = 1.0  # the least speed that the floor took from anyone in UMAFall
 _WEIGHTLESS_G = 0.25  # for 0.3 s: a dropped object, and not a body that keeps a foot on the floor
 
 
@@ -61,7 +62,7 @@ class Impact:
             math.log(max(self.shake_g, 0.1)),
             min(self.descent_m_s, 1.5),
             min(self.tilt_deg, 75) / 45,
-            min(max(self.turn_deg - 110, 0), 60) / 45,
+            min(max(self.turn_deg - 90, 0), 45) / 45,
             1.0,
         )
 
@@ -117,8 +118,9 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
     speed_m_s = np.cumsum(size_g[span(-1.0, 0.5)] - one_g) * _STEP_S * STANDARD_GRAVITY_M_S2
     descent_m_s = float((np.maximum.accumulate(speed_m_s) - speed_m_s).max())
     landing_m_s = float((speed_m_s - np.minimum.accumulate(speed_m_s)).max())
-    # A body's landing lasts long enough to be measured. A hard object's is over between two samples.
-    if _weightless(size_g[span(-1.5, 0.5)]) or (since_s >= 0.5 and descent_m_s > max(2 * landing_m_s, 1.2)):
+    # Rolling over in bed has no landing, and that of a hard object is over between two samples.
+    soft = since_s >= 0.5 and landing_m_s < max(_LANDING_M_S, descent_m_s / 2)
+    if soft or _weightless(size_g[span(-1.5, 0.5)]):
         return None
     return Impact(
         t=float(grid_t[at]),

@@ -55,6 +55,7 @@ class SensorLoggerSource(PushedSource):
     """A phone with the Sensor Logger app, as a live source. The web server calls `push`."""
 
     name = "sensor-logger"
+    guessed_clock = True
     _SUBJECT = "Sensor Logger"
     _UNSTARTED = "has sent no motion yet. Give it the push URL and start a recording."
     _SILENT = (

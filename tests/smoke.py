@@ -18,6 +18,7 @@ def test_from_a_recording_to_a_report_and_its_exports(tmp_path):
     run("report", "walk.fogwatch", "-o", "report.html")
     run("export", "walk.fogwatch", "--format", "edf", "-o", "walk.edf")
     assert json.loads(run("inspect", "walk.edf", "--json"))["duration_s"] == pytest.approx(60, abs=1)
+    assert "README.txt" in run("export-detector", "-o", "detector")
     assert "--placement" in run("run", "--help")
 
 

@@ -42,5 +42,7 @@ def test_a_wheel_and_a_git_url_replay_daphnet(data, tmp_path):
         assert [path for path in files if not (installed / path).exists()] == []
     demo = ["demo", "--speed=max", "--embedded-port=0", "--dashboard-port=0"]
     assert "FREEZE" in sh("env", f"TMPDIR={tmp_path}", venv / "bin/fogwatch", *demo, cwd=tmp_path)
+    sh(venv / "bin/fogwatch", "export-detector", "-o", "detector", cwd=tmp_path)
+    assert (tmp_path / "detector/fog_model.c").exists()
     for command in ("train", "assess"):
         assert "Usage" in sh(venv / "bin/fogwatch", command, "--help", cwd=tmp_path)

@@ -155,7 +155,7 @@ def _outcome(future: Future[Any], trial: Trial, plan: Plan) -> list[Result]:
     try:
         results, warnings = future.result()
     except BrokenExecutor:
-        remedy = Advice("Run it again to take up the work. If memory is short, give fewer {jobs}.")
+        remedy: str = Advice("Run it again to take up the work. If memory is short, give fewer {jobs}.")
         raise InputError("a worker process was killed", remedy) from None
     except CancelledError:
         remedy = "Check the scheduler, and run it again to take up the work."

@@ -3,6 +3,7 @@
 The docstrings here are the descriptions in the JSON Schema.
 """
 
+from enum import StrEnum
 from typing import Annotated, NotRequired
 
 from pydantic import Field
@@ -83,10 +84,26 @@ class GatewayNews(Details):
     """The freeze that the alarm is about."""
 
 
-class CarerMark(Details):
-    """What a carer says of a freeze, or with `dose` and no episode, that medicine was taken."""
+class LessonMark(StrEnum):
+    """What a teacher says of the `duration_s` before a mark."""
 
-    mark: Mark
+    FROZEN = "frozen"
+    """The button was held."""
+    NOT_FROZEN = "not_frozen"
+    """The teacher was watching, and saw no freeze."""
+    UNWATCHED = "unwatched"
+    """Takes back what a lesson said of that time."""
+
+
+LESSON_MARKS = tuple(LessonMark)
+LONGEST_LESSON_MARK_S = 120.0
+"""Of `frozen` and `not_frozen`."""
+
+
+class CarerMark(Details):
+    """What a carer says of a freeze or of a span of a lesson, or with `dose`, that medicine was taken."""
+
+    mark: Mark | LessonMark
     """What is said."""
     episode: NotRequired[str]
     """The freeze that it is said of."""
@@ -95,7 +112,9 @@ class CarerMark(Details):
     dose: NotRequired[str]
     """With `dose_undone`: the `id` of the mark that is taken back."""
     by: NotRequired[str]
-    """`wearer` if it was said on their own phone."""
+    """`wearer` if it was said on their own phone, or `button` if a teacher's device sent it."""
+    duration_s: NotRequired[float]
+    """With `frozen`, `not_frozen` and `unwatched`: the length of the span, which ends at the mark's time."""
 
 
 class Receipt(Details):

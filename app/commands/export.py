@@ -108,7 +108,7 @@ def command(
     guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
     if kind is Format.BIDS:
         with guard.folder(output, "-o").writing() as folder:
-            write_bids([(one.stream, _samples(one)) for one in results if not one.error], folder)
+            write_bids([(one.stream, _samples(kind, one)) for one in results if not one.error], folder)
         written = [output]
     else:
         named, written = dict(_files(results, output, kind)), []
@@ -118,7 +118,11 @@ def command(
             for path, (result, sensor) in named.items():
                 try:
                     _write(
-                        kind, result.stream, _samples(result, sensor), folder / path.name, selection.offset_s
+                        kind,
+                        result.stream,
+                        _samples(kind, result, sensor),
+                        folder / path.name,
+                        selection.offset_s,
                     )
                     written.append(path)
                 except InputError as error:
@@ -131,16 +135,24 @@ def command(
     end_with(failures)
 
 
-def _samples(result: Result, sensor: int | None = None) -> Recording | None:
+def _is_drafted(kind: Format, result: Result) -> bool:
+    """ELAN gets the alerts as a draft to correct, unless there are better labels than verdicts on them."""
+    trial, marked = result.trial, result.stream.labels
+    only_verdicts = marked and not (marked.lesson_s or trial.relabelled or trial.review)
+    return kind in (Format.ELAN, Format.EAF) and bool(only_verdicts)
+
+
+def _samples(kind: Format, result: Result, sensor: int | None = None) -> Recording | None:
     """With labels and corrections. It is opened only when it is read, so that few files are open at once."""
 
     def blocks() -> Iterable[Block]:
-        return with_corrections(trial.open(), trial.review).blocks()
+        found = with_corrections(trial.open(), trial.review).blocks()
+        return (Block(block.chunk) for block in found) if drafted else found
 
-    trial = result.trial
+    trial, drafted = result.trial, _is_drafted(kind, result)
     if not trial.has_samples:
         return None
-    recording = replace(trial.described(), blocks=blocks, labelled=trial.labelled)
+    recording = replace(trial.described(), blocks=blocks, labelled=trial.labelled and not drafted)
     return recording if sensor is None else _from_zero(recording, sensor)
 
 
@@ -171,6 +183,8 @@ def _say_what_is_in_it(kind: Format, result: Result) -> None:
         said.append("Events are as published. For the labels and corrections, use any other format.")
     else:
         said += ["The labels were used."] * labelled + ([review.summary(result.duration_s)] if review else [])
+        if stream.labels and not (labelled or _is_drafted(kind, result)):
+            said.append(stream.labels.summary)
     if kind is Format.CSV and any(event.type is EventType.MARK for event in stream.events):
         said.append("Plain CSV has no place for carers' marks. --format bids, edf, eaf or events keeps them.")
     for sentence in said:

@@ -64,6 +64,7 @@ class Evidence:
             samples=samples,
             notes=recording.notes,
             late_damage=late_damage,
+            labelled=spans(stream.labels.frozen if stream.labels else []) - first_t,
             remarks=[(each.start_t, each.end_t, remark) for each in episodes if (remark := _remark(each))],
             falls=[(row["start_s"] - first_t, _fall_words(row)) for row in fall_rows(stream.events)],
         )

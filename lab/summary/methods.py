@@ -46,6 +46,7 @@ class _Facts(NamedTuple):
     gyro: bool
     simulated: bool
     reviewed: bool
+    marked: bool
     dataset: str
     person: str
     seen: bool | None
@@ -64,7 +65,8 @@ class Methods:
             return
         trial, info, self._plan = result.trial, result.info, result.plan
         signal = round(info.rate_hz), info.acc, info.gyro, info.simulated
-        whose = bool(trial.review), trial.dataset, trial.person, result.seen
+        marked = bool(trial.session and trial.session.labels) and not trial.relabelled
+        whose = bool(trial.review), marked, trial.dataset, trial.person, result.seen
         self._facts.add(_Facts(result.detector, result.threshold, trial.sensors, *signal, *whose))
 
     def paragraph(self, *, against_labels: bool) -> str:
@@ -76,6 +78,8 @@ class Methods:
         if any(run.simulated for run in runs):
             sentences.append("Simulated recordings were among them, and say nothing about accuracy.")
         sentences.append(_SCORING.format(seed=plan.seed) if against_labels else _DETECTING)
+        if against_labels and any(run.marked for run in runs):
+            sentences.append("The labels include button presses or verdicts on alerts, made at the time.")
         if against_labels and any(run.reviewed for run in runs):
             sentences.append("The labels include corrections from a review of the detector's episodes.")
         if seen := {(run.dataset, run.person) for run in runs if run.seen}:

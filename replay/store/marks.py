@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ...rt.details import FREEZE_START, MARK
+from ...rt.details import FREEZE_START, LESSON_MARKS, MARK
 from ...rt.events import Event, EventType, Mark
 from ...rt.falls import FALL
 from .stream import Stream
 
 
 class LooseMark(NamedTuple):
-    """A dose, or any other mark that is not about one of its stream's freezes."""
+    """A dose, or any other mark that is neither a lesson's nor about one of its stream's freezes."""
 
     t: float
     """On the clock of the stream's events. It may lie before the first sample, or after the last."""
@@ -54,6 +54,8 @@ def loose_marks(stream: Stream) -> list[LooseMark]:
     found = []
     for event, said in marks.values():
         word, about = str(said["mark"]), said.get("episode")
+        if word in LESSON_MARKS:  # they are labels
+            continue
         if begun.get(about or "") is EventType.FREEZE_START or said.get("dose") in marks:
             continue
         words = _WORDS.get(word, word) + ", taken back" * (event.id in undone)

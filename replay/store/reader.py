@@ -26,7 +26,9 @@ from ...rt.events import Event, EventType, checked_id
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats
 from ...rt.stays import STAY
+from ..scoring.timeline import spans
 from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_from_json
+from .labels import labelled, labels_of
 from .recovery import recover
 from .stream import Stream
 from .tables import UNREADABLE, has_stays, is_intact
@@ -168,7 +170,21 @@ def _streams(db: sqlite3.Connection, file: _SessionFile, *, events: bool) -> lis
     ]
     if streams and session.get("stopped_early"):
         streams[-1] = replace(streams[-1], stopped_early=True)
-    return _filling(streams, rows, session) if session["live"] else streams
+    return _with_labels(db, _filling(streams, rows, session) if session["live"] else streams)
+
+
+def _with_labels(db: sqlite3.Connection, streams: list[Stream]) -> list[Stream]:
+    """It reads the few events that labels depend on, since the streams may come without theirs."""
+    if not db.execute("SELECT 1 FROM events WHERE type = 'mark' LIMIT 1").fetchone():
+        return streams
+    events, gaps = defaultdict(list), defaultdict(list)
+    query = "SELECT stream, json FROM events WHERE type IN ('mark', 'freeze_start', 'freeze_end') ORDER BY id"
+    for number, text in db.execute(query):
+        events[number].append(Event.from_dict(json.loads(text)))
+    for number, *gap in db.execute("SELECT stream, from_t, to_t FROM gaps"):
+        gaps[number].append(gap)
+    marked = [replace(stream, events=events[stream.number]) for stream in streams]
+    return list(map(labelled, streams, labels_of(marked, {n: spans(own) for n, own in gaps.items()})))
 
 
 def _events(

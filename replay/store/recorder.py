@@ -34,6 +34,7 @@ class Recorder:
 
     def __init__(self, writer: SessionWriter, alarm: Callable[[bool, str], None], *, live: bool) -> None:
         self.feed = Feed(name="the recording", signal=True, streams=True, history=True, lossless=True)
+        self.path = writer.path
         self.had_content = False
         """Whether any sample or mark has come."""
         self.incomplete = False

@@ -10,6 +10,35 @@ from ...rt.recording import Recording
 
 
 @dataclass(frozen=True, kw_only=True)
+class MarkedLabels:
+    """The labels that a stream's marks amount to, and where they came from."""
+
+    frozen: Sequence[Sequence[float]]
+    calm: Sequence[Sequence[float]]
+    """Starts and ends on the clock of the events, in order and apart. Other time is unlabelled."""
+    lesson_s: float
+    presses: int
+    verdicts: int
+    beats_asked_for: int
+
+    @property
+    def summary(self) -> str:
+        """Sentences for whoever uses the labels."""
+        sources = {
+            f"{self.lesson_s:.0f} s of lessons (presses of the button: {self.presses})": self.lesson_s,
+            f"verdicts on alerts ({self.verdicts})": self.verdicts,
+            f"the wearer's Beat now ({self.beats_asked_for})": self.beats_asked_for,
+        }
+        named = " and ".join(words for words, amount in sources.items() if amount)
+        return (
+            f"Marks made at the time give it labels: {named}. They leave other time unlabelled."
+            + " A button is late, and misses some freezes." * bool(self.presses)
+            + " Verdicts cover only alerts, so they flatter the detector that raised them."
+            * bool(self.verdicts)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stream:
     """One patient's unchanging set of sensors. Times count from `started_at`, as its events' do."""
 
@@ -51,6 +80,8 @@ class Stream:
     """Times after which events may have been lost."""
     not_worn: Sequence[Sequence[float]] = ()
     """The start and end of each time off the body. Only an analysis of the samples finds them."""
+    labels: MarkedLabels | None = None
+    """From its marks. They are on its recording's samples too."""
 
     @property
     def recorded(self) -> bool:

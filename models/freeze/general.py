@@ -25,7 +25,7 @@ class GeneralDetector:
         self.name = name
         self.rule = rule
         self._network = network
-        self._places = {i: place_code(p) for i, p in enumerate(placements) if p is not Placement.WRIST}
+        self._places = {i: place_code(p)[:2] for i, p in enumerate(placements) if p is not Placement.WRIST}
         usual = calibration.walking(placements) if calibration else [None] * len(placements)
         self._walking = list(map(walking_code, usual))
         self._blank = np.zeros(network.shapes["memory"], np.float32)

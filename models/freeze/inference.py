@@ -55,8 +55,12 @@ def shifted(threshold: float, log_odds: float) -> float:
 
 
 def place_code(placement: Placement | None) -> Floats:
-    """On a leg, on the back, or neither if nobody has said."""
-    return np.array([placement in LEGS, placement is Placement.BACK], np.float32)
+    """On a leg, on the back, and above the knee; none of these if nobody has said.
+
+    Networks of format versions 1 and 2 take the first two.
+    """
+    above_knee = placement in (Placement.THIGH, Placement.POCKET)
+    return np.array([placement in LEGS, placement is Placement.BACK, above_knee], np.float32)
 
 
 def stretches(usable: NDArray[np.bool_]) -> list[slice]:

@@ -70,7 +70,7 @@ class TrainingData(BaseModel):
 class Manifest(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     name: str
     architecture: Architecture
     inputs: Annotated[list[Signal], Field(min_length=1)] = [Signal.ACCELERATION]

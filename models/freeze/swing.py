@@ -83,7 +83,8 @@ class Sensors:
 
     @classmethod
     def at(cls, placements: Sequence[Placement | None], model: SwingModel) -> Self:
-        places = np.array(list(map(place_code, placements)))
+        width = next(iter(model.live.values())).shapes["place"][1]
+        places = np.array([place_code(placement)[:width] for placement in placements])
         places[[placement is Placement.WRIST for placement in placements]] = np.nan
         memories = {
             signal: np.zeros((len(places), network.shapes["memory"][1]), np.float32)
@@ -110,10 +111,12 @@ class Sensors:
         return usable
 
     def on_leg(self, swung_hops: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """Stated to be there, or seen to be where nobody has said."""
-        on_leg: NDArray[np.bool_] = (self.places[:, 0] > 0) | (
-            (self.places[:, 1] == 0) & (swung_hops >= _SWINGING_HOPS)
-        )
+        """Stated to be on the lower leg, or seen to swing like one where nobody has said.
+
+        An older model is not told whether a sensor is above the knee, and takes the whole leg alike.
+        """
+        elsewhere = self.places[:, 1:].any(axis=1)
+        on_leg: NDArray[np.bool_] = ~elsewhere & ((self.places[:, 0] > 0) | (swung_hops >= _SWINGING_HOPS))
         return on_leg
 
 
@@ -130,8 +133,8 @@ def features_of(signal: Signal, windows: Floats, usable: NDArray[np.bool_]) -> F
 def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotation_share: float) -> Floats:
     """Each sensor's log odds, from those of its signals.
 
-    No training recording has a trunk's rotation during a freeze, so off the leg rotation counts only when
-    there is no acceleration.
+    Only the shank's rotation has been recorded during freezes, so elsewhere rotation counts only when there
+    is no acceleration.
     """
     if len(logits) == 1:
         return next(iter(logits.values()))

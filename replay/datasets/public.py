@@ -27,18 +27,20 @@ CREDITS = {
     "routes": "Flores, Manduchi. ACM TACCESS, 2018, doi:10.1145/3161711 (WeAllWalk)",
     "up-and-go": "Matey-Sanz, Casteleyn, Granell. Data in Brief 109809, 2023",
     "thigh": "Sani, Massie, Wiratunga, Cooper. KSEM 2017 (selfBACK)",
+    "falls-pocket": "Casilari, Santoyo-Ramón, Cano-García. Procedia Comput. Sci. 110:32, 2017 (UMAFall)",
 }
 
 SCORED_APART = ("routes",)
 """The two phones of one of their trials, in two pockets, are two views of one walk."""
 
-_NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly", "routes", "up-and-go", "thigh")
+_NOBODY_FREEZES = ("daily", "stroke", "pocket", "elderly", "routes", "up-and-go", "thigh", "falls-pocket")
 _KNOWN_BY_FOLDER = {
     **dict.fromkeys(("fogstar", "stroke", "pocket", "elderly"), ".+"),
     # A user's own folder may well have such a name, so the files' names must fit too.
     "routes": r"S\d+__.*route.*__phone\d\.csv",
     "up-and-go": r"S\d+__tug-\d+__pocket\.csv",
     "thigh": r"S\d{3}__[a-z-]+__thigh\.csv",
+    "falls-pocket": r"S\d+__(fall|daily)-.+__pocket\.csv",
 }
 _DAILY_UNITS = {"torso": Placement.BACK, "right-leg": Placement.THIGH, "left-leg": Placement.THIGH}
 _DAILY_COLUMNS = {"torso": 0, "right-leg": 27, "left-leg": 36}

@@ -19,16 +19,18 @@ from ..manifest import network_file
 from ..offline import STRIDE
 from .export import export
 from .loop import Advance, optimise
-from .sampling import BATCH, Sampler
+from .sampling import BATCH, PLACES, Sampler
 
 CHANNELS = "one sensor at a time: spectra, rhythm and envelopes of acceleration, and the swing of rotation"
-STEPS = {Signal.ACCELERATION: 2800, Signal.ROTATION: 1400}
+STEPS = {Signal.ACCELERATION: 4500, Signal.ROTATION: 1600}
 
 _ENCODED, _CONTEXT = 24, 32
 _MEMORIES_S, _SECOND_MEMORIES_S, _OFFLINE_MEMORIES_S = (0.8, 2.5, 7.0, 20.0), (2.0,), (0.8, 2.5)
 _PAST = _ENCODED * len(_MEMORIES_S)
 _MEMORY = _PAST + _CONTEXT * len(_SECOND_MEMORIES_S)
 _STEP_S = STRIDE * HOP_S
+_PEAK_WEIGHT = {Signal.ACCELERATION: 0.3, Signal.ROTATION: 0.1}
+_HARD_LOG_ODDS = -2.0
 
 
 class Dense(nn.Module):
@@ -72,7 +74,10 @@ class SwingNetwork(nn.Module):
     def __init__(self, signal: Signal, members: int = 1) -> None:
         super().__init__()
         self.signal, self.members = signal, members
-        self.first, self.second = Dense(members, signal.width + 2, 64), Dense(members, 64, _ENCODED)
+        self.first, self.second = (
+            Dense(members, signal.width + PLACES.shape[1], 64),
+            Dense(members, 64, _ENCODED),
+        )
         self.context = Dense(members, _ENCODED + _PAST, _CONTEXT)
         self.body, self.body_head = Dense(members, _ENCODED + _PAST, 16), Dense(members, 16, 1)
         self.live = Dense(members, _CONTEXT * (1 + len(_SECOND_MEMORIES_S)), 16)
@@ -127,7 +132,7 @@ class SwingNetwork(nn.Module):
     def save(self, folder: Path) -> None:
         """Weights are stored in half precision, and used in single."""
         halved = copy.deepcopy(self).half()
-        example = {"features": torch.randn(20, 3, self.signal.width), "place": torch.rand(3, 2)}
+        example = {"features": torch.randn(20, 3, self.signal.width), "place": torch.rand(3, PLACES.shape[1])}
         axes = {name: {0: "hops", 1: "sensors"} for name in ("features", "logits")} | {
             "place": {0: "sensors"}
         }
@@ -203,11 +208,19 @@ def train(
         memory = memory.detach() * (torch.rand(BATCH, 1) > 0.5) * batch.body[0, :, None]
         now = network.encode(features, batch.places)
         live, body, context, memory = network.look_back(now, memory, _STEP_S)
+        live, offline = live[0].float(), network.look_ahead(now, context)[0].float()
+        if signal is Signal.ACCELERATION:
+            # Ordinary life must stay well under the threshold, with the rule of thumb added. Asked of
+            # rotation, this undid the rule, and the network then failed at a clinic that it had not seen.
+            thumb = _rule_of_thumb(signal, batch.features)
+            live, offline = live + batch.ordinary * (thumb + 1), offline + batch.ordinary * thumb / 2
+        # One high score makes a false alert, however low the others are.
+        peak, peak_window = live.masked_fill(batch.ordinary == 0, -30).max(dim=0)
+        sampler.note_hard(peak_window, peak > _HARD_LOG_ODDS)
         return (
-            binary_cross_entropy_with_logits(live[0], batch.freeze, batch.live_weights)
-            + binary_cross_entropy_with_logits(
-                network.look_ahead(now, context)[0], batch.freeze, batch.offline_weights
-            )
+            binary_cross_entropy_with_logits(live, batch.freeze, batch.live_weights)
+            + _PEAK_WEIGHT[signal] * nn.functional.softplus(peak).mean()
+            + binary_cross_entropy_with_logits(offline, batch.freeze, batch.offline_weights)
             + binary_cross_entropy_with_logits(body[0], batch.body, batch.body_weights)
         )
 

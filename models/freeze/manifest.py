@@ -5,7 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field
 
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import InputError
@@ -58,6 +58,7 @@ class Wearing(StrEnum):
 
 _Points = Annotated[dict[Sensitivity, Annotated[float, Field(gt=0, lt=1)]], Field(min_length=3)]
 Thresholds = Annotated[dict[Wearing, _Points], Field(min_length=5)]
+_Windows = Annotated[int, Field(ge=1, le=50)]  # a rule that waits over 10 s would hide freezes
 
 
 class TrainingData(BaseModel):
@@ -87,8 +88,9 @@ class Manifest(BaseModel):
     rotation_share: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The weight of rotation for a sensor on the leg that has both signals."""
     release_share: Annotated[float, Field(gt=0, le=1)]
-    start_windows: PositiveInt
-    end_windows: PositiveInt
+    start_windows: _Windows
+    end_windows: _Windows
+    end_evidence: Annotated[float, Field(ge=0, le=100)] = 0.0
     training_data: list[TrainingData]
     recipe: str
     """A digest of the data and settings, so that an interrupted training can be taken up."""
@@ -116,6 +118,7 @@ class Manifest(BaseModel):
             release_share=self.release_share,
             start_windows=self.start_windows,
             end_windows=self.end_windows,
+            end_evidence=self.end_evidence,
         )
 
     def has_seen(self, dataset: str, person: str) -> bool:

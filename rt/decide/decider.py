@@ -10,9 +10,10 @@ from ..protocols import Analysis, Detector, HopAnalysis
 from ..samples import StreamInfo
 from ..signal.quality import Condition
 from ..signal.stream import Gap, Stretch
-from ..signal.windows import MOVING_G
+from ..signal.windows import MOVING_G, Windows
 from .analyses import AnalysisRunner
-from .episodes import EpisodeTracker
+from .episodes import REST_G, EpisodeTracker
+from .posture import Posture
 from .scores import Scores
 from .walking import Walking
 
@@ -36,6 +37,7 @@ class Decider:
         self._info = info
         self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
         self._walking, self._said_walking = Walking(), False
+        self._posture = Posture(len(info.placements))
         self._stopped_t = -math.inf
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
@@ -71,6 +73,8 @@ class Decider:
                 self._walking.step(
                     t, steps[row], windows.step_ago_s.item(row), windows.step_strength.item(row)
                 )
+                if steps[row] and self._walking.now and self._info.gravity:
+                    self._posture.learn(windows.acc_g[row])
             if conditions != self._conditions:
                 findings += self._check_signals(t, conditions)
             if self._episodes:
@@ -80,7 +84,7 @@ class Decider:
                 elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
                     message = f"The detector failed ({scores.failure}). Try another one with --detector."
                     findings += self._tell(t, Alarm.DETECTOR, True, message)
-                change = self._episodes.step(t, score)
+                change = self._follow_episode(self._episodes, t, score, windows, row)
                 state = State.FREEZING if self._episodes.open else self._activity(movement_g)
                 state = state if known else State.UNKNOWN
                 if self._walking.now or self._said_walking:
@@ -100,12 +104,23 @@ class Decider:
             findings.append(end)
             self.analyses.note(end)
         self._walking.interrupt()
+        self._posture.forget()
         return findings + self._tell_walking(gap.t, State.UNKNOWN) + self._enter(gap.t, State.UNKNOWN)
 
     def lose(self, gap: Gap) -> list[Finding]:
         """`close`, with the alarm that says why."""
         message = "The samples have stopped: nothing is known until they return. Check the sensor."
         return self.close(gap, EndReason.SIGNAL_LOST) + self._tell(gap.t, Alarm.STALE, True, message)
+
+    def _follow_episode(
+        self, episodes: EpisodeTracker, t: float, score: float, windows: Windows, row: int
+    ) -> Finding | None:
+        if math.isnan(score) or not episodes.heeds(score):
+            return episodes.step(t, score)
+        if not self._posture.is_upright(windows.acc_g[row]):  # nobody's gait freezes in a chair or in bed
+            return episodes.step(t, 0.0, -math.inf, resting=True)
+        stepped_t = self._walking.last_step_t if self._walking.now else -math.inf
+        return episodes.step(t, score, stepped_t, resting=windows.movement_g.item(row) < REST_G)
 
     def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:
         pairs = zip(self._conditions, conditions, strict=True)

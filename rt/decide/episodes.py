@@ -1,9 +1,20 @@
-"""Scores in, episodes out."""
+"""Turns scores into episodes. A score starts one, and what the person does next says how it ends."""
 
 import math
 from dataclasses import dataclass
 
 from ..events import EndReason, EventType, Finding, new_id
+
+REST_G = 0.04
+"""Someone whose window moves less than this has come to rest. Few freezes are so quiet."""
+STRONG_WINDOWS = 15
+"""An episode with so many scores at the threshold (3 s) is surely a freeze, and is held when they fade."""
+WAIT_WINDOWS = 12
+"""How many low scores any other episode waits for steps."""
+HOLD_WINDOWS = 900
+"""How many a strong one waits (3 minutes). Tremor or a car ride that follows a freeze must not hold it."""
+STEP_BEFORE_S = 0.5
+"""A step counts as walking on if it fell after the last high score, or this shortly before it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +27,12 @@ class EpisodeRule:
     start_windows: int = 1
     """Consecutive scores at or above the threshold that start an episode."""
     end_windows: int = 2
-    """Consecutive scores below the release level that end it."""
+    """It ends after this many consecutive scores below the release level, at the earliest."""
+    end_evidence: float = 0.0
+    """It ends as `recovered` once the logarithms of the release level over those scores add up to this.
+
+    So clear walking ends it at once, and a score that only dips while the feet shuffle does not.
+    """
     lag_s: float = 0.5
     """How long the score takes to rise once a freeze has begun. It moves `onset_t` alone."""
 
@@ -26,10 +42,12 @@ class EpisodeTracker:
 
     def __init__(self, rule: EpisodeRule, detector: str) -> None:
         self._rule = rule
+        self._release = rule.threshold * rule.release_share
         self._detector = detector
         self._episode: str | None = None
         self._start_t = 0.0
-        self._run = 0
+        self._run = self._high_windows = 0
+        self._high_t = self._evidence = 0.0
         self._rising_t: float | None = None
         self._earliest_t: float | None = None
 
@@ -43,16 +61,23 @@ class EpisodeTracker:
         """Whether the next score could start or end an episode."""
         return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
 
-    def step(self, t: float, score: float) -> Finding | None:
-        """Take the next score. NaN means that nothing is known."""
+    def heeds(self, score: float) -> bool:
+        """Return whether this score, or the person's posture beside it, could change anything."""
+        return self._episode is not None or score >= self._release
+
+    def step(self, t: float, score: float, stepped_t: float = math.inf, resting: bool = False) -> Finding | None:
+        """Take the next score, NaN if nothing is known, and return the start or the end that it brings.
+
+        `stepped_t` is the time of the latest step of a walk that goes on, or minus infinity. Without it, the
+        person is taken to walk whenever the score is low. `resting` means sitting, lying or standing quietly.
+        """
         if math.isnan(score):
             return self.end(t, EndReason.SIGNAL_LOST)
         rule = self._rule
-        raised = score >= rule.threshold * rule.release_share
-        if self.open:
-            self._run = 0 if raised else self._run + 1
-            return self.end(t, EndReason.RECOVERED) if self._run >= rule.end_windows else None
-        if not raised:
+        if self._episode is not None:
+            reason = self._follow(t, score, stepped_t, resting)
+            return reason and self.end(t, reason)
+        if score < self._release:
             self._rising_t = None
         elif self._rising_t is None:
             self._rising_t = t
@@ -68,8 +93,27 @@ class EpisodeTracker:
         details = {"episode": episode, "duration_s": round(t - self._start_t, 3), "reason": reason}
         return Finding(EventType.FREEZE_END, t, details)
 
+    def _follow(self, t: float, score: float, stepped_t: float, resting: bool) -> EndReason | None:
+        """Why the open episode ends with this score, if it does."""
+        rule = self._rule
+        if score >= rule.threshold:
+            self._high_t, self._high_windows = t, self._high_windows + 1
+        if score >= self._release:
+            self._run, self._evidence = 0, 0.0
+            return None
+        self._run += 1
+        self._evidence += math.log(self._release / max(score, self._release * 1e-4))
+        if self._run < rule.end_windows:
+            return None
+        if stepped_t > self._high_t - STEP_BEFORE_S:
+            sure = self._evidence >= rule.end_evidence or self._run >= WAIT_WINDOWS
+            return EndReason.RECOVERED if sure else None
+        patience = HOLD_WINDOWS if self._high_windows >= STRONG_WINDOWS else WAIT_WINDOWS
+        return EndReason.STILL if resting or self._run >= patience else None
+
     def _start(self, t: float, score: float) -> Finding:
         self._episode, self._start_t, self._run = new_id(), t, 0
+        self._high_t, self._high_windows, self._evidence = t, 0, 0.0
         # A score that hovered for long says little about when the freeze began.
         rising_t = max(t if self._rising_t is None else self._rising_t, t - 2.0)
         onset_t = max(rising_t - self._rule.lag_s, self._earliest_t or 0.0)

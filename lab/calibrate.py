@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,12 +23,15 @@ from ..replay.datasets import person_of, public_person
 from ..replay.scoring.figures import pooled
 from ..replay.scoring.tally import Tally
 from ..replay.scoring.trace import Trace, trace
-from ..rt.errors import InputError
+from ..rt.errors import Advice, InputError
 from ..rt.filters import FilterKind
 from ..rt.pipeline import Pipeline
-from ..rt.recording import Recording
+from ..rt.recording import UNLABELLED, Recording
 from ..rt.samples import Floats, Placement
 from ..rt.signal.windows import HOP_S, MEAN, RATE_HZ
+from .settings import Detection
+from .teaching import teach
+from .teaching.origins import origin_of
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +43,7 @@ _REMEDY = "Record a minute or two of this person's ordinary walking; `fogwatch i
 
 
 class _Moving(NamedTuple):
-    """The windows of one sensor in which it moves, and that are not labelled as a freeze."""
+    """The windows of one sensor in which it moves in ordinary walking."""
 
     t_s: Floats
     traits: Floats
@@ -47,18 +51,56 @@ class _Moving(NamedTuple):
     turning: NDArray[np.bool_]
 
 
-def calibrate(recordings: Sequence[Recording], detector: str | None = None) -> Calibration:
-    """Fit `detector` to one person's ordinary walking, and to their labelled freezes if there are any.
+def calibrate(
+    recordings: Sequence[Recording], detection: Detection | None = None, *, person: str = ""
+) -> tuple[Calibration, list[str]]:
+    """Fit the detector to one person. Return the calibration, and what came of it in plain sentences.
 
-    Doubts about the recordings go to the log. Raises `InputError` if they are clearly something else.
+    The swing detector is taught their labelled freezes. If that does not help, the result is the calibration
+    of `detection`, or else one that changes nothing. Without labelled freezes, their ordinary walking sets
+    the threshold. Doubts about the recordings go to the log. Raises `InputError` if they cannot be used.
     """
-    folder = model_folder(detector)
+    detection = detection or Detection()
+    folder = model_folder(detection.detector)
     architecture = Manifest.read(folder).architecture if folder else None
     if architecture not in (Architecture.SWING, Architecture.GENERAL):
         raise InputError(
-            "a calibration serves the swing and general detectors alone", "Leave out --detector."
+            "a calibration serves the swing and general detectors alone", Advice("Leave out {detector}.")
         )
     _check_one_person(recordings)
+    made = {"person": person, "made_at": datetime.now(UTC), "recordings": list(map(origin_of, recordings))}
+    if architecture is Architecture.GENERAL or not any(map(_has_freezes, recordings)):
+        calibration = _from_walking(recordings, folder, architecture)
+        return calibration.model_copy(update=made), [_said_of_walking(calibration)]
+    outcome = teach(recordings, detection, person=person)
+    if calibration_now := outcome.calibration or (
+        detection.calibration and Calibration.read(detection.calibration)
+    ):
+        return calibration_now, outcome.sentences()
+    places = dict.fromkeys(place for each in recordings for place in each.info.placements)
+    sensors = [Sensor(placement=place) for place in places]
+    unchanged = Calibration(architecture=architecture, method=Method.LABELLED, sensors=sensors)
+    return unchanged.model_copy(update=made | {"recordings": []}), outcome.sentences()
+
+
+def _has_freezes(recording: Recording) -> bool:
+    blocks = recording.blocks() if recording.labelled else ()
+    return any(block.freeze is not None and (block.freeze == 1).any() for block in blocks)
+
+
+def _said_of_walking(calibration: Calibration) -> str:
+    shift = calibration.threshold_shift
+    change = "alerts come a little more readily" if shift < 0 else "alerts come less readily"
+    said = f"Learned this person's usual walking: {change if shift else 'the threshold stays as it is'}."
+    if calibration.method is Method.LABELLED:
+        return f"{said} The labelled freezes set the threshold."
+    return f"{said} No freeze was labelled, so it has not learned how they freeze."
+
+
+def _from_walking(
+    recordings: Sequence[Recording], folder: Path | None, architecture: Architecture
+) -> Calibration:
+    """The general detector's threshold also follows labelled freezes."""
     traces = [_trace(each, folder, None) for each in recordings]
     labelled = any(len(each.labels.episodes) for each in traces)
     walks: defaultdict[Placement | None, list[_Moving]] = defaultdict(list)
@@ -111,10 +153,12 @@ def _check_one_person(recordings: Sequence[Recording]) -> None:
 def _moving(recording: Recording, traced: Trace) -> list[tuple[Placement | None, _Moving]]:
     info, parts = recording.info, defaultdict(list)
     signal = Signal.ACCELERATION if info.acc else Signal.ROTATION
+    # Without any label, the whole recording is said to be ordinary walking. With some, the rest is unknown.
+    ordinary = 0 if len(traced.labels.labelled) else UNLABELLED
     for t_s, acc_g, gyro_dps in cut_windows(recording, FilterKind.IIR):
         for sensor, placement in enumerate(info.placements):
             windows = signal.pick(acc_g, gyro_dps)[:, sensor]
-            kept = ~np.isnan(windows[:, 0, 0]) & (traced.labels.at(t_s) != 1)
+            kept = ~np.isnan(windows[:, 0, 0]) & (traced.labels.at(t_s) == ordinary)
             if placement is not Placement.WRIST and kept.any():
                 features, windows = signal.features(windows[kept]), windows[kept]
                 strides = rhythm((windows - MEAN @ windows).transpose(0, 2, 1))[:, 3:]

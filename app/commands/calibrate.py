@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from ...lab.calibrate import calibrate
-from ...models.freeze.calibration import Method
+from ...lab.settings import Detection
+from ...lab.trials import find_trials
 from ...models.freeze.stored import write_versioned
-from ...replay.review import with_corrections
-from ...rt.errors import InputError
+from ...rt.errors import Advice, InputError
 from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
+from ..offline import selection
 from ..saving import Guard
 from ..terminal import out
 
@@ -23,8 +24,9 @@ from ..terminal import out
 @click.option(
     "-o", "--output", "--out", type=Path, default="calibration.json", show_default=True, metavar="PATH"
 )
-@click.option("--patient", metavar="ID", help="Picks one patient of a recorded session.")
+@click.option("--patient", metavar="ID", help="Whose it is. It also picks one patient of a recorded session.")
 @click.option("--detector", metavar="NAME|PATH", help="swing (the default), general, or a model's folder.")
+@click.option("--calibration", type=Path, metavar="PATH", help="The one in use. It is kept if it is as good.")
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 @with_flags([reading.PLACEMENT], reading.LABELS, reading.FLAGS)
 def command(
@@ -32,38 +34,32 @@ def command(
     output: Path,
     patient: str | None,
     detector: str | None,
+    calibration: Path | None,
     overwrite: bool,
     placement: Placement | None,
     **flags: Any,
 ) -> None:
-    """Fit the detector to one person, from a minute or two of their ordinary walking.
+    """Teach the detector one person's freezes, and say whether that helped.
 
-    No labels are needed. If a recording has labelled freezes, they set the threshold.
+    Give about five minutes of their walking and turning, with the freezes labelled: in the file, with
+    --labels, in `fogwatch review`, or by the marks of a recorded session. Labels may be late, and may miss
+    some freezes. Without any, a minute or two of ordinary walking sets the threshold.
     """
-    tables = nested(flags)
-    target = Guard([*files, *tables.get("labels", {}).get("paths", ())], overwrite=overwrite).file(
-        output, "-o"
-    )
-    found = [each for file in files for each in reading.open_path(file, tables.get("read", {}))]
-    recordings = [
-        each.worn_at(placement) for each in found if patient is None or each.patient in (None, patient)
-    ]
-    if not recordings or len({each.patient for each in recordings} - {None}) > 1:
-        patients = ", ".join(sorted({each.patient for each in found if each.patient}))
-        raise InputError(f"the patients here are {patients}", "Pick one of them with --patient.", files[0])
-    if labels := reading.labels_of(tables):
-        recordings = labels.applied_to(recordings)
-    for index, each in enumerate(recordings):
-        if (corrected := with_corrections(each)) is not each:
-            recordings[index] = corrected
-            out.print(f"{each.info.name}: {corrected.notes[-1]}")
-    calibration = calibrate(recordings, detector)
+    chosen = selection(files, placement, nested(flags), patient=patient)
+    target = Guard([*files, *chosen.other_files], overwrite=overwrite).file(output, "-o")
+    trials = [trial for trial in find_trials(chosen, quick=True) if trial.has_samples or trial.error]
+    if len(people := sorted({trial.person for trial in trials if trial.session})) > 1:
+        remedy = Advice("Pick one of them with {patient}.")
+        raise InputError(f"the patients here are {', '.join(people)}", remedy, files[0])
+    if not trials:
+        raise InputError("there are no samples", "Give a recording of this person's walking.", files[0])
+    recordings = [trial.recording for trial in trials]
+    for trial in (each for each in trials if each.review):
+        out.print(f"{trial.name}: {trial.recording.notes[-1]}")
+    detection = Detection.of(detector, calibration=calibration)
+    made, sentences = calibrate(recordings, detection, person=trials[0].person)
     with target.writing() as temporary:
-        write_versioned(calibration, temporary)
-
-    places = ", ".join(sensor.placement or "placement not stated" for sensor in calibration.sensors)
-    out.print(f"Learned this person's usual walking ({places}), for the {calibration.architecture} detector.")
-    if calibration.method is Method.LABELLED or calibration.threshold_shift:
-        cause = "The labels" if calibration.method is Method.LABELLED else "Their walking"
-        out.print(f"{cause} moved the threshold by {calibration.threshold_shift:+.2f} in log odds.")
+        write_versioned(made, temporary)
+    for sentence in sentences:
+        out.print(sentence)
     out.print(f"Wrote {output}. Use it with --calibration {output}")

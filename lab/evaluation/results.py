@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...models.freeze.calibration import Calibration
 from ...replay.datasets.sensors import sensor_file
 from ...replay.scoring.agreement import icc, limits_of_agreement
 from ...replay.scoring.figures import auc, figures, pooled
@@ -15,6 +16,7 @@ from ...replay.scoring.tally import Tally, tally_in_pieces
 from ...replay.scoring.timeline import covered_s, inside
 from ...rt.events import EndReason
 from ..analysis import Plan, Result, any_seen, grouped
+from ..teaching.origins import was_taught_on
 
 FREEZER_S = 5.0
 """The typical person is the median of those with this much labelled freezing."""
@@ -79,6 +81,7 @@ def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = Tru
         "detector": ", ".join(sorted({result.detector for result in scored})),
         "settings": plan.to_dict(),
         "held_out": None if seen is None else not seen,
+        "taught_on": _taught_on(scored, plan),
         "reviewed": sorted(
             {each.name for each in scored if each.trial.review and each.trial.review.reviewed_s}
         ),
@@ -94,6 +97,14 @@ def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = Tru
             if not is_scored(each)
         ],
     }
+
+
+def _taught_on(results: Sequence[Result], plan: Plan) -> list[str]:
+    """The recordings that the calibration was made from."""
+    if not plan.detection.calibration:
+        return []
+    calibration = Calibration.read(plan.detection.calibration)
+    return sorted({each.name for each in results if was_taught_on(calibration, each.trial.open())})
 
 
 def _group(results: Sequence[Result], seed: int | None) -> dict[str, Any]:

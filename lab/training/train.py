@@ -42,12 +42,12 @@ def train(
 
     of_its_folds = trainer.is_swing and bool(parts)
     to_do = [path for path in (parts if of_its_folds else models) if overwrite or path not in present]
-    if to_do:
+    if to_do or (of_its_folds and folder not in present):
         trainer.prepare(track)
     for number, path in enumerate(to_do, 1):
         with watch(path, number, len(to_do)) as advance:
             trainer.train(path, models[path], advance)
-    if of_its_folds:
+    if of_its_folds and (to_do or folder not in present):
         trainer.merge(list(parts), folder)
 
 

@@ -14,9 +14,11 @@ from ...models.freeze.features import Signal
 from ...models.freeze.features.upright import compressed
 from ...models.freeze.manifest import MANIFEST, NETWORK, Architecture, Manifest, Sensitivity, Wearing
 from ...models.freeze.offline import STRIDE
+from ...models.freeze.ordinary import OrdinaryLife, write_ordinary_life
 from ...models.freeze.stored import write_versioned
 from ...models.freeze.training import paper, swing
 from ...models.freeze.training.loop import Advance
+from ...models.freeze.training.sampling import MADE_UP, patient_sets
 from ...models.freeze.training.swing import SwingNetwork
 from ...models.freeze.training.variants import FILTERS, Cutter
 from ...rt.errors import InputError
@@ -105,6 +107,7 @@ class Trainer:
                     partial(_scaled, advance, swing.STEPS[signal] / total),
                 )
                 swing.train(signal, examples, steps=steps, seed=seed, advance=part).save(folder)
+            self._summarise(folder, left_out)
         self._describe(folder, left_out)
 
     def merge(self, folds: Sequence[Path], folder: Path) -> None:
@@ -112,6 +115,7 @@ class Trainer:
         _clear(folder)
         for signal in self.inputs:
             SwingNetwork.merged([SwingNetwork.load(signal, fold) for fold in folds]).save(folder)
+        self._summarise(folder, set())
         self._describe(folder, set())
 
     def prepare(self, track: Tracker) -> None:
@@ -153,6 +157,18 @@ class Trainer:
                 rng = np.random.default_rng([self.seed, index])
                 for each in cutter.copies(info, block, copies, rng, made_up=self.is_swing):
                     yield replace(each, dataset=item.dataset, person=item.who)
+
+    def _summarise(self, folder: Path, left_out: set[str]) -> None:
+        """Write what the model makes of ordinary life, if there are such recordings."""
+        summaries = {}
+        for signal, examples in self._examples.items():
+            others = {MADE_UP, *patient_sets(examples)}
+            kept = [each for each in examples if not each.spliced and each.person not in left_out]
+            if life := [each for each in kept if each.dataset not in others]:
+                life += [each for each in kept if each.dataset == MADE_UP]
+                seen = swing.live_logits(signal, folder, life)
+                summaries[signal] = OrdinaryLife.of(*seen, np.random.default_rng(self.seed))
+        write_ordinary_life(folder, summaries)
 
     def _describe(self, folder: Path, left_out: set[str]) -> None:
         fields = {

@@ -106,6 +106,11 @@ def _trained(
         remedy = "Give a threshold between 0 and 1."
         raise InputError(f"the {name} detector's score can never cross {threshold:g}", remedy)
     shift = person.threshold_shift if person else 0.0
+    if person and threshold is not None:
+        _say_once(
+            f"The threshold {threshold:g} replaces the one that this calibration was made for, so it will "
+            "catch more or fewer freezes than it did in its check. Leave the threshold out to avoid that."
+        )
     rule = manifest.rule(
         threshold or shifted(manifest.thresholds[Wearing.of(info.placements)][sensitivity], shift)
     )
@@ -117,11 +122,9 @@ def _trained(
             )
 
     if architecture is Architecture.SWING:
-        if person:
-            person.check_placements(info.placements)
         model = SwingModel(networks, folder, manifest.rotation_share)
         offline_threshold = threshold or shifted(manifest.offline_thresholds[sensitivity], shift)
-        return SwingDetector(name, model, info.placements, rule, offline_threshold)
+        return SwingDetector(name, model, info.placements, rule, offline_threshold, person)
     if architecture is Architecture.GENERAL:
         return GeneralDetector(name, networks[Signal.ACCELERATION], info.placements, rule, person)
     if None in info.placements:

@@ -10,7 +10,7 @@ from .features import Signal
 from .features.rotation import swings_like_a_leg
 from .inference import Network, fused, open_network, stretches
 from .manifest import network_file
-from .swing import SwingDetector, combined, features_of
+from .swing import SwingDetector, combined, correction, features_of
 
 STRIDE = 2
 """The offline networks take every second window: neighbours share all but 0.2 s."""
@@ -114,6 +114,7 @@ class _TwoWayNetworks:
         self._logits.append(
             {
                 s: _logits(self._networks[s], rows[:_SEGMENT], places)[kept]
+                + correction(rows[:_SEGMENT][kept], self.sensors.heads[s])
                 for s, rows in self._waiting.items()
             }
         )

@@ -8,16 +8,20 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.samples import Floats, Placement
+from .calibration import Calibration
 from .features import Signal
 from .features.rotation import swings_like_a_leg
 from .inference import Network, fused, place_code
+
+MOST_CORRECTION = 6.0
+"""A personal head moves the log odds by no more than this, however strange the signal."""
 
 _SWINGING_HOPS = 15
 
@@ -32,6 +36,22 @@ class SwingModel:
     rotation_share: float
 
 
+class Seen(NamedTuple):
+    """What the networks make of some windows, before any personal head. NaN where a signal is unusable."""
+
+    features: Mapping[Signal, Floats]
+    """(windows, sensors, features)"""
+    logits: Mapping[Signal, Floats]
+    """(windows, sensors)"""
+    on_leg: NDArray[np.bool_]
+    """(windows, sensors), or (1, sensors) if it is the same for all."""
+
+    def corrected(self, heads: Mapping[Signal, Floats], rotation_share: float) -> Floats:
+        """Return each sensor's log odds, (windows, sensors), with the `heads` of `Sensors` added."""
+        logits = {s: own + correction(self.features[s], heads[s]) for s, own in self.logits.items()}
+        return combined(logits, self.on_leg, rotation_share)
+
+
 class SwingDetector:
     def __init__(
         self,
@@ -40,6 +60,7 @@ class SwingDetector:
         placements: Sequence[Placement | None],
         rule: EpisodeRule,
         offline_threshold: float,
+        person: Calibration | None = None,
     ) -> None:
         self.name = name
         self.model = model
@@ -47,23 +68,27 @@ class SwingDetector:
         self.offline_threshold = offline_threshold
         self.batch_key: Hashable = (*model.live.values(), model.rotation_share, len(placements))
         """Equal for detectors that can be scored together."""
-        self.sensors = Sensors.at(placements, model)
+        self.sensors = Sensors.at(placements, model, person)
 
     def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
         gyro_dps = np.full_like(acc_g, np.nan) if gyro_dps is None else gyro_dps
-        logits, self.sensors = _live_logits(self.model, self.sensors, acc_g, gyro_dps)
-        return fused(logits)
+        return fused(self.see(acc_g, gyro_dps).corrected(self.sensors.heads, self.model.rotation_share))
+
+    def see(self, acc_g: Floats, gyro_dps: Floats) -> Seen:
+        """Take the next windows as `score` does, and return what a personal head works on."""
+        seen, self.sensors = _see(self.model, self.sensors, acc_g, gyro_dps)
+        return seen
 
     @classmethod
     def score_many(cls, detectors: Sequence[Self], acc_g: Floats, gyro_dps: Floats) -> Floats:
         """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,)."""
         count, shape = acc_g.shape[1], (1, -1, *acc_g.shape[2:])
         sensors = Sensors.join([detector.sensors for detector in detectors])
-        logits, sensors = _live_logits(
-            detectors[0].model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape)
-        )
+        model = detectors[0].model
+        seen, sensors = _see(model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape))
+        logits = seen.corrected(sensors.heads, model.rotation_share)
         for index, detector in enumerate(detectors):
-            detector.sensors = sensors.part(slice(index * count, (index + 1) * count))
+            detector.sensors.go_on(sensors, slice(index * count, (index + 1) * count))
         return fused(logits.reshape(-1, count))
 
     def reset(self) -> None:
@@ -71,7 +96,7 @@ class SwingDetector:
             memory[:] = 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sensors:
     """What is known of each sensor, one row each."""
 
@@ -80,9 +105,13 @@ class Sensors:
     swung_hops: NDArray[np.intp]
     """For how long it has swung as only a leg does."""
     memories: Mapping[Signal, Floats]
+    heads: Mapping[Signal, Floats]
+    """The weights of a personal head, and then its bias. Zeros without one, so that all share a batch."""
 
     @classmethod
-    def at(cls, placements: Sequence[Placement | None], model: SwingModel) -> Self:
+    def at(
+        cls, placements: Sequence[Placement | None], model: SwingModel, person: Calibration | None = None
+    ) -> Self:
         width = next(iter(model.live.values())).shapes["place"][1]
         places = np.array([place_code(placement)[:width] for placement in placements])
         places[[placement is Placement.WRIST for placement in placements]] = np.nan
@@ -90,7 +119,11 @@ class Sensors:
             signal: np.zeros((len(places), network.shapes["memory"][1]), np.float32)
             for signal, network in model.live.items()
         }
-        return cls(places, np.zeros(len(places), np.intp), memories)
+        heads = {signal: np.zeros((len(places), signal.width + 1), np.float32) for signal in model.live}
+        for row, sensor in enumerate(person.at(placements) if person else ()):
+            for signal in heads.keys() & sensor.heads:
+                heads[signal][row] = [*sensor.heads[signal].weights, sensor.heads[signal].bias]
+        return cls(places, np.zeros(len(places), np.intp), memories, heads)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -98,12 +131,13 @@ class Sensors:
             np.concatenate([part.places for part in parts]),
             np.concatenate([part.swung_hops for part in parts]),
             {s: np.concatenate([part.memories[s] for part in parts]) for s in parts[0].memories},
+            {s: np.concatenate([part.heads[s] for part in parts]) for s in parts[0].heads},
         )
 
-    def part(self, rows: slice) -> "Sensors":
-        return Sensors(
-            self.places[rows], self.swung_hops[rows], {s: m[rows] for s, m in self.memories.items()}
-        )
+    def go_on(self, joined: Self, rows: slice) -> None:
+        """Take what these rows of joined sensors have seen since."""
+        self.swung_hops = joined.swung_hops[rows]
+        self.memories = {signal: memory[rows] for signal, memory in joined.memories.items()}
 
     def usable(self, windows: Floats) -> NDArray[np.bool_]:
         """(hops, sensors)"""
@@ -130,6 +164,12 @@ def features_of(signal: Signal, windows: Floats, usable: NDArray[np.bool_]) -> F
     return features
 
 
+def correction(features: Floats, heads: Floats) -> Floats:
+    """Return what each sensor's personal head adds to the log odds of (hops, sensors, features)."""
+    added: Floats = np.vecdot(features, heads[:, :-1]) + heads[:, -1]
+    return np.maximum(np.minimum(added, MOST_CORRECTION), -MOST_CORRECTION)
+
+
 def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotation_share: float) -> Floats:
     """Each sensor's log odds, from those of its signals.
 
@@ -143,22 +183,20 @@ def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotatio
     return np.where(np.isnan(both), np.fmax(of_acc, of_gyro), both)
 
 
-def _live_logits(
-    model: SwingModel, sensors: Sensors, acc_g: Floats, gyro_dps: Floats
-) -> tuple[Floats, Sensors]:
-    """(hops, sensors) of log odds, and what is known of the sensors afterwards."""
-    logits, memories, swung_hops = {}, {}, sensors.swung_hops[None]
+def _see(model: SwingModel, sensors: Sensors, acc_g: Floats, gyro_dps: Floats) -> tuple[Seen, Sensors]:
+    """Also returns what is known of the sensors afterwards."""
+    features, logits, memories, swung_hops = {}, {}, {}, sensors.swung_hops[None]
     for signal, network in model.live.items():
         windows = signal.pick(acc_g, gyro_dps)
         usable = sensors.usable(windows)
-        features = features_of(signal, windows, usable)
+        features[signal] = features_of(signal, windows, usable)
         logits[signal], memories[signal] = _run(
-            network, features, usable, sensors.places, sensors.memories[signal]
+            network, features[signal], usable, sensors.places, sensors.memories[signal]
         )
         if signal is Signal.ROTATION:
-            swung_hops = swung_hops + swings_like_a_leg(features).cumsum(axis=0)
-    after = Sensors(sensors.places, swung_hops[-1], memories)
-    return combined(logits, sensors.on_leg(swung_hops), model.rotation_share), after
+            swung_hops = swung_hops + swings_like_a_leg(features[signal]).cumsum(axis=0)
+    after = Sensors(sensors.places, swung_hops[-1], memories, sensors.heads)
+    return Seen(features, logits, sensors.on_leg(swung_hops)), after
 
 
 def _run(

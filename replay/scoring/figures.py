@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ...rt.recording import Labels
 from ...rt.samples import Floats
 from .tally import Tally
 from .timeline import Timeline
@@ -64,6 +65,11 @@ def auc(traces: Sequence[Scored]) -> float | None:
     """Of each score against the label at its time: the chance that a freeze outscores no freeze."""
     scores = np.concatenate([trace.scores for trace in traces])
     labels = np.concatenate([trace.labels.at(trace.score_t) for trace in traces])
+    return area_under_curve(scores, labels)
+
+
+def area_under_curve(scores: Floats, labels: Labels) -> float | None:
+    """Return the chance that a score labelled 1 is above one labelled 0, or None if either kind is absent."""
     frozen, calm = (np.sort(scores[(labels == label) & ~np.isnan(scores)]) for label in (1, 0))
     wins = calm.searchsorted(frozen, side="left").sum() + calm.searchsorted(frozen, side="right").sum()
     return _ratio(float(wins) / 2, len(frozen) * len(calm))

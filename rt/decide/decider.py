@@ -12,8 +12,8 @@ from ..signal.quality import Condition
 from ..signal.stream import Gap, Stretch
 from ..signal.windows import MOVING_G, Windows
 from .analyses import AnalysisRunner
-from .episodes import REST_G, EpisodeTracker
-from .posture import Posture
+from .episodes import EpisodeTracker
+from .posture import Posture, is_resting
 from .scores import Scores
 from .walking import Walking
 
@@ -115,12 +115,13 @@ class Decider:
     def _follow_episode(
         self, episodes: EpisodeTracker, t: float, score: float, windows: Windows, row: int
     ) -> Finding | None:
-        if math.isnan(score) or not episodes.heeds(score):
+        if math.isnan(score) or (episodes.is_low(score) and not episodes.open):
             return episodes.step(t, score)
         if not self._posture.is_upright(windows.acc_g[row]):  # nobody's gait freezes in a chair or in bed
             return episodes.step(t, 0.0, -math.inf, resting=True)
         stepped_t = self._walking.last_step_t if self._walking.now else -math.inf
-        return episodes.step(t, score, stepped_t, resting=windows.movement_g.item(row) < REST_G)
+        resting = episodes.is_low(score) and is_resting(windows.acc_g[row], windows.gyro_dps[row])
+        return episodes.step(t, score, stepped_t, resting)
 
     def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:
         pairs = zip(self._conditions, conditions, strict=True)

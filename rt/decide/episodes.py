@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 from ..events import EndReason, EventType, Finding, new_id
 
-REST_G = 0.04
-"""Someone whose window moves less than this has come to rest. Few freezes are so quiet."""
 STRONG_WINDOWS = 15
 """An episode with so many scores at the threshold (3 s) is surely a freeze, and is held when they fade."""
 WAIT_WINDOWS = 12
@@ -61,11 +59,13 @@ class EpisodeTracker:
         """Whether the next score could start or end an episode."""
         return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
 
-    def heeds(self, score: float) -> bool:
-        """Return whether this score, or the person's posture beside it, could change anything."""
-        return self._episode is not None or score >= self._release
+    def is_low(self, score: float) -> bool:
+        """Return whether a score is below the release level, so that it neither starts nor keeps an alert."""
+        return score < self._release
 
-    def step(self, t: float, score: float, stepped_t: float = math.inf, resting: bool = False) -> Finding | None:
+    def step(
+        self, t: float, score: float, stepped_t: float = math.inf, resting: bool = False
+    ) -> Finding | None:
         """Take the next score, NaN if nothing is known, and return the start or the end that it brings.
 
         `stepped_t` is the time of the latest step of a walk that goes on, or minus infinity. Without it, the

@@ -1,15 +1,29 @@
-"""Whether a person is upright, judged against the direction of gravity while they walk."""
+"""Whether a person is upright, and whether they have come to rest."""
 
 import math
 
 import numpy as np
 
 from ..samples import Floats
-from ..signal.sizes import RATE_HZ, WINDOW
+from ..signal.sizes import HOP, RATE_HZ, WINDOW
 
 UPRIGHT_COSINE = math.cos(math.radians(45))
 FEWEST_STEPS, REMEMBERED_STEPS = 4, 10
 LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.float32(RATE_HZ)
+
+REST_G, REST_DPS = 0.02, 4.0
+QUIET_HOPS, JUDGED_HOPS = 3, 10
+
+
+def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
+    """Return whether every usable sensor of a window, (sensors, 85, 3), was quiet for 0.6 s of the last 2 s.
+
+    Asking for part of the time sees through the pulses of a cue's own motor. Trembling has few such pauses.
+    """
+    signal = np.where(np.isnan(acc_g[:, :1]), gyro_dps / REST_DPS, acc_g / REST_G)
+    hops = signal[:, -JUDGED_HOPS * HOP :].reshape(-1, JUDGED_HOPS, HOP, 3)
+    moving = hops.var(axis=2).sum(axis=2) > 1
+    return bool(moving.sum(axis=1).max() <= JUDGED_HOPS - QUIET_HOPS)
 
 
 class Posture:
@@ -29,7 +43,9 @@ class Posture:
                 # Steps in another direction mean that the sensor was put on anew.
                 steps = self._steps[sensor] + 1 if _cosine(self._up[sensor], gravity) >= UPRIGHT_COSINE else 1
                 self._steps[sensor] = steps = min(steps, REMEMBERED_STEPS)
-                self._up[sensor] = [a + (b - a) / steps for a, b in zip(self._up[sensor], gravity, strict=True)]
+                self._up[sensor] = [
+                    a + (b - a) / steps for a, b in zip(self._up[sensor], gravity, strict=True)
+                ]
 
     def is_upright(self, acc_g: Floats) -> bool:
         """Return False if any sensor of this window lies over 45° from how it lay during walking.
@@ -38,7 +54,8 @@ class Posture:
         """
         sensors = zip(self._steps, self._up, (LAST_SECOND @ acc_g).tolist(), strict=True)
         return not any(
-            steps >= FEWEST_STEPS and abs(_cosine(up, gravity)) < UPRIGHT_COSINE for steps, up, gravity in sensors
+            steps >= FEWEST_STEPS and abs(_cosine(up, gravity)) < UPRIGHT_COSINE
+            for steps, up, gravity in sensors
         )
 
     def forget(self) -> None:

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
 from fogwatch.lab.calibrate import calibrate
+from fogwatch.lab.settings import Detection
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import unseen_by
 from fogwatch.replay.readers import open_recordings
@@ -43,7 +44,7 @@ def test_a_calibrated_detector_still_catches_freezes_and_spares_walking(tmp_path
     write_plain_csv(WALK, walk)
     fogwatch("calibrate", walk, "-o", made, "--placement", "ankle", "--detector", detector)
     stored = json.loads(made.read_text())
-    assert (stored["format_version"], stored["architecture"], stored["method"]) == (2, detector, "walking")
+    assert (stored["format_version"], stored["architecture"], stored["method"]) == (3, detector, "walking")
     later = scored(simulate(seed=1, duration_s=70, rate_hz=50), None, made)
     assert (later["caught"], later["false_alerts_per_hour"]) == (1, 0)
 
@@ -63,8 +64,8 @@ def test_a_person_whose_gait_looks_frozen_gets_fewer_needless_alerts(data, label
         Recording.of(recording.info, Block(block.chunk.slice(a, b), block.freeze[a:b]))
         for a, b in ((0, half), (half, len(block.chunk)))
     )
-    calibration = calibrate([first if labels else unlabelled(first)], model)
-    assert calibration.method == ("labelled" if labels else "walking")
+    calibration, _ = calibrate([first if labels else unlabelled(first)], Detection.of(model))
+    assert calibration.method == ("taught" if labels else "walking")
     assert (
         scored(second, model, calibration)["specificity"] > scored(second, model, None)["specificity"] + 0.03
     )

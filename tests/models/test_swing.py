@@ -181,7 +181,7 @@ def test_an_ensemble_survives_saving_and_runs_hop_by_hop(tmp_path):
     )
     network = Network(tmp_path / network_file(Signal.ROTATION))
     features = np.random.default_rng(0).normal(size=(201, 1, Signal.ROTATION.width)).astype(np.float32)
-    place, memory = np.ones((1, 2), np.float32), np.zeros((1, network.shapes["memory"][1]), np.float32)
+    place, memory = np.ones((1, 3), np.float32), np.zeros((1, network.shapes["memory"][1]), np.float32)
     at_once, _ = network(features=features, place=place, memory=memory)
     for row, expected in zip(features, at_once, strict=True):
         logits, memory = network(features=row[None], place=place, memory=memory)

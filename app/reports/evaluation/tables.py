@@ -152,6 +152,11 @@ def caveats(result: Mapping[str, Any]) -> list[str]:
     ]
     if names := [Path(name).name for name in result["reviewed"]]:
         lines.append(f"The labels include a review's corrections of {', '.join(names)}.")
+    if names := [Path(name).name for name in result["taught_on"]]:
+        lines.append(
+            f"The calibration was made from {', '.join(names)}, so these figures are too good. "
+            "Score it on later recordings."
+        )
     seen = "People marked * were in the model's training data: their figures say nothing about a new patient."
     unknown = (
         "Only you can know whether the detector was trained on these people: it is your own code, "

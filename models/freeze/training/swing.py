@@ -11,10 +11,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from ....rt.samples import Floats
 from ....rt.signal.windows import HOP_S
 from ..examples import Series
 from ..features import Signal
 from ..features.acceleration import GENERAL_WIDTH
+from ..inference import open_network, place_code, stretches
 from ..manifest import network_file
 from ..offline import STRIDE
 from .export import export
@@ -188,6 +190,21 @@ class _OfflineGraph(nn.Module):
         _, body, context, _ = self.network.look_back(now, torch.zeros(1, 1, _MEMORY), _STEP_S)
         logits = _vetoed(self.network.look_ahead(now, context), body)
         return logits + _rule_of_thumb(self.network.signal, features) / 2  # half, because it lags
+
+
+def live_logits(signal: Signal, folder: Path, examples: Sequence[Series]) -> tuple[Floats, Floats]:
+    """Return the features of all usable windows, and the log odds that the model in `folder` gives each."""
+    network, features, logits = open_network(folder / network_file(signal)), [], []
+    for series in examples:
+        for sensor, placement in enumerate(series.placements):
+            for run in stretches(series.usable[:, sensor] > 0):
+                features.append(series.inputs[run, sensor])
+                memory = np.zeros((1, network.shapes["memory"][1]), np.float32)
+                for start in range(0, len(features[-1]), 100):
+                    hops = features[-1][start : start + 100, None].astype(np.float32).repeat(STRIDE, axis=0)
+                    own, memory = network(features=hops, place=place_code(placement)[None], memory=memory)
+                    logits.append(own[STRIDE - 1 :: STRIDE, 0])
+    return np.concatenate(features), np.concatenate(logits)
 
 
 def train(

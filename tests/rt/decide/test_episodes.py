@@ -1,6 +1,6 @@
 import math
 
-from fogwatch.rt.decide.episodes import EpisodeRule, EpisodeTracker
+from fogwatch.rt.decide.episodes import HOLD_WINDOWS, WAIT_WINDOWS, EpisodeRule, EpisodeTracker
 
 
 def changes(scores, **rule):
@@ -29,3 +29,31 @@ def test_onset_is_never_before_the_last_episode_ended():
 
 def test_an_unknown_score_is_no_recovery():
     assert changes([0.9, math.nan])[1].details["reason"] == "signal_lost"
+
+
+def ending(high, low_score=0.0, *, stepped=lambda t: -math.inf, resting=lambda t: False, **rule):
+    """How many low scores an alert outlasts, and its reason."""
+    tracker = EpisodeTracker(EpisodeRule(threshold=0.5, **rule), "test")
+    for t in range(-high, 1):
+        tracker.step(t, 0.9)
+    found = (tracker.step(t, low_score, stepped(t), resting(t)) for t in range(1, 2000))
+    end = next(filter(None, found))
+    return end.t, end.details["reason"]
+
+
+def test_only_steps_after_the_freeze_are_a_recovery():
+    assert ending(30, stepped=lambda t: 40 if t >= 40 else -31) == (40, "recovered")
+
+
+def test_a_strong_alert_holds_until_the_person_rests_and_not_for_ever():
+    assert ending(30, resting=lambda t: t >= 100) == (100, "still")
+    assert ending(30) == (HOLD_WINDOWS, "still")
+
+
+def test_a_weak_alert_waits_only_briefly_for_steps():
+    assert ending(3) == (WAIT_WINDOWS, "still")
+
+
+def test_a_score_that_only_dips_ends_an_alert_later_than_clear_walking():
+    clear, dip = (ending(30, score, stepped=float, end_evidence=8) for score in (0.001, 0.1))
+    assert (clear, dip) == ((2, "recovered"), (8, "recovered"))

@@ -61,14 +61,19 @@ def load_detectors(name: str | os.PathLike[str] | None, **settings: Any) -> Dete
 
 
 def pack(detectors: Detectors) -> bytes:
-    """A header, then the settings of each placement, then the networks. All is little-endian."""
+    """A header, each placement's personal heads and settings, and the networks. All is little-endian."""
     model, body = next(iter(detectors.values())).model, bytearray()
 
     def append(part: bytes) -> int:
         body.extend(part)
         return (layout.HEADER.itemsize + len(body) - len(part)) // 2
 
-    settings_at = [append(_settings(detectors[p])) if p in detectors else 0 for p in layout.PLACEMENTS]
+    def append_settings(detector: SwingDetector) -> int:
+        heads = (detector.sensors.heads.get(signal, np.zeros(0)) for signal in Signal)
+        head_at = [append(head.astype("<f4").tobytes()) if head.any() else 0 for head in heads]
+        return append(_settings(detector, head_at))
+
+    settings_at = [append_settings(detectors[p]) if p in detectors else 0 for p in layout.PLACEMENTS]
     network_at = [
         append(_network(signal, Graph(model.folder / network_file(signal)))) if signal in model.live else 0
         for signal in Signal
@@ -86,12 +91,13 @@ def pack(detectors: Detectors) -> bytes:
     return checksum.to_bytes(4, "little") + words[2:].tobytes()
 
 
-def _settings(detector: SwingDetector) -> bytes:
+def _settings(detector: SwingDetector, head_at: list[int]) -> bytes:
     on_leg = detector.sensors.on_leg(np.array([[0], [np.iinfo(np.int32).max]]))
     return record(
         layout.SETTINGS,
         place=detector.sensors.places,
         rotation_shares=detector.model.rotation_share * on_leg,
+        head_at=head_at,
         **vars(detector.rule),
     )
 

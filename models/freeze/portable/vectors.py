@@ -24,7 +24,7 @@ _SENSORS = {  # the rate in Hz, and whether it has a gyroscope
     Placement.BACK: (25.0, False),
     Placement.POCKET: (60.0, True),
 }
-_DURATION_S = 62.0
+_DURATION_S = 75.0
 # In the order of the C's enums.
 _STATES = (State.UNKNOWN, State.STILL, State.MOVING, State.FREEZING)
 _EVENTS = ("", "freeze_start", "recovered", "still", "signal_lost", "stopped")
@@ -63,7 +63,7 @@ def vector_files(detectors: Detectors) -> dict[str, str]:
 
 
 def simulated_samples(rate_hz: float, *, gyro: bool) -> Floats:
-    """(samples, 7) of time, acceleration and rotation: walks, freezes and rests, with every kind of fault."""
+    """(samples, 7) of time, acceleration and rotation: walks, freezes, rests, and every kind of fault."""
     rng = np.random.default_rng(0)
     count = round(_DURATION_S * rate_hz)
     t_s = np.round((np.arange(count) + rng.uniform(0, 0.2, count)) / rate_hz, 4)
@@ -77,9 +77,10 @@ def simulated_samples(rate_hz: float, *, gyro: bool) -> Floats:
     stride = waves(0.9, [0.3, 0.1, 0.05, 20, 15, 160]) + waves(1.8, [0.2, 0.35, 0.05, 10, 20, 70])
     trembling = waves(5.3, [0.25, 0.15, 0.08, 8, 6, 25]) + waves(4.1, [0.1, 0.12, 0.05, 5, 4, 14])
     trembling *= 1 + waves(1.1, [0.7] * 6)[:, :1]
-    values = stride * (during(-1, 7) + during(12, 19) + during(30, 50))
-    values += trembling * (during(6.6, 12.4) + during(18.6, 24) + during(49.6, 99))
+    values = stride * (during(-1, 7) + during(12, 19) + during(30, 50) + during(55, 65))
+    values += trembling * (during(6.6, 12.4) + during(18.6, 24) + during(49.6, 55.4) + during(64.6, 99))
     values += rng.normal([0.2, 0.95, -0.25, 0, 0, 0], [0.008, 0.004, 0.002, 0.3, 0.6, 1.2], (count, 6))
+    values[:, :3] += during(70, 99) * [0.1, -0.8, 1.2]  # they sit down, and go on trembling
 
     def between(start_s: float, end_s: float) -> slice:
         return slice(round(start_s * rate_hz), round(end_s * rate_hz))

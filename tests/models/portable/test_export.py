@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fogwatch.models.freeze.calibration import Calibration
+from fogwatch.models.freeze.features import Signal
 from fogwatch.models.freeze.portable import export_detector, pack_model
 from fogwatch.models.freeze.portable.vectors import STAGES, simulated_samples
 from fogwatch.rt.errors import InputError
@@ -62,7 +64,7 @@ def test_every_stage_agrees_with_its_vectors(export):
 def test_the_vectors_hold_every_state_and_kind_of_end(export):
     decisions = np.loadtxt(export / "check/ankle/9-decisions.csv", delimiter=",", skiprows=1)
     assert set(decisions[:, 1]) == {0, 1, 2, 3}
-    assert set(decisions[:, 2]) >= {0, 1, 2, 4}
+    assert set(decisions[:, 2]) >= {0, 1, 2, 3, 4}
     assert set(decisions[:, 3]) == {0, 1}
 
 
@@ -113,7 +115,7 @@ def test_any_rate_on_any_clock(export, rate_hz):
 
 
 @pytest.mark.parametrize("value", [np.nan, 0.0, 0.577, 30.0, np.inf, 1e300])
-def test_a_sensor_that_fails_in_a_freeze_ends_it_as_lost(export, value):
+def test_a_sensor_that_fails_in_a_freeze_is_not_scored(export, value):
     samples = WALK[:1800, :4].copy()
     samples[900:, 1:] = value
     alerts, scores = ours = replay(export / "safe-replay", "ankle", plain_csv(samples))
@@ -131,6 +133,18 @@ def test_wild_samples_give_what_python_gives(export):
     assert_agrees(
         replay(export / "safe-replay", "pocket", plain_csv(samples)), reference(samples, 50, "pocket")
     )
+
+
+def test_the_example_says_when_rotation_carries_on_alone(export):
+    done = execute(export / "replay", "ankle", input=plain_csv(WALK * [1, 9.81, 9.81, 9.81, 1, 1, 1]))
+    assert "At 3.4 s, the acceleration does not average about 1 g" in done.stderr
+
+
+def test_the_guides_example_builds(export, tmp_path):
+    guide = (STORED.parent.parent / "docs/guides/porting.md").read_text()
+    own = "void start_beat(void), stop_beat(void), show_fault(int);\n"
+    (tmp_path / "example.c").write_text(own + guide.split("```c\n")[1].split("```")[0])
+    cc("-fsyntax-only", "-I", export, tmp_path / "example.c")
 
 
 def test_plain_csv_may_have_other_columns_and_come_from_a_spreadsheet(export):
@@ -178,6 +192,19 @@ def test_older_models_and_calibrations_export(export, tmp_path, settings):
     execute(linked(export, "check", tmp_path / "fog_model.c", tmp_path / "run-check"), cwd=tmp_path)
     if "calibration" in settings:
         assert "another place" in execute(program, "back", input=plain_csv(WALK), expect=2).stderr
+
+
+def test_a_personal_calibration_moves_the_scores_as_in_python(export, tmp_path):
+    rng = np.random.default_rng(0)
+    heads = {signal: {"weights": rng.normal(0, 0.2, signal.width).tolist(), "bias": -1} for signal in Signal}
+    sensors = [{"placement": "ankle", "heads": heads}, {"placement": "back"}]
+    person = Calibration(architecture="swing", method="labelled", sensors=sensors)
+    export_detector(tmp_path, calibration=person)
+    program = linked(export, "replay", tmp_path / "fog_model.c", tmp_path / "replay")
+    for placement, moved in ("ankle", True), ("back", False):
+        ours = replay(program, placement, plain_csv(WALK))
+        assert_agrees(ours, reference(WALK, 100, placement, calibration=person))
+        assert (np.nanmax(np.abs(ours[1] - reference(WALK, 100, placement)[1])) > 0.1) == moved
 
 
 @pytest.mark.parametrize(

@@ -17,9 +17,19 @@ fog_status fog_score_start(fog_scorer *scorer, const int16_t *model, size_t byte
     if ((unsigned)placement >= FOG_PLACEMENTS || !header.settings_at[placement]) return FOG_BAD_PLACEMENT;
 
     memcpy(&scorer->settings, model + header.settings_at[placement], sizeof scorer->settings);
-    for (int signal = 0; signal < FOG_SIGNALS; signal++)
+    for (int signal = 0; signal < FOG_SIGNALS; signal++) {
         scorer->networks[signal] = header.network_at[signal] ? model + header.network_at[signal] : NULL;
+        scorer->heads[signal] = scorer->settings.head_at[signal] ? model + scorer->settings.head_at[signal] : NULL;
+    }
     return FOG_OK;
+}
+
+/* What a person's calibration adds to a network's log odds. */
+static float correction(const int16_t *head, const float *features, int count) {
+    if (!head) return 0;
+    float weights[FOG_MOST_INPUTS]; /* and then the bias */
+    memcpy(weights, head, (count + 1) * sizeof *weights);
+    return fog_clamp(fog_dot(weights, features, count) + weights[count], -FOG_MOST_CORRECTION, FOG_MOST_CORRECTION);
 }
 
 static float log_odds(fog_scorer *scorer, int signal, fog_window *window) {
@@ -34,7 +44,9 @@ static float log_odds(fog_scorer *scorer, int signal, fog_window *window) {
         fog_rotation_features(window->axes, features);
         if (features[2] > FOG_LEG_LEVEL && scorer->swung_hops < FOG_SWINGING_HOPS) scorer->swung_hops++;
     }
-    return fog_network_log_odds(scorer->networks[signal], features, scorer->settings.place, memory);
+    int count = signal == FOG_ACCELERATION ? FOG_ACCELERATION_FEATURES : FOG_ROTATION_FEATURES;
+    return fog_network_log_odds(scorer->networks[signal], features, scorer->settings.place, memory) +
+           correction(scorer->heads[signal], features, count);
 }
 
 /* NaN if neither signal can be used. Either one can carry on alone. */

@@ -80,8 +80,20 @@ fog_status fog_score_start(fog_scorer *scorer, const int16_t *model, size_t byte
 float fog_score(fog_scorer *scorer, fog_window *windows[FOG_SIGNALS]);
 void fog_score_forget(fog_scorer *scorer);
 
+/* fog_posture.c */
+bool fog_is_resting(fog_window *windows[FOG_SIGNALS]);
+void fog_posture_learn(fog_posture *posture, fog_window *acceleration);
+bool fog_posture_is_upright(const fog_posture *posture, fog_window *acceleration);
+
 /* fog_episodes.c */
-fog_event fog_episodes_step(fog_episodes *episodes, const fog_settings *rule, float score);
+typedef struct {
+    double t_s;
+    float score;
+    double stepped_t_s; /* the latest step of a walk that goes on, or minus infinity */
+    bool resting;       /* sitting, lying or standing quietly */
+} fog_hop;
+
+fog_event fog_episodes_step(fog_episodes *episodes, const fog_settings *rule, const fog_hop *hop);
 fog_event fog_episodes_end(fog_episodes *episodes, fog_event reason);
 
 #endif

@@ -57,6 +57,7 @@ typedef struct {
 typedef struct {
     fog_settings settings;
     const int16_t *networks[FOG_SIGNALS]; /* NULL for a signal that the model does not use */
+    const int16_t *heads[FOG_SIGNALS];    /* NULL without a personal one */
     float features[FOG_SIGNALS][FOG_MOST_INPUTS];
     float memory[FOG_SIGNALS][FOG_MOST_MEMORY];
     float log_odds[FOG_SIGNALS];
@@ -64,8 +65,16 @@ typedef struct {
 } fog_scorer;
 
 typedef struct {
+    float up[3];
+    int steps;
+} fog_posture;
+
+typedef struct {
     bool open;
-    int run; /* scores in a row that speak for a change */
+    int run;          /* scores in a row that speak for a change */
+    float evidence;   /* of those scores, that the freeze is over */
+    int high_windows; /* scores at the threshold in this episode */
+    double high_t_s;  /* of the latest of them */
 } fog_episodes;
 
 #endif

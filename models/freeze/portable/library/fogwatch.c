@@ -63,9 +63,20 @@ static void decide(fog_detector *detector, double t_s) {
     float moved_g = movement_g(usable);
     detector->step = moved_g > FOG_NO_STEP_G ? fog_find_step(usable, detector->placement) : (fog_step){0, 0, 0};
     fog_walking_step(&detector->walking, t_s, detector->step);
+    if (detector->step.counted && detector->walking.now)
+        fog_posture_learn(&detector->posture, usable[FOG_ACCELERATION]);
 
     decision.score = fog_score(&detector->scorer, usable);
-    decision.event = fog_episodes_step(&detector->episodes, &detector->scorer.settings, decision.score);
+    fog_hop hop = {
+        .t_s = t_s,
+        .score = decision.score,
+        .stepped_t_s = detector->walking.now ? detector->walking.last_step_t_s : -HUGE_VAL,
+        .resting = fog_is_resting(usable),
+    };
+    /* Nobody's gait freezes in a chair or in bed. */
+    if (!isnan(hop.score) && !fog_posture_is_upright(&detector->posture, usable[FOG_ACCELERATION]))
+        hop = (fog_hop){.t_s = t_s, .score = 0, .stepped_t_s = -HUGE_VAL, .resting = true};
+    decision.event = fog_episodes_step(&detector->episodes, &detector->scorer.settings, &hop);
     decision.state = isnan(decision.score)     ? FOG_UNKNOWN
                      : detector->episodes.open ? FOG_FREEZING
                                                : activity(detector->decision.state, moved_g);
@@ -76,6 +87,7 @@ static void end_signal(fog_detector *detector, fog_event reason) {
     if (!detector->flowing) return;
     detector->flowing = false;
     fog_walking_interrupt(&detector->walking);
+    detector->posture.steps = 0; /* the sensor may come back another way round */
     fog_score_forget(&detector->scorer);
     fog_decision decision = nothing_known;
     decision.t_s = detector->last_t_s;

@@ -61,6 +61,7 @@ typedef struct {
     fog_window windows[FOG_SIGNALS];
     fog_step step;
     fog_walking walking;
+    fog_posture posture;
     fog_scorer scorer;
     fog_episodes episodes;
 } fog_detector;

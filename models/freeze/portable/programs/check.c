@@ -27,9 +27,9 @@ static struct {
     {.name = "4-steps", .where = "fog_steps.c", .tolerance = 0.002},
     {.name = "5-acceleration-features", .where = "fog_acceleration.c and fog_spectra.c", .tolerance = 0.01},
     {.name = "6-rotation-features", .where = "fog_rotation.c and fog_spectra.c", .tolerance = 0.01},
-    {.name = "7-networks", .where = "fog_network.c and fog_model.c", .tolerance = 0.002},
+    {.name = "7-networks", .where = "fog_network.c, fog_score.c and fog_model.c", .tolerance = 0.002},
     {.name = "8-score", .where = "fog_score.c", .tolerance = 0.002},
-    {.name = "9-decisions", .where = "fog_episodes.c, fog_walking.c and fogwatch.c", .tolerance = 0},
+    {.name = "9-decisions", .where = "fog_episodes.c, fog_walking.c, fog_posture.c and fogwatch.c", .tolerance = 0},
 };
 
 static const char *const placements[FOG_PLACEMENTS] = {"unstated", "ankle", "thigh", "back", "pocket"};

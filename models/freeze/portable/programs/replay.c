@@ -20,6 +20,7 @@ static const char *const column_names[COLUMNS] = {"time_s",     "acc_x_g",    "a
 static const char *const placements[] = {"unstated", "ankle", "thigh", "back", "pocket"};
 static const char *const states[] = {"unknown", "still", "moving", "freezing"};
 static const char *const reasons[] = {"", "", "recovered", "still", "signal_lost", "stopped"};
+static const char *const signals[] = {"acceleration", "rotation"};
 static const char *const faults[] = {"", "", "is missing", "is flat: all zeros, or stuck on one value",
                                      "does not average about 1 g: give it in g, with gravity"};
 
@@ -29,7 +30,8 @@ typedef struct {
 } row;
 
 typedef struct {
-    bool print_scores, scored, faulty, ending;
+    bool print_scores, scored, ending;
+    fog_condition conditions[FOG_SIGNALS];
     double origin_s, start_t;
 } printer;
 
@@ -117,16 +119,19 @@ static double rate_hz(const row *rows, int count) {
     if (!rising) fail(lines_read, "there are no two samples whose times rise. ", "Give a longer recording.");
     qsort(steps_s, (size_t)rising, sizeof *steps_s, ascending);
     while (usual < rising && steps_s[usual] <= 1.75 * steps_s[rising / 2]) sum_s += steps_s[usual++];
-    return usual / sum_s;
+    double all_s = sum_s;
+    int all = usual;
+    while (all < rising && steps_s[all] <= FOG_MAX_GAP_S) all_s += steps_s[all++];
+    return sum_s < all_s / 2 ? all / all_s : usual / sum_s; /* the first is for samples that come in bursts */
 }
 
 static void warn_of_faults(const fog_decision *decision, printer *self, double t) {
-    fog_condition acc = decision->conditions[FOG_ACCELERATION], gyro = decision->conditions[FOG_ROTATION];
-    bool faulty = acc > FOG_WARMING_UP && gyro > FOG_WARMING_UP;
-    if (faulty && !self->faulty)
-        fprintf(stderr, "Nothing is known from %.1f s on. The acceleration %s. The rotation %s.\n", t, faults[acc],
-                faults[gyro]);
-    self->faulty = faulty;
+    for (int signal = 0; signal < FOG_SIGNALS; signal++) {
+        fog_condition condition = decision->conditions[signal];
+        if (condition > FOG_WARMING_UP && condition != self->conditions[signal] && has_columns(1 + 3 * signal, 3))
+            fprintf(stderr, "At %.1f s, the %s %s.\n", t, signals[signal], faults[condition]);
+        self->conditions[signal] = condition;
+    }
 }
 
 static void print(const fog_decision *decision, void *context) {
@@ -172,7 +177,7 @@ int main(int argc, char **argv) {
     if (!isfinite(out.origin_s = rows[0].values[0])) fail(rows[0].line, "the time is missing. ", "Give it in seconds.");
     switch (fog_start(&detector, fog_model, fog_model_bytes, (fog_placement)placement, measured_hz, print, &out)) {
     case FOG_OK: break;
-    case FOG_BAD_RATE: fail(0, "the rate is not from 25 to 1,000 Hz. ", "Give time_s in seconds."); break;
+    case FOG_BAD_RATE: fail(0, "the rate is not from 25 to 1,000 Hz. ", "Give each row a time in seconds."); break;
     case FOG_BAD_PLACEMENT: fail(0, "the calibration was made at another place than: ", argv[1]); break;
     default: fail(0, "the model is damaged, or does not belong to these sources. ", "Export the detector again.");
     }

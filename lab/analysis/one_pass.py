@@ -10,19 +10,16 @@ from pydantic import ValidationError
 
 from ...models.declaring import AnalysisSettings, Tables
 from ...models.freeze.catalogue import FREEZE_INDEX, has_seen, model_folder, unseen_by
-from ...models.freeze.custom import CustomDetector
-from ...models.freeze.offline import OfflineScorer, episodes_in
+from ...models.freeze.offline import episodes_in
 from ...replay.review import with_corrections
 from ...replay.scoring.timeline import spans
 from ...replay.store import Stream
 from ...replay.store.history import states_of, union, without
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType, State
-from ...rt.pipeline import Pipeline, Update
-from ...rt.recording import Recording
+from ...rt.pipeline import Pipeline
 from ...rt.samples import Floats, StreamInfo
 from ...rt.signal.sizes import RATE_HZ, WINDOW
-from ...rt.signal.stream import Gap
 from ..settings import Detection
 from ..trials import Trial
 from ..trials.source import without_samples
@@ -30,9 +27,7 @@ from .periods import Kind, spans_by_kind
 from .plan import Plan
 from .result import Result, nothing_scored
 from .samples import SampleLog
-
-Advance = Callable[[float], object]
-"""Is told of each further stretch of signal that has been analysed, in seconds."""
+from .scoring import Advance, Pass
 
 _EDGE_S = 1.0  # the offline scores begin and end within this of the live ones
 
@@ -65,7 +60,7 @@ def _of_samples(trial: Trial, plan: Plan, advance: Advance) -> Result:
     recording = plan.perturbation(recording, plan.seed)
     stream = trial.blank_stream()
     pipeline, seen = _pipeline(trial, plan, stream.patient, recording.info)
-    run = _Pass(recording, pipeline, plan, advance)
+    run = Pass(recording, pipeline, plan, advance)
     if pipeline.t < (WINDOW - 1) / RATE_HZ:
         raise nothing_scored(trial.name)
     detector = pipeline.detector
@@ -94,7 +89,7 @@ def _of_session(trial: Trial, plan: Plan, advance: Advance) -> Result:
         plan = replace(plan, detection=Detection.model_validate(recording.settings))
         if plan.offline and stream.detector:
             pipeline, _ = _pipeline(trial, plan, stream.patient, recording.info)
-            run = _Pass(recording, pipeline, plan, advance)
+            run = Pass(recording, pipeline, plan, advance)
     except (InputError, ValidationError) as error:
         doubts.append(f"It has no offline figures. {error}")
     samples = run.samples if run else SampleLog(recording, outline=False).read()
@@ -134,51 +129,6 @@ def _seen(trial: Trial, settings: Detection) -> bool | None:
     return None
 
 
-class _Pass:
-    """Sends a recording through a fresh pipeline, and keeps what a result needs. Raises `InputError`."""
-
-    def __init__(self, recording: Recording, pipeline: Pipeline, plan: Plan, advance: Advance) -> None:
-        self.detector = detector = pipeline.detector
-        self.samples = SampleLog(recording, outline=plan.with_scores)
-        self.events: list[Event] = []
-        self.changes: list[tuple[float, State]] = []
-        """The changes of state that `events` leaves out, since a day has thousands."""
-        self._plan, self._scores = plan, [np.empty((2, 0))]
-        self._offline = OfflineScorer(detector) if detector and plan.offline else None
-        for block in recording.blocks():
-            update, before_t = Update(), pipeline.t
-            self.samples.add(block)
-            pipeline.add(block.chunk)
-            for part in pipeline.windows.cut():
-                pipeline.decide(part, update)
-                if self._offline and isinstance(part, Gap):
-                    self._offline.lose(part.t)
-                elif self._offline and not isinstance(part, Gap):
-                    self._offline.add(part.windows)
-            self._keep(update)
-            advance(pipeline.t - before_t)
-        self._keep(pipeline.stop())
-        if isinstance(detector, CustomDetector) and (error := detector.error):
-            # Live, that is an alarm. Here it would bias the figures.
-            cause = f"the detector {detector.name} failed ({type(error).__name__}: {error})"
-            raise InputError(cause, "It must return one score for each window.") from error
-        self.score_t, self.scores = np.concatenate(self._scores, axis=1)
-        self.rule = detector and detector.rule
-        if self._offline and self.rule:
-            self._offline.lose(pipeline.t)
-            self.score_t, self.scores = self._offline.scores(self.score_t, self.scores)
-            self.rule = replace(self.rule, threshold=self._offline.threshold)
-
-    def _keep(self, update: Update) -> None:
-        for event in update.events:
-            if event.type is EventType.STATE and not self._plan.with_events:
-                self.changes.append((event.t, State(event.details["state"])))
-            else:
-                self.events.append(event)
-        if self._offline.needs_live_scores if self._offline else self._plan.with_scores:
-            self._scores.append(np.array([update.score_t, update.scores]))
-
-
 def _result(
     trial: Trial,
     plan: Plan,
@@ -186,7 +136,7 @@ def _result(
     changes: Iterable[tuple[float, State]],
     tables: Tables,
     samples: SampleLog | None,
-    run: _Pass | None,
+    run: Pass | None,
 ) -> Result:
     states = {state: at - stream.first_t for state, at in states_of(stream, changes).items()}
     watched = spans([(stream.began_t, stream.ended_t)]) - stream.first_t

@@ -9,12 +9,13 @@ from ...replay.scoring.timeline import LabelLog, spans
 from ...rt.recording import Block, Recording
 from ...rt.samples import Floats, Placement
 from ...rt.signal.quality import CLIP_FROM_G
+from .rest import NOISE_G
 
 NOT_WORN_S = 1800.0
 """A sensor that is motionless for this long lies on a table: even a sleeper rarely keeps so still."""
 
 _STEP_S = 10.0
-_NOISE_G, _NOISE_DPS = 0.013, 1.0
+_NOISE_DPS = 1.0
 _OUTLINE_POINTS = 600
 _NOTED_CLIPPING = 0.01  # a share of the samples. A few hard steps reach the limit of any small range
 
@@ -97,7 +98,7 @@ class SampleLog:
             np.add.reduceat(x, starts, axis=1, dtype=float) for x in (known, values, values**2)
         )
         variance = (squares - total**2 / count.clip(1)) / count.clip(1)
-        noise = _NOISE_G if self._info.acc else _NOISE_DPS
+        noise = NOISE_G if self._info.acc else _NOISE_DPS
         quiet = (variance.max(axis=0) < noise**2) & (count.max(axis=0) > 1)
         for start_s in (t_s[starts[quiet]] // _STEP_S * _STEP_S).tolist():
             if self._quiet and start_s <= self._quiet[-1][1]:
@@ -108,4 +109,5 @@ class SampleLog:
 
 def _starts(t_s: Floats, step_s: float) -> np.ndarray:
     """The index of the first sample in each step of time."""
-    return np.flatnonzero(np.diff(np.floor(t_s / step_s), prepend=-1))
+    steps = np.floor(t_s / step_s)
+    return np.append(0, np.flatnonzero(steps[1:] != steps[:-1]) + 1)

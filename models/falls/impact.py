@@ -143,9 +143,9 @@ def angle_deg(one: Floats, other: Floats) -> float:
 
 def _has_turned(acc_g: Floats, second: int) -> bool:
     """A quick test that spares most of the work: was any earlier second in a clearly different posture?"""
-    sums_g = np.add.reduceat(acc_g[::-1], range(0, len(acc_g), second))
-    sizes_g = np.sqrt(np.einsum("ij,ij->i", sums_g, sums_g))
-    return bool((sums_g @ sums_g[0] < math.cos(math.radians(TURN_DEG / 2)) * sizes_g * sizes_g[0]).any())
+    (x, y, z), *earlier_g = np.add.reduceat(acc_g[::-1], np.arange(0, len(acc_g), second)).tolist()
+    least = math.cos(math.radians(TURN_DEG / 2)) * math.hypot(x, y, z)
+    return any(a * x + b * y + c * z < least * math.hypot(a, b, c) for a, b, c in earlier_g)
 
 
 def _averaged(t_s: Floats, values: Floats, grid_t: Floats) -> Floats:

@@ -5,7 +5,6 @@ coming, as in a brisk walk.
 """
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -27,6 +26,7 @@ _LOOK_EVERY_S = 0.5
 _QUIET_S = 1.0
 _ONE_FALL_S = 5.0
 _TOPPLING_S = 0.5  # an alert that began as late as this was raised by the fall
+_ONES = np.ones(3)
 
 
 @dataclass
@@ -63,7 +63,7 @@ class FallAnalysis:
         self._sensors = sensors
         self._down_s = down_s
         self._is_fall = is_fall
-        self._chunks: deque[Chunk] = deque()
+        self._chunks: list[Chunk] = []
         self._jolt_t: dict[int, float] = {}
         self._next_look_t = self._fell_t = -math.inf
         self._down: _Down | None = None
@@ -96,7 +96,7 @@ class FallAnalysis:
             return ()
         self._next_look_t = t + _LOOK_EVERY_S
         while self._chunks and self._chunks[0].t_s.item(-1) < t - HISTORY_S:
-            self._chunks.popleft()
+            del self._chunks[0]
         findings: list[Finding] = []
         for sensor in self._sensors:
             if _QUIET_S - 0.1 < t - self._jolt_t[sensor] < WITHIN_S:
@@ -168,14 +168,18 @@ class FallAnalysis:
         """One sensor's samples, less the missing, the zeros, and an end that is stuck far from 1 g."""
         if not self._chunks:
             return np.empty(0), np.empty((0, 3))
-        t_s = np.concatenate([chunk.t_s for chunk in self._chunks])
-        span = slice(*t_s.searchsorted([from_t, to_t + 1e-6]))
-        acc_g = np.concatenate([chunk.acc_g for chunk in self._chunks])[span, sensor].astype(np.float64)
-        size_g = np.sqrt(np.einsum("ij,ij->i", acc_g, acc_g))
+        if len(self._chunks) > 1:  # joined once, because the next look will want most of them again
+            chunk = Chunk.join(self._chunks)
+            first = int(chunk.t_s.searchsorted(to_t - HISTORY_S - _LOOK_EVERY_S))
+            self._chunks = [chunk.slice(min(first, len(chunk) - 1), len(chunk))]
+        chunk = self._chunks[0]
+        span = slice(*chunk.t_s.searchsorted((from_t, to_t + 1e-6)).tolist())
+        t_s, acc_g = chunk.t_s[span], chunk.acc_g[span, sensor].astype(np.float64, copy=False)
+        size_g = np.sqrt((acc_g * acc_g) @ _ONES)
         good = np.isfinite(size_g) & (size_g > 0)
         if len(size_g) > 1 and size_g[-1] == size_g[-2] and abs(size_g[-1] - 1) > 0.3:
             good &= ~np.logical_and.accumulate(size_g[::-1] == size_g[-1])[::-1]
-        return t_s[span][good], acc_g[good]
+        return (t_s, acc_g) if good.all() else (t_s[good], acc_g[good])
 
 
 def _usable(hop: Hop, sensor: int) -> bool:

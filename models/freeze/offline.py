@@ -1,16 +1,16 @@
 """Finds the episodes of a whole recording. Unlike a live alert, it may look at what came next."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from ...rt.protocols import Detector
 from ...rt.samples import Floats
-from ...rt.signal.sizes import HOP_S, WINDOW
-from ...rt.signal.windows import Windows
+from ...rt.signal.sizes import HOP_S
 from .features import Signal
 from .features.rotation import swings_like_a_leg
 from .inference import Network, fused, open_network, stretches
 from .manifest import network_file
-from .swing import SwingDetector, combined, correction, features_of
+from .swing import SwingDetector, combined, correction
 
 STRIDE = 2
 """The offline networks take every second window: neighbours share all but 0.2 s."""
@@ -18,34 +18,6 @@ STRIDE = 2
 _SEGMENT, _MARGIN = 900, 100  # windows: 6 minutes at a time, with 40 s of context on each side
 _SMOOTHING_HOPS = 9
 _SHORTEST_S = 0.5  # of an episode, and of a pause between two
-
-
-class OfflineScorer:
-    """Is given the windows that a live pipeline cuts, in order, and scores them with what came next in view.
-
-    A swing model has networks that look both ways. Any other detector's live scores are smoothed.
-    """
-
-    def __init__(self, detector: Detector) -> None:
-        swing = isinstance(detector, SwingDetector) and detector
-        self.threshold = swing.offline_threshold if swing else detector.rule.threshold
-        self.needs_live_scores = not swing
-        self._lag_s = detector.rule.lag_s
-        self._two_way = _TwoWayNetworks(swing) if swing else None
-
-    def add(self, windows: Windows) -> None:
-        if self._two_way:
-            self._two_way.add(windows.t, windows.acc_g, windows.gyro_dps)
-
-    def lose(self, t: float) -> None:
-        """The signal was lost, or has ended, after time `t`."""
-        if self._two_way:
-            unknown = np.full((1, len(self._two_way.sensors.places), WINDOW, 3), np.nan, np.float32)
-            self._two_way.add(np.array([t]), unknown, unknown)
-
-    def scores(self, live_t: Floats, live_scores: Floats) -> tuple[Floats, Floats]:
-        """Return the times and the scores, NaN where nothing is known. Call it once, at the end."""
-        return self._two_way.scores() if self._two_way else (live_t, _smoothed(live_scores, self._lag_s))
 
 
 def episodes_in(t: Floats, scores: Floats, threshold: float) -> tuple[Floats, Floats]:
@@ -66,8 +38,11 @@ def episodes_in(t: Floats, scores: Floats, threshold: float) -> tuple[Floats, Fl
     return np.reshape(episodes, (-1, 2)), np.reshape(monitored, (-1, 2))
 
 
-def _smoothed(scores: Floats, lag_s: float) -> Floats:
-    """A live score's mean around each moment, moved back by the time that it takes to rise."""
+def smoothed(scores: Floats, lag_s: float) -> Floats:
+    """Return offline scores for a detector that has no networks for them.
+
+    Each is the live score's mean around that moment, moved back by the time that it takes to rise.
+    """
     lead, half = round(lag_s / HOP_S), _SMOOTHING_HOPS // 2
     for known in stretches(~np.isnan(scores)):
         padded = np.pad(scores[known], (half, half + lead), mode="edge")[lead:]
@@ -75,46 +50,68 @@ def _smoothed(scores: Floats, lag_s: float) -> Floats:
     return scores
 
 
-class _TwoWayNetworks:
-    """Scores overlapping segments, which are the same however the windows arrive."""
+class TwoWayNetworks:
+    """A swing model's offline networks. They score overlapping segments, however the windows arrive."""
 
     def __init__(self, detector: SwingDetector) -> None:
-        self.sensors, self._model = detector.sensors, detector.model
+        self._sensors, self._model = detector.sensors, detector.model
         folder = detector.model.folder
         self._networks = {s: open_network(folder / network_file(s, offline=True)) for s in self._model.live}
-        self._waiting = {
-            s: np.empty((0, len(self.sensors.places), s.width), np.float32) for s in self._networks
+        self._unknown = {
+            s: np.full((1, len(self._sensors.places), s.width), np.nan, np.float32) for s in self._networks
         }
+        self._waiting = {s: rows[:0] for s, rows in self._unknown.items()}
         self._times, self._logits = list[Floats]([np.empty(0)]), list[dict[Signal, Floats]]()
-        self._count, self._swung_hops = 0, np.zeros_like(self.sensors.swung_hops)
+        self._count, self._swung_hops = 0, np.zeros_like(self._sensors.swung_hops)
+        self._repeated = 0  # how many of the newest rows come from `repeat`
 
-    def add(self, t: Floats, acc_g: Floats, gyro_dps: Floats) -> None:
-        kept, self._count = slice(-self._count % STRIDE, None, STRIDE), self._count + len(t)
-        if not len(t[kept]):
-            return
-        self._times.append(t[kept].copy())
-        for signal, waiting in self._waiting.items():
-            windows = signal.pick(acc_g, gyro_dps)[kept]
-            features = features_of(signal, windows, self.sensors.usable(windows))
-            self._waiting[signal] = np.concatenate([waiting, features])
-            if signal is Signal.ROTATION:
-                self._swung_hops += STRIDE * swings_like_a_leg(features).sum(axis=0)
-        while min(map(len, self._waiting.values())) > _SEGMENT:
-            self._score(until=_SEGMENT - _MARGIN)
-            self._waiting = {s: rows[_SEGMENT - 2 * _MARGIN :] for s, rows in self._waiting.items()}
+    def add(self, t: Floats, features: Mapping[Signal, Floats]) -> None:
+        """Take the times of the next windows, and the features that the live detector found in them."""
+        self._repeated = 0
+        kept = self._kept(len(t))
+        self._append(t[kept], {s: rows[kept] for s, rows in features.items()})
+
+    def repeat(self, t: Floats) -> None:
+        """Take the times of windows that are like the last one."""
+        t = t[self._kept(len(t))]
+        self._repeated += len(t)
+        self._append(t, {s: rows[-1:].repeat(len(t), axis=0) for s, rows in self._waiting.items()})
+
+    def lose(self, t: float) -> None:
+        """The signal was lost, or has ended, after time `t`."""
+        self.add(np.array([t]), self._unknown)
 
     def scores(self) -> tuple[Floats, Floats]:
+        """Return the times and the scores, NaN where nothing is known. Call it once, at the end."""
         self._score(until=None)
-        on_leg, share = self.sensors.on_leg(self._swung_hops), self._model.rotation_share
+        on_leg, share = self._sensors.on_leg(self._swung_hops), self._model.rotation_share
         scores = [fused(combined(logits, on_leg, share)) for logits in self._logits]
         return np.concatenate(self._times), np.concatenate(scores)
 
+    def _kept(self, count: int) -> slice:
+        """Which of the next windows to use."""
+        kept, self._count = slice(-self._count % STRIDE, None, STRIDE), self._count + count
+        return kept
+
+    def _append(self, t: Floats, features: Mapping[Signal, Floats]) -> None:
+        self._times.append(t.copy())
+        self._waiting = {s: np.concatenate([rows, features[s]]) for s, rows in self._waiting.items()}
+        if Signal.ROTATION in features:
+            self._swung_hops += STRIDE * swings_like_a_leg(features[Signal.ROTATION]).sum(axis=0)
+        while (count := min(map(len, self._waiting.values()))) > _SEGMENT:
+            if self._repeated >= count:  # all the rows are alike, so the last score stands
+                last = self._logits[-1].items()
+                self._logits.append({s: each[-1:].repeat(_SEGMENT - 2 * _MARGIN, axis=0) for s, each in last})
+            else:
+                self._score(until=_SEGMENT - _MARGIN)
+            self._waiting = {s: rows[_SEGMENT - 2 * _MARGIN :] for s, rows in self._waiting.items()}
+
     def _score(self, until: int | None) -> None:
-        kept, places = slice(_MARGIN if self._logits else 0, until), self.sensors.places
+        kept, places = slice(_MARGIN if self._logits else 0, until), self._sensors.places
         self._logits.append(
             {
                 s: _logits(self._networks[s], rows[:_SEGMENT], places)[kept]
-                + correction(rows[:_SEGMENT][kept], self.sensors.heads[s])
+                + correction(rows[:_SEGMENT][kept], self._sensors.heads[s])
                 for s, rows in self._waiting.items()
             }
         )

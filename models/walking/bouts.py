@@ -3,13 +3,14 @@
 import math
 from array import array
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...rt.decide.walking import LONGEST_STEP_S
 from ...rt.events import Details
-from ...rt.samples import Floats
 from ...rt.signal.steps import FIRM
 
 PAUSE_S = 2.5
@@ -88,15 +89,13 @@ class BoutFinder:
         """Return the bout that is under way, if it has enough steps."""
         if not self._times:
             return []
-        times, counted, firm = np.array(self._times), np.array(self._counted, np.intp), self._firm
+        times, numbers, firm = self._times, list(accumulate(self._counted)), self._firm
         self._times, self._counted, self._firm = array("d"), array("b"), 0
-        number = counted.cumsum()
-        if firm < max(_FEWEST_FIRM, len(times) / 4) or number[-1] < _FEWEST_STEPS:
+        if firm < max(_FEWEST_FIRM, len(times) / 4) or numbers[-1] < _FEWEST_STEPS:
             return []
-        _, earlier, later = np.intersect1d(number + 2, number, return_indices=True)
-        cadence_spm, cv = _rhythm(times[later] - times[earlier])
-        start_s, end_s = times[[0, -1]].round(2).tolist()
-        steps = number.item(-1)
+        time_of = dict(zip(numbers, times, strict=True))
+        cadence_spm, cv = _rhythm([time_of[n + 2] - t for n, t in time_of.items() if n + 2 in time_of])
+        start_s, end_s, steps = round(times[0], 2), round(times[-1], 2), numbers[-1]
         return [Bout(start_s=start_s, end_s=end_s, steps=steps, cadence_spm=cadence_spm, stride_time_cv=cv)]
 
 
@@ -109,13 +108,16 @@ def typical(bouts: Iterable[Mapping[str, Any]], measure: str) -> float | None:
     return float(np.quantile(values, 0.5, weights=steps, method="inverted_cdf"))
 
 
-def _rhythm(strides_s: Floats) -> tuple[float | None, float | None]:
+def _rhythm(strides_s: list[float]) -> tuple[float | None, float | None]:
     """The cadence, from the middle half of the stride times, and the variability of the regular ones."""
-    if not len(strides_s):
+    if not strides_s:
         return None, None
     quarter = len(strides_s) // 4
-    typical_s = np.sort(strides_s)[quarter : len(strides_s) - quarter].mean()
-    regular_s = strides_s[np.abs(strides_s / typical_s - 1) <= _REGULAR]
-    enough = len(regular_s) >= _FEWEST_FOR_CV
-    cv = round(float(regular_s.std(ddof=1) / regular_s.mean()), 4) if enough else None
-    return round(float(120 / typical_s), 1), cv
+    typical_s = fmean(sorted(strides_s)[quarter : len(strides_s) - quarter])
+    cadence_spm = round(120 / typical_s, 1)
+    regular_s = [stride_s for stride_s in strides_s if abs(stride_s / typical_s - 1) <= _REGULAR]
+    if len(regular_s) < _FEWEST_FOR_CV:
+        return cadence_spm, None
+    mean_s = fmean(regular_s)
+    variance = sum((stride_s - mean_s) ** 2 for stride_s in regular_s) / (len(regular_s) - 1)
+    return cadence_spm, round(math.sqrt(variance) / mean_s, 4)

@@ -13,6 +13,7 @@ LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.fl
 
 REST_G, REST_DPS = 0.02, 4.0
 QUIET_HOPS, JUDGED_HOPS = 3, 10
+_CENTRED = np.eye(HOP, dtype=np.float32) - np.float32(1 / HOP)
 
 
 def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
@@ -22,8 +23,9 @@ def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
     """
     signal = np.where(np.isnan(acc_g[:, :1]), gyro_dps / REST_DPS, acc_g / REST_G)
     hops = signal[:, -JUDGED_HOPS * HOP :].reshape(-1, JUDGED_HOPS, HOP, 3)
-    moving = hops.var(axis=2).sum(axis=2) > 1
-    return bool(moving.sum(axis=1).max() <= JUDGED_HOPS - QUIET_HOPS)
+    deviations = (_CENTRED @ hops).reshape(len(hops), JUDGED_HOPS, -1)
+    moving = np.vecdot(deviations, deviations) > HOP  # a variance above 1
+    return all(sum(own) <= JUDGED_HOPS - QUIET_HOPS for own in moving.tolist())
 
 
 class Posture:

@@ -52,7 +52,10 @@ class IirFilter:
             ]
         )
         filtered = np.empty(samples.shape)
-        for start in range(0, length, _BLOCK):
+        whole = length - length % _BLOCK if length >= 8 * _BLOCK else 0
+        if whole:
+            filtered[:, :whole], states = _all_blocks(_transfer(sections, _BLOCK), samples[:, :whole], states)
+        for start in range(whole, length, _BLOCK):
             count = min(_BLOCK, length - start)
             block = slice(start, start + count)
             both = _transfer(sections, count) @ np.concatenate([samples[:, block], states], axis=1)
@@ -60,6 +63,20 @@ class IirFilter:
         for each, state in zip(filters, states, strict=True):
             each._state = state
         return filtered
+
+
+def _all_blocks(transfer: Floats, samples: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """What the loop over blocks gives, in a few large products. Returns the output and the last states."""
+    filters, _, channels = samples.shape
+    blocks = np.ascontiguousarray(samples.mT).reshape(filters, channels, -1, _BLOCK)
+    # The state before a block is the sum of what each earlier block left, faded by the blocks since.
+    before = np.concatenate([states.mT[:, :, None], blocks @ transfer[_BLOCK:, :_BLOCK].T], axis=2)
+    fading, apart = transfer[_BLOCK:, _BLOCK:].T, 1
+    while apart < before.shape[2] and np.abs(fading).max() > 1e-20:
+        before[:, :, apart:] += before[:, :, :-apart] @ fading
+        fading, apart = fading @ fading, 2 * apart
+    output = blocks @ transfer[:_BLOCK, :_BLOCK].T + before[:, :, :-1] @ transfer[:_BLOCK, _BLOCK:].T
+    return output.reshape(filters, channels, -1).mT, before[:, :, -1].mT
 
 
 @lru_cache(maxsize=1024)

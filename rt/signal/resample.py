@@ -107,9 +107,11 @@ class Resampler:
         done, start_s = np.array([(each.blocks, each.start_s) for each in resamplers]).T[:, :, None]
         points = np.arange(1 - factor if like.blocks else 0, blocks * size - factor + 1)
         grid_s = start_s + (done * size + points) / like._grid_hz
-        # Complex numbers sort by their real part first, so one search serves every stream.
-        keys = streams.repeat(edges[1:] - edges[:-1]) + 1j * t_s
-        after = keys.searchsorted(streams[:, None] + 1j * (grid_s - TOLERANCE_S))
+        if len(streams) == 1:
+            after = t_s.searchsorted(grid_s - TOLERANCE_S)
+        else:  # complex numbers sort by their real part first, so one search serves every stream
+            keys = streams.repeat(edges[1:] - edges[:-1]) + 1j * t_s
+            after = keys.searchsorted(streams[:, None] + 1j * (grid_s - TOLERANCE_S))
         before = after - 1
         early_s, early = t_s[before], samples.take(before, axis=0)
         weight = np.minimum((grid_s - early_s) / (t_s[after] - early_s), 1.0)

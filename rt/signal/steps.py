@@ -166,7 +166,11 @@ def _choices(placements: tuple[Placement | None, ...]) -> list[tuple[int, _Rule]
 def _find_peaks(signal: Floats, rule: _Rule) -> tuple[NDArray[np.intp], Floats]:
     """Which of (windows, WINDOW, 3) have a peak in the judged hop, and at which fractional sample."""
     _, first, then, before, after, share = rule.peaks
-    curve = _length(signal if first is None else first @ signal)
+    if first is None:
+        curve = _length(signal)
+    else:  # one large product costs far less than a small one for each window
+        squares = ((signal.mT.reshape(-1, WINDOW) @ first.T) ** 2).reshape(len(signal), 3, -1)
+        curve = np.sqrt(_ONES @ squares)
     curve = curve if then is None else curve @ then.T
     at = curve[:, _CONTEXT : _CONTEXT + HOP].argmax(axis=1)
     near = curve[np.arange(len(curve))[:, None], at[:, None] + np.arange(_CONTEXT + after + 1)]

@@ -47,6 +47,8 @@ class WindowStream:
     def __init__(self, info: StreamInfo, filter: FilterKind) -> None:
         self.wants_samples = False
         """Something reads the samples of the stretches, and their go signals."""
+        self.longest_s = MAX_PUSH_S
+        """Of a stretch. Set it before the first cut."""
         self.origin_s: float | None = None
         """The first sample's time on the source's clock."""
         self.t = 0.0
@@ -199,8 +201,8 @@ class WindowStream:
         for piece in pieces:
             if piece.interrupted:
                 yield from self._lose()
-            while piece.t_s[-1] - piece.t_s[0] > MAX_PUSH_S:
-                count = int(piece.t_s.searchsorted(piece.t_s[0] + MAX_PUSH_S))
+            while piece.t_s[-1] - piece.t_s[0] > self.longest_s:
+                count = int(piece.t_s.searchsorted(piece.t_s[0] + self.longest_s))
                 yield self._stretch(piece.slice(0, count))
                 piece = piece.slice(count, len(piece))
             yield self._stretch(piece)
@@ -222,7 +224,9 @@ class WindowStream:
 
     def _stretch(self, chunk: Chunk) -> Stretch:
         first = self._windower is None
-        self._windower = self._windower or Windower(self._info, self._filter, float(chunk.t_s[0]))
+        self._windower = self._windower or Windower(
+            self._info, self._filter, chunk.t_s.item(0), self.longest_s
+        )
         windows = self._windower(chunk.t_s, chunk.acc_g, chunk.gyro_dps)
         self._done_t, self._due_s = float(chunk.t_s[-1]), self._windower.due_t + (self.origin_s or 0.0)
         return Stretch(self._unseen(chunk), windows, first)

@@ -23,7 +23,7 @@ from .steps import find_steps
 __all__ = ["HOP", "HOP_S", "MEAN", "RATE_HZ", "WINDOW", "WINDOW_S", "Windower", "Windows"]
 
 MAX_PUSH_S = 40.0
-"""The longest stretch that one call takes. It bounds the ring buffer and a detector's batch."""
+"""The longest stretch that one call takes, by default. It bounds the ring buffer and a detector's batch."""
 
 MOVING_G = 0.05
 """A sensor whose `movement_g` is above this is moving."""
@@ -72,7 +72,9 @@ class Windower:
     Accelerometers and gyroscopes go through side by side, as signals of three axes each.
     """
 
-    def __init__(self, info: StreamInfo, filter: FilterKind, start_t: float) -> None:
+    def __init__(
+        self, info: StreamInfo, filter: FilterKind, start_t: float, longest_s: float = MAX_PUSH_S
+    ) -> None:
         self.info = info
         self._sensors = len(info.placements)
         self._is_acc = np.arange(self._sensors * (info.acc + info.gyro)) < self._sensors * info.acc
@@ -91,7 +93,7 @@ class Windower:
         self._layout = repr(
             (self._resample.factor, filter, info.placements, info.acc, info.gyro, info.gravity)
         )
-        self._ring = RingBuffer(WINDOW + int((MAX_PUSH_S + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
+        self._ring = RingBuffer(WINDOW + int((longest_s + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
         self._clipped = np.zeros((WINDOW // HOP, signals), np.intp)
 
     @property

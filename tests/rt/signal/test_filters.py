@@ -31,6 +31,18 @@ def test_any_low_pass_agrees_with_scipy(order, cutoff_hz, rate_hz):
     np.testing.assert_allclose(IirFilter(sections)(NOISE), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize(("order", "cutoff_hz", "rate_hz"), [(1, 0.02, 128), (4, 9, 25), (6, 10, 1000)])
+def test_long_stretches_agree_with_scipy(order, cutoff_hz, rate_hz):
+    samples = np.random.default_rng(1).normal(1.0, 0.1, (9000, 3))
+    sections = signal.butter(order, cutoff_hz, fs=rate_hz, output="sos")
+    expected, _ = signal.sosfilt(
+        sections, samples, axis=0, zi=signal.sosfilt_zi(sections)[:, :, None] * samples[0]
+    )
+    low = IirFilter(sections)
+    got = np.concatenate([low(part) for part in np.split(samples, [512, 520, 6000])])
+    np.testing.assert_allclose(got, expected, rtol=1e-9)
+
+
 @pytest.mark.parametrize("scale", [0.2, 20])
 def test_wavelet_agrees_with_pywavelets(scale):
     samples = NOISE * scale

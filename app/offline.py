@@ -93,15 +93,23 @@ def refuse_settings_for_sessions(trials: Sequence[Trial], tables: Mapping[str, A
         raise InputError("a session keeps the events that it was recorded with", remedy, trials[0].name)
 
 
-class Notes:
-    """Logs what was repaired or doubted, each sentence once."""
+class Notes(logging.Handler):
+    """Logs what was repaired or doubted, each sentence once, unless a warning has said it meanwhile."""
 
     def __init__(self) -> None:
-        self._names = defaultdict[str, dict[str, None]](dict)
+        super().__init__(logging.WARNING)
+        self._names, self._warned = defaultdict[str, dict[str, None]](dict), set[str]()
+        logger = logging.getLogger("fogwatch")
+        logger.addHandler(self)
+        click.get_current_context().call_on_close(lambda: logger.removeHandler(self))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._warned.add(record.getMessage())
 
     def add(self, name: str, notes: Iterable[str]) -> None:
         for note in notes:
-            self._names[note][name] = None
+            if not any(warning.endswith(note) for warning in self._warned):
+                self._names[note][name] = None
 
     def log(self) -> None:
         for note, (first, *others) in sorted(self._names.items(), key=lambda pair: -len(pair[1]))[

@@ -25,7 +25,7 @@ from ..replay.datasets import CREDITS
 from ..replay.readers import Hints
 from ..replay.scoring.figures import Figures, figures, pooled
 from ..replay.scoring.tally import Tally, tally
-from ..replay.scoring.trace import alerts_under
+from ..replay.scoring.thresholds import alerts_under
 from ..rt.errors import Advice, InputError
 from ..rt.samples import Floats
 from .analysis import Execution, Plan, Result, analyse, analyse_all, grouped

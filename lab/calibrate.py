@@ -3,7 +3,6 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -22,13 +21,12 @@ from ..models.freeze.manifest import Architecture, Manifest
 from ..replay.datasets import person_of, public_person
 from ..replay.scoring.figures import pooled
 from ..replay.scoring.tally import Tally
-from ..replay.scoring.trace import Trace, trace
 from ..rt.errors import Advice, InputError
 from ..rt.filters import FilterKind
-from ..rt.pipeline import Pipeline
 from ..rt.recording import UNLABELLED, Recording
 from ..rt.samples import Floats, Placement
 from ..rt.signal.windows import HOP_S, MEAN, RATE_HZ
+from .analysis import Result, analyse_with
 from .settings import Detection
 from .teaching import teach
 from .teaching.origins import origin_of
@@ -101,14 +99,14 @@ def _from_walking(
     recordings: Sequence[Recording], folder: Path | None, architecture: Architecture
 ) -> Calibration:
     """The general detector's threshold also follows labelled freezes."""
-    traces = [_trace(each, folder, None) for each in recordings]
-    labelled = any(len(each.labels.episodes) for each in traces)
+    results = [_analysed(each, folder, None) for each in recordings]
+    labelled = any(len(each.labels.episodes) for each in results)
     walks: defaultdict[Placement | None, list[_Moving]] = defaultdict(list)
     margins = []
-    for recording, traced in zip(recordings, traces, strict=True):
-        for placement, moving in _moving(recording, traced):
+    for recording, result in zip(recordings, results, strict=True):
+        for placement, moving in _moving(recording, result):
             walks[placement].append(moving)
-            margins.append(_margins(traced, moving.t_s))
+            margins.append(_margins(result, moving.t_s))
     joined = {place: _Moving(*map(np.concatenate, zip(*own, strict=True))) for place, own in walks.items()}
     usable = {place: own for place, own in joined.items() if len(own.t_s) * HOP_S >= MIN_WALKING_S}
     if not usable:
@@ -123,7 +121,7 @@ def _from_walking(
         }
         sensors = [Sensor(placement=place, walking=own.tolist()) for place, own in traits.items()]
         calibration = Calibration(method=Method.WALKING, sensors=sensors)
-        traces = [_trace(each, folder, calibration) for each in recordings if labelled]
+        results = [_analysed(each, folder, calibration) for each in recordings if labelled]
     else:
         shift = _TRUST * (_USUAL_MARGIN - float(np.nanquantile(np.concatenate(margins), 0.15)))
         calibration = Calibration(
@@ -132,12 +130,16 @@ def _from_walking(
             sensors=[Sensor(placement=place) for place in usable],
             threshold_shift=round(float(np.clip(shift, -0.75, 1.5)), 2),
         )
-    return _with_labels(calibration, traces) if labelled else calibration
+    return _with_labels(calibration, results) if labelled else calibration
 
 
-def _trace(recording: Recording, folder: Path | None, calibration: Calibration | None) -> Trace:
-    detector = load_detector(folder, recording.info, calibration=calibration)
-    return trace(recording, Pipeline(recording.info, detector))
+def _analysed(recording: Recording, folder: Path | None, calibration: Calibration | None) -> Result:
+    return analyse_with(recording, load_detector(folder, recording.info, calibration=calibration))
+
+
+def _threshold(result: Result) -> float:
+    assert result.rule is not None
+    return result.rule.threshold
 
 
 def _check_one_person(recordings: Sequence[Recording]) -> None:
@@ -150,15 +152,15 @@ def _check_one_person(recordings: Sequence[Recording]) -> None:
         log.warning("The files' names suggest %d people, but a calibration serves one person.", len(named))
 
 
-def _moving(recording: Recording, traced: Trace) -> list[tuple[Placement | None, _Moving]]:
+def _moving(recording: Recording, result: Result) -> list[tuple[Placement | None, _Moving]]:
     info, parts = recording.info, defaultdict(list)
     signal = Signal.ACCELERATION if info.acc else Signal.ROTATION
     # Without any label, the whole recording is said to be ordinary walking. With some, the rest is unknown.
-    ordinary = 0 if len(traced.labels.labelled) else UNLABELLED
+    ordinary = 0 if len(result.labels.labelled) else UNLABELLED
     for t_s, acc_g, gyro_dps in cut_windows(recording, FilterKind.IIR):
         for sensor, placement in enumerate(info.placements):
             windows = signal.pick(acc_g, gyro_dps)[:, sensor]
-            kept = ~np.isnan(windows[:, 0, 0]) & (traced.labels.at(t_s) == ordinary)
+            kept = ~np.isnan(windows[:, 0, 0]) & (result.labels.at(t_s) == ordinary)
             if placement is not Placement.WRIST and kept.any():
                 features, windows = signal.features(windows[kept]), windows[kept]
                 strides = rhythm((windows - MEAN @ windows).transpose(0, 2, 1))[:, 3:]
@@ -171,10 +173,10 @@ def _moving(recording: Recording, traced: Trace) -> list[tuple[Placement | None,
     ]
 
 
-def _margins(traced: Trace, t_s: Floats) -> Floats:
+def _margins(result: Result, t_s: Floats) -> Floats:
     """How far the scores at these times are below the threshold, in log odds."""
-    scores = np.clip(traced.scores[traced.score_t.searchsorted(t_s)], 1e-6, 1 - 1e-6)
-    level = traced.rule.threshold
+    scores = np.clip(result.scores[result.score_t.searchsorted(t_s)], 1e-6, 1 - 1e-6)
+    level = _threshold(result)
     return np.log(level / (1 - level) * (1 - scores) / scores)
 
 
@@ -192,12 +194,11 @@ def _check_walking(sensors: Sequence[_Moving], name: str, *, refuse: bool) -> No
     log.warning("%s: %s. The calibration may not suit daily life.", name, cause)
 
 
-def _with_labels(calibration: Calibration, traces: Sequence[Trace]) -> Calibration:
+def _with_labels(calibration: Calibration, results: Sequence[Result]) -> Calibration:
     """Move the threshold as far as the labels justify."""
 
     def merit(shift: float) -> float:
-        moved = (t.under(replace(t.rule, threshold=shifted(t.rule.threshold, shift))) for t in traces)
-        counts = pooled(each.tally(chance=False) for each in moved)
+        counts = pooled(each.tally_at(shifted(_threshold(each), shift), chance=False) for each in results)
         return (
             _worth(counts) - 0.1 * (shift - calibration.threshold_shift) ** 2
         )  # one recording is thin evidence

@@ -74,11 +74,18 @@ def command(
         rotate=rotate, gain=gain, rate_hz=resample, without=frozenset(map(Withheld, without))
     )
     settings = wiring.detection_of(tables)
-    plan = Plan(detection=settings, offline=offline, perturbation=change, hold_out=not final_model, seed=seed)
+    plan = Plan(
+        detection=settings,
+        offline=offline,
+        perturbation=change,
+        hold_out=not final_model,
+        seed=seed,
+        with_curve=bool(html) and not offline,
+    )
     guard = Guard([*folders, *selection.other_files, settings.calibration], overwrite=overwrite)
     page, sheets = html and guard.page(html, "--html"), CsvTables(guard, csv, tidy.COLUMNS)
 
-    trials, notes = labelled_trials(selection), wiring.Notes()
+    notes, trials = wiring.Notes(), labelled_trials(selection)
     with wiring.running(**wiring.run_options(tables)) as execution:
         result = evaluate_trials(trials, plan, execution, apart=folders)
     result.figures["settings"] |= selection.to_dict()

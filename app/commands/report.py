@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ...lab.analysis import Plan, analyse_all
+from ...lab.analysis import Plan, analyse_all, grouped
 from ...lab.summary.tables import by_person
 from ...lab.totals import Dose, PatientTotals, read_doses
 from ...lab.trials import Trial, find_trials
@@ -22,7 +22,8 @@ from ..config import detection, reading
 from ..config.settings import nested, with_flags
 from ..failures import end_with, one_line
 from ..reports.clinical import wording
-from ..reports.clinical.render import EPISODE_COLUMNS, episode_rows, render
+from ..reports.clinical.render import EPISODE_COLUMNS, Article, article, episode_rows, render
+from ..reports.csv_tables import Rows
 from ..reports.pages import write_csv
 from ..saving import Guard
 from ..terminal import err, out
@@ -74,49 +75,69 @@ def command(
     doses = read_doses(dose_sheet, selection.hints) if dose_sheet else []
 
     plan = Plan(detection=settings, offline=not no_offline, as_recorded=True)
+    parts = _Parts(page=bool(page), table=bool(csv), as_json=as_json)
     with offline.running(**offline.run_options(tables)) as execution:
         trials = _told_apart(find_trials(selection, execution.lengths_s))
         offline.refuse_settings_for_sessions(trials, tables)
         if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
             remedy = "Give the sheet a column `patient`, or report one person with --patient."
             raise InputError("it does not say whose each dose is", remedy, dose_sheet)
-        patients = [
-            PatientTotals(own, doses) for own in by_person(analyse_all(trials, plan, execution), trials)
-        ]
-    order = {trial.person: index for index, trial in reversed(list(enumerate(trials)))}
-    patients.sort(key=lambda one: order[one.id])
-    # A session in which nothing was monitored is a fact to report. A file that gives nothing is a fault.
-    files_read = (one for each in patients for one in each.gait if not one.stream.recorded)
-    failures = [one.failure for one in (*(one for each in patients for one in each.failed), *files_read)]
-    if not any(one.streams for one in patients):
-        end_with(failures)
-    _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], patients)
+        for own in by_person(analyse_all(trials, plan, execution), trials):
+            parts.add(PatientTotals(own, doses))
+    if not parts.any_read:
+        end_with(parts.failures)
+    _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], parts.doses)
 
     console = err if as_json else out
-    for line in (line for one in patients for line in _in_brief(one)):
+    for line in parts.lines:
         console.print(one_line(line.replace("\u00a0", " ")))
     if page:
-        page.write_text(render(patients))
+        page.write_text(render(parts.articles))
     if csv:
         with csv.writing() as temporary:
-            write_csv(temporary, episode_rows(patients), EPISODE_COLUMNS)
+            write_csv(temporary, parts.episodes, EPISODE_COLUMNS)
     for path in filter(None, [output, table]):
         console.print(f"Wrote {click.format_filename(path)}")
     if as_json:
-        click.echo(json.dumps({"schema": 1, "patients": [one.to_dict() for one in patients]}, indent=2))
-    end_with(failures)
+        click.echo(json.dumps({"schema": 1, "patients": parts.figures}, indent=2))
+    end_with(parts.failures)
+
+
+class _Parts:
+    """What the outputs need of each patient, so that only one patient's results are in memory at a time."""
+
+    def __init__(self, *, page: bool, table: bool, as_json: bool) -> None:
+        self._page, self._table, self._as_json = page, table, as_json
+        self.lines, self.articles, self.episodes = list[str](), list[Article](), Rows()
+        self.figures, self.doses = list[dict[str, Any]](), set[Dose]()
+        self.failures, self.any_read = list[InputError | None](), False
+
+    def add(self, patient: PatientTotals) -> None:
+        # A session in which nothing was monitored is a fact to report. A file that gives nothing is a fault.
+        files_read = (one for one in patient.gait if not one.stream.recorded)
+        self.failures += [one.failure for one in (*patient.failed, *files_read)]
+        self.any_read |= bool(patient.streams)
+        self.doses.update(patient.doses)
+        self.lines += _in_brief(patient)
+        if self._page:
+            self.articles.append(article(patient, len(self.articles) + 1))
+        for row in episode_rows(patient) if self._table else ():
+            self.episodes.append(row)
+        if self._as_json:
+            self.figures.append(patient.to_dict())
 
 
 def _told_apart(trials: Sequence[Trial]) -> list[Trial]:
-    """A name that means one person in each of two folders gets its folder's name before it."""
+    """Person by person. A name that means one person in each of two folders gets its folder's before it."""
     homes = Counter(person for _, person in {(trial.dataset, trial.person) for trial in trials})
     return [
-        replace(one, person=f"{one.dataset} {one.person}") if homes[one.person] > 1 else one for one in trials
+        replace(one, person=f"{one.dataset} {one.person}") if homes[one.person] > 1 else one
+        for own in grouped(trials, lambda trial: trial.who).values()
+        for one in own
     ]
 
 
-def _warn_of_unused(doses: Sequence[Dose], patients: Sequence[PatientTotals]) -> None:
-    used = {dose for one in patients for dose in one.doses}
+def _warn_of_unused(doses: Sequence[Dose], used: set[Dose]) -> None:
     if rows := [str(dose.row) for dose in doses if dose not in used]:
         log.warning(
             "These doses of the sheet fit no recording, and were not used: %s. Check their patient, file "

@@ -42,7 +42,7 @@ def command(
     if len(reviewables) == 1:  # of several, the page says which one cannot be read
         with progress_bar() as bar:
             bar.add_task("Opening", total=None)
-            api.evidence(0)
+            api.opened(0)
     run_until_stopped(serve(api, port, sys.stdout.isatty() if browser is None else browser))
 
 

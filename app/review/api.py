@@ -11,7 +11,9 @@ from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...replay.review import Review, read_review, review_path, write_review
+from ...replay.store.history import Episode
 from ...rt.errors import InputError
+from ...rt.falls import outcome_words
 from ..web.server import body_of, query_of
 from .finding import Reviewable
 from .plotting import plotted
@@ -55,7 +57,7 @@ class ReviewApi:
             web.get("/api/signal", self._signal),
             web.post("/api/review", self._save),
         ]
-        self.evidence = lru_cache(maxsize=2)(lambda number: reviewables[number].load())
+        self.opened = lru_cache(maxsize=2)(lambda number: reviewables[number].load())
         self._reviewables = reviewables
         self._turn = asyncio.Lock()
 
@@ -66,7 +68,7 @@ class ReviewApi:
     async def _signal(self, request: web.Request) -> web.Response:
         view = query_of(request, _SignalRequest)
         number = self._number(view)
-        return await self._answer(lambda: plotted(self.evidence(number), view.from_s, view.to_s, view.sensor))
+        return await self._answer(lambda: plotted(self.opened(number), view.from_s, view.to_s, view.sensor))
 
     async def _save(self, request: web.Request) -> web.Response:
         change = await body_of(request, _SaveRequest)
@@ -91,31 +93,34 @@ class ReviewApi:
         titles = {"titles": [each.title for each in self._reviewables]}
         recording = self._reviewables[number].recording
         try:
-            evidence, stored = self.evidence(number), read_review(recording)
+            result, stored = self.opened(number).result, read_review(recording)
         except InputError as error:  # the others can still be chosen
             return titles | {"problem": str(error)}
-        review, info = stored or Review(length_s=evidence.length_s), evidence.info
+        review, info = stored or Review(length_s=result.duration_s), result.info
+        notes = result.notes if result.stream.recorded else result.all_notes()
         return titles | {
             "revision": _revision(stored),
             "path": str(review_path(recording)),
-            "length_s": evidence.length_s,
-            "episodes": [episode.model_dump() for episode in review.merged_with(evidence.alerts)],
+            "length_s": result.duration_s,
+            "episodes": [episode.model_dump() for episode in review.merged_with(result.alerts)],
             "checked": review.checked,
             "video_offset_s": review.video_offset_s,
-            "labelled": evidence.labelled.tolist(),
-            "falls": evidence.falls,
-            "remarks": evidence.remarks,
-            "notes": [*evidence.notes, *review.doubts(evidence.length_s)],
+            "labelled": result.labels.episodes.tolist(),
+            "falls": [(fall["start_s"], _fall_words(fall)) for fall in result.tables.get("falls", ())],
+            "remarks": [
+                (one.start_t, one.end_t, said) for one in result.found.episodes if (said := _remark(one))
+            ],
+            "notes": [*notes, *review.doubts(result.duration_s)],
             "started_at": info.started_at and info.started_at.isoformat(),
             "simulated": info.simulated,
             "acc": info.acc,
-            "detector": evidence.detector,
-            "threshold": evidence.threshold,
+            "detector": result.detector or None,
+            "threshold": result.threshold,
         }
 
     def _saved(self, number: int, change: _SaveRequest) -> dict[str, Any]:
         recording = self._reviewables[number].recording
-        review = change.review.without_alerts(self.evidence(number).alerts)
+        review = change.review.without_alerts(self.opened(number).result.alerts)
         stored = _revision(read_review(recording))
         # The same again is a page that missed our answer.
         if stored not in (change.revision, _revision(review)):
@@ -130,3 +135,17 @@ def _revision(review: Review | None) -> str:
         if review is None or review.is_empty
         else hashlib.sha256(review.model_dump_json().encode()).hexdigest()
     )
+
+
+def _remark(episode: Episode) -> str:
+    verdict = {
+        True: "At the time, it was marked as a real freeze.",
+        False: "At the time, it was marked as a false alert.",
+    }
+    said = [verdict[episode.real]] if episode.real is not None else []
+    return " ".join([*said, *([f"Carer's note: {episode.note}"] if episode.note else [])])
+
+
+def _fall_words(fall: dict[str, Any]) -> str:
+    verdict = f" A carer marked it {fall['verdict']}." if fall["verdict"] else ""
+    return f"{outcome_words(fall)}.{verdict}"

@@ -16,7 +16,7 @@ from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Placement
 from ..offline import detection_of, selection
-from .evidence import Evidence
+from .opening import Opened, open_file, open_session
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ class Reviewable(NamedTuple):
     title: str
     recording: Recording
     """Describes the file beside which the corrections are stored."""
-    load: Callable[[], Evidence]
+    load: Callable[[], Opened]
     """May take long, and may raise `InputError`."""
 
 
@@ -50,9 +50,11 @@ def find_reviewables(
             title = (
                 f"{trial.name}: {stream.patient_name or stream.patient}" + f", part {stream.number}" * several
             )
-            found.append(Reviewable(title, _home(trial), partial(load_session(stream.path), stream.number)))
+            found.append(
+                Reviewable(title, _home(trial), partial(load_session(stream.path), trial, stream.number))
+            )
         else:
-            found.append(Reviewable(trial.name, _home(trial), partial(Evidence.of_file, trial, settings)))
+            found.append(Reviewable(trial.name, _home(trial), partial(open_file, trial, settings)))
     errors = [trial.error for trial in trials if trial.error]
     if not (places := [(each, place) for each in found if (place := review_path(each.recording))]):
         raise errors[0] if errors else InputError("it holds no samples", "Name a recording.", paths[0])
@@ -70,7 +72,7 @@ def _home(trial: Trial) -> Recording:
     return next((each for each in trial.sources if each.review), trial.sources[0]).described()
 
 
-def _session_loader(file: str) -> Callable[[int], Evidence]:
+def _session_loader(file: str) -> Callable[[Trial, int], Opened]:
     """Checking a long session for damage takes longer than opening it, so that goes on behind the page."""
     check = Path(file).stat().st_size <= _CHECKED_FIRST_BYTES
     late_damage: list[str] = []
@@ -84,11 +86,11 @@ def _session_loader(file: str) -> Callable[[int], Evidence]:
 
     start_check = cache(Thread(target=check_all, daemon=True).start)
 
-    def load(number: int) -> Evidence:
+    def load(trial: Trial, number: int) -> Opened:
         stream = next(each for each in read_session(file, check=check) if each.number == number)
-        evidence = Evidence.of_session(stream, late_damage)
+        opened = open_session(trial, stream, late_damage)
         if not check:
             start_check()
-        return evidence
+        return opened
 
     return load

@@ -8,26 +8,27 @@ from ...replay.scoring.timeline import spans
 from ...rt.samples import MAX_GAP_S, Chunk, Floats
 from ...rt.signal.quality import FLAT_AFTER_S
 from ..web.plots import json_numbers
-from .evidence import Evidence
+from .opening import Opened
 
 _MOST_POINTS = 3000
 _NEARLY_BEST = 0.95
 """An earlier sensor is shown if it works for this share of the best one's time, so that views agree."""
 
 
-def plotted(evidence: Evidence, from_s: float, to_s: float, sensor: int | None = None) -> dict[str, Any]:
+def plotted(opened: Opened, from_s: float, to_s: float, sensor: int | None = None) -> dict[str, Any]:
     """Return one sensor's signal, the spans in which it works, and the score, as JSON values.
 
     Without a `sensor`, it is the one that works for longest in this span.
     """
-    placements, step_s = evidence.info.placements, 2 * (to_s - from_s) / _MOST_POINTS
+    result = opened.result
+    placements, step_s = result.info.placements, 2 * (to_s - from_s) / _MOST_POINTS
     t_s: Floats = np.empty(0)
     values: Floats = np.empty((0, len(placements), 3))
-    if chunks := evidence.samples(from_s - FLAT_AFTER_S, to_s + FLAT_AFTER_S):
+    if chunks := opened.samples(from_s - FLAT_AFTER_S, to_s + FLAT_AFTER_S):
         chunk = Chunk.join(chunks)
         t_s = chunk.t_s
-        values = chunk.acc_g if evidence.info.acc or chunk.gyro_dps is None else chunk.gyro_dps
-    view_s = from_s, max(min(to_s, evidence.length_s), from_s)
+        values = chunk.acc_g if result.info.acc or chunk.gyro_dps is None else chunk.gyro_dps
+    view_s = from_s, max(min(to_s, result.duration_s), from_s)
     working = [_working(t_s, values[:, each], *view_s) for each in range(len(placements))]
     working_s = np.array([np.diff(each).sum() for each in working])
     if sensor is None or sensor >= len(placements):
@@ -42,9 +43,9 @@ def plotted(evidence: Evidence, from_s: float, to_s: float, sensor: int | None =
         "placement": placements[sensor],
         "live": working[sensor].tolist(),
         "step_s": step_s,
-        "late_damage": evidence.late_damage,
+        "late_damage": opened.late_damage,
         "signal": _thinned(t_s, values[:, sensor], from_s, to_s, step_s),
-        "scores": _thinned(evidence.scores[:, 0], evidence.scores[:, 1:], from_s, to_s, step_s),
+        "scores": _thinned(result.score_t, result.scores[:, None], from_s, to_s, step_s),
     }
 
 

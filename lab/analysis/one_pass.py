@@ -10,14 +10,20 @@ from pydantic import ValidationError
 
 from ...models.declaring import AnalysisSettings, Tables
 from ...models.freeze.catalogue import FREEZE_INDEX, has_seen, model_folder, unseen_by
+from ...models.freeze.inference import probability
 from ...models.freeze.offline import episodes_in
+from ...replay.datasets.people import as_id
 from ...replay.review import with_corrections
-from ...replay.scoring.timeline import spans
-from ...replay.store import Stream
+from ...replay.scoring.figures import ranked
+from ...replay.scoring.timeline import Timeline, spans
+from ...replay.store import Stream, read_scores
 from ...replay.store.history import states_of, union, without
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType, State
+from ...rt.falls import fall_rows
 from ...rt.pipeline import Pipeline
+from ...rt.protocols import Detector
+from ...rt.recording import Recording
 from ...rt.samples import Floats, StreamInfo
 from ...rt.signal.sizes import RATE_HZ, WINDOW
 from ..settings import Detection
@@ -55,28 +61,71 @@ def failed(trial: Trial, plan: Plan, error: InputError, source: Exception | None
     return Result(trial=trial, plan=plan, stream=trial.blank_stream(), error=error)
 
 
+def analyse_with(recording: Recording, detector: Detector) -> Result:
+    """Return the alerts and live scores of a detector that is already loaded. Raises `InputError`."""
+    trial, plan = Trial.in_memory(recording), Plan(with_scores=True)
+    run = Pass(recording, Pipeline(recording.info, detector), plan, float)
+    return _result(trial, plan, _stream(trial, plan, recording, run), run.changes, {}, run.samples, run)
+
+
+def as_stored(trial: Trial, stream: Stream) -> Result:
+    """Return a session's alerts, scores, labels and falls. It is quick, because no sample is read."""
+    assert stream.recording is not None
+    first_t, marked = stream.first_t, stream.labels
+    falls = [_from_zero(row, first_t) for row in fall_rows(stream.events)]
+    score_t, scores = read_scores(stream.path, stream.recording.part).T
+    labels = (marked.frozen, marked.calm) if marked else ((), ())
+    return replace(
+        _result(trial, Plan(as_recorded=True), stream, [], {"falls": falls}, None, None),
+        notes=stream.recording.notes,
+        labels=Timeline(*(spans(each) - first_t for each in labels)),
+        score_t=score_t - first_t,
+        scores=scores,
+    )
+
+
 def _of_samples(trial: Trial, plan: Plan, advance: Advance) -> Result:
     recording = with_corrections(trial.open(), trial.review) if plan.with_scores else trial.open()
     recording = plan.perturbation(recording, plan.seed)
-    stream = trial.blank_stream()
-    pipeline, seen = _pipeline(trial, plan, stream.patient, recording.info)
+    pipeline, seen = _pipeline(trial, plan, as_id(trial.person), recording.info)
     run = Pass(recording, pipeline, plan, advance)
     if pipeline.t < (WINDOW - 1) / RATE_HZ:
         raise nothing_scored(trial.name)
-    detector = pipeline.detector
-    stream = replace(
+    tables = _tables(plan.detection, recording.info, run.events, lambda name, each: True)
+    result = _result(trial, plan, _stream(trial, plan, recording, run), run.changes, tables, run.samples, run)
+    return replace(_thinned(result) if plan.thinned else result, seen=seen)
+
+
+def _stream(trial: Trial, plan: Plan, recording: Recording, run: Pass) -> Stream:
+    """As a session would have stored it."""
+    stream, detector = trial.blank_stream(), run.detector
+    return replace(
         stream,
         recording=without_samples(recording),
         events=[*run.events, *(replace(mark, patient=stream.patient) for mark in recording.marks)],
         started_at=recording.info.started_at,
-        last_t=pipeline.t,
-        ended_t=pipeline.t,
+        last_t=run.last_t,
+        ended_t=run.last_t,
         settings=plan.detection.model_dump(mode="json", exclude={"detector"}),
         detector=detector.name if detector else None,
         threshold=detector.rule.threshold if detector else None,
     )
-    tables = _tables(plan.detection, recording.info, run.events, lambda name, each: True)
-    return replace(_result(trial, plan, stream, run.changes, tables, run.samples, run), seen=seen)
+
+
+def _thinned(result: Result) -> Result:
+    """Without its scores, which take 7 MB for each day."""
+    thresholds: Floats = np.empty(0)
+    if result.plan.with_curve and result.rule:
+        thresholds = probability(np.linspace(-3.5, 3.5, 20))
+        if result.rule.threshold >= 1 or result.detector == FREEZE_INDEX:  # its score is no probability
+            thresholds = result.rule.threshold * np.geomspace(0.2, 13, 20)
+    return replace(
+        result,
+        ranks=ranked(result.scores, result.labels.at(result.score_t)),
+        curve=list(map(result.tally_at, thresholds.tolist())),
+        score_t=np.empty(0),
+        scores=np.empty(0),
+    )
 
 
 def _of_session(trial: Trial, plan: Plan, advance: Advance) -> Result:

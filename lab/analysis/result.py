@@ -11,7 +11,9 @@ import numpy as np
 
 from ...models.declaring import Tables
 from ...replay.review import Review
+from ...replay.scoring.figures import Ranks
 from ...replay.scoring.tally import Tally, tally
+from ...replay.scoring.thresholds import alerts_under
 from ...replay.scoring.timeline import Timeline, spans
 from ...replay.store import Stream
 from ...replay.store.history import episodes_of
@@ -56,6 +58,10 @@ class Result:
     score_t: Floats = field(default_factory=lambda: np.empty(0))
     scores: Floats = field(default_factory=lambda: np.empty(0))
     """NaN where nothing is known. Kept only if the plan asks for them, as is `outline`."""
+    ranks: tuple[Ranks, Ranks] = field(default_factory=lambda: (Ranks(np.empty(0), 1), Ranks(np.empty(0), 1)))
+    """What is left of the scores if the plan thins them."""
+    curve: Sequence[Tally] = ()
+    """`tally_at` each of some rising thresholds, if the plan asks for that."""
     outline: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """(points, 3): a time, and the least and greatest magnitude of the first sensor's signal from then on.
 
@@ -129,6 +135,12 @@ class Result:
     def tally(self, *, chance: bool = True) -> Tally:
         """Count `found` against the labels."""
         return tally(self.labels, self.alerts, self.found.monitored, chance=chance)
+
+    def tally_at(self, threshold: float, *, chance: bool = True) -> Tally:
+        """Count the alerts that the live `scores` alone would raise at another threshold."""
+        assert self.rule is not None
+        alerts = alerts_under(replace(self.rule, threshold=threshold), self.score_t, self.scores)
+        return tally(self.labels, alerts, self.found.monitored, chance=chance)
 
     @property
     def dated(self) -> bool:

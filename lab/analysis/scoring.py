@@ -53,7 +53,7 @@ class Pass:
             cause = f"the detector {detector.name} failed ({type(error).__name__}: {error})"
             raise InputError(cause, "It must return one score for each window.") from error
         self.score_t, self.scores = np.concatenate(self._scores, axis=1)
-        self.rule = detector and detector.rule
+        self.last_t, self.rule = pipeline.t, detector and detector.rule
         if swing and self._two_way:
             self._two_way.lose(pipeline.t)
             self.score_t, self.scores = self._two_way.scores()

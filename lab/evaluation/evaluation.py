@@ -164,7 +164,7 @@ def evaluate_trials(
 
     Each file of `apart` is a group of its own, unless it is a part of a public data set or of a trial.
     """
-    plan = replace(plan, with_scores=True)
+    plan = replace(plan, with_scores=True, thinned=True)
     views = [view for trial in trials for view in _views(trial)]
     usable = [each for each in views if each.error or plan.perturbation.leaves_signal(each.info)]
     if not usable:

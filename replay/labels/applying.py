@@ -24,7 +24,7 @@ from .times import DATED_S, fitting_unit, from_first_sample
 log = logging.getLogger(__name__)
 
 _HALF_MS = 0.0005  # ELAN keeps whole milliseconds
-_OVERHANG_S = 1.0
+_OVERHANG_S, _PAST_CUT_S = 1.0, 0.1
 _BRIEFEST_S, _LONGEST_S = 0.04, 300
 """A freeze outside these lengths is more likely to be mistyped."""
 
@@ -201,7 +201,12 @@ def _from(start_s: float, starts_s: Sequence[float], trial: Trial) -> Trial:
     """The part of a person's dated labels from one recording's start to the start of the next."""
     next_s = min((each for each in starts_s if each > start_s), default=math.inf)
     after_s = start_s if start_s > min(starts_s) else -math.inf
-    return replace(trial, marks=tuple(m for m in trial.marks if m.end > after_s and m.start < next_s))
+    marks = (  # one that crosses the cut between two files is shared by them
+        replace(mark, start=max(mark.start, after_s - _PAST_CUT_S), end=min(mark.end, next_s + _PAST_CUT_S))
+        for mark in trial.marks
+        if mark.end > after_s and mark.start < next_s
+    )
+    return replace(trial, marks=tuple(marks))
 
 
 def _units(placed: dict[int, list[Trial]], recordings: Sequence[Recording]) -> dict[str, float]:

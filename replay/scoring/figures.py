@@ -4,27 +4,32 @@ import math
 import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...rt.recording import Labels
 from ...rt.samples import Floats
 from .tally import Tally
-from .timeline import Timeline
 
 Figures = dict[str, float | None]
 
+_MOST_RANKED = 2000  # of each label. That moves an AUC by under 0.0005
 
-class Scored(Protocol):
-    """A recording's scores and labels."""
+
+class Ranks(NamedTuple):
+    """A recording's scores of one label, sorted, and thinned evenly if they are many."""
+
+    scores: Floats
+    weight: float
+    """How many scores each stands for."""
+
+
+class Ranked(Protocol):
+    """A recording's result."""
 
     @property
-    def labels(self) -> Timeline: ...
-    @property
-    def score_t(self) -> Floats: ...
-    @property
-    def scores(self) -> Floats: ...
+    def ranks(self) -> tuple[Ranks, Ranks]: ...
 
 
 def pooled(tallies: Iterable[Tally]) -> Tally:
@@ -61,18 +66,37 @@ def figures(counts: Tally) -> Figures:
     }
 
 
-def auc(traces: Sequence[Scored]) -> float | None:
-    """Of each score against the label at its time: the chance that a freeze outscores no freeze."""
-    scores = np.concatenate([trace.scores for trace in traces])
-    labels = np.concatenate([trace.labels.at(trace.score_t) for trace in traces])
-    return area_under_curve(scores, labels)
+def ranked(scores: Floats, labels: Labels) -> tuple[Ranks, Ranks]:
+    """Return what `auc` needs of the scores labelled 1, and of those labelled 0."""
+
+    def thinned(label: int) -> Ranks:
+        own = np.sort(scores[(labels == label) & ~np.isnan(scores)])
+        weight = max(len(own) / _MOST_RANKED, 1.0)
+        return Ranks(own[((np.arange(min(len(own), _MOST_RANKED)) + 0.5) * weight).astype(int)], weight)
+
+    return thinned(1), thinned(0)
+
+
+def auc(results: Sequence[Ranked]) -> float | None:
+    """Return the chance that a freeze outscores no freeze, or None if either is absent."""
+    return _area([result.ranks for result in results])
 
 
 def area_under_curve(scores: Floats, labels: Labels) -> float | None:
-    """Return the chance that a score labelled 1 is above one labelled 0, or None if either kind is absent."""
-    frozen, calm = (np.sort(scores[(labels == label) & ~np.isnan(scores)]) for label in (1, 0))
-    wins = calm.searchsorted(frozen, side="left").sum() + calm.searchsorted(frozen, side="right").sum()
-    return _ratio(float(wins) / 2, len(frozen) * len(calm))
+    """Return `auc` of one recording's scores."""
+    return _area([ranked(scores, labels)])
+
+
+def _area(recordings: Sequence[tuple[Ranks, Ranks]]) -> float | None:
+    calm = np.concatenate([own.scores for _, own in recordings])
+    weights = np.repeat([own.weight for _, own in recordings], [len(own.scores) for _, own in recordings])
+    order = calm.argsort()
+    calm, below = calm[order], np.append(0.0, weights[order].cumsum())
+    wins = count = 0.0
+    for (scores, weight), _ in recordings:
+        wins += weight * (below[calm.searchsorted(scores)] + below[calm.searchsorted(scores, "right")]).sum()
+        count += weight * len(scores)
+    return _ratio(float(wins) / 2, count * below.item(-1))
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -18,14 +18,13 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from fogwatch.lab.analysis import analyse_with
 from fogwatch.lab.settings import Detection
 from fogwatch.lab.teaching import teach
 from fogwatch.lab.trials import Selection, labelled_files, labelled_trials
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import has_seen, unseen_by
 from fogwatch.replay.scoring.figures import figures, pooled
-from fogwatch.replay.scoring.trace import trace
-from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.recording import Recording
 from support.lessons import by_button, part
 
@@ -72,7 +71,7 @@ def split(recordings, at_s, slack_s=0):
 def scored(recordings, model, calibration):
     def tally(each):
         detector = load_detector(model, each.info, calibration=calibration)
-        return trace(each, Pipeline(each.info, detector)).tally(chance=False)
+        return analyse_with(each, detector).tally(chance=False)
 
     return pooled(map(tally, recordings))
 

@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
+from fogwatch.lab.analysis import analyse_with
 from fogwatch.lab.calibrate import calibrate
 from fogwatch.lab.settings import Detection
 from fogwatch.models.freeze import load_detector
@@ -13,10 +14,8 @@ from fogwatch.models.freeze.catalogue import unseen_by
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.figures import figures
-from fogwatch.replay.scoring.trace import trace
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.errors import InputError
-from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk, Placement
 
@@ -30,8 +29,8 @@ def fogwatch(*arguments, expect=0):
 
 
 def scored(recording, detector, calibration):
-    pipeline = Pipeline(recording.info, load_detector(detector, recording.info, calibration=calibration))
-    return figures(trace(recording, pipeline).tally())
+    loaded = load_detector(detector, recording.info, calibration=calibration)
+    return figures(analyse_with(recording, loaded).tally())
 
 
 def unlabelled(recording):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fogwatch
-from fogwatch.app.reports.clinical.render import render
+from fogwatch.app.reports.clinical.render import article
 from fogwatch.lab.analysis import Plan, analyse
 from fogwatch.lab.totals import PatientTotals
 from fogwatch.lab.trials import Trial
@@ -54,6 +54,6 @@ def test_without_a_gyroscope_turns_are_null_with_a_note():
 def test_the_report_gives_time_frozen_of_walking():
     patient = PatientTotals([analyse(Trial.in_memory(simulate(SCRIPT)), Plan(offline=True))])
     assert patient.totals.to_dict()["frozen_share_of_walking"] == pytest.approx(18 / 68, abs=0.08)
-    page = render([patient])
+    page = article(patient, 1).html
     assert "Frozen, of walking and freezing time" in page
     assert "<dt>Turns</dt><dd>not measured" in page

@@ -58,6 +58,14 @@ def save(frame, name):
     return path
 
 
+def test_a_doubt_about_labels_is_said_once(caplog):
+    caplog.set_level("INFO")
+    save(walk(None), "p1_a.csv")
+    Path("labels.csv").write_text("file,start,end\np1_a.csv,20000,30000\np1_a.csv,55000,70000\n")
+    run("evaluate", "study", "--placement=ankle", "--labels=labels.csv")
+    assert (caplog.text.count("milliseconds"), caplog.text.count("partly outside")) == (1, 1)
+
+
 def test_days_and_hours_follow_the_wearers_clock():
     save(walk("2026-10-24T22:59:35"), "p1_a.csv")  # London's midnight falls within the freeze
     save(walk("2026-10-25T00:10", seed=1), "p1_b.csv")  # 01:10 in summer time

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,15 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
+from fogwatch.lab.analysis import analyse_with
 from fogwatch.models.freeze import load_detector
 from fogwatch.replay.scoring.agreement import icc, limits_of_agreement
-from fogwatch.replay.scoring.figures import auc, figures, pooled
+from fogwatch.replay.scoring.figures import area_under_curve, auc, figures, pooled, ranked
 from fogwatch.replay.scoring.intervals import intervals
 from fogwatch.replay.scoring.tally import tally, tally_in_pieces
+from fogwatch.replay.scoring.thresholds import alerts_under
 from fogwatch.replay.scoring.timeline import LabelLog, Timeline, spans
-from fogwatch.replay.scoring.trace import trace
 from fogwatch.replay.simulate.gait import simulate
-from fogwatch.rt.pipeline import Pipeline
+from fogwatch.rt.decide.decider import Decider
 from fogwatch.rt.recording import Block, Recording
 from fogwatch.rt.samples import Chunk
 
@@ -120,18 +122,40 @@ def traced(threshold):
     block = whole.load()
     kept = block.chunk.t_s % 50 < 47  # some gaps fall inside freezes
     block = Block(Chunk(block.chunk.t_s[kept], block.chunk.acc_g[kept]), block.freeze[kept])
-    pipeline = Pipeline(whole.info, load_detector("freeze-index", whole.info, threshold=threshold))
-    return trace(Recording.of(whole.info, block), pipeline)
+    detector = load_detector("freeze-index", whole.info, threshold=threshold)
+    return analyse_with(Recording.of(whole.info, block), detector)
 
 
 def test_auc_agrees_with_scikit_learn():
     got = traced(1.5)
     known = ~np.isnan(got.scores)
-    assert auc([got]) == pytest.approx(roc_auc_score(got.labels.at(got.score_t)[known], got.scores[known]))
+    labels = got.labels.at(got.score_t)
+    assert area_under_curve(got.scores, labels) == pytest.approx(
+        roc_auc_score(labels[known], got.scores[known])
+    )
+
+
+def test_long_recordings_are_thinned_and_keep_their_weight_in_the_auc():
+    rng = np.random.default_rng(0)
+    labels = [(rng.random(count) < 0.05).astype(np.int8) for count in (200_000, 300, 30_000)]
+    scores = [
+        (rng.normal(size=len(own)) + shift * own).round(1)
+        for shift, own in zip((1, 3, -1), labels, strict=True)
+    ]
+    ranks = list(map(ranked, scores, labels))
+    assert max(len(each.scores) for pair in ranks for each in pair) == 2000
+    assert auc([SimpleNamespace(ranks=own) for own in ranks]) == pytest.approx(
+        roc_auc_score(np.concatenate(labels), np.concatenate(scores)), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("threshold", [0.2, 0.6, 4])
-def test_another_threshold_on_stored_scores_gives_what_the_pipeline_would(threshold):
+def test_another_threshold_on_stored_scores_gives_what_the_pipeline_would(threshold, monkeypatch):
+    # The scores alone cannot tell when steps came, so the pipeline too takes them for granted here.
+    monkeypatch.setattr(
+        Decider, "_follow_episode", lambda _, episodes, t, score, *rest: episodes.step(t, score)
+    )
     stored, rerun = traced(1.5), traced(threshold)
     assert len(rerun.alerts)
-    np.testing.assert_allclose(stored.under(replace(stored.rule, threshold=threshold)).alerts, rerun.alerts)
+    alerts = alerts_under(replace(stored.rule, threshold=threshold), stored.score_t, stored.scores)
+    np.testing.assert_allclose(alerts, rerun.alerts)

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from markupsafe import Markup
 
 from ....lab.totals import PatientTotals
 from ....lab.totals.figures import median
@@ -19,16 +20,28 @@ EPISODE_COLUMNS = [
     *["confirmed", "played", "cue_delay_s", "withheld", "context"],
 ]
 
+_TEMPLATES = Path(__file__).with_name("templates")
 _LISTED = 5
 _ALARMS_LISTED = 12
 
 
-def render(patients: Sequence[PatientTotals]) -> str:
+class Article(NamedTuple):
+    """One patient's part of the page."""
+
+    id: str
+    html: Markup
+
+
+def article(patient: PatientTotals, number: int) -> Article:
+    """`number` is the patient's place on the page, from 1."""
     with matplotlib.rc_context(plots.STYLE):
-        views = [_view(patient) for patient in patients]
-    return page(
-        Path(__file__).parent / "templates/report.html", views=views, say=wording, median=median, Path=Path
-    )
+        view = _view(patient)
+    html = page(_TEMPLATES / "patient.html", view=view, number=number, say=wording, median=median, Path=Path)
+    return Article(patient.id, Markup(html))
+
+
+def render(articles: Sequence[Article]) -> str:
+    return page(_TEMPLATES / "report.html", articles=articles, say=wording)
 
 
 def _view(patient: PatientTotals) -> dict[str, Any]:
@@ -87,24 +100,23 @@ def _walking(patient: PatientTotals) -> dict[str, Any]:
     }
 
 
-def episode_rows(patients: Sequence[PatientTotals]) -> Iterator[dict[str, Any]]:
-    for patient in patients:
-        for track in patient.tracks:
-            for episode in track.periods.episodes:
-                began = None if track.undated else patient.local(episode.start_t)
-                yield {
-                    "patient": patient.id,
-                    "file": episode.path,
-                    "time": began and began.isoformat(timespec="milliseconds"),
-                    "t": None if began else round(episode.start_t, 3),
-                    "duration_s": round(episode.duration_s, 3),
-                    "reason": episode.reason,
-                    "cued": int(episode.cued),
-                    "mark": episode.mark,
-                    "note": episode.note,
-                    "confirmed": int(episode.confirmed),
-                    "played": int(episode.cue_delay_s is not None),
-                    "cue_delay_s": episode.cue_delay_s,
-                    "withheld": None if episode.withheld is None else int(episode.withheld),
-                    "context": episode.context,
-                }
+def episode_rows(patient: PatientTotals) -> Iterator[dict[str, Any]]:
+    for track in patient.tracks:
+        for episode in track.periods.episodes:
+            began = None if track.undated else patient.local(episode.start_t)
+            yield {
+                "patient": patient.id,
+                "file": episode.path,
+                "time": began and began.isoformat(timespec="milliseconds"),
+                "t": None if began else round(episode.start_t, 3),
+                "duration_s": round(episode.duration_s, 3),
+                "reason": episode.reason,
+                "cued": int(episode.cued),
+                "mark": episode.mark,
+                "note": episode.note,
+                "confirmed": int(episode.confirmed),
+                "played": int(episode.cue_delay_s is not None),
+                "cue_delay_s": episode.cue_delay_s,
+                "withheld": None if episode.withheld is None else int(episode.withheld),
+                "context": episode.context,
+            }

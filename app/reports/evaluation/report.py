@@ -1,7 +1,6 @@
 """The evaluation as one self-contained page."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,7 @@ from ....lab.analysis import Result
 from ....lab.evaluation import EvaluationResult
 from ....lab.evaluation.results import by_group, title
 from ....lab.summary.plots import DETECTED, LABELLED, bland_altman
-from ....models.freeze.inference import probability
 from ....replay.scoring.figures import figures, pooled
-from ....replay.scoring.tally import Tally, tally
-from ....replay.scoring.trace import alerts_under
 from ....rt.samples import Floats
 from ..pages import page, svg
 from . import tables
@@ -32,7 +28,7 @@ def report(evaluation: EvaluationResult) -> str:
         {
             "title": title(group),
             "group": group,
-            "plots": list(map(svg, _plots(group, own, live=not evaluation.plan.offline))),
+            "plots": list(map(svg, _plots(group, own, live=evaluation.plan.with_curve))),
             "timelines": list(map(_timeline, own)),
         }
         for group, own in zip(result["groups"], by_group(evaluation.scored).values(), strict=True)
@@ -59,18 +55,7 @@ def _plots(group: Mapping[str, Any], runs: Sequence[Result], *, live: bool) -> I
 
 
 def _over_thresholds(axes: Axes, runs: Sequence[Result]) -> None:
-    thresholds = probability(np.linspace(-3.5, 3.5, 20))
-    if (
-        max(np.nanmax(run.scores) for run in runs) > 1
-    ):  # the freeze index is a ratio, and others' code is free
-        thresholds = (runs[0].threshold or 1) * np.geomspace(0.2, 13, 20)
-
-    def under(run: Result, level: float) -> Tally:
-        assert run.rule is not None
-        alerts = alerts_under(replace(run.rule, threshold=level), run.score_t, run.scores)
-        return tally(run.labels, alerts, run.found.monitored)
-
-    curve = [figures(pooled(under(run, level) for run in runs)) for level in thresholds.tolist()]
+    curve = [figures(pooled(counts)) for counts in zip(*(run.curve for run in runs), strict=True)]
     here = figures(pooled(run.tally() for run in runs))
     for key, style, colour, label in (
         ("sensitivity", "-", LABELLED, "sensitivity"),

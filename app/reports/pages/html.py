@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import io
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jinja2 import Environment
     from markupsafe import Markup
     from matplotlib.figure import Figure
 
 
 def page(template: Path, **values: Any) -> str:
-    """Render a template that extends `base.html` (blocks `title`, `style` and `body`). Values are escaped."""
+    """Render a template, with its values escaped. A whole page extends `base.html`."""
+    html = _environment(template.parent).get_template(template.name).render(**values)
+    return html.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+
+
+@cache
+def _environment(folder: Path) -> Environment:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
+        loader=jinja2.FileSystemLoader([folder, Path(__file__).parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    html = environment.get_template(template.name).render(fogwatch_version=version("fogwatch"), **values)
-    return html.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+    environment.globals["fogwatch_version"] = version("fogwatch")
+    return environment
 
 
 def svg(figure: Figure) -> Markup:

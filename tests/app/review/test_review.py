@@ -274,15 +274,15 @@ def test_a_session_gives_its_own_alerts_marks_and_samples_and_a_long_view_keeps_
         tmp_path / "a.fogwatch", [*items, sessions.mark(items, 1, "false", "sat down")], batch=3
     )
     (reviewable,) = find_reviewables([path], {}, None)
-    evidence = reviewable.load()
+    opened = reviewable.load()
     edges = [event.t for event in sessions.events_of(items, "freeze_start", "freeze_end")]
-    assert evidence.alerts.ravel().tolist() == edges
-    assert evidence.remarks == [
+    assert opened.result.alerts.ravel().tolist() == edges
+    assert ReviewApi([reviewable])._described(0)["remarks"] == [
         (*edges[2:], "At the time, it was marked as a false alert. Carer's note: sat down")
     ]
-    t_s, x_g, *_ = plotted(evidence, 11.995, 12.995)["signal"]
+    t_s, x_g, *_ = plotted(opened, 11.995, 12.995)["signal"]
     assert (t_s[0], len(t_s), x_g[34]) == (12, 100, 7)
-    t_s, x_g, *_ = plotted(evidence, 0, 960)["signal"]
+    t_s, x_g, *_ = plotted(opened, 0, 960)["signal"]
     assert (len(t_s) < 200, max(x_g)) == (True, 7)
 
 
@@ -313,8 +313,8 @@ def test_damage_to_a_session_is_told_on_the_page_and_at_the_terminal(tmp_path, m
         monkeypatch.setattr(finding, "_FIRST_VIEW_S", 0)
         monkeypatch.setattr(finding, "Thread", lambda target, daemon: SimpleNamespace(start=target))
     (reviewable,) = find_reviewables([str(path)], {}, None)
-    evidence = reviewable.load()
-    assert "bed-3's samples from 18.0 s" in " ".join(evidence.late_damage if large else evidence.notes)
+    opened = reviewable.load()
+    assert "bed-3's samples from 18.0 s" in " ".join(opened.late_damage if large else opened.result.notes)
     assert "bed-3's samples from 18.0 s" in caplog.text
 
 

@@ -315,6 +315,19 @@ def test_clock_times_that_cannot_be_placed(label, tmp_path):
         read_labels(save(tmp_path / "a.csv", "onset,duration\n16:00:00,5\n")).matched_to([day])
 
 
+def test_a_label_across_the_cut_between_two_files_is_no_fault(tmp_path, caplog):
+    sheet = save(tmp_path / "diary.csv", "patient,onset,duration\nP1,2026-07-19T22:00:35Z,12\n")
+
+    def labelled(apart_s):
+        parts = [recording(f"P1/{n}.csv", started_at=BEGAN + timedelta(seconds=n * apart_s)) for n in (0, 1)]
+        return [*map(episodes, read_labels(sheet).applied_to(parts))]
+
+    assert labelled(100) == [[[95, 100]], [[0, 7]]]
+    assert not caplog.text
+    assert labelled(104) == [[[95, 100]], [[0, 3]]]
+    assert "partly outside the recording 0.csv" in caplog.text
+
+
 def test_a_person_s_diary_is_shared_among_their_recordings(tmp_path, caplog):
     sheet = "patient,onset,duration\nP1,2026-07-19T21:59:10Z,5\nP1,2026-07-20T21:59:30Z,2\n"
     days = [recording(f"P1/day{n}.csv", started_at=BEGAN + timedelta(days=n)) for n in range(3)]

@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.review.evidence import Evidence
+from fogwatch.app.review.finding import find_reviewables
 from fogwatch.lab.trials import Selection, find_trials
 from fogwatch.replay.review import Review, write_review
 from fogwatch.replay.store import open_session, read_session
@@ -82,7 +82,8 @@ def test_a_verdict_labels_its_alert_alone_and_beat_now_the_moment_before(tmp_pat
     assert np.allclose(stream.labels.calm, [false])
     assert read_session(path, events=False)[0].labels == stream.labels
     assert "verdicts on alerts (2) and the wearer's Beat now (1)" in stream.recording.notes[-1]
-    assert np.allclose(Evidence.of_session(stream, []).labelled, stream.labels.frozen)
+    (reviewable,) = find_reviewables([str(path)], {}, None)
+    assert np.allclose(reviewable.load().result.labels.episodes, stream.labels.frozen)
 
 
 def test_time_without_samples_does_not_count(tmp_path):

@@ -87,7 +87,7 @@ FALL = EventKind("fall", Fall, topic="fall", alert=True, table="falls", line=_fa
 FALL_UPDATE = EventKind("fall_update", FallUpdate, topic="fall", alert=True, line=_update_line)
 FALL_WATCH = EventKind("fall_watch", FallWatch, topic="watch", line=lambda watch: watch["message"])
 
-_VERDICTS = {Mark.TRUE: "true", Mark.FALSE: "false", Mark.UNDONE: None}
+_VERDICTS: dict[str, str | None] = {Mark.TRUE: "true", Mark.FALSE: "false", Mark.UNDONE: None}
 
 
 def fall_rows(events: Iterable[Event]) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ DASHBOARD = "ward-dashboard"
 SETTINGS_FILE = "mosquitto.conf"
 _HEADING = "# Written by `fogwatch broker`, which replaces it at each start.\n"
 _DEVICE_READS = (Leaf.CUE, Leaf.BEAT, Leaf.ALERT, Leaf.STATE)
-_DEVICE_WRITES = (Leaf.PLAYER, Leaf.SAMPLES)
+_DEVICE_WRITES = (Leaf.PLAYER, Leaf.SAMPLES, Leaf.BUTTON)
 _DASHBOARD_WRITES = (Leaf.MARK, Leaf.PLAYER)
 # Installers leave these off the PATH.
 _PROGRAM_FOLDERS = ["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin", r"C:\Program Files\mosquitto"]

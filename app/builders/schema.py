@@ -15,10 +15,12 @@ from ...models.freeze import Sensitivity
 from ...rt.cueing.cues import Command
 from ...rt.events import KINDS, SCHEMA, EventKind, State
 from ...rt.mqtt import topics
+from ...rt.mqtt.button import ButtonMessage
 from ...rt.mqtt.players import COUNTER_WRAP_MS, PlayerMessage
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
 from ..gateway.changes import Request
 from ..notify import sink  # noqa: F401, because it declares `notice`
+from ..teaching.messages import LessonRequest, LessonStatus
 
 Schema = dict[str, Any]
 
@@ -123,12 +125,14 @@ def messages() -> dict[str, Schema]:
         "state_word": _message(Leaf.STATE, "The bare word, without quotes.", {"enum": _STATE["enum"]}),
         "health": _message(Leaf.HEALTH, "A patient's sensors now.", _health(events)),
         "status": _message(GatewayLeaf.STATUS, "A gateway now.", _status(events["gateway"])),
-        "request": _message(GatewayLeaf.REQUEST, "A change of a gateway's patients.", _request()),
+        "request": _message(GatewayLeaf.REQUEST, "A change of a gateway's patients.", _request(Request)),
+        "lesson": _message(GatewayLeaf.REQUEST, "A step of a lesson.", _request(LessonRequest)),
         "reply": _message(GatewayLeaf.REPLY, "The outcome of a request.", _reply()),
         "beat": _message(Leaf.BEAT, "A cue command in its compact form.", _beat()),
         "player": _message(
             Leaf.PLAYER, "A cueing device is there, or answers a cue.", _schema_of(PlayerMessage)
         ),
+        "button": _message(Leaf.BUTTON, "A teacher's button.", _schema_of(ButtonMessage)),
         "samples": _message(Leaf.SAMPLES, "A sensor's samples.", _samples()),
         "go": _message(Leaf.GO, "A go signal. Any payload will do.", {}),
     }
@@ -184,15 +188,16 @@ def _status(alarm: Schema) -> Schema:
     )
 
 
-def _request() -> Schema:
-    own = _schema_of(Request)
+def _request(fields: type) -> Schema:
+    own = _schema_of(fields)
     schema = _object({"id": _text("Unique.")}, own["properties"])
     return schema | {"required": ["id", *own["required"]]}
 
 
 def _reply() -> Schema:
     problem = _text("Why it was refused, or null if it was done.", null=True)
-    return _object({"schema": {"const": SCHEMA}, "request": _text("The request's `id`."), "problem": problem})
+    always = {"schema": {"const": SCHEMA}, "request": _text("The request's `id`."), "problem": problem}
+    return _object(always, {"lesson": _schema_of(LessonStatus)})
 
 
 def _beat() -> Schema:

@@ -30,6 +30,7 @@ from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..printing import stdout
 from ..running import run_until_stopped
+from ..teaching.demo import BED, DemoPupil
 from ..terminal import describe, out
 from .replay import SPEED
 
@@ -47,6 +48,7 @@ _FIRST_STEPS = (0, 4, 3)
 """Where in `_MINUTE` each bed begins, so that they do not all do the same thing."""
 _SILENT_S = (46.0, 52.0)  # of each minute, for the last bed
 _CALM_END_S = 5.0
+_CALM_HOUR = [(Activity.WALKING, 40.0), (Activity.STANDING, 20.0)] * 60
 
 
 @click.command()
@@ -54,7 +56,7 @@ _CALM_END_S = 5.0
     "--duration",
     "duration_s",
     type=click.FloatRange(10, 86_400),
-    help="Seconds. Default: 60, or 600 with --phone.",
+    help="Seconds. Default: 60, or 600 with --phone, and until Ctrl-C once you press Teach.",
 )
 @click.option(
     "--phone", "with_phone", is_flag=True, help="Join in with a phone. Listens on the local network."
@@ -78,10 +80,11 @@ def command(
     speed: float,
     **flags: Any,
 ) -> None:
-    """Watch three simulated patients: detector, broker, subscriber, cues, dashboard, recording and report."""
+    """Watch simulated patients: detector, broker, cues, dashboard, teaching, recording and report."""
     from . import report
 
     browser = sys.stdout.isatty() if browser is None else browser
+    open_ended = duration_s is None
     duration_s = duration_s or (600 if with_phone else 60)
     folder = Path(tempfile.mkdtemp(prefix="fogwatch-demo-"))
     recording, page = folder / "demo.fogwatch", folder / "demo.html"
@@ -97,8 +100,13 @@ def command(
     out.print(
         f"Three patients walk, stand and freeze for {duration_s:g} s; one sensor drops out. Ctrl-C stops."
     )
+    if speed == 1:
+        out.print(
+            f"The detector misses the freezes of a fourth, {BED}. Open them on the dashboard and press Teach."
+            + " The demo then runs until Ctrl-C." * open_ended
+        )
     out.print(
-        "Your phone is a fourth patient, and its signal is real. The others are shown on the dashboard."
+        "Your phone is a further patient, and its signal is real. The others are shown on the dashboard."
         if with_phone
         else "To join in with your own phone, run: fogwatch demo --phone"
     )
@@ -107,19 +115,26 @@ def command(
         if with_phone
         else None
     )
-    run_until_stopped(_demo(outputs, duration_s, speed, browser, guest))
+    run_until_stopped(_demo(outputs, folder, duration_s, open_ended, speed, browser, guest))
     context.invoke(report.command, files=[str(recording)], output=page)
     if browser:
         webbrowser.open(page.as_uri())
 
 
 async def _demo(
-    outputs: Outputs, duration_s: float, speed: float, browser: bool, guest: Patient | None
+    outputs: Outputs,
+    folder: Path,
+    duration_s: float,
+    open_ended: bool,
+    speed: float,
+    browser: bool,
+    guest: Patient | None,
 ) -> None:
     beds = [Patient(id=f"bed-{n}", name=f"Simulated patient {n}") for n, _ in enumerate(_FIRST_STEPS, 1)]
     recordings = [simulate(_script(first, duration_s), seed=bed) for bed, first in enumerate(_FIRST_STEPS)]
     recordings[-1] = _with_dropouts(recordings[-1])
     session = Session(patients=[*beds, guest] if guest else beds, live=False, simulated=True)
+    pupil = DemoPupil(session, folder) if speed == 1 else None  # a lesson needs real time
     async with outputs.serving(session):
         subscribed = asyncio.Event()
         # The beds' lines would push the phone's code off the screen.
@@ -131,8 +146,15 @@ async def _demo(
             stdout.write("\nWhat a subscriber hears from the broker:\n")
             if guest:
                 tasks.append(asyncio.create_task(session.watch(guest, guest.sensors[0])))
-            sensors = (_SimulatedSensor(recording, speed=speed) for recording in recordings)
-            await asyncio.gather(*map(session.watch, beds, sensors))
+            if pupil:
+                tasks.append(asyncio.create_task(pupil.watch()))
+            while True:
+                sensors = (_SimulatedSensor(recording, speed=speed) for recording in recordings)
+                await asyncio.gather(*map(session.watch, beds, sensors))
+                if not (open_ended and pupil and pupil.visited):
+                    break
+                # From now on they only walk and stand, so that no alarm of theirs disturbs the lesson.
+                recordings = [simulate(_CALM_HOUR, seed=bed) for bed, _ in enumerate(beds)]
             await asyncio.sleep(0.5)  # for the last messages to come back
         finally:
             for task in tasks:

@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field
 from ...rt.errors import InputError
 from ...rt.events import Mark, new_id
 from ..gateway.changes import Request
+from ..teaching.messages import LessonRequest
 from ..web.server import body_of, query_of
 from .marks import SaidMark
 from .tile import MOST_EPISODES, Tile
@@ -83,6 +84,7 @@ class WardApi:
             web.post("/api/remove", self._remove),
             web.post("/api/phone", self._phone),
             web.post("/api/change", self._change),
+            web.post("/api/teach", self._teach),
         ]
         self._source = source
         self._ward = source.ward
@@ -161,6 +163,17 @@ class WardApi:
 
         code = [list(row) for row in segno.make_qr(link).matrix_iter()]
         return web.json_response({"link": link, "code": code})
+
+    async def _teach(self, request: web.Request) -> web.Response:
+        step = await body_of(request, LessonRequest)
+        tile = self._open_ward().tiles.get(step.patient)
+        if tile is None or not tile.in_contact:
+            raise web.HTTPConflict(text="No gateway watches that bed now.")
+        try:
+            status = await self._source.teach(tile, step)
+        except InputError as error:
+            raise web.HTTPConflict(text=str(error)) from None
+        return web.json_response(status.model_dump(mode="json"))
 
     async def _played(self, request: web.Request) -> web.Response:
         played = await body_of(request, PlayedCue)

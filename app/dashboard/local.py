@@ -11,6 +11,7 @@ from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Frame, Inbox, NewStream
 from ..gateway.changes import Request
 from ..gateway.session import Follower, Session
+from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim
 from .marks import MarkStatus
 from .memory import Memory
@@ -94,6 +95,9 @@ class LocalWard(Follower):
         if self._session.admissions is None:
             raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
         await self._session.admissions.change(request)
+
+    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
+        return await self._session.lessons.answer(request)
 
     def _take(self, item: Event | Frame | NewStream) -> None:
         if isinstance(item, Event):

@@ -17,6 +17,7 @@ from ...rt.mqtt.broker import Broker, RefusedError
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
 from ..gateway.changes import Request
+from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim, Gateways, GatewayStatus, KnownGateway, PatientHealth, Presence, living
 from .marks import MarkStatus
 from .memory import Memory
@@ -88,6 +89,16 @@ class RemoteWard:
 
     async def change(self, tile: Tile, request: Request) -> None:
         await self._sender.request(tile.gateway, request)
+
+    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
+        if not tile.stay:
+            why_not = "This is a replay, or a gateway of an older release. Neither takes lessons."
+            return LessonStatus(now=time.time(), why_not=why_not)
+        reply = await self._sender.request(tile.gateway, request)
+        try:
+            return LessonStatus.model_validate(reply.get("lesson"))
+        except ValueError:
+            raise InputError(f"the answer of gateway {tile.gateway} is malformed", "Upgrade both.") from None
 
     async def _listen(self) -> None:
         filters = [

@@ -16,6 +16,7 @@ from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.players import PlayerMessage, PlayerStatus
 from ..gateway.changes import Request
+from ..teaching.messages import LessonRequest
 from .tile import Tile
 from .ward import Ward
 
@@ -37,7 +38,7 @@ class WardSender:
         self._broker = broker
         self._ward = ward
         self._topic_for = topic_for
-        self._replies: dict[str, asyncio.Future[object]] = {}
+        self._replies: dict[str, asyncio.Future[Mapping[str, Any]]] = {}
         self._name = f"dashboard-{new_id()[:6]}"
         self._from_players: dict[tuple[str, PlayerStatus], PlayerMessage] = {}
         self._present_at_s: dict[str, float] = {}
@@ -54,26 +55,27 @@ class WardSender:
     def cue_played(self, patient: str, cue_id: str) -> None:
         self._say(patient, PlayerStatus.PLAYING, cue_id)
 
-    async def request(self, gateway: str, request: Request) -> None:
-        """Send it once, and wait for the reply. Raises `InputError` unless the change was made."""
+    async def request(self, gateway: str, request: Request | LessonRequest) -> Mapping[str, Any]:
+        """Send it once, and return the reply. Raises `InputError` unless the change was made."""
         key = new_id()
         reply = self._replies[key] = asyncio.get_running_loop().create_future()
         payload = json.dumps({"id": key, **request.model_dump(mode="json", exclude_defaults=True)})
         try:
             async with asyncio.timeout(_REPLY_WITHIN_S), self._broker.client() as client:
                 await client.publish(topics.gateway(gateway, topics.GatewayLeaf.REQUEST), payload, qos=1)
-                problem = await reply
+                fields: Mapping[str, Any] = await reply
         except (TimeoutError, aiomqtt.MqttError):
             remedy = "Look whether the change was made. If not, check the broker's access rules."
             raise InputError(f"gateway {gateway} did not answer", remedy) from None
         finally:
             del self._replies[key]
-        if problem:
+        if problem := fields.get("problem", "Its answer is malformed."):
             raise InputError(f"gateway {gateway} refused it", str(problem))
+        return fields
 
     def hear_reply(self, fields: Mapping[str, Any]) -> None:
         if (reply := self._replies.get(fields["request"])) and not reply.done():
-            reply.set_result(fields["problem"])
+            reply.set_result(fields)
 
     async def run(self) -> None:
         try:

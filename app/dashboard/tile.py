@@ -7,7 +7,7 @@ from datetime import UTC, timedelta
 from typing import Any
 
 from ...rt.cueing.cues import Command, CutShort, seconds_left
-from ...rt.details import WALKING
+from ...rt.details import LESSON_MARKS, WALKING
 from ...rt.events import EndReason, Event, EventType, Mark, State, new_id
 from ...rt.falls import FALL, FALL_UPDATE, FALL_WATCH, FallStatus
 from ...rt.health import GatewayAlarm
@@ -138,7 +138,7 @@ class Tile:
                 self._fall(event).follow(FallStatus(details["status"]))
             case FALL_WATCH.type:
                 self.falls_unwatched = "" if details["watched"] else _text(details["message"])
-            case EventType.MARK:
+            case EventType.MARK if details["mark"] not in LESSON_MARKS:
                 self._hear_mark(event)
             case EventType.SENSOR:
                 self.read(details)

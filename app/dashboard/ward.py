@@ -10,6 +10,7 @@ from ...rt.details import RECEIPT
 from ...rt.events import Event, EventType, new_id
 from ...rt.falls import FALL, FALL_UPDATE
 from ..gateway.changes import Request
+from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim
 from .marks import MarkStatus
 from .memory import Memory
@@ -183,7 +184,7 @@ class Ward:
 
 
 class WardSource(Protocol):
-    """What fills a ward, and takes carers' actions to the gateways. Only `change` waits."""
+    """What fills a ward, and takes carers' actions to the gateways. Only `change` and `teach` wait."""
 
     ward: Ward
 
@@ -204,3 +205,6 @@ class WardSource(Protocol):
 
     async def change(self, tile: Tile, request: Request) -> None:
         """Ask the tile's gateway. Raises `InputError` unless it says that it has made the change."""
+
+    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
+        """Ask the tile's gateway. Raises `InputError` unless it has taken the spans and the step."""

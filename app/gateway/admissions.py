@@ -121,8 +121,13 @@ class Admissions:
         """Do what a dashboard requests."""
         await self._edit(lambda register: self._carry_out(request, register), BY_DASHBOARD)
 
-    async def calibrate(self, patient: str, stay: str, calibration: bytes | None, *, by: str) -> None:
-        """Give a stay the content of a calibration file, or with None take its calibration away."""
+    async def calibrate(
+        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
+    ) -> None:
+        """Give a stay the content of a calibration file, or with None take its calibration away.
+
+        Its own threshold, which belonged to the old model, is replaced by `threshold`.
+        """
         path = None
         if calibration is not None:
             path = (
@@ -134,7 +139,7 @@ class Admissions:
         def edit(register: Register) -> None:
             _stay_in(register, patient, stay).settings |= {
                 "calibration": path and str(path),
-                "threshold": None,
+                "threshold": threshold,
             }
 
         await self._edit(edit, by)

@@ -49,6 +49,7 @@ class Outputs(Section):
         session.recording = self.record.path is not None
         try:
             async with AsyncExitStack() as stack:
+                stack.callback(session.lessons.close)
                 for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics, self.phone):
                     sinks += await stack.enter_async_context(output.open(session))
                 # A full collection stalls alerts for tens of ms. Spare what start-up left, and make it rare.

@@ -17,6 +17,7 @@ from ...rt.protocols import Source
 from ...rt.samples import StreamInfo
 from ...rt.stays import Subject
 from ..config.detection import Detection
+from ..teaching.lessons import Lessons
 from .go_signals import with_go_signals
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class Session:
 
     def __post_init__(self) -> None:
         self.supervisor = Supervisor(self.runtime)
+        self.lessons = Lessons(self)
         self._without_falls: set[str] = set()
 
     @property

@@ -29,10 +29,10 @@ class Watches:
         self._wanted: dict[str, Patient] = {}
         self._failed = asyncio.Event()
 
-    async def start(self) -> None:
+    async def start(self, only: Sequence[Patient] | None = None) -> None:
         """Watch each of the session's patients who is not watched yet, and hand the others their settings."""
-        self._wanted = {patient.id: patient for patient in self._session.patients}
-        for patient in self._session.patients:
+        self._wanted = {patient.id: patient for patient in only or self._session.patients}
+        for patient in self._wanted.values():
             if patient.id not in self._tasks:
                 self._tasks[patient.id] = asyncio.create_task(self._watch(patient))
         await asyncio.sleep(0)  # so that each has begun its stream

@@ -185,7 +185,7 @@ def _workers(execution: Execution, trials: int, total_s: float) -> Iterator[tupl
                 pool.shutdown(wait=False)
     elif (jobs := min(execution.jobs or worthwhile, trials)) > 1:
         before = set(multiprocessing.active_children())
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent) as processes:
+        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_parent) as processes:
             try:
                 yield processes, jobs
             except BaseException:  # such as Ctrl-C, after which nobody wants to wait for a week of signal
@@ -196,7 +196,7 @@ def _workers(execution: Execution, trials: int, total_s: float) -> Iterator[tupl
         yield None, 1
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
 
     def end_with_parent() -> None:

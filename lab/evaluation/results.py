@@ -85,6 +85,7 @@ def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = Tru
         "reviewed": sorted(
             {each.name for each in scored if each.trial.review and each.trial.review.reviewed_s}
         ),
+        "marked": sorted({each.name for each in scored if each.trial.marked}),
         "groups": [
             {**group._asdict(), "condition": dict(group.condition), **_group(own, seed)}
             for group, own in by_group(scored).items()

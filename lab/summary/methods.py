@@ -65,9 +65,8 @@ class Methods:
             return
         trial, info, self._plan = result.trial, result.info, result.plan
         signal = round(info.rate_hz), info.acc, info.gyro, info.simulated
-        marked = bool(trial.session and trial.session.labels) and not trial.relabelled
-        whose = bool(trial.review), marked, trial.dataset, trial.person, result.seen
-        self._facts.add(_Facts(result.detector, result.threshold, trial.sensors, *signal, *whose))
+        run = result.detector, result.threshold, trial.sensors, *signal, bool(trial.review), trial.marked
+        self._facts.add(_Facts(*run, trial.dataset, trial.person, result.seen))
 
     def paragraph(self, *, against_labels: bool) -> str:
         """Return the version, detector, settings, definitions and credits, in full sentences."""

@@ -102,6 +102,11 @@ class Trial:
         """The user gave a file of labels for it."""
         return any(source.labelling for source in self.sources)
 
+    @property
+    def marked(self) -> bool:
+        """It is a session whose marks give it labels."""
+        return bool(self.session and self.session.labels) and not self.relabelled
+
     @cached_property
     def recording(self) -> Recording:
         """`open`, with a review's corrections among the labels. It is kept, for those who read it often."""

@@ -18,6 +18,8 @@ class Activity(StrEnum):
     WALKING = "walking"
     TURNING = "turning"
     FREEZING = "freezing"
+    SHUFFLING = "shuffling"
+    """A freeze of small, quick steps that get nowhere, with no trembling."""
 
 
 Script = Iterable[tuple[Activity, float]]
@@ -83,7 +85,8 @@ def _blocks(script: Script, total_s: float, rate_hz: float, seed: int) -> Iterat
         old_g, new_g = (_motion_g(kind, t_s, stride_hz, trembling_hz) for kind in (before, activity))
         blend = np.clip((t_s - start_s) / _BLEND_S, 0, 1)[:, None]
         acc_g = old_g + blend * (new_g - old_g) + rng.normal([0.08, 0.99, 0.1], _NOISE_G, new_g.shape)
-        yield Block(Chunk(t_s, acc_g[:, None]), np.full(len(t_s), activity is Activity.FREEZING, np.int8))
+        frozen = activity in (Activity.FREEZING, Activity.SHUFFLING)
+        yield Block(Chunk(t_s, acc_g[:, None]), np.full(len(t_s), frozen, np.int8))
         if (start_s := end_s) >= total_s:
             return
 
@@ -98,6 +101,8 @@ def _motion_g(activity: Activity, t_s: Floats, stride_hz: float, trembling_hz: f
             return _strides_g(t_s, stride_hz)
         case Activity.TURNING:
             return _strides_g(t_s, stride_hz) * [0.7, 0.7, 1.3]
+        case Activity.SHUFFLING:
+            return _strides_g(t_s, 1.3 * stride_hz) * 0.3
         case Activity.FREEZING:
             phase = 2 * np.pi * trembling_hz * t_s + 2.0 * np.sin(2.3 * t_s) + 1.3 * np.sin(5.1 * t_s)
             effort = 1 + 0.4 * np.sin(3.7 * t_s) + 0.2 * np.sin(8.3 * t_s)

@@ -111,7 +111,8 @@ def _spans(marks: Iterable[Event], word: LessonMark) -> Floats:
 
 def _joined(pairs: Floats) -> Floats:
     margin_s = np.array([-_JITTER_S, _JITTER_S]) / 2
-    return union(pairs + margin_s) - margin_s
+    joined: Floats = union(pairs + margin_s) - margin_s
+    return joined
 
 
 def _beats_asked_for(events: Iterable[Event]) -> list[float]:

@@ -16,6 +16,7 @@ from ..falls import FallState
 from ..health import Readings
 from ..live.runtime import Runtime
 from . import topics
+from .button import ButtonMessage
 from .link import TICK_S, BrokerLink, Sender
 from .marks import MarkIntake
 from .outbox import OutgoingEvent
@@ -29,8 +30,8 @@ _MAX_WILL_BYTES = 65_535  # set by MQTT
 _MOST_REQUESTS = 100
 _REPLY_TRIES = 50
 
-Answer = Callable[[Mapping[str, Any]], Awaitable[None]]
-"""Does what a dashboard requests, or raises `InputError`."""
+Answer = Callable[[Mapping[str, Any]], Awaitable[Mapping[str, Any] | None]]
+"""Does what a dashboard requests, or raises `InputError`. It may return further fields of the reply."""
 
 
 class PatientLink(BrokerLink):
@@ -39,7 +40,7 @@ class PatientLink(BrokerLink):
     def __init__(
         self, sender: Sender, number: int, patient: str, runtime: Runtime, marks: MarkIntake
     ) -> None:
-        leaves = (Leaf.HEALTH, Leaf.STATE, Leaf.MARK, Leaf.PLAYER)
+        leaves = (Leaf.HEALTH, Leaf.STATE, Leaf.MARK, Leaf.PLAYER, Leaf.BUTTON)
         super().__init__(sender, number, *(topics.patient(patient, leaf) for leaf in leaves))
         self.patient = patient
         self.about: Mapping[str, Any] = {"id": patient}
@@ -53,7 +54,7 @@ class PatientLink(BrokerLink):
         """How many `unknown` states of ours have yet to come back. Any other is someone's will."""
         self._marks = marks
         self._compact = CompactCues()
-        self._warned_of_player = False
+        self._warned_of_player = self._warned_of_button = False
 
     def put(self, event: Event, queued_at_s: float) -> None:
         """Queue one of this patient's events. An unchanged state is not sent."""
@@ -134,6 +135,8 @@ class PatientLink(BrokerLink):
             self._take_mark(mark)
         elif message.leaf is Leaf.PLAYER:
             self._take_player(message)
+        elif message.leaf is Leaf.BUTTON:
+            self._take_button(message)
         # The will of a gateway that watched this patient before us may come long after we began.
         elif message.leaf is Leaf.STATE and message.text == State.UNKNOWN:
             if self._own_unknowns > 0:
@@ -147,6 +150,18 @@ class PatientLink(BrokerLink):
             return
         if receipt := self._marks.take(mark, published=True):
             super().put(receipt, time.monotonic())
+
+    def _take_button(self, message: Message) -> None:
+        try:
+            said = ButtonMessage.model_validate_json(message.text)
+        except ValueError:
+            if not self._warned_of_button:
+                self._warned_of_button = True
+                remedy = "`fogwatch schema button` says what to send."
+                log.warning("Ignoring a malformed message from the button of %s. %s", self.patient, remedy)
+            return
+        if self.patient in self._runtime.stays:
+            said.mark(self._runtime, self.patient)
 
     def _take_player(self, message: Message) -> None:
         try:
@@ -238,13 +253,12 @@ class GatewayLink(BrokerLink):
                 self.put(receipt, time.monotonic())
 
     async def _reply(self, answer: Answer, request: Mapping[str, Any]) -> None:
-        problem = None
         try:
-            await answer(request)
+            outcome = {"problem": None, **(await answer(request) or {})}
         except InputError as error:
-            problem = str(error)
+            outcome = {"problem": str(error)}
         topic = topics.gateway(self._sender.gateway, GatewayLeaf.REPLY)
-        reply = json.dumps({"schema": SCHEMA, "request": request["id"][:64], "problem": problem})
+        reply = json.dumps({"schema": SCHEMA, "request": request["id"][:64], **outcome})
         for _ in range(_REPLY_TRIES):  # the change may have made this link connect anew
             if self._client and not self._renewing:
                 self._client.send(topic, reply)

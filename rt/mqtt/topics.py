@@ -38,6 +38,8 @@ class Leaf(StrEnum):
     """To the gateway: a sensor's samples."""
     PLAYER = "player"
     """To the gateway: a cueing device is there, or answers a cue."""
+    BUTTON = "button"
+    """To the gateway: a teacher's button."""
     BEAT = "beat"
     """The cue commands again, in their compact form."""
 
@@ -49,7 +51,7 @@ class GatewayLeaf(StrEnum):
     """Retained: whether the gateway is online, whom it watches, and its alarms."""
     EVENT = "event"
     REQUEST = "request"
-    """To the gateway: a change of its patients, or a late mark for someone who has left."""
+    """To the gateway: a change of its patients, a step of a lesson, or a former patient's late mark."""
     REPLY = "reply"
 
 

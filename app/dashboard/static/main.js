@@ -7,6 +7,7 @@ import { dropUnsentMarks, forgetMarksSentBefore, sendAll } from "./marks.js";
 import { drawNotices, technicalAlarmSounds, tell } from "./notices.js";
 import { closePatient, drawPatient, dropDrafts, extendTrace, heldTrace, reportOrphanedDrafts } from "./patient.js";
 import * as sound from "./sound.js";
+import { closeTeaching, drawTeaching, followLessons, isWatchedHere } from "./teach.js";
 import { drawTiles } from "./tiles.js";
 import { forgetAll, patients, STALE_MS, take, ward } from "./ward.js";
 
@@ -29,7 +30,10 @@ function playCuesFor(patient) {
 function select(everyone) {
   const asked = new URLSearchParams(location.hash.slice(1)).get("patient");
   const patient = everyone.find(({ id }) => id === asked) ?? (everyone.length === 1 ? everyone[0] : null);
-  if (personOf(patient) !== shownPerson) closePatient();
+  if (personOf(patient) !== shownPerson) {
+    closePatient();
+    closeTeaching();
+  }
   [selected, shownPerson] = [patient?.id ?? "", personOf(patient)];
   return patient;
 }
@@ -41,7 +45,7 @@ function makeSounds(player, calls) {
   }
   // The alarm would drown the beat that the same person is trying to step to, or startle them in its pauses.
   const cueing = cue || (ward.online && (player?.cue_paused || player?.cue_ending));
-  const freeze = calls.some(({ id, kind }) => kind === "freezing" && !(cueing && id === player.id));
+  const freeze = calls.some(({ id, kind }) => kind === "freezing" && !(cueing && id === player.id) && !isWatchedHere(id));
   const demoOver = ward.closed && ward.simulated && !ward.live;
   const urgent = calls[0]?.kind === "fall" ? "fall" : freeze && "freeze";
   sound.alarm(urgent && !demoOver ? urgent : technicalAlarmSounds() || refused ? "technical" : null);
@@ -63,6 +67,7 @@ function drawAll() {
   makeSounds(player, calls);
   drawTiles(everyone, selected);
   drawPatient(patient, { everyone, playsCues: player === patient, audible: sound.audible() });
+  drawTeaching(patient);
 
   const urgent = calls.filter(isUrgent).length;
   const first = calls.length && (ward.online || urgent) && `${calls[0].label}: ${calls[0].text.toLowerCase()}${urgent > 1 ? ` (+${urgent - 1})` : ""}`;
@@ -136,7 +141,7 @@ $("#metronome").onclick = () => {
 addEventListener("click", (event) => {
   const target = targetOf(event);
   if (target.closest("header a")?.getAttribute("href") === location.hash && location.hash) navigate(); // no hashchange will come
-  else draw(Boolean(target.closest("#earlier, #notices, #doses, #stay")));
+  else draw(Boolean(target.closest("#earlier, #notices, #doses, #stay, #teach, #teaching")));
 });
 addEventListener("submit", () => draw());
 addEventListener("input", (event) => targetOf(event).closest("#episodes, #stay") && draw(true));
@@ -150,3 +155,4 @@ setInterval(draw, 500);
 draw();
 stayAwake();
 follow();
+followLessons(draw);

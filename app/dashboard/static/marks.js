@@ -35,9 +35,10 @@ export function dropUnsentMarks() {
   setQueue([]);
 }
 
+export const newId = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+
 function send(route, patient, fields) {
-  const id = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
-  setQueue([...queue, { route, id, at: serverTime(), patient: patient.id, stay: patient.stay, who: patient.who, ...fields }]);
+  setQueue([...queue, { route, id: newId(), at: serverTime(), patient: patient.id, stay: patient.stay, who: patient.who, ...fields }]);
   sendAll();
 }
 

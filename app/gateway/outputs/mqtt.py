@@ -5,11 +5,12 @@ import logging
 import os
 import re
 import socket
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -17,8 +18,9 @@ from ....rt.errors import InputError
 from ....rt.events import checked_id
 from ....rt.live.inbox import Sink
 from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
-from ...config.settings import Flag, Section, flag
+from ...config.settings import Flag, Section, flag, validated
 from ...loopback import is_loopback
+from ...teaching.messages import LessonRequest
 from ..session import Follower, Patient, Session
 
 if TYPE_CHECKING:
@@ -158,13 +160,24 @@ class Mqtt(Section):
         gateway = admissions.gateway if admissions else self.gateway or default_gateway_id(listed)
         async with self.running_broker() as broker:
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
-            sink = MqttSink(sender, session.runtime, admissions.answer if admissions else None)
+            sink = MqttSink(sender, session.runtime, partial(_answer, session))
             session.followers.append(publishing := _Publishing(self, session, sink))
             await publishing.prepare(session.patients)
             await publishing.follow()
             async with sink.connected():
                 session.broker, session.mqtt = broker.client, sink
                 yield [sink]
+
+
+async def _answer(session: Session, request: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """Do what a ward's dashboard requests."""
+    if request.get("action") == "teach":
+        status = await session.lessons.answer(validated(LessonRequest, request))
+        return {"lesson": status.model_dump(mode="json")}
+    if session.admissions is None:
+        raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
+    await session.admissions.answer(request)
+    return None
 
 
 class _Publishing(Follower):

@@ -157,6 +157,11 @@ def caveats(result: Mapping[str, Any]) -> list[str]:
             f"The calibration was made from {', '.join(names)}, so these figures are too good. "
             "Score it on later recordings."
         )
+    if names := [Path(name).name for name in result["marked"]]:
+        lines.append(
+            f"The labels of {', '.join(names)} come from presses and verdicts that were made at the time. "
+            "A button is late, and verdicts cannot show a missed freeze."
+        )
     seen = "People marked * were in the model's training data: their figures say nothing about a new patient."
     unknown = (
         "Only you can know whether the detector was trained on these people: it is your own code, "

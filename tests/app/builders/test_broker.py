@@ -77,7 +77,7 @@ def test_the_guide_works_with_the_example_as_cueing_device_and_sensor(tmp_path, 
 async def test_each_login_reaches_only_its_own_topics_over_tls_and_keeps_its_password(tmp_path):
     port = free_port()
     make_certificates(tmp_path)
-    east = re.search(r"```toml\n(.*?)```", (ROOT / "docs/ward.md").read_text(), re.DOTALL)[1]
+    east = re.search(r"```toml\n(\[mqtt].*?)```", (ROOT / "docs/ward.md").read_text(), re.DOTALL)[1]
     east = east.replace("broker.example.org", f"localhost:{port}")
     (tmp_path / "east.toml").write_text(east)
     (tmp_path / "west.toml").write_text(east.replace("east", "west").replace("bed-3", "bed-4"))
@@ -108,7 +108,7 @@ async def test_each_login_reaches_only_its_own_topics_over_tls_and_keeps_its_pas
             return heard
 
     with started(tmp_path, words, " running") as printed:
-        assert await passed("bed-3", "ward-dashboard") == {"bed-3/player", "bed-3/samples"}
+        assert await passed("bed-3", "ward-dashboard") == {"bed-3/player", "bed-3/samples", "bed-3/button"}
         assert await passed("east", "bed-3") == {"bed-3/cue", "bed-3/beat", "bed-3/alert", "bed-3/state"}
         assert await passed("west", "bed-3") == await passed("west", "east") == set()
         assert await passed("ward-dashboard", "east") == {"bed-3/mark", "bed-3/player"}

@@ -25,3 +25,11 @@ def test_a_phone_can_join_the_demo(tmp_path, monkeypatch):
     on_loopback = ["--phone-host=127.0.0.1", "--phone-port=0"]
     done = demo(tmp_path, monkeypatch, "--phone", *on_loopback, "--speed=max", "--duration=10")
     assert links_in(done.stderr)["guest"].startswith("https://127.0.0.1:")
+
+
+def test_in_real_time_there_is_a_patient_to_teach(tmp_path, monkeypatch):
+    assert "press Teach" in " ".join(demo(tmp_path, monkeypatch, "--duration=10").stdout.split())
+    recordings = open_recordings(str(next(tmp_path.glob("*/demo.fogwatch"))))
+    own = [each for each in recordings if each.patient == "teach-me"]
+    assert all(each.info.simulated for each in own)
+    assert sum(each.duration_s for each in own) > 5

@@ -122,5 +122,6 @@ def test_a_review_outranks_marks_and_every_command_says_where_labels_came_from(t
         done = CliRunner().invoke(cli, words)
         assert done.exit_code == 0, done.output
         assert "40 s of lessons" in " ".join(done.output.split())
+    assert "presses and verdicts" in CliRunner().invoke(cli, ["evaluate", path]).output
     rows = (tmp_path / "s.csv").read_text().splitlines()
     assert [rows[n].rpartition(",")[2] for n in (0, 100, 500, 1000)] == ["freeze", "", "0", "1"]

@@ -77,7 +77,17 @@ async def test_out_of_reach_the_phone_cues_and_later_delivers_everything_with_no
             await page.unroute_all(behavior="ignoreErrors")
             await until(lambda: state() == "freezing" and room.events("cue_played"), PATIENT_MS / 1000)
             await holds(page, f"{BEATS}.length >= {await page.evaluate(f'{BEATS}.length') + 4}")
+
+            act(phone, "walking")
+            await says(phone, "You are moving.")
+            act(phone, "freezing")
+            await says(phone, "Step with the beat.")
+            await page.route("**/api/report", lambda route: None)  # now in the middle of the gateway's cue
+            await says(phone, ALONE)
+            await holds(page, f"{BEATS}.length >= {await page.evaluate(f'{BEATS}.length') + 4}")
             assert np.diff(await page.evaluate(BEATS)).min() > 0.4  # of 0.5 s
+            await page.unroute_all(behavior="ignoreErrors")
+            await expect(page.locator("main")).not_to_contain_text(ALONE, timeout=PATIENT_MS)
 
             await room.ask("discharge", "bed-1")
             await says(phone, "has ended")

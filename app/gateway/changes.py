@@ -1,10 +1,13 @@
-"""What a dashboard may ask of a gateway."""
+"""What a dashboard, or any other output, may ask of a gateway."""
 
+from collections.abc import Mapping
 from enum import StrEnum
+from typing import Any, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...models.freeze import Sensitivity
+from ...rt.stays import Subject
 
 
 class Action(StrEnum):
@@ -33,3 +36,20 @@ class Request(BaseModel):
     """With `admit` or `change`."""
     to: str = Field(default="", max_length=64)
     """With `move`: an empty bed of the same gateway."""
+
+
+class Admitting(Protocol):
+    """What the outputs may use of `Admissions`, which stands above them and describes each member."""
+
+    gateway: str
+    name: str
+
+    @property
+    def empty_beds(self) -> list[str]: ...
+    @property
+    def former(self) -> list[Subject]: ...
+    async def answer(self, fields: Mapping[str, Any]) -> None: ...
+    async def change(self, request: Request) -> None: ...
+    async def calibrate(
+        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
+    ) -> None: ...

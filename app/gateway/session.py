@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ...replay.store.recorder import Recorder
     from ...rt.mqtt.sink import MqttSink
     from ..notify.settings import PatientNotify
-    from .admissions import Admissions
+    from .changes import Admitting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +89,7 @@ class Session:
     recording: bool = False
     """True with --record. Like `cue_rules`, it is set before any output opens."""
     recorder: Recorder | None = None
-    admissions: Admissions | None = None
+    admissions: Admitting | None = None
     """Changes the patients while the gateway runs. None where they are fixed, as in a replay."""
     followers: list[Follower] = field(default_factory=list)
 

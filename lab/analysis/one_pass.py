@@ -113,7 +113,7 @@ def _stream(trial: Trial, plan: Plan, recording: Recording, run: Pass) -> Stream
 
 
 def _thinned(result: Result) -> Result:
-    """Without its scores, which take 7 MB for each day."""
+    """Without its scores, which take 7 MB for each day, and the tables that no evaluation shows."""
     thresholds: Floats = np.empty(0)
     if result.plan.with_curve and result.rule:
         thresholds = probability(np.linspace(-3.5, 3.5, 20))
@@ -125,6 +125,7 @@ def _thinned(result: Result) -> Result:
         curve=list(map(result.tally_at, thresholds.tolist())),
         score_t=np.empty(0),
         scores=np.empty(0),
+        tables={},
     )
 
 

@@ -25,7 +25,7 @@ class Plan:
     with_scores: bool = False
     """Keep every score and an outline of the signal, and count a review's corrections among the labels."""
     thinned: bool = False
-    """With `with_scores`, keep only the `ranks` of the scores, whose size is bounded."""
+    """With `with_scores`, keep no tables, and only the `ranks` of the scores, whose size is bounded."""
     with_curve: bool = False
     """With `thinned`, also count what the live scores would have raised at other thresholds."""
     with_events: bool = False

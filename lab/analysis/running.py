@@ -26,9 +26,10 @@ from ...models.freeze.catalogue import SHIPPED, model_folder
 from ...rt.errors import Advice, InputError
 from ..trials import Trial
 from .kept import Shelf, program_digest, result_keys
-from .one_pass import Advance, analyse, failed
+from .one_pass import analyse, failed
 from .plan import Plan
 from .result import Result
+from .scoring import Advance
 
 log = logging.getLogger(__name__)
 

@@ -94,7 +94,8 @@ def _survey(recording: Recording) -> tuple[Floats, float]:
     peaks, first_s, last_s = np.ones((len(info.placements), 3 * len(quantities(info)))), None, 0.0
     for chunk in filter(len, (block.chunk for block in recording.blocks())):
         values, beyond = _in_range(chunk, info)
-        peaks = np.maximum(peaks, np.abs(np.nan_to_num(values)).max(axis=0))
+        sizes = np.abs(values.transpose(1, 2, 0), order="C")  # NumPy is slow to reduce a long first axis
+        peaks = np.fmax(peaks, np.fmax.reduce(sizes, axis=2))
         first_s, last_s = chunk.t_s[0] if first_s is None else first_s, chunk.t_s[-1]
         wild, wild_s = wild + beyond.sum(), min([wild_s, *(chunk.t_s[beyond][:1] - first_s)])
     if wild:
@@ -107,7 +108,10 @@ def _in_range(chunk: Chunk, info: StreamInfo) -> tuple[Floats, NDArray[np.bool_]
     """(samples, sensors, channels) with NaN for all three axes of a wild value, and which samples had one."""
     values = motion(chunk, info).reshape(len(chunk), len(info.placements), -1, 3)
     largest = [[_LARGEST[kind]] for kind in quantities(info)]
-    beyond = np.asarray((np.abs(values) > largest).any(axis=3, keepdims=True))
+    wild = np.abs(values) > largest
+    if not wild.any():
+        return values.reshape(*values.shape[:2], -1), np.zeros(len(chunk), bool)
+    beyond = np.asarray(wild.any(axis=3, keepdims=True))
     kept = np.where(beyond, np.nan, values).reshape(*values.shape[:2], -1)
     return kept, np.asarray(beyond.any(axis=(1, 2, 3)))
 

@@ -275,7 +275,8 @@ def test_a_recorded_replay_of_a_training_person_is_held_out(patient):
     (from_session,) = fogwatch.evaluate(path, labels=labels).scored
     final = fogwatch.detect(path, detector="swing", live=True)
     assert from_session.seen is False
-    assert np.nanmax(np.abs(from_session.scores - final.scores)) > 0.01
+    held_out = np.sort(np.concatenate([each.scores for each in from_session.ranks]))
+    assert np.abs(held_out - np.sort(final.scores[~np.isnan(final.scores)])).max() > 0.01
     labels.to_csv("labels.csv", index=False)
     assert (
         json.loads(run("evaluate", path, "--labels=labels.csv", "--final-model", "--json").stdout)["held_out"]

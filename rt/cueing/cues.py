@@ -90,10 +90,10 @@ class CueStage:
 
     def advance(self, t: float) -> list[Event]:
         """Return what fell due before signal time `t`."""
-        freeze, events = self._freeze, list[Event]()
-        if freeze is None or self._too_long:
-            return events
-        limit_t = freeze.t + self._rule.max_alert_s
+        if self._freeze is None or self._too_long:
+            return []
+        limit_t = self._freeze.t + self._rule.max_alert_s
+        events: list[Event] = []
         while self._cued and self._due_t < min(t, limit_t):
             due_t = self._due_t
             events += self._stop(due_t, CutShort.TIME_LIMIT) if self._playing else self._start(due_t)

@@ -48,9 +48,9 @@ class AnalysisRunner:
 
     def push(self, chunk: Chunk) -> list[Finding]:
         """Return what the analyses find in these samples."""
-        if not (len(chunk) or chunk.go_s):
+        if not ((count := len(chunk.t_s)) or chunk.go_s):
             return []
-        t = chunk.t_s.item(-1) if len(chunk) else max(chunk.go_s)
+        t = chunk.t_s.item(-1) if count else max(chunk.go_s)
         findings = self._recovered(t)
         for analysis in self.of_samples:
             try:

@@ -62,7 +62,8 @@ class Decider:
 
     def decide(self, stretch: Stretch, scores: Scores) -> list[Finding]:
         """Return what these samples and the scores of their windows change, in the order of time."""
-        chunk, windows, findings = stretch.chunk, stretch.windows, list[Finding]()
+        chunk, windows = stretch.chunk, stretch.windows
+        findings: list[Finding] = []
         if stretch.first:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
         of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
@@ -95,7 +96,8 @@ class Decider:
                 findings += self._enter(t, state)
             if self.analyses.of_hops:
                 findings += self.analyses.step(t, self.state, score, windows, row)
-        return sorted(findings + of_samples, key=lambda finding: finding.t)
+        findings += of_samples
+        return sorted(findings, key=lambda finding: finding.t) if findings else findings
 
     def close(self, gap: Gap, reason: EndReason) -> list[Finding]:
         """End whatever is open, and leave the state `unknown`."""

@@ -21,7 +21,7 @@ TURN_DEG = 45.0
 HISTORY_S = WITHIN_S + 3.0
 """How much signal `measure_impact` can use."""
 
-WEIGHTS = (2.4, 3.3, 2.3, 4.1, -4.2, -12.7)
+WEIGHTS = (2.9, 3.3, 2.4, 4.1, -4.1, -13.0)
 """For `Impact.terms`. A logistic regression, which tests/benchmarks/falls.py fits again and prints."""
 
 _STEP_S = 0.01

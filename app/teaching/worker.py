@@ -25,11 +25,11 @@ class Worker:
     async def call(self, function: str, *arguments: Any) -> Any:
         """Return what this function of `material` returns. Raises `InputError` for any failure."""
         loop = asyncio.get_running_loop()
-        self._pool = self._pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin)
         if self._idle:
             self._idle.cancel()
         self._idle = loop.call_later(_IDLE_S, self.close)
         try:
+            self._pool = self._pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin)
             return await loop.run_in_executor(self._pool, _call, function, *arguments)
         except InputError:
             raise

@@ -145,7 +145,10 @@ export function drawTeaching(patient) {
   if (pupil && (!patient || patient.left)) closeTeaching();
   if (pupil) pupil = patient;
   $("#teach").hidden = !patient || patient.empty || patient.left;
-  $("#teach").onclick = () => (pupil = patient);
+  $("#teach").onclick = () => {
+    pupil = patient;
+    requestAnimationFrame(() => $("#teaching").focus());
+  };
   $("#teaching").hidden = !pupil;
   document.body.classList.toggle("teaching", Boolean(pupil));
   document.body.classList.toggle("in-lesson", Boolean(pupil && lesson.open));
@@ -160,6 +163,7 @@ export function drawTeaching(patient) {
   $("#undo-press").disabled = !lesson.presses.length;
   $("#between").hidden = lesson.open || !status || Boolean(status.why_not);
   write($("#start"), status?.progress?.calm_s ? "Start another lesson" : "Start a lesson");
+  $("#start").classList.toggle("first", !status?.result);
   $("#start").disabled = !(ready && clock.knowsClock());
   $("#learn").hidden = !(status?.progress?.freezes || status?.progress?.calm_s);
   for (const each of $$("#learn, #use, #go-back, #standard")) each.disabled = each.id === "learn" ? !ready : busy || !ward.online;

@@ -31,6 +31,7 @@ export const isWatchedHere = (id) => Boolean(lesson.run) && pupil?.id === id;
 export function closeTeaching() {
   clock.leave();
   [pupil, status, trouble, outcome, discarding] = [null, null, "", "", false];
+  for (const each of $$("#teaching h2, #sentences, #marked dd")) write(each, ""); // nothing of them may stay after a sign-out
 }
 
 /** Sends the patient's spans, and then takes the step. */

@@ -201,10 +201,12 @@ async def test_a_refusal_takes_everything_off_the_page(page):
         puppet.freeze()
         await page.goto(f"{session.dashboard_url}#token=first-token-of-16")
         await page.get_by_label("Note").fill("Private note")
+        await page.locator("#teach").press("Enter")
+        await expect(page.locator("#teaching")).to_contain_text("Private Name")
     async with gateway({"bed-1": Puppet()}, dashboard=address | {"token": "other-token-of-16"}):
         await expect(page.locator("#login")).to_be_visible()
         assert "Private" not in await page.content()
-        await expect(page.locator("textarea, canvas, .tile")).to_have_count(0)
+        await expect(page.locator("textarea, canvas:not([width='0']), .tile")).to_have_count(0)
 
 
 async def test_a_ward_is_shown_from_its_broker_and_a_killed_gateway_turns_unknown(page, mosquitto, tmp_path):

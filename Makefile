@@ -51,7 +51,7 @@ wasm: $(DEV)/installed
 weights: $(addprefix weights-,swing bilstm lstm cnn)
 
 weights-swing: $(DEV)/installed
-	$(DEV)/bin/fogwatch train $(addprefix $(FOGWATCH_DATA)/,daphnet tdcsfog turning fogstar daily stroke pocket) --out build/swing
+	$(DEV)/bin/fogwatch train $(addprefix $(FOGWATCH_DATA)/,daphnet tdcsfog turning fogstar daily stroke pocket routes up-and-go thigh falls-pocket) --out build/swing
 	cp -R build/swing models/freeze/weights/
 
 weights-%: $(DEV)/installed

@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from enum import Enum
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _WINDOWS = 64  # of one stretch, 0.4 s apart
 _FREEZE_WEIGHT = 2.0
 _FULL_WEIGHT_WINDOWS = 12
 _RECALL_WINDOWS = 4
+_MADE_UP_SHARE = 0.12
 _AT_A_FREEZE = 0.2  # of the patients' stretches
 _HARD = 0.4  # of the stretches of ordinary life: drawn again, because they nearly raised an alert
 _MISPLACED = 0.3  # of the same: given out as from anywhere, since no set has daily life at every place
@@ -32,11 +33,9 @@ _BACK_WEIGHT = 4  # few sets have ordinary life at the back, where a plain stop 
 
 
 class _Origin(Enum):
-    """With its share of the stretches."""
-
-    PATIENTS = 0.6
-    NEVER_FROZEN = 0.28
-    MADE_UP = 0.12
+    PATIENTS = auto()
+    NEVER_FROZEN = auto()
+    MADE_UP = auto()
 
 
 class Batch(NamedTuple):
@@ -68,12 +67,15 @@ class _SensorSeries(NamedTuple):
 
 
 class Sampler:
-    """Draws batches. Tell `note_hard` where the latest one nearly raised false alerts."""
+    """Draws batches, with `life_share` of their stretches from people who never freeze.
 
-    def __init__(self, examples: Sequence[Series], rng: np.random.Generator) -> None:
+    Tell `note_hard` where the latest one nearly raised false alerts, and they are drawn again.
+    """
+
+    def __init__(self, examples: Sequence[Series], life_share: float, rng: np.random.Generator) -> None:
         self._rng = rng
         self._lanes = [lane for lane in _lanes(examples) if len(lane.labelled)]
-        self._chances = _chances(self._lanes)
+        self._chances = _chances(self._lanes, life_share)
         self._hard: deque[tuple[_SensorSeries, int]] = deque(maxlen=1500)
         self._drawn_afresh: dict[int, tuple[_SensorSeries, int]] = {}
 
@@ -169,7 +171,7 @@ def _targets(series: Series, origin: _Origin, labels: Labels, freeze_weight: flo
     return np.array([frozen, live, offline, np.full(len(labels), not made_up), body, ordinary], np.float16)
 
 
-def _chances(lanes: Sequence[_SensorSeries]) -> Floats:
+def _chances(lanes: Sequence[_SensorSeries], life_share: float) -> Floats:
     """A person counts by the root of their time, and a data set's placement by the root of its people."""
     keys = [(lane.series.dataset, lane.placement, lane.series.person) for lane in lanes]
     windows = Counter[tuple[str, Placement | None, str]]()
@@ -184,8 +186,9 @@ def _chances(lanes: Sequence[_SensorSeries]) -> Floats:
     chances[[(e.origin, e.placement) == (_Origin.NEVER_FROZEN, Placement.BACK) for e in lanes]] *= (
         _BACK_WEIGHT
     )
-    for origin in _Origin:
+    shares = 1 - life_share - _MADE_UP_SHARE, life_share, _MADE_UP_SHARE
+    for origin, share in zip(_Origin, shares, strict=True):
         members = np.array([lane.origin is origin for lane in lanes])
-        chances[members] *= origin.value / (chances[members].sum() or 1)
+        chances[members] *= share / (chances[members].sum() or 1)
     normalised: Floats = chances / chances.sum()
     return normalised

@@ -31,8 +31,9 @@ _MEMORIES_S, _SECOND_MEMORIES_S, _OFFLINE_MEMORIES_S = (0.8, 2.5, 7.0, 20.0), (2
 _PAST = _ENCODED * len(_MEMORIES_S)
 _MEMORY = _PAST + _CONTEXT * len(_SECOND_MEMORIES_S)
 _STEP_S = STRIDE * HOP_S
-_PEAK_WEIGHT = {Signal.ACCELERATION: 0.3, Signal.ROTATION: 0.1}
-_HARD_LOG_ODDS = -2.0
+_LIFE_SHARE = {Signal.ACCELERATION: 0.28, Signal.ROTATION: 0.15}
+_NOISE = {Signal.ACCELERATION: 0.05, Signal.ROTATION: 0.15}  # few people have frozen with a gyroscope on
+_PEAK_WEIGHT, _LIFE_MARGIN, _HARD_LOG_ODDS = 0.3, 1.0, -2.0
 
 
 class Dense(nn.Module):
@@ -212,7 +213,10 @@ def train(
 ) -> SwingNetwork:
     """One member, on series of every `STRIDE`th window."""
     torch.manual_seed(seed)
-    network, sampler = SwingNetwork(signal), Sampler(examples, np.random.default_rng(seed))
+    network, sampler = (
+        SwingNetwork(signal),
+        Sampler(examples, _LIFE_SHARE[signal], np.random.default_rng(seed)),
+    )
     memory = torch.zeros(1, BATCH, _MEMORY)
 
     def loss() -> Tensor:
@@ -220,23 +224,28 @@ def train(
         batch = sampler.draw()
         # Dropout and noise hold for a whole stretch, like the quirks of one person or one sensor.
         kept = (torch.rand(BATCH, signal.width) > 0.1) / 0.9
-        features = torch.addcmul(0.05 * torch.randn(BATCH, signal.width), batch.features, kept)
+        features = torch.addcmul(_NOISE[signal] * torch.randn(BATCH, signal.width), batch.features, kept)
         # Half of the people start from a stranger's memory, so that no past can rule a freeze out.
         memory = memory.detach() * (torch.rand(BATCH, 1) > 0.5) * batch.body[0, :, None]
         now = network.encode(features, batch.places)
         live, body, context, memory = network.look_back(now, memory, _STEP_S)
         live, offline = live[0].float(), network.look_ahead(now, context)[0].float()
+        false_alerts = torch.zeros(())
+        # Acceleration alone is made to keep ordinary life quiet. The same lessons undid rotation's rule of
+        # thumb, and its network then failed at a clinic that it had not seen.
         if signal is Signal.ACCELERATION:
-            # Ordinary life must stay well under the threshold, with the rule of thumb added. Asked of
-            # rotation, this undid the rule, and the network then failed at a clinic that it had not seen.
             thumb = _rule_of_thumb(signal, batch.features)
-            live, offline = live + batch.ordinary * (thumb + 1), offline + batch.ordinary * thumb / 2
-        # One high score makes a false alert, however low the others are.
-        peak, peak_window = live.masked_fill(batch.ordinary == 0, -30).max(dim=0)
-        sampler.note_hard(peak_window, peak > _HARD_LOG_ODDS)
+            live, offline = (
+                live + batch.ordinary * (thumb + _LIFE_MARGIN),
+                offline + batch.ordinary * thumb / 2,
+            )
+            # One high score makes a false alert, however low the others are.
+            peak, peak_window = live.masked_fill(batch.ordinary == 0, -30).max(dim=0)
+            sampler.note_hard(peak_window, peak > _HARD_LOG_ODDS)
+            false_alerts = nn.functional.softplus(peak).mean()
         return (
             binary_cross_entropy_with_logits(live, batch.freeze, batch.live_weights)
-            + _PEAK_WEIGHT[signal] * nn.functional.softplus(peak).mean()
+            + _PEAK_WEIGHT * false_alerts
             + binary_cross_entropy_with_logits(offline, batch.freeze, batch.offline_weights)
             + binary_cross_entropy_with_logits(body[0], batch.body, batch.body_weights)
         )

@@ -91,7 +91,7 @@ class Pass:
         seen = swing.see(windows.acc_g, windows.gyro_dps)
         if two_way:
             two_way.add(windows.t, seen.features)
-        scores = fused(seen.corrected(swing.sensors.heads, swing.model.rotation_share)).tolist()
+        scores = fused(seen.corrected(swing.sensors.heads, swing.model.blend)).tolist()
         self._last_score = scores[-1]
         return Scores(scores)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.freeze.calibration import Origin
 from ...models.freeze.inference import fused
-from ...models.freeze.swing import Seen, Sensors, SwingDetector
+from ...models.freeze.swing import Blend, Seen, Sensors, SwingDetector
 from ...replay.scoring.tally import Tally, tally
 from ...replay.scoring.timeline import LabelLog, Timeline, alert_spans, known_spans
 from ...replay.store.history import without
@@ -56,9 +56,9 @@ class Lesson:
         t = np.concatenate([part.windows.t for part in parts if isinstance(part, Stretch)])
         return cls(recording.info, origin_of(recording), timeline, parts, _joined(seen), timeline.at(t))
 
-    def scores(self, sensors: Sensors, rotation_share: float) -> Floats:
+    def scores(self, sensors: Sensors, blend: Blend) -> Floats:
         """Return the score of each window, with the personal heads that `sensors` has."""
-        return fused(self.seen.corrected(sensors.heads, rotation_share))
+        return fused(self.seen.corrected(sensors.heads, blend))
 
     def tally(self, detector: Detector, scores: Floats | None = None) -> Tally:
         """Count the alerts that a fresh detector would raise live, or that `scores` would under its rule."""

@@ -133,9 +133,7 @@ class _Course:
     def scores(self, calibration: Calibration | None) -> Floats:
         return np.concatenate(
             [
-                lesson.scores(
-                    Sensors.at(lesson.info.placements, each.model, calibration), each.model.rotation_share
-                )
+                lesson.scores(Sensors.at(lesson.info.placements, each.model, calibration), each.model.blend)
                 for lesson, each in zip(self.lessons, self._detectors, strict=True)
             ]
         )

@@ -19,7 +19,7 @@ from .general import GeneralDetector
 from .inference import LEGS, open_network, shifted
 from .manifest import GAIT_PLACEMENTS, Architecture, Manifest, Sensitivity, Wearing, network_file
 from .paper import PaperDetector
-from .swing import SwingDetector, SwingModel
+from .swing import Blend, SwingDetector, SwingModel
 
 log = logging.getLogger(__name__)
 
@@ -122,7 +122,7 @@ def _trained(
             )
 
     if architecture is Architecture.SWING:
-        model = SwingModel(networks, folder, manifest.rotation_share)
+        model = SwingModel(networks, folder, Blend(manifest.rotation_share, manifest.rotation_lift))
         offline_threshold = threshold or shifted(manifest.offline_thresholds[sensitivity], shift)
         return SwingDetector(name, model, info.placements, rule, offline_threshold, person)
     if architecture is Architecture.GENERAL:

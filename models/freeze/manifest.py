@@ -87,6 +87,8 @@ class Manifest(BaseModel):
     """Of a swing model's networks that look both ways."""
     rotation_share: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The weight of rotation for a sensor on the leg that has both signals."""
+    rotation_lift: Annotated[float, Field(ge=0, le=100)] = 100.0
+    """The most that rotation then adds to the log odds. Acceleration knows ordinary life better."""
     release_share: Annotated[float, Field(gt=0, le=1)]
     start_windows: _Windows
     end_windows: _Windows

@@ -84,8 +84,8 @@ class TwoWayNetworks:
     def scores(self) -> tuple[Floats, Floats]:
         """Return the times and the scores, NaN where nothing is known. Call it once, at the end."""
         self._score(until=None)
-        on_leg, share = self._sensors.on_leg(self._swung_hops), self._model.rotation_share
-        scores = [fused(combined(logits, on_leg, share)) for logits in self._logits]
+        on_leg, blend = self._sensors.on_leg(self._swung_hops), self._model.blend
+        scores = [fused(combined(logits, on_leg, blend)) for logits in self._logits]
         return np.concatenate(self._times), np.concatenate(scores)
 
     def _kept(self, count: int) -> slice:

@@ -26,6 +26,13 @@ MOST_CORRECTION = 6.0
 _SWINGING_HOPS = 15
 
 
+class Blend(NamedTuple):
+    """How rotation joins acceleration: the manifest's `rotation_share` and `rotation_lift`."""
+
+    share: float
+    lift: float
+
+
 @dataclass(frozen=True)
 class SwingModel:
     """What all the streams that run one model share."""
@@ -33,7 +40,7 @@ class SwingModel:
     live: Mapping[Signal, Network]
     folder: Path
     """It also holds the offline networks, which only some commands need."""
-    rotation_share: float
+    blend: Blend
 
 
 class Seen(NamedTuple):
@@ -46,10 +53,10 @@ class Seen(NamedTuple):
     on_leg: NDArray[np.bool_]
     """(windows, sensors), or (1, sensors) if it is the same for all."""
 
-    def corrected(self, heads: Mapping[Signal, Floats], rotation_share: float) -> Floats:
+    def corrected(self, heads: Mapping[Signal, Floats], blend: Blend) -> Floats:
         """Return each sensor's log odds, (windows, sensors), with the `heads` of `Sensors` added."""
         logits = {s: own + correction(self.features[s], heads[s]) for s, own in self.logits.items()}
-        return combined(logits, self.on_leg, rotation_share)
+        return combined(logits, self.on_leg, blend)
 
 
 class SwingDetector:
@@ -66,13 +73,13 @@ class SwingDetector:
         self.model = model
         self.rule = rule
         self.offline_threshold = offline_threshold
-        self.batch_key: Hashable = (*model.live.values(), model.rotation_share, len(placements))
+        self.batch_key: Hashable = (*model.live.values(), model.blend, len(placements))
         """Equal for detectors that can be scored together."""
         self.sensors = Sensors.at(placements, model, person)
 
     def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
         gyro_dps = np.full_like(acc_g, np.nan) if gyro_dps is None else gyro_dps
-        return fused(self.see(acc_g, gyro_dps).corrected(self.sensors.heads, self.model.rotation_share))
+        return fused(self.see(acc_g, gyro_dps).corrected(self.sensors.heads, self.model.blend))
 
     def see(self, acc_g: Floats, gyro_dps: Floats) -> Seen:
         """Take the next windows as `score` does, and return what a personal head works on."""
@@ -86,7 +93,7 @@ class SwingDetector:
         sensors = Sensors.join([detector.sensors for detector in detectors])
         model = detectors[0].model
         seen, sensors = _see(model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape))
-        logits = seen.corrected(sensors.heads, model.rotation_share)
+        logits = seen.corrected(sensors.heads, model.blend)
         for index, detector in enumerate(detectors):
             detector.sensors.go_on(sensors, slice(index * count, (index + 1) * count))
         return fused(logits.reshape(-1, count))
@@ -170,7 +177,7 @@ def correction(features: Floats, heads: Floats) -> Floats:
     return np.maximum(np.minimum(added, MOST_CORRECTION), -MOST_CORRECTION)
 
 
-def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotation_share: float) -> Floats:
+def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], blend: Blend) -> Floats:
     """Each sensor's log odds, from those of its signals.
 
     Only the shank's rotation has been recorded during freezes, so elsewhere rotation counts only when there
@@ -179,7 +186,7 @@ def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], rotatio
     if len(logits) == 1:
         return next(iter(logits.values()))
     of_acc, of_gyro = logits[Signal.ACCELERATION], logits[Signal.ROTATION]
-    both = of_acc + rotation_share * on_leg * (of_gyro - of_acc)
+    both = of_acc + np.minimum(blend.share * on_leg * (of_gyro - of_acc), blend.lift)
     return np.where(np.isnan(both), np.fmax(of_acc, of_gyro), both)
 
 

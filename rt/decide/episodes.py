@@ -7,8 +7,8 @@ from ..events import EndReason, EventType, Finding, new_id
 
 STRONG_WINDOWS = 15
 """An episode with so many scores at the threshold (3 s) is surely a freeze, and is held when they fade."""
-WAIT_WINDOWS = 12
-"""How many low scores any other episode waits for steps."""
+WAIT_WINDOWS = 18
+"""How many low scores any other episode waits for steps (3.6 s)."""
 HOLD_WINDOWS = 900
 """How many a strong one waits (3 minutes). Tremor or a car ride that follows a freeze must not hold it."""
 STEP_BEFORE_S = 0.5
@@ -76,7 +76,7 @@ class EpisodeTracker:
         rule = self._rule
         if self._episode is not None:
             reason = self._follow(t, score, stepped_t, resting)
-            return reason and self.end(t, reason)
+            return self.end(t, reason) if reason else None
         if score < self._release:
             self._rising_t = None
         elif self._rising_t is None:

@@ -11,7 +11,7 @@ UPRIGHT_COSINE = math.cos(math.radians(45))
 FEWEST_STEPS, REMEMBERED_STEPS = 4, 10
 LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.float32(RATE_HZ)
 
-REST_G, REST_DPS = 0.02, 4.0
+REST_G, REST_DPS = 0.04, 8.0
 QUIET_HOPS, JUDGED_HOPS = 3, 10
 _CENTRED = np.eye(HOP, dtype=np.float32) - np.float32(1 / HOP)
 

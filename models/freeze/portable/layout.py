@@ -36,6 +36,7 @@ SETTINGS = np.dtype(
     [
         ("place", _FLOAT, MOST_PLACES),
         ("rotation_shares", _FLOAT, 2),  # before and after the sensor has swung like a leg
+        ("rotation_lift", _FLOAT),
         ("head_at", _INT, len(Signal)),  # a person's weights, then their bias, as floats
         ("threshold", _FLOAT),
         ("release_share", _FLOAT),

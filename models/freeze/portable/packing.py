@@ -96,7 +96,8 @@ def _settings(detector: SwingDetector, head_at: list[int]) -> bytes:
     return record(
         layout.SETTINGS,
         place=detector.sensors.places,
-        rotation_shares=detector.model.rotation_share * on_leg,
+        rotation_shares=detector.model.blend.share * on_leg,
+        rotation_lift=detector.model.blend.lift,
         head_at=head_at,
         **vars(detector.rule),
     )

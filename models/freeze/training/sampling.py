@@ -89,9 +89,10 @@ class Sampler:
             lane = self._lanes[index]
             again = lane.origin is _Origin.NEVER_FROZEN and len(self._hard) > 50 and rng.random() < _HARD
             lane, centre = self._hard[rng.integers(len(self._hard))] if again else (lane, self._centre(lane))
-            first = lane.labelled[0]
+            first = int(lane.labelled[0])
             start = max(
-                min(centre - _WINDOWS // 2 - rng.integers(20) * again, len(lane.features) - _WINDOWS), first
+                min(centre - _WINDOWS // 2 - int(rng.integers(20)) * again, len(lane.features) - _WINDOWS),
+                first,
             )
             part, count = slice(start, start + _WINDOWS), min(_WINDOWS, len(lane.features) - start)
             features[:count, row], targets[:, :count, row] = lane.features[part], lane.targets[:, part]

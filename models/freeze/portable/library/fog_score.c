@@ -55,7 +55,8 @@ float fog_score(fog_scorer *scorer, fog_window *windows[FOG_SIGNALS]) {
         scorer->log_odds[signal] = log_odds(scorer, signal, windows[signal]);
     float of_acc = scorer->log_odds[FOG_ACCELERATION], of_gyro = scorer->log_odds[FOG_ROTATION];
     float share = scorer->settings.rotation_shares[scorer->swung_hops >= FOG_SWINGING_HOPS];
-    float both = isnan(of_acc) ? of_gyro : isnan(of_gyro) ? of_acc : of_acc + share * (of_gyro - of_acc);
+    float lift = fminf(share * (of_gyro - of_acc), scorer->settings.rotation_lift);
+    float both = isnan(of_acc) ? of_gyro : isnan(of_gyro) ? of_acc : of_acc + lift;
     return 1 / (1 + expf(-both));
 }
 

@@ -14,7 +14,8 @@ from .features import Signal
 FILE = "ordinary-life.npz"
 """In a model's folder. The manifest's format version is its version too."""
 
-_KINDS, _DRAWN = 256, 20_000
+_KINDS, _DRAWN = 128, 20_000
+_STEP = 1 / 8  # features are stored no finer, so that the file stays small
 
 
 class OrdinaryLife(NamedTuple):
@@ -37,6 +38,7 @@ class OrdinaryLife(NamedTuple):
         points = np.column_stack([features[drawn], logits[drawn]]).astype(np.float32)
         distinct = np.unique(drawn, return_index=True)[1]
         centres, kinds = kmeans2(points, points[rng.permutation(distinct)[:_KINDS]], minit="matrix")
+        centres = np.round(centres / _STEP) * _STEP
         return cls(centres[:, :-1], centres[:, -1], np.bincount(kinds, minlength=len(centres)) / _DRAWN)
 
     @classmethod

@@ -88,7 +88,7 @@ def test_a_shipped_fold_has_left_out_each_person(name):
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"format_version": 3}, "newer than this fogwatch"),
+        ({"format_version": 4}, "newer than this fogwatch"),
         ({"format_version": None}, "no format version"),
         ({"architecture": "svm"}, "architecture"),
         ({"thresholds": {}}, "thresholds"),

@@ -95,7 +95,7 @@ def test_both_ankles_are_judged_together(turning):
     np.testing.assert_allclose(together / (1 - together), np.sqrt(odds[0] * odds[1]), rtol=1e-2, atol=1e-6)
 
 
-def test_rotation_counts_on_a_leg_alone(turning):
+def test_rotation_counts_on_the_lower_leg_alone(turning):
     info, block = turning
 
     def uses_rotation(placement, scale=1.0):
@@ -107,7 +107,8 @@ def test_rotation_counts_on_a_leg_alone(turning):
             scores(worn, chunk), scores(replace(worn, gyro=False), chunk), atol=1e-3, equal_nan=True
         )
 
-    assert [uses_rotation(place) for place in (Placement.POCKET, Placement.BACK, None)] == [True, False, True]
+    places = Placement.ANKLE, Placement.POCKET, Placement.BACK, None
+    assert list(map(uses_rotation, places)) == [True, False, False, True]
     assert not uses_rotation(None, scale=0.2)  # no more than a trunk sways
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ....rt.decide.episodes import EpisodeRule
 from ....rt.events import EndReason, Event, State
 from ....rt.pipeline import Pipeline, Update
 from ....rt.samples import Chunk, Floats, Placement, StreamInfo
@@ -25,6 +26,7 @@ _SENSORS = {  # the rate in Hz, and whether it has a gyroscope
     Placement.POCKET: (60.0, True),
 }
 _DURATION_S = 75.0
+_TRIES = 10
 # In the order of the C's enums.
 _STATES = (State.UNKNOWN, State.STILL, State.MOVING, State.FREEZING)
 _EVENTS = ("", "freeze_start", "recovered", "still", "signal_lost", "stopped")
@@ -52,19 +54,22 @@ def vector_files(detectors: Detectors) -> dict[str, str]:
     files = {"cases.csv": "placement,rate_hz\n"}
     for placement, detector in detectors.items():
         (rate_hz, gyro), name = _SENSORS[placement], placement or "unstated"
-        samples = simulated_samples(rate_hz, gyro=gyro)
         info = StreamInfo(name=name, rate_hz=rate_hz, placements=(placement,), gyro=True)
+        for seed in range(_TRIES):
+            samples = simulated_samples(rate_hz, gyro=gyro, seed=seed)
+            stages = _stages(info, detector, Chunk(samples[:, 0], samples[:, 1:4], samples[:, 4:]))
+            if not _is_a_close_call(np.concatenate(stages["8-score"])[:, 1], detector.rule):
+                break
         files["cases.csv"] += f"{name},{rate_hz:g}\n"
         files[f"{name}/samples.csv"] = _csv(_SAMPLE_COLUMNS, samples, "%.7g")
-        chunk = Chunk(samples[:, 0], samples[:, 1:4], samples[:, 4:])
-        for stage, rows in _stages(info, detector, chunk).items():
+        for stage, rows in stages.items():
             files[f"{name}/{stage}.csv"] = _csv(STAGES[stage], np.concatenate(rows), "%.5g")
     return files
 
 
-def simulated_samples(rate_hz: float, *, gyro: bool) -> Floats:
+def simulated_samples(rate_hz: float, *, gyro: bool, seed: int = 0) -> Floats:
     """(samples, 7) of time, acceleration and rotation: walks, freezes, rests, and every kind of fault."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     count = round(_DURATION_S * rate_hz)
     t_s = np.round((np.arange(count) + rng.uniform(0, 0.2, count)) / rate_hz, 4)
 
@@ -95,6 +100,12 @@ def simulated_samples(rate_hz: float, *, gyro: bool) -> Floats:
     return np.delete(
         rows, np.r_[between(15, 15.12), between(55, 55.5)], axis=0
     )  # a short gap, and a long one
+
+
+def _is_a_close_call(scores: Floats, rule: EpisodeRule) -> bool:
+    """Whether rounding could put a score on the other side of a level, and so fail a sound port."""
+    levels = rule.threshold * np.array([1, rule.release_share])
+    return bool((np.abs(scores[:, None] - levels) < 1e-3).any())
 
 
 def _stages(info: StreamInfo, detector: SwingDetector, chunk: Chunk) -> dict[str, list[Floats]]:

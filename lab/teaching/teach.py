@@ -29,8 +29,8 @@ from .outcome import FEWEST_FREEZES, Checked, Outcome, Verdict
 
 _MOST_BLOCKS = 5
 _GUARD_WINDOWS = 17  # a window beside a block shares samples with it
-_LEAST_RANKING = 0.45  # below this the marked freezes look less frozen than the rest
-_LEAST_MERIT = 0.25  # of sensitivity + specificity - 1, which is 0 for guessing
+# The chance that a marked freeze outscores other time. It is 0.5 for marks that mean nothing.
+_LEAST_UNTAUGHT_AUC, _LEAST_TAUGHT_AUC = 0.35, 0.65
 
 
 def teach(
@@ -56,7 +56,7 @@ def teach(
         return Outcome(Verdict.TOO_LITTLE, len(freezes))
     course = _Course(lessons, detection)
     plain = course.scores(None)
-    if (area_under_curve(plain, labels) or 0.0) < _LEAST_RANKING:
+    if (area_under_curve(plain, labels) or 0.0) < _LEAST_UNTAUGHT_AUC:
         return Outcome(Verdict.NOT_LIKE_FREEZES, len(freezes))
 
     held_out = plain.copy()
@@ -66,7 +66,7 @@ def teach(
         held_out[block] = course.scores(course.fit(others))[block]
     before, after = course.tally_now(), course.tally(held_out)
     verdict, calibration = Verdict.NO_BETTER, None
-    if _merit(after) > max(_merit(before), _LEAST_MERIT):
+    if _merit(after) > _merit(before) and (area_under_curve(held_out, labels) or 0.0) > _LEAST_TAUGHT_AUC:
         made = {
             "person": person,
             "made_at": datetime.now(UTC),
@@ -92,6 +92,7 @@ def _blocks(freezes: Sequence[slice], windows: int) -> list[slice]:
 
 
 def _merit(counts: Tally) -> float:
+    """Sensitivity + specificity - 1, which is 0 for any amount of guessing."""
     return counts.alert_in_freeze_s / counts.freeze_s - counts.alert_in_calm_s / counts.calm_s
 
 

@@ -15,7 +15,7 @@ FILE = "ordinary-life.npz"
 """In a model's folder. The manifest's format version is its version too."""
 
 _KINDS, _DRAWN = 128, 20_000
-_STEP = 1 / 8  # features are stored no finer, so that the file stays small
+_STEP = 1 / 4  # features are stored no finer, so that the file stays small
 
 
 class OrdinaryLife(NamedTuple):

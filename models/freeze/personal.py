@@ -10,10 +10,10 @@ from .ordinary import OrdinaryLife
 
 _RIDGE, _BIAS_RIDGE = 0.12, 0.01
 _DOUBT_WINDOWS = 25  # a kind of label counts half when it has only so many windows
-_LIFE_WEIGHT = 0.3  # beside 1 for the whole lesson
-_LIFE_MARGIN = 3.0  # the summary holds means, and single windows stray from them
+_LIFE_WEIGHT = 0.4  # beside 1 for the whole lesson
+_LIFE_MARGIN = 4.0  # the summary holds means, and single windows stray from them
 _MISSED = 0.9  # how far an unmarked window is distrusted when the network is sure of a freeze
-_CAUTION = 0.3  # an alert outlasts its freeze, so it should start a little above even odds
+_CAUTION = 0.1  # an alert outlasts its freeze, so it should start a little above even odds
 
 
 def fit_head(

@@ -1,6 +1,6 @@
 """What teaching gains for each person of the public sets, and how quiet their model is in daily life.
 
-python tests/benchmarks/teaching.py $FOGWATCH_DATA [--minutes 1 2 5 10] [--exact] [--life-minutes 60]
+python tests/benchmarks/teaching.py $FOGWATCH_DATA [--minutes 1 2 5 10] [--draws 2] [--exact]
 
 A person's first ten minutes, or the first half of a shorter record, hold the lesson. The rest is the test,
 which runs through the live pipeline with the model that was trained without them. A person counts if both
@@ -88,7 +88,7 @@ def daily_life(trials, like, model, minutes, rng):
             yield replace(trial.recording, info=info)
 
 
-def main(data, minutes, exact, life_minutes):
+def main(data, minutes, draws, exact, life_minutes):
     rng, rows, in_life = np.random.default_rng(0), defaultdict(list), defaultdict(list)
     life = labelled_files(Selection.of([data / name for name in LIFE])) if life_minutes else []
     for dataset, person, recordings in people(data):
@@ -99,23 +99,23 @@ def main(data, minutes, exact, life_minutes):
         ):
             continue
         model = unseen_by(None, dataset, person)
-        first = first if exact else [by_button(each, rng) for each in first]
         untaught = scored(later, model, None)
-        rows[0].append((dataset, figures(untaught), False))
-        for length in minutes:
-            made = teach(split(first, 60 * length)[0], Detection.of(model)).calibration
-            rows[length].append(
-                (dataset, figures(scored(later, model, made) if made else untaught), bool(made))
-            )
-            if made and length == 5 and life:
-                met = list(daily_life(life, later[0].info, model, life_minutes, rng))
-                in_life[dataset].append(scored(met, model, made))
+        for draw in range(draws):
+            lesson = first if exact else [by_button(each, rng) for each in first]
+            rows[0].append((dataset, figures(untaught), False))
+            for length in minutes:
+                made = teach(split(lesson, 60 * length)[0], Detection.of(model)).calibration
+                got = scored(later, model, made) if made else untaught
+                rows[length].append((dataset, figures(got), bool(made)))
+                if made and life and (length, draw) == (5, 0):
+                    met = list(daily_life(life, later[0].info, model, life_minutes, rng))
+                    in_life[dataset].append(scored(met, model, made))
     report(rows, in_life)
 
 
 def report(rows, in_life):
-    print("Medians over people. Gained and lost count those whose GM moved by over 0.05.")
-    print("| Lesson | People | Taught | Sens. | Spec. | GM | Mean GM | Gained | Lost |")
+    print("Medians over people and draws. Gained and lost count those whose GM moved by over 0.05.")
+    print("| Lesson | Rounds | Taught | Sens. | Spec. | GM | Mean GM | Gained | Lost |")
     for name in ("all", *PATIENTS):
         before = np.array([got["gm"] for dataset, got, _ in rows[0] if name in ("all", dataset)])
         for length, everyone in rows.items():
@@ -141,6 +141,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("data", type=Path)
     parser.add_argument("--minutes", type=float, nargs="+", default=[1, 2, 5, 10])
+    parser.add_argument("--draws", type=int, default=2, help="How often each person's button is simulated.")
     parser.add_argument("--exact", action="store_true")
     parser.add_argument("--life-minutes", type=float, default=60)
     main(**vars(parser.parse_args()))

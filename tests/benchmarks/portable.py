@@ -96,7 +96,7 @@ def board(folder):
 
 
 def agreement(folder):
-    cc("-O2", *folder.glob("*.c"), "-lm", "-o", folder / "replay")
+    cc("-O2", *folder.glob("fog*.c"), folder / "replay.c", "-lm", "-o", folder / "replay")
     for name, (pattern, placements) in REAL_SETS.items():
         paths = sorted(Path(os.environ["FOGWATCH_DATA"]).glob(pattern))
         alerts, matched, differences = Agreement.on(folder / "replay", paths, placements)

@@ -37,7 +37,12 @@ def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
 @pytest.mark.usefixtures("mosquitto")
 @pytest.mark.parametrize(
     ("a_ms", "tried", "ratio"),
-    [(18, [300, 400, 350], 3.5), (11, [300, 200, 250], 2), (5, [300, 200, 150], None)],
+    [
+        (18, [200, 300, 350], 3.5),
+        (11, [200, 300, 250], 2),
+        (9, [200, 150, 175], 1.75),
+        (5, [200, 150, 125], None),
+    ],
 )
 def test_capacity_is_the_largest_prompt_ward_against_the_usual_loop(
     monkeypatch, tmp_path, a_ms, tried, ratio

@@ -23,5 +23,11 @@ def test_each_form_of_a_dose_time_is_read(tmp_path, sheet, when):
 @pytest.mark.parametrize("text", ["2026-03-02", "03/02/2026 08:00", "25:00", "8", ":"])
 def test_a_time_that_would_be_a_guess_is_refused(tmp_path, text):
     (tmp_path / "doses.csv").write_text(f"patient,time\nbed-3,08:00\nbed-3,{text}")
-    with pytest.raises(InputError, match=r"dose 2: .* such as 2026-03-02 08:00"):
+    with pytest.raises(InputError, match=r"dose 2: .* (such as 2026-03-02 08:00|--date-order)"):
+        read_doses(str(tmp_path / "doses.csv"))
+
+
+def test_a_t_in_milliseconds_since_1970_is_refused(tmp_path):
+    (tmp_path / "doses.csv").write_text("file,t\nwalk.csv,1772440200000")
+    with pytest.raises(InputError, match="dose 1"):
         read_doses(str(tmp_path / "doses.csv"))

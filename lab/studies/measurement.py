@@ -25,7 +25,7 @@ class Measurement:
         self.spreads = against(self.features, cohort)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object of docs/studies.md, with NaN for null."""
+        """The JSON object of docs/papers.md, with NaN for null."""
         return {
             "schema": SCHEMA,
             "study": self.study,

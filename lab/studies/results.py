@@ -72,7 +72,7 @@ class StudyResult:
         return self.results[0].configuration.table
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object of docs/studies.md, with NaN for null."""
+        """The JSON object of docs/papers.md, with NaN for null."""
         return {
             "schema": SCHEMA,
             "study": self.study,

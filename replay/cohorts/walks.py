@@ -71,7 +71,7 @@ def find_walks(folder: Path, note: Note) -> list[Walk]:
                 speed_m_s=_value(row, f"speed_{index:02d}", (0.01, 4.0), note=note),
             )
     if not walks:
-        remedy = "Give a folder with files named like GaPt03_01.txt and GaCo01_01.txt (docs/studies.md)."
+        remedy = "Give a folder with files named like GaPt03_01.txt and GaCo01_01.txt (docs/papers.md)."
         raise InputError("it holds no walks", remedy, folder)
     if strays := [p.name for p in files if _OTHER_TEXT.fullmatch(p.name) and not _WALK.fullmatch(p.name)]:
         note(f"Not named like a walk (GaPt03_01.txt), so not read: {some(strays)}.")

@@ -214,7 +214,7 @@ def test_the_bedside_and_the_features_need_no_scikit_learn():
 def test_the_manuals_example_runs(walks, hands, tmp_path, monkeypatch):
     walks.rename(tmp_path / "gaitpdb")
     hands.rename(tmp_path / "pads")
-    manual = (Path(__file__).parents[3] / "docs/studies.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/papers.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(manual.split("```python")[1].split("```")[0], names := {})
     assert names["cleaned"].shape == names["walk"].shape == (3000, 18)

@@ -18,10 +18,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from fogwatch.lab.analysis import analyse_with
+from fogwatch.lab.analysis import Plan, analyse, analyse_with
 from fogwatch.lab.settings import Detection
 from fogwatch.lab.teaching import teach
-from fogwatch.lab.trials import Selection, labelled_files, labelled_trials
+from fogwatch.lab.trials import Selection, Trial, labelled_files, labelled_trials
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import has_seen, unseen_by
 from fogwatch.replay.scoring.figures import figures, pooled
@@ -76,6 +76,13 @@ def scored(recordings, model, calibration):
     return pooled(map(tally, recordings))
 
 
+def time_frozen_error(recordings, model, calibration):
+    """Offline, as a share of the labelled time."""
+    plan = Plan(detection=Detection.of(model).model_copy(update={"calibration": calibration}), offline=True)
+    counts = pooled(analyse(Trial.in_memory(each), plan).tally(chance=False) for each in recordings)
+    return abs(figures(counts)["time_frozen_bias"])
+
+
 def daily_life(trials, like, model, minutes, rng):
     """Recordings from the same part of the body, of people unknown to the model, given out as from `like`."""
     place, total_s = like.placements[0], 0
@@ -90,6 +97,7 @@ def daily_life(trials, like, model, minutes, rng):
 
 def main(data, minutes, draws, exact, life_minutes):
     rng, rows, in_life = np.random.default_rng(0), defaultdict(list), defaultdict(list)
+    errors = []
     life = labelled_files(Selection.of([data / name for name in LIFE])) if life_minutes else []
     for dataset, person, recordings in people(data):
         first, later = split(recordings, min(600, sum(map(labelled_s, recordings)) / 2), slack_s=80)
@@ -107,10 +115,13 @@ def main(data, minutes, draws, exact, life_minutes):
                 made = teach(split(lesson, 60 * length)[0], Detection.of(model)).calibration
                 got = scored(later, model, made) if made else untaught
                 rows[length].append((dataset, figures(got), bool(made)))
+                if made and (length, draw) == (5, 0):
+                    errors.append([time_frozen_error(later, model, each) for each in (None, made)])
                 if made and life and (length, draw) == (5, 0):
                     met = list(daily_life(life, later[0].info, model, life_minutes, rng))
                     in_life[dataset].append(scored(met, model, made))
     report(rows, in_life)
+    print("Offline time frozen, mean error before and after 5 minutes:", np.mean(errors, axis=0).round(3))
 
 
 def report(rows, in_life):

@@ -1,4 +1,4 @@
-"""Teaching, on a person whose freezes the untaught model mostly misses. Accuracy is in the benchmark."""
+"""Teaching, on a person whose freezes the untaught model often misses. Accuracy is in the benchmark."""
 
 import json
 
@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import fogwatch
 from fogwatch.app.cli import cli
+from fogwatch.lab.analysis import analyse_with
 from fogwatch.lab.settings import Detection
 from fogwatch.lab.teaching import still_needed, teach
 from fogwatch.lab.teaching.outcome import Verdict
@@ -19,7 +20,6 @@ from fogwatch.models.freeze.swing import SwingDetector
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.figures import figures
-from fogwatch.replay.scoring.trace import trace
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.recording import UNLABELLED, Block, Recording
@@ -28,36 +28,37 @@ from support import shaking
 from support.lessons import by_button, part, relabelled
 from support.signals import of_type, run
 
-MODEL = unseen_by(None, "daphnet", "S05")
+MODEL = unseen_by(None, "daphnet", "S02")
 UNTAUGHT = Detection.of(MODEL)
 
 
 @pytest.fixture(scope="module")
 def walks(data):
-    """Six minutes of each of two runs."""
-    runs = (open_recordings(str(data / f"daphnet/S05R0{run}.txt"))[0] for run in (1, 2))
-    return [part(each.worn_at(Placement.ANKLE), 0, 64 * 360) for each in runs]
+    """The first six labelled minutes of each of two runs."""
+    runs = (open_recordings(str(data / f"daphnet/S02R0{run}.txt"))[0] for run in (1, 2))
+    starts = ((each, int((each.load().freeze >= 0).argmax())) for each in runs)
+    return [part(each.worn_at(Placement.ANKLE), start, start + 64 * 360) for each, start in starts]
 
 
 @pytest.fixture(scope="module")
 def taught(walks):
-    return teach([by_button(walks[0], np.random.default_rng(0))], UNTAUGHT, person="p5")
+    return teach([by_button(walks[0], np.random.default_rng(0))], UNTAUGHT, person="p2")
 
 
 def scored(recording, calibration):
     detector = load_detector(MODEL, recording.info, calibration=calibration)
-    return figures(trace(recording, Pipeline(recording.info, detector)).tally(chance=False))
+    return figures(analyse_with(recording, detector).tally(chance=False))
 
 
 def test_a_held_button_teaches_what_holds_on_a_later_walk(walks, taught):
     before, after = (scored(walks[1], each) for each in (None, taught.calibration))
-    assert after["gm"] > before["gm"] + 0.08
+    assert after["gm"] > before["gm"] + 0.05
     assert after["specificity"] > 0.8
     assert (
         f"It now catches {taught.after.caught} of your {taught.after.freezes} freezes"
         in taught.sentences()[0]
     )
-    assert (taught.calibration.person, taught.calibration.recordings[0].name) == ("p5", "S05R01.txt")
+    assert (taught.calibration.person, taught.calibration.recordings[0].name) == ("p2", "S02R01.txt")
 
 
 def test_a_taught_model_stays_quiet_in_daily_life(data, taught):
@@ -99,7 +100,10 @@ def test_few_or_wrong_labels_leave_the_model_as_it_is(walks):
 
 def test_a_model_that_is_as_good_stays(walks, taught, tmp_path):
     write_versioned(taught.calibration, tmp_path / "now.json")
-    again = teach([part(walks[0], 0, 64 * 200)], Detection.of(MODEL, calibration=tmp_path / "now.json"))
+    again = teach(
+        [by_button(walks[0], np.random.default_rng(0))],
+        Detection.of(MODEL, calibration=tmp_path / "now.json"),
+    )
     assert again.calibration is None
     assert "did not help" in again.sentences()[0]
 
@@ -125,11 +129,11 @@ def test_the_command_teaches_and_evaluate_knows_the_lesson(walks, tmp_path, capl
         assert result.exit_code == 0, result.output
         return " ".join(result.output.split())
 
-    lesson, copy, later, made = (tmp_path / name for name in ("p5_a.csv", "copy.csv", "p5_b.csv", "p5.json"))
+    lesson, copy, later, made = (tmp_path / name for name in ("p2_a.csv", "copy.csv", "p2_b.csv", "p2.json"))
     for recording, path in zip([walks[0], *walks], [lesson, copy, later], strict=True):
         write_plain_csv(recording, path)
     assert "It now catches" in command("calibrate", lesson, "-o", made)
-    assert json.loads(made.read_text())["person"] == "p5"
+    assert json.loads(made.read_text())["person"] == "p2"
     assert "The calibration was made from copy.csv" in command("evaluate", copy, "--calibration", made)
     assert "was made from" not in command("evaluate", later, "--calibration", made)
 

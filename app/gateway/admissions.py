@@ -19,6 +19,7 @@ from ..config.settings import validated
 from ..config.sources import SensorEntry
 from ..folders import keep
 from .changes import Action, Request
+from .doubts import doubts
 from .news import News, arrivals, departures
 from .register import Entry, Register, Settings, Stay, other_registers, path_of
 from .serving import Outputs
@@ -80,6 +81,7 @@ class Admissions:
             self._tell(departures(self._earlier_run, self._register, BY_FILE))
             await self.watches.start()
             self._tell(arrivals(self._earlier_run, self._register, BY_FILE, {}))
+            self._alarm(doubts(self._earlier_run, self._register, self._plan, self._plan))
 
     async def stop(self) -> None:
         """End every watch, once a change that is under way has been made."""
@@ -93,6 +95,7 @@ class Admissions:
             async with self._one_at_a_time:
                 plan = await asyncio.to_thread(self._read_plan)
                 register = await asyncio.to_thread(self._with_file, self._register, plan)
+                to_check = doubts(self._register, register, self._plan, plan)
                 await self._apply(plan, register, BY_FILE)
         except InputError as error:
             problem = f"The changed configuration is refused, and the old one goes on. {error}"
@@ -109,9 +112,9 @@ class Admissions:
                 for n in Outputs.model_fields
                 if n not in ("cue", "notify") and getattr(plan.outputs, n) != getattr(first, n)
             ]
-            problem = f"The changes to [{'], ['.join(tables)}] need a restart of fogwatch." if tables else ""
-        over = "The configuration is in force."
-        self.session.runtime.alarm(GatewayAlarm.CONFIGURATION, problem or None, over, reworded=True)
+            restart = f"The changes to [{'], ['.join(tables)}] need a restart of fogwatch." if tables else ""
+            problem = f"{to_check} {restart}".strip()
+        self._alarm(problem)
 
     async def answer(self, fields: Mapping[str, Any]) -> None:
         """As `change`, for a request from the broker."""
@@ -241,6 +244,10 @@ class Admissions:
             await follower.follow()
         await self.watches.start()
         self._tell(arrivals(before, register, by, others))
+
+    def _alarm(self, problem: str) -> None:
+        over = "The configuration is in force."
+        self.session.runtime.alarm(GatewayAlarm.CONFIGURATION, problem or None, over, reworded=True)
 
     def _warn_of_empty_beds(self) -> None:
         if beds := ", ".join(self.empty_beds):

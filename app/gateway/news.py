@@ -50,6 +50,4 @@ def _admission(new: Stay, old: Stay | None, replaced: Stay | None, after: Regist
         message += (
             f' If this is still the same person, write stay = "{replaced.id}" in their table, and reload.'
         )
-        if new.settings["calibration"] and new.settings["calibration"] == replaced.settings["calibration"]:
-            message += " If not, take out the former patient's calibration."
     return message

@@ -153,17 +153,25 @@ def other_registers(own: Path) -> list[Register]:
 
 
 def same_name(old: str, new: str) -> bool:
-    """Whether they differ only in case, accents and punctuation, or by a slip in one of several words."""
+    """Whether they differ only in case, accents and punctuation, or by a slip inside one of several words.
+
+    Another first or last letter often makes another name: Maria and Mario, Paul and Paula, Anna and Hanna.
+    """
+    if words := slip(old, new):
+        a, b = words
+        return (a[0], a[-1]) == (b[0], b[-1])
+    return _words(old) == _words(new) and (bool(_words(old)) or old == new)
+
+
+def slip(old: str, new: str) -> tuple[str, str] | None:
+    """Return the two spellings, if names of several words differ in one word, and only slightly."""
     ours, theirs = _words(old), _words(new)
-    if len(ours) != len(theirs):
-        return False
-    differing = [(a, b) for a, b in zip(ours, theirs, strict=True) if a != b]
-    if len(differing) != 1 or len(ours) == 1:
-        return not differing and (bool(ours) or old == new)
+    differing = [(a, b) for a, b in zip(ours, theirs, strict=False) if a != b]
+    if len(ours) != len(theirs) or len(ours) == 1 or len(differing) != 1:
+        return None
     a, b = differing[0]
-    return (
-        (a + b).isalpha() and min(len(a), len(b)) > 2 and difflib.SequenceMatcher(None, a, b).ratio() >= 0.8
-    )
+    close = min(len(a), len(b)) > 2 and difflib.SequenceMatcher(None, a, b).ratio() >= 0.8
+    return (a, b) if close and (a + b).isalpha() else None
 
 
 def _words(name: str) -> list[str]:

@@ -105,12 +105,47 @@ async def test_which_edits_of_the_file_mean_another_person(tmp_path, after, goes
         ("Study P1001", "Study P1002", False),
         ("Mr Smith", "Mrs Smith", False),
         ("Maria", "Mario", False),
+        ("Maria Huber", "Mario Huber", False),
+        ("Paul Roy", "Paula Roy", False),
+        ("Anna Berg", "Hanna Berg", False),
         ("王伟", "王芳", False),
         ("", "?", False),
     ],
 )
 def test_only_a_slip_of_spelling_is_the_same_name(old, new, same):
     assert same_name(old, new) == same
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("Marria Huber", "for the same person"), ("Mario Huber", 'stay = "OWN"')]
+)
+@pytest.mark.parametrize("restart", [False, True])
+async def test_a_guess_from_a_similar_name_is_never_silent(tmp_path, name, words, restart):
+    async with Room(tmp_path, {"bed-1": "Maria Huber"}).running() as room:
+        stay = room.stays["bed-1"]
+        if not restart:
+            await room.reload({"bed-1": name})
+            assert words.replace("OWN", stay) in alarms(room)
+    room.write({"bed-1": name})
+    async with room.running():
+        assert (words.replace("OWN", stay) in alarms(room)) == restart
+        assert "Huber" not in alarms(room)
+        await room.reload({"bed-1": {"name": name, "stay": stay}})
+        assert (room.stays["bed-1"], alarms(room)) == (stay, "")
+
+
+async def test_a_calibration_or_a_familys_address_that_is_left_for_the_next_patient_is_an_alarm(tmp_path):
+    models = Path(__file__).parents[2] / "models/version-2"
+    own = {"detection.calibration": str(models / "calibration.json")}
+    notify = {"patients": {"bed-1": {"urls": ["json://127.0.0.1:9/family"]}}}
+    beds = TWO | {"bed-1": {"name": "First", **own}}
+    room = Room(tmp_path, beds, detection={"detector": str(models / "swing")}, notify=notify)
+    async with room.running():
+        await room.reload(beds | {"bed-2": "Next Patient"})
+        assert alarms(room) == ""
+        await room.reload(beds | {"bed-1": {"name": "Next", **own}})
+        assert "former one's `calibration`" in alarms(room)
+        assert "[notify.patients.bed-1]" in alarms(room)
 
 
 async def test_a_nurses_changes_outlast_a_reload_and_a_restart_until_the_file_says_otherwise(tmp_path):

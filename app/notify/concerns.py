@@ -18,7 +18,8 @@ WATCHED_FOR_S = 60.0
 """A fault is over once the signal has been good for this long, so that one which flaps is told once."""
 
 _DOWN_S = 300.0  # struggling on the floor can look like a freeze, and needs no second message
-_NO_MORE = "fogwatch has stopped watching, so no more news will follow."
+_SIGNAL_LOST = "The sensor's signal was lost after it."
+_NO_MORE = "fogwatch has stopped watching {who}, so no more news will follow."
 
 
 class Reason(StrEnum):
@@ -131,7 +132,7 @@ class Concerns:
             return []
         if (update := FALL_UPDATE.of(event)) and update["fall"] == old.id:
             if update["status"] == FallStatus.SIGNAL_LOST:
-                old.news += " The sensor's signal was lost after it."
+                old.news += f" {_SIGNAL_LOST}"
             elif update["status"] == FallStatus.GOT_UP and old.told:
                 return self._end_fall(old, "{who} has got up", "{who} has got up and walked")
             elif update["status"] == FallStatus.GOT_UP:
@@ -170,11 +171,12 @@ class Concerns:
             freeze.due_s, freeze.over_s = math.inf, min(freeze.over_s, now_s + WALKED_FOR_S)
         elif freeze.told:
             return
-        elif end and end["reason"] == EndReason.STILL:
-            if freeze.reason is Reason.FREEZE:
-                freeze.reason, freeze.due_s = Reason.STILL, self._due_s(Reason.STILL, now_s)
-        elif end or attended or (STATE.of(event) and event.details["state"] == State.UNKNOWN):
+        elif end and freeze.reason is Reason.FREEZE:  # only steps show that it is over
+            freeze.reason, freeze.due_s = Reason.STILL, self._due_s(Reason.STILL, now_s)
+        elif attended:
             self._freeze = None
+        elif STATE.of(event) and event.details["state"] == State.UNKNOWN:
+            freeze.news = _SIGNAL_LOST
 
     def _follow_signal(self, event: Event, now_s: float) -> None:
         if state := STATE.of(event):
@@ -205,7 +207,10 @@ class Concerns:
             case Reason.FREEZE:
                 title, body = "{who} may be stuck", f"{{who}} froze at {at}, and still seems frozen."
             case Reason.STILL:
-                title, body = "{who} may be stuck", f"{{who}} froze at {at}, and has not walked on."
+                title, body = (
+                    "{who} may be stuck",
+                    f"{{who}} froze at {at}, and has not been seen to walk on.",
+                )
             case Reason.UNWATCHED:
                 title = "{who} is not watched"
                 body = f"The signal of {{who}} has been failing since {at}. A freeze or fall would be missed."

@@ -86,7 +86,10 @@ def test_a_fall(script, expected):
         ({0: start(), 10: end("still"), 200: WALKS}, [(70, STUCK), (210, "is walking again")]),
         ({0: start(), 40: end("still")}, [(30, STUCK)]),
         ({0: start(), 40: end("signal_lost")}, [(30, STUCK)]),
-        ({0: start(), 10: end("signal_lost")}, []),
+        ({0: start(), 10: end("signal_lost")}, [(70, STUCK)]),
+        ({0: start(), 10: end("signal_lost"), 11: LOST, 15: BACK, 20: WALKS}, []),
+        ({0: start(), 10: end("still"), 20: LOST, 24: BACK}, [(70, STUCK)]),
+        ({0: start(), 10: end("still"), 20: mark("acknowledged", "e")}, []),
         ({0: start(), 10: end("still"), 50: start("g"), 55: end("still", "g")}, [(70, STUCK)]),
         ({0: start(), 10: end("still"), 20: start("g"), 25: end("still", "g")}, [(70, STUCK)]),
         (
@@ -124,10 +127,16 @@ def test_the_message_of_a_fall_says_what_is_known():
     assert "has got up and walked since" in message.body
 
 
+def test_a_freeze_is_not_forgotten_with_the_signal():
+    [(_, message), _], _ = messages({0: BACK, 1: start(), 10: end("signal_lost"), 11: LOST})
+    assert "has not been seen to walk on. The sensor's signal was lost" in message.body
+
+
 def test_stopping_tells_of_a_waiting_fall_and_never_sounds_like_an_all_clear():
     [message] = messages({0: fall()}, until_s=5)[1].stop()
     assert FELL in message.title
     assert "stopped watching" in message.body
     [message] = messages({0: fall()})[1].stop()
     assert "no longer watched" in message.title
+    assert "{who}" in message.body  # some services show no title
     assert messages({0: start()}, until_s=5)[1].stop() == []

@@ -8,6 +8,8 @@ from ...rt.falls import FINAL, FallStatus
 from .episode import ShownEpisode
 from .marks import SaidMark
 
+_CALLING = (FallStatus.STILL_DOWN, FallStatus.STOPPED)
+
 
 class ShownFall(ShownEpisode):
     """`began` and `t` are those of the impact."""
@@ -43,9 +45,9 @@ class ShownFall(ShownEpisode):
         return self.status not in FINAL
 
     def follow(self, status: FallStatus) -> None:
-        """Someone who is still down calls carers back, unless they have given a verdict."""
+        """Someone who is still down, or no longer followed, calls carers back unless they gave a verdict."""
         if self.open or status is FallStatus.GOT_UP:
-            if status is FallStatus.STILL_DOWN and status is not self.status and not self.verdict:
+            if status in _CALLING and status is not self.status and not self.verdict:
                 self.acknowledged = self.acknowledged and self.all_right
             self.status = status
 

@@ -1,5 +1,7 @@
 """The dashboard as a carer sees and hears it."""
 
+import re
+
 import pytest
 
 from . import bedside
@@ -39,6 +41,7 @@ def state(page, patient):
 
 async def open_patient(page, patient):
     await tile(page, patient).get_by_role("link").click()
+    await expect(tile(page, patient)).to_have_class(re.compile("selected"))  # another may have been open
     await expect(page.locator("#patient")).to_be_visible()
 
 

@@ -45,13 +45,16 @@ async function toggleLink({ id, stay }) {
 
 async function ask(patient, action, fields, done) {
   [busy, leaving, outcome] = [true, false, "Asking the gateway…"];
+  const askedAt = location.hash;
   try {
     await request("api/change", { body: { action, patient: patient.bed, stay: patient.stay, ...fields }, timeoutMs: ANSWER_MS });
     edited.clear();
-    outcome = done;
-    if (fields.to) location.hash = `patient=${fields.to}`;
+    const stillHere = location.hash === askedAt; // a slow answer must not speak of, or lead away from, another patient
+    outcome = stillHere ? done : "";
+    if (stillHere && fields.to) location.hash = `patient=${fields.to}`;
   } catch (error) {
-    outcome = error.status ? `Not done: ${error.message}` : "No answer came. Look whether the change was made.";
+    const about = location.hash === askedAt ? "" : `${patient.who}: `;
+    outcome = about + (error.status ? `Not done: ${error.message}` : "No answer came. Look whether the change was made.");
   }
   busy = false;
 }
@@ -94,7 +97,8 @@ export function drawStay(patient, everyone) {
   $("#confirm-discharge").hidden = !leaving;
   $("#confirm-discharge").onclick = () => ask(patient, "discharge", {}, "");
   const warning = leaving && `This ends the monitoring of ${who}, and their phone's link.`;
-  show($("#stay [role=status]"), warning || outcome || (!usable && "Changes need a running gateway."));
+  const renaming = !empty && edited.has("name") && "A new name keeps this person's doses, episodes and model. For another person, press Discharge first.";
+  show($("#stay [role=status]"), warning || outcome || renaming || (!usable && "Changes need a running gateway."));
   shownStay = stay;
   show($("#show-phone"), patient.has_phone && `${$("#phone-link").hidden ? "Show" : "Hide"} the phone's link`);
   $("#show-phone").onclick = () => toggleLink(patient);

@@ -84,11 +84,13 @@ async def test_a_late_dashboard_learns_what_stands_and_its_mark_reaches_the_reco
             puppet.send(
                 Health(sensor="s", alarm=Alarm.LOW_BATTERY, active=True, message="Low.", battery_pct=9)
             )
-            await until(wire.events)
+            await until(lambda: wire.events("alert") and wire.events("sensor"))
             async with watching(mosquitto) as remote:
-                tile = await shown(remote, lambda tile: tile["state"] == "freezing" and tile["freeze"])
-                assert (tile["battery_pct"], alarms(tile), tile["origin"]) == (9, "Low.", "simulated")
-                assert remote.ward.view(0)["ages_s"]["bed-1"] > 0
+                # The state, the health record and the heartbeat come in any order.
+                await shown(remote, lambda tile: tile["state"] == "freezing" and tile["freeze"])
+                tile = await shown(remote, lambda tile: (tile["battery_pct"], alarms(tile)) == (9, "Low."))
+                assert tile["origin"] == "simulated"
+                await until(lambda: remote.ward.view(0)["ages_s"]["bed-1"])
                 mark(remote, "false", "a rare note")
                 await shown(remote, lambda tile: statuses(tile) == ["saved"])
                 assert "a rare note" in str(read_session(str(path))[0].events)

@@ -14,6 +14,7 @@ from support.bedside import Puppet, gateway, until
 from support.browser import MISFITS, expect, holds
 from support.cli import free_port
 from support.dashboard import BEATS, EAR, FREE_PORT, FREEZE_NOTES, open_patient, state, tile, turn_sound_on
+from support.falling import fall
 from support.ward import Room
 
 pytestmark = [
@@ -38,10 +39,14 @@ def stored_marks(room):
     ]
 
 
-async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(page, mosquitto, tmp_path):
+async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(
+    page, mosquitto, tmp_path, caplog
+):
+    caplog.set_level("INFO", "fogwatch.app.gateway.outputs.dashboard")
     port = free_port()
     showing = asyncio.create_task(show_ward(Broker.at(mosquitto.url), Dashboard(port=port)))
     try:
+        await until(lambda: "The dashboard is at" in caplog.text)
         async with Room(tmp_path, TWO, mqtt={"broker": mosquitto.url}).running() as room:
             first = room.stays["bed-1"]
             await page.goto(f"http://127.0.0.1:{port}/#patient=bed-2")
@@ -59,11 +64,13 @@ async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(pa
             await open_patient(page, "bed-1")
             await page.get_by_text("Name, settings and discharge").click()
             await page.get_by_label("Name").fill("Corrected")
+            await expect(page.locator("#stay")).to_contain_text("For another person, press Discharge first.")
             await page.get_by_label("Sensitivity").select_option("quiet")
             await page.get_by_label("Beats a minute").fill("88")
             await press(page, "Save")
             await expect(page.locator("#stay")).to_contain_text("Changed.")
             await press(page, "Move there")
+            await page.wait_for_url("**/#patient=bed-2")  # the answer can come after the tiles have changed
             await expect(tile(page, "bed-2")).to_contain_text(
                 re.compile("Corrected.*A freeze ended unseen", re.DOTALL)
             )
@@ -78,6 +85,20 @@ async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(pa
     finally:
         showing.cancel()
         await asyncio.gather(showing, return_exceptions=True)
+
+
+async def test_a_slow_answer_to_a_move_leaves_the_nurse_with_the_patient_she_has_opened_since(page, tmp_path):
+    async with Room(tmp_path, TWO | {"bed-3": ""}, dashboard=FREE_PORT).running() as room:
+        await room.ask("discharge", "bed-3")
+        held = []
+        await page.route("**/api/change", lambda route: held.append(route))
+        await page.goto(f"{room.session.dashboard_url}#patient=bed-1")
+        await page.get_by_text("Name, settings and discharge").click()
+        await press(page, "Move there")
+        await open_patient(page, "bed-2")
+        await (await until(lambda: held))[0].continue_()
+        await expect(page.get_by_label("Name")).to_be_enabled()
+        assert (page.url.split("=")[1], list(room.stays)) == ("bed-2", ["bed-2", "bed-3"])
 
 
 async def test_a_former_patient_has_a_tile_of_their_own_and_marks_reach_their_recording(page, tmp_path):
@@ -117,6 +138,20 @@ async def test_a_former_patient_has_a_tile_of_their_own_and_marks_reach_their_re
         ("Next Patient", "acknowledged", ""),
         ("First Patient", "acknowledged", "half a no"),
     ]
+
+
+async def test_a_restart_does_not_calm_the_tile_of_someone_who_is_still_down(page, tmp_path):
+    room = Room(tmp_path, TWO, dashboard={"port": free_port()})
+    async with room.running():
+        room["bed-1"].sensors[0].walk()
+        room["bed-1"].sensors[0].move(fall(5))
+        await page.goto(room.session.dashboard_url)
+        await tile(page, "bed-1").get_by_role("button").press("Enter")
+        await until(lambda: room.events("receipt"))
+    async with room.running():
+        await expect(tile(page, "bed-1")).to_contain_text("A fall: outcome unknown")
+        await tile(page, "bed-1").get_by_role("button").press("Enter")
+        await expect(page.locator(".tile.calling")).to_have_count(0)
 
 
 async def test_every_note_is_kept_and_a_dose_is_neither_dropped_nor_given_by_accident(page, tmp_path):

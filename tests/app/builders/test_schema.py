@@ -64,6 +64,7 @@ def test_the_whole_and_each_part_is_a_schema_and_every_topic_has_one(schemas):
 
 
 def test_the_manual_lists_every_topic_and_its_examples_fit():
+    schema = closed(printed())  # first, because it imports every kind of event
     table = PAGE.partition("## Topics")[2].partition("\n#")[0]
     listed = set(re.findall(r"`(?:_gateway/<gateway>/|<patient>/|/)(\w+)`", table))
     assert listed == {*topics.Leaf, *topics.GatewayLeaf, *topics.event_leaves()}
@@ -71,7 +72,7 @@ def test_the_manual_lists_every_topic_and_its_examples_fit():
     assert len(examples) >= 4
     for example in examples:
         for text in re.split(r"\n(?=\{)", example):
-            Draft202012Validator(closed(printed())).validate(json.loads(text))
+            Draft202012Validator(schema).validate(json.loads(text))
 
 
 async def test_all_that_a_gateway_and_a_device_publish_fits(mosquitto, schemas, tmp_path):

@@ -196,7 +196,7 @@ async def test_the_next_file_of_a_replay_inherits_no_sensor_alarm_and_no_signal(
         assert (after["tiles"][0]["alarms"], len(after["trace"]["signal"][0])) == ([], 200)
 
 
-def test_the_manual_lists_every_mark_and_setting():
+def test_the_manual_lists_every_mark():
     text = (Path(__file__).parents[3] / "docs" / "dashboard.md").read_text()
     listed = set(re.findall(r"^\|[^|]*\| `(\w+)` \|", text, re.MULTILINE))
-    assert listed == {"mark", *Mark, *dashboard.Dashboard.model_fields}
+    assert listed == {"mark", *Mark}

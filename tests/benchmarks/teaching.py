@@ -9,10 +9,12 @@ parts hold 5 s of freezing and 5 s without.
 
 import argparse
 import csv
+import logging
 import sys
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from fogwatch.lab.teaching import teach
 from fogwatch.lab.trials import Selection, Trial, labelled_files, labelled_trials
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import has_seen, unseen_by
+from fogwatch.models.freeze.stored import write_versioned
 from fogwatch.replay.scoring.figures import figures, pooled
 from fogwatch.rt.recording import Recording
 from support.lessons import by_button, part
@@ -78,8 +81,12 @@ def scored(recordings, model, calibration):
 
 def time_frozen_error(recordings, model, calibration):
     """Offline, as a share of the labelled time."""
-    plan = Plan(detection=Detection.of(model).model_copy(update={"calibration": calibration}), offline=True)
-    counts = pooled(analyse(Trial.in_memory(each), plan).tally(chance=False) for each in recordings)
+    with TemporaryDirectory() as folder:
+        if calibration:
+            write_versioned(calibration, Path(folder, "calibration.json"))
+        detection = Detection.of(model, calibration=calibration and Path(folder, "calibration.json"))
+        plan = Plan(detection=detection, offline=True)
+        counts = pooled(analyse(Trial.in_memory(each), plan).tally(chance=False) for each in recordings)
     return abs(figures(counts)["time_frozen_bias"])
 
 
@@ -149,6 +156,7 @@ def report(rows, in_life):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # each sensor whose rotation is left out would be named
     parser = argparse.ArgumentParser()
     parser.add_argument("data", type=Path)
     parser.add_argument("--minutes", type=float, nargs="+", default=[1, 2, 5, 10])

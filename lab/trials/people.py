@@ -1,6 +1,7 @@
 """Whose each recording is."""
 
 import logging
+import math
 import os
 from collections import defaultdict
 from collections.abc import Sequence
@@ -91,26 +92,44 @@ def by_stay(trials: Sequence[Trial]) -> list[Trial]:
 
     Sessions from before there were stays are told apart by the patient's name.
     """
+    stays = _stays(trials)
 
-    def occupant(trial: Trial) -> str:
-        stay, name = (trial.session.stay, trial.session.patient_name) if trial.session else ("", "")
-        return (stay[:8] if len(stay) >= 32 else stay) or (
-            name and as_id(name)
-        )  # 32 random digits are too many
+    def occupant(trial: Trial, stay: str) -> str:
+        name = trial.session.patient_name if trial.session else ""
+        # 32 random digits are too many.
+        return (stay[:8] if len(stay) >= 32 else stay) or (name and as_id(name))
 
     first: dict[str, Trial] = {}
-    homes = [
-        first.setdefault(one.session.stay, one) if one.session and one.session.stay else one for one in trials
-    ]
+    homes = [first.setdefault(stay, one) if stay else one for one, stay in zip(trials, stays, strict=True)]
+    whose = list(map(occupant, trials, stays))
     occupants = defaultdict(set)
-    for trial, home in zip(trials, homes, strict=True):
-        if trial.session and (occupant(trial) or first):
-            occupants[home.who].add(occupant(trial))
+    for trial, home, its in zip(trials, homes, whose, strict=True):
+        if trial.session and (its or first):
+            occupants[home.who].add(its)
     return [
         replace(trial, dataset=home.dataset, person=home.person + suffix)
-        for trial, home in zip(trials, homes, strict=True)
-        for suffix in [f"-{occupant(trial)}" if occupant(trial) and len(occupants[home.who]) > 1 else ""]
+        for trial, home, its in zip(trials, homes, whose, strict=True)
+        for suffix in [f"-{its}" if its and len(occupants[home.who]) > 1 else ""]
     ]
+
+
+def _stays(trials: Sequence[Trial]) -> list[str]:
+    """Return each trial's stay, or "". An upgrade must not make two people of one.
+
+    So a session that has no stay belongs to the first stay under its patient ID, if the name is the same.
+    """
+    sessions = [(one.who, one.session) for one in trials if one.session and one.session.stay]
+    sessions.sort(key=lambda each: each[1].started_at.timestamp() if each[1].started_at else math.inf)
+    earliest = dict(reversed(sessions))
+
+    def stay_of(trial: Trial) -> str:
+        if trial.session is None:
+            return ""
+        later = earliest.get(trial.who)
+        continued = later.stay if later and later.patient_name == trial.session.patient_name else ""
+        return trial.session.stay or continued
+
+    return list(map(stay_of, trials))
 
 
 def of_patient(trials: Sequence[Trial], patient: str, named: Sequence[Path]) -> list[Trial]:

@@ -446,6 +446,27 @@ def test_two_stays_in_one_bed_are_two_people_unless_asked():
     assert people("--patient", "bed-3", "--join-stays") == {"bed-3": 2}
 
 
+@pytest.mark.parametrize(
+    ("name", "people"),
+    [
+        ("", {"bed-3": 2}),
+        ("Ann", {"bed-3": 2}),
+        ("Bob", {"bed-3-Bob": 1, "bed-3-first": 1}),
+    ],
+)
+def test_a_session_from_before_stays_is_of_the_first_stay_with_its_name(name, people):
+    for day, (stay, called) in enumerate([("", name), ("first", name and "Ann"), ("second", name)]):
+        opening, *items = by_hand(MORNING, NOON + timedelta(day))
+        subject = Subject(id="bed-3", stay=stay, name=called)
+        store(Path(str(day)), [replace(opening, subject=subject), *items], name=called)
+
+    def found(files):
+        return {one["patient"]: len(one["sessions"]) for one in figures(*files, "--no-offline")}
+
+    assert found("01") == people
+    assert found("210")["bed-3-second"] == 1
+
+
 def test_someone_who_came_to_rest_is_not_said_to_have_recovered():
     episode = Episode(start_t=0, end_t=10, onset_t=0, path="s", reason="still")
     assert (wording.ending(episode), wording.lasted(episode)) == ("has not walked on", "10.0\u00a0s")

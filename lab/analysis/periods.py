@@ -84,9 +84,11 @@ class Periods:
 
     @property
     def on_foot(self) -> Floats | None:
-        """When the person was walking or frozen. None if walking was not measured."""
-        bouts = self.amounts.get("walking_s")
-        return None if bouts is None else _any_of(bouts[:, :2], self[Kind.FROZEN])
+        """When the person was monitored, and walking or frozen. None if walking was not measured."""
+        if (bouts := self.amounts.get("walking_s")) is None:
+            return None
+        # Steps are also counted while the detector knows nothing. That is no time without a freeze.
+        return without(_any_of(bouts[:, :2], self[Kind.FROZEN]), self.unmonitored)
 
     def with_contexts(self, tables: Tables) -> "Periods":
         """With what each episode interrupted, by the bouts and turns on this clock."""

@@ -51,6 +51,14 @@ def test_without_a_gyroscope_turns_are_null_with_a_note():
     assert found.time_frozen_of_walking == pytest.approx(18 / 68, abs=0.06)
 
 
+def test_steps_before_the_first_score_are_no_time_without_a_freeze():
+    script = [(WALK, 10), (FREEZE, 6), (WALK, 10)]
+    totals = PatientTotals([analyse(Trial.in_memory(simulate(script)), Plan(offline=True))]).totals
+    assert totals.sums["walking_s"] > 15
+    assert totals.sums["on_foot_s"] <= totals.monitored_s + 1e-6
+    assert totals.of_walking >= totals.of_monitored - 1e-6
+
+
 def test_the_report_gives_time_frozen_of_walking():
     patient = PatientTotals([analyse(Trial.in_memory(simulate(SCRIPT)), Plan(offline=True))])
     assert patient.totals.to_dict()["frozen_share_of_walking"] == pytest.approx(18 / 68, abs=0.08)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...lab.settings import Detection
 from ...rt.cueing.cues import CueRule
 from ...rt.samples import Placement
-from .portable import CUE_SETTINGS, model_of, page_files
+from .portable import CUE_SETTINGS, model_of, page_files, placement_for
 
 _SITE = Path(__file__).with_name("site")
 # The browser itself then refuses any request to another host.
@@ -24,8 +24,9 @@ _POLICY = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; base-uri 'n
 def write_site(folder: Path, detection: Detection, cue: CueRule, placement: Placement | None) -> None:
     """Write the site into a new folder. Raises `InputError` if a phone cannot run this detector.
 
-    A `placement` replaces the wearer's choice.
+    A `placement` replaces the wearer's choice, and so does that of a calibration.
     """
+    placement = placement_for(detection, placement)
     files = page_files() | {path.name: path.read_bytes() for path in _SITE.iterdir()}
     worker = files.pop("offline.js").decode()
     beat = {name: getattr(cue, name) for name in CUE_SETTINGS}
@@ -36,9 +37,8 @@ def write_site(folder: Path, detection: Detection, cue: CueRule, placement: Plac
     files["index.html"] = files["index.html"].replace(b"<title>", head + b"<title>")
     # A browser fetches the site anew when the worker's text changes.
     version = hashlib.sha256(b"".join(files[name] for name in sorted(files))).hexdigest()[:16]
-    addresses = ["./", *sorted(files)]
     files["offline.js"] = (
-        f'self.FILES = {json.dumps(addresses)};\nself.VERSION = "{version}";\n\n{worker}'.encode()
+        f'self.FILES = {json.dumps(sorted(files))};\nself.VERSION = "{version}";\n\n{worker}'.encode()
     )
     folder.mkdir()
     for name, content in files.items():

@@ -16,7 +16,10 @@ async function dropOlderCopies() {
 }
 
 async function answer(request) {
-  return (await caches.match(request, { cacheName: prefix + worker.VERSION, ignoreSearch: true })) ?? fetch(request);
+  // Some hosts give no page at the folder's own address, and others redirect index.html to it.
+  const isFolder = request.url.split(/[?#]/)[0] === worker.registration.scope;
+  const copy = await caches.match(isFolder ? "index.html" : request, { cacheName: prefix + worker.VERSION, ignoreSearch: true });
+  return copy ? new Response(copy.body, copy) : fetch(request); // a page may not open from a response that was redirected
 }
 
 worker.addEventListener("install", (event) => event.waitUntil(copyFiles()));

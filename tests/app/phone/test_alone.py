@@ -11,8 +11,14 @@ import numpy as np
 import pytest
 from aiohttp import web
 
+from fogwatch.app.phone.standalone import write_site
 from fogwatch.app.printing import stderr
 from fogwatch.app.web.server import listening
+from fogwatch.lab.settings import Detection
+from fogwatch.models.freeze.calibration import Calibration
+from fogwatch.rt.cueing.cues import CueRule
+from fogwatch.rt.errors import InputError
+from fogwatch.rt.samples import Placement
 from support.browser import MISFITS, expect, holds
 from support.cli import FOGWATCH
 from support.gateway import signal, until
@@ -156,6 +162,39 @@ async def test_the_guides_site_works_offline_asks_for_nothing_and_saves_a_day_fo
     assert patient["episodes"] >= 1
     assert patient["since_dose"][0]["episodes"] == patient["episodes"]
     assert "Alerts marked false: 1" in (tmp_path / "week.html").read_text()
+
+
+@pytest.mark.parametrize("redirects", [False, True])
+async def test_the_site_opens_offline_from_a_host_with_only_one_address_for_the_page(
+    browser, tmp_path, monkeypatch, redirects
+):
+    async def to_the_folder(_request):
+        raise web.HTTPPermanentRedirect("/")
+
+    monkeypatch.chdir(tmp_path)
+    write_site(Path("site"), Detection(), CueRule(), None)
+    host = web.Application()
+    host.add_routes([web.get("/", index), web.get("/index.html", to_the_folder)] * redirects)
+    host.router.add_static("/", "site")
+    async with emulated_phone(browser, None) as phone:
+        async with listening(host, "127.0.0.1", [0], remedy="") as url:
+            await phone.page.goto(f"{url}index.html")
+            await phone.page.evaluate("navigator.serviceWorker.ready")
+        await phone.page.context.set_offline(True)
+        for name in ("", "index.html"):
+            await phone.page.goto(f"{url}{name}")
+            await says(phone, "Ready")
+
+
+async def test_a_calibration_decides_where_the_sites_phone_is_worn(tmp_path):
+    made = Calibration(
+        architecture="swing", method="labelled", sensors=[{"placement": "ankle"}], threshold_shift=-0.5
+    )
+    (path := tmp_path / "ankle.json").write_text(made.model_dump_json())
+    write_site(tmp_path / "site", Detection.of(calibration=path), CueRule(), None)
+    assert '"placement": "ankle"' in (tmp_path / "site" / "site.js").read_text()
+    with pytest.raises(InputError, match="not for the pocket"):
+        write_site(tmp_path / "other", Detection.of(calibration=path), CueRule(), Placement.POCKET)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,15 @@ _PAGES = {".html", ".htm"}
 _NEVER_READ = {".pdf", *_PICTURES, *_PAGES}
 
 
+def file_or_folder(given: str) -> Path:
+    """Return the path. One that ends in a slash is a folder, and is made if need be. Raises `InputError`."""
+    path = Path(given)
+    if given.endswith(("/", os.sep)):
+        with _disk_errors(path):
+            path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
 @dataclass(frozen=True)
 class Output:
     """A path that the guard has allowed. It may be written more than once."""

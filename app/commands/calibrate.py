@@ -10,6 +10,7 @@ from ...lab.calibrate import calibrate
 from ...lab.settings import Detection
 from ...lab.trials import find_trials
 from ...models.freeze.stored import write_versioned
+from ...replay.store import Stream
 from ...rt.errors import Advice, InputError
 from ...rt.samples import Placement
 from ..config import reading
@@ -48,9 +49,10 @@ def command(
     chosen = selection(files, placement, nested(flags), patient=patient)
     target = Guard([*files, *chosen.other_files], overwrite=overwrite).file(output, "-o")
     trials = [trial for trial in find_trials(chosen, quick=True) if trial.has_samples or trial.error]
-    if len(people := sorted({trial.person for trial in trials if trial.session})) > 1:
+    if len(people := {trial.person: trial.session for trial in trials if trial.session}) > 1:
         remedy = Advice("Pick one of them with {patient}.")
-        raise InputError(f"the patients here are {', '.join(people)}", remedy, files[0])
+        listed = ", ".join(_described(*each) for each in people.items())
+        raise InputError(f"the patients here are {listed}", remedy, files[0])
     if not trials:
         raise InputError("there are no samples", "Give a recording of this person's walking.", files[0])
     recordings = [trial.recording for trial in trials]
@@ -63,3 +65,10 @@ def command(
     for sentence in sentences:
         out.print(sentence)
     out.print(f"Wrote {output}. Use it with --calibration {output}")
+
+
+def _described(person: str, stream: Stream) -> str:
+    """A stay's ID alone does not say who it was."""
+    when = stream.started_at and f"recorded {stream.started_at.astimezone():%Y-%m-%d %H:%M}"
+    known = ", ".join(filter(None, [stream.patient_name, when]))
+    return f"{person} ({known})" if known else person

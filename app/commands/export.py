@@ -31,7 +31,7 @@ from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
 from ..failures import end_with, one_line
-from ..saving import Guard, staged
+from ..saving import Guard, file_or_folder, staged
 from ..terminal import out
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ _ENDINGS = dict(zip(Format, [".csv", "-bids", ".edf", ".txt", ".eaf", ".jsonl"],
     type=click.Choice(Format, case_sensitive=False),
     help="Default: what the output's name ends in, or csv.",
 )
-@click.option("-o", "--output", type=Path, metavar="PATH", help="Default: named after FILE, in this folder.")
+@click.option("-o", "--output", "given", metavar="PATH", help="Default: named after FILE, in this folder.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--patient", metavar="ID", help="Only this patient.")
 @click.option("--run", type=click.IntRange(1), metavar="N", help="Only a patient's Nth stream.")
@@ -65,7 +65,7 @@ _ENDINGS = dict(zip(Format, [".csv", "-bids", ".edf", ".txt", ".eaf", ".jsonl"],
 def command(
     files: Sequence[str],
     kind: Format | None,
-    output: Path | None,
+    given: str | None,
     overwrite: bool,
     patient: str | None,
     run: int | None,
@@ -77,7 +77,10 @@ def command(
     Any other recording goes through the detector first. Each patient and stream gets its own file.
     The corrections of `fogwatch review` become labels.
     """
+    output = None if given is None else Path(given)
     kind, tables = kind or _format_of(output), nested(flags)
+    if given and kind is not Format.BIDS:  # which makes its own folder
+        output = file_or_folder(given)
     settings, selection = (
         offline.detection_of(tables),
         offline.selection(files, placement, tables, patient=patient),

@@ -25,7 +25,7 @@ from ..reports.clinical import wording
 from ..reports.clinical.render import EPISODE_COLUMNS, Article, article, episode_rows, render
 from ..reports.csv_tables import Rows
 from ..reports.pages import write_csv
-from ..saving import Guard
+from ..saving import Guard, file_or_folder
 from ..terminal import err, out
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("-o", "--output", type=Path, metavar="PATH", help="Default: named after FILE, in this folder.")
+@click.option("-o", "--output", "given", metavar="PATH", help="Default: named after FILE, in this folder.")
 @click.option("--csv", "table", type=Path, metavar="PATH", help="Also write every episode to a table.")
 @click.option("--json", "as_json", is_flag=True, help="Print the figures; write a page only with -o.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
@@ -44,7 +44,7 @@ log = logging.getLogger(__name__)
 @with_flags([reading.PLACEMENT], reading.LABELS, offline.RUN_FLAGS, detection.FLAGS, reading.FLAGS)
 def command(
     files: Sequence[str],
-    output: Path | None,
+    given: str | None,
     table: Path | None,
     as_json: bool,
     overwrite: bool,
@@ -60,6 +60,7 @@ def command(
     Any other recording goes through the detector first. Each patient starts a new page.
     The corrections of `fogwatch review` are used.
     """
+    output = None if given is None else file_or_folder(given)
     if output.is_dir() if output else not as_json:
         output = (output or Path()) / f"{Path(files[0]).resolve().stem}.html"
     if placement and all(map(is_session, files)):
@@ -148,6 +149,8 @@ def _warn_of_unused(doses: Sequence[Dose], used: set[Dose]) -> None:
 
 def _in_brief(patient: PatientTotals) -> Iterator[str]:
     totals, facts = patient.totals, []
+    if falls := totals.counts()["falls"]:
+        facts.append(f"falls {falls:.0f}")
     if totals.monitored_s:
         kind = "corrected" if patient.corrected else "live alerts"
         frozen = wording.percent(totals.of_active)

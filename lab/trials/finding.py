@@ -82,6 +82,8 @@ def labelled_trials(selection: Selection) -> list[Trial]:
             continue  # a public data set comes with other files
         elif labelled or trial.error:
             kept.append(trial)
+        elif trial.session and any(other.name == trial.name and other.labelled for other in trials):
+            log.warning("Left out: a part of %s (%s) has no freeze labels.", trial.name, trial.person)
         else:
             log.warning("Left out: %s has no freeze labels.", trial.name)
     if all(trial.error for trial in kept):

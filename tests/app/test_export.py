@@ -49,6 +49,11 @@ def table(path):
     return [line.split("\t") for line in Path(path).read_text(encoding="utf-8").splitlines()]
 
 
+def test_a_path_that_ends_in_a_slash_is_a_folder():
+    export("s.fogwatch", "--format=eaf", "-o", "new/")
+    assert [path.name for path in Path("new").iterdir()] == ["s.eaf"]
+
+
 def test_plain_csv_keeps_the_samples_the_gap_and_the_go_signal():
     export("s.fogwatch")
     chunk = open_recordings("s.csv")[0].load().chunk

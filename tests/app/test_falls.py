@@ -38,8 +38,8 @@ def test_detect_finds_the_same_fall_in_the_file_and_in_its_session(recorded, tmp
 
 def test_the_report_and_the_export_list_it(recorded, tmp_path):
     _, session, _ = recorded
-    fogwatch("report", session, "--no-offline", "-o", tmp_path / "report.html")
-    text = " ".join((tmp_path / "report.html").read_text("utf-8").split())
+    assert "falls 1;" in fogwatch("report", session, "--no-offline", "-o", f"{tmp_path}/new/").stdout
+    text = " ".join((tmp_path / "new/fall.html").read_text("utf-8").split())
     assert "1 fall was detected, 1 just after a freeze" in text
     assert "got up and walked" in text
     fogwatch("export", session, "--format=elan", "-o", tmp_path / "tiers.txt")

@@ -1,6 +1,8 @@
 """A ward that changes while it runs, and between its runs."""
 
+import asyncio
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -368,6 +370,16 @@ async def test_a_run_from_flags_watches_someone_even_after_a_discharge(tmp_path)
         await room.ask("discharge", "bed-1")
     (patient,) = Admissions(config.plan(str(room.path), {}), None, "east", "east").session.patients
     assert patient.stay != stay
+
+
+async def test_calibrate_says_who_the_people_of_one_bed_were(tmp_path):
+    async with Room(tmp_path, {"bed-1": "First Patient"}).running() as room:
+        await room.freeze("bed-1")
+        await room.reload({"bed-1": "Next Patient"})
+        await room.freeze("bed-1")
+    command = [FOGWATCH, "calibrate", room.sessions, "-o", tmp_path / "own.json"]
+    done = await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True)
+    assert re.search(r"bed-1-\w+ \(First Patient, recorded .*bed-1-\w+ \(Next Patient, ", done.stderr)
 
 
 def test_a_replay_announces_each_stay_of_a_bed_in_its_turn(mosquitto, tmp_path, monkeypatch):

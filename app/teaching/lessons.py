@@ -53,6 +53,8 @@ class _Pupil:
     result_id: str = ""
     sentences: list[str] = field(default_factory=list)
     offered: bytes | None = None
+    compared_with: bytes | None = None
+    """The model that ran when the result was made."""
     earlier: _Model | None = None
     stored: dict[str, bool] = field(default_factory=dict)
     """Whether each span that has come is in the file yet, by its ID."""
@@ -152,6 +154,7 @@ class Lessons:
 
     async def _learn(self, patient: Patient, pupil: _Pupil) -> None:
         pupil.result_id, pupil.offered, pupil.problem = "", None, ""
+        pupil.compared_with = patient.subject.calibration
         try:
             until_s = time.monotonic() + _STORED_WITHIN_S
             while not all(pupil.stored.values()):
@@ -187,12 +190,13 @@ class Lessons:
         in_use = usable and pupil.offered == calibration
         result = Result(id=pupil.result_id, sentences=pupil.sentences, usable=usable, in_use=in_use)
         learning = pupil.learning is not None
+        holds = in_use or calibration == pupil.compared_with  # else its "before" is another model's
         return LessonStatus(
             now=time.time(),
             why_not=why_not,
             progress=pupil.progress,
             learning=learning,
-            result=result if pupil.result_id and not learning else None,
+            result=result if pupil.result_id and holds and not learning else None,
             problem=pupil.count_problem or ("" if learning else pupil.problem),
             personal=calibration is not None,
             can_go_back=pupil.earlier is not None,

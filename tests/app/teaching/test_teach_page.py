@@ -109,6 +109,10 @@ async def test_the_whole_round_on_a_real_recording(page, data, tmp_path, monkeyp
         await page.goto(room.session.dashboard_url)
         await press(page, "Teach")
         await expect(page.locator("#in-use")).to_have_text("In use: a personal model.")
+        await press(page, "Learn from what is marked")
+        await status_when(room, lambda status: status.result)
+        assert (await ask(room, step="standard")).result is None, "it was compared with the personal model"
+        await ask(room, step="back")
         await room.ask("discharge", "bed-1")
         await expect(page.locator("#teaching")).to_be_hidden()
         play(0, 10)

@@ -69,6 +69,6 @@ def command(
 
 def _described(person: str, stream: Stream) -> str:
     """A stay's ID alone does not say who it was."""
-    when = stream.started_at and f"recorded {stream.started_at.astimezone():%Y-%m-%d %H:%M}"
+    when = f"recorded {stream.started_at.astimezone():%Y-%m-%d %H:%M}" if stream.started_at else ""
     known = ", ".join(filter(None, [stream.patient_name, when]))
     return f"{person} ({known})" if known else person

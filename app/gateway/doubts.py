@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..config.file import GatewayPlan
-from .register import Register, slip
+from .register import Register, same_name, slip, words
 
 
 def doubts(before: Register, after: Register, old_plan: GatewayPlan, plan: GatewayPlan) -> str:
@@ -13,21 +13,28 @@ def doubts(before: Register, after: Register, old_plan: GatewayPlan, plan: Gatew
 
 
 def _names(before: Register, after: Register, plan: GatewayPlan) -> Iterator[str]:
-    """No rule can tell a corrected spelling from a namesake: Jon may become John, or Joan."""
     earlier, present = before.present, after.present
-    for bed in (entry.id for entry in plan.patients if not entry.stay):
-        old, new = earlier.get(bed), present.get(bed)
-        if not (old and new and slip(old.name, new.name)):
+    for entry in plan.patients:
+        old, new = earlier.get(entry.id), present.get(entry.id)
+        if not (old and new and old.name and new.name):
             continue
-        if new.id == old.id:
+        if not entry.stay:  # no rule can tell a corrected spelling from a namesake: Jon, John and Joan
+            doubt = "a slightly different name" if slip(old.name, new.name) else ""
+        elif new.id == old.id:
+            unrelated = old.name != new.name and not set(words(old.name)) & set(words(new.name))
+            doubt = "another name, but the same `stay`" if unrelated else ""
+        else:  # the file may be catching up with an admission on the dashboard
+            unlisted = all(reading.stay != old.id for reading in before.readings.values())
+            doubt = "the same name, but another `stay`" if unlisted and same_name(old.name, new.name) else ""
+        if doubt and new.id == old.id:
             yield (
-                f"The name in {bed} has changed slightly. It is taken for the same person, who keeps their "
-                "doses and episodes. If it is another person, write a new `stay` in their table."
+                f"{entry.id} has {doubt}. It is taken for the same person, who keeps their doses and "
+                "episodes. If it is another person, write a new `stay` in their table."
             )
-        else:
+        elif doubt:
             yield (
-                f"The name in {bed} has changed slightly. It is taken for another person, with no doses or "
-                f'episodes. If it is the same person, write stay = "{old.id}" in their table.'
+                f"{entry.id} has {doubt}. It is taken for another person, with no doses or episodes. "
+                f'If it is the same person, write stay = "{old.id}" in their table.'
             )
 
 

@@ -157,15 +157,15 @@ def same_name(old: str, new: str) -> bool:
 
     Another first or last letter often makes another name: Maria and Mario, Paul and Paula, Anna and Hanna.
     """
-    if words := slip(old, new):
-        a, b = words
+    if spellings := slip(old, new):
+        a, b = spellings
         return (a[0], a[-1]) == (b[0], b[-1])
-    return _words(old) == _words(new) and (bool(_words(old)) or old == new)
+    return words(old) == words(new) and (bool(words(old)) or old == new)
 
 
 def slip(old: str, new: str) -> tuple[str, str] | None:
     """Return the two spellings, if names of several words differ in one word, and only slightly."""
-    ours, theirs = _words(old), _words(new)
+    ours, theirs = words(old), words(new)
     differing = [(a, b) for a, b in zip(ours, theirs, strict=False) if a != b]
     if len(ours) != len(theirs) or len(ours) == 1 or len(differing) != 1:
         return None
@@ -174,7 +174,8 @@ def slip(old: str, new: str) -> tuple[str, str] | None:
     return (a, b) if close and (a + b).isalpha() else None
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
+    """Return a name's words, without case, accents or punctuation."""
     letters = (c for c in unicodedata.normalize("NFKD", name.casefold()) if not "\u0300" <= c <= "\u036f")
     return "".join(" " if unicodedata.category(c).startswith("P") else c for c in letters).split()
 

@@ -136,6 +136,23 @@ async def test_a_guess_from_a_similar_name_is_never_silent(tmp_path, name, words
         assert (room.stays["bed-1"], alarms(room)) == (stay, "")
 
 
+async def test_a_name_and_a_stay_that_disagree_are_an_alarm(tmp_path):
+    async with Room(tmp_path, {"bed-1": {"name": "Maria Huber", "stay": "A"}}).running() as room:
+        await room.reload({"bed-1": {"name": "Maria Huber-Lang", "stay": "A"}})
+        assert alarms(room) == ""
+        await room.reload({"bed-1": {"name": "Karl Berg", "stay": "A"}})
+        assert "another name, but the same `stay`" in alarms(room)
+        await room.reload({"bed-1": {"name": "Karl Berg", "stay": "B"}})
+        assert alarms(room) == ""
+        await room.ask("discharge", "bed-1")
+        await room.ask("admit", "bed-1", name="Olga Roth")
+        admitted = room.stays["bed-1"]
+        await room.reload({"bed-1": {"name": "Olga Roth", "stay": "C"}})
+        assert f'write stay = "{admitted}"' in alarms(room)
+        await room.reload({"bed-1": {"name": "Olga Roth", "stay": admitted}})
+        assert (room.stays["bed-1"], alarms(room)) == (admitted, "")
+
+
 async def test_a_calibration_or_a_familys_address_that_is_left_for_the_next_patient_is_an_alarm(tmp_path):
     models = Path(__file__).parents[2] / "models/version-2"
     own = {"detection.calibration": str(models / "calibration.json")}

@@ -1,11 +1,13 @@
 """The detector that the page runs by itself: its files, and one person's model."""
 
 import hashlib
+import json
+from functools import lru_cache
 from pathlib import Path
 
 from ...lab.settings import Detection
+from ...models.freeze.calibration import Calibration
 from ...models.freeze.portable import WASM, pack_model
-from ...models.freeze.portable.packing import load_detectors
 from ...rt.errors import Advice, InputError
 from ...rt.filters import FilterKind
 from ...rt.samples import Placement
@@ -27,17 +29,11 @@ def model_id(detection: Detection, calibration: bytes | None) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 
-def placement_for(detection: Detection, placement: Placement | None) -> Placement | None:
-    """Return where the phone must be worn, or None if the wearer may choose.
-
-    A calibration that was made at one place decides it. Raises `InputError` if `placement` is another.
-    """
-    served = load_detectors(detection.detector, calibration=detection.calibration)
-    places = [each for each in served if each]
-    if placement and placement not in places:
-        cause = f"this detector and calibration are not for the {placement}"
-        raise InputError(cause, Advice("Leave out {placement}, or {calibration}."), detection.calibration)
-    return placement or (places[0] if len(places) == 1 else None)
+@lru_cache(maxsize=256)
+def calibrated_at(calibration: bytes | None) -> Placement | None:
+    """Return where a phone must be worn with this calibration, or None if the wearer may choose."""
+    sensors = Calibration.model_validate(json.loads(calibration)).sensors if calibration else []
+    return next((sensor.placement for sensor in sensors if sensor.placement), None)
 
 
 def model_of(detection: Detection) -> bytes:

@@ -22,7 +22,7 @@ from ...rt.live.inbox import Feed, Inbox
 from ..gateway.session import Patient, Session
 from .fall import FallQuestion
 from .notes import WearerNotes
-from .portable import CUE_SETTINGS, model_id, model_of
+from .portable import CUE_SETTINGS, calibrated_at, model_id, model_of
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +61,7 @@ class PhoneSink:
         return {
             "stay": patient.stay or patient.id,
             "name": patient.name or patient.id,
+            "placement": calibrated_at(patient.subject.calibration),
             "cue": rule and {name: getattr(rule, name) for name in CUE_SETTINGS},
             "model": model_id(patient.detection, patient.subject.calibration),
         }

@@ -5,9 +5,10 @@ import json
 from pathlib import Path
 
 from ...lab.settings import Detection
+from ...models.freeze.calibration import Calibration
 from ...rt.cueing.cues import CueRule
 from ...rt.samples import Placement
-from .portable import CUE_SETTINGS, model_of, page_files, placement_for
+from .portable import CUE_SETTINGS, calibrated_at, model_of, page_files
 
 _SITE = Path(__file__).with_name("site")
 # The browser itself then refuses any request to another host.
@@ -26,12 +27,16 @@ def write_site(folder: Path, detection: Detection, cue: CueRule, placement: Plac
 
     A `placement` replaces the wearer's choice, and so does that of a calibration.
     """
-    placement = placement_for(detection, placement)
+    model = model_of(detection)
+    if detection.calibration and placement:
+        Calibration.read(detection.calibration).check_placements([placement])
+    elif detection.calibration:
+        placement = calibrated_at(detection.calibration.read_bytes())
     files = page_files() | {path.name: path.read_bytes() for path in _SITE.iterdir()}
     worker = files.pop("offline.js").decode()
     beat = {name: getattr(cue, name) for name in CUE_SETTINGS}
     wearer = {"name": "", "placement": placement, "cue": beat, "model": "model.bin"}
-    files["model.bin"] = model_of(detection)
+    files["model.bin"] = model
     files["site.js"] = f"export const site = {json.dumps(wearer)};\n".encode()
     head = _HEAD.format(policy=_POLICY).encode()
     files["index.html"] = files["index.html"].replace(b"<title>", head + b"<title>")

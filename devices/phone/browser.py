@@ -35,7 +35,7 @@ class Host(Protocol):
     """The gateway, as far as one patient's page deals with it."""
 
     def wearer(self) -> dict[str, Any]:
-        """Return the patient's `stay`, `name`, `cue` rule and `model` ID, as JSON values."""
+        """Return the patient's `stay`, `name`, `cue` rule, `model` ID and calibrated `placement`, as JSON."""
 
     async def model(self) -> bytes | None:
         """Return the model for the page's own detector, or None if it cannot detect as the gateway does."""
@@ -69,7 +69,8 @@ class PhoneSource(PushedSource):
 
     def introduction(self) -> dict[str, Any]:
         """Return what the page needs to know of its wearer, as JSON values."""
-        return (self.host.wearer() if self.host else {}) | {"placement": self.placement}
+        wearer = self.host.wearer() if self.host else {}
+        return wearer | {"placement": self.placement or wearer.get("placement")}
 
     async def exchange(self, body: bytes) -> dict[str, Any]:
         """Take one `PageReport` as JSON, and return what the page is to show and play. Raises `Refused`."""
@@ -118,9 +119,10 @@ class PhoneSource(PushedSource):
         samples = [each for each in report.samples if not newest_s - _REPEATED_S < each.t_s <= newest_s]
         if not samples:
             return
+        worn = self.introduction()["placement"] or report.placement
         # After a pause the rate may be another, and after a long one the two clocks have drifted apart.
-        if report.placement != self._worn or abs(samples[0].t_s - newest_s) > _REPEATED_S:
-            self._worn = report.placement
+        if worn != self._worn or abs(samples[0].t_s - newest_s) > _REPEATED_S:
+            self._worn = worn
             self._receiver.restart(self._info(self._worn))
         self._newest_stamp_s = samples[-1].t_s
         stamps_s = np.array([sample.t_s for sample in samples])

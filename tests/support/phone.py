@@ -208,11 +208,11 @@ class _Witness(Gateway):
 
 
 @asynccontextmanager
-async def watching(capsys, folder, toml):
+async def watching(capsys, folder, toml, detector="freeze-index"):
     """`fogwatch run` on loopback, in this loop, with this file. Yields the gateway and the printed links."""
     (path := folder / "phones.toml").write_text(toml)
     loopback = {"phone": {"host": "127.0.0.1", "port": 0, "push_port": 0}, "mqtt": {"broker": "none"}}
-    plan = config.plan(str(path), loopback | {"detection": {"detector": "freeze-index"}})
+    plan = config.plan(str(path), loopback | {"detection": {"detector": detector}})
     patients = [config.patient_of(entry) for entry in plan.patients]
     gateway = _Witness(Session(patients=patients, live=True))
     gateway.feed = Feed(name="the test", signal=True)

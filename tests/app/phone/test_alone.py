@@ -193,7 +193,7 @@ async def test_a_calibration_decides_where_the_sites_phone_is_worn(tmp_path):
     (path := tmp_path / "ankle.json").write_text(made.model_dump_json())
     write_site(tmp_path / "site", Detection.of(calibration=path), CueRule(), None)
     assert '"placement": "ankle"' in (tmp_path / "site" / "site.js").read_text()
-    with pytest.raises(InputError, match="not for the pocket"):
+    with pytest.raises(InputError, match="is for ankle, but the sensor is at pocket"):
         write_site(tmp_path / "other", Detection.of(calibration=path), CueRule(), Placement.POCKET)
 
 

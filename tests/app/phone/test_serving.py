@@ -20,6 +20,7 @@ from fogwatch.app.phone.network import local_addresses
 from fogwatch.app.phone.qr import qr_code
 from fogwatch.app.phone.routes import MAX_REPORT_BYTES
 from fogwatch.app.printing import stderr
+from fogwatch.models.freeze.calibration import Calibration
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import Event, EventType
 from fogwatch.rt.live.supervisor import STEADY_S
@@ -52,6 +53,19 @@ async def ask(http, link, path, trusted=None, **options):
     async with http.request(method, url.with_path(path), headers=headers, ssl=tls, **options) as response:
         is_json = response.content_type == "application/json"
         return response.status, await (response.json() if is_json else response.text())
+
+
+async def test_a_calibration_decides_the_placement_so_no_choice_ends_the_watch(capsys, tmp_path, http):
+    made = Calibration(
+        architecture="swing", method="labelled", sensors=[{"placement": "ankle"}], threshold_shift=0
+    )
+    (tmp_path / "ankle.json").write_text(made.model_dump_json())
+    toml = 'detection.calibration = "ankle.json"\n' + patient("bed-1")
+    async with watching(capsys, tmp_path, toml, "swing") as (gateway, links):
+        assert (await ask(http, links["bed-1"], "/api/wearer"))[1]["placement"] == "ankle"
+        await ask(http, links["bed-1"], "/api/report", json=report(FREEZE_G[:500], placement="pocket"))
+        await until(lambda: hasattr(gateway, "info"))
+        assert gateway.info.placements == ("ankle",)
 
 
 async def test_each_link_reaches_its_own_patient_and_no_other(capsys, tmp_path, http):

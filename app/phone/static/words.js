@@ -76,6 +76,7 @@ export function remarks({ running, alone, answer, status, hidden_s, shown_s, onl
     screenMaySleep() && "The screen may go off, and then watching stops. Turn off battery saving, or set auto-lock to Never.",
     alone && ALONE,
     alone && link.failed && "The computer is out of reach. It gets the recording when you are back.",
+    wearer && !running && link.failed && !link.refusal && "The computer is out of reach. To send it a recording, open this page when you are back.",
     !site && own.unfit && placement() !== "wrist" && "This phone cannot watch by itself. Stay in reach of the computer.",
     online_only && !running && "This page is not stored on the phone yet, so it will not open without the internet.",
     (journalFailed() || forgetful) && "The phone cannot store the recording. Free some space on it.",

@@ -66,6 +66,14 @@ async def test_out_of_reach_the_phone_cues_and_later_delivers_everything_with_no
             browser, links_in(capsys.readouterr().err)["bed-1"], script=NO_GYROSCOPE
         ) as phone:
             page = phone.page
+            await says(phone, "Ready")
+            await page.route("**/api/*", lambda route: route.abort())
+            await phone.press("Log a dose")
+            await phone.press("Yes")
+            await says(phone, "To send it a recording, open this page")
+            await page.unroute_all(behavior="ignoreErrors")
+            await expect(page.locator("main")).not_to_contain_text("out of reach")
+
             act(phone, "walking")
             await phone.press("Start")
             await until(lambda: state() == "moving", PATIENT_MS / 1000)

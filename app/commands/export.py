@@ -13,7 +13,7 @@ import click
 from ...lab.analysis import Plan, Result, analyse_all
 from ...lab.trials import Trial, find_trials
 from ...lab.trials.finding import with_labels
-from ...replay.export.bids import write_bids
+from ...replay.export.bids import subject_of, write_bids
 from ...replay.export.channels import sensor_names
 from ...replay.export.edf import write_edf
 from ...replay.export.elan import draft, write_eaf, write_elan_text
@@ -176,6 +176,8 @@ def _write(kind: Format, stream: Stream, recording: Recording | None, path: Path
 def _say_what_is_in_it(kind: Format, result: Result) -> None:
     stream, review, labelled = result.stream, result.trial.review, result.trial.relabelled
     said = [] if stream.recorded else list(result.notes)
+    if kind is Format.BIDS and not result.trial.person.isascii():
+        said.append(f"BIDS allows only the letters A to Z, so this person is {subject_of(stream.patient)}.")
     if not result.trial.has_samples:
         said.append("No sample came, so it holds only events. Times count from the start of the watch.")
     if stream.simulated:

@@ -43,6 +43,11 @@ _KINDS = {"acc": ("ACCEL", "m/s^2"), "gyro": ("GYRO", "rad/s")}
 _LONGEST_GAP_ROWS = 100_000_000
 
 
+def subject_of(patient: str) -> str:
+    """Return the name of a patient ID's folder: `bed-3` is `sub-bed3`."""
+    return "sub-" + re.sub("[^A-Za-z0-9]", "", patient)
+
+
 def write_bids(runs: Sequence[tuple[Stream, Recording | None]], folder: Path) -> None:
     """Write each stream's recording as a run in `folder`. One with no samples has only events, under `beh`.
 
@@ -50,7 +55,7 @@ def write_bids(runs: Sequence[tuple[Stream, Recording | None]], folder: Path) ->
     """
     subjects = defaultdict(list)
     for stream, recording in runs:
-        subjects["sub-" + re.sub("[^A-Za-z0-9]", "", stream.patient)].append((stream, recording))
+        subjects[subject_of(stream.patient)].append((stream, recording))
     for subject, own in subjects.items():
         if len(patients := sorted({stream.patient for stream, _ in own})) > 1:
             cause = (

@@ -49,6 +49,13 @@ def table(path):
     return [line.split("\t") for line in Path(path).read_text(encoding="utf-8").splitlines()]
 
 
+def test_bids_says_which_subject_a_name_in_another_script_became():
+    export("s.fogwatch", "-o", "Иван_walk.csv")
+    said = export("Иван_walk.csv", "--format=bids", "-o", "cyrillic", "--detector=freeze-index").stdout
+    (subject,) = Path("cyrillic").glob("sub-*")
+    assert re.search(f"Иван: .* {subject.name}", " ".join(said.split()))
+
+
 def test_a_path_that_ends_in_a_slash_is_a_folder():
     export("s.fogwatch", "--format=eaf", "-o", "new/")
     assert [path.name for path in Path("new").iterdir()] == ["s.eaf"]

@@ -78,7 +78,13 @@ def running(**options: Any) -> Iterator[Execution]:
         def show(done_s: float, total_s: float) -> None:
             bar.update(task, completed=done_s, total=total_s)
 
-        yield Execution(progress=show, **options)
+        execution = Execution(progress=show, **options)
+        try:
+            yield execution
+        except KeyboardInterrupt:
+            if execution.keep:
+                log.info("Run the same command to go on. It takes up the finished trials that were kept.")
+            raise
 
 
 def run_options(tables: Mapping[str, Any]) -> dict[str, Any]:

@@ -235,6 +235,19 @@ def test_an_interrupted_run_keeps_its_finished_trials_and_counts_only_the_rest(a
     assert shown[-1] == pytest.approx((120, 120), rel=0.05)
 
 
+def test_ctrl_c_says_how_to_go_on(monkeypatch, caplog):
+    def interrupt(*_arguments, **_options):
+        raise KeyboardInterrupt
+
+    save(walk(), "p1_a.csv")
+    monkeypatch.setattr("fogwatch.lab.analysis.running.result_keys", interrupt)
+    caplog.set_level("INFO", "fogwatch")
+    run("detect", "study", "--no-keep", expect=1)
+    assert "same command" not in caplog.text
+    run("detect", "study", expect=1)
+    assert "same command to go on" in caplog.text
+
+
 def tables(name):
     return {path.name.partition("-")[2]: path.read_text() for path in Path().glob(f"{name}-*.csv")}
 

@@ -46,7 +46,7 @@ _SWING = {
     "thresholds": {worn: _points(0.18, 0.35, 0.6) for worn in Wearing}
     # Most of the ordinary life in training is from the leg, which lowers every score there.
     | {worn: _points(0.12, 0.3, 0.55) for worn in (Wearing.ANKLE, Wearing.THIGH)},
-    "offline_thresholds": _points(0.15, 0.28, 0.5),
+    "offline_thresholds": _points(0.12, 0.22, 0.45),
     "rotation_share": 0.75,
     "rotation_lift": 2.5,
     "release_share": 0.37,

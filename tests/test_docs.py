@@ -34,8 +34,11 @@ def test_links_lead_somewhere(page):
 )
 def test_the_headline_figures_are_the_shipped_models(page, row, group):
     got = Manifest.read(SHIPPED / "swing").held_out[group]
+    typical = {
+        key.removeprefix("typical_"): value for key, value in got.items() if key.startswith("typical_")
+    }
     cells = (
-        f"{got['sensitivity']:.2f} | {got['specificity']:.2f} | "
-        f"{got['caught']:.0%} ({got['caught_by_chance']:.0%}) | {got['false_alerts_per_hour']:.0f}"
-    )
+        "{sensitivity:.2f} | {specificity:.2f} | "
+        "{caught:.0%} ({caught_by_chance:.0%}) | {false_alerts_per_hour:.0f}"
+    ).format(**typical)
     assert f"| {row} | {cells} |" in (ROOT / page).read_text()

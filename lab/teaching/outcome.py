@@ -91,7 +91,8 @@ class Outcome:
             was = "" if before.delay_s is None else f" (it was {before.delay_s:.1f} s)"
             lines.append(f"The beat typically comes {after.delay_s:.1f} s after a mark begins{was}.")
         if not better:
-            return ["Teaching did not help this time, so the model stays as it is.", *lines, _MORE]
+            advice = [_MORE] if before.caught < before.freezes or before.false_beats else []
+            return ["Teaching did not help this time, so the model stays as it is.", *lines, *advice]
         return [
             *lines,
             f"Each stretch was checked with a model that had not learned from it. {self._sureness()}",

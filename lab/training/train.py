@@ -55,9 +55,13 @@ def score_unseen(folder: Path, files: Sequence[Trial], execution: Execution) -> 
     """Evaluate each person with a model that has not seen them, and note the figures in the manifest."""
     manifest, plan = Manifest.read(folder), Plan(detection=Detection.of(folder.resolve()), hold_out=True)
     result = evaluate_trials(with_sensors_joined(files), plan, execution, with_intervals=False).figures
-    held_out = {
-        f"{group['dataset']}/{group['sensors']}": {k: v and round(v, 4) for k, v in group["pooled"].items()}
-        for group in result["groups"]
-    }
+    held_out = {f"{group['dataset']}/{group['sensors']}": _noted(group) for group in result["groups"]}
     write_versioned(manifest.model_copy(update={"held_out": held_out}), folder / MANIFEST)
     return result
+
+
+def _noted(group: Mapping[str, Any]) -> dict[str, float | None]:
+    """The pooled figures, and the typical person's main ones."""
+    main = ("sensitivity", "specificity", "caught", "caught_by_chance", "false_alerts_per_hour")
+    figures = group["pooled"] | {f"typical_{key}": group["typical"][key] for key in main}
+    return {key: value and round(value, 4) for key, value in figures.items()}

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -98,7 +99,7 @@ async def test_silence_bad_messages_and_a_lost_broker_are_alarms_that_end(mosqui
 
 def test_run_alerts_as_a_replay_does_and_one_patient_s_rubbish_stays_theirs(mosquitto, tmp_path):
     info, chunk = one_freeze()
-    expected = of_type(run(info, chunk)[0], "freeze_start", "freeze_end")
+    expected = of_type(run(replace(info, placements=(None,)), chunk)[0], "freeze_start", "freeze_end")
     t_s = (chunk.t_s + 60.536) % 65.536  # milliseconds in 16 bits
     cuts = pairwise([0, *range(440, 2601, 20)])
     batches = [{"t": t_s[a:b].tolist(), "acc": chunk.acc_g[a:b, 0].tolist()} for a, b in cuts]

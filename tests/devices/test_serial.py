@@ -186,6 +186,7 @@ def test_run_gives_the_alerts_of_a_replay(device):
     table = np.column_stack([chunk.t_s + 41, chunk.acc_g[:, 0]]).tolist()
     device.plug_in()
     command = [FOGWATCH, "run", "--serial", device.port, "--detector=freeze-index", "--broker=none", "--json"]
+    command.append("--placement=ankle")  # it decides how steps are found, and so when the alert ends
     events = []
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         reader = threading.Thread(target=lambda: events.extend(map(json.loads, process.stdout)))

@@ -25,7 +25,7 @@ def too_strict(tmp_path):
     """The default's networks with a threshold that these people hardly reach, as at a new clinic."""
     folder = shutil.copytree(SHIPPED / "swing", tmp_path / "strict", ignore=shutil.ignore_patterns("folds"))
     manifest = json.loads((folder / "manifest.json").read_bytes())
-    points = {"sensitive": 0.9999, "balanced": 0.99995, "quiet": 0.99999}
+    points = {"sensitive": 0.99999, "balanced": 0.999995, "quiet": 0.999999}
     manifest |= {"thresholds": dict.fromkeys(manifest["thresholds"], points), "offline_thresholds": points}
     (folder / "manifest.json").write_text(json.dumps(manifest))
     return folder

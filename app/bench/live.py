@@ -38,8 +38,8 @@ PROMPT_MS = 20
 _SMALL_WARD = 20
 _NETWORKED = 100
 _NO_TORCH = "install the extra `train`"
-_FIRST_RATIO = 2.0
-_TRIALS = 3
+_RATIOS = (0.0, 4.0)  # of the usual loop's patients: where the largest prompt ward is looked for
+_TRIALS = 4
 
 
 class LiveTrials:
@@ -85,23 +85,22 @@ class LiveTrials:
                 yield from _figures(key, title, _trial(self._load(broker, count)._replace(networked=True)))
 
     def capacity(self) -> Iterator[Figure]:
-        """Close in on the largest prompt ward in three trials, from twice what the usual loop scores.
+        """Close in on the largest prompt ward in four trials, from twice what the usual loop scores.
 
         Without torch, the first trial has the size that was asked for.
         """
-        usual, p99_ms, ratio = self._usual_patients, dict[int, float](), _FIRST_RATIO
-        low, high = _FIRST_RATIO / 2, _FIRST_RATIO * 2
+        usual, p99_ms, (low, high) = self._usual_patients, dict[int, float](), _RATIOS
         text = "Patients that the usual loop could score on one core"
         yield Figure("usual_loop.patients", text, usual and round(usual), "" if usual else _NO_TORCH)
         with _mosquitto(self._folder) as broker:
             for _ in range(_TRIALS if broker else 0):
-                count = min(math.ceil(ratio * (usual or self._patients / _FIRST_RATIO)), MOST_PATIENTS)
+                ratio = (low + high) / 2
+                count = min(math.ceil(ratio * (usual or self._patients / 2)), MOST_PATIENTS)
                 trial = _trial(self._load(broker or "", count))
                 yield from _figures(f"capacity.{count}", f"{count} live patients", trial, brief=True)
                 whole = trial["latencies_ms"] and not trial["lost"]
                 p99_ms[count] = float(np.percentile(trial["latencies_ms"], 99)) if whole else math.inf
                 low, high = (ratio, high) if p99_ms[count] < PROMPT_MS else (low, ratio)
-                ratio = (low + high) / 2
         why_not = "no trial was that prompt" if broker else "install Mosquitto"
         for key, limit_ms in (("capacity.patients", 50), (f"capacity.patients_{PROMPT_MS}ms", PROMPT_MS)):
             self._largest = max((count for count in p99_ms if p99_ms[count] < limit_ms), default=None)

@@ -30,7 +30,7 @@ def was_taught_on(calibration: Calibration, recording: Recording) -> bool:
 
 def _same_samples(a: Origin, b: Origin) -> bool:
     alike = abs(a.duration_s - b.duration_s) <= 0.05 * a.duration_s  # a long file's is an estimate
-    return alike and any(sample in b.first_samples for sample in a.first_samples)
+    return alike and any(any(sample) and sample in b.first_samples for sample in a.first_samples)
 
 
 def _same_time(a: Origin, b: Origin) -> bool:

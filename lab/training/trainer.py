@@ -86,7 +86,9 @@ class Trainer:
         return list(Signal) if people(Signal.ROTATION) >= _FEWEST_PEOPLE else [Signal.ACCELERATION]
 
     def is_done(self, folder: Path, left_out: set[str]) -> bool:
-        return Manifest.read(folder).recipe == self._recipe(left_out)
+        manifest = Manifest.read(folder)
+        other_inputs = self.is_swing and manifest.format_version < 3  # such folds cannot join newer ones
+        return manifest.recipe == self._recipe(left_out) and not other_inputs
 
     def train(self, folder: Path, left_out: set[str], advance: Advance) -> None:
         """Write a model that has not seen the people `left_out`. `prepare` comes first."""

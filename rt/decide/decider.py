@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..details import STATE, WALKING
 from ..events import EndReason, Finding, State
 from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
-from ..samples import StreamInfo
+from ..samples import Placement, StreamInfo
 from ..signal.quality import Condition
 from ..signal.stream import Gap, Stretch
 from ..signal.windows import MOVING_G, Windows
@@ -37,7 +39,9 @@ class Decider:
         self._info = info
         self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
         self._walking, self._said_walking = Walking(), False
-        self._posture = Posture(len(info.placements))
+        # A hand goes up and down, and trembles, whatever the body does.
+        on_body = [sensor for sensor, place in enumerate(info.placements) if place is not Placement.WRIST]
+        self._on_body, self._posture = np.array(on_body, np.intp), Posture(len(on_body))
         self._stopped_t = -math.inf
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
@@ -75,7 +79,7 @@ class Decider:
                     t, steps[row], windows.step_ago_s.item(row), windows.step_strength.item(row)
                 )
                 if steps[row] and self._walking.now and self._info.gravity:
-                    self._posture.learn(windows.acc_g[row])
+                    self._posture.learn(windows.acc_g[row].take(self._on_body, axis=0))
             if conditions != self._conditions:
                 findings += self._check_signals(t, conditions)
             if self._episodes:
@@ -119,10 +123,13 @@ class Decider:
     ) -> Finding | None:
         if math.isnan(score) or (episodes.is_low(score) and not episodes.open):
             return episodes.step(t, score)
-        if not self._posture.is_upright(windows.acc_g[row]):  # nobody's gait freezes in a chair or in bed
+        acc_g, gyro_dps = (
+            each[row].take(self._on_body, axis=0) for each in (windows.acc_g, windows.gyro_dps)
+        )
+        if not self._posture.is_upright(acc_g):  # nobody's gait freezes in a chair or in bed
             return episodes.step(t, 0.0, -math.inf, resting=True)
         stepped_t = self._walking.last_step_t if self._walking.now else -math.inf
-        resting = episodes.is_low(score) and is_resting(windows.acc_g[row], windows.gyro_dps[row])
+        resting = episodes.is_low(score) and is_resting(acc_g, gyro_dps)
         return episodes.step(t, score, stepped_t, resting)
 
     def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:

@@ -23,7 +23,7 @@ def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
     """
     signal = np.where(np.isnan(acc_g[:, :1]), gyro_dps / REST_DPS, acc_g / REST_G)
     hops = signal[:, -JUDGED_HOPS * HOP :].reshape(-1, JUDGED_HOPS, HOP, 3)
-    deviations = (_CENTRED @ hops).reshape(len(hops), JUDGED_HOPS, -1)
+    deviations = (_CENTRED @ hops).reshape(-1, JUDGED_HOPS, HOP * 3)
     moving = np.vecdot(deviations, deviations) > HOP  # a variance above 1
     return all(sum(own) <= JUDGED_HOPS - QUIET_HOPS for own in moving.tolist())
 

@@ -70,3 +70,11 @@ def test_a_ride_after_a_freeze_and_a_rest_raises_no_alert():
 
     ((_, end_s, _),) = alerts([(WALK, 10), (FREEZE, 8), (STAND, 6)], with_ride)
     assert end_s < 24
+
+
+def test_a_raised_hand_hides_no_freeze():
+    recording = simulate([(WALK, 10), (FREEZE, 10), (WALK, 6)])
+    ankle = recording.load().chunk
+    both = replace(ankle, acc_g=np.concatenate([tilted(10, 90)(ankle).acc_g, ankle.acc_g], axis=1))
+    events, _ = run(replace(recording.info, placements=("wrist", "ankle")), both, detector=None)
+    assert [(end["t"] > 20, end["reason"]) for end in of_type(events, "freeze_end")] == [(True, "recovered")]

@@ -38,10 +38,11 @@ def test_offline_figures_say_what_could_not_be_measured(monkeypatch):
 @pytest.mark.parametrize(
     ("a_ms", "tried", "ratio"),
     [
-        (18, [200, 300, 350], 3.5),
-        (11, [200, 300, 250], 2),
-        (9, [200, 150, 175], 1.75),
-        (5, [200, 150, 125], None),
+        (18, [200, 300, 350, 375], 3.5),
+        (11, [200, 300, 250, 225], 2),
+        (9, [200, 100, 150, 175], 1.75),
+        (5, [200, 100, 50, 75], 0.75),
+        (1, [200, 100, 50, 25], None),
     ],
 )
 def test_capacity_is_the_largest_prompt_ward_against_the_usual_loop(

@@ -116,7 +116,7 @@ def command(
         else None
     )
     run_until_stopped(_demo(outputs, folder, duration_s, open_ended, speed, browser, guest))
-    context.invoke(report.command, files=[str(recording)], output=page)
+    context.invoke(report.command, files=[str(recording)], given=str(page))
     if browser:
         webbrowser.open(page.as_uri())
 

@@ -48,7 +48,8 @@ def playing(rows):
 
 
 def test_alerts_from_a_board_match_a_replay_of_the_same_stretch(data, mosquitto, tmp_path):
-    rows = np.loadtxt(next(data.glob("daphnet/**/S02R02.txt")), skiprows=36785, max_rows=16 * 64)
+    # Clear steps follow this freeze. After faint ones, resampling decides which of them ends the alert.
+    rows = np.loadtxt(next(data.glob("daphnet/**/S02R02.txt")), skiprows=34648, max_rows=11 * 64)
     np.savetxt(stretch := tmp_path / "S02R02.txt", rows, fmt="%d")
     detectors = {"index": ["--detector", "freeze-index"], "shipped": []}
     boards = {patient: playing(rows) for patient in detectors}

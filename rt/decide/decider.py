@@ -11,6 +11,7 @@ from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
 from ..samples import Placement, StreamInfo
 from ..signal.quality import Condition
+from ..signal.steps import may_step_next
 from ..signal.stream import Gap, Stretch
 from ..signal.windows import MOVING_G, Windows
 from .analyses import AnalysisRunner
@@ -43,6 +44,7 @@ class Decider:
         on_body = [sensor for sensor, place in enumerate(info.placements) if place is not Placement.WRIST]
         self._on_body, self._posture = np.array(on_body, np.intp), Posture(len(on_body))
         self._stopped_t = -math.inf
+        self._newest: Windows | None = None
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
         self._signals = _signals(info)
@@ -50,8 +52,18 @@ class Decider:
 
     @property
     def on_the_verge(self) -> bool:
-        """Whether the next window's score could raise or end an alert."""
-        return bool(self._episodes and self._episodes.on_the_verge)
+        """Whether the next window could raise or end an alert."""
+        episodes, walking = self._episodes, self._walking
+        if not (episodes and episodes.on_the_verge):
+            return False
+        if not (episodes.open and self._newest):
+            return True
+        acc_g, gyro_dps = self._newest.acc_g[-1], self._newest.gyro_dps[-1]
+        stepped_t = walking.last_step_t if walking.now else -math.inf
+        if walking.within_a_step and may_step_next(acc_g, gyro_dps, self._info.placements):
+            stepped_t = math.inf
+        resting = self._posture.may_rest_next(acc_g[self._on_body], gyro_dps[self._on_body])
+        return episodes.could_end(stepped_t, resting)
 
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
@@ -67,6 +79,7 @@ class Decider:
     def decide(self, stretch: Stretch, scores: Scores) -> list[Finding]:
         """Return what these samples and the scores of their windows change, in the order of time."""
         chunk, windows = stretch.chunk, stretch.windows
+        self._newest = windows if len(windows.t) else self._newest
         findings: list[Finding] = []
         if stretch.first:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")

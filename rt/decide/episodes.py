@@ -1,5 +1,6 @@
 """Turns scores into episodes. A score starts one, and what the person does next says how it ends."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -58,6 +59,10 @@ class EpisodeTracker:
     def on_the_verge(self) -> bool:
         """Whether the next score could start or end an episode."""
         return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
+
+    def could_end(self, stepped_t: float, resting: bool) -> bool:
+        """Return whether the lowest score would end the open episode, given these arguments of `step`."""
+        return copy.copy(self)._follow(math.inf, 0.0, stepped_t, resting) is not None
 
     def is_low(self, score: float) -> bool:
         """Return whether a score is below the release level, so that it neither starts nor keeps an alert."""

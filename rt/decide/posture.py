@@ -8,6 +8,7 @@ from ..samples import Floats
 from ..signal.sizes import HOP, RATE_HZ, WINDOW
 
 UPRIGHT_COSINE = math.cos(math.radians(45))
+_STAYS_UPRIGHT_COSINE = math.cos(math.radians(25))  # one hop turns the mean of a second by under 20°
 FEWEST_STEPS, REMEMBERED_STEPS = 4, 10
 LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.float32(RATE_HZ)
 
@@ -16,7 +17,7 @@ QUIET_HOPS, JUDGED_HOPS = 3, 10
 _CENTRED = np.eye(HOP, dtype=np.float32) - np.float32(1 / HOP)
 
 
-def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
+def is_resting(acc_g: Floats, gyro_dps: Floats, quiet_hops: int = QUIET_HOPS) -> bool:
     """Return whether every usable sensor of a window, (sensors, 85, 3), was quiet for 0.6 s of the last 2 s.
 
     Asking for part of the time sees through the pulses of a cue's own motor. Trembling has few such pauses.
@@ -25,7 +26,7 @@ def is_resting(acc_g: Floats, gyro_dps: Floats) -> bool:
     hops = signal[:, -JUDGED_HOPS * HOP :].reshape(-1, JUDGED_HOPS, HOP, 3)
     deviations = (_CENTRED @ hops).reshape(-1, JUDGED_HOPS, HOP * 3)
     moving = np.vecdot(deviations, deviations) > HOP  # a variance above 1
-    return all(sum(own) <= JUDGED_HOPS - QUIET_HOPS for own in moving.tolist())
+    return all(sum(own) <= JUDGED_HOPS - quiet_hops for own in moving.tolist())
 
 
 class Posture:
@@ -49,15 +50,21 @@ class Posture:
                     a + (b - a) / steps for a, b in zip(self._up[sensor], gravity, strict=True)
                 ]
 
-    def is_upright(self, acc_g: Floats) -> bool:
+    def is_upright(self, acc_g: Floats, least_cosine: float = UPRIGHT_COSINE) -> bool:
         """Return False if any sensor of this window lies over 45° from how it lay during walking.
 
         Upside down counts as upright, because a phone goes back into its pocket either way.
         """
         sensors = zip(self._steps, self._up, (LAST_SECOND @ acc_g).tolist(), strict=True)
         return not any(
-            steps >= FEWEST_STEPS and abs(_cosine(up, gravity)) < UPRIGHT_COSINE
+            steps >= FEWEST_STEPS and abs(_cosine(up, gravity)) < least_cosine
             for steps, up, gravity in sensors
+        )
+
+    def may_rest_next(self, acc_g: Floats, gyro_dps: Floats) -> bool:
+        """Return whether the window after this one could be at rest, or not upright."""
+        return is_resting(acc_g, gyro_dps, QUIET_HOPS - 1) or not self.is_upright(
+            acc_g, _STAYS_UPRIGHT_COSINE
         )
 
     def forget(self) -> None:

@@ -33,6 +33,11 @@ class Walking:
         self._step_times_s: deque[tuple[float, float]] = deque(maxlen=_MOST)
         self._interval_s = math.nan
 
+    @property
+    def within_a_step(self) -> bool:
+        """Whether the person walks, or would after one more step."""
+        return self.now or self._evidence + _MOST_PER_STEP >= _STARTS_AT
+
     def step(self, t: float, counted: int, ago_s: float, strength: float) -> None:
         """Take the time of a window, and its entries of `Steps`."""
         if counted:

@@ -157,21 +157,44 @@ def find_steps(
     return found
 
 
+def may_step_next(acc_g: Floats, gyro_dps: Floats, placements: tuple[Placement | None, ...]) -> bool:
+    """Return whether `find_steps` could find one in the window after this one, (sensors, WINDOW, 3).
+
+    The curve already reaches into the hop that will be judged then, so a peak can be seen coming.
+    """
+    for sensor, rule in _choices(placements):
+        signal = (gyro_dps if rule.rotation else acc_g)[sensor]
+        if not np.isnan(signal[0, 0]):
+            *_, before, after, share = rule.peaks
+            # Any peak in that hop is compared with these samples, at least. The hop begins at `start`.
+            curve, start = _curve(signal[None], rule.peaks)[0, 2 * HOP - 1 :], _CONTEXT - HOP + 1
+            at = _CONTEXT - before + curve[_CONTEXT - before :].argmax()
+            high = curve[at] > max(share * curve.max(), rule.least_peak)
+            rises_unseen = after < HOP and curve[-1] > curve[-2]
+            return bool(rises_unseen or (high and start <= at < start + HOP))
+    return False
+
+
 @cache
 def _choices(placements: tuple[Placement | None, ...]) -> list[tuple[int, _Rule]]:
     sensors = [(sensor, place) for place in _RULES for sensor, at in enumerate(placements) if at is place]
     return [(sensor, rule) for sensor, place in sensors for rule in _RULES[place]]
 
 
-def _find_peaks(signal: Floats, rule: _Rule) -> tuple[NDArray[np.intp], Floats]:
-    """Which of (windows, WINDOW, 3) have a peak in the judged hop, and at which fractional sample."""
-    _, first, then, before, after, share = rule.peaks
-    if first is None:
+def _curve(signal: Floats, peaks: _Peaks) -> Floats:
+    """From (windows, WINDOW, 3) to (windows, samples)."""
+    if peaks.first is None:
         curve = _length(signal)
     else:  # one large product costs far less than a small one for each window
-        squares = ((signal.mT.reshape(-1, WINDOW) @ first.T) ** 2).reshape(len(signal), 3, -1)
+        squares = ((signal.mT.reshape(-1, WINDOW) @ peaks.first.T) ** 2).reshape(len(signal), 3, -1)
         curve = np.sqrt(_ONES @ squares)
-    curve = curve if then is None else curve @ then.T
+    return curve if peaks.then is None else curve @ peaks.then.T
+
+
+def _find_peaks(signal: Floats, rule: _Rule) -> tuple[NDArray[np.intp], Floats]:
+    """Which of (windows, WINDOW, 3) have a peak in the judged hop, and at which fractional sample."""
+    *_, before, after, share = rule.peaks
+    curve = _curve(signal, rule.peaks)
     at = curve[:, _CONTEXT : _CONTEXT + HOP].argmax(axis=1)
     near = curve[np.arange(len(curve))[:, None], at[:, None] + np.arange(_CONTEXT + after + 1)]
     highest = near[:, _CONTEXT - before :].argmax(axis=1) == before

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...lab.studies.run import StudyRun
-from ...models.onset import OnsetFilter
 from ...models.onset.analysis import OnsetMethod
 from ...replay.cohorts.hands import Side
 from ...replay.cohorts.walks import metres
@@ -25,6 +24,8 @@ from ..terminal import tracked
 
 if TYPE_CHECKING:
     from ..reports.studies.output import StudyOutput
+
+log = logging.getLogger(__name__)
 
 _PATH = click.Path(path_type=Path)
 _SHARED = [
@@ -57,9 +58,7 @@ def _begin(
     guard = Guard([folder, *measured], overwrite=options.pop("overwrite"))
     begins = "feature,value," if any(measured) else begins
     table, page = csv and guard.table(csv, "--csv", begins=begins), html and guard.page(html, "--html")
-    run = StudyRun(
-        folder, options.pop("full"), options.pop("seed"), tracked, logging.getLogger(__name__).warning
-    )
+    run = StudyRun(folder, options.pop("full"), options.pop("seed"), tracked, log.warning)
     return run, StudyOutput(options.pop("as_json"), table, page)
 
 
@@ -88,12 +87,9 @@ def onset(score: str | None, placement: Placement | None, **options: Any) -> Non
 
     run, output = _begin(options, begins="filter,person,group,recording,")
     given = nested(options)
-    method = validated(
-        OnsetMethod, {"filter": OnsetFilter.WAVELET} | given.get("detection", {}).get("onset", {})
-    )
-    settings = TrialSettings(hints=Hints(**given.get("read", {})), placement=placement, **method.model_dump())
-    result = assess(run, settings, score)
-    output.study(result, onset_sections(result))
+    method = validated(OnsetMethod, {"filter": "wavelet"} | given.get("detection", {}).get("onset", {}))
+    result, cohort = assess(run, TrialSettings(method, Hints(**given.get("read", {})), placement), score)
+    output.write(result, onset_sections(result, cohort, method))
 
 
 @command.command()
@@ -120,9 +116,9 @@ def tremor(window: int, left: Path | None, right: Path | None, left_handed: bool
     run, output = _begin(options, left, right)
     hints = Hints(**nested(options).get("read", {}))
     if hands := {side: path for side, path in zip(Side, (left, right), strict=True) if path}:
-        output.measurement(study.measure(run, hands, Side.LEFT if left_handed else Side.RIGHT, window, hints))
+        output.write(study.measure(run, hands, Side.LEFT if left_handed else Side.RIGHT, window, hints))
     else:
-        output.study(study.assess(run, window, hints))
+        output.write(study.assess(run, window, hints))
 
 
 @command.command()
@@ -144,11 +140,11 @@ def force_timing(
         raise click.BadParameter("give 1 to 2.5 m, or 100 to 250 cm.", param_hint="--height")
     if measure is not None:
         bmi = (weight or math.nan) / metres(height or math.nan) ** 2
-        output.measurement(study.measure(run, measure, bmi, speed or math.nan))
+        output.write(study.measure(run, measure, bmi, speed or math.nan))
     elif height or weight or speed:
         raise click.UsageError("--height, --weight and --speed describe the walk given with --measure.")
     else:
-        output.study(study.assess(run))
+        output.write(study.assess(run))
 
 
 @command.command()
@@ -161,7 +157,4 @@ def force_texture(measure: str | None, **options: Any) -> None:
     from ...lab.studies import force_texture as study
 
     run, output = _begin(options, measure)
-    if measure is None:
-        output.study(study.assess(run))
-    else:
-        output.measurement(study.measure(run, measure))
+    output.write(study.assess(run) if measure is None else study.measure(run, measure))

@@ -18,12 +18,14 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from ...models.force import Kalman, Reference, rereference, texture_features
 from ...models.force.insoles import FEET
-from ...models.study import CorrelationSubset, FeatureTable, KFolds, StudyMethod
+from ...models.study.evaluation import StudyMethod
+from ...models.study.folds import KFolds
+from ...models.study.selection import CorrelationSubset
+from ...models.study.table import FeatureTable, Row
 from ...replay.cohorts.folder import Group
 from ...replay.cohorts.forces import read_forces
 from ...replay.cohorts.walks import Walk, find_walks, is_whole
 from ...rt.errors import InputError
-from ...rt.samples import Floats
 from .measurement import Measurement
 from .results import Configuration, StudyResult, cross_validate
 from .run import StudyRun
@@ -83,12 +85,13 @@ def assess(run: StudyRun) -> StudyResult:
         protocol="ten folds of walks, so one person's walks fall on both sides",
         unit="walks",
         results=cross_validate(list(configurations(tables, walks, full=run.full)), run),
+        records=tables[MAIN].records(),
     )
 
 
 def measure(run: StudyRun, path: str) -> Measurement:
     """Set one walk beside the run's cohort. Raises `InputError` if it cannot be read."""
-    (features,) = _features([read_forces(path, run.note)], MAIN)
+    features = texture_features(*rereference([read_forces(path, run.note)], *MAIN))
     run.note("Most of these features grow with the walk's length. Compare walks of the same length.")
     cohort = feature_tables(find_walks(run.folder, run.note), [MAIN], run)[MAIN]
     return Measurement(run, "force-texture", [path], features, cohort)
@@ -99,28 +102,21 @@ def feature_tables(
 ) -> dict[Variant, FeatureTable]:
     """Reads each walk once, in batches of similar length."""
     by_size = sorted(walks, key=lambda walk: walk.path.stat().st_size if walk.path.exists() else 0)
-    found: dict[Walk, dict[Variant, dict[str, float]]] = {}
+    rows: dict[Variant, dict[Walk, Row]] = {variant: {} for variant in variants}
     for start in run.track(range(0, len(walks), _BATCH), "Measuring walks"):
         batch = {}
         for walk in by_size[start : start + _BATCH]:
             try:
-                batch[walk], found[walk] = read_forces(walk.path, run.note), {}
+                batch[walk] = read_forces(walk.path, run.note)
             except InputError as error:
                 run.note(f"Left out {error}")
         for variant in variants:
-            for walk, features in zip(batch, _features(list(batch.values()), variant), strict=True):
-                found[walk][variant] = features
+            for walk, force_n in zip(batch, rereference(list(batch.values()), *variant), strict=True):
+                rows[variant][walk] = walk.person, walk.group, walk.path.name, texture_features(force_n)
     return {
-        variant: FeatureTable.of(
-            ((w.person, w.group.value, w.path.name, found[w][variant]) for w in walks if w in found),
-            [group.value for group in Group],
-        )
-        for variant in variants
+        variant: FeatureTable.of([found[walk] for walk in walks if walk in found], Group)
+        for variant, found in rows.items()
     }
-
-
-def _features(walks_n: Sequence[Floats], variant: Variant) -> list[dict[str, float]]:
-    return [texture_features(walk) for walk in rereference(walks_n, *variant)]
 
 
 def configurations(

@@ -19,7 +19,9 @@ from sklearn.svm import SVC
 
 from ...models.force import gait_features, timing_features
 from ...models.force.timing import TYPICAL_BMI
-from ...models.study import FeatureTable, KFolds, StudyMethod
+from ...models.study.evaluation import StudyMethod
+from ...models.study.folds import KFolds
+from ...models.study.table import FeatureTable
 from ...replay.cohorts.folder import Group
 from ...replay.cohorts.forces import read_forces
 from ...replay.cohorts.walks import Walk, find_walks, is_whole
@@ -36,9 +38,7 @@ KERNELS = {
     "polynomial": SVC(kernel="poly", degree=3, coef0=1),
     "rbf": SVC(kernel="rbf", gamma=1),
 }
-OWN = StudyMethod(
-    classifier=SVC(class_weight="balanced"), prepare=[StandardScaler()], folds=KFolds(10, repeats=5)
-)
+OWN = StudyMethod(SVC(class_weight="balanced"), KFolds(10, repeats=5), [StandardScaler()])
 
 _PUBLISHED = {
     "linear": {"all": 0.769, "Ga": 0.811, "Si": 0.732, "Ju": 0.851},
@@ -53,7 +53,7 @@ def assess(run: StudyRun) -> StudyResult:
     walks = find_walks(run.folder, run.note)
     table = feature_table(walks, run)
     results = cross_validate(list(configurations(table, walks, full=run.full)), run)
-    own = next((result for result in results if result.configuration.method is OWN), None)
+    own = next((result for result in results if result.method is OWN), None)
     return StudyResult(
         run=run,
         study="force-timing",
@@ -96,7 +96,7 @@ def feature_table(walks: Sequence[Walk], run: StudyRun) -> FeatureTable:
                 run.note(f"{walk.person}: {walk.path.name} stands in for walk 01, and may be another task.")
             no_bmi += [walk.person] * math.isnan(bmi)
             no_speed += [walk.person] * math.isnan(walk.speed_m_s)
-            rows.append((walk.person, walk.group.value, walk.path.name, features))
+            rows.append((walk.person, walk.group, walk.path.name, features))
             break
     if no_bmi:
         run.note(f"No height or weight, so a body-mass index of {TYPICAL_BMI:g}: {', '.join(no_bmi)}.")
@@ -104,7 +104,7 @@ def feature_table(walks: Sequence[Walk], run: StudyRun) -> FeatureTable:
         run.note("No demographics.txt gives walking speeds, so the stride distance is not used.")
     elif no_speed:
         run.note(f"No walking speed, so the others' median stride distance: {', '.join(no_speed)}.")
-    return FeatureTable.of(rows, [group.value for group in Group])
+    return FeatureTable.of(rows, Group)
 
 
 def _features(path: Path, bmi: float, speed_m_s: float, run: StudyRun) -> dict[str, float]:

@@ -1,13 +1,12 @@
 """From the people of the tremor study to tables of their windows' features."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ...models.study import FeatureTable
+from ...models.study.table import FeatureTable, Row
 from ...models.tremor.features import tremor_features
 from ...models.tremor.live import require_acceleration
 from ...replay.cohorts.folder import Group, some
@@ -60,7 +59,7 @@ def feature_tables(
     people: Sequence[Person], windows_s: Sequence[int], reader: HandReader
 ) -> dict[int, FeatureTable]:
     """A table for each length of window that fits anybody's recordings. The first length must."""
-    rows: dict[int, list[tuple[str, str, str, dict[str, float]]]] = {length: [] for length in windows_s}
+    rows: dict[int, list[Row]] = {length: [] for length in windows_s}
     too_short: dict[int, list[str]] = {length: [] for length in windows_s}
     run = reader.run
     for person in run.track(people, "Measuring hands"):
@@ -74,22 +73,17 @@ def feature_tables(
                 too_short[window_s].append(person.id)
             for index, values in enumerate(np.transpose(list(features.values())).tolist(), 1):
                 row = dict(zip(features, values, strict=True))
-                rows[window_s].append((person.id, person.group.value, f"window {index}", row))
+                rows[window_s].append((person.id, person.group, f"window {index}", row))
     reader.note_remarks()
     tables = {}
     for window_s, found in rows.items():
-        if found and too_short[window_s]:
-            run.note(f"Left out of the {window_s} s windows, as too short: {', '.join(too_short[window_s])}.")
-        if not found and too_short[window_s]:
-            cause = f"nobody has an unbroken {window_s} s of both hands"
-            if window_s == windows_s[0]:
-                raise InputError(cause, "Give a shorter --window, or longer recordings.")
-            run.note(f"Not run (windows of {window_s} s): {cause}.")
+        if found or not too_short[window_s]:
+            tables[window_s] = FeatureTable.of(found, Group)
+            if names := ", ".join(too_short[window_s]):
+                run.note(f"Left out of the {window_s} s windows, as too short: {names}.")
             continue
-        fullest = max((features for *_, features in found), key=len, default={})
-        blank = dict.fromkeys(fullest, math.nan)  # for those without a gyroscope
-        tables[window_s] = FeatureTable.of(
-            ((person, group, name, blank | features) for person, group, name, features in found),
-            [group.value for group in Group],
-        )
+        cause = f"nobody has an unbroken {window_s} s of both hands"
+        if window_s == windows_s[0]:
+            raise InputError(cause, "Give a shorter --window, or longer recordings.")
+        run.note(f"Not run (windows of {window_s} s): {cause}.")
     return tables

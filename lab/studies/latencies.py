@@ -3,16 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.onset import OnsetFilter, OnsetRule, Outcome
+from ...models.onset import OnsetFilter, Outcome
+from ...models.onset.analysis import OnsetMethod
 from ...models.onset.detector import watched_sensor
 from ...models.onset.features import latency_features
 from ...models.onset.offline import TrialResult, measure_trials
-from ...models.onset.sustained import THRESHOLD_G
-from ...models.onset.trials import BASELINE_S, EXPLANATIONS, WINDOW_S
-from ...models.study import FeatureTable
+from ...models.onset.trials import BASELINE_S, EXPLANATIONS
+from ...models.study.table import FeatureTable
 from ...replay.cohorts.cued import CuedPerson
 from ...replay.cohorts.folder import some
 from ...replay.readers import Hints, open_recordings
@@ -24,16 +25,12 @@ from .run import StudyRun
 _TRACE_POINTS = 200
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrialSettings:
-    """How recordings are opened, and how `OnsetDetector` finds their onsets."""
+class TrialSettings(NamedTuple):
+    """How onsets are found, and how the recordings are opened."""
 
-    hints: Hints = field(default_factory=Hints)
-    placement: Placement | None = None
-    rule: OnsetRule = OnsetRule.SUSTAINED
-    filter: OnsetFilter = OnsetFilter.WAVELET
-    window_s: float = WINDOW_S
-    threshold_g: float = THRESHOLD_G
+    method: OnsetMethod
+    hints: Hints
+    placement: Placement | None
 
 
 @dataclass
@@ -53,6 +50,9 @@ class PersonTrials:
         return {outcome.value: found[outcome] for outcome in Outcome}
 
 
+Cohort = Sequence[PersonTrials]
+
+
 def measure_person(
     subject: CuedPerson, settings: TrialSettings, filters: Sequence[OnsetFilter], run: StudyRun
 ) -> PersonTrials:
@@ -64,13 +64,13 @@ def measure_person(
             if len({recording.patient for recording in recordings}) > 1:
                 raise InputError("it holds several patients", "Export this person's part of it.", path)
             for recording in recordings:
-                _add(recording.worn_at(settings.placement), measured, settings, run)
+                _add(recording.worn_at(settings.placement), measured, settings.method, run)
         except InputError as error:
             run.note(f"Not used for {subject.id}: {error}")
     return measured
 
 
-def _add(recording: Recording, measured: PersonTrials, settings: TrialSettings, run: StudyRun) -> None:
+def _add(recording: Recording, measured: PersonTrials, method: OnsetMethod, run: StudyRun) -> None:
     info, chunk = recording.info, recording.load().chunk
     if not chunk.go_s:
         remedy = "Add a column `cue` that is 1 on the sample of each go signal."
@@ -82,17 +82,10 @@ def _add(recording: Recording, measured: PersonTrials, settings: TrialSettings, 
         run.note(f"{info.name}: {remark}")
     run.simulated |= info.simulated
     for kind in measured.trials:
-        results = measure_trials(
-            info,
-            chunk,
-            filter=kind,
-            rule=settings.rule,
-            window_s=settings.window_s,
-            threshold_g=settings.threshold_g,
-        )
+        results = measure_trials(info, chunk, **method.model_dump() | {"filter": kind})
         measured.trials[kind] += results
     for result in results:
-        span = chunk.t_s.searchsorted([result.go_s - BASELINE_S, result.go_s + settings.window_s])
+        span = chunk.t_s.searchsorted([result.go_s - BASELINE_S, result.go_s + method.window_s])
         acc_g = chunk.acc_g[slice(*span), watched_sensor(info)]
         measured.traces.append(_trace(chunk.t_s[slice(*span)] - result.go_s, acc_g))
         measured.recordings.append(info.name)
@@ -109,7 +102,7 @@ def _trace(since_s: Floats, acc_g: Floats) -> tuple[Floats, Floats]:
     return since_s[::step], np.linalg.norm(acc_g - rest_g, axis=1)[::step]
 
 
-def feature_table(cohort: Sequence[PersonTrials], kind: OnsetFilter, run: StudyRun) -> FeatureTable:
+def feature_table(cohort: Cohort, kind: OnsetFilter, run: StudyRun) -> FeatureTable:
     """A row for each person with enough trials. Raises `InputError` without two groups of two such people."""
     rows = []
     for person in cohort:
@@ -117,27 +110,26 @@ def feature_table(cohort: Sequence[PersonTrials], kind: OnsetFilter, run: StudyR
         try:
             features = latency_features(person.latencies_s(kind))
         except InputError as error:
-            flagged = ", ".join(
-                f"{n} {name}" for name, n in person.counts(kind).items() if n and name != "ok"
-            )
+            counts = person.counts(kind)
+            flagged = ", ".join(f"{n} {name}" for name, n in counts.items() if n and name != "ok")
             which = f" with the filter {kind}" * (len(person.trials) > 1 and bool(person.traces))
             why = f"{error.cause} ({flagged})" if flagged else error.cause
             run.note(f"Left out {subject.id}{which}: {why}. {error.remedy}")
         else:
             rows.append((subject.id, subject.group, ", ".join(dict.fromkeys(person.recordings)), features))
-    groups = {
-        person.subject.group: [row[0] for row in rows if row[1] == person.subject.group] for person in cohort
-    }
     if not rows:
-        raise InputError(
-            "nobody has enough trials that count", "The warnings above give each person's cause."
-        )
-    for group, members in groups.items():
+        remedy = "The warnings above give each person's cause."
+        raise InputError("nobody has enough trials that count", remedy)
+    groups = list(dict.fromkeys(person.subject.group for person in cohort))
+    for group in groups:
+        members = [name for name, theirs, *_ in rows if theirs == group]
         if len(members) == 1:
             cause = f"the group {group!r} has only one person who can be used ({members[0]})"
             raise InputError(cause, "A group needs two: add people, or take this one out of the sheet.")
         if not members:
             run.note(f"The group {group!r} has nobody who can be used.")
-    if len(filled := [group for group, members in groups.items() if members]) < 2:
-        raise InputError(f"there is only the group {filled[0]!r}", "Give at least two groups to compare.")
-    return FeatureTable.of(rows, filled)
+    table = FeatureTable.of(rows, groups)
+    if len(table.classes) < 2:
+        cause = f"there is only the group {table.classes[0]!r}"
+        raise InputError(cause, "Give at least two groups to compare.")
+    return table

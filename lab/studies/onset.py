@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -14,38 +14,33 @@ from sklearn.svm import SVC
 
 from ...models.onset import OnsetFilter, OnsetRule
 from ...models.onset.statistics import correlations, fisher_ranking, t_tests
-from ...models.study import FeatureTable, LeaveOneOut, StudyMethod, best
+from ...models.study.evaluation import StudyMethod
+from ...models.study.folds import LeaveOneOut
+from ...models.study.selection import best
+from ...models.study.table import FeatureTable
 from ...replay.cohorts.cued import find_subjects, is_simulated
 from ...rt.errors import InputError
-from .latencies import PersonTrials, TrialSettings, feature_table, measure_person
-from .results import Configuration, ConfigurationResult, StudyResult, cross_validate
+from .latencies import Cohort, TrialSettings, feature_table, measure_person
+from .results import Configuration, StudyResult, cross_validate
 from .run import StudyRun
 
 CLASSIFIERS = {"svm": SVC(kernel="linear"), "lda": LinearDiscriminantAnalysis(solver="lsqr")}
 COUNTS = range(1, 10)
-_CHOSEN = "best"
 
 Tables = Mapping[OnsetFilter, FeatureTable]
 
 
-@dataclass(frozen=True, kw_only=True)
-class OnsetStudyResult(StudyResult):
-    cohort: Sequence[PersonTrials]
-    settings: TrialSettings
+def assess(run: StudyRun, settings: TrialSettings, score: str | None) -> tuple[StudyResult, Cohort]:
+    """Classify the people in the run's folder, and return their trials too.
 
-
-def assess(
-    run: StudyRun, settings: TrialSettings | None = None, score: str | None = None
-) -> OnsetStudyResult:
-    """Classify the people in the run's folder. `score` names the column of their clinical scores.
-
-    Raises `InputError` without two groups of two people who each have five trials that count.
+    `score` names the column of their clinical scores. Raises `InputError` without two groups of two people
+    who each have five trials that count.
     """
-    method = settings or TrialSettings()
+    method = settings.method
     filters = list(dict.fromkeys([method.filter, *(OnsetFilter if run.full else ())]))
     subjects = find_subjects(run.folder, score, run.note)
     run.simulated |= is_simulated(run.folder)
-    cohort = [measure_person(one, method, filters, run) for one in run.track(subjects, "Finding onsets")]
+    cohort = [measure_person(one, settings, filters, run) for one in run.track(subjects, "Finding onsets")]
     tables = {method.filter: feature_table(cohort, method.filter, run)}
     for kind in filters[1:]:
         try:
@@ -65,7 +60,7 @@ def assess(
         for kind, table in tables.items()
     }
     records = _records(cohort, tables)
-    return OnsetStudyResult(
+    result = StudyResult(
         run=run,
         study="onset",
         title="Movement onset",
@@ -73,8 +68,6 @@ def assess(
         protocol="leave one out, after ranking on everybody; the best result of 1 to 9 features is kept",
         unit="people",
         results=classify(tables, list(CLASSIFIERS) if run.full else ["svm"], run),
-        cohort=cohort,
-        settings=method,
         details={
             "rule": method.rule.value,
             "statistics": statistics,
@@ -83,9 +76,10 @@ def assess(
         },
         records=records,
     )
+    return result, cohort
 
 
-def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[ConfigurationResult]:
+def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[Configuration]:
     """The first filter and classifier are the main configuration.
 
     The paper keeps the number of features that scored best, which is a choice made on the test people.
@@ -94,35 +88,26 @@ def classify(tables: Tables, classifiers: Sequence[str], run: StudyRun) -> list[
     chosen, fixed = [], []
     for (kind, table), name in product(tables.items(), classifiers):
         settings = {"filter": kind.value, "classifier": name}
-        tuned = StudyMethod(
-            classifier=Pipeline([("best", best(COUNTS[-1])), (name, CLASSIFIERS[name])]),
-            prepare=[StandardScaler()],
-            folds=LeaveOneOut(),
-            tune={"best__k": COUNTS},
-        )
-        chosen.append(Configuration(settings | {"features": _CHOSEN}, table, tuned, part="Each filter"))
+        selecting = Pipeline([("best", best(COUNTS[-1])), (name, CLASSIFIERS[name])])
+        tuned = StudyMethod(selecting, LeaveOneOut(), [StandardScaler()], tune={"best__k": COUNTS})
+        chosen.append(Configuration(settings | {"features": "best"}, table, tuned, part="Each filter"))
         for count in COUNTS:
-            one = StudyMethod(
-                classifier=CLASSIFIERS[name], prepare=[StandardScaler(), best(count)], folds=LeaveOneOut()
-            )
+            method = StudyMethod(CLASSIFIERS[name], LeaveOneOut(), [StandardScaler(), best(count)])
             part = f"The best 1 to 9 features, filter {kind}"
-            fixed.append(Configuration(settings | {"features": count}, table, one, part=part))
+            fixed.append(Configuration(settings | {"features": count}, table, method, part))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Only one sample")  # a group of two, less the person held out
         results = cross_validate([*chosen, *fixed], run)
-    grid = [result for result in results if result.configuration.settings["features"] != _CHOSEN]
-
-    def with_best_of_grid(result: ConfigurationResult) -> ConfigurationResult:
-        ours = result.configuration.settings
-        rivals = [r for r in grid if {**r.configuration.settings, "features": _CHOSEN} == ours] or [result]
-        paper = max((rival.comparison.paper for rival in rivals), key=lambda scores: scores.accuracy)
-        return replace(result, comparison=replace(result.comparison, paper=paper))
-
-    summary = [with_best_of_grid(result) for result in results[: len(results) - len(grid)]]
-    return [summary[0], *(summary if len(summary) > 1 else ()), *grid]
+    chosen = [one for one in results if one.method.tune]
+    fixed = [one for one in results if not one.method.tune]
+    for one in chosen:
+        rivals = [rival for rival in fixed if {**rival.settings, "features": "best"} == one.settings] or [one]
+        paper = max((rival.scores.paper for rival in rivals), key=lambda scores: scores.accuracy)
+        one.scores = replace(one.scores, paper=paper)
+    return [chosen[0], *(chosen if len(chosen) > 1 else ()), *fixed]
 
 
-def _records(cohort: Sequence[PersonTrials], tables: Tables) -> list[dict[str, Any]]:
+def _records(cohort: Cohort, tables: Tables) -> list[dict[str, Any]]:
     people = {person.subject.id: person for person in cohort}
     return [
         {"filter": kind.value, **row, "score": people[row["person"]].subject.score}
@@ -132,7 +117,7 @@ def _records(cohort: Sequence[PersonTrials], tables: Tables) -> list[dict[str, A
     ]
 
 
-def _trials(cohort: Sequence[PersonTrials], tables: Tables) -> list[dict[str, Any]]:
+def _trials(cohort: Cohort, tables: Tables) -> list[dict[str, Any]]:
     return [
         {"filter": kind.value, "person": person.subject.id, "recording": recording, **vars(trial)}
         for kind, person in product(tables, cohort)

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ...models.study import Comparison, FeatureTable, StudyMethod, compare
+from ...models.study.evaluation import Comparison, StudyMethod, compare
+from ...models.study.table import FeatureTable
 from ...rt.errors import InputError
 from .run import StudyRun
 
 SCHEMA = 1
 
 
-@dataclass(frozen=True)
+@dataclass
 class Configuration:
-    """One method, and the features that it is tried on."""
+    """One method, the features that it is tried on, and how it did."""
 
     settings: Mapping[str, Any]
     """What tells it from the others, as plain JSON values."""
@@ -26,25 +27,21 @@ class Configuration:
     """The accuracy that the paper gives for it, on the paper's cohort."""
     comparable: bool = False
     """The table holds the whole of that cohort."""
+    scores: Comparison = field(init=False, repr=False)
+    """Set by `cross_validate`."""
 
     def __str__(self) -> str:
         return ", ".join(f"{key} {value}" for key, value in self.settings.items())
 
-
-@dataclass(frozen=True)
-class ConfigurationResult:
-    configuration: Configuration
-    comparison: Comparison
-
     def to_dict(self) -> dict[str, Any]:
-        one, rows = self.configuration, self.comparison.by_person_rows
+        rows = self.scores.by_person_rows
         by_row = {"row_accuracy": rows.accuracy, "row_balanced_accuracy": rows.balanced_accuracy}
         return {
-            "configuration": dict(one.settings),
-            "published": one.published,
-            "comparable": one.comparable and one.published is not None,
-            "paper": self.comparison.paper.to_dict(),
-            "by_person": self.comparison.by_person.to_dict() | by_row,
+            "configuration": dict(self.settings),
+            "published": self.published,
+            "comparable": self.comparable and self.published is not None,
+            "paper": self.scores.paper.to_dict(),
+            "by_person": self.scores.by_person.to_dict() | by_row,
         }
 
 
@@ -59,17 +56,17 @@ class StudyResult:
     """The paper's protocol, in a few words."""
     unit: str
     """What the rows are, in the plural: windows, walks, people."""
-    results: Sequence[ConfigurationResult]
+    results: Sequence[Configuration]
     """The main configuration first."""
-    records: Sequence[Mapping[str, Any]] | None = None
-    """The rows of a CSV file, if they are not those of `table`."""
+    records: Sequence[Mapping[str, Any]]
+    """The rows of a CSV file."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of the JSON object."""
 
     @property
     def table(self) -> FeatureTable:
         """The main configuration's features."""
-        return self.results[0].configuration.table
+        return self.results[0].table
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of docs/papers.md, with NaN for null."""
@@ -82,21 +79,20 @@ class StudyResult:
             "rows": len(self.table),
             "features": len(self.table.names),
             **self.results[0].to_dict(),
-            "grid": [{"part": result.configuration.part} | result.to_dict() for result in self.results[1:]],
+            "grid": [{"part": result.part} | result.to_dict() for result in self.results[1:]],
             **self.details,
             "notes": self.run.notes,
         }
 
 
-def cross_validate(configurations: Sequence[Configuration], run: StudyRun) -> list[ConfigurationResult]:
-    """Raises `InputError` if the first, the main one, cannot be run. Any other is left out, with a note."""
+def cross_validate(configurations: Sequence[Configuration], run: StudyRun) -> list[Configuration]:
+    """Return those that could be run, and note the others. Raises `InputError` if the first cannot."""
     results = []
     for number, one in enumerate(configurations, 1):
         track = partial(run.track, description=f"Cross-validating {number} of {len(configurations)}")
         try:
-            results.append(
-                ConfigurationResult(one, compare(one.table, one.method, seed=run.seed, track=track))
-            )
+            one.scores = compare(one.table, one.method, seed=run.seed, track=track)
+            results.append(one)
         except InputError as error:
             if number == 1:
                 raise

@@ -7,11 +7,12 @@ for 10 s. A length that fits nobody is noted as not run. Unlike the paper's, the
 tolerance of 0.2 standard deviations: see `models.tremor.measures`.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
@@ -21,12 +22,14 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from ...models.study import FeatureTable, RandomSplits, StudyMethod, best
+from ...models.study.evaluation import StudyMethod
+from ...models.study.folds import RandomSplits
+from ...models.study.selection import best
+from ...models.study.table import FeatureTable
 from ...models.tremor.features import hand_features
 from ...replay.cohorts.hands import Side, find_people
 from ...replay.readers import Hints
 from ...rt.errors import InputError
-from ...rt.samples import Floats
 from .hands import HandReader, feature_tables
 from .measurement import Measurement
 from .results import Configuration, StudyResult, cross_validate
@@ -61,6 +64,7 @@ def assess(run: StudyRun, window_s: int = 1, hints: Hints | None = None) -> Stud
         protocol="ten random 80/20 splits of windows, after scaling and selection on them all",
         unit="windows",
         results=cross_validate(list(configurations(tables, window_s, full=run.full)), run),
+        records=tables[window_s].records(),
     )
 
 
@@ -68,12 +72,9 @@ def configurations(tables: Mapping[int, FeatureTable], main_s: int, *, full: boo
     def one(window_s: int, share: float, classifier: str) -> Configuration:
         table = tables[window_s]
         count = round(share * len(table.names))
-        method = StudyMethod(
-            classifier=CLASSIFIERS[classifier],
-            prepare=[StandardScaler(), best(count)],
-            folds=RandomSplits(10, 0.2),
-            tune={"n_neighbors": range(5, 11)} if classifier == "knn" else {},
-        )
+        tune = {"n_neighbors": range(5, 11)} if classifier == "knn" else {}
+        prepare = [StandardScaler(), best(count)]
+        method = StudyMethod(CLASSIFIERS[classifier], RandomSplits(10, 0.2), prepare, tune)
         settings = {"window_s": window_s, "features": count, "classifier": classifier}
         return Configuration(settings, table, method, part=f"Windows of {window_s} s")
 
@@ -91,13 +92,9 @@ def measure(
     for side, path in hands.items():
         if not (found := hand_features(reader.read(path), window_s)):
             raise InputError(f"it has no unbroken {window_s} s", "Record the hand for longer.", path)
+        medians = pd.DataFrame(found).replace([math.inf, -math.inf], math.nan).median()
         role = "dominant" if side is dominant else "other"
-        features |= {f"{role}_{name}": _median(values) for name, values in found.items()}
+        features |= {f"{role}_{name}": value for name, value in medians.items()}
     reader.hints = Hints()
     cohort = feature_tables(find_people(run.folder, run.note), [window_s], reader)[window_s]
-    return Measurement(run, "tremor", list(hands.values()), features, cohort)
-
-
-def _median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else np.nan
+    return Measurement(run, "tremor", list(map(str, hands.values())), features, cohort)

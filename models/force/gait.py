@@ -1,7 +1,5 @@
 """fogwatch's own gait features: rhythm, the shape of each step's force, and the roll of the foot."""
 
-import math
-
 import numpy as np
 
 from ...rt.samples import Floats
@@ -11,22 +9,6 @@ _CONTACT = 0.08  # of body weight
 _STRAIGHT = 0.2  # a stride further than this from the median duration is a turn or a stumble
 _ALONG = np.array([-1, -0.5, -0.5, 0, 0, 0.5, 0.5, 1])  # each sensor's place, from heel to toe
 _PHASES = np.linspace(0, 1, 51)
-
-_MEASURES = (
-    "stride_s",
-    "swing_share",
-    "double_support_share",
-    "first_peak",
-    "valley",
-    "second_peak",
-    "loading_per_s",
-    "unloading_per_s",
-    "heel_peak",
-    "toe_peak",
-    "midfoot_share",
-    "landing_place",
-    "leaving_place",
-)
 
 
 def gait_features(force_n: Floats) -> dict[str, float]:
@@ -40,30 +22,27 @@ def gait_features(force_n: Floats) -> dict[str, float]:
     force_n = checked(force_n)
     weight_n = force_n[:, :16].sum(axis=1).mean()
     left, right = np.split(force_n[:, :16] / (weight_n if weight_n > 0 else 1.0), 2, axis=1)
-    quartiles = np.array([_quartiles(left, right), _quartiles(right, left)])
-    lower, median, upper = quartiles.swapaxes(0, 1)
-    summaries = {
-        "": median.mean(axis=0),
-        "_variability": (upper - lower).mean(axis=0),
-        "_asymmetry": np.abs(median[0] - median[1]),
-    }
-    return {
-        name + suffix: float(values[index])
-        for index, name in enumerate(_MEASURES)
-        for suffix, values in summaries.items()
-    }
+    feet, features = (_strides(left, right), _strides(right, left)), {}
+    for name in feet[0]:
+        lower, median, upper = np.transpose([_quartiles(foot[name]) for foot in feet])
+        features[name] = float(median.mean())
+        features[f"{name}_variability"] = float((upper - lower).mean())
+        features[f"{name}_asymmetry"] = float(abs(median[0] - median[1]))
+    return features
 
 
-def _quartiles(foot: Floats, other: Floats) -> Floats:
-    """(3, measures), over one foot's straight strides."""
+def _quartiles(values: Floats) -> Floats:
+    return np.percentile(values, [25, 50, 75]) if len(values) >= MIN_STRIDES else np.full(3, np.nan)
+
+
+def _strides(foot: Floats, other: Floats) -> dict[str, Floats]:
+    """Each measure, with a value for each of one foot's straight strides."""
     total = foot.sum(axis=1)
     on, off = contacts(total, _CONTACT)
     stride = np.diff(on)
     straight = stride <= MAX_STRIDE_S * RATE_HZ
     if straight.any():
         straight &= np.abs(stride / np.median(stride[straight]) - 1) <= _STRAIGHT
-    if straight.sum() < MIN_STRIDES:
-        return np.full((3, len(_MEASURES)), math.nan)
     on, off, stride = on[:-1][straight], off[:-1][straight], stride[straight]
 
     other_down = np.zeros(len(total))
@@ -75,20 +54,18 @@ def _quartiles(foot: Floats, other: Floats) -> Floats:
     sensors, curve, slope = foot[rows], total[rows], np.gradient(total)[rows] * RATE_HZ
     place = sensors @ _ALONG / np.maximum(curve, _CONTACT)
     early, middle, late = _PHASES <= 0.35, np.abs(_PHASES - 0.5) <= 0.11, _PHASES >= 0.65
-    measures = (
-        stride / RATE_HZ,
-        1 - (off - on) / stride,
-        (shared[off] - shared[on]) / stride,
-        curve[:, early].max(axis=1),
-        curve[:, middle].min(axis=1),
-        curve[:, late].max(axis=1),
-        slope.max(axis=1),
-        -slope.min(axis=1),
-        sensors[:, :, 0].max(axis=1),
-        sensors[:, :, 7].max(axis=1),
-        sensors[:, :, 3:5].sum(axis=(1, 2)) / curve.sum(axis=1),
-        place[:, :5].mean(axis=1),
-        place[:, -5:].mean(axis=1),
-    )
-    quartiles: Floats = np.percentile(measures, [25, 50, 75], axis=1)
-    return quartiles
+    return {
+        "stride_s": stride / RATE_HZ,
+        "swing_share": 1 - (off - on) / stride,
+        "double_support_share": (shared[off] - shared[on]) / stride,
+        "first_peak": curve[:, early].max(axis=1),
+        "valley": curve[:, middle].min(axis=1),
+        "second_peak": curve[:, late].max(axis=1),
+        "loading_per_s": slope.max(axis=1),
+        "unloading_per_s": -slope.min(axis=1),
+        "heel_peak": sensors[:, :, 0].max(axis=1),
+        "toe_peak": sensors[:, :, 7].max(axis=1),
+        "midfoot_share": sensors[:, :, 3:5].sum(axis=(1, 2)) / curve.sum(axis=1),
+        "landing_place": place[:, :5].mean(axis=1),
+        "leaving_place": place[:, -5:].mean(axis=1),
+    }

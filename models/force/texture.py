@@ -34,9 +34,8 @@ def texture_features(force_n: Floats) -> dict[str, float]:
     paper swaps the first two and inverts the third.
     """
     codes = local_binary_patterns(checked(force_n))
-    found = histogram_statistics(
-        np.array([np.bincount(channel, minlength=256) for channel in codes.T], float)
-    )
+    counts = np.array([np.bincount(channel, minlength=256) for channel in codes.T], float)
+    found = histogram_statistics(counts)
     return {
         f"{channel}_{name}": float(values[index])
         for index, channel in enumerate(CHANNELS)

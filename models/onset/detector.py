@@ -1,7 +1,6 @@
 """The streaming onset detector: keeps bad samples from the rule, and gives every go signal an outcome."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
@@ -16,23 +15,15 @@ from .filters import OnsetFilter, delay_s, require_causal
 from .liveness import Liveness
 from .paper import PaperRule
 from .sustained import THRESHOLD_G, SustainedRule
-from .trials import (
-    BASELINE_S,
-    EXPLANATIONS,
-    GRACE_S,
-    WINDOW_S,
-    OnsetRule,
-    Outcome,
-    Rule,
-    Start,
-    TrialEnd,
-    TrialSpan,
-)
+from .trials import BASELINE_S, EXPLANATIONS, GRACE_S, WINDOW_S, OnsetRule, Outcome, TrialEnd, TrialSpan
 
 LATEST_GO_S = 5.0
 """A go signal may arrive this long after its own time."""
 SAME_GO_S = 0.5
 """Go signals closer than this are one: a held cue, or a message sent twice."""
+
+Rule = SustainedRule | PaperRule
+"""One lives as long as an unbroken stretch of good samples."""
 
 
 def watched_sensor(info: StreamInfo) -> int:
@@ -69,9 +60,7 @@ class OnsetDetector:
         self._window_s = window_s
         memory_s = window_s + LATEST_GO_S + 2 * BASELINE_S
         self._method: MovementOnset = {"onset_t": None, "rule": rule}
-        self._new_rule: Callable[[], Rule] = partial(
-            SustainedRule, info.rate_hz, filter, memory_s, threshold_g
-        )
+        self._new_rule: partial[Rule] = partial(SustainedRule, info.rate_hz, filter, memory_s, threshold_g)
         if rule is OnsetRule.PAPER:
             self._new_rule = partial(PaperRule, info.rate_hz, filter, memory_s)
             self._method["filter_delay_s"] = round(delay_s(filter, info.rate_hz), 4)
@@ -135,7 +124,7 @@ class OnsetDetector:
                 self._answered.append(trial)
                 # A go signal that came late is answered now, not in the past.
                 answers += self._report(trial, verdict._replace(t=max(verdict.t, float(t_s[0]))))
-                if verdict.start in starts and _follows(verdict.start, trial):
+                if verdict.start in starts and verdict.start.follows(trial):
                     starts.remove(verdict.start)
         return [ONSET.at(s.t, {**self._method, "onset_t": round(s.onset_t, 4)}) for s in starts] + answers
 
@@ -168,13 +157,9 @@ class OnsetDetector:
         if start or outcome is Outcome.MISS:
             step["onset_t"] = onset_t = round(start.onset_t, 4) if start else None
             step["latency_s"] = latency_s = round(start.onset_t - trial.go_t, 4) + 0.0 if start else None
-            if outcome is Outcome.MISS or _follows(start, trial):
+            if outcome is Outcome.MISS or (start and start.follows(trial)):
                 onset: MovementOnset = {**self._method, "go_t": go_t, "outcome": outcome}
                 findings.append(ONSET.at(t, {**onset, "onset_t": onset_t, "latency_s": latency_s}))
         if outcome not in (Outcome.OK, Outcome.MISS):
             step["message"] = EXPLANATIONS[outcome]
         return [*findings, TRIAL.at(t, step)]
-
-
-def _follows(start: Start | None, trial: TrialSpan) -> bool:
-    return start is not None and start.onset_t > trial.go_t - 1e-6

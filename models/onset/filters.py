@@ -52,14 +52,12 @@ def require_causal(kind: OnsetFilter) -> None:
 
 
 def causal_filter(kind: OnsetFilter, rate_hz: float) -> Filter:
-    require_causal(kind)
     match kind:
         case OnsetFilter.IIR:
             return IirFilter(_band_pass(rate_hz))
         case OnsetFilter.FIR:
-            return _FirFilter(
-                scipy.signal.firwin(_fir_order(rate_hz) + 1, BAND_HZ, pass_zero=False, fs=rate_hz)
-            )
+            taps = scipy.signal.firwin(_fir_order(rate_hz) + 1, BAND_HZ, pass_zero=False, fs=rate_hz)
+            return _FirFilter(taps)
     return lambda samples: samples
 
 

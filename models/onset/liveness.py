@@ -1,7 +1,5 @@
 """Which samples show a working sensor. A dead one is perfectly still, and must not pass for rest."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,16 +8,6 @@ from ...rt.signal.quality import SampleCheck
 
 _WEIGHTLESS_G = 0.1
 _FINE_S = 1.0
-
-
-class Signs(NamedTuple):
-    """Each is (samples,)."""
-
-    dead: NDArray[np.bool_]
-    real: NDArray[np.bool_]
-    """It has values."""
-    fresh: NDArray[np.bool_]
-    """They are plausible, and differ from the last."""
 
 
 class Liveness:
@@ -35,7 +23,8 @@ class Liveness:
         self._previous_g: Floats = np.full((1, 3), np.nan)
         self._latest = dict.fromkeys(("weight", "fresh", "repeat", "earlier repeat"), start_t)
 
-    def __call__(self, t_s: Floats, acc_g: Floats) -> Signs:
+    def __call__(self, t_s: Floats, acc_g: Floats) -> tuple[NDArray[np.bool_], ...]:
+        """Return which samples are of a failed signal, which have values, and which are plausible and new."""
         checked = self._check(t_s, acc_g[:, None])
         held_g = checked.values[:, 0]
         real = (held_g == acc_g).all(axis=1)
@@ -49,7 +38,7 @@ class Liveness:
         stuck = (t_s - fresh_t > MAX_GAP_S) & (fresh_t - repeat_t > _FINE_S)
         weightless = t_s - self._last("weight", weighted, t_s) > MAX_GAP_S
         faulty = np.maximum(checked.missing_t, checked.flat_t)[:, 0] == t_s
-        return Signs(faulty | stuck | weightless, real, changed & weighted)
+        return faulty | stuck | weightless, real, changed & weighted
 
     def _last(self, name: str, happened: NDArray[np.bool_], t_s: Floats) -> Floats:
         last_t: Floats = np.maximum.accumulate(np.where(happened, t_s, self._latest[name]))

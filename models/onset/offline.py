@@ -1,6 +1,7 @@
 """The trials of a whole recording. The causal filters give exactly what they would have given live."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from ...rt.samples import Chunk, StreamInfo
 from ...rt.signal.windows import MAX_PUSH_S
 from .detector import OnsetDetector, watched_sensor
 from .filters import OnsetFilter, wavelet_denoised
-from .sustained import THRESHOLD_G
-from .trials import BASELINE_S, WINDOW_S, OnsetRule, Outcome
+from .trials import BASELINE_S, WINDOW_S, Outcome
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,14 @@ def measure_trials(
     info: StreamInfo,
     chunk: Chunk,
     *,
-    rule: OnsetRule = OnsetRule.SUSTAINED,
     filter: OnsetFilter = OnsetFilter.NONE,
     window_s: float = WINDOW_S,
-    threshold_g: float = THRESHOLD_G,
+    **settings: Any,
 ) -> list[TrialResult]:
-    """One result for each go signal, in order."""
+    """One result for each go signal, in order. The settings are those of `OnsetDetector`."""
 
     def run(samples: Chunk, kind: OnsetFilter) -> list[TrialResult]:
-        detector = OnsetDetector(info, rule=rule, filter=kind, window_s=window_s, threshold_g=threshold_g)
+        detector = OnsetDetector(info, filter=kind, window_s=window_s, **settings)
         findings, step = [], round(MAX_PUSH_S * info.rate_hz)
         for piece in samples.split_at_gaps():
             for first in range(0, len(piece), step):

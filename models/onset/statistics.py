@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from ...rt.samples import Floats
-from ..study import FeatureTable, ranked
+from ..study.selection import ranked
+from ..study.table import FeatureTable
 
 _FEWEST_SCORES = 4
 
@@ -22,10 +23,8 @@ def t_tests(table: FeatureTable) -> list[dict[str, Any]]:
             first, second = (column[(table.groups == group) & np.isfinite(column)] for group in pair)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # too few or equal values give NaN
-                test = stats.ttest_ind(first, second, equal_var=False)
-            rows.append(
-                {"feature": name, "groups": pair, "t": float(test.statistic), "p": float(test.pvalue)}
-            )
+                t, p = map(float, stats.ttest_ind(first, second, equal_var=False))
+            rows.append({"feature": name, "groups": pair, "t": t, "p": p})
     known = [row for row in rows if math.isfinite(row["p"])]
     adjusted = iter(stats.false_discovery_control([row["p"] for row in known]).tolist())
     return [row | {"p_fdr": next(adjusted) if row in known else math.nan} for row in rows]
@@ -38,17 +37,10 @@ def correlations(table: FeatureTable, scores: Floats) -> list[dict[str, Any]]:
         known = np.isfinite(column) & np.isfinite(scores)
         x, y = column[known], scores[known]
         if len(x) >= _FEWEST_SCORES and np.ptp(x) > 1e-12 and np.ptp(y) > 0:
-            pearson, spearman = stats.pearsonr(x, y), stats.spearmanr(x, y)
-            rows.append(
-                {
-                    "feature": name,
-                    "people": len(x),
-                    "pearson_r": float(pearson.statistic),
-                    "pearson_p": float(pearson.pvalue),
-                    "spearman_rho": float(spearman.statistic),
-                    "spearman_p": float(spearman.pvalue),
-                }
-            )
+            row = {"feature": name, "people": len(x)}
+            row["pearson_r"], row["pearson_p"] = map(float, stats.pearsonr(x, y))
+            row["spearman_rho"], row["spearman_p"] = map(float, stats.spearmanr(x, y))
+            rows.append(row)
     return rows
 
 

@@ -41,6 +41,7 @@ class SustainedRule:
 
     def __init__(self, rate_hz: float, kind: OnsetFilter, memory_s: float, threshold_g: float) -> None:
         self.expectant = True
+        """The next samples could confirm a movement from rest."""
         self._filter = causal_filter(kind, rate_hz)
         self._delay_s = delay_s(kind, rate_hz)
         self._resample = Resampler(rate_hz, GRID_HZ)
@@ -56,6 +57,7 @@ class SustainedRule:
     def push(
         self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
     ) -> list[Start]:
+        """Return the new starts. `fresh` is false where a sample only repeats the one before."""
         self._raw.add(t_s, acc_g)
         even_g, newest = self._resample(t_s, self._filter(acc_g))
         if not len(newest):
@@ -90,6 +92,7 @@ class SustainedRule:
         return Start(t, onset_t)
 
     def judge(self, trial: TrialSpan) -> TrialEnd | None:
+        """None as long as nothing has happened. The trial must have its second of baseline."""
         before = [start for start in self._starts if start.t <= trial.go_t]
         after = [start for start in self._starts if start.t > trial.go_t and start.onset_t < trial.end_t]
         if not self._quiet(trial.go_t) or (before and before[-1].t > trial.go_t - BASELINE_S):

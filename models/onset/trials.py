@@ -1,11 +1,9 @@
-"""A cued trial, the ways in which it can end, and what a rule must offer to judge one."""
+"""A cued trial, the ways in which it can end, and the recent samples that a rule judges it by."""
 
-from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...rt.samples import Floats
 
@@ -48,6 +46,9 @@ class Start(NamedTuple):
     """When it was confirmed."""
     onset_t: float
 
+    def follows(self, trial: "TrialSpan") -> bool:
+        return self.onset_t > trial.go_t - 1e-6
+
 
 class TrialSpan(NamedTuple):
     go_t: float
@@ -58,21 +59,6 @@ class TrialEnd(NamedTuple):
     t: float
     outcome: Outcome
     start: Start | None = None
-
-
-class Rule(Protocol):
-    """Lives as long as one unbroken stretch of good samples."""
-
-    expectant: bool
-    """The next samples could confirm a movement from rest."""
-
-    def push(
-        self, t_s: Floats, acc_g: Floats, fresh: NDArray[np.bool_], trials: Sequence[TrialSpan]
-    ) -> list[Start]:
-        """New starts. `fresh` is false where a sample only repeats the one before."""
-
-    def judge(self, trial: TrialSpan) -> TrialEnd | None:
-        """None as long as nothing has happened. The trial has its second of baseline."""
 
 
 class Recent:

@@ -19,7 +19,7 @@ from .table import FeatureTable, Indices, Texts
 _TUNING_FOLDS = KFolds(3)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class StudyMethod:
     classifier: Any
     folds: Folds
@@ -65,11 +65,12 @@ def compare(
     def predict(values: Floats, train: Indices, test: Indices, units: Texts | Indices) -> Floats:
         try:
             classifier = _fit(method, values[train], labels[train], units[train].astype(str), seed)
-            support = _support(classifier, values[test])
+            scorer = getattr(classifier, "predict_proba", None) or classifier.decision_function
+            support: Floats = scorer(values[test])
         except ValueError as error:
             cause = f"the classifier cannot be fitted to {len(train)} rows ({str(error).splitlines()[0]})"
             raise InputError(cause, "Give more people or longer recordings.") from error
-        return support
+        return np.column_stack([-support, support]) if support.ndim == 1 else support
 
     def prepared(train: Indices) -> Floats:
         pipeline = clone(make_pipeline(*steps)).fit(table.values[train], labels[train])
@@ -102,12 +103,6 @@ def _fit(method: StudyMethod, values: Floats, labels: Indices, units: Texts, see
         splits = list(split_people(_TUNING_FOLDS, labels, units, seed))
         classifier = GridSearchCV(classifier, dict(method.tune), cv=splits, error_score="raise")
     return classifier.fit(values, labels)
-
-
-def _support(classifier: Any, values: Floats) -> Floats:
-    scorer = getattr(classifier, "predict_proba", None) or classifier.decision_function
-    support: Floats = scorer(values)
-    return np.column_stack([-support, support]) if support.ndim == 1 else support
 
 
 def _verdicts(rows: Indices, support: Floats, people: Texts) -> tuple[Indices, Floats]:

@@ -1,9 +1,6 @@
 """From held-out predictions to the figures that every study reports."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,95 +13,50 @@ from .table import Indices, Texts
 _TAILS = (0.025, 0.975)
 
 
-@dataclass(frozen=True, kw_only=True)
 class ClassScores:
     """Predictions, pooled over the test folds. Every figure is a fraction.
 
+    `support` is (predictions, classes): the classifier's probabilities or margins. The largest wins.
     With more than two classes, sensitivity, specificity and AUC set the first class (the controls)
     against all the others.
+
+    Each `_ci` is Jeffreys' 95% interval. People are the sample, so more rows or repeats do not narrow it.
+    It leaves out the variation between training sets.
     """
 
-    classes: Sequence[str]
-    truth: Indices
-    support: Floats
-    """(predictions, classes): the classifier's probabilities or margins. The largest wins."""
-    people: Texts
-    folds: int
-
-    @property
-    def confusion(self) -> Indices:
+    def __init__(
+        self, *, classes: Sequence[str], truth: Indices, support: Floats, people: Texts, folds: int
+    ) -> None:
+        self.classes, self.folds = classes, folds
+        self.confusion = confusion = metrics.confusion_matrix(truth, support.argmax(axis=1))
         """Predictions, by true class (rows) and predicted class (columns)."""
-        count = len(self.classes)
-        cells = self.truth * count + self.support.argmax(axis=1)
-        return np.bincount(cells, minlength=count**2).reshape(count, count)
-
-    @property
-    def recalls(self) -> Floats:
-        recalls: Floats = self.confusion.diagonal() / self.confusion.sum(axis=1)
-        return recalls
-
-    @property
-    def accuracy(self) -> float:
-        return float(self.confusion.trace() / len(self.truth))
-
-    @property
-    def balanced_accuracy(self) -> float:
-        return float(self.recalls.mean())
-
-    @property
-    def sensitivity(self) -> float:
-        return float(self.confusion[1:, 1:].sum() / self.confusion[1:].sum())
-
-    @property
-    def specificity(self) -> float:
-        return float(self.recalls[0])
-
-    @property
-    def auc(self) -> float:
-        return float(metrics.roc_auc_score(self.truth > 0, -self.support[:, 0]))
-
-    @property
-    def roc(self) -> tuple[Floats, Floats]:
-        """False and true positive rates."""
-        false, true, _ = metrics.roc_curve(self.truth > 0, -self.support[:, 0])
-        return false, true
-
-    @property
-    def majority_baseline(self) -> float:
+        recalls = confusion.diagonal() / confusion.sum(axis=1)
+        self.accuracy = float(confusion.trace() / len(truth))
+        self.balanced_accuracy = float(recalls.mean())
+        self.sensitivity = float(confusion[1:, 1:].sum() / confusion[1:].sum())
+        self.specificity = float(recalls[0])
+        self.majority_baseline = float(confusion.sum(axis=1).max() / len(truth))
         """The accuracy of always naming the largest class."""
-        return float(self.confusion.sum(axis=1).max() / len(self.truth))
+        self.roc = metrics.roc_curve(truth > 0, -support[:, 0])[:2]
+        """False and true positive rates."""
+        self.auc = float(metrics.auc(*self.roc))
 
-    @property
-    def accuracy_ci(self) -> tuple[float, float]:
-        """Jeffreys' 95% interval. People are the sample: more rows or repeats do not narrow it.
-
-        It leaves out the variation between training sets.
-        """
-        count = len(set(self.people))
-        right = self.accuracy * count
-        return _around(self.accuracy, stats.beta.ppf(_TAILS, right + 0.5, count - right + 0.5))
-
-    @property
-    def balanced_accuracy_ci(self) -> tuple[float, float]:
-        """The same for each class's recall, averaged by drawing from them."""
-        counts = np.array([len(set(self.people[self.truth == i])) for i in range(len(self.classes))])
-        right = self.recalls * counts
-        draws = np.random.default_rng(0).beta(right + 0.5, counts - right + 0.5, (20_000, len(counts)))
-        return _around(self.balanced_accuracy, np.quantile(draws.mean(axis=1), _TAILS))
+        counts = np.array([len(set(people[truth == label])) for label in range(len(classes))])
+        limits = stats.beta.ppf(_TAILS, *_jeffreys(self.accuracy, counts.sum()))
+        self.accuracy_ci = _around(self.accuracy, limits)
+        drawn_recalls = np.random.default_rng(0).beta(*_jeffreys(recalls, counts), (20_000, len(classes)))
+        limits = np.quantile(drawn_recalls.mean(axis=1), _TAILS)
+        self.balanced_accuracy_ci = _around(self.balanced_accuracy, limits)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "accuracy": self.accuracy,
-            "accuracy_ci": list(self.accuracy_ci),
-            "balanced_accuracy": self.balanced_accuracy,
-            "balanced_accuracy_ci": list(self.balanced_accuracy_ci),
-            "sensitivity": self.sensitivity,
-            "specificity": self.specificity,
-            "auc": self.auc,
-            "majority_baseline": self.majority_baseline,
-            "confusion": self.confusion.tolist(),
-            "folds": self.folds,
-        }
+        accuracies = ("accuracy", "accuracy_ci", "balanced_accuracy", "balanced_accuracy_ci")
+        names = (*accuracies, "sensitivity", "specificity", "auc", "majority_baseline", "confusion", "folds")
+        return {name: getattr(self, name) for name in names} | {"confusion": self.confusion.tolist()}
+
+
+def _jeffreys(share: Any, count: Any) -> tuple[Any, Any]:
+    """The parameters of the beta distribution for a `share` of `count` people who were classified rightly."""
+    return share * count + 0.5, count - share * count + 0.5
 
 
 def _around(value: float, limits: Any) -> tuple[float, float]:

@@ -118,6 +118,4 @@ def _rhythm(strides_s: list[float]) -> tuple[float | None, float | None]:
     regular_s = [stride_s for stride_s in strides_s if abs(stride_s / typical_s - 1) <= _REGULAR]
     if len(regular_s) < _FEWEST_FOR_CV:
         return cadence_spm, None
-    mean_s = fmean(regular_s)
-    variance = sum((stride_s - mean_s) ** 2 for stride_s in regular_s) / (len(regular_s) - 1)
-    return cadence_spm, round(math.sqrt(variance) / mean_s, 4)
+    return cadence_spm, round(float(np.std(regular_s, ddof=1)) / fmean(regular_s), 4)

@@ -10,8 +10,9 @@ from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.onset.offline import measure_trials
-from fogwatch.models.study import FeatureTable
+from fogwatch.models.study.table import FeatureTable
 from fogwatch.replay.simulate.cohort import simulated_cohort
+from support.cohorts import shuffled_groups
 
 
 @click.command(help=__doc__)
@@ -24,7 +25,7 @@ def main(shuffles):
         rows.append((row["id"], row["group"], "", features))
     table, accuracies = FeatureTable.of(rows, ("control", "pd", "fog")), []
     for seed in range(shuffles):
-        found = classify({kind: table.shuffled(seed)}, ["svm"], StudyRun(Path()))[0].comparison
+        found = classify({kind: shuffled_groups(table, seed)}, ["svm"], StudyRun(Path()))[0].scores
         accuracies.append((found.paper.accuracy, found.by_person.accuracy))
     for name, values in zip(("paper's protocol", "by person"), np.transpose(accuracies), strict=True):
         print(f"{name}: mean {values.mean():.1%}, from {values.min():.1%} to {values.max():.1%}")

@@ -18,11 +18,12 @@ from sklearn.pipeline import make_pipeline
 
 from fogwatch.lab.studies import force_timing
 from fogwatch.lab.studies.run import StudyRun
-from fogwatch.models.study import compare
+from fogwatch.models.study.evaluation import compare
 from fogwatch.models.tremor.live import MIN_AMPLITUDE_G, TremorAnalysis
 from fogwatch.replay.cohorts.hands import find_people, read_hand
 from fogwatch.replay.cohorts.walks import find_walks
 from fogwatch.replay.readers import Hints
+from support.cohorts import shuffled_groups
 
 LIMIT_S = 120
 
@@ -72,7 +73,7 @@ def controls(data):
         model = make_pipeline(*method.prepare, method.classifier).fit(table.values[~new], table.labels[~new])
         score = balanced_accuracy_score(table.labels[new], model.predict(table.values[new]))
         print(f"gait features, fitted without {study} and tested on it: balanced {score:.3f}")
-    chance = [compare(table.shuffled(seed), method).by_person.balanced_accuracy for seed in range(20)]
+    chance = [compare(shuffled_groups(table, seed), method).by_person.balanced_accuracy for seed in range(20)]
     print(f"gait features, 20 shuffles: balanced {np.mean(chance):.3f}, at most {max(chance):.3f}")
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fogwatch.models.study.table import FeatureTable
 from fogwatch.rt.samples import Chunk
 
 
@@ -81,3 +82,11 @@ def write_hands(folder, people=4, duration_s=6):
         lines.append(f"{index:03d},{'pd' if patient else 'control'},right")
     (folder / "subjects.csv").write_text("\n".join(lines))
     return folder
+
+
+def shuffled_groups(table, seed):
+    """The groups dealt out anew among the people: whatever a method then finds is a leak."""
+    _, first, person = np.unique(table.people, return_index=True, return_inverse=True)
+    groups = np.random.default_rng(seed).permutation(table.groups[first])[person]
+    frame = table.frame.droplevel("group").assign(group=groups).set_index("group", append=True)
+    return FeatureTable(frame, table.classes)

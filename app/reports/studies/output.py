@@ -3,10 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 from rich import box
@@ -15,7 +14,6 @@ from rich.table import Table
 
 from ....lab.studies.measurement import Measurement
 from ....lab.studies.results import StudyResult
-from ....lab.studies.run import StudyRun
 from ...printing import printable
 from ...saving import Output
 from ...terminal import out
@@ -33,34 +31,22 @@ class StudyOutput:
     csv: Output | None
     html: Output | None
 
-    def study(self, result: StudyResult, more: Sequence[StudySection] = ()) -> None:
-        self._write_data(result.to_dict(), result.records or result.table.records())
-        self._show(result.run, result.title, result.paper, [*study_sections(result), *more])
-
-    def measurement(self, found: Measurement) -> None:
-        self._write_data(found.to_dict(), found.records())
-        subtitle = f"{' and '.join(found.paths)}, against a cohort of {headcount(found.cohort)}."
-        self._show(
-            found.run, f"Measurement: {found.study}", subtitle, measurement_sections(found), found.paths
-        )
-
-    def _write_data(self, document: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> None:
+    def write(self, found: StudyResult | Measurement, more: Sequence[StudySection] = ()) -> None:
+        """`more` are the sections that only this study has."""
+        if isinstance(found, StudyResult):
+            title, subtitle, parts = found.title, found.paper, [*study_sections(found), *more]
+            paths = [found.run.folder]
+        else:
+            title, parts = f"Measurement: {found.study}", measurement_sections(found)
+            subtitle = f"{' and '.join(found.paths)}, against a cohort of {headcount(found.cohort)}."
+            paths = [found.run.folder, *map(Path, found.paths)]
+        warning = _SIMULATED * found.run.simulated
         if self.as_json:
-            nan_as_null = json.loads(json.dumps(document), parse_constant=lambda _: None)
+            nan_as_null = json.loads(json.dumps(found.to_dict()), parse_constant=lambda _: None)
             click.echo(json.dumps(nan_as_null))
         if self.csv:
             with self.csv.writing() as temporary:
-                write_csv(temporary, records)
-
-    def _show(
-        self,
-        run: StudyRun,
-        title: str,
-        subtitle: str,
-        parts: Sequence[StudySection],
-        paths: Sequence[str] = (),
-    ) -> None:
-        warning = _SIMULATED * run.simulated
+                write_csv(temporary, found.records)
         if not self.as_json:
             out.print(title, style="bold")
             out.print(f"{subtitle}\n{warning}".strip())
@@ -68,25 +54,23 @@ class StudyOutput:
                 if part.in_terminal and (part.rows or part.text):
                     _print(part)
         if self.html:
-            subtitle, *notes = (
-                _without_parents(text, [run.folder, *paths]) for text in (subtitle, *run.notes)
+            subtitle, *notes = (_without_parents(text, paths) for text in (subtitle, *found.run.notes))
+            text = page(
+                Path(__file__).with_name("report.html"),
+                title=title,
+                subtitle=subtitle,
+                folder=found.run.folder.resolve().name,
+                warning=warning,
+                parts=[(part, *part.cells(), [svg(draw()) for draw in part.figures]) for part in parts],
+                notes=notes,
+                words=str([(part.title, part.text, part.rows) for part in parts]),
             )
-            shown = [(part, *part.cells(), [svg(figure) for figure in part.figures()]) for part in parts]
-            words = str([(part.title, part.text, part.rows) for part in parts])
-            values = {
-                "title": title,
-                "subtitle": subtitle,
-                "warning": warning,
-                "notes": notes,
-                "words": words,
-            }
-            template = Path(__file__).with_name("report.html")
-            self.html.write_text(page(template, folder=run.folder.resolve().name, parts=shown, **values))
+            self.html.write_text(text)
 
 
-def _without_parents(text: str, paths: Sequence[str | Path]) -> str:
+def _without_parents(text: str, paths: Sequence[Path]) -> str:
     """A page is passed on to others, so it does not say where on this computer its files lie."""
-    for parent in sorted({str(Path(path).parent) for path in paths}, key=len, reverse=True):
+    for parent in sorted({str(path.parent) for path in paths}, key=len, reverse=True):
         text = re.sub(rf"(?<!\S){re.escape(parent + os.sep)}", "", text)
     return text
 

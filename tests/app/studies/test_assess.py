@@ -15,12 +15,13 @@ from fogwatch.app.cli import cli
 from fogwatch.lab.studies import force_texture, force_timing, tremor
 from fogwatch.lab.studies.hands import HandReader, feature_tables
 from fogwatch.lab.studies.run import StudyRun
-from fogwatch.models.study import KFolds, compare
+from fogwatch.models.study.evaluation import compare
+from fogwatch.models.study.folds import KFolds
 from fogwatch.replay.cohorts.hands import find_people
 from fogwatch.replay.cohorts.walks import find_walks, is_whole
 from fogwatch.replay.readers import Hints
 from support.browser import PHONE, chromium
-from support.cohorts import hand, walk, write_hand, write_hands, write_walk, write_walks
+from support.cohorts import hand, shuffled_groups, walk, write_hand, write_hands, write_walk, write_walks
 
 
 def assess(*arguments, expect=0):
@@ -222,7 +223,7 @@ def test_the_manuals_example_runs(walks, hands, tmp_path, monkeypatch):
 
 def shuffled(table, method, count):
     method = replace(method, folds=KFolds(5), tune={})
-    found = [compare(table.shuffled(seed), method) for seed in range(count)]
+    found = [compare(shuffled_groups(table, seed), method) for seed in range(count)]
     return np.mean([[one.paper.balanced_accuracy, one.by_person.balanced_accuracy] for one in found], axis=0)
 
 

@@ -13,10 +13,12 @@ from fogwatch.lab.studies.onset import classify
 from fogwatch.lab.studies.run import StudyRun
 from fogwatch.models.onset import OnsetFilter
 from fogwatch.models.onset.features import latency_features
-from fogwatch.models.study import FeatureTable, KFolds
+from fogwatch.models.study.folds import KFolds
+from fogwatch.models.study.table import FeatureTable
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.simulate.cued import cued_trials
 from fogwatch.rt.recording import Block, Recording
+from support.cohorts import shuffled_groups
 
 
 def run(*arguments):
@@ -130,7 +132,9 @@ def test_shuffled_groups_score_at_chance(monkeypatch):
     table = FeatureTable.of(rows, groups)
 
     def accuracy(table):
-        return classify({OnsetFilter.NONE: table}, ["svm"], StudyRun(Path()))[0].comparison.by_person.accuracy
+        return classify({OnsetFilter.NONE: table}, ["svm"], StudyRun(Path()))[0].scores.by_person.accuracy
 
     assert accuracy(table) > 0.9
-    assert np.mean([accuracy(table.shuffled(seed)) for seed in range(6)]) == pytest.approx(1 / 3, abs=0.1)
+    assert np.mean([accuracy(shuffled_groups(table, seed)) for seed in range(6)]) == pytest.approx(
+        1 / 3, abs=0.1
+    )

@@ -4,7 +4,7 @@ from scipy import stats
 
 from fogwatch.models.onset.features import latency_features
 from fogwatch.models.onset.statistics import correlations, fisher_ranking, t_tests
-from fogwatch.models.study import FeatureTable
+from fogwatch.models.study.table import FeatureTable
 from fogwatch.rt.errors import InputError
 
 

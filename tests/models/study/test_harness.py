@@ -9,20 +9,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
-from fogwatch.models.study import (
-    ClassScores,
-    CorrelationSubset,
-    FeatureTable,
-    KFolds,
-    LeaveOneOut,
-    RandomSplits,
-    StudyMethod,
-    against,
-    best,
-    compare,
-    fisher_scores,
-)
-from fogwatch.models.study.folds import split_people
+from fogwatch.lab.studies.measurement import Measurement
+from fogwatch.models.study.evaluation import StudyMethod, compare
+from fogwatch.models.study.folds import KFolds, LeaveOneOut, RandomSplits, split_people
+from fogwatch.models.study.scores import ClassScores
+from fogwatch.models.study.selection import CorrelationSubset, best, fisher_scores
+from fogwatch.models.study.table import FeatureTable
 from fogwatch.rt.errors import InputError
 
 
@@ -47,7 +39,7 @@ def test_recognising_people_scores_under_the_papers_protocol_alone():
     assert found.paper.accuracy > 0.95
     low, high = found.by_person.balanced_accuracy_ci
     assert low < 0.5 < high
-    assert (len(found.by_person.truth), len(found.by_person_rows.truth)) == (100, 600)
+    assert (found.by_person.confusion.sum(), found.by_person_rows.confusion.sum()) == (100, 600)
 
 
 def test_selection_outside_the_fold_finds_an_effect_in_noise():
@@ -133,7 +125,9 @@ def test_correlation_subset_passes_over_a_copy():
 
 def test_missing_values_are_filled_and_stay_empty_in_the_records():
     table = cohort(effect=8.0)
-    table.values[0, 1] = table.values[:, 2] = np.nan
+    frame = table.frame.copy()
+    frame.iloc[0, 1] = frame.iloc[:, 2] = np.nan
+    table = FeatureTable(frame, table.classes)
     assert compare(table, StudyMethod(classifier=SVC(), folds=KFolds(5))).by_person.accuracy > 0.95
     assert table.records()[0]["f1"] is None
 
@@ -147,5 +141,6 @@ def test_too_few_people_are_refused(table):
 def test_spread_counts_each_person_once():
     rows = [("a", "control", str(i), {"x": 1.0}) for i in range(9)]
     rows += [(person, "control", "", {"x": x}) for person, x in zip("bcd", (2.0, 3.0, 4.0), strict=True)]
-    spread = against({"x": 3.5}, FeatureTable.of(rows, ["control"]))["x"]["control"]
-    assert (spread.people, spread.percentiles[2], spread.rank) == (4, 2.5, 75.0)
+    found = Measurement(None, "", [], {"x": 3.5}, FeatureTable.of(rows, ["control"]))
+    spread = found.spreads["x"]["control"]
+    assert (spread["people"], spread["p50"], spread["percentile"]) == (4, 2.5, 75.0)

@@ -19,9 +19,8 @@ from ...replay.export.edf import write_edf
 from ...replay.export.elan import draft, write_eaf, write_elan_text
 from ...replay.readers.plain_csv import write_plain_csv
 from ...replay.review import with_corrections
-from ...replay.scoring.timeline import spans
+from ...replay.scoring.timeline import spans, union
 from ...replay.store import Stream
-from ...replay.store.history import union
 from ...replay.store.marks import with_later_marks
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType

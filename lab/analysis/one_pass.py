@@ -15,9 +15,9 @@ from ...models.freeze.offline import episodes_in
 from ...replay.datasets.people import as_id
 from ...replay.review import with_corrections
 from ...replay.scoring.figures import ranked
-from ...replay.scoring.timeline import Timeline, spans
+from ...replay.scoring.timeline import Timeline, spans, union, without
 from ...replay.store import Stream, read_scores
-from ...replay.store.history import states_of, union, without
+from ...replay.store.history import states_of
 from ...rt.errors import InputError
 from ...rt.events import Event, EventType, State
 from ...rt.falls import fall_rows
@@ -210,7 +210,7 @@ def _result(
 
 def _offline_spans(live: dict[Kind, Floats], episodes: Floats, scored: Floats) -> dict[Kind, Floats]:
     """Monitored time has one definition, the live one, wherever there are offline scores."""
-    known = union(np.concatenate([live[Kind.STILL], live[Kind.MOVING], live[Kind.FROZEN]]))
+    known = union(live[Kind.STILL], live[Kind.MOVING], live[Kind.FROZEN])
     monitored = without(known, without(known, union(scored + np.array([-_EDGE_S, _EDGE_S]))))
     frozen = without(episodes, without(episodes, monitored))
     return {Kind.OFFLINE_MONITORED: monitored, Kind.OFFLINE_FROZEN: frozen[np.diff(frozen)[:, 0] > 1e-3]}

@@ -12,8 +12,8 @@ from ...models.declaring import Tables
 from ...models.walking.context import contexts
 from ...replay.review import Review, ReviewedEpisode, Verdict
 from ...replay.scoring.tally import NEAR_S
-from ...replay.scoring.timeline import covered_s, inside, spans
-from ...replay.store.history import Episode, union, without
+from ...replay.scoring.timeline import covered_s, inside, spans, union, without
+from ...replay.store.history import Episode
 from ...rt.events import EndReason, State
 from ...rt.samples import Floats
 

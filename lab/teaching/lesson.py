@@ -10,8 +10,7 @@ from ...models.freeze.calibration import Origin
 from ...models.freeze.inference import fused
 from ...models.freeze.swing import Blend, Seen, Sensors, SwingDetector
 from ...replay.scoring.tally import Tally, tally
-from ...replay.scoring.timeline import LabelLog, Timeline, alert_spans, known_spans
-from ...replay.store.history import without
+from ...replay.scoring.timeline import LabelLog, Timeline, alert_spans, known_spans, without
 from ...rt.decide.scores import Scores
 from ...rt.filters import FilterKind
 from ...rt.pipeline import Pipeline, Update

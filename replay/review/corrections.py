@@ -9,8 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...rt.recording import UNLABELLED, Labels
 from ...rt.samples import Floats
-from ..scoring.timeline import Timeline, covered_s, inside, spans
-from ..store.history import union, without
+from ..scoring.timeline import Timeline, covered_s, inside, spans, union, without
 
 MAX_NOTE = 500
 
@@ -103,7 +102,7 @@ class Review(BaseModel):
     def reviewed(self) -> Floats:
         """The (n, 2) spans, in order and apart, that are known to be a freeze or to be none."""
         decided = self.spans(Verdict.ACCEPTED, Verdict.REJECTED)
-        return without(union(np.concatenate([spans(self.checked), decided])), self.spans(Verdict.UNDECIDED))
+        return without(union(spans(self.checked), decided), self.spans(Verdict.UNDECIDED))
 
     @property
     def reviewed_s(self) -> float:
@@ -120,7 +119,7 @@ class Review(BaseModel):
         `alerts` holds (n, 2) starts and ends. An alert counts as reviewed once half of it is. Of any other,
         the longest piece outside reviewed time is kept, so that no two episodes overlap.
         """
-        taken = union(np.concatenate([spans(self.checked), self.spans(*Verdict)]))
+        taken = union(spans(self.checked), self.spans(*Verdict))
         episodes, alerts = list(self.episodes), np.maximum(alerts, 0)
         for alert, taken_s in zip(alerts, covered_s(taken, alerts), strict=True):
             if 2 * taken_s < alert[1] - alert[0]:

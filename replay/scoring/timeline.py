@@ -1,5 +1,6 @@
 """Labels and alerts as spans of time: (spans, 2) arrays of start and end, in order and apart."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -11,7 +12,42 @@ from ...rt.samples import MAX_GAP_S, Floats
 
 
 def spans(pairs: Iterable[Iterable[float]]) -> Floats:
+    """Return pairs of a start and an end as an (n, 2) array, also if there are none."""
     return np.array(list(pairs), float).reshape(-1, 2)
+
+
+def length_s(pairs: Floats) -> float:
+    """Return the summed length of the spans."""
+    return float(np.diff(pairs).sum())
+
+
+def union(*covers: Floats) -> Floats:
+    """Return the time under any of these spans, which may overlap and come in any order."""
+    merged = [[-math.inf, -math.inf]]
+    for start, end in sorted(np.concatenate(covers).tolist()):
+        if start <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], end)
+        else:
+            merged.append([start, end])
+    return spans(merged[1:])
+
+
+def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
+    """Return the parts of the spans `kept` that lie outside `removed`."""
+    holes = spans(removed)
+    edges = np.unique(np.concatenate([kept, holes]))
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])
+
+
+def within(kept: Floats, cover: Floats) -> Floats:
+    """Return the parts of the spans `kept` that lie under `cover`."""
+    return without(kept, without(kept, cover))
+
+
+def longer_than(shortest_s: float, pairs: Floats) -> Floats:
+    """Return the spans without the brief ones, such as rounding leaves behind."""
+    return pairs[pairs[:, 1] - pairs[:, 0] > shortest_s]
 
 
 def covered_s(cover: Floats, of: Floats) -> Floats:

@@ -1,15 +1,14 @@
 """A stream's events as spans of time: states, episodes, their cues, and what carers said of them."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...rt.events import EndReason, Event, EventType, Mark, State
 from ...rt.samples import Floats
-from ..scoring.timeline import inside, spans
+from ..scoring.timeline import longer_than, spans
+from ..scoring.timeline import union as union
+from ..scoring.timeline import without as without
 from .stream import Stream
 
 KNOWN = (State.STILL, State.MOVING, State.FREEZING)
@@ -97,28 +96,8 @@ def states_of(stream: Stream, earlier: Iterable[tuple[float, State]] = ()) -> di
 
 def unmonitored(stream: Stream) -> Floats:
     """Return the (n, 2) spans that were watched while the state was unknown or the sensor was not worn."""
-    known = without(union(np.concatenate(list(states_of(stream).values()))), stream.not_worn)
-    pairs = without(spans([(stream.began_t, stream.ended_t)]), known)
-    return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
-
-
-def union(pairs: Floats) -> Floats:
-    """Any (n, 2) spans, as spans in order and apart."""
-    merged = [[-math.inf, -math.inf]]
-    for start, end in sorted(pairs.tolist()):
-        if start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], end)
-        else:
-            merged.append([start, end])
-    return spans(merged[1:])
-
-
-def without(kept: Floats, removed: Iterable[Iterable[float]]) -> Floats:
-    """The parts of the spans `kept` that lie outside `removed`. Each is (n, 2), in order and apart."""
-    holes = spans(removed)
-    edges = np.unique(np.concatenate([kept, holes]))
-    pieces = np.column_stack([edges[:-1], edges[1:]])
-    return union(pieces[inside(kept, pieces[:, 0]) > inside(holes, pieces[:, 0])])
+    known = without(union(*states_of(stream).values()), stream.not_worn)
+    return longer_than(1e-3, without(spans([(stream.began_t, stream.ended_t)]), known))
 
 
 def episodes_of(stream: Stream) -> list[Episode]:

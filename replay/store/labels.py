@@ -14,8 +14,8 @@ from ...rt.details import LESSON_MARKS, MARK, LessonMark
 from ...rt.events import Event, Mark
 from ...rt.recording import Block
 from ...rt.samples import Floats
-from ..scoring.timeline import Timeline, covered_s, spans
-from .history import episodes_of, union, without
+from ..scoring.timeline import Timeline, covered_s, spans, union, without
+from .history import episodes_of
 from .marks import with_later_marks
 from .stream import MarkedLabels, Stream
 
@@ -87,14 +87,14 @@ def _labels(stream: Stream, lesson: Sequence[Event], gaps: Floats) -> MarkedLabe
     alerts = [episode for episode in episodes_of(stream) if episode.reason]
     real, false = (spans((e.start_t, e.end_t) for e in alerts if e.real is word) for word in (True, False))
     asked = spans((t - BEFORE_BEAT_NOW_S, t) for t in _beats_asked_for(stream.events))
-    frozen = kept(union(np.concatenate([held, real, asked])))
-    calm = without(kept(union(np.concatenate([released, false]))), frozen)
+    frozen = kept(union(held, real, asked))
+    calm = without(kept(union(released, false)), frozen)
     if not len(frozen) + len(calm):
         return None
     return MarkedLabels(
         frozen=frozen.tolist(),
         calm=calm.tolist(),
-        lesson_s=float(np.diff(union(np.concatenate([held, released]))).sum()),
+        lesson_s=float(np.diff(union(held, released)).sum()),
         presses=len(held),
         verdicts=len(real) + len(false),
         beats_asked_for=int((covered_s(sampled, asked) > 0).sum()),

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fogwatch.replay.scoring.timeline import LabelLog, inside
-from fogwatch.replay.store.history import union
+from fogwatch.replay.scoring.timeline import LabelLog, inside, union
 from fogwatch.rt.recording import UNLABELLED, Block, Recording
 
 

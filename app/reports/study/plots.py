@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ....lab.summary.comparison import Comparison
 from ....lab.summary.plots import DETECTED, GREY, LABELLED
 from ....lab.summary.tables import Row
-from ....replay.store.history import union
+from ....replay.scoring.timeline import union
 from .wording import MEASURES
 
 _WIDTH_IN = 9.5

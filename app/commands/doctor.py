@@ -25,7 +25,7 @@ from ..config.settings import nested, with_flags
 from ..gateway.outputs import mqtt
 from ..gateway.outputs.mqtt import NO_BROKER, Mqtt
 from ..notify import settings as notify
-from ..notify.routing import open_services
+from ..notify.sink import open_services
 from ..running import run_async
 from ..terminal import out
 
@@ -75,14 +75,14 @@ def command(path: str | None, patient: str | None, **flags: Any) -> None:
         raise click.exceptions.Exit(1 if plan else 2)
 
 
-async def _examine(plan: config.GatewayPlan | None) -> list[Check]:
+async def _examine(plan: config.Config | None) -> list[Check]:
     worn = [(e.id, sensor.source(e.id)) for e in (plan.patients if plan else ()) for sensor in e.sensors]
     boards = [(id, source) for id, source in worn if isinstance(source, metamotion.MetaMotionSource)]
     streams = [(id, source) for id, source in worn if isinstance(source, lsl.LslSource)]
     others = [pair for pair in worn if pair not in [*boards, *streams]]
-    nothing_named = not worn and not (plan and plan.outputs.notify.urls)
-    needs_lsl = bool(streams or nothing_named or (plan and plan.outputs.lsl.markers))
-    settings = plan.outputs.mqtt if plan else None
+    nothing_named = not worn and not (plan and plan.notify.urls)
+    needs_lsl = bool(streams or nothing_named or (plan and plan.lsl.markers))
+    settings = plan.mqtt if plan else None
     groups = await asyncio.gather(
         _bluetooth(boards, needed=bool(boards or nothing_named)),
         _lsl(streams, needed=needs_lsl),
@@ -179,7 +179,7 @@ async def _broker(settings: Mqtt | None) -> list[Check]:
     return [Check(CheckStatus.OK, "Broker", "none is named, so `run` starts its own on loopback")]
 
 
-async def _messages(plan: config.GatewayPlan) -> list[Check]:
+async def _messages(plan: config.Config) -> list[Check]:
     async def test(service: "Service") -> Check:
         body = "This is a test. Messages about falls and freezes will come this way."
         if problem := await service.send("A test from fogwatch", body, urgent=False):
@@ -187,7 +187,7 @@ async def _messages(plan: config.GatewayPlan) -> list[Check]:
             return Check(CheckStatus.FAULT, "Messages", f"{service.name}: {problem}. {remedy}")
         return Check(CheckStatus.OK, "Messages", f"{service.name} took a test message. See that it arrives.")
 
-    settings, services = plan.outputs.notify, dict[SecretStr, "Service"]()
+    settings, services = plan.notify, dict[SecretStr, "Service"]()
     own = [(entry.id, settings.of(entry.id)) for entry in plan.patients]
     try:
         open_services([("", settings), *own], services)

@@ -126,9 +126,7 @@ async def replay(
 async def _admit(session: Session, patient: Patient) -> None:
     """A session may hold several stays of one bed. The outputs must know whose turn it is."""
     if all((other.id, other.stay) != (patient.id, patient.stay) for other in session.patients):
-        session.patients = [patient if other.id == patient.id else other for other in session.patients]
-        for follower in session.followers:
-            await follower.follow()
+        await session.set_patients([patient if each.id == patient.id else each for each in session.patients])
 
 
 async def _play(session: Session, play: Play, speed: float, labels: LabelLog) -> None:

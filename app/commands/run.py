@@ -53,11 +53,11 @@ def command(
     watching = (
         f"{Path(path).parent.resolve() / Path(path).name} {patient or ''}" if path else plan.patients[0].id
     )
-    named = plan.outputs.mqtt.gateway
+    named = plan.mqtt.gateway
     gateway_id = named or default_gateway_id(watching)
     register = f"{named}+{patient}" if named and patient else gateway_id
     admissions = Admissions(plan, read_plan if path else None, gateway_id, register)
-    run_until_stopped(run(admissions, plan.outputs, as_json, hung_up))
+    run_until_stopped(run(admissions, plan, as_json, hung_up))
 
 
 class _Hangup:

@@ -18,13 +18,13 @@ DETECTOR_FLAGS = [
     flag(
         "--detector",
         "detection.detector",
-        metavar="NAME|PATH",
-        help="swing (default), general, freeze-index, cnn, lstm, bilstm, a model's folder, or module:name.",
+        "swing (default), general, freeze-index, cnn, lstm, bilstm, a model's folder, or module:name.",
+        "NAME|PATH",
     ),
-    flag("--filter", "detection.filter", type=choice(FilterKind), help="Default: iir."),
-    flag("--sensitivity", "detection.sensitivity", type=choice(Sensitivity), help="Default: balanced."),
-    flag("--threshold", "detection.threshold", type=float, help="A threshold of your own on the score."),
-    flag("--calibration", "detection.calibration", metavar="FILE", help="From `fogwatch calibrate`."),
+    flag("--filter", "detection.filter", "Default: iir.", type=choice(FilterKind)),
+    flag("--sensitivity", "detection.sensitivity", "Default: balanced.", type=choice(Sensitivity)),
+    flag("--threshold", "detection.threshold", "A threshold of your own on the score.", type=float),
+    flag("--calibration", "detection.calibration", "From `fogwatch calibrate`.", "FILE"),
 ]
 ANALYSIS_FLAGS = flags_of(Analyses, "detection")
 ONSET_METHOD_FLAGS = flags_of(OnsetMethod, "detection.onset")

@@ -3,20 +3,19 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Annotated, Any, Self, get_args, get_origin
 
-from pydantic import BaseModel, ValidationInfo, field_validator
+from pydantic import BaseModel
 
 from ...rt.errors import InputError
 from ...rt.events import checked_id
 from ...rt.samples import Placement, StreamInfo
 from ..gateway.serving import Outputs
-from ..gateway.session import Patient
 from . import toml
 from .detection import Detection
-from .settings import Section, merged, validated
+from .settings import Section, checked_by, merged, validated
 from .sources import (
     BOARD,
     DEFAULT_PATIENT,
@@ -34,39 +33,22 @@ Table = dict[str, Any]
 
 
 class PatientEntry(Section):
-    id: str
+    id: Annotated[str, checked_by(checked_id)]
     name: str = ""
-    stay: str | None = None
+    stay: Annotated[str, checked_by(partial(checked_id, what="stay's ID"))] | None = None
     detection: Detection = Detection()
     sensors: tuple[SensorEntry, ...] = ()
 
-    @field_validator("id", "stay")
-    @classmethod
-    def _an_id(cls, text: str | None, info: ValidationInfo) -> str | None:
-        try:
-            return (
-                None
-                if text is None
-                else checked_id(text, "stay's ID" if info.field_name == "stay" else "patient ID")
-            )
-        except InputError as error:
-            raise ValueError(str(error)) from None
+    def tuned(self, table: Mapping[str, Any], placement: Placement | None = None) -> Self:
+        """Return it with each sensor as `SensorEntry.tuned` gives it."""
+        return self.model_copy(update={"sensors": tuple(one.tuned(table, placement) for one in self.sensors)})
 
 
 class Config(Outputs):
     version: int = VERSION
     detection: Detection = Detection()
-    patients: tuple[PatientEntry, ...] = ()
-
-
-@dataclass(frozen=True)
-class GatewayPlan:
-    """What to run. Each patient's `detection` is complete."""
-
-    outputs: Outputs
-    patients: Sequence[PatientEntry]
-    detection: Detection
     """What holds for a patient who has no settings of their own."""
+    patients: tuple[PatientEntry, ...] = ()
 
 
 def plan(
@@ -75,8 +57,11 @@ def plan(
     patient: str | None = None,
     placement: Placement | None = None,
     stay: str | None = None,
-) -> GatewayPlan:
-    """`flags` are nested tables. Everything that can be checked without a sensor is checked."""
+) -> Config:
+    """Return what to run, with each patient's `detection` complete. `flags` are nested tables.
+
+    Everything that can be checked without a sensor is checked.
+    """
     tables = read(path) if path else {}
     validated(Config, tables, path)  # first on its own, so that a mistake is blamed on the right party
     asked, wanted = flags.get("detection", {}), flags.get("sensors", {})
@@ -91,8 +76,12 @@ def plan(
     _refuse_duplicates(config.patients, path)
 
     patients = _chosen(config, named := named_by_flags(wanted, placement), patient, path)
-    if not named:
-        patients = _tuned(patients, wanted, placement)
+    if not named and (sensors := [sensor for entry in patients for sensor in entry.sensors]):
+        if placement and len(sensors) > 1:
+            remedy = "Set each `placement` in the file."
+            raise InputError("--placement does not say which sensor it means", remedy)
+        check_used(wanted, sensors)
+        patients = [entry.tuned(wanted, placement) for entry in patients]
     if stay is not None:
         if len(patients) > 1:
             raise InputError("it is not clear whose stay --stay names", "Add --patient.", path)
@@ -102,12 +91,11 @@ def plan(
             remedy = f"Add a [[patients.sensors]] table below it, or give {NAMING_FLAGS}."
             raise InputError("the patient has no sensor", remedy, path, f"patient {entry.id}")
         try_detector(entry, path)
-    return GatewayPlan(_for_only(config, patients, path), patients, config.detection)
-
-
-def patient_of(entry: PatientEntry) -> Patient:
-    sensors = [sensor.source(entry.id) for sensor in entry.sensors]
-    return Patient(id=entry.id, name=entry.name, detection=entry.detection, sensors=sensors)
+    for table, named_ids in (("cue", config.cue.patients), ("notify", config.notify.patients)):
+        if strangers := named_ids.keys() - {entry.id for entry in (*config.patients, *patients)}:
+            place = f"{table}.patients.{min(strangers)}"
+            raise InputError("there is no such patient", "Correct the ID.", path, place)
+    return config.model_copy(update={"patients": tuple(patients)})
 
 
 def read(path: str) -> Table:
@@ -175,24 +163,21 @@ def _over(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
 
 
 def _refuse_duplicates(patients: Sequence[PatientEntry], path: str | None) -> None:
-    ids, seen = set(), list[tuple[str, SensorEntry]]()
+    seen = list[tuple[str, SensorEntry]]()
     for number, entry in enumerate(patients, 1):
-        if entry.id.lower() in ids:  # IDs become file names, and some file systems ignore case
+        earlier, place = patients[: number - 1], f"patients[{number}]"
+        # IDs become file names, and some file systems ignore case.
+        if entry.id.lower() in (other.id.lower() for other in earlier):
             remedy = "Give each patient an ID of their own."
-            raise InputError(f"{entry.id} is listed twice", remedy, path, f"patients[{number}].id")
-        ids.add(entry.id.lower())
-        if entry.stay and entry.stay in (other.stay for other in patients[: number - 1]):
+            raise InputError(f"{entry.id} is listed twice", remedy, path, f"{place}.id")
+        if entry.stay and entry.stay in (other.stay for other in earlier):
             remedy = "A stay is one person's: give each their own."
-            raise InputError(
-                f"the stay {entry.stay} is listed twice", remedy, path, f"patients[{number}].stay"
-            )
+            raise InputError(f"the stay {entry.stay} is listed twice", remedy, path, f"{place}.stay")
         for count, sensor in enumerate(entry.sensors, 1):
             owners = (owner for owner, other in seen if sensor.same_as(other, one_patient=owner == entry.id))
             if owner := next(owners, None):
                 cause = f"the sensor {sensor.source(entry.id).name!r} is already given to {owner}"
-                raise InputError(
-                    cause, "List each sensor once.", path, f"patients[{number}].sensors[{count}]"
-                )
+                raise InputError(cause, "List each sensor once.", path, f"{place}.sensors[{count}]")
             seen.append((entry.id, sensor))
 
 
@@ -210,37 +195,6 @@ def _chosen(
         raise InputError("it is not clear who wears the sensor in the flags", f"Add --patient: {ids}.", path)
     new = PatientEntry(id=checked_id(DEFAULT_PATIENT if id is None else id), detection=config.detection)
     return [next(iter(listed), new).model_copy(update={"sensors": tuple(sensors)})]
-
-
-def _tuned(
-    patients: Sequence[PatientEntry], wanted: Mapping[str, Any], placement: Placement | None
-) -> list[PatientEntry]:
-    sensors = [sensor for entry in patients for sensor in entry.sensors]
-    if placement and len(sensors) > 1:
-        raise InputError(
-            "--placement does not say which sensor it means", "Set each `placement` in the file."
-        )
-    if sensors:
-        check_used(wanted, sensors)
-    return [
-        entry.model_copy(
-            update={"sensors": tuple(sensor.tuned(wanted, placement) for sensor in entry.sensors)}
-        )
-        for entry in patients
-    ]
-
-
-def _for_only(config: Config, patients: Sequence[PatientEntry], path: str | None) -> Outputs:
-    """Leaves out the cue settings of those whom --patient left out."""
-    chosen, cues = {entry.id for entry in patients}, config.cue.patients
-    for table, named in (("cue", cues.keys()), ("notify", config.notify.patients.keys())):
-        if strangers := named - chosen - {entry.id for entry in config.patients}:
-            place = f"{table}.patients.{min(strangers)}"
-            raise InputError("there is no such patient", "Correct the ID.", path, place)
-    if cues.keys() <= chosen:
-        return config
-    cue = config.cue.model_copy(update={"patients": {id: cues[id] for id in cues.keys() & chosen}})
-    return config.model_copy(update={"cue": cue})
 
 
 def try_detector(entry: PatientEntry, path: str | None) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
@@ -24,12 +24,15 @@ def _positive(text: str) -> float:
     return number
 
 
-def _unit(kind: type[Unit], text: str) -> Unit | float:
-    if isinstance(unit := unit_named(text), kind):
-        return unit
-    if kind is AccUnit and text[:1].isdigit():
-        return _positive(text)
-    raise ValueError(f"{text!r} is not one of {', '.join(kind)}")
+def _unit(kind: type[Unit]) -> Callable[[str], Unit | float]:
+    def parse(text: str) -> Unit | float:
+        if isinstance(unit := unit_named(text), kind):
+            return unit
+        if kind is AccUnit and text[:1].isdigit():
+            return _positive(text)
+        raise ValueError(f"{text!r} is not one of {', '.join(kind)}")
+
+    return parse
 
 
 def _pattern(text: str) -> str:
@@ -39,8 +42,8 @@ def _pattern(text: str) -> str:
         raise ValueError(f"{text!r} is not a regular expression: {error}") from None
 
 
-def _flag(name: str, key: str, metavar: str, convert: Any, help: str) -> Flag:
-    return flag(name, f"read.{key}", metavar=metavar, type=click.types.FuncParamType(convert), help=help)
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
 
 
 PLACEMENT = click.option(
@@ -50,54 +53,54 @@ PLACEMENT = click.option(
     help="Where the sensor was worn; picks the sensor in a file with several.",
 )
 FLAGS: list[Flag] = [
-    _flag(
+    flag(
         "--columns",
-        "columns",
-        "[TIME,]X,Y,Z[,GX,GY,GZ]",
-        lambda text: tuple(name.strip() for name in text.split(",")),
+        "read.columns",
         "A table's columns, by name or by number from 1.",
+        "[TIME,]X,Y,Z[,GX,GY,GZ]",
+        type=_names,
     ),
-    _flag("--freeze-column", "freeze_column", "COLUMN", str, "The column that is 1 during a freeze."),
-    _flag(
-        "--acc-unit",
-        "acc_unit",
-        "g|mg|m/s2|N",
-        lambda text: _unit(AccUnit, text),
-        "N is the reading for 1 g.",
+    flag("--freeze-column", "read.freeze_column", "The column that is 1 during a freeze.", "COLUMN"),
+    flag("--acc-unit", "read.acc_unit", "N is the reading for 1 g.", "g|mg|m/s2|N", type=_unit(AccUnit)),
+    flag(
+        "--acc-zero", "read.acc_zero", "The reading for 0 g, where raw counts have no sign.", "N", type=float
     ),
-    _flag("--acc-zero", "acc_zero", "N", float, "The reading for 0 g, where raw counts have no sign."),
-    _flag("--gyro-unit", "gyro_unit", "deg/s|rad/s", lambda text: _unit(GyroUnit, text), "Of the gyroscope."),
-    _flag(
-        "--time-unit", "time_unit", "s|ms|us|ns", lambda text: _unit(TimeUnit, text), "Of the time column."
+    flag("--gyro-unit", "read.gyro_unit", "Of the gyroscope.", "deg/s|rad/s", type=_unit(GyroUnit)),
+    flag("--time-unit", "read.time_unit", "Of the time column.", "s|ms|us|ns", type=_unit(TimeUnit)),
+    flag("--rate", "read.rate_hz", "The sampling rate; time stamps are then ignored.", "HZ", type=_positive),
+    flag("--timezone", "read.timezone", "The wearer's, such as Europe/Berlin.", "NAME"),
+    flag("--date-order", "read.date_order", "Day or month first, in 03/06/2026.", "dmy|mdy", type=str.lower),
+    flag("--stream", "read.stream", "Picks one sensor, stream or file of several.", "NAME"),
+    flag(
+        "--go-marker",
+        "read.markers",
+        "The XDF markers or BIDS events that are go signals.",
+        "REGEX",
+        type=_pattern,
     ),
-    _flag("--rate", "rate_hz", "HZ", _positive, "The sampling rate; time stamps are then ignored."),
-    _flag("--timezone", "timezone", "NAME", str, "The wearer's, such as Europe/Berlin."),
-    _flag("--date-order", "date_order", "dmy|mdy", str.lower, "Day or month first, in 03/06/2026."),
-    _flag("--stream", "stream", "NAME", str, "Picks one sensor, stream or file of several."),
-    _flag("--go-marker", "markers", "REGEX", _pattern, "The XDF markers or BIDS events that are go signals."),
 ]
 """Flags that settle what a file leaves unclear. Their keys start with `read.`."""
 LABELS: list[Flag] = [
     flag(
         "--labels",
         "labels.paths",
-        metavar="FILE",
+        "Freezes as start and end times: a CSV file, a workbook, ELAN's file, or a folder. Repeatable.",
+        "FILE",
         multiple=True,
-        help="Freezes as start and end times: a CSV file, a workbook, ELAN's file, or a folder. Repeatable.",
     ),
     flag(
         "--tier",
         "labels.tiers",
-        metavar="NAME",
+        "The tier, column or kind of event in --labels that means a freeze. Repeatable.",
+        "NAME",
         multiple=True,
-        help="The tier, column or kind of event in --labels that means a freeze. Repeatable.",
     ),
     flag(
         "--offset",
         "labels.offset_s",
-        metavar="S",
-        type=click.types.FuncParamType(seconds),
-        help="The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
+        "The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
+        "S",
+        type=seconds,
     ),
 ]
 """Their keys start with `labels.`, and `labels_of` reads them."""

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any, TypeVar
 
 import click
-from pydantic import BaseModel, ValidationError
+from pydantic import AfterValidator, BaseModel, ValidationError
 
 from ...models import declaring
 from ...rt.errors import InputError
@@ -18,9 +18,22 @@ Model = TypeVar("Model", bound=BaseModel)
 Section = declaring.Settings
 
 
-def flag(name: str, key: str, **options: Any) -> Flag:
+def flag(name: str, key: str, help: str | None, metavar: str | None = None, **options: Any) -> Flag:
     """A flag that sets the dotted `key`, such as `mqtt.broker`, and leaves it alone if not given."""
-    return click.option(name, key.replace(".", "__"), default=None, **options)
+    return click.option(name, key.replace(".", "__"), default=None, help=help, metavar=metavar, **options)
+
+
+def checked_by(check: Callable[[Any], object]) -> AfterValidator:
+    """For a field's annotation. An `InputError` of `check` becomes a mistake at that field's key."""
+
+    def validate(value: Any) -> Any:
+        try:
+            check(value)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)
 
 
 def flags_of(model: type[BaseModel], key: str) -> list[Flag]:
@@ -37,7 +50,7 @@ def flags_of(model: type[BaseModel], key: str) -> list[Flag]:
             parsed: Any = kind if kind in (int, float) else None  # the model converts the others
             if isinstance(kind, type) and issubclass(kind, Enum):
                 parsed = click.Choice([member.value for member in kind], case_sensitive=False)
-            flags.append(flag(declared.name, path, type=parsed, metavar=declared.metavar, help=declared.help))
+            flags.append(flag(declared.name, path, declared.help, declared.metavar, type=parsed))
     return flags
 
 

@@ -4,10 +4,11 @@ import asyncio
 import math
 import time
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from aiohttp import web
 from pydantic import BaseModel, Field
@@ -15,7 +16,7 @@ from pydantic import BaseModel, Field
 from ...rt.errors import InputError
 from ...rt.events import Mark, new_id
 from ..gateway.changes import Request
-from ..teaching.messages import LessonRequest
+from ..teaching.messages import LessonRequest, LessonStatus
 from ..web.server import body_of, query_of
 from .marks import SaidMark
 from .tile import MOST_EPISODES, Tile
@@ -104,7 +105,7 @@ class WardApi:
         poll, ward = query_of(request, Poll), self._ward
         self._polled_at_s = time.monotonic()
         if player := ward.tiles.get(poll.plays_for):
-            self._source.player_present(player.patient)
+            self._source.player(player.patient, None)
         since = poll.since if poll.ward == ward.id else 0
         await asyncio.sleep(_PACE_S)
         if not (poll.patient in ward.tiles and poll.run):  # a scrolling signal is news enough
@@ -150,14 +151,11 @@ class WardApi:
         tile = self._open_ward().tiles.get(change.patient)
         if tile is None or not (tile.changeable and tile.in_contact):
             raise web.HTTPConflict(text="No gateway takes changes for that bed now.")
-        try:
-            await self._source.change(tile, change)
-        except InputError as error:
-            raise web.HTTPConflict(text=str(error)) from None
+        await self._request(tile, change)
         return web.Response(status=204)
 
     async def _phone(self, request: web.Request) -> web.Response:
-        if not (link := self._source.phone_link(self._tile(await body_of(request, AboutPatient)))):
+        if not (link := self._tile(await body_of(request, AboutPatient)).phone_link):
             raise web.HTTPNotFound(text="This dashboard knows of no phone for that patient.")
         import segno
 
@@ -169,15 +167,26 @@ class WardApi:
         tile = self._open_ward().tiles.get(step.patient)
         if tile is None or not tile.in_contact:
             raise web.HTTPConflict(text="No gateway watches that bed now.")
+        if tile.gateway and not tile.stay:
+            why_not = "This is a replay, or a gateway of an older release. Neither takes lessons."
+            return web.json_response(LessonStatus(now=time.time(), why_not=why_not).model_dump(mode="json"))
+        reply = await self._request(tile, step)
         try:
-            status = await self._source.teach(tile, step)
+            return web.json_response(LessonStatus.model_validate(reply.get("lesson")).model_dump(mode="json"))
+        except ValueError:
+            text = f"the answer of gateway {tile.gateway} is malformed. Upgrade both."
+            raise web.HTTPConflict(text=text) from None
+
+    async def _request(self, tile: Tile, asked: BaseModel) -> Mapping[str, Any]:
+        fields = asked.model_dump(mode="json", exclude_defaults=True)
+        try:
+            return await self._source.request(tile.gateway, fields)
         except InputError as error:
             raise web.HTTPConflict(text=str(error)) from None
-        return web.json_response(status.model_dump(mode="json"))
 
     async def _played(self, request: web.Request) -> web.Response:
         played = await body_of(request, PlayedCue)
-        self._source.cue_played(self._tile(played).patient, played.cue_id)
+        self._source.player(self._tile(played).patient, played.cue_id)
         return web.Response(status=204)
 
     async def _remove(self, request: web.Request) -> web.Response:

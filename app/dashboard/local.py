@@ -2,16 +2,13 @@
 
 import math
 import time
+from collections.abc import Mapping
+from typing import Any
 
-from ...devices.phone.pushed import PushedSource
 from ...rt.cueing.players import Player
-from ...rt.errors import InputError
-from ...rt.events import Event, EventType
-from ...rt.health import AlarmSet
+from ...rt.events import Event
 from ...rt.live.inbox import Feed, Frame, Inbox, NewStream
-from ..gateway.changes import Request
 from ..gateway.session import Follower, Session
-from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim
 from .marks import MarkStatus
 from .memory import Memory
@@ -31,7 +28,6 @@ class LocalWard(Follower):
         self.ward = Ward(memory, live=session.live, has_signal=True, simulated=session.simulated)
         self._session = session
         self._runtime = session.runtime
-        self._alarms = AlarmSet[Event]()
         beds = {patient.id for patient in session.patients}
         inherited = [tile for tile in earlier.recall() if tile.patient in beds]
         for tile in (*inherited, *memory.recall()):
@@ -44,7 +40,6 @@ class LocalWard(Follower):
 
     async def follow(self) -> None:
         session, ward = self._session, self.ward
-        with_phones = {p.id for p in session.patients if any(isinstance(s, PushedSource) for s in p.sensors)}
         empty = session.admissions.empty_beds if session.admissions else []
         for bed in {tile.patient for tile in ward.present} - {patient.id for patient in session.patients}:
             ward.vacate(bed)
@@ -52,8 +47,8 @@ class LocalWard(Follower):
             *(ward.seat(Claim(**session.described(patient))) for patient in session.patients),
             *map(ward.show_empty, empty),
         ]:
-            tile.recording, tile.changeable = session.recording, session.admissions is not None
-            tile.has_phone = tile.patient in with_phones
+            tile.recording, tile.changeable = bool(session.recorder), session.admissions is not None
+            tile.phone_link = session.phone_links.get(tile.patient)
             tile.origin = "" if session.live else "replay"
             ward.update(tile)
         self._show_alarms()
@@ -79,35 +74,26 @@ class LocalWard(Follower):
                 self._runtime.mark(tile.patient, marked.details(said), id=mark_id, at=said.at, stay=tile.stay)
         self.ward.update(tile)
 
-    def player_present(self, patient: str) -> None:
-        self._runtime.players.present(patient, Player.DASHBOARD)
-
-    def cue_played(self, patient: str, cue_id: str) -> None:
-        self._runtime.players.played(patient, cue_id, Player.DASHBOARD)
+    def player(self, patient: str, cue_id: str | None) -> None:
+        if cue_id:
+            self._runtime.players.played(patient, cue_id, Player.DASHBOARD)
+        else:
+            self._runtime.players.present(patient, Player.DASHBOARD)
 
     def remove(self, tile: Tile) -> None:
         self.ward.remove(tile.key)
 
-    def phone_link(self, tile: Tile) -> str | None:
-        return None if tile.left_at else self._session.phone_links.get(tile.patient)
-
-    async def change(self, tile: Tile, request: Request) -> None:
-        if self._session.admissions is None:
-            raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
-        await self._session.admissions.change(request)
-
-    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
-        return await self._session.lessons.answer(request)
+    async def request(self, gateway: str, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        return await self._session.answer(fields)
 
     def _take(self, item: Event | Frame | NewStream) -> None:
         if isinstance(item, Event):
-            if self._alarms.take(item, reworded=True):
+            if item.details.get("alarm"):
                 self._show_alarms()
             self.ward.hear(item)
         elif (tile := self.ward.tiles.get(item.patient)) is None:
             return
         elif isinstance(item, NewStream):
-            self._alarms.forget(lambda e: e.patient == item.patient and e.type is EventType.SENSOR)
             self._show_alarms()
             self.send_marks(tile)  # those that an earlier run left waiting
         else:
@@ -121,7 +107,7 @@ class LocalWard(Follower):
     def _show_alarms(self) -> None:
         general: dict[str, str] = {}
         own: dict[str, dict[str, str]] = {tile.key: {} for tile in self.ward.present}
-        for event in self._alarms:
+        for event in self._runtime.alarms:
             alarm = event.details["alarm"]
             key = f"{event.details.get('sensor', '')}/{alarm}"
             own.get(event.patient, general)[key] = event.details.get("message") or alarm

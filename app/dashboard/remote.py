@@ -16,8 +16,6 @@ from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker, RefusedError
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
-from ..gateway.changes import Request
-from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim, Gateways, GatewayStatus, KnownGateway, PatientHealth, Presence, living
 from .marks import MarkStatus
 from .memory import Memory
@@ -35,15 +33,13 @@ _UNDATED_DOSE_S = 60.0
 """A gateway that knows no stays dates a dose as it arrives, so none is sent to it later than this."""
 
 
-class RemoteWard:
+class RemoteWard(WardSender):
     """A `WardSource`. A patient's state is shown only while exactly one gateway that claims them is heard."""
 
     def __init__(self, broker: Broker) -> None:
         memory = Memory(f"broker-{hashlib.sha256(broker.url.encode()).hexdigest()[:12]}")
-        self.ward = Ward(memory, live=True, has_signal=False)
-        self._broker = broker
+        super().__init__(broker, Ward(memory, live=True, has_signal=False))
         self._gateways = Gateways(memory.recall_dismissed())
-        self._sender = WardSender(broker, self.ward, self._topic_for)
         self._states: dict[str, State] = {}
         self._health: dict[str, PatientHealth] = {}
         self._outage: str | None = f"Not yet connected to the broker at {broker.url}."
@@ -58,7 +54,7 @@ class RemoteWard:
 
     async def run(self) -> None:
         """For ever. Raises `RefusedError` if the broker refuses us from the start."""
-        tasks = [asyncio.create_task(job) for job in (self._listen(), self._tick(), self._sender.run())]
+        tasks = [asyncio.create_task(job) for job in (self._listen(), self._tick(), self._publish())]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -67,38 +63,12 @@ class RemoteWard:
             await asyncio.wait(tasks)
             await self.ward.memory.flush()
 
-    def send_marks(self, tile: Tile) -> None:
-        self._sender.send_marks()
-
-    def player_present(self, patient: str) -> None:
-        self._sender.player_present(patient)
-
-    def cue_played(self, patient: str, cue_id: str) -> None:
-        self._sender.cue_played(patient, cue_id)
-
     def remove(self, tile: Tile) -> None:
         for gateway in self._gateways.claiming(tile.patient) if tile.left_at is None else ():
             self._gateways.dismiss(gateway, tile.patient)
         self.ward.memory.keep_dismissed(self._gateways.dismissed)
         self.ward.remove(tile.key)
         self._refresh([])
-
-    def phone_link(self, tile: Tile) -> str | None:
-        """It is a secret, which no broker carries."""
-        return None
-
-    async def change(self, tile: Tile, request: Request) -> None:
-        await self._sender.request(tile.gateway, request)
-
-    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
-        if not tile.stay:
-            why_not = "This is a replay, or a gateway of an older release. Neither takes lessons."
-            return LessonStatus(now=time.time(), why_not=why_not)
-        reply = await self._sender.request(tile.gateway, request)
-        try:
-            return LessonStatus.model_validate(reply.get("lesson"))
-        except ValueError:
-            raise InputError(f"the answer of gateway {tile.gateway} is malformed", "Upgrade both.") from None
 
     async def _listen(self) -> None:
         filters = [
@@ -135,7 +105,7 @@ class RemoteWard:
             self._status(message)
             return
         if message.leaf is GatewayLeaf.REPLY:
-            self._sender.hear_reply(message.fields() or {})
+            self._hear_reply(message.fields() or {})
             return
         if message.leaf is Leaf.STATE:
             self._states[patient] = State(message.text) if message.text in list(State) else State.UNKNOWN
@@ -310,7 +280,7 @@ class RemoteWard:
             # A broker's outage is said once, for the whole ward. The end of a replay is no fault.
             if self._outage or any(gateway.presence is Presence.AWAITED for gateway in claimants):
                 return {}
-            last = _last_heard(claimants)
+            last = max(claimants, key=lambda gateway: gateway.heard_at_s, default=None)
             if last is None or last.finished:
                 return {}
             how = "is offline" if last.presence is Presence.OFFLINE else "has fallen silent"
@@ -324,7 +294,3 @@ class RemoteWard:
                 f"Gateways {names} each claim this patient. Stop one, or correct the patient's ID."
             )
         return alarms
-
-
-def _last_heard(gateways: list[KnownGateway]) -> KnownGateway | None:
-    return max(gateways, key=lambda gateway: gateway.heard_at_s, default=None)

@@ -4,7 +4,8 @@ import asyncio
 import json
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -15,8 +16,6 @@ from ...rt.events import Event, EventType, new_id
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
 from ...rt.mqtt.players import PlayerMessage, PlayerStatus
-from ..gateway.changes import Request
-from ..teaching.messages import LessonRequest
 from .tile import Tile
 from .ward import Ward
 
@@ -27,57 +26,61 @@ _PRESENT_EVERY_S = 2.0
 _REPLY_WITHIN_S = 20.0
 
 
-class WardSender:
-    """A mark is repeated until its gateway's receipt is heard.
+class WardSender(ABC):
+    """The half of a `WardSource` that publishes. A mark is repeated until its gateway's receipt is heard.
 
     The broker's acknowledgement or echo would not do: neither says that a gateway has the mark.
-    `topic_for` gives the topic that reaches a tile's gateway now, if there is one.
     """
 
-    def __init__(self, broker: Broker, ward: Ward, topic_for: Callable[[Tile], str | None]) -> None:
+    def __init__(self, broker: Broker, ward: Ward) -> None:
         self._broker = broker
-        self._ward = ward
-        self._topic_for = topic_for
+        self.ward = ward
         self._replies: dict[str, asyncio.Future[Mapping[str, Any]]] = {}
         self._name = f"dashboard-{new_id()[:6]}"
         self._from_players: dict[tuple[str, PlayerStatus], PlayerMessage] = {}
         self._present_at_s: dict[str, float] = {}
         self._wake = asyncio.Event()
 
-    def send_marks(self) -> None:
+    def send_marks(self, tile: Tile) -> None:
         self._wake.set()
 
-    def player_present(self, patient: str) -> None:
-        if time.monotonic() >= self._present_at_s.get(patient, 0):
+    def player(self, patient: str, cue_id: str | None) -> None:
+        if cue_id is None:
+            if time.monotonic() < self._present_at_s.get(patient, 0):
+                return
             self._present_at_s[patient] = time.monotonic() + _PRESENT_EVERY_S
-            self._say(patient, PlayerStatus.READY, None)
+        status = PlayerStatus.PLAYING if cue_id else PlayerStatus.READY
+        said = PlayerMessage(player=self._name, kind="dashboard", status=status, id=cue_id)
+        self._from_players[patient, status] = said
+        self._wake.set()
 
-    def cue_played(self, patient: str, cue_id: str) -> None:
-        self._say(patient, PlayerStatus.PLAYING, cue_id)
-
-    async def request(self, gateway: str, request: Request | LessonRequest) -> Mapping[str, Any]:
+    async def request(self, gateway: str, fields: Mapping[str, Any]) -> Mapping[str, Any]:
         """Send it once, and return the reply. Raises `InputError` unless the change was made."""
         key = new_id()
         reply = self._replies[key] = asyncio.get_running_loop().create_future()
-        payload = json.dumps({"id": key, **request.model_dump(mode="json", exclude_defaults=True)})
+        payload = json.dumps({"id": key, **fields})
         try:
             async with asyncio.timeout(_REPLY_WITHIN_S), self._broker.client() as client:
                 await client.publish(topics.gateway(gateway, topics.GatewayLeaf.REQUEST), payload, qos=1)
-                fields: Mapping[str, Any] = await reply
+                answer: Mapping[str, Any] = await reply
         except (TimeoutError, aiomqtt.MqttError):
             remedy = "Look whether the change was made. If not, check the broker's access rules."
             raise InputError(f"gateway {gateway} did not answer", remedy) from None
         finally:
             del self._replies[key]
-        if problem := fields.get("problem", "Its answer is malformed."):
+        if problem := answer.get("problem", "Its answer is malformed."):
             raise InputError(f"gateway {gateway} refused it", str(problem))
-        return fields
+        return answer
 
-    def hear_reply(self, fields: Mapping[str, Any]) -> None:
+    @abstractmethod
+    def _topic_for(self, tile: Tile) -> str | None:
+        """Return the topic that reaches a tile's gateway now, if there is one."""
+
+    def _hear_reply(self, fields: Mapping[str, Any]) -> None:
         if (reply := self._replies.get(fields["request"])) and not reply.done():
             reply.set_result(fields)
 
-    async def run(self) -> None:
+    async def _publish(self) -> None:
         try:
             while True:
                 messages = await self._next_messages()
@@ -88,13 +91,8 @@ class WardSender:
                                 await client.publish(topic, payload, qos=1)
                             messages = await self._next_messages()
         finally:
-            if count := sum(len(tile.waiting_marks()) for tile in self._ward.tiles.values()):
+            if count := sum(len(tile.waiting_marks()) for tile in self.ward.tiles.values()):
                 log.warning("Marks that no gateway has confirmed: %d.", count)
-
-    def _say(self, patient: str, status: PlayerStatus, cue_id: str | None) -> None:
-        said = PlayerMessage(player=self._name, kind="dashboard", status=status, id=cue_id)
-        self._from_players[patient, status] = said
-        self._wake.set()
 
     async def _next_messages(self) -> list[tuple[str, str]]:
         while not (messages := list(self._due())):
@@ -109,7 +107,7 @@ class WardSender:
         for (patient, _), message in from_players.items():
             yield topics.patient(patient, topics.Leaf.PLAYER), message.model_dump_json(exclude_none=True)
         now_s = time.monotonic()
-        for tile in self._ward.tiles.values():
+        for tile in self.ward.tiles.values():
             waiting = tile.waiting_marks()
             if all(said.sent_s and now_s - said.sent_s < _REPEAT_S for *_, said in waiting):
                 continue

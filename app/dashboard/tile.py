@@ -53,8 +53,8 @@ class Tile:
         self.cued = True
         self.sensitivity: str | None = None
         self.tempo_bpm: float | None = None
-        self.has_phone = False
-        """Their sensor is a phone, whose link this dashboard can show."""
+        self.phone_link: str | None = None
+        """If their sensor is a phone. It is a secret, which no broker carries."""
         self.changeable = False
         """Their gateway takes admissions, discharges and settings from a dashboard."""
         self.recording: bool | None = None
@@ -182,7 +182,7 @@ class Tile:
         self.lose_contact()
         self.give_up_freezes(-math.inf)
         self.give_up_falls()
-        self.alarms, self.heard_at_s, self.trace = {}, None, LiveTrace()
+        self.alarms, self.heard_at_s, self.trace, self.phone_link = {}, None, LiveTrace(), None
 
     def take_over(self, other: "Tile") -> None:
         """Take the episodes and doses of another tile of the same stay."""
@@ -223,7 +223,7 @@ class Tile:
             "empty": self.empty,
             "gateway": self.gateway,
             "changeable": self.changeable and self.in_contact,
-            "has_phone": self.has_phone,
+            "has_phone": self.phone_link is not None,
             "sensitivity": self.sensitivity,
             "tempo_bpm": self.tempo_bpm,
             "walking": self._walking and self.state is State.MOVING,

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple, Protocol
 from ...rt.details import RECEIPT
 from ...rt.events import Event, EventType, new_id
 from ...rt.falls import FALL, FALL_UPDATE
-from ..gateway.changes import Request
-from ..teaching.messages import LessonRequest, LessonStatus
 from .gateways import Claim
 from .marks import MarkStatus
 from .memory import Memory
@@ -184,27 +182,18 @@ class Ward:
 
 
 class WardSource(Protocol):
-    """What fills a ward, and takes carers' actions to the gateways. Only `change` and `teach` wait."""
+    """What fills a ward, and takes carers' actions to the gateways. Only `request` waits."""
 
     ward: Ward
 
     def send_marks(self, tile: Tile) -> None:
         """Send the marks that wait on this tile."""
 
-    def player_present(self, patient: str) -> None:
-        """A page is ready to play this patient's cues."""
-
-    def cue_played(self, patient: str, cue_id: str) -> None:
-        """A page has begun to play this cue."""
+    def player(self, patient: str, cue_id: str | None) -> None:
+        """A page has begun to play this cue, or with None is ready to play the patient's cues."""
 
     def remove(self, tile: Tile) -> None:
         """Take a `removable` tile off the page, until a gateway announces its patient again."""
 
-    def phone_link(self, tile: Tile) -> str | None:
-        """The link that makes a phone this patient's sensor, if it is known here."""
-
-    async def change(self, tile: Tile, request: Request) -> None:
-        """Ask the tile's gateway. Raises `InputError` unless it says that it has made the change."""
-
-    async def teach(self, tile: Tile, request: LessonRequest) -> LessonStatus:
-        """Ask the tile's gateway. Raises `InputError` unless it has taken the spans and the step."""
+    async def request(self, gateway: str, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Ask a gateway, and return its reply. Raises `InputError` unless it has done what was asked."""

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,7 @@ from ...rt.errors import InputError
 from ...rt.health import GatewayAlarm
 from ...rt.stays import STAY, Subject
 from ..config.detection import Detection
-from ..config.file import GatewayPlan, PatientEntry, try_detector
-from ..config.settings import validated
-from ..config.sources import SensorEntry
+from ..config.file import Config, PatientEntry, try_detector
 from ..folders import keep
 from .changes import Action, Request
 from .doubts import doubts
@@ -40,9 +38,7 @@ class Admissions:
     if an earlier run discharged them. `name` names the register on disk.
     """
 
-    def __init__(
-        self, plan: GatewayPlan, read_plan: Callable[[], GatewayPlan] | None, gateway: str, name: str
-    ) -> None:
+    def __init__(self, plan: Config, read_plan: Callable[[], Config] | None, gateway: str, name: str) -> None:
         self.gateway = gateway
         self.name = name
         self._read_plan = read_plan or (lambda: plan)
@@ -52,13 +48,11 @@ class Admissions:
         if read_plan is None and not self._earlier_run.present:
             self._earlier_run.readings = {}
         self._register = self._with_file(self._earlier_run, plan)
-        self._sensors: dict[str, Sequence[SensorEntry]] = {}
-        """The description of the sources in use, by bed."""
         self._one_at_a_time = asyncio.Lock()
         self._stopped = False
         self.session = Session(patients=[], live=True, admissions=self)
         self.watches = Watches(self.session)
-        self.session.patients, self._sensors = self._patients(plan, self._register)
+        self.session.patients = self._patients(plan, self._register)
 
     @property
     def empty_beds(self) -> list[str]:
@@ -78,9 +72,9 @@ class Admissions:
             except InputError as error:
                 log.warning("%s After a restart, each patient will begin a new stay.", error)
             self._warn_of_empty_beds()
-            self._tell(departures(self._earlier_run, self._register, BY_FILE))
+            self._tell(departures(self._earlier_run, self._register), BY_FILE)
             await self.watches.start()
-            self._tell(arrivals(self._earlier_run, self._register, BY_FILE, {}))
+            self._tell(arrivals(self._earlier_run, self._register, {}), BY_FILE)
             self._alarm(doubts(self._earlier_run, self._register, self._plan, self._plan))
 
     async def stop(self) -> None:
@@ -106,46 +100,27 @@ class Admissions:
         else:
             log.info("Read the configuration again.")
             self._warn_of_empty_beds()
-            first = self._first_plan.outputs
-            tables = [
-                n
-                for n in Outputs.model_fields
-                if n not in ("cue", "notify") and getattr(plan.outputs, n) != getattr(first, n)
-            ]
+            fixed = [table for table in Outputs.model_fields if table not in ("cue", "notify")]
+            tables = [table for table in fixed if getattr(plan, table) != getattr(self._first_plan, table)]
             restart = f"The changes to [{'], ['.join(tables)}] need a restart of fogwatch." if tables else ""
             problem = f"{to_check} {restart}".strip()
         self._alarm(problem)
-
-    async def answer(self, fields: Mapping[str, Any]) -> None:
-        """As `change`, for a request from the broker."""
-        await self.change(validated(Request, fields))
 
     async def change(self, request: Request) -> None:
         """Do what a dashboard requests."""
         await self._edit(lambda register: self._carry_out(request, register), BY_DASHBOARD)
 
-    async def calibrate(
-        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
-    ) -> None:
+    async def calibrate(self, bed: str, stay: str, model: bytes | None, threshold: float | None) -> None:
         """Give a stay the content of a calibration file, or with None take its calibration away.
 
         Its own threshold, which belonged to the old model, is replaced by `threshold`.
         """
-        path = None
-        if calibration is not None:
-            path = (
-                self._path.with_suffix(".calibrations")
-                / f"{hashlib.sha256(calibration).hexdigest()[:16]}.json"
-            )
-            await _written(lambda: keep(path, calibration), path)
-
-        def edit(register: Register) -> None:
-            _stay_in(register, patient, stay).settings |= {
-                "calibration": path and str(path),
-                "threshold": threshold,
-            }
-
-        await self._edit(edit, by)
+        settings: Settings = {"calibration": None, "threshold": threshold}
+        if model is not None:
+            path = self._path.with_suffix(".calibrations") / f"{hashlib.sha256(model).hexdigest()[:16]}.json"
+            await _keep(path, model)
+            settings["calibration"] = str(path)
+        await self._edit(lambda register: _stay_in(register, bed, stay).settings.update(settings), "teaching")
 
     async def _edit(self, edit: Callable[[Register], None], by: str) -> None:
         async def whole() -> None:
@@ -172,7 +147,7 @@ class Admissions:
             asked = request.model_dump(mode="json", include=set(stay.settings), exclude_none=True)
             stay.settings |= asked | ({"threshold": None} if request.sensitivity else {})
 
-    def _with_file(self, register: Register, plan: GatewayPlan) -> Register:
+    def _with_file(self, register: Register, plan: Config) -> Register:
         entries = [Entry(e.id, e.stay, _personal(plan, e.id, e.name, e.detection)) for e in plan.patients]
         read = register.model_copy(deep=True)
         read.read(entries, _personal(plan, "", "", plan.detection), other_registers(self._path))
@@ -183,67 +158,57 @@ class Admissions:
                 _drop_unusable(entry, stay, read.secret_of)
         return read
 
-    def _patients(
-        self, plan: GatewayPlan, register: Register
-    ) -> tuple[list[Patient], dict[str, Sequence[SensorEntry]]]:
-        """Whom to watch, and the description of their sensors. Sensors that need no change stay connected."""
+    def _patients(self, plan: Config, register: Register) -> list[Patient]:
+        """Return whom to watch. Sensors that need no change stay connected."""
         running, present = {patient.id: patient for patient in self.session.patients}, register.present
-        patients, described = [], dict[str, Sequence[SensorEntry]]()
         # A family's address follows their relative, and never passes to the next person in the bed.
         listed_as = {register.readings[entry.id].stay: entry.id for entry in plan.patients}
+        patients = []
         for listed in (entry for entry in plan.patients if entry.id in present):
             stay, old = present[listed.id], running.get(listed.id)
             entry = _for_stay(listed, stay, register.secret_of)
-            same = old and (old.stay, self._sensors[old.id]) == (stay.id, entry.sensors)
+            same = old and (old.stay, old.sensor_entries) == (stay.id, entry.sensors)
             connected = old.sensors if old and same and old.id not in self.watches.failures else None
-            cue = {
-                key: value for key, value in plan.outputs.cue.table_of(entry.id).items() if key != "tempo_bpm"
-            }
+            cue = {key: value for key, value in plan.cue.table_of(entry.id).items() if key != "tempo_bpm"}
             patient = Patient(
                 id=entry.id,
                 stay=stay.id,
                 name=stay.name,
                 detection=entry.detection,
                 cue=cue | ({"tempo_bpm": tempo} if (tempo := stay.settings["tempo_bpm"]) else {}),
-                notify=plan.outputs.notify.of(listed_as.get(stay.id)),
+                notify=plan.notify.of(listed_as.get(stay.id)),
                 sensors=connected or [sensor.source(entry.id) for sensor in entry.sensors],
+                sensor_entries=entry.sensors,
             )
             if entry.detection != listed.detection:
                 try_detector(entry, None)
-            changed = not old or (patient.subject, patient) != (old.subject, old)
-            watch = self.session.runtime.watches.get(entry.id)
-            if changed and connected and watch and watch.pipeline:
+            if old and (patient.subject, patient) == (old.subject, old):
+                patient = old
+            elif connected and (watch := self.session.runtime.watches.get(entry.id)) and watch.pipeline:
                 entry.detection.pipeline(entry.id, watch.pipeline.info)  # refuse what would end the watch
-            patients.append(patient if changed or not old else old)
-            described[entry.id] = entry.sensors
-        return patients, described
+            patients.append(patient)
+        return patients
 
-    async def _apply(self, plan: GatewayPlan, register: Register, by: str) -> None:
+    async def _apply(self, plan: Config, register: Register, by: str) -> None:
         if self._stopped:
             raise InputError("fogwatch is stopping", "Try again once it runs.")
         session, before = self.session, self._register
-        patients, sensors = await asyncio.to_thread(self._patients, plan, register)
+        patients = await asyncio.to_thread(self._patients, plan, register)
         for follower in session.followers:
             await follower.prepare(patients)
         await self._save(register)
 
         now = {patient.id: patient for patient in patients}
-        earlier = {patient.id: patient for patient in session.patients}
-        ending = [
-            bed for bed, old in earlier.items() if bed not in now or now[bed].sensors is not old.sensors
-        ]
-        others = {
-            bed: _other_changes(earlier[bed], now[bed], sensors=self._sensors[bed] != sensors[bed])
-            for bed in now.keys() & earlier.keys()
-        }
+        kept = [(old, now[old.id]) for old in session.patients if old.id in now]
+        connected = {old.id for old, new in kept if new.sensors is old.sensors}
+        ending = [old.id for old in session.patients if old.id not in connected]
         await self.watches.stop(ending)
-        self._tell(departures(before, register, by))
+        self._tell(departures(before, register), by)
         await self.watches.forget(ending)
-        self._plan, self._register, self._sensors, session.patients = plan, register, sensors, patients
-        for follower in session.followers:
-            await follower.follow()
+        self._plan, self._register = plan, register
+        await session.set_patients(patients)
         await self.watches.start()
-        self._tell(arrivals(before, register, by, others))
+        self._tell(arrivals(before, register, {old.id: _other_changes(old, new) for old, new in kept}), by)
 
     def _alarm(self, problem: str) -> None:
         over = "The configuration is in force."
@@ -258,16 +223,16 @@ class Admissions:
             )
 
     async def _save(self, register: Register) -> None:
-        await _written(lambda: register.save(self._path), self._path)
+        await _keep(self._path, register.model_dump_json(indent=1).encode())
 
-    def _tell(self, news: Iterator[News]) -> None:
-        for bed, stay, details in news:
-            self.session.runtime.tell(bed, STAY.type, details, stay=stay)
+    def _tell(self, news: Iterator[News], by: str) -> None:
+        for stay, details in news:
+            self.session.runtime.tell(stay.bed, STAY.type, details | {"by": by}, stay=stay.id)
 
 
-async def _written(write: Callable[[], None], path: Path) -> None:
+async def _keep(path: Path, content: bytes) -> None:
     try:
-        await asyncio.to_thread(write)
+        await asyncio.to_thread(keep, path, content)
     except OSError as error:
         raise InputError(f"the stays cannot be kept ({error.strerror})", _STATE_REMEDY, path) from None
 
@@ -278,12 +243,12 @@ def _stay_in(register: Register, bed: str, stay_id: str) -> Stay:
     return stay
 
 
-def _personal(plan: GatewayPlan, bed: str, name: str, detection: Detection) -> Settings:
-    tempo_bpm = plan.outputs.cue.table_of(bed).get("tempo_bpm")
+def _personal(plan: Config, bed: str, name: str, detection: Detection) -> Settings:
+    tempo_bpm = plan.cue.table_of(bed).get("tempo_bpm")
     return {"name": name, **detection.model_dump(mode="json", include=_PERSONAL), "tempo_bpm": tempo_bpm}
 
 
-def _for_newcomer(plan: GatewayPlan, bed: str) -> Settings:
+def _for_newcomer(plan: Config, bed: str) -> Settings:
     """The common settings. A calibration is one person's, and a threshold one detector's."""
     settings = _personal(plan, "", "", plan.detection) | {"calibration": None}
     detector = next(entry.detection.detector for entry in plan.patients if entry.id == bed)
@@ -318,20 +283,17 @@ def _digest(secret: SecretStr) -> str:
     return hashlib.sha256(secret.get_secret_value().encode()).hexdigest()
 
 
-def _other_changes(old: Patient, new: Patient, *, sensors: bool) -> list[str]:
-    """What has changed besides the person's own settings."""
-    impersonal = [
-        {
+def _other_changes(old: Patient, new: Patient) -> list[str]:
+    """Return what has changed besides the person's own settings."""
+
+    def impersonal(patient: Patient) -> dict[str, Any]:
+        cue = {"enabled": True, **(patient.cue or {}), "tempo_bpm": None}
+        return {
             "detection": patient.detection.model_dump(exclude=_PERSONAL),
-            "cue": {
-                key: value
-                for key, value in (patient.cue or {}).items()
-                if key not in ("tempo_bpm", "enabled") or not value
-            },
+            "cue": cue,
             "calibration": patient.subject.calibration,
+            "sensors": patient.sensor_entries,
         }
-        for patient in (old, new)
-    ]
-    return [key for key, value in impersonal[0].items() if value != impersonal[1][key]] + [
-        "sensors"
-    ] * sensors
+
+    before = impersonal(old)
+    return [key for key, value in impersonal(new).items() if value != before[key]]

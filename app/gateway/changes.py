@@ -1,8 +1,7 @@
 """What a dashboard, or any other output, may ask of a gateway."""
 
-from collections.abc import Mapping
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -48,8 +47,5 @@ class Admitting(Protocol):
     def empty_beds(self) -> list[str]: ...
     @property
     def former(self) -> list[Subject]: ...
-    async def answer(self, fields: Mapping[str, Any]) -> None: ...
     async def change(self, request: Request) -> None: ...
-    async def calibrate(
-        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
-    ) -> None: ...
+    async def calibrate(self, bed: str, stay: str, model: bytes | None, threshold: float | None) -> None: ...

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from ..config.file import GatewayPlan
+from ..config.file import Config
 from .register import Register, same_name, slip, words
 
 
-def doubts(before: Register, after: Register, old_plan: GatewayPlan, plan: GatewayPlan) -> str:
+def doubts(before: Register, after: Register, old_plan: Config, plan: Config) -> str:
     """Return what someone should check now that `plan` has been read, or nothing."""
     found = [*_names(before, after, plan), *_left_behind(before, after, old_plan, plan)]
     return " ".join([*found, "Reload the file to end this alarm."]) if found else ""
 
 
-def _names(before: Register, after: Register, plan: GatewayPlan) -> Iterator[str]:
+def _names(before: Register, after: Register, plan: Config) -> Iterator[str]:
     earlier, present = before.present, after.present
     for entry in plan.patients:
         old, new = earlier.get(entry.id), present.get(entry.id)
@@ -38,9 +38,7 @@ def _names(before: Register, after: Register, plan: GatewayPlan) -> Iterator[str
             )
 
 
-def _left_behind(
-    before: Register, after: Register, old_plan: GatewayPlan, plan: GatewayPlan
-) -> Iterator[str]:
+def _left_behind(before: Register, after: Register, old_plan: Config, plan: Config) -> Iterator[str]:
     for entry in plan.patients:
         old, new = before.readings.get(entry.id), after.readings[entry.id]
         if old is None or old.stay == new.stay:
@@ -48,8 +46,8 @@ def _left_behind(
         own_calibration = entry.detection.calibration not in (None, plan.detection.calibration)
         if own_calibration and new.settings["calibration"] == old.settings["calibration"]:
             yield f"{entry.id} has a new patient, and the former one's `calibration`. Take it out."
-        old_table, table = (each.outputs.notify.patients.get(entry.id) for each in (old_plan, plan))
-        if old_table and table and set(table.urls) & set(old_table.urls) - set(plan.outputs.notify.urls):
+        old_table, table = (each.notify.patients.get(entry.id) for each in (old_plan, plan))
+        if old_table and table and set(table.urls) & set(old_table.urls) - set(plan.notify.urls):
             yield (
                 f"{entry.id} has a new patient. Check that the addresses in [notify.patients.{entry.id}] "
                 "are not those of the former one's family."

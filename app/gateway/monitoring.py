@@ -1,11 +1,11 @@
 """`/health` and `/metrics`, for whoever operates a gateway. They hold IDs, but no names and no signal."""
 
 import logging
-import os
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -13,14 +13,16 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ...rt.errors import InputError
 from ...rt.events import SCHEMA, Event, EventType, State
 from ...rt.health import GatewayAlarm, Readings
 from ...rt.live.inbox import Feed, Inbox, NewStream
 from ..loopback import is_loopback
+from ..web.server import listening
 from .session import Session
 
 log = logging.getLogger(__name__)
+
+Values = Mapping[Any, float] | float
 
 _NOT_CURED_BY_A_RESTART = {
     GatewayAlarm.HAPTIC,
@@ -70,20 +72,9 @@ class Monitor(Collector):
 
         app = web.Application()
         app.add_routes([web.get("/health", answer), web.get("/metrics", answer)])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-        await runner.setup()
-        try:
-            try:
-                await web.TCPSite(runner, host, port).start()
-            except OSError as error:
-                reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-                cause = f"cannot serve metrics on {host}:{port} ({reason})"
-                raise InputError(cause, "Give --metrics another port or address.") from None
-            url = f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
-            log.info("Health at %s/health, metrics at %s/metrics", url, url)
+        async with listening(app, host, [port], remedy="Give --metrics another port or address.") as url:
+            log.info("Health at %shealth, metrics at %smetrics", url, url)
             yield
-        finally:
-            await runner.cleanup()
 
     def _metrics(self) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -107,7 +98,7 @@ class Monitor(Collector):
         return web.json_response(body, status=503 if failing else 200)
 
     def collect(self) -> Iterator[Metric]:
-        runtime, mqtt = self._session.runtime, self._session.mqtt
+        runtime, mqtt, supervisor = self._session.runtime, self._session.mqtt, self._session.supervisor
         states = {(p, state.value): state is now for p, now in self._states.items() for state in State}
         yield _gauge("state", "1 for the patient's present state.", "patient state", states)
         no_freezes = {(patient, EventType.FREEZE_START.value): 0 for patient, _ in states}
@@ -130,9 +121,7 @@ class Monitor(Collector):
         yield _gauge("sample_age_seconds", "Since samples last arrived.", "patient", ages)
         lags = {(p,): lag for p, w in watches if (lag := w.lag_s) is not None}
         yield _gauge("signal_lag_seconds", "Age of the newest sample when it was read.", "patient", lags)
-        yield _gauge(
-            "loop_lag_seconds", "How long a task waits to run.", "", {(): self._session.supervisor.loop_lag_s}
-        )
+        yield _gauge("loop_lag_seconds", "How long a task waits to run.", "", supervisor.loop_lag_s)
 
         waiting, dropped = Counter[tuple[str]](), Counter[tuple[str]]()
         for feed, inbox in runtime.inboxes:
@@ -143,27 +132,21 @@ class Monitor(Collector):
             waiting[mqtt.feed.name,] += sum(map(len, boxes))
             dropped[mqtt.feed.name,] += sum(box.dropped for box in boxes)
             up = all(link.up.is_set() for link in mqtt.links)
-            yield _gauge("broker_connected", "1 if every connection to the broker is up.", "", {(): up})
-            yield _counter("published", "Events acknowledged.", "", {(): sum(box.delivered for box in boxes)})
-            yield _counter(
-                "stale_cues", "Cue commands withheld.", "", {(): sum(box.expired for box in boxes)}
-            )
+            yield _gauge("broker_connected", "1 if every connection to the broker is up.", "", up)
+            yield _counter("published", "Events acknowledged.", "", sum(box.delivered for box in boxes))
+            yield _counter("stale_cues", "Cue commands withheld.", "", sum(box.expired for box in boxes))
         yield _gauge("waiting_messages", "Messages that wait for an output.", "output", waiting)
         yield _counter("dropped_messages", "Messages lost on the way to an output.", "output", dropped)
 
 
-Values = Mapping[Any, float]
-
-
-def _gauge(name: str, text: str, labels: str, values: Values) -> Metric:
-    return _filled(GaugeMetricFamily(f"fogwatch_{name}", text, labels=labels.split()), values)
-
-
-def _counter(name: str, text: str, labels: str, values: Values) -> Metric:
-    return _filled(CounterMetricFamily(f"fogwatch_{name}", text, labels=labels.split()), values)
-
-
-def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> Metric:
-    for labels, value in values.items():
-        family.add_metric([str(label) for label in labels], value)
+def _metric(
+    kind: type[GaugeMetricFamily | CounterMetricFamily], name: str, text: str, labels: str, values: Values
+) -> Metric:
+    """`values` is by the values of the `labels`. Without labels, it is one number."""
+    family = kind(f"fogwatch_{name}", text, labels=labels.split())
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+        family.add_metric([str(label) for label in key], value)
     return family
+
+
+_gauge, _counter = partial(_metric, GaugeMetricFamily), partial(_metric, CounterMetricFamily)

@@ -17,7 +17,7 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import AwareDatetime, BaseModel, Field
 
 from ...rt.events import new_id
-from ..folders import keep, state_folder
+from ..folders import state_folder
 
 log = logging.getLogger(__name__)
 
@@ -77,10 +77,6 @@ class Register(BaseModel):
             with suppress(OSError):
                 path.replace(path.with_suffix(".damaged"))
         return cls()
-
-    def save(self, path: Path) -> None:
-        """Raises OSError."""
-        keep(path, self.model_dump_json(indent=1).encode())
 
     @property
     def present(self) -> dict[str, Stay]:

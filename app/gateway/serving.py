@@ -13,6 +13,7 @@ from ...rt.live.inbox import Sink
 from ..config.settings import Section
 from ..notify import settings as notify
 from ..notify.settings import Notify
+from ..notify.sink import notifying
 from . import systemd
 from .outputs import cue, dashboard, lsl, metrics, mqtt, record
 from .outputs.cue import Cue
@@ -44,18 +45,17 @@ class Outputs(Section):
 
         Raises `InputError` on the way out if the recording, or any output of a replay, is incomplete.
         """
-        heard = self.mqtt.broker != mqtt.NO_BROKER or self.dashboard.on
-        sinks = [*extra, *self.cue.set_up(session, heard=heard)]
-        session.recording = self.record.path is not None
+        sinks = list(extra)
+        await self.cue.set_up(session, heard=self.mqtt.broker != mqtt.NO_BROKER or self.dashboard.on)
         try:
             async with AsyncExitStack() as stack:
                 stack.callback(session.lessons.close)
-                for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics, self.phone):
+                for output in (self.record, self.mqtt, self.phone, self.dashboard, self.lsl, self.metrics):
                     sinks += await stack.enter_async_context(output.open(session))
                 # A full collection stalls alerts for tens of ms. Spare what start-up left, and make it rare.
                 gc.freeze()
                 gc.set_threshold(*gc.get_threshold()[:2], 200)
-                async with session.runtime.feeding(sinks, _chores(session)), self.notify.running(session):
+                async with session.runtime.feeding(sinks, _chores(session)), notifying(self.notify, session):
                     yield
         except asyncio.CancelledError:
             _check_complete(session, stopped=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from ...rt.cueing.cues import CueRule
+from ...rt.errors import InputError
 from ...rt.falls import FALL_WATCH, FallWatch
 from ...rt.live.runtime import Runtime
 from ...rt.live.supervisor import Supervisor
@@ -17,7 +17,10 @@ from ...rt.protocols import Source
 from ...rt.samples import StreamInfo
 from ...rt.stays import Subject
 from ..config.detection import Detection
+from ..config.settings import validated
 from ..teaching.lessons import Lessons
+from ..teaching.messages import LessonRequest
+from .changes import Admitting, Request
 from .go_signals import with_go_signals
 
 if TYPE_CHECKING:
@@ -25,8 +28,8 @@ if TYPE_CHECKING:
 
     from ...replay.store.recorder import Recorder
     from ...rt.mqtt.sink import MqttSink
+    from ..config.sources import SensorEntry
     from ..notify.settings import PatientNotify
-    from .changes import Admitting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,8 @@ class Patient:
     detection: Detection = field(default_factory=Detection)
     sensors: Sequence[Source] = ()
     """Live sensors one by one, for outputs that act on them."""
+    sensor_entries: Sequence[SensorEntry] = ()
+    """What `sensors` were made from, if that was a configuration."""
     cue: Mapping[str, Any] | None = None
     """Their table of cue settings, in place of the gateway's `[cue]`."""
     notify: PatientNotify | None = None
@@ -85,9 +90,7 @@ class Session:
     mqtt: MqttSink | None = None
     dashboard_url: str | None = None
     phone_links: dict[str, str] = field(default_factory=dict)
-    """The link that was last made for a phone, by patient ID."""
-    recording: bool = False
-    """True with --record. Like `cue_rules`, it is set before any output opens."""
+    """The link of each patient's phone, by patient ID."""
     recorder: Recorder | None = None
     admissions: Admitting | None = None
     """Changes the patients while the gateway runs. None where they are fixed, as in a replay."""
@@ -98,14 +101,31 @@ class Session:
         self.lessons = Lessons(self)
         self._without_falls: set[str] = set()
 
-    @property
-    def cue_rules(self) -> Mapping[str, CueRule]:
-        """Those of the patients who are cued."""
-        return self.runtime.cue_rules
+    async def add_follower(self, follower: Follower) -> None:
+        """Show it the present patients, and every later change. Raises `InputError` if it refuses them."""
+        await follower.prepare(self.patients)
+        await follower.follow()
+        self.followers.append(follower)
+
+    async def set_patients(self, patients: Sequence[Patient]) -> None:
+        """Replace the patients, and bring the followers into line."""
+        self.patients = patients
+        for follower in self.followers:
+            await follower.follow()
+
+    async def answer(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Do what a dashboard requests, and return the fields of the reply. Raises `InputError`."""
+        if request.get("action") == "teach":
+            status = await self.lessons.answer(validated(LessonRequest, request))
+            return {"lesson": status.model_dump(mode="json")}
+        if self.admissions is None:
+            raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
+        await self.admissions.change(validated(Request, request))
+        return {}
 
     def described(self, patient: Patient) -> dict[str, Any]:
         """What a dashboard is told of a patient."""
-        rule, detection = self.cue_rules.get(patient.id), patient.detection
+        rule, detection = self.runtime.cue_rules.get(patient.id), patient.detection
         return {
             "id": patient.id,
             "stay": patient.stay,

@@ -5,17 +5,20 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections import defaultdict, deque
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
+
+from pydantic import SecretStr
 
 from ...rt.events import Details, Event, EventKind
 from ...rt.health import GatewayAlarm
-from ...rt.live.inbox import Feed, Inbox, NewStream
-from ...rt.live.runtime import Runtime
+from ...rt.live.inbox import Feed, Inbox
+from ..gateway.session import Follower, Patient, Session
 from .concerns import Concerns, Message, Reason
+from .settings import Notify, PatientNotify
 
 if TYPE_CHECKING:
     from .services import Service
@@ -52,103 +55,129 @@ def _line(notice: Notice) -> str:
 NOTICE = EventKind("notice", Notice, topic="notice", line=_line)
 
 
-class Route(NamedTuple):
-    """Where one patient's messages go, what they call the patient, and how long each reason waits."""
+@dataclass
+class _Route:
+    """Where one patient's messages go, what they call the patient, and what there is to tell."""
 
+    patient: str
     stay: str
     who: str
     services: Sequence[Service]
-    delays_s: Mapping[Reason, float]
-
-
-class _Outgoing(NamedTuple):
-    patient: str
-    route: Route
-    message: Message
+    concerns: Concerns
 
 
 @dataclass
 class _Queue:
     """One service's messages, which go out in order."""
 
-    waiting: deque[_Outgoing] = field(default_factory=deque)
+    waiting: deque[tuple[_Route, Message]] = field(default_factory=deque)
     more: asyncio.Event = field(default_factory=asyncio.Event)
     problem: str | None = None
     task: asyncio.Task[None] | None = None
 
 
-class Notifier:
+def open_services(tables: Iterable[tuple[str, PatientNotify]], known: dict[SecretStr, Service]) -> None:
+    """Add to `known` the addresses of each patient's table. Raises `InputError` for a bad one."""
+    for patient, table in tables:
+        for number, url in enumerate(table.urls, 1):
+            if url not in known:
+                from .services import Service  # Apprise takes half a second to load
+
+                place = f"address {number} of {patient}" if patient else f"address {number}"
+                known[url] = Service(url.get_secret_value(), place)
+
+
+@asynccontextmanager
+async def notifying(settings: Notify, session: Session) -> AsyncIterator[None]:
+    """Enter it while the other sinks are fed: it ends first, so that they record its last messages."""
+    await session.add_follower(notifier := _Notifier(settings, session))
+    session.runtime.add_sink(notifier)
+    try:
+        yield
+    finally:
+        await session.runtime.remove_sink(notifier)
+
+
+class _Notifier(Follower):
     """Live, delays are counted on the clock. In a replay they are signal time, and messages say so."""
 
     feed = Feed(name="the messages to carers", streams=True, flush_s=LAST_TRIES_S + 1)
 
-    def __init__(self, runtime: Runtime, *, live: bool) -> None:
-        self._runtime = runtime
-        self._live = live
-        self._routes: Mapping[str, Route] = {}
-        self._concerns: dict[str, Concerns] = {}
-        self._queues: dict[Service, _Queue] = {}
+    def __init__(self, settings: Notify, session: Session) -> None:
+        self._settings, self._session = settings, session
+        self._runtime, self._live = session.runtime, session.live
+        self._services: dict[SecretStr, Service] = {}
+        self._routes: dict[str, _Route] = {}
+        self._queues = defaultdict["Service", _Queue](_Queue)
 
-    def use(self, routes: Mapping[str, Route]) -> None:
-        """Tell of these patients from now on. What was open for someone who has left is closed."""
-        for patient, old in self._routes.items():
-            if patient not in routes or routes[patient].stay != old.stay:
-                self._stop(patient)
-        self._routes = routes
-        for patient, concerns in self._concerns.items():
-            concerns.delays_s = routes[patient].delays_s
-        new = routes.keys() - self._concerns.keys()
-        for event in (*self._runtime.states.values(), *self._runtime.alarms):  # a sensor may be lost already
-            if event.patient in new:
-                self._take(event)
+    async def prepare(self, patients: Sequence[Patient]) -> None:
+        tables = [("", self._settings), *((patient.id, self._table(patient)) for patient in patients)]
+        await asyncio.to_thread(open_services, tables, self._services)
+
+    async def follow(self) -> None:
+        """Tell of the patients who have an address. What was open for someone who has left is closed."""
+        before, self._routes = {(old.patient, old.stay): old for old in self._routes.values()}, {}
+        for patient in self._session.patients:
+            if (table := self._table(patient)).urls:
+                old = before.pop((patient.id, patient.stay), None)
+                concerns = old.concerns if old else Concerns({})
+                concerns.delays_s = {reason: getattr(table, f"{reason}_s") for reason in table.reasons}
+                who = f"{patient.name} ({patient.id})" if table.names and patient.name else patient.id
+                services = [self._services[url] for url in dict.fromkeys(table.urls)]
+                self._routes[patient.id] = _Route(patient.id, patient.stay, who, services, concerns)
+                for event in () if old else (*self._runtime.states.values(), *self._runtime.alarms):
+                    if event.patient == patient.id:  # their sensor may be lost already
+                        self._take(event)
+        for old in before.values():
+            self._stop(old)
 
     async def run(self, inbox: Inbox) -> None:
         """Take events until the inbox ends, then give the last messages a few seconds to go out."""
         async with asyncio.TaskGroup() as tasks:
             ticking = tasks.create_task(self._tick(inbox))
             async for item in inbox:
-                if isinstance(item, NewStream) and not self._live:
-                    self._stop(item.patient)
-                elif isinstance(item, Event):
+                if isinstance(item, Event):
                     self._take(item)
+                elif not self._live and item.patient in self._routes:  # a replay's next file begins
+                    self._stop(self._routes[item.patient])
             ticking.cancel()
-        for patient in list(self._concerns):
-            self._stop(patient)
+        for route in self._routes.values():
+            self._stop(route)
         await self._finish()
+
+    def _table(self, patient: Patient) -> PatientNotify:
+        return patient.notify or self._settings.of(patient.id)
 
     def _take(self, event: Event) -> None:
         route = self._routes.get(event.patient)
-        if route is None or event.stay not in ("", route.stay) or NOTICE.of(event):
-            return
-        if event.patient not in self._concerns:
-            self._concerns[event.patient] = Concerns(route.delays_s)
-        now_s = time.monotonic() if self._live else event.t
-        self._send(event.patient, self._concerns[event.patient].take(event, now_s))
+        if route and event.stay in ("", route.stay) and not NOTICE.of(event):
+            self._send(route, route.concerns.take(event, time.monotonic() if self._live else event.t))
 
     async def _tick(self, inbox: Inbox) -> None:
         while True:
             await asyncio.sleep(_TICK_S)
             if len(inbox):  # an answer may be among what is waiting
                 continue
-            for patient, concerns in self._concerns.items():
-                now_s = time.monotonic() if self._live else self._runtime.watches[patient].t
-                self._send(patient, concerns.advance(now_s))
+            for patient, route in self._routes.items():
+                if self._live:
+                    self._send(route, route.concerns.advance(time.monotonic()))
+                elif watch := self._runtime.watches.get(patient):
+                    self._send(route, route.concerns.advance(watch.t))
 
-    def _stop(self, patient: str) -> None:
-        if concerns := self._concerns.pop(patient, None):
-            self._send(patient, concerns.stop())
+    def _stop(self, route: _Route) -> None:
+        self._send(route, route.concerns.stop())
+        route.concerns = Concerns(route.concerns.delays_s)
 
-    def _send(self, patient: str, messages: Iterable[Message]) -> None:
+    def _send(self, route: _Route, messages: Iterable[Message]) -> None:
         for message in messages:
-            route = self._routes[patient]
             if not self._live:
                 title, body = f"Replay: {message.title}", f"This is a replay, not live. {message.body}"
                 message = message._replace(title=title, body=body)
             for service in route.services:
-                queue = self._queues.setdefault(service, _Queue())
-                queue.waiting.append(_Outgoing(patient, route, message))
+                queue = self._queues[service]
+                queue.waiting.append((route, message))
                 if len(queue.waiting) > _MOST_WAITING:  # the first may be on its way
-                    self._report(service, queue.waiting[1], sent=False)
+                    self._report(service, *queue.waiting[1], sent=False)
                     del queue.waiting[1]
                 queue.more.set()
                 if queue.task is None or queue.task.done():
@@ -158,13 +187,13 @@ class Notifier:
         wait_s, longest_s = RETRY_AFTER_S
         while queue.waiting:
             queue.more.clear()
-            _, route, message = outgoing = queue.waiting[0]
+            route, message = queue.waiting[0]
             title, body = message.title.format(who=route.who), message.body.format(who=route.who)
             queue.problem = await service.send(title, body, urgent=not message.over)
             if queue.problem is None:
-                self._report(service, queue.waiting.popleft(), sent=True)
+                self._report(service, *queue.waiting.popleft(), sent=True)
                 wait_s = RETRY_AFTER_S[0]
-            for patient in {outgoing.patient, *(each.patient for each in queue.waiting)}:
+            for patient in {route.patient, *(each.patient for each, _ in queue.waiting)}:
                 self._update_alarm(patient)
             if queue.problem:
                 with suppress(TimeoutError):
@@ -179,8 +208,8 @@ class Notifier:
         for task in tasks:
             task.cancel()
         for service, queue in self._queues.items():
-            for outgoing in queue.waiting:
-                self._report(service, outgoing, sent=False)
+            for route, message in queue.waiting:
+                self._report(service, route, message, sent=False)
             if queue.waiting:
                 log.warning("Messages that never reached %s: %d.", service.name, len(queue.waiting))
 
@@ -188,7 +217,7 @@ class Notifier:
         causes = [
             f"{service.name}: {queue.problem}"
             for service, queue in self._queues.items()
-            if queue.problem and any(each.patient == patient for each in queue.waiting)
+            if queue.problem and any(route.patient == patient for route, _ in queue.waiting)
         ]
         problem = (
             f"A message to a carer has not gone out through {'; '.join(causes)}. fogwatch keeps trying. "
@@ -197,8 +226,7 @@ class Notifier:
         over = "The messages to carers have gone out."
         self._runtime.alarm(GatewayAlarm.NOTIFY, problem if causes else None, over, patient)
 
-    def _report(self, service: Service, outgoing: _Outgoing, *, sent: bool) -> None:
-        patient, route, message = outgoing
-        text = message.body.format(who=patient)
+    def _report(self, service: Service, route: _Route, message: Message, *, sent: bool) -> None:
+        text = message.body.format(who=route.patient)
         notice = Notice(reason=message.reason, over=message.over, service=service.name, sent=sent, text=text)
-        self._runtime.tell(patient, NOTICE.type, notice, stay=route.stay)
+        self._runtime.tell(route.patient, NOTICE.type, notice, stay=route.stay)

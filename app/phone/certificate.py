@@ -1,9 +1,7 @@
 """HTTPS for the page, as browsers give motion only to a secure one."""
 
 import ipaddress
-import os
 import ssl
-import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from ...rt.errors import InputError
+from ..folders import keep
 
 _LIFETIME = timedelta(days=820)  # iOS refuses more than 825
 _RENEW_BEFORE = timedelta(days=30)
@@ -38,12 +37,8 @@ def keep_self_signed(path: Path, host: str) -> None:
         .sign(key, hashes.SHA256())
     )
     pem = serialization.Encoding.PEM
-    path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor, draft = tempfile.mkstemp(dir=path.parent)  # which only its owner can read
-    with os.fdopen(descriptor, "wb") as file:
-        file.write(certificate.public_bytes(pem))
-        file.write(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
-    Path(draft).replace(path)
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    keep(path, certificate.public_bytes(pem) + private)
 
 
 def server_context(certificate: Path, key: Path | None = None) -> ssl.SSLContext:

@@ -1,10 +1,14 @@
 """Listens for a session's phones, and prints each patient's link."""
 
+import io
 import ssl
+import sys
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from typing import TypeVar
 
+import click
+import segno
 from aiohttp import web
 from yarl import URL
 
@@ -12,15 +16,14 @@ from ...devices.phone import PhoneSource, SensorLoggerSource
 from ...devices.phone.pushed import PushedSource
 from ...rt.errors import InputError
 from ..folders import state_folder
+from ..gateway.outputs.phone import DEFAULT_PORT, DEFAULT_PUSH_PORT, Phone
 from ..gateway.session import Follower, Patient, Session
 from ..loopback import is_loopback
 from ..printing import stderr
 from ..web.server import listening
 from .certificate import fingerprint, keep_self_signed, server_context
 from .network import local_addresses
-from .qr import qr_code
 from .routes import browser_app, sensor_logger_app
-from .settings import PhoneSettings
 from .sink import PhoneSink
 
 Kind = TypeVar("Kind", bound=PushedSource)
@@ -33,7 +36,7 @@ class PhoneServer(Follower):
     be ambiguous.
     """
 
-    def __init__(self, settings: PhoneSettings, session: Session, stack: AsyncExitStack) -> None:
+    def __init__(self, settings: Phone, session: Session, stack: AsyncExitStack) -> None:
         if settings.key and not settings.certificate:
             raise InputError("there is a key but no certificate", "Add --phone-certificate.", settings.key)
         self._settings = settings
@@ -47,47 +50,43 @@ class PhoneServer(Follower):
         self._apps: set[SensorLoggerSource] = set()
 
     async def prepare(self, patients: Sequence[Patient]) -> None:
+        settings, own = self._settings, self._own
         pages, apps = _worn(patients, PhoneSource), _worn(patients, SensorLoggerSource)
-        _refuse_shared_secrets([*pages, *apps])
+        _refuse_shared_secrets([*pages.items(), *apps.items()])
         if pages and not self._page_url:
-            tls = self._own or _self_signed(self._name)
-            app = browser_app(self._pages.keys())
-            self._page_url = await self._listen(app, self._settings.ports, tls, "--phone-port")
+            app, tls = browser_app(self._pages.keys()), own or _self_signed(self._name)
+            self._page_url = await self._listen(app, settings.port, DEFAULT_PORT, tls, "--phone-port")
         if apps and not self._push_url:  # an app offers no way past a self-signed certificate
-            app = sensor_logger_app(self._apps)
-            self._push_url = await self._listen(
-                app, self._settings.push_ports, self._own, "--phone-push-port"
-            )
+            app, port = sensor_logger_app(self._apps), settings.push_port
+            self._push_url = await self._listen(app, port, DEFAULT_PUSH_PORT, own, "--phone-push-port")
 
     async def follow(self) -> None:
         session = self._session
         pages, apps = _worn(session.patients, PhoneSource), _worn(session.patients, SensorLoggerSource)
-        ended = [self._pages.pop(page) for page in self._pages.keys() - {page for _, page in pages}]
-        self._apps &= {app for _, app in apps}
-        for patient, page in pages:
+        ended = [self._pages.pop(page) for page in self._pages.keys() - pages.values()]
+        self._apps &= set(apps.values())
+        session.phone_links = {bed: url for bed, url in session.phone_links.items() if bed in {*pages, *apps}}
+        for bed, page in pages.items():
             if page not in self._pages and self._page_url:
-                self._pages[page] = PhoneSink(session, patient.id, page)
+                self._pages[page] = PhoneSink(session, bed, page)
                 session.runtime.add_sink(self._pages[page])
-                self._offer(
-                    patient, "scan this and tap Start", self._page_url.with_fragment(page.pairing.secret)
-                )
-        for patient, app in apps:
-            if app not in self._apps and self._push_url:
+                self._offer(bed, "scan this and tap Start", self._page_url.with_fragment(page.pairing.secret))
+        for bed, app in apps.items():
+            if app not in self._apps and (url := self._push_url):
                 self._apps.add(app)
-                self._offer(
-                    patient, "give Sensor Logger this push URL", self._push_url / "push" / app.pairing.secret
-                )
+                self._offer(bed, "give Sensor Logger this push URL", url / "push" / app.pairing.secret)
         for sink in ended:  # last, so that the link of someone who is moved is never refused meanwhile
             await session.runtime.remove_sink(sink)
 
-    def _offer(self, patient: Patient, what: str, link: URL) -> None:
-        self._session.phone_links[patient.id] = str(link)
-        stderr.write(f"\nOn the phone of {patient.id}, {what}:\n{qr_code(str(link))}\n{link}\n\n")
+    def _offer(self, patient: str, what: str, link: URL) -> None:
+        self._session.phone_links[patient] = str(link)
+        stderr.write(f"\nOn the phone of {patient}, {what}:\n{qr_code(str(link))}\n{link}\n\n")
 
     async def _listen(
-        self, app: web.Application, ports: Sequence[int], tls: ssl.SSLContext | None, flag: str
+        self, app: web.Application, port: int | None, default_port: int, tls: ssl.SSLContext | None, flag: str
     ) -> URL:
         host, remedy = self._host, f"Give --phone-host an address of this computer, and {flag} a free port."
+        ports = (default_port, 0) if port is None else (port,)
         url = await self._stack.enter_async_context(listening(app, host, ports, remedy=remedy, tls=tls))
         reach = "this computer alone" if is_loopback(host) else "the local network"
         plain = "" if tls else ", without encryption"
@@ -95,25 +94,34 @@ class PhoneServer(Follower):
         return url.with_host(self._name)
 
 
-def _worn(patients: Sequence[Patient], kind: type[Kind]) -> list[tuple[Patient, Kind]]:
-    worn = []
+def qr_code(link: str) -> str:
+    """Return lines of block characters that a phone's camera can read."""
+    segno.make_qr(link, error="l").terminal(drawing := io.StringIO(), compact=True, border=2)
+    lines = drawing.getvalue().splitlines()
+    if sys.stderr.isatty():  # white on black, whatever the terminal's own colours are
+        lines = [click.style(line, fg="bright_white", bg="black") for line in lines]
+    return "\n".join(lines)
+
+
+def _worn(patients: Sequence[Patient], kind: type[Kind]) -> dict[str, Kind]:
+    """Return the sensors of this kind, by patient ID."""
+    worn: dict[str, Kind] = {}
     for patient in patients:
-        sources = [sensor for sensor in patient.sensors if isinstance(sensor, kind)]
-        if len(sources) > 1:
-            raise InputError(f"{patient.id} has the sensor {kind.name!r} twice", "Give each patient one.")
-        worn += [(patient, source) for source in sources]
+        for sensor in patient.sensors:
+            if isinstance(sensor, kind) and worn.setdefault(patient.id, sensor) is not sensor:
+                raise InputError(f"{patient.id} has the sensor {kind.name!r} twice", "Give each patient one.")
     return worn
 
 
-def _refuse_shared_secrets(worn: Sequence[tuple[Patient, PushedSource]]) -> None:
+def _refuse_shared_secrets(worn: Sequence[tuple[str, PushedSource]]) -> None:
     owners: dict[str, str] = {}
     for patient, source in worn:
-        if (owner := owners.setdefault(source.pairing.secret, patient.id)) != patient.id:
-            cause = f"the phones of {owner} and {patient.id} have the same secret"
+        if (owner := owners.setdefault(source.pairing.secret, patient)) != patient:
+            cause = f"the phones of {owner} and {patient} have the same secret"
             raise InputError(cause, "Give each its own, or leave `secret` out.")
 
 
-def _addresses(settings: PhoneSettings) -> tuple[str, str]:
+def _addresses(settings: Phone) -> tuple[str, str]:
     """Where to listen, and what the links call it."""
     host, name = settings.host, settings.name
     if host and (name or host not in ("0.0.0.0", "::")):

@@ -57,7 +57,7 @@ class PhoneSink:
 
     def wearer(self) -> dict[str, Any]:
         patient = self._present()
-        rule = self._session.cue_rules.get(patient.id)
+        rule = self._session.runtime.cue_rules.get(patient.id)
         return {
             "stay": patient.stay or patient.id,
             "name": patient.name or patient.id,

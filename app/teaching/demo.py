@@ -84,14 +84,10 @@ class DemoPupil:
         finally:
             await self._watches.stop_all()
 
-    async def _calibrate(
-        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
-    ) -> None:
+    async def _calibrate(self, bed: str, stay: str, calibration: bytes | None, _: float | None) -> None:
         path = self._folder / f"calibration-{new_id()[:6]}.json" if calibration else None
         if path and calibration:
             await asyncio.to_thread(path.write_bytes, calibration)
         self._patient = replace(self._patient, detection=Detection(calibration=path))
-        self._session.patients = [
-            self._patient if each.id == BED else each for each in self._session.patients
-        ]
+        self._session.patients = [self._patient if one.id == bed else one for one in self._session.patients]
         await self._watches.start([self._patient])

@@ -5,11 +5,11 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...rt.details import CarerMark
 from ...rt.errors import InputError
@@ -27,12 +27,8 @@ _CLOCK_ERROR_S = 1.0
 _REMEMBERED = 10_000
 
 
-class Calibrate(Protocol):
-    """Gives a stay a model, as `Admissions.calibrate` does."""
-
-    async def __call__(
-        self, patient: str, stay: str, calibration: bytes | None, *, by: str, threshold: float | None = None
-    ) -> None: ...
+Calibrate = Callable[[str, str, bytes | None, float | None], Awaitable[None]]
+"""Gives a stay a model, as `Admissions.calibrate` does."""
 
 
 class _Model(NamedTuple):
@@ -179,9 +175,7 @@ class Lessons:
             raise InputError("that model is no longer on offer", "Look at the page again.")
         present = _Model(patient.subject.calibration, patient.detection.threshold)
         if wanted != present:
-            await self.calibrate(
-                patient.id, patient.stay, wanted.calibration, by="teaching", threshold=wanted.threshold
-            )
+            await self.calibrate(patient.id, patient.stay, *wanted)
             pupil.earlier = None if request.step is Step.BACK else present
 
     def _status(self, patient: Patient, pupil: _Pupil, why_not: str) -> LessonStatus:

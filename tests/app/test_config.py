@@ -48,12 +48,16 @@ def plan(tmp_path):
     return planned
 
 
+def sources_of(entry):
+    return [sensor.source(entry.id) for sensor in entry.sensors]
+
+
 def test_a_patient_s_settings_override_the_common_ones(plan):
     three, four = plan().patients
     assert (three.detection.threshold, three.detection.filter) == (2.0, "wavelet")
     assert (four.detection.threshold, four.detection.sensitivity) == (None, "quiet")
     assert four.detection.filter == "wavelet"
-    assert [source.name for source in config.patient_of(three).sensors] == ["C0:00:00:00:00:01", "hip"]
+    assert [source.name for source in sources_of(three)] == ["C0:00:00:00:00:01", "hip"]
 
 
 def test_a_file_with_every_key_of_the_first_release_is_read_whole():
@@ -62,7 +66,7 @@ def test_a_file_with_every_key_of_the_first_release_is_read_whole():
     assert (three.detection.detector, three.detection.threshold) == ("general", 0.4)
     assert (four.detection.detector, four.detection.threshold) == ("freeze-index", None)
     assert (three.sensors[0].gyro_range_dps, four.sensors[0].gravity) == (500, False)
-    assert (planned.outputs.cue.tempo_bpm, planned.outputs.mqtt.gateway) == (90, "east")
+    assert (planned.cue.tempo_bpm, planned.mqtt.gateway) == (90, "east")
 
 
 def test_flags_override_the_file_for_every_patient(plan):
@@ -71,7 +75,7 @@ def test_flags_override_the_file_for_every_patient(plan):
     assert {(p.detection.sensitivity, p.detection.threshold) for p in planned.patients} == {
         ("sensitive", None)
     }
-    assert planned.outputs.mqtt.broker == "mqtt://127.0.0.1:1"
+    assert planned.mqtt.broker == "mqtt://127.0.0.1:1"
     tuned = [(sensor.acc_unit, sensor.range_g) for patient in planned.patients for sensor in patient.sensors]
     assert tuned == [(None, 16), ("g", None), ("g", None)]
 
@@ -81,7 +85,6 @@ def test_one_patient_can_be_picked_and_given_other_sensors(plan):
     (four,) = planned.patients
     assert [(sensor.lsl, sensor.placement) for sensor in four.sensors] == [("a@b", "thigh"), ("c", "back")]
     assert four.detection.sensitivity == "quiet"
-    assert planned.outputs.cue.patients == {}
     with pytest.raises(InputError, match="Add --patient: bed-3, bed-4"):
         plan(flags={"sensors": {"lsl": ["a"]}})
     with pytest.raises(InputError, match="no patient 'bed-5'"):
@@ -101,15 +104,15 @@ def test_secrets_come_from_the_environment_and_are_not_shown(plan, monkeypatch):
         plan(text)
     monkeypatch.setenv("WARD_TOKEN", secret := 'a"long-${enough}-secret-0123456789')
     planned = plan(text)
-    assert planned.outputs.dashboard.token.get_secret_value() == secret
+    assert planned.dashboard.token.get_secret_value() == secret
     assert planned.patients[0].name == "${KEPT} $5"
     assert "secret-0123" not in repr(planned)
 
 
 def test_paths_in_the_file_count_from_the_file_and_those_in_flags_do_not(plan, tmp_path):
     text = WARD + '[record]\npath = "sessions"\n'
-    assert plan(text).outputs.record.path == tmp_path / "sessions"
-    assert plan(text, {"record": {"path": "here"}}).outputs.record.path == Path("here")
+    assert plan(text).record.path == tmp_path / "sessions"
+    assert plan(text, {"record": {"path": "here"}}).record.path == Path("here")
     with pytest.raises(InputError, match=re.escape(str(tmp_path / "models" / "own"))):
         plan(WARD.replace('"freeze-index"', '"models/own"'))
 
@@ -197,12 +200,12 @@ def test_both_ankles_and_a_pocket_can_be_given_in_flags_or_in_the_file(plan):
         '{ble = "C0:00:00:00:00:02", placement = "ankle"}, {serial = "COM3", placement = "pocket"}]'
     ).patients
     assert flagged == listed
-    assert [source.placement for source in config.patient_of(listed).sensors] == ["ankle", "ankle", "pocket"]
+    assert [source.placement for source in sources_of(listed)] == ["ankle", "ankle", "pocket"]
 
 
 def test_each_patient_s_samples_come_on_a_topic_of_their_own(plan):
     text = "".join(f'[[patients]]\nid = "{id}"\nsensors = [{{mqtt_samples = true}}]\n' for id in "ab")
-    names = [config.patient_of(entry).sensors[0].name for entry in plan(text).patients]
+    names = [sources_of(entry)[0].name for entry in plan(text).patients]
     assert names == ["fogwatch/a/samples", "fogwatch/b/samples"]
 
 

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 import numpy as np
 
 from fogwatch.app.config import file as config
-from fogwatch.app.gateway.session import Session
+from fogwatch.app.gateway.session import Patient, Session
 from fogwatch.app.printing import stderr
 from fogwatch.rt.live.inbox import Feed, Frame
 from fogwatch.rt.samples import STANDARD_GRAVITY_M_S2
@@ -213,10 +213,13 @@ async def watching(capsys, folder, toml, detector="freeze-index"):
     (path := folder / "phones.toml").write_text(toml)
     loopback = {"phone": {"host": "127.0.0.1", "port": 0, "push_port": 0}, "mqtt": {"broker": "none"}}
     plan = config.plan(str(path), loopback | {"detection": {"detector": detector}})
-    patients = [config.patient_of(entry) for entry in plan.patients]
+    patients = [
+        Patient(id=e.id, name=e.name, detection=e.detection, sensors=[s.source(e.id) for s in e.sensors])
+        for e in plan.patients
+    ]
     gateway = _Witness(Session(patients=patients, live=True))
     gateway.feed = Feed(name="the test", signal=True)
-    async with plan.outputs.serving(gateway.session, gateway):
+    async with plan.serving(gateway.session, gateway):
         tasks = [asyncio.create_task(gateway.session.watch(each, each.sensors[0])) for each in patients]
         try:
             stderr.drain(30)

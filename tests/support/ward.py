@@ -57,7 +57,7 @@ class Room:
         plan, self.heard = read(), Heard()
         self.admissions = Admissions(plan, read, self.name, self.name)
         self.session = self.admissions.session
-        async with plan.outputs.serving(self.session, self.heard):
+        async with plan.serving(self.session, self.heard):
             try:
                 await self.admissions.start()
                 yield self

@@ -29,25 +29,25 @@ SERVER_FLAGS: list[Flag] = [
     flag(
         "--dashboard-host",
         "dashboard.host",
-        metavar="ADDRESS",
-        help=f"Default: 127.0.0.1. Beyond loopback it needs a token, in {TOKEN_VARIABLE}.",
+        f"Default: 127.0.0.1. Beyond loopback it needs a token, in {TOKEN_VARIABLE}.",
+        "ADDRESS",
     ),
     flag(
         "--dashboard-port",
         "dashboard.port",
+        f"Default: {DEFAULT_PORT}, or a free one if that is taken.",
+        "PORT",
         type=int,
-        metavar="PORT",
-        help=f"Default: {DEFAULT_PORT}, or a free one if that is taken.",
     ),
     flag(
         "--dashboard-name",
         "dashboard.names",
+        "A further host name that browsers reach the dashboard by.",
+        "NAME",
         multiple=True,
-        metavar="NAME",
-        help="A further host name that browsers reach the dashboard by.",
     ),
 ]
-FLAGS = [flag("--dashboard", "dashboard.enabled", is_flag=True, help="Serve the live page."), *SERVER_FLAGS]
+FLAGS = [flag("--dashboard", "dashboard.enabled", "Serve the live page.", is_flag=True), *SERVER_FLAGS]
 
 
 class Dashboard(Section):
@@ -77,8 +77,7 @@ class Dashboard(Section):
             local = LocalWard(session, Memory(f"gateway-{session.admissions.name}"), by_port)
         else:
             local = LocalWard(session, by_port, Memory(None))
-        session.followers.append(local)
-        await local.follow()
+        await session.add_follower(local)
         async with self.serving(local) as session.dashboard_url:
             yield [local]
 

@@ -12,7 +12,7 @@ from ...config.settings import Flag, Section, flag
 from ..session import Session
 
 FLAGS: list[Flag] = [
-    flag("--lsl-markers", "lsl.markers", metavar="NAME", help="Publish the events as an LSL marker stream.")
+    flag("--lsl-markers", "lsl.markers", "Publish the events as an LSL marker stream.", "NAME")
 ]
 
 

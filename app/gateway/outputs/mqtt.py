@@ -5,12 +5,12 @@ import logging
 import os
 import re
 import socket
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -18,9 +18,8 @@ from ....rt.errors import InputError
 from ....rt.events import checked_id
 from ....rt.live.inbox import Sink
 from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
-from ...config.settings import Flag, Section, flag, validated
+from ...config.settings import Flag, Section, checked_by, flag
 from ...loopback import is_loopback
-from ...teaching.messages import LessonRequest
 from ..session import Follower, Patient, Session
 
 if TYPE_CHECKING:
@@ -31,31 +30,27 @@ log = logging.getLogger(__name__)
 NO_BROKER = "none"
 
 LOGIN_FLAGS: list[Flag] = [
-    flag("--mqtt-username", "mqtt.username", metavar="NAME", help=f"The password is in {PASSWORD_VARIABLE}."),
-    flag("--mqtt-password-file", "mqtt.password_file", metavar="FILE", help="Or else it is in this file."),
-    flag("--mqtt-ca", "mqtt.ca_file", metavar="FILE", help="The authority behind the broker's certificate."),
+    flag("--mqtt-username", "mqtt.username", f"The password is in {PASSWORD_VARIABLE}.", "NAME"),
+    flag("--mqtt-password-file", "mqtt.password_file", "Or else it is in this file.", "FILE"),
+    flag("--mqtt-ca", "mqtt.ca_file", "The authority behind the broker's certificate.", "FILE"),
 ]
 CLIENT_FLAGS: list[Flag] = [
-    flag("--broker", "mqtt.broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT."),
+    flag("--broker", "mqtt.broker", "mqtt://HOST:PORT or mqtts://HOST:PORT.", "URL"),
     *LOGIN_FLAGS,
 ]
 """For commands that only listen to a broker."""
-EMBEDDED_PORT = flag(
-    "--embedded-port", "mqtt.embedded_port", type=int, metavar="PORT", help=f"Default: {PORT}."
-)
+EMBEDDED_PORT = flag("--embedded-port", "mqtt.embedded_port", f"Default: {PORT}.", "PORT", type=int)
 FLAGS: list[Flag] = [
     flag(
         "--broker",
         "mqtt.broker",
-        metavar="URL|none",
-        help="mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker on loopback.",
+        "mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker on loopback.",
+        "URL|none",
     ),
     *LOGIN_FLAGS,
     EMBEDDED_PORT,
-    flag("--gateway", "mqtt.gateway", metavar="ID", help="This gateway's name on the broker."),
-    flag(
-        "--home-assistant", "mqtt.home_assistant", is_flag=True, help="Announce patients to Home Assistant."
-    ),
+    flag("--gateway", "mqtt.gateway", "This gateway's name on the broker.", "ID"),
+    flag("--home-assistant", "mqtt.home_assistant", "Announce patients to Home Assistant.", is_flag=True),
 ]
 
 
@@ -71,7 +66,7 @@ class Mqtt(Section):
     cert_file: Path | None = None
     key_file: Path | None = None
     embedded_port: int = Field(default=PORT, ge=0, le=65535)
-    gateway: str | None = None
+    gateway: Annotated[str, checked_by(partial(checked_id, what="gateway ID"))] | None = None
     home_assistant: bool = False
     home_assistant_prefix: str = Field(default="homeassistant", pattern=r"^[\w-]+(/[\w-]+)*$")
 
@@ -82,14 +77,6 @@ class Mqtt(Section):
             return text and NO_BROKER
         Broker.at(text)
         return text
-
-    @field_validator("gateway")
-    @classmethod
-    def _an_id(cls, text: str | None) -> str | None:
-        try:
-            return None if text is None else checked_id(text, "gateway ID")
-        except InputError as error:
-            raise ValueError(str(error)) from None
 
     @model_validator(mode="after")
     def _tls_is_on(self) -> Self:
@@ -148,8 +135,7 @@ class Mqtt(Section):
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
         if self.broker == NO_BROKER:
-            session.followers.append(publishing := _Publishing(self, session))
-            await publishing.prepare(session.patients)
+            await session.add_follower(_Publishing(self, session, None))
             yield []
             return
         from ....rt.mqtt.link import Sender
@@ -160,55 +146,42 @@ class Mqtt(Section):
         gateway = admissions.gateway if admissions else self.gateway or default_gateway_id(listed)
         async with self.running_broker() as broker:
             sender = Sender(broker=broker, gateway=gateway, live=session.live)
-            sink = MqttSink(sender, session.runtime, partial(_answer, session))
-            session.followers.append(publishing := _Publishing(self, session, sink))
-            await publishing.prepare(session.patients)
-            await publishing.follow()
+            sink = MqttSink(sender, session.runtime, session.answer)
+            await session.add_follower(_Publishing(self, session, sink))
             async with sink.connected():
                 session.broker, session.mqtt = broker.client, sink
                 yield [sink]
 
 
-async def _answer(session: Session, request: Mapping[str, Any]) -> Mapping[str, Any] | None:
-    """Do what a ward's dashboard requests."""
-    if request.get("action") == "teach":
-        status = await session.lessons.answer(validated(LessonRequest, request))
-        return {"lesson": status.model_dump(mode="json")}
-    if session.admissions is None:
-        raise InputError("the patients of this run are fixed", "Use `fogwatch run` for a ward.")
-    await session.admissions.answer(request)
-    return None
-
-
+@dataclass
 class _Publishing(Follower):
     """Tells the broker whom the gateway watches. Without a `sink`, there is no broker."""
 
-    def __init__(self, settings: Mqtt, session: Session, sink: "MqttSink | None" = None) -> None:
-        self._settings = settings
-        self._session = session
-        self._sink = sink
+    settings: Mqtt
+    session: Session
+    sink: "MqttSink | None"
 
     async def prepare(self, patients: Sequence[Patient]) -> None:
         for source in (s for patient in patients for s in patient.sensors if isinstance(s, BrokerSource)):
-            if self._sink is None:
+            if self.sink is None:
                 raise InputError("samples over MQTT need a broker", "Leave out --broker none.")
-            source.use_broker(self._sink.sender.broker)
+            source.use_broker(self.sink.sender.broker)
 
     async def follow(self) -> None:
-        if self._sink is None:
+        if self.sink is None:
             return
         from importlib.metadata import version
 
         from ....rt.mqtt.homeassistant import discovery
 
-        session, gateway, release = self._session, self._sink.sender.gateway, version("fogwatch")
-        about = {"version": release, "simulated": session.simulated, "recording": session.recording}
+        session, gateway, release = self.session, self.sink.sender.gateway, version("fogwatch")
+        about = {"version": release, "simulated": session.simulated, "recording": bool(session.recorder)}
         if session.admissions:
             about["empty_beds"] = session.admissions.empty_beds
-        prefix, retained = self._settings.home_assistant_prefix, dict[str, str]()
-        for patient in session.patients if self._settings.home_assistant else ():
+        prefix, retained = self.settings.home_assistant_prefix, dict[str, str]()
+        for patient in session.patients if self.settings.home_assistant else ():
             retained |= discovery(prefix, gateway, patient.id, patient.name, release)
-        self._sink.describe([session.described(patient) for patient in session.patients], about, retained)
+        self.sink.describe([session.described(patient) for patient in session.patients], about, retained)
 
 
 def default_gateway_id(watching: str) -> str:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -25,8 +26,8 @@ FLAGS: list[Flag] = [
     flag(
         "--record",
         "record.path",
-        metavar="PATH",
-        help="Store the session in this new file, or in a new file in this folder/.",
+        "Store the session in this new file, or in a new file in this folder/.",
+        "PATH",
     )
 ]
 
@@ -44,24 +45,20 @@ class Record(Section):
             record._is_folder = str(given.get("path")).endswith(("/", os.sep))
         return record
 
-    def _made_path(self, path: Path) -> Path:
-        if self._is_folder:
-            try:
-                path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"cannot record: {error.strerror}", "Choose another folder.", path) from None
-        return path
-
     @asynccontextmanager
     async def open(self, session: Session) -> AsyncIterator[list[Sink]]:
         if self.path is None:
             yield [_NotRecording(session)]
             return
+        path = self.path.expanduser()
+        if self._is_folder:
+            try:
+                path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot record: {error.strerror}", "Choose another folder.", path) from None
         subjects = [patient.subject for patient in session.patients]
         simulated = session.simulated and not any(patient.sensors for patient in session.patients)
-        writer = SessionWriter(
-            self._made_path(self.path.expanduser()), subjects, live=session.live, simulated=simulated
-        )
+        writer = SessionWriter(path, subjects, live=session.live, simulated=simulated)
         session.followers.append(recording := _Recording(session, writer))
         session.recorder = recorder = recording.recorder
         recorder.on_mark_stored.append(partial(_send_receipt, session, stored=True))
@@ -107,15 +104,14 @@ def _send_receipt(session: Session, mark: Event, *, stored: bool) -> None:
     session.runtime.tell(mark.patient, EventType.RECEIPT, details, stay=mark.stay)
 
 
+@dataclass
 class _NotRecording:
     """Tells whoever sends a mark that it arrived, and is not kept."""
 
+    session: Session
     feed = Feed(name="the receipts for marks")
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
 
     async def run(self, inbox: Inbox) -> None:
         async for item in inbox:
             if isinstance(item, Event) and item.type is EventType.MARK:
-                _send_receipt(self._session, item, stored=False)
+                _send_receipt(self.session, item, stored=False)

@@ -81,7 +81,7 @@ async def test_a_nurse_changes_discharges_moves_and_admits_through_the_broker(
             await expect(tile(page, "bed-1")).to_contain_text("Next Patient")
             await expect(page.locator("#no-episodes")).to_be_visible()
             assert (room["bed-2"].stay, room["bed-2"].detection.sensitivity) == (first, "quiet")
-            assert [room.session.cue_rules[bed].tempo_bpm for bed in TWO] == [100, 88]
+            assert [room.session.runtime.cue_rules[bed].tempo_bpm for bed in TWO] == [100, 88]
     finally:
         showing.cancel()
         await asyncio.gather(showing, return_exceptions=True)

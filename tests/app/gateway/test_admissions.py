@@ -185,14 +185,18 @@ async def test_a_nurses_changes_outlast_a_reload_and_a_restart_until_the_file_sa
             [],
         )
         moved = room["bed-2"]
-        assert (moved.name, moved.detection.threshold, room.session.cue_rules["bed-2"].tempo_bpm) == (
+        assert (moved.name, moved.detection.threshold, room.session.runtime.cue_rules["bed-2"].tempo_bpm) == (
             "First Patient",
             2.5,
             110,
         )
         await room.ask("admit", "bed-1")
         newcomer = room["bed-1"]
-        assert (newcomer.name, newcomer.detection.threshold, room.session.cue_rules["bed-1"].tempo_bpm) == (
+        assert (
+            newcomer.name,
+            newcomer.detection.threshold,
+            room.session.runtime.cue_rules["bed-1"].tempo_bpm,
+        ) == (
             "",
             None,
             90,
@@ -246,14 +250,14 @@ async def test_a_calibration_belongs_to_the_stay(tmp_path):
     )
     async with room.running():
         with pytest.raises(InputError):
-            await room.admissions.calibrate("bed-1", room.stays["bed-1"], b"{", by="teaching")
-        await room.admissions.calibrate("bed-1", room.stays["bed-1"], calibration, by="teaching")
+            await room.admissions.calibrate("bed-1", room.stays["bed-1"], b"{", None)
+        await room.admissions.calibrate("bed-1", room.stays["bed-1"], calibration, None)
     async with room.running():
         assert room["bed-1"].subject.calibration == calibration
         await room.ask("discharge", "bed-1")
         await room.ask("admit", "bed-1")
         assert room["bed-1"].subject.calibration is None
-        await room.admissions.calibrate("bed-1", room.stays["bed-1"], calibration, by="teaching")
+        await room.admissions.calibrate("bed-1", room.stays["bed-1"], calibration, None)
     room["bed-1"].detection.calibration.unlink()
     async with room.running():
         assert room["bed-1"].subject.calibration is None
@@ -320,7 +324,7 @@ async def test_version_1_of_the_register_opens_whole(tmp_path):
     assert len(Register.load(folder / "east.json").stays) == 2
     async with Room(tmp_path, TWO, cue={"enabled": True}).running() as room:
         assert (room.stays, room.admissions.empty_beds) == ({"bed-1": "5d0c7a1be943"}, ["bed-2"])
-        assert (room["bed-1"].detection.sensitivity, room.session.cue_rules["bed-1"].tempo_bpm) == (
+        assert (room["bed-1"].detection.sensitivity, room.session.runtime.cue_rules["bed-1"].tempo_bpm) == (
             "quiet",
             88,
         )

@@ -17,8 +17,8 @@ from fogwatch.app.folders import state_folder
 from fogwatch.app.gateway.outputs.phone import Phone
 from fogwatch.app.phone import certificate, serving
 from fogwatch.app.phone.network import local_addresses
-from fogwatch.app.phone.qr import qr_code
 from fogwatch.app.phone.routes import MAX_REPORT_BYTES
+from fogwatch.app.phone.serving import qr_code
 from fogwatch.app.printing import stderr
 from fogwatch.models.freeze.calibration import Calibration
 from fogwatch.rt.errors import InputError

@@ -77,7 +77,7 @@ async def test_a_sensor_that_is_a_player_is_cued_and_expected_without_any_settin
     async with gateway({"bed-1": phone, "bed-2": Puppet()}) as (session, heard):
         phone.freeze()
         await until(lambda: heard.details("cue") and alarms(heard, "no_player"))
-        assert list(session.cue_rules) == ["bed-1"]
+        assert list(session.runtime.cue_rules) == ["bed-1"]
 
 
 async def test_the_manual_names_every_field_reason_and_player():

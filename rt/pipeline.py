@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -65,7 +64,6 @@ class Pipeline:
         """The time of day of the first sample."""
         self.windows = WindowStream(info, FilterKind(filter))
         self._decider = Decider(info, detector, analyses)
-        self.windows.wants_samples = bool(self._decider.analyses.of_samples)
         self._gyro_unseen = not info.gyro
 
     @property
@@ -133,9 +131,8 @@ class Pipeline:
     def stop(self, reason: EndReason = EndReason.STOPPED) -> Update:
         """End an open episode, leave the state `unknown`, and return the last events."""
         update = Update()
-        with suppress(InputError):  # every start gets its end, even if the last samples were bad
-            for part in self.windows.cut():
-                self.decide(part, update)
+        for part in self.windows.cut():
+            self.decide(part, update)
         gap = self.windows.end()
         self._end(update, gap.t, self._decider.close(gap, reason))
         return update

@@ -41,7 +41,7 @@ def measure(each_s: float) -> Iterator[Figure]:
     chunk, info = simulated.load().chunk, replace(simulated.info, gyro=True)
     chunk = replace(chunk, gyro_dps=rotation_dps(chunk.acc_g))
     recording, first = Recording.of(info, Block(chunk)), chunk.slice(0, int(MAX_PUSH_S * info.rate_hz))
-    windows = Windower(info, FilterKind.IIR, 0.0)(first.t_s, first.acc_g, first.gyro_dps)
+    windows = Windower.many([Windower(info, FilterKind.IIR, 0.0)], first, [0, len(first)])
     signals = windows.acc_g[-_WINDOWS:], windows.gyro_dps[-_WINDOWS:]
     speeds: dict[str, float] = {}
     for label, name in DETECTORS.items():

@@ -5,7 +5,7 @@ the rate and the range of the sensor matter little.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,17 +135,17 @@ def measure_impact(t_s: Floats, acc_g: Floats, *, ended: bool = False) -> Impact
     )
 
 
-def angle_deg(one: Floats, other: Floats) -> float:
-    """Return the angle between two vectors of (3,)."""
-    cosine = float(one @ other) / max(math.sqrt(float(one @ one) * float(other @ other)), 1e-9)
+def angle_deg(one: Iterable[float], other: Iterable[float]) -> float:
+    """Return the angle between two vectors of (3,). It is NaN if one of them is."""
+    (a, b, c), (x, y, z) = one, other
+    cosine = (a * x + b * y + c * z) / max(math.hypot(a, b, c) * math.hypot(x, y, z), 1e-9)
     return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
 
 
 def _has_turned(acc_g: Floats, second: int) -> bool:
     """A quick test that spares most of the work: was any earlier second in a clearly different posture?"""
-    (x, y, z), *earlier_g = np.add.reduceat(acc_g[::-1], np.arange(0, len(acc_g), second)).tolist()
-    least = math.cos(math.radians(TURN_DEG / 2)) * math.hypot(x, y, z)
-    return any(a * x + b * y + c * z < least * math.hypot(a, b, c) for a, b, c in earlier_g)
+    latest_g, *earlier_g = np.add.reduceat(acc_g[::-1], np.arange(0, len(acc_g), second)).tolist()
+    return any(angle_deg(latest_g, each) > TURN_DEG / 2 for each in earlier_g)
 
 
 def _averaged(t_s: Floats, values: Floats, grid_t: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Finds falls in one stream, and follows the person afterwards.
 
 Until there is a jolt it only keeps the last few seconds of samples. It measures nothing while jolts keep
-coming, as in a brisk walk.
+coming, as in a brisk walk, or while the posture stays the same.
 """
 
 import math
@@ -26,6 +26,7 @@ _LOOK_EVERY_S = 0.5
 _QUIET_S = 1.0
 _ONE_FALL_S = 5.0
 _TOPPLING_S = 0.5  # an alert that began as late as this was raised by the fall
+_SAME_POSTURE_DEG = TURN_DEG / 3  # two postures this near to a third are well within `TURN_DEG` of each other
 _ONES = np.ones(3)
 
 
@@ -63,8 +64,11 @@ class FallAnalysis:
         self._sensors = sensors
         self._down_s = down_s
         self._is_fall = is_fall
-        self._chunks: list[Chunk] = []
+        # Arrays, not chunks: the garbage collector would stall a ward to look through so many objects.
+        self._t_s: list[Floats] = []
+        self._acc_g: list[Floats] = []
         self._jolt_t: dict[int, float] = {}
+        self._postures: dict[int, tuple[float, list[float]]] = {}  # since when, and the direction of gravity
         self._next_look_t = self._fell_t = -math.inf
         self._down: _Down | None = None
         self._episodes: dict[str, Episode] = {}
@@ -72,13 +76,13 @@ class FallAnalysis:
     def push(self, chunk: Chunk) -> list[Finding]:
         """Keep the raw samples. They are judged in `step`."""
         if len(chunk.t_s):
-            self._chunks.append(chunk)
+            self._t_s.append(chunk.t_s)
+            self._acc_g.append(chunk.acc_g)
         return []
 
     def interrupt(self) -> list[Finding]:
         """Forget the samples, but not that someone is down."""
-        self._chunks.clear()
-        self._jolt_t.clear()
+        self._t_s, self._acc_g, self._jolt_t, self._postures = [], [], {}, {}
         return []
 
     def step(self, hop: Hop) -> Sequence[Finding]:
@@ -95,11 +99,11 @@ class FallAnalysis:
         if t < self._next_look_t:
             return ()
         self._next_look_t = t + _LOOK_EVERY_S
-        while self._chunks and self._chunks[0].t_s.item(-1) < t - HISTORY_S:
-            del self._chunks[0]
+        while self._t_s and self._t_s[0].item(-1) < t - HISTORY_S:
+            del self._t_s[0], self._acc_g[0]
         findings: list[Finding] = []
         for sensor in self._sensors:
-            if _QUIET_S - 0.1 < t - self._jolt_t[sensor] < WITHIN_S:
+            if self._may_have_turned(hop, sensor) and _QUIET_S - 0.1 < t - self._jolt_t[sensor] < WITHIN_S:
                 findings += self._look(hop, sensor, None)
         return findings + self._follow(hop, self._down) if self._down else findings
 
@@ -114,6 +118,16 @@ class FallAnalysis:
         elif self._down:
             findings += self._down.update(hop.t, FallStatus.SIGNAL_LOST)
         return findings
+
+    def _may_have_turned(self, hop: Hop, sensor: int) -> bool:
+        """Follow the sensor's posture. Return False only if it has been the same for `HISTORY_S`."""
+        gravity_g = hop.gravity_g[sensor]
+        since_t, held_g = self._postures.get(sensor) or (hop.t, gravity_g)
+        working = hop.peak_g[sensor] > hop.trough_g[sensor]
+        if not (working and angle_deg(held_g, gravity_g) < _SAME_POSTURE_DEG):  # or the window is NaN
+            since_t, held_g = hop.t, gravity_g
+        self._postures[sensor] = since_t, held_g
+        return hop.t - since_t < HISTORY_S
 
     def _look(self, hop: Hop, sensor: int, reason: EndReason | None) -> list[Finding]:
         better = self._sensors[: self._sensors.index(sensor)]
@@ -166,15 +180,14 @@ class FallAnalysis:
 
     def _samples(self, sensor: int, from_t: float, to_t: float) -> tuple[Floats, Floats]:
         """One sensor's samples, less the missing, the zeros, and an end that is stuck far from 1 g."""
-        if not self._chunks:
+        if not self._t_s:
             return np.empty(0), np.empty((0, 3))
-        if len(self._chunks) > 1:  # joined once, because the next look will want most of them again
-            chunk = Chunk.join(self._chunks)
-            first = int(chunk.t_s.searchsorted(to_t - HISTORY_S - _LOOK_EVERY_S))
-            self._chunks = [chunk.slice(min(first, len(chunk) - 1), len(chunk))]
-        chunk = self._chunks[0]
-        span = slice(*chunk.t_s.searchsorted((from_t, to_t + 1e-6)).tolist())
-        t_s, acc_g = chunk.t_s[span], chunk.acc_g[span, sensor].astype(np.float64, copy=False)
+        if len(self._t_s) > 1:  # joined once, because the next look will want most of them again
+            t_s, acc_g = np.concatenate(self._t_s), np.concatenate(self._acc_g)
+            first = min(int(t_s.searchsorted(to_t - HISTORY_S - _LOOK_EVERY_S)), len(t_s) - 1)
+            self._t_s, self._acc_g = [t_s[first:]], [acc_g[first:]]
+        span = slice(*self._t_s[0].searchsorted((from_t, to_t + 1e-6)).tolist())
+        t_s, acc_g = self._t_s[0][span], self._acc_g[0][span, sensor].astype(np.float64, copy=False)
         size_g = np.sqrt((acc_g * acc_g) @ _ONES)
         good = np.isfinite(size_g) & (size_g > 0)
         if len(size_g) > 1 and size_g[-1] == size_g[-2] and abs(size_g[-1] - 1) > 0.3:
@@ -183,4 +196,4 @@ class FallAnalysis:
 
 
 def _usable(hop: Hop, sensor: int) -> bool:
-    return not math.isnan(hop.acc_g[sensor, -1, 0])
+    return not math.isnan(hop.gravity_g[sensor][0])

@@ -48,7 +48,7 @@ def cut_windows(
         for block in recording.blocks():
             stream.add(block.chunk)
             yield from stream.cut()
-        yield Gap(stream.close())
+        yield stream.end()
 
     for part in parts():
         t, acc_g, gyro_dps = (

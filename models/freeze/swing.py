@@ -6,7 +6,8 @@ sensor's score is the weighted mean of their log odds, so either one can carry o
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -41,6 +42,13 @@ class SwingModel:
     folder: Path
     """It also holds the offline networks, which only some commands need."""
     blend: Blend
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The edges of the parts of a row of `Sensors`."""
+        shapes = [network.shapes for network in self.live.values()]
+        memories, heads = [each["memory"][1] for each in shapes], [signal.width + 1 for signal in self.live]
+        return [0, *accumulate([shapes[0]["place"][1], 1, *memories, *heads])]
 
 
 class Seen(NamedTuple):
@@ -83,75 +91,56 @@ class SwingDetector:
 
     def see(self, acc_g: Floats, gyro_dps: Floats) -> Seen:
         """Take the next windows as `score` does, and return what a personal head works on."""
-        seen, self.sensors = _see(self.model, self.sensors, acc_g, gyro_dps)
-        return seen
+        return _see(self.model, self.sensors, acc_g, gyro_dps)
 
     @classmethod
     def score_many(cls, detectors: Sequence[Self], acc_g: Floats, gyro_dps: Floats) -> Floats:
         """The next window of each detector's stream, (streams, sensors, 85, 3), to scores of (streams,)."""
-        count, shape = acc_g.shape[1], (1, -1, *acc_g.shape[2:])
-        sensors = Sensors.join([detector.sensors for detector in detectors])
-        model = detectors[0].model
-        seen, sensors = _see(model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape))
-        logits = seen.corrected(sensors.heads, model.blend)
-        for index, detector in enumerate(detectors):
-            detector.sensors.go_on(sensors, slice(index * count, (index + 1) * count))
-        return fused(logits.reshape(-1, count))
+        count, shape, model = acc_g.shape[1], (1, -1, *acc_g.shape[2:]), detectors[0].model
+        sensors = Sensors(np.concatenate([detector.sensors.rows for detector in detectors]), model)
+        seen = _see(model, sensors, acc_g.reshape(shape), gyro_dps.reshape(shape))
+        scores = fused(seen.corrected(sensors.heads, model.blend).reshape(-1, count))
+        for detector, rows in zip(detectors, sensors.rows.reshape(len(detectors), count, -1), strict=True):
+            detector.sensors.rows[:] = rows
+        return scores
 
     def reset(self) -> None:
         for memory in self.sensors.memories.values():
             memory[:] = 0
 
 
-@dataclass
 class Sensors:
-    """What is known of each sensor, one row each."""
+    """What is known of each sensor. It is all in one row, because a ward's are joined at every tick."""
 
-    places: Floats
-    """As `place_code` gives them; NaN for a wrist, which is not scored."""
-    swung_hops: NDArray[np.intp]
-    """For how long it has swung as only a leg does."""
-    memories: Mapping[Signal, Floats]
-    heads: Mapping[Signal, Floats]
-    """The weights of a personal head, and then its bias. Zeros without one, so that all share a batch."""
+    def __init__(self, rows: Floats, model: SwingModel) -> None:
+        self.rows = rows
+        parts = (rows[:, start:stop] for start, stop in pairwise(model.columns))
+        self.places = next(parts)
+        """As `place_code` gives them; NaN for a wrist, which is not scored."""
+        self.swung_hops = next(parts)[:, 0]
+        """For how long it has swung as only a leg does."""
+        self.memories = {signal: next(parts) for signal in model.live}
+        self.heads = {signal: next(parts) for signal in model.live}
+        """The weights of a personal head, and then its bias. Zeros without one, so that all share a batch."""
 
     @classmethod
     def at(
         cls, placements: Sequence[Placement | None], model: SwingModel, person: Calibration | None = None
     ) -> Self:
-        width = next(iter(model.live.values())).shapes["place"][1]
-        places = np.array([place_code(placement)[:width] for placement in placements])
-        places[[placement is Placement.WRIST for placement in placements]] = np.nan
-        memories = {
-            signal: np.zeros((len(places), network.shapes["memory"][1]), np.float32)
-            for signal, network in model.live.items()
-        }
-        heads = {signal: np.zeros((len(places), signal.width + 1), np.float32) for signal in model.live}
+        new = cls(np.zeros((len(placements), model.columns[-1]), np.float32), model)
+        for place, placement in zip(new.places, placements, strict=True):
+            place[:] = np.nan if placement is Placement.WRIST else place_code(placement)[: len(place)]
         for row, sensor in enumerate(person.at(placements) if person else ()):
-            for signal in heads.keys() & sensor.heads:
-                heads[signal][row] = [*sensor.heads[signal].weights, sensor.heads[signal].bias]
-        return cls(places, np.zeros(len(places), np.intp), memories, heads)
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(
-            np.concatenate([part.places for part in parts]),
-            np.concatenate([part.swung_hops for part in parts]),
-            {s: np.concatenate([part.memories[s] for part in parts]) for s in parts[0].memories},
-            {s: np.concatenate([part.heads[s] for part in parts]) for s in parts[0].heads},
-        )
-
-    def go_on(self, joined: Self, rows: slice) -> None:
-        """Take what these rows of joined sensors have seen since."""
-        self.swung_hops = joined.swung_hops[rows]
-        self.memories = {signal: memory[rows] for signal, memory in joined.memories.items()}
+            for signal in new.heads.keys() & sensor.heads:
+                new.heads[signal][row] = [*sensor.heads[signal].weights, sensor.heads[signal].bias]
+        return new
 
     def usable(self, windows: Floats) -> NDArray[np.bool_]:
         """(hops, sensors)"""
         usable: NDArray[np.bool_] = ~np.isnan(windows[:, :, 0, 0] + self.places[:, 0])
         return usable
 
-    def on_leg(self, swung_hops: NDArray[np.intp]) -> NDArray[np.bool_]:
+    def on_leg(self, swung_hops: Floats) -> NDArray[np.bool_]:
         """Stated to be on the lower leg, or seen to swing like one where nobody has said.
 
         An older model is not told whether a sensor is above the knee, and takes the whole leg alike.
@@ -190,20 +179,18 @@ def combined(logits: Mapping[Signal, Floats], on_leg: NDArray[np.bool_], blend: 
     return np.where(np.isnan(both), np.fmax(of_acc, of_gyro), both)
 
 
-def _see(model: SwingModel, sensors: Sensors, acc_g: Floats, gyro_dps: Floats) -> tuple[Seen, Sensors]:
-    """Also returns what is known of the sensors afterwards."""
-    features, logits, memories, swung_hops = {}, {}, {}, sensors.swung_hops[None]
+def _see(model: SwingModel, sensors: Sensors, acc_g: Floats, gyro_dps: Floats) -> Seen:
+    """It also updates what is known of the sensors."""
+    features, logits, swung_hops = {}, {}, sensors.swung_hops[None]
     for signal, network in model.live.items():
-        windows = signal.pick(acc_g, gyro_dps)
+        windows, memory = signal.pick(acc_g, gyro_dps), sensors.memories[signal]
         usable = sensors.usable(windows)
         features[signal] = features_of(signal, windows, usable)
-        logits[signal], memories[signal] = _run(
-            network, features[signal], usable, sensors.places, sensors.memories[signal]
-        )
+        logits[signal], memory[:] = _run(network, features[signal], usable, sensors.places, memory)
         if signal is Signal.ROTATION:
             swung_hops = swung_hops + swings_like_a_leg(features[signal]).cumsum(axis=0)
-    after = Sensors(sensors.places, swung_hops[-1], memories, sensors.heads)
-    return Seen(features, logits, sensors.on_leg(swung_hops)), after
+    sensors.swung_hops[:] = swung_hops[-1]
+    return Seen(features, logits, sensors.on_leg(swung_hops))
 
 
 def _run(

@@ -43,14 +43,14 @@ class GaitAnalysis:
         self._bouts, self._turns = BoutFinder(), TurnFinder()
         self._shuffling = ShuffleFilter()
         self._last_step_t = -math.inf
-        self._rows: list[tuple[int, float, float, float]] = []
+        self._rates_dps: list[float] = []
         self._usable: Hop | None = None
         self._hops = np.zeros(3)
 
     def step(self, hop: Hop) -> Sequence[Finding]:
         if not hop.row:
             self._prepare(hop)
-        counted, ago_s, strength, rate_dps = self._rows[hop.row]
+        (counted, ago_s, strength), rate_dps = hop.windows.facts[hop.row].step, self._rates_dps[hop.row]
         if math.isnan(strength):
             return self._finish(hop.t)
         findings = [] if self._usable else self._beyond(hop, range(-_HOPS_BEFORE, 0))
@@ -71,11 +71,10 @@ class GaitAnalysis:
     def _prepare(self, hop: Hop) -> None:
         """Do the work on arrays once for all the hops that were cut together."""
         windows = hop.windows
-        moving = windows.movement_g > MOVING_G / 2
+        moving = np.array([facts.movement_g > MOVING_G / 2 for facts in windows.facts])
         rates_dps = yaw_dps(windows.acc_g, windows.gyro_dps, self._turning_sensors, moving)
-        columns = windows.step_counted, windows.step_ago_s, windows.step_strength, rates_dps
-        self._rows = list(zip(*(column.tolist() for column in columns), strict=True))
-        seen = ~np.isnan(windows.step_strength)
+        self._rates_dps = rates_dps.tolist()
+        seen = ~np.isnan([facts.step[2] for facts in windows.facts])
         self._hops += [np.count_nonzero(each) for each in (seen, seen & moving, ~np.isnan(rates_dps))]
 
     def _take_step(

@@ -62,18 +62,9 @@ class AnalysisRunner:
 
     def step(self, t: float, state: State, score: float, windows: Windows, row: int) -> list[Finding]:
         """Return what the analyses find in the hop that ends with this row of `windows`."""
-        extremes_g = windows.peak_g[row].tolist(), windows.trough_g[row].tolist()
-        self._hop = hop = Hop(
-            t,
-            state,
-            self._episode,
-            score,
-            windows.movement_g.item(row),
-            *extremes_g,
-            self._walking,
-            windows,
-            row,
-        )
+        facts = windows.facts[row]
+        seen = facts.movement_g, facts.peak_g, facts.trough_g, facts.gravity_g
+        self._hop = hop = Hop(t, state, self._episode, score, *seen, self._walking, windows, row)
         findings = self._recovered(t)
         for analysis in self.of_hops:
             try:

@@ -3,24 +3,23 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..details import STATE, WALKING
 from ..events import EndReason, Finding, State
 from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
-from ..samples import Placement, StreamInfo
+from ..samples import StreamInfo
 from ..signal.quality import Condition
 from ..signal.steps import may_step_next
 from ..signal.stream import Gap, Stretch
-from ..signal.windows import MOVING_G, Windows
+from ..signal.windows import MOVING_G, Facts, Windows
 from .analyses import AnalysisRunner
 from .episodes import EpisodeTracker
-from .posture import Posture, is_resting
+from .posture import STAYS_UPRIGHT_COSINE, Posture
 from .scores import Scores
 from .walking import Walking
 
 _STILL_G = 0.025
+_CALM = (State.STILL, State.UNKNOWN)
 
 _FAULTS: dict[int, tuple[Alarm, str]] = {
     Condition.MISSING: (Alarm.LOST, "has no values (missing or NaN). Check the sensor and its link."),
@@ -40,9 +39,7 @@ class Decider:
         self._info = info
         self._episodes = EpisodeTracker(detector.rule, detector.name) if detector else None
         self._walking, self._said_walking = Walking(), False
-        # A hand goes up and down, and trembles, whatever the body does.
-        on_body = [sensor for sensor, place in enumerate(info.placements) if place is not Placement.WRIST]
-        self._on_body, self._posture = np.array(on_body, np.intp), Posture(len(on_body))
+        self._posture = Posture(info.placements)
         self._stopped_t = -math.inf
         self._newest: Windows | None = None
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
@@ -53,17 +50,15 @@ class Decider:
     @property
     def on_the_verge(self) -> bool:
         """Whether the next window could raise or end an alert."""
-        episodes, walking = self._episodes, self._walking
+        episodes, walking, newest = self._episodes, self._walking, self._newest
         if not (episodes and episodes.on_the_verge):
             return False
-        if not (episodes.open and self._newest):
+        if not (episodes.open and newest):
             return True
-        acc_g, gyro_dps = self._newest.acc_g[-1], self._newest.gyro_dps[-1]
-        stepped_t = walking.last_step_t if walking.now else -math.inf
-        if walking.within_a_step and may_step_next(acc_g, gyro_dps, self._info.placements):
-            stepped_t = math.inf
-        resting = self._posture.may_rest_next(acc_g[self._on_body], gyro_dps[self._on_body])
-        return episodes.could_end(stepped_t, resting)
+        facts, placements = newest.facts[-1], self._info.placements
+        resting = facts.resting_next or not self._posture.is_upright(facts.gravity_g, STAYS_UPRIGHT_COSINE)
+        stepping = walking.within_a_step and may_step_next(newest.acc_g[-1], newest.gyro_dps[-1], placements)
+        return episodes.could_end(math.inf if stepping else walking.stepped_t, resting)
 
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
@@ -79,38 +74,20 @@ class Decider:
     def decide(self, stretch: Stretch, scores: Scores) -> list[Finding]:
         """Return what these samples and the scores of their windows change, in the order of time."""
         chunk, windows = stretch.chunk, stretch.windows
-        self._newest = windows if len(windows.t) else self._newest
         findings: list[Finding] = []
         if stretch.first:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
         of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
-        facts = windows.t.tolist(), scores.values, windows.conditions.tolist(), windows.movement_g.tolist()
-        steps = windows.step_counted.tolist()
-        for row, (t, score, conditions, movement_g) in enumerate(zip(*facts, strict=True)):
-            if steps[row] or self._walking.now:
-                self._walking.step(
-                    t, steps[row], windows.step_ago_s.item(row), windows.step_strength.item(row)
-                )
-                if steps[row] and self._walking.now and self._info.gravity:
-                    self._posture.learn(windows.acc_g[row].take(self._on_body, axis=0))
-            if conditions != self._conditions:
-                findings += self._check_signals(t, conditions)
+        for row, (t, score) in enumerate(zip(windows.t.tolist(), scores.values, strict=True)):
+            self._newest, facts = windows, windows.facts[row]
+            self._walking.step(t, *facts.step)
+            if facts.step[0] and self._walking.now and self._info.gravity:
+                self._posture.learn(facts.gravity_g)
+            if facts.conditions != self._conditions:
+                findings += self._check_signals(t, facts.conditions)
             if self._episodes:
-                known = not math.isnan(score)
-                if known and self._alarms:
-                    findings += self._tell(t, Alarm.DETECTOR, False, "The detector works again.")
-                elif not known and max(conditions[: len(self._info.placements)]) <= Condition.SATURATED:
-                    message = f"The detector failed ({scores.failure}). Try another one with --detector."
-                    findings += self._tell(t, Alarm.DETECTOR, True, message)
-                change = self._follow_episode(self._episodes, t, score, windows, row)
-                state = State.FREEZING if self._episodes.open else self._activity(movement_g)
-                state = state if known else State.UNKNOWN
-                if self._walking.now or self._said_walking:
-                    findings += self._tell_walking(t, state)
-                if change:
-                    findings.append(change)
-                    self.analyses.note(change)
-                findings += self._enter(t, state)
+                findings += self._check_detector(t, score, facts, scores.failure)
+                findings += self._follow(self._episodes, t, score, facts)
             if self.analyses.of_hops:
                 findings += self.analyses.step(t, self.state, score, windows, row)
         findings += of_samples
@@ -123,7 +100,7 @@ class Decider:
             findings.append(end)
             self.analyses.note(end)
         self._walking.interrupt()
-        self._posture.forget()
+        self._posture = Posture(self._info.placements)
         return findings + self._tell_walking(gap.t, State.UNKNOWN) + self._enter(gap.t, State.UNKNOWN)
 
     def lose(self, gap: Gap) -> list[Finding]:
@@ -131,19 +108,32 @@ class Decider:
         message = "The samples have stopped: nothing is known until they return. Check the sensor."
         return self.close(gap, EndReason.SIGNAL_LOST) + self._tell(gap.t, Alarm.STALE, True, message)
 
-    def _follow_episode(
-        self, episodes: EpisodeTracker, t: float, score: float, windows: Windows, row: int
-    ) -> Finding | None:
-        if math.isnan(score) or (episodes.is_low(score) and not episodes.open):
-            return episodes.step(t, score)
-        acc_g, gyro_dps = (
-            each[row].take(self._on_body, axis=0) for each in (windows.acc_g, windows.gyro_dps)
+    def _follow(self, episodes: EpisodeTracker, t: float, score: float, facts: Facts) -> list[Finding]:
+        """Return what a window changes: walking, the episode and the state, in that order."""
+        known = not math.isnan(score)
+        matters = known and (episodes.open or not episodes.is_low(score))
+        if matters and not self._posture.is_upright(facts.gravity_g):  # nobody freezes in a chair or in bed
+            change = episodes.step(t, 0.0, -math.inf, resting=True)
+        else:
+            change = episodes.step(t, score, self._walking.stepped_t, facts.resting)
+        limit_g = MOVING_G if self.state in _CALM else _STILL_G
+        state = (
+            State.FREEZING if episodes.open else State.MOVING if facts.movement_g > limit_g else State.STILL
         )
-        if not self._posture.is_upright(acc_g):  # nobody's gait freezes in a chair or in bed
-            return episodes.step(t, 0.0, -math.inf, resting=True)
-        stepped_t = self._walking.last_step_t if self._walking.now else -math.inf
-        resting = episodes.is_low(score) and is_resting(acc_g, gyro_dps)
-        return episodes.step(t, score, stepped_t, resting)
+        state = state if known else State.UNKNOWN
+        findings = self._tell_walking(t, state)
+        if change:
+            findings.append(change)
+            self.analyses.note(change)
+        return findings + self._enter(t, state)
+
+    def _check_detector(self, t: float, score: float, facts: Facts, failure: str) -> list[Finding]:
+        if not math.isnan(score):
+            return self._tell(t, Alarm.DETECTOR, False, "The detector works again.") if self._alarms else []
+        if max(facts.conditions[: len(self._info.placements)]) > Condition.SATURATED:
+            return []
+        message = f"The detector failed ({failure}). Try another one with --detector."
+        return self._tell(t, Alarm.DETECTOR, True, message)
 
     def _check_signals(self, t: float, conditions: Sequence[int]) -> list[Finding]:
         pairs = zip(self._conditions, conditions, strict=True)
@@ -172,10 +162,6 @@ class Decider:
         if not walking:
             self._stopped_t = t
         return [WALKING.at(t, {"walking": walking, "since_t": since_t, "cadence_spm": walk.cadence_spm(t)})]
-
-    def _activity(self, movement_g: float) -> State:
-        limit_g = MOVING_G if self.state in (State.STILL, State.UNKNOWN) else _STILL_G
-        return State.MOVING if movement_g > limit_g else State.STILL
 
     def _enter(self, t: float, state: State) -> list[Finding]:
         if state is self.state:

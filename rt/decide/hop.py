@@ -33,6 +33,8 @@ class Hop(NamedTuple):
     """For each sensor, the largest magnitude of a raw sample in this hop. NaN without an accelerometer."""
     trough_g: list[float]
     """The smallest such magnitude. It is near 0 in free fall, and while a sensor has sent no value yet."""
+    gravity_g: list[list[float]]
+    """For each sensor, the mean acceleration of the last second. NaN for a sensor that is not usable."""
     walking: Walking
     """The steps so far. It is one object for all hops, so copy what you want to keep."""
     windows: Windows

@@ -34,6 +34,11 @@ class Walking:
         self._interval_s = math.nan
 
     @property
+    def stepped_t(self) -> float:
+        """When the latest firm step of the present walk fell. Minus infinity without a walk."""
+        return self.last_step_t if self.now else -math.inf
+
+    @property
     def within_a_step(self) -> bool:
         """Whether the person walks, or would after one more step."""
         return self.now or self._evidence + _MOST_PER_STEP >= _STARTS_AT

@@ -9,14 +9,11 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 from ..decide.scores import Scores, score_many
 from ..pipeline import Pipeline
 from ..signal.stream import Gap, Stretch, WindowStream
-from ..signal.windows import HOP_S
 
 GATHER_EACH_S = 2e-3
 """How long a window that is not urgent may wait, for each other live stream."""
@@ -32,6 +29,7 @@ class _Due(NamedTuple):
     pipeline: Pipeline
     decide: Decide
     done: asyncio.Future[None]
+    since_s: float
 
 
 class Batcher:
@@ -41,46 +39,41 @@ class Batcher:
         self.streams = 0
         self._urgent: list[_Due] = []
         self._others: list[_Due] = []
-        self._asked_s: WeakKeyDictionary[Pipeline, float] = WeakKeyDictionary()
-        self._wake = asyncio.Event()
-        self._ticking: asyncio.Task[None] | None = None
+        self._next_tick: asyncio.Handle | None = None
 
-    def work(self, pipeline: Pipeline, decide: Decide) -> asyncio.Future[None]:
-        """Await it once `Pipeline.add` has returned true. It raises what the samples or `decide` raise.
+    def work(self, pipeline: Pipeline, decide: Decide, *, at_once: bool = False) -> asyncio.Future[None]:
+        """Await it once `Pipeline.add` has returned true. It raises what `decide` raises.
 
         `decide` is called in the tick, so that an alert is not held up by the packets that came meanwhile.
         """
-        loop, now_s = asyncio.get_running_loop(), time.monotonic()
-        catching_up = now_s - self._asked_s.get(pipeline, 0.0) < HOP_S / 2
+        due = _Due(pipeline, decide, asyncio.get_running_loop().create_future(), time.monotonic())
         alone = pipeline.detector is not None and not hasattr(pipeline.detector, "batch_key")
-        urgent = pipeline.urgent or catching_up or alone
-        self._asked_s[pipeline], due = now_s, _Due(pipeline, decide, loop.create_future())
-        (self._urgent if urgent else self._others).append(due)
-        if urgent or len(self._others) >= FULL_TICK:
-            self._wake.set()
-        if not self._ticking or self._ticking.done():
-            self._ticking = loop.create_task(self._tick_until_done())
+        queue = self._urgent if at_once or alone or pipeline.urgent else self._others
+        queue.append(due)
+        if len(queue) in (1, FULL_TICK):
+            self._plan()
         return due.done
-
-    async def _tick_until_done(self) -> None:
-        while self._urgent or self._others:
-            if not self._urgent and (patience_s := self._patience_s()) > 0:
-                self._wake.clear()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(patience_s):
-                        await self._wake.wait()
-            # Whatever waits comes along, since the tick's own cost is paid anyway.
-            batch, self._urgent = self._urgent + self._others[:FULL_TICK], []
-            del self._others[:FULL_TICK]
-            _tick([due for due in batch if not due.done.cancelled()])
-            await asyncio.sleep(0)  # the sinks publish
 
     def _patience_s(self) -> float:
         """How much longer the windows that are not urgent can wait."""
         if not 0 < len(self._others) < FULL_TICK:
             return 0.0
-        waited_s = time.monotonic() - self._asked_s[self._others[0].pipeline]
+        waited_s = time.monotonic() - self._others[0].since_s
         return min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S) - waited_s
+
+    def _plan(self) -> None:
+        if self._next_tick:
+            self._next_tick.cancel()
+        loop, wait_s = asyncio.get_running_loop(), 0.0 if self._urgent else self._patience_s()
+        self._next_tick = loop.call_later(wait_s, self._tick) if wait_s > 0 else loop.call_soon(self._tick)
+
+    def _tick(self) -> None:
+        # Whatever waits comes along, since the tick's own cost is paid anyway.
+        batch, self._urgent = self._urgent + self._others[:FULL_TICK], []
+        del self._others[:FULL_TICK]
+        _tick([due for due in batch if not due.done.cancelled()])
+        if self._others:
+            self._plan()
 
 
 def _tick(batch: Sequence[_Due]) -> None:

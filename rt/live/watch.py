@@ -16,6 +16,7 @@ from ..health import Health
 from ..pipeline import Pipeline, Update
 from ..protocols import Source
 from ..samples import Chunk, StreamInfo
+from ..signal.sizes import HOP_S
 from ..signal.stream import Gap, Stretch
 from .batching import Batcher
 from .delivery import Delivery, Emit
@@ -55,6 +56,7 @@ class Watch:
         self._may_guess = hasattr(source, "guessed_clock")
         self._batcher = batcher
         self._in_batch = False
+        self._due_at_s = 0.0
         self._task: asyncio.Task[object] | None = None
         self._silent_checks = self._since_turn = 0
 
@@ -206,8 +208,10 @@ class Watch:
 
     async def _await_tick(self, batcher: Batcher, pipeline: Pipeline, chunk: Chunk) -> None:
         self._in_batch, self._since_turn = True, 0
+        before_s, self._due_at_s = self._due_at_s, time.monotonic()
+        catching_up = self._due_at_s - before_s < HOP_S / 2
         try:
-            await batcher.work(pipeline, partial(self._decide, pipeline, chunk))
+            await batcher.work(pipeline, partial(self._decide, pipeline, chunk), at_once=catching_up)
         finally:
             if self._in_batch:  # stopped or faulty, but a recording must still get the chunk
                 self._decide(pipeline, chunk, ())

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import FilterKind, make_filter
-from ..samples import MAX_GAP_S, Floats, StreamInfo
+from ..samples import Chunk, Floats, Placement, StreamInfo
 from .iir import IirFilter
 from .quality import Checked, Condition, SampleCheck
 from .resample import TOLERANCE_S, Resampler
@@ -23,11 +23,18 @@ from .steps import find_steps
 __all__ = ["HOP", "HOP_S", "MEAN", "RATE_HZ", "WINDOW", "WINDOW_S", "Windower", "Windows"]
 
 MAX_PUSH_S = 40.0
-"""The longest stretch that one call takes, by default. It bounds the ring buffer and a detector's batch."""
+"""The longest stretch that one call takes, by default. It bounds a detector's batch."""
 
 MOVING_G = 0.05
 """A sensor whose `movement_g` is above this is moving."""
 
+REST_G = 0.04
+QUIET_HOPS, JUDGED_HOPS = 3, 10
+LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.float32(RATE_HZ)
+
+_BY_HOP = np.eye(WINDOW // HOP, dtype=np.float32).repeat(HOP, axis=1) / HOP
+_MEANS = np.vstack([MEAN, LAST_SECOND, _BY_HOP[-JUDGED_HOPS - 1 :]])
+_NOW_AND_NEXT = 1 - np.eye(JUDGED_HOPS + 1)[:, [-1, 0]]  # which of those hops each of the two judges
 _SETTLE_S = 0.4  # for the filters to forget the step when a sensor comes back
 _PLAUSIBLE_G = (0.3, 5.0)  # mean magnitude: 1 at rest, about 2 on a runner's leg, 9.8 if in m/s²
 _NO_STEP_G = 0.008  # no step fits into a window that moves less, so none is looked for
@@ -35,6 +42,31 @@ _CLIPPED_SHARE = 0.1
 _ONES = np.ones(3, np.float32)
 _DPS_PER_G = 200.0  # about the ratio of the two in ordinary movement
 _GYRO_FLAT_AFTER_S = 0.4  # short, because a gyroscope that has stuck looks like a leg that has stopped
+
+
+class Facts(NamedTuple):
+    """What one window shows, in plain numbers. Reading them costs far less than any call of NumPy."""
+
+    conditions: list[int]
+    """A `Condition` for each sensor, then, in a stream that has both acceleration and rotation, one for each
+    gyroscope."""
+    movement_g: float
+    """The root-mean-square deviation of the liveliest sensor."""
+    peak_g: list[float]
+    """For each sensor, the largest magnitude of a raw sample in the newest hop."""
+    trough_g: list[float]
+    """The smallest."""
+    gravity_g: list[list[float]]
+    """For each sensor, the mean acceleration of the last second. NaN where it cannot be used."""
+    step: tuple[int, float, float]
+    """The fields of `Steps`."""
+    resting: bool
+    """Every usable sensor but a wrist's was quiet for 0.6 s of the 2 s before the newest hop.
+
+    Asking for part of the time sees through the pulses of a cue's own motor. Trembling has few such pauses.
+    """
+    resting_next: bool
+    """What `resting` will be one hop later."""
 
 
 class Windows(NamedTuple):
@@ -46,24 +78,21 @@ class Windows(NamedTuple):
     """(windows, sensors, WINDOW, 3); all NaN where a sensor's acceleration cannot be scored."""
     gyro_dps: Floats
     """Of the same shape; all NaN where a sensor's rotation cannot be scored, or is not measured."""
-    conditions: NDArray[np.int8]
-    """(windows, signals), each a `Condition`: one for each sensor, then, in a stream that has both
-    acceleration and rotation, one for each gyroscope."""
-    movement_g: Floats
-    """(windows,): the root-mean-square deviation of the liveliest sensor."""
-    peak_g: Floats
-    """(windows, sensors): the largest magnitude of a raw sample in each window's newest hop."""
-    trough_g: Floats
-    """(windows, sensors): the smallest."""
-    step_counted: NDArray[np.int8]
-    step_ago_s: Floats
-    step_strength: Floats
-    """These three are the fields of `Steps`."""
+    facts: list[Facts]
 
-    def split(self, count: int) -> list["Windows"]:
-        """Return `count` equal parts, as views."""
-        fields = (field.reshape(count, len(field) // count, *field.shape[1:]) for field in self)
-        return list(map(Windows._make, zip(*fields, strict=True)))
+    @property
+    def movement_g(self) -> Floats:
+        """Of all the `facts`, as (windows,)."""
+        return np.array([each.movement_g for each in self.facts])
+
+    @property
+    def conditions(self) -> NDArray[np.int8]:
+        """Of all the `facts`, as (windows, signals)."""
+        return np.array([each.conditions for each in self.facts], np.int8)
+
+    def part(self, rows: slice) -> "Windows":
+        """Return some of the windows, as views."""
+        return Windows(self.t[rows], self.acc_g[rows], self.gyro_dps[rows], self.facts[rows])
 
 
 class Windower:
@@ -72,12 +101,12 @@ class Windower:
     Accelerometers and gyroscopes go through side by side, as signals of three axes each.
     """
 
-    def __init__(
-        self, info: StreamInfo, filter: FilterKind, start_t: float, longest_s: float = MAX_PUSH_S
-    ) -> None:
+    def __init__(self, info: StreamInfo, filter: FilterKind, start_t: float) -> None:
         self.info = info
         self._sensors = len(info.placements)
         self._is_acc = np.arange(self._sensors * (info.acc + info.gyro)) < self._sensors * info.acc
+        # A hand trembles whatever the body does.
+        self._on_body = np.flatnonzero([place is not Placement.WRIST for place in info.placements])
         signals = len(self._is_acc)
         self._start_t = start_t
         self._check = SampleCheck(signals, start_t, gravity=self._is_acc & info.gravity)
@@ -93,7 +122,7 @@ class Windower:
         self._layout = repr(
             (self._resample.factor, filter, info.placements, info.acc, info.gyro, info.gravity)
         )
-        self._ring = RingBuffer(WINDOW + int((longest_s + MAX_GAP_S) * RATE_HZ) + HOP, signals * 3)
+        self._ring = RingBuffer(4 * WINDOW, signals * 3)  # so long that few windows wrap round
         self._clipped = np.zeros((WINDOW // HOP, signals), np.intp)
 
     @property
@@ -119,30 +148,16 @@ class Windower:
         magnitudes_g = self._magnitudes_g(self._resample.pending)
         return magnitudes_g.max(axis=0).tolist(), magnitudes_g.min(axis=0).tolist()
 
-    def __call__(self, t: Floats, acc_g: Floats, gyro_dps: Floats | None = None) -> Windows:
-        """Take times in seconds, (samples,), and the samples, each (samples, sensors, 3).
-
-        Return one window for every hop, from the first hop on, whether or not it can be scored.
-        """
-        return self.many([self], t, acc_g, gyro_dps, [0, len(t)])
-
     @staticmethod
-    def many(
-        windowers: Sequence["Windower"],
-        t: Floats,
-        acc_g: Floats,
-        gyro_dps: Floats | None,
-        bounds: Sequence[int],
-    ) -> Windows:
-        """Call windowers that have one `batch_key`, and return their windows, stream after stream.
+    def many(windowers: Sequence["Windower"], chunk: Chunk, bounds: Sequence[int]) -> Windows:
+        """Give samples to windowers that have one `batch_key`, and return their windows, stream after stream.
 
-        Stream `i` has the samples `bounds[i]` to `bounds[i + 1]`.
+        Stream `i` has the samples `bounds[i]` to `bounds[i + 1]`. There is one window for every hop, from the
+        first hop on, whether or not it can be scored.
         """
-        like = windowers[0]
-        signals = [acc_g] if like.info.acc else []
-        if like.info.gyro:
-            signals.append(np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps)
-        raw = np.concatenate(signals, axis=1, dtype=np.float64)
+        like, t = windowers[0], chunk.t_s
+        signals = [chunk.acc_g] * like.info.acc + ([] if chunk.gyro_dps is None else [chunk.gyro_dps])
+        raw = np.concatenate(signals, axis=1)
         checked = like._check_all(windowers, t, raw, bounds)
         hops = like._resample.blocks_until(t.item(bounds[1] - 1))
         made = Resampler.many(
@@ -196,11 +211,11 @@ class Windower:
         filters = [each._filter for each in windowers]
         iir = [each for each in filters if isinstance(each, IirFilter)]
         filtered = IirFilter.many(iir, even) if iir else [f(x) for f, x in zip(filters, even, strict=True)]
-        for each, rows in zip(windowers, filtered, strict=True):
+        earlier = [each._ring.newest(WINDOW - HOP) for each in windowers]
+        recent = np.concatenate([earlier, filtered], axis=1, dtype=np.float32)
+        for each, rows in zip(windowers, recent[:, WINDOW - HOP :], strict=True):
             each._ring.write(rows)
-        count = even.shape[1]
-        recent = np.array([each._ring.newest(WINDOW - HOP + count) for each in windowers])
-        return recent.take(np.arange(0, count, HOP)[:, None] + np.arange(WINDOW), axis=1)
+        return recent.take(np.arange(0, even.shape[1], HOP)[:, None] + np.arange(WINDOW), axis=1)
 
     def _magnitudes_g(self, samples: Floats) -> Floats:
         """From (samples, signals * 3) to the magnitude of each accelerometer, (samples, sensors)."""
@@ -224,8 +239,8 @@ class Windower:
         """
         windows = np.ascontiguousarray(rows.reshape(-1, WINDOW, len(self._is_acc), 3).swapaxes(1, 2))
         squares = (windows * windows) @ _ONES
-        magnitude, mean = np.sqrt(squares) @ MEAN[0], MEAN[0] @ windows
-        spread = np.sqrt(np.abs(squares @ MEAN[0] - (mean * mean) @ _ONES))
+        magnitude, means = np.sqrt(squares) @ MEAN[0], _MEANS @ windows
+        spread = np.sqrt(np.abs(squares @ _MEANS.T - (means * means) @ _ONES))  # (windows, signals, spans)
         implausible = (magnitude > self._highest) | (magnitude < self._lowest)
         conditions = np.zeros(magnitude.shape, np.int8)
         if doubts or np.count_nonzero(implausible):
@@ -235,20 +250,29 @@ class Windower:
             for windower, own, checked in doubts:
                 flat_ago_s[own] = windower._judge(conditions[own], t[own, None], checked)
             unusable = conditions > Condition.SATURATED
-            windows[unusable] = spread[unusable] = np.nan
+            windows[unusable] = means[unusable] = spread[unusable] = np.nan
             if self.info.acc and self.info.gyro and conditions.any():
                 self._excuse(conditions, windows, flat_ago_s)
                 turning_g = spread[:, self._sensors :] / _DPS_PER_G
-                np.copyto(spread[:, : self._sensors], turning_g, where=unusable[:, : self._sensors])
+                np.copyto(spread[:, : self._sensors], turning_g, where=unusable[:, : self._sensors, None])
 
         first, second = windows[:, : self._sensors], windows[:, self._sensors :]
-        movement = spread[:, 0] if self._sensors == 1 else np.fmax.reduce(spread[:, : self._sensors], axis=1)
+        gravity_g, spread_g = means[:, : self._sensors, 1], spread[:, : self._sensors]
         if not second.shape[1]:
             second = np.full(first.shape, np.nan, np.float32)
         if not self.info.acc:
-            first, second, movement = second, first, movement / _DPS_PER_G
-        steps = find_steps(first, second, self.info.placements, movement > _NO_STEP_G)
-        return Windows(t, first, second, conditions, movement, peak_g, trough_g, *steps)
+            first, second, gravity_g, spread_g = second, first, gravity_g * np.nan, spread_g / _DPS_PER_G
+        movement_g = np.fmax.reduce(spread_g[:, :, 0], axis=1)
+        moving_hops = (spread_g[:, self._on_body, 2:] > REST_G) @ _NOW_AND_NEXT
+        resting = (moving_hops <= JUDGED_HOPS - QUIET_HOPS).all(axis=1)
+        steps = find_steps(first, second, self.info.placements, movement_g > _NO_STEP_G)
+        facts = zip(
+            *[each.tolist() for each in (conditions, movement_g, peak_g, trough_g, gravity_g)],
+            zip(*[each.tolist() for each in steps], strict=True),
+            *resting.T.tolist(),
+            strict=True,
+        )
+        return Windows(t, first, second, list(map(Facts._make, facts)))
 
     def _judge(self, conditions: NDArray[np.int8], t: Floats, checked: Checked) -> Floats:
         """Add what the sample check found to `conditions`. Return how long ago each signal was flat."""

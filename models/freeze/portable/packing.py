@@ -92,7 +92,7 @@ def pack(detectors: Detectors) -> bytes:
 
 
 def _settings(detector: SwingDetector, head_at: list[int]) -> bytes:
-    on_leg = detector.sensors.on_leg(np.array([[0], [np.iinfo(np.int32).max]]))
+    on_leg = detector.sensors.on_leg(np.array([[0], [np.inf]]))
     return record(
         layout.SETTINGS,
         place=detector.sensors.places,

@@ -15,7 +15,7 @@ from ....rt.signal.sizes import HOP
 from ....rt.signal.stream import Stretch
 from ....rt.signal.windows import Windows
 from ..features import Signal
-from ..swing import SwingDetector, features_of
+from ..swing import Sensors, SwingDetector, features_of
 from .packing import Detectors
 
 _SENSORS = {  # the rate in Hz, and whether it has a gyroscope
@@ -142,7 +142,7 @@ def _stages(info: StreamInfo, detector: SwingDetector, chunk: Chunk) -> dict[str
 
 def _fresh(detector: SwingDetector) -> SwingDetector:
     fresh = copy.copy(detector)
-    fresh.sensors = copy.deepcopy(detector.sensors)
+    fresh.sensors = Sensors(detector.sensors.rows.copy(), detector.model)
     return fresh
 
 
@@ -161,7 +161,7 @@ def _before_the_score(windows: Windows, alone: dict[Signal, SwingDetector]) -> I
     yield np.column_stack(list(usable.values())).astype(float)
     for signal in Signal:
         yield signal.pick(acc_g, gyro_dps)[:, 0, -HOP:].mT.reshape(len(acc_g), -1)
-    yield np.column_stack([windows.step_counted, windows.step_ago_s, np.nan_to_num(windows.step_strength)])
+    yield np.nan_to_num([facts.step for facts in windows.facts])
     for signal in Signal:
         used = usable[signal] & (signal in alone[signal].model.live)
         yield features_of(signal, signal.pick(acc_g, gyro_dps), used)[:, 0]

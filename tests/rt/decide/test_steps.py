@@ -10,7 +10,7 @@ from fogwatch.rt.decide.walking import Walking
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
-from fogwatch.rt.signal.steps import LATEST_S, find_steps
+from fogwatch.rt.signal.steps import LATEST_S, find_steps, may_step_next
 from fogwatch.rt.signal.stream import WindowStream
 from support import shaking
 
@@ -26,6 +26,9 @@ def follow(chunk, *placements, acc=True):
     stream.add(chunk)
     for part in stream.cut():
         found = find_steps(part.windows.acc_g, part.windows.gyro_dps, info.placements)
+        for row in np.flatnonzero(found.counted[1:]):  # so that an end of an alert never waits for a batch
+            acc_g, gyro_dps = part.windows.acc_g[row], part.windows.gyro_dps[row]
+            assert may_step_next(acc_g, gyro_dps, info.placements) or np.isnan(found.strength[row])
         for t, counted, ago_s, strength in zip(part.windows.t, *found, strict=True):
             walking.step(t, counted, ago_s, strength)
             steps += [(t - ago_s, counted)] * bool(counted)

@@ -230,7 +230,7 @@ async def test_a_flood_of_urgent_windows_starves_no_other():
 
 
 async def test_a_recording_gets_the_packet_that_was_waiting_for_its_tick(monkeypatch):
-    monkeypatch.setattr(batching.Batcher, "_tick_until_done", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr(batching.Batcher, "_tick", lambda _: None)
     runtime, heard, (info, _, packets) = Runtime(), Everything(), patient(0)
     async with runtime.feeding([heard]):
         source = Scripted([info, *packets], live=True)

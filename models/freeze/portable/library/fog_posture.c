@@ -1,13 +1,14 @@
 /* Whether a person has come to rest, and whether they are upright. Which way is up is learned while they walk.
- * Follows rt/decide/posture.py. */
+ * Follows rt/decide/posture.py, and rt/signal/windows.py for rest. */
 #include "fog_stages.h"
 
-/* Quiet for part of the last seconds, which sees through the pulses of a cue's own motor. */
+/* Quiet for part of the last seconds, which sees through the pulses of a cue's own motor. The newest hop is
+ * left out. */
 bool fog_is_resting(fog_window *windows[FOG_SIGNALS]) {
     fog_window *window = windows[FOG_ACCELERATION] ? windows[FOG_ACCELERATION] : windows[FOG_ROTATION];
-    float limit = windows[FOG_ACCELERATION] ? FOG_REST_G : FOG_REST_DPS;
+    float limit = windows[FOG_ACCELERATION] ? FOG_REST_G : FOG_REST_G * FOG_DPS_PER_G;
     int quiet = 0;
-    for (int back = 1; window && back <= FOG_JUDGED_HOPS; back++) {
+    for (int back = 2; window && back <= FOG_JUDGED_HOPS + 1; back++) {
         float squares = 0;
         for (int axis = 0; axis < 3; axis++) {
             const float *hop = window->axes[axis] + FOG_WINDOW - back * FOG_HOP;

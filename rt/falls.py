@@ -4,11 +4,12 @@ The docstrings of the fields are the descriptions in the JSON Schema.
 """
 
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
 from .details import MARK
-from .events import Details, Event, EventKind, Mark
+from .events import Details, Event, EventKind, EventType, Mark
 from .health import Alarm
 
 BLINDING = (Alarm.LOST, Alarm.STALE, Alarm.FLAT, Alarm.IMPLAUSIBLE)
@@ -116,6 +117,12 @@ def outcome_words(row: dict[str, Any]) -> str:
     return STATUS_WORDS[row["outcome"] or FallStatus.STOPPED]
 
 
+def impact_time(event: Event) -> datetime:
+    """Return when the impact came, from a `fall` or a `fall_update`."""
+    ago_s = event.details["down_s"] if FALL_UPDATE.of(event) else event.t - event.details["impact_t"]
+    return event.time - timedelta(seconds=ago_s)
+
+
 class FallState:
     """Follows one patient's events, and keeps those that an output which starts late must know."""
 
@@ -123,9 +130,10 @@ class FallState:
         self.fall: Event | None = None
         """The fall that is open: the person has not got up, and nobody has said that all is well."""
         self.update: Event | None = None
-        """The latest news of it."""
+        """The latest news of it. A `stopped` outlasts its fall, until the person walks or it is marked."""
         self.unwatched: Event | None = None
         """The `fall_watch` event, while falls are not watched."""
+        self._settled = ""  # the fall of which someone has said that all is well
 
     @property
     def events(self) -> list[Event]:
@@ -135,13 +143,19 @@ class FallState:
     def take(self, event: Event) -> bool:
         """Return whether the event changes anything."""
         details, before = event.details, self.events
-        open_id = self.fall.details["fall"] if self.fall else ""
+        latest = self.fall or self.update
+        marked = latest and details.get("episode") == latest.details["fall"] and details.get("mark")
         if FALL_WATCH.of(event):
             self.unwatched = None if details["watched"] else event
         elif FALL.of(event):
             self.fall, self.update = event, None
-        elif FALL_UPDATE.of(event) and details["fall"] == open_id:
-            self.fall, self.update = (None, None) if details["status"] in FINAL else (self.fall, event)
-        elif details.get("mark") in (Mark.ALL_RIGHT, Mark.FALSE) and details.get("episode") == open_id:
-            self.fall = self.update = None
+        elif FALL_UPDATE.of(event) and details["fall"] != self._settled:
+            self.fall = None if details["status"] in FINAL else self.fall
+            self.update = event if self.fall or details["status"] == FallStatus.STOPPED else None
+        elif marked in (Mark.ALL_RIGHT, Mark.FALSE):
+            self.fall, self.update, self._settled = None, None, details["episode"]
+        elif latest and not self.fall:
+            next_person = event.type is EventType.STATE and event.stay != latest.stay
+            if marked or details.get("walking") or next_person:
+                self.update = None
         return self.events != before

@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import SecretStr
-
 from ...rt.errors import InputError
 from ...rt.health import GatewayAlarm
 from ...rt.stays import STAY, Subject
@@ -19,7 +17,8 @@ from ..folders import keep
 from .changes import Action, Request
 from .doubts import doubts
 from .news import News, arrivals, departures
-from .register import Entry, Register, Settings, Stay, other_registers, path_of
+from .open_falls import OpenFalls
+from .register import Entry, Register, Settings, Stay, load, other_registers, owned_key, path_of
 from .serving import Outputs
 from .session import Patient, Session
 from .watches import Watches
@@ -44,9 +43,15 @@ class Admissions:
         self._read_plan = read_plan or (lambda: plan)
         self._plan = self._first_plan = plan
         self._path = path_of(name)
-        self._earlier_run = Register.load(self._path)
-        if read_plan is None and not self._earlier_run.present:
-            self._earlier_run.readings = {}
+        earlier = self._earlier_run = load(
+            Register, self._path, "the configuration alone says who is in each bed"
+        )
+        if read_plan is None:  # flags are given anew for each run, so none is left behind
+            earlier.owners, earlier.readings = {}, earlier.readings if earlier.present else {}
+        for bed, reading in (
+            earlier.readings.items() if read_plan else ()
+        ):  # an older release did not note these
+            earlier.owners.setdefault(owned_key(str(reading.settings["calibration"]), bed), reading.stay)
         self._register = self._with_file(self._earlier_run, plan)
         self._one_at_a_time = asyncio.Lock()
         self._stopped = False
@@ -73,9 +78,11 @@ class Admissions:
                 log.warning("%s After a restart, each patient will begin a new stay.", error)
             self._warn_of_empty_beds()
             self._tell(departures(self._earlier_run, self._register), BY_FILE)
+            self.session.runtime.add_sink(falls := OpenFalls(self.session, self.name))
             await self.watches.start()
+            falls.announce()
             self._tell(arrivals(self._earlier_run, self._register, {}), BY_FILE)
-            self._alarm(doubts(self._earlier_run, self._register, self._plan, self._plan))
+            self._alarm(doubts(self._earlier_run, self._register, self._plan))
 
     async def stop(self) -> None:
         """End every watch, once a change that is under way has been made."""
@@ -89,7 +96,7 @@ class Admissions:
             async with self._one_at_a_time:
                 plan = await asyncio.to_thread(self._read_plan)
                 register = await asyncio.to_thread(self._with_file, self._register, plan)
-                to_check = doubts(self._register, register, self._plan, plan)
+                to_check = doubts(self._register, register, plan)
                 await self._apply(plan, register, BY_FILE)
         except InputError as error:
             problem = f"The changed configuration is refused, and the old one goes on. {error}"
@@ -151,22 +158,39 @@ class Admissions:
         entries = [Entry(e.id, e.stay, _personal(plan, e.id, e.name, e.detection)) for e in plan.patients]
         read = register.model_copy(deep=True)
         read.read(entries, _personal(plan, "", "", plan.detection), other_registers(self._path))
-        given = ((_digest(s.secret), e.id) for e in plan.patients for s in e.sensors if s.secret)
-        read.secret_of = {key: read.secret_of.get(key, read.readings[bed].stay) for key, bed in given}
+        given = (
+            (key, read.readings[entry.id].stay) for entry in plan.patients for key in _owned(plan, entry)
+        )
+        read.owners = {key: read.owners.get(key, stay) for key, stay in given}
         for entry in plan.patients:
+            listed, calibration = (
+                read.stays.get(read.readings[entry.id].stay),
+                str(entry.detection.calibration),
+            )
+            if (
+                listed
+                and listed.settings["calibration"] == calibration
+                and read.left_behind(entry.id, calibration)
+            ):
+                listed.settings["calibration"] = None
             if stay := read.present.get(entry.id):
-                _drop_unusable(entry, stay, read.secret_of)
+                _drop_unusable(entry, stay, read.owners)
         return read
 
     def _patients(self, plan: Config, register: Register) -> list[Patient]:
         """Return whom to watch. Sensors that need no change stay connected."""
         running, present = {patient.id: patient for patient in self.session.patients}, register.present
         # A family's address follows their relative, and never passes to the next person in the bed.
-        listed_as = {register.readings[entry.id].stay: entry.id for entry in plan.patients}
+        notify = {
+            reading.stay: plan.notify.of(
+                bed, [url for url in plan.notify.own_urls(bed) if register.left_behind(bed, url)]
+            )
+            for bed, reading in register.readings.items()
+        }
         patients = []
         for listed in (entry for entry in plan.patients if entry.id in present):
             stay, old = present[listed.id], running.get(listed.id)
-            entry = _for_stay(listed, stay, register.secret_of)
+            entry = _for_stay(listed, stay, register.owners)
             same = old and (old.stay, old.sensor_entries) == (stay.id, entry.sensors)
             connected = old.sensors if old and same and old.id not in self.watches.failures else None
             cue = {key: value for key, value in plan.cue.table_of(entry.id).items() if key != "tempo_bpm"}
@@ -176,7 +200,7 @@ class Admissions:
                 name=stay.name,
                 detection=entry.detection,
                 cue=cue | ({"tempo_bpm": tempo} if (tempo := stay.settings["tempo_bpm"]) else {}),
-                notify=plan.notify.of(listed_as.get(stay.id)),
+                notify=notify.get(stay.id) or plan.notify.of(None),
                 sensors=connected or [sensor.source(entry.id) for sensor in entry.sensors],
                 sensor_entries=entry.sensors,
             )
@@ -223,7 +247,7 @@ class Admissions:
             )
 
     async def _save(self, register: Register) -> None:
-        await _keep(self._path, register.model_dump_json(indent=1).encode())
+        await _keep(self._path, register.model_dump_json(indent=1, by_alias=True).encode())
 
     def _tell(self, news: Iterator[News], by: str) -> None:
         for stay, details in news:
@@ -255,22 +279,22 @@ def _for_newcomer(plan: Config, bed: str) -> Settings:
     return settings if detector == plan.detection.detector else settings | {"threshold": None}
 
 
-def _for_stay(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) -> PatientEntry:
+def _for_stay(bed: PatientEntry, stay: Stay, owners: Mapping[str, str]) -> PatientEntry:
     """The bed's entry with a person's settings, and a phone's link that is theirs alone."""
     personal = Detection.model_validate({key: stay.settings[key] for key in _PERSONAL})
     detection = bed.detection.model_copy(update={key: getattr(personal, key) for key in _PERSONAL})
     sensors = tuple(
         one
-        if one.secret and secret_of[_digest(one.secret)] == stay.id
+        if one.secret and owners[owned_key(one.secret.get_secret_value())] == stay.id
         else one.tuned({"secret": stay.secret})
         for one in bed.sensors
     )
     return bed.model_copy(update={"detection": detection, "sensors": sensors})
 
 
-def _drop_unusable(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) -> None:
+def _drop_unusable(bed: PatientEntry, stay: Stay, owners: Mapping[str, str]) -> None:
     """A calibration that the file does not name must not keep a whole ward from starting."""
-    entry = _for_stay(bed, stay, secret_of)
+    entry = _for_stay(bed, stay, owners)
     if entry.detection.calibration not in (None, bed.detection.calibration):
         try:
             try_detector(entry, None)
@@ -279,8 +303,11 @@ def _drop_unusable(bed: PatientEntry, stay: Stay, secret_of: Mapping[str, str]) 
             stay.settings["calibration"] = None
 
 
-def _digest(secret: SecretStr) -> str:
-    return hashlib.sha256(secret.get_secret_value().encode()).hexdigest()
+def _owned(plan: Config, entry: PatientEntry) -> list[str]:
+    """Return the keys of what the file gives to one person, and never to the next."""
+    secrets = [owned_key(sensor.secret.get_secret_value()) for sensor in entry.sensors if sensor.secret]
+    texts = filter(None, [entry.detection.calibration, *plan.notify.own_urls(entry.id)])
+    return [*secrets, *(owned_key(str(text), entry.id) for text in texts)]
 
 
 def _other_changes(old: Patient, new: Patient) -> list[str]:

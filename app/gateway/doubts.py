@@ -6,10 +6,12 @@ from ..config.file import Config
 from .register import Register, same_name, slip, words
 
 
-def doubts(before: Register, after: Register, old_plan: Config, plan: Config) -> str:
+def doubts(before: Register, after: Register, plan: Config) -> str:
     """Return what someone should check now that `plan` has been read, or nothing."""
-    found = [*_names(before, after, plan), *_left_behind(before, after, old_plan, plan)]
-    return " ".join([*found, "Reload the file to end this alarm."]) if found else ""
+    names = list(_names(before, after, plan))
+    return " ".join(
+        [*names, *["Reload the file to end this alarm."] * bool(names), *_left_behind(after, plan)]
+    )
 
 
 def _names(before: Register, after: Register, plan: Config) -> Iterator[str]:
@@ -38,17 +40,13 @@ def _names(before: Register, after: Register, plan: Config) -> Iterator[str]:
             )
 
 
-def _left_behind(before: Register, after: Register, old_plan: Config, plan: Config) -> Iterator[str]:
+def _left_behind(register: Register, plan: Config) -> Iterator[str]:
     for entry in plan.patients:
-        old, new = before.readings.get(entry.id), after.readings[entry.id]
-        if old is None or old.stay == new.stay:
-            continue
-        own_calibration = entry.detection.calibration not in (None, plan.detection.calibration)
-        if own_calibration and new.settings["calibration"] == old.settings["calibration"]:
-            yield f"{entry.id} has a new patient, and the former one's `calibration`. Take it out."
-        old_table, table = (each.notify.patients.get(entry.id) for each in (old_plan, plan))
-        if old_table and table and set(table.urls) & set(old_table.urls) - set(plan.notify.urls):
-            yield (
-                f"{entry.id} has a new patient. Check that the addresses in [notify.patients.{entry.id}] "
-                "are not those of the former one's family."
-            )
+        calibration = {"`calibration`": [str(entry.detection.calibration)]}
+        addresses = {f"addresses in [notify.patients.{entry.id}]": plan.notify.own_urls(entry.id)}
+        for what, texts in (calibration | addresses).items():
+            if any(register.left_behind(entry.id, text) for text in texts):
+                yield (
+                    f"{entry.id} has a new patient, so fogwatch does not use the former one's {what}. Take "
+                    "that out, and reload. If it is right for this patient too, then put it back and reload."
+                )

@@ -5,6 +5,7 @@ reading acts, so that reading it again undoes nothing that a nurse did.
 """
 
 import difflib
+import hashlib
 import logging
 import secrets
 import unicodedata
@@ -12,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, Field
 
@@ -25,6 +26,7 @@ KEPT_FOR = timedelta(days=31)
 """How long a stay is remembered after its end."""
 _HANDED_OVER_WITHIN = timedelta(hours=1)
 
+Stored = TypeVar("Stored", bound=BaseModel)
 Settings = dict[str, Any]
 """What belongs to a person and not to their bed: name, sensitivity, threshold, calibration and tempo_bpm."""
 
@@ -62,26 +64,17 @@ class Register(BaseModel):
     stays: dict[str, Stay] = {}
     readings: dict[str, _Reading] = {}
     """By bed."""
-    secret_of: dict[str, str] = {}
-    """The stay that first had each `secret` of the configuration, by the secret's SHA-256."""
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        """A file that cannot be read is logged, and set aside: the patients must still be watched."""
-        try:
-            return cls.model_validate_json(path.read_bytes())
-        except (FileNotFoundError, NotADirectoryError):
-            pass
-        except (OSError, ValueError):
-            log.warning("%s cannot be read, so the configuration alone says who is in each bed.", path)
-            with suppress(OSError):
-                path.replace(path.with_suffix(".damaged"))
-        return cls()
+    owners: dict[str, str] = Field(default={}, alias="secret_of")
+    """The stay that first had each phone's secret, calibration and address of the file, by `owned_key`."""
 
     @property
     def present(self) -> dict[str, Stay]:
         """By bed."""
         return {stay.bed: stay for stay in self.stays.values() if stay.ended_at is None}
+
+    def left_behind(self, bed: str, text: str) -> bool:
+        """Whether the file gave this calibration or address to an earlier patient of the bed."""
+        return self.owners.get(owned_key(text, bed)) not in (None, self.readings[bed].stay)
 
     def place(self, stay: Stay, bed: str) -> None:
         """Whoever else is in that bed is discharged."""
@@ -134,6 +127,24 @@ class Register(BaseModel):
             if len(found) == 1:
                 return found[0]
         return Stay(bed=entry.bed, settings=entry.settings)
+
+
+def load(model: type[Stored], path: Path, loss: str) -> Stored:
+    """A file that cannot be read is logged with the `loss`, and set aside: patients must still be watched."""
+    try:
+        return model.model_validate_json(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError):
+        log.warning("%s cannot be read, so %s.", path, loss)
+        with suppress(OSError):
+            path.replace(path.with_suffix(".damaged"))
+    return model()
+
+
+def owned_key(text: str, bed: str = "") -> str:
+    """A phone's secret is one person's everywhere. Anything else may also be given for another `bed`."""
+    return hashlib.sha256(f"{bed} {text}".encode() if bed else text.encode()).hexdigest()
 
 
 def path_of(name: str) -> Path:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from ...models.freeze.calibration import Calibration
 from ...rt.errors import InputError
 from ...rt.falls import FALL_WATCH, FallWatch
 from ...rt.live.runtime import Runtime
@@ -64,6 +66,13 @@ class Patient:
             settings=self.detection.model_dump(mode="json", exclude={"onset": {"go_lsl", "go_marker"}}),
             calibration=calibration.read_bytes() if calibration else None,
         )
+
+    @cached_property
+    def in_force(self) -> Detection:
+        """`detection` with the calibration that was accepted, whatever has been written to its file since."""
+        content = self.subject.calibration
+        calibration = Calibration.model_validate(json.loads(content)) if content else None
+        return self.detection.model_copy(update={"calibration": calibration})
 
 
 class Follower:
@@ -143,7 +152,7 @@ class Session:
 
     def _pipeline(self, patient: Patient, info: StreamInfo) -> Pipeline:
         """Build the patient's pipeline, and say so if it cannot watch for falls, or can again."""
-        pipeline, cause = patient.detection.pipeline(patient.id, info), patient.detection.falls.why_not(info)
+        pipeline, cause = patient.in_force.pipeline(patient.id, info), patient.detection.falls.why_not(info)
         if cause or patient.id in self._without_falls:
             (self._without_falls.add if cause else self._without_falls.discard)(patient.id)
             message = f"Falls are not watched: {cause}." if cause else "Falls are watched again."

@@ -87,7 +87,7 @@ class Watches:
         """New settings get a new pipeline and a new stream, on sensors that stay connected."""
         runtime, id = self._session.runtime, patient.id
 
-        def change_is_due() -> bool:
+        def change_is_due(at_once: bool) -> bool:
             nonlocal patient
             if (wanted := self._wanted[id]) is patient:
                 return False
@@ -95,7 +95,7 @@ class Watches:
                 patient = wanted
                 return False
             pipeline = runtime.watches[id].pipeline
-            return not (pipeline and pipeline.state is State.FREEZING)  # its end must be seen
+            return at_once or not (pipeline and pipeline.state is State.FREEZING)  # its end must be seen
 
         async with aclosing(source.stream()) as items:
             parts = _InParts(source, items, change_is_due)
@@ -114,7 +114,7 @@ class _InParts:
     """A source whose stream ends when `is_due` says so, and goes on from there when it is streamed again."""
 
     def __init__(
-        self, source: Source, items: AsyncGenerator[SourceItem, None], is_due: Callable[[], bool]
+        self, source: Source, items: AsyncGenerator[SourceItem, None], is_due: Callable[[bool], bool]
     ) -> None:
         self.name, self.live = source.name, source.live
         self.held: list[SourceItem] = []
@@ -132,12 +132,17 @@ class _InParts:
         while self.held:
             yield self.held.pop(0)
         async for item in self._items:
-            if isinstance(item, Chunk):
-                if self._is_due() and len(item):
+            if isinstance(item, Health):
+                self._alarms.take(item, reworded=True)
+            elif isinstance(item, Chunk):
+                if len(item) and self._is_due(False):
                     self.held = [*self._info, *self._alarms, item]
                     return
-            elif isinstance(item, Health):
-                self._alarms.take(item, reworded=True)
-            else:
+            elif item not in self._info:
                 self._info = [item]
+                if self._is_due(
+                    True
+                ):  # a phone follows a new calibration to a place that the old one refuses
+                    self.held = [item, *self._alarms]
+                    return
             yield item

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...rt.details import FREEZE_END, FREEZE_START, MARK, SENSOR, STATE, WALKING
 from ...rt.events import EndReason, Event, Mark, State
-from ...rt.falls import BLINDING, FALL, FALL_UPDATE, FallStatus
+from ...rt.falls import BLINDING, FALL, FALL_UPDATE, FallStatus, impact_time
 from ...rt.health import Alarm, AlarmSet
 
 WALKED_FOR_S = 10.0
@@ -53,6 +53,8 @@ class _Concern:
     """When it counts as over, unless the trouble returns."""
     news: str = ""
     """What else its message should say."""
+    followed: bool = True
+    """False for a fall of which no more updates will come."""
 
     @property
     def at(self) -> str:
@@ -70,6 +72,7 @@ class Concerns:
         self._fall: _Concern | None = None
         self._freeze: _Concern | None = None
         self._unwatched: _Concern | None = None
+        self._last_fall = ""
         self._got_up = False
         self._frozen = False
         self._state = State.UNKNOWN
@@ -105,7 +108,7 @@ class Concerns:
 
     def stop(self) -> list[Message]:
         """Watching has ended. Tell of a fall that was still waiting, or say that no all-clear will come."""
-        left = [each for each in (self._fall, self._freeze, self._unwatched) if each and each.told]
+        left = [c for c in (self._fall, self._freeze, self._unwatched) if c and c.told and c.followed]
         waiting = self._fall if self._fall and not self._fall.told and self._fall.due_s < math.inf else None
         self._fall = self._freeze = self._unwatched = None
         if waiting:
@@ -124,25 +127,43 @@ class Concerns:
             if old and not old.told:  # falling again must not put the message off
                 due_s = min(due_s, old.due_s)
             self._fall = _Concern(Reason.FALL, fall["fall"], event.time, due_s, news=news)
-            self._got_up = False
+            self._last_fall, self._got_up = fall["fall"], False
             if self._freeze and not self._freeze.told and due_s < math.inf:
                 self._freeze = None
             return []
+        update = FALL_UPDATE.of(event)
+        if update and update["status"] == FallStatus.STOPPED:
+            return self._lose_fall(update["fall"], impact_time(event), now_s)
         if old is None:
             return []
-        if (update := FALL_UPDATE.of(event)) and update["fall"] == old.id:
+        if update and update["fall"] == old.id:
             if update["status"] == FallStatus.SIGNAL_LOST:
                 old.news += f" {_SIGNAL_LOST}"
             elif update["status"] == FallStatus.GOT_UP and old.told:
                 return self._end_fall(old, "{who} has got up", "{who} has got up and walked")
             elif update["status"] == FallStatus.GOT_UP:
                 self._got_up = True
+        elif old.told and not old.followed and WALKING.of(event) and event.details["walking"]:
+            return self._end_fall(old, "{who} seems to be walking", "The sensor of {who} shows steps")
         elif (mark := MARK.of(event)) and mark.get("episode") == old.id:
             if mark["mark"] == Mark.ALL_RIGHT:
                 return self._end_fall(old, "{who} is all right", '{who} has answered "I am all right"')
             if mark["mark"] == Mark.FALSE:
                 return self._end_fall(old, "{who} did not fall", "A carer says that it was a false alarm")
         return []
+
+    def _lose_fall(self, id: str, began: datetime, now_s: float) -> list[Message]:
+        """One that was never heard of is from before a restart, and its message may not have gone out."""
+        if id != self._last_fall and Reason.FALL in self.delays_s:
+            self._last_fall, self._fall = id, _Concern(Reason.FALL, id, began, now_s, told=True)
+        if not (self._fall and self._fall.followed):
+            return []
+        self._fall.followed = False
+        body = (
+            f"fogwatch has stopped following the fall at {began.astimezone():%H:%M on %d %B}, and does not "
+            "know whether {who} has got up. Please go and look."
+        )
+        return [Message(Reason.FALL, False, "{who} may still be down", body)] if self._fall.told else []
 
     def _end_fall(self, fall: _Concern, title: str, body: str) -> list[Message]:
         self._fall = None

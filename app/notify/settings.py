@@ -1,5 +1,7 @@
 """The `[notify]` table: who is told of what, and after how long."""
 
+from collections.abc import Collection
+
 from pydantic import Field, SecretStr
 
 from ..config.settings import Flag, Section, flag
@@ -36,7 +38,16 @@ class Notify(PatientNotify):
     patients: dict[str, PatientNotify] = Field(default_factory=dict)
     """What differs for one person, by patient ID."""
 
-    def of(self, patient: str | None) -> PatientNotify:
-        """Return the settings that hold for one patient, or with None the common ones."""
+    def of(self, patient: str | None, without: Collection[str] = ()) -> PatientNotify:
+        """Return the settings that hold for one patient, or with None the common ones.
+
+        If any of their own addresses must be left out, the common ones take its place.
+        """
         own = self.patients.get(patient or "", PatientNotify()).model_dump(exclude_unset=True)
+        if without:
+            own["urls"] = [*(url for url in own["urls"] if url.get_secret_value() not in without), *self.urls]
         return PatientNotify(**self.model_dump(exclude={"patients"}) | own)
+
+    def own_urls(self, patient: str) -> list[str]:
+        """Return a patient's addresses that are not common ones. They are secrets."""
+        return [url.get_secret_value() for url in self.of(patient).urls if url not in self.urls]

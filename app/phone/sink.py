@@ -68,7 +68,7 @@ class PhoneSink:
 
     async def model(self) -> bytes | None:
         try:
-            return await asyncio.to_thread(model_of, self._present().detection)
+            return await asyncio.to_thread(model_of, self._present().in_force)
         except InputError as error:
             log.warning(
                 "The phone of %s cannot watch while it is out of reach: %s.", self._patient, error.cause

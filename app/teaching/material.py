@@ -13,13 +13,12 @@ import numpy as np
 from ...lab.settings import Detection
 from ...lab.teaching import still_needed, teach
 from ...replay.review import Verdict, read_review
-from ...replay.scoring.timeline import Timeline, spans
+from ...replay.scoring.timeline import Timeline, length_s, spans, union, without
 from ...replay.store import Stream, read_samples, read_session
-from ...replay.store.history import union, without
 from ...replay.store.labels import timeline_of
 from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
-from ...rt.samples import Chunk, Floats
+from ...rt.samples import Chunk
 from .messages import Progress
 
 MOST_MARKED_S = 3600.0
@@ -38,8 +37,8 @@ def progress(session: Path, stay: str) -> Progress:
     """Count what there is to learn from. `session` is the file that is being recorded."""
     timelines = [timeline for _, timeline in _marked(session, stay)]
     freezes = sum(len(timeline.episodes) for timeline in timelines)
-    frozen_s = sum(_length_s(timeline.episodes) for timeline in timelines)
-    calm_s = sum(_length_s(timeline.calm) for timeline in timelines)
+    frozen_s = sum(length_s(timeline.episodes) for timeline in timelines)
+    calm_s = sum(length_s(timeline.calm) for timeline in timelines)
     needed = still_needed(freezes, frozen_s, calm_s)
     return Progress(freezes=freezes, frozen_s=frozen_s, calm_s=calm_s, needed=needed)
 
@@ -66,7 +65,7 @@ def _marked(session: Path, stay: str) -> list[tuple[Stream, Timeline]]:
     for stream, place in zip(streams[::-1], places[::-1], strict=True):
         if place == places[-1] and len((timeline := _newest(_reviewed(stream), room_s)).labelled):
             found.insert(0, (stream, timeline))
-            room_s -= _length_s(timeline.labelled)
+            room_s -= length_s(timeline.labelled)
     return found
 
 
@@ -86,8 +85,8 @@ def _reviewed(stream: Stream) -> Timeline:
     if not (review := stream.recording and read_review(stream.recording)):
         return marks
     reviewed, accepted = review.reviewed + stream.first_t, review.spans(Verdict.ACCEPTED) + stream.first_t
-    frozen = union(np.concatenate([without(marks.episodes, reviewed), accepted]))
-    return Timeline(frozen, without(union(np.concatenate([marks.calm, reviewed])), frozen))
+    frozen = union(without(marks.episodes, reviewed), accepted)
+    return Timeline(frozen, without(union(marks.calm, reviewed), frozen))
 
 
 def _newest(timeline: Timeline, most_s: float) -> Timeline:
@@ -110,7 +109,3 @@ def _excerpts(stream: Stream, timeline: Timeline) -> Iterator[Recording]:
             block = Block(chunk, timeline.at(chunk.t_s))
             excerpt = Recording.of(replace(whole.info, started_at=began), block, format=whole.format)
             yield replace(excerpt, patient=whole.patient, stay=whole.stay, part=whole.part)
-
-
-def _length_s(pairs: Floats) -> float:
-    return float(np.diff(pairs).sum())

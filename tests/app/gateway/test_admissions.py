@@ -17,7 +17,7 @@ from fogwatch.app.config import file as config
 from fogwatch.app.dashboard.ward import Ward
 from fogwatch.app.folders import state_folder
 from fogwatch.app.gateway.admissions import Admissions
-from fogwatch.app.gateway.register import Register, same_name
+from fogwatch.app.gateway.register import Register, load, same_name
 from fogwatch.replay.store import read_session
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.health import Alarm, Health
@@ -153,18 +153,36 @@ async def test_a_name_and_a_stay_that_disagree_are_an_alarm(tmp_path):
         assert (room.stays["bed-1"], alarms(room)) == (admitted, "")
 
 
-async def test_a_calibration_or_a_familys_address_that_is_left_for_the_next_patient_is_an_alarm(tmp_path):
+async def test_a_calibration_or_a_familys_address_that_is_left_for_the_next_patient_is_not_used(tmp_path):
+    def in_force():
+        urls = [url.get_secret_value().rpartition("/")[2] for url in room["bed-1"].notify.urls]
+        return room["bed-1"].detection.calibration is not None, urls
+
     models = Path(__file__).parents[2] / "models/version-2"
     own = {"detection.calibration": str(models / "calibration.json")}
-    notify = {"patients": {"bed-1": {"urls": ["json://127.0.0.1:9/family"]}}}
+    family = {"bed-1": {"urls": ["json://127.0.0.1:9/family"]}}
+    notify = {"urls": ["json://127.0.0.1:9/ward"], "patients": family}
     beds = TWO | {"bed-1": {"name": "First", **own}}
     room = Room(tmp_path, beds, detection={"detector": str(models / "swing")}, notify=notify)
     async with room.running():
+        first = room.stays["bed-1"]
         await room.reload(beds | {"bed-2": "Next Patient"})
-        assert alarms(room) == ""
-        await room.reload(beds | {"bed-1": {"name": "Next", **own}})
+        assert (alarms(room), in_force()) == ("", (True, ["family"]))
+        await room.reload(beds | {"bed-1": {"name": "Misspelt", **own}})
+        assert in_force() == (False, ["ward"])
+        await room.reload(beds | {"bed-1": {"name": "Misspelt", "stay": first, **own}})
+        assert (alarms(room), in_force()) == ("", (True, ["family"]))
+    room.write(beds := {"bed-1": {"name": "Next", **own}})
+    async with room.running():
+        await room.reload(beds)
         assert "former one's `calibration`" in alarms(room)
         assert "[notify.patients.bed-1]" in alarms(room)
+        assert in_force() == (False, ["ward"])
+        notify["patients"] = {}
+        await room.reload({"bed-1": "Next"})
+        notify["patients"] = family
+        await room.reload(beds)
+        assert (alarms(room), in_force()) == ("", (True, ["family"]))
 
 
 async def test_a_nurses_changes_outlast_a_reload_and_a_restart_until_the_file_says_otherwise(tmp_path):
@@ -321,7 +339,7 @@ async def test_a_register_that_cannot_be_kept_stops_no_watch_and_no_change_is_cl
 async def test_version_1_of_the_register_opens_whole(tmp_path):
     (folder := state_folder() / "stays").mkdir(parents=True)
     shutil.copy(Path(__file__).with_name("register-version-1.json"), folder / "east.json")
-    assert len(Register.load(folder / "east.json").stays) == 2
+    assert len(load(Register, folder / "east.json", "").stays) == 2
     async with Room(tmp_path, TWO, cue={"enabled": True}).running() as room:
         assert (room.stays, room.admissions.empty_beds) == ({"bed-1": "5d0c7a1be943"}, ["bed-2"])
         assert (room["bed-1"].detection.sensitivity, room.session.runtime.cue_rules["bed-1"].tempo_bpm) == (

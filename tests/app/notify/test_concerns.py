@@ -19,7 +19,7 @@ def fall(id="f", episode=None):
 
 
 def update(status, id="f"):
-    return "fall_update", {"fall": id, "status": status}
+    return "fall_update", {"fall": id, "status": status, "down_s": 5}
 
 
 def start(id="e"):
@@ -140,3 +140,11 @@ def test_stopping_tells_of_a_waiting_fall_and_never_sounds_like_an_all_clear():
     assert "no longer watched" in message.title
     assert "{who}" in message.body  # some services show no title
     assert messages({0: start()}, until_s=5)[1].stop() == []
+
+
+def test_a_fall_that_is_no_longer_followed_is_told_unless_all_was_well():
+    assert told({0: fall(), 20: update("stopped")}) == [(15, FELL), (20, "may still be down")]
+    assert told({0: update("stopped"), 9: update("stopped")}) == [(0, "may still be down")]
+    assert told({0: fall(), 5: mark("all_right", "f"), 20: update("stopped")}) == []
+    script = {0: fall(), 5: update("stopped"), 10: WALKS, 30: WALKS}
+    assert told(script) == [(15, FELL), (30, "seems to be walking")]

@@ -3,10 +3,13 @@
 import io
 import json
 import logging
+import shutil
 import threading
+from pathlib import Path
 
 import pytest
 
+from fogwatch.app.folders import state_folder
 from fogwatch.app.gateway.session import Patient
 from fogwatch.app.notify import services, sink
 from fogwatch.replay.store import read_session
@@ -14,7 +17,7 @@ from fogwatch.rt.falls import FALL
 from support.cli import fogwatch, free_port
 from support.falling import chunk_of, fall, standing, walking, write_csv
 from support.gateway import gateway, until
-from support.ward import Room, puppets_for_ports  # noqa: F401
+from support.ward import Room, never_stale, puppets_for_ports  # noqa: F401
 from support.webhook import SECRET, webhook
 
 
@@ -31,7 +34,7 @@ def _impatient(monkeypatch):
 
 
 def falls(running, patient="bed-3"):
-    running.session.runtime.tell(patient, FALL.type, {"fall": "f", "episode": None})
+    running.session.runtime.tell(patient, FALL.type, {"fall": "f", "impact_t": 0, "episode": None})
 
 
 async def test_each_patient_has_their_own_address_and_a_name_goes_out_only_if_asked(hook):
@@ -138,3 +141,42 @@ async def test_a_family_s_address_follows_their_relative_and_never_passes_to_the
         await room.ask("admit", "bed-3", name="Cy")
         assert await told_of_a_fall("bed-3") == "ward"
         assert await told_of_a_fall("bed-4") == "family"
+
+
+@pytest.mark.usefixtures("puppets_for_ports", "never_stale")
+@pytest.mark.parametrize("crash", [False, True])
+async def test_a_restart_hides_no_fall_until_the_person_has_walked(hook, tmp_path, mosquitto, crash):
+    def retained():
+        return [each.get("status") for each in wire.events("health")[-1]["falls"]]
+
+    kept = state_folder() / "falls/east.json"
+    notify, mqtt = {"urls": [hook.url()], "fall_s": 0}, {"broker": mosquitto.url}
+    async with Room(tmp_path, {"bed-3": "Ada"}, notify=notify, mqtt=mqtt).running() as room:
+        room["bed-3"].sensors[0].walk()
+        room["bed-3"].sensors[0].move(fall(5))
+        await until(lambda: hook.taken and kept.exists())
+        while_down = kept.read_bytes()
+    assert hook.titles == ["bed-3 may have fallen", "bed-3 may still be down"]
+    [stopped] = room.events("fall_update")
+    if crash:
+        kept.write_bytes(while_down)
+    with mosquitto.subscriber() as wire:
+        async with room.running():
+            await until(lambda: hook.titles[2:] == ["bed-3 may still be down"] and wire.events("fall"))
+            [again] = wire.events("fall")
+            assert (again["fall"], again["id"] == stopped.id) == (stopped.details["fall"], not crash)
+            await until(lambda: retained() == ["stopped"])
+            room["bed-3"].sensors[0].walk(12)
+            await until(lambda: retained() == [] and hook.titles[3:] == ["bed-3 seems to be walking"])
+    async with room.running():
+        pass
+    assert room.events("fall_update") == []
+
+
+@pytest.mark.usefixtures("puppets_for_ports")
+async def test_version_1_of_the_open_falls_is_announced(tmp_path):
+    (folder := state_folder() / "falls").mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("falls-version-1.json"), folder / "east.json")
+    async with Room(tmp_path, {"bed-3": {"stay": "A"}, "bed-4": ""}).running() as room:
+        pass
+    assert [(e.patient, e.details["fall"]) for e in room.events("fall_update")] == [("bed-3", "f")]

@@ -68,6 +68,36 @@ async def test_a_calibration_decides_the_placement_so_no_choice_ends_the_watch(c
         assert gateway.info.placements == ("ankle",)
 
 
+async def test_a_calibration_for_another_place_never_ends_a_phones_watch(tmp_path, http):
+    def calibrated(name, placement):
+        sensors = [{"placement": placement}]
+        made = Calibration(architecture="swing", method="labelled", sensors=sensors, threshold_shift=0)
+        (tmp_path / name).write_text(made.model_dump_json())
+        return f'detection.calibration = "{name}"\n' + patient("bed-1")
+
+    async def reload(text):
+        room.path.write_text(text)
+        await room.admissions.reload()
+
+    async def worn_at(from_s, rate_hz):
+        sent = report(FREEZE_G[:300], from_s, rate_hz=rate_hz, placement="pocket")
+        await ask(http, room.session.phone_links["bed-1"], "/api/report", json=sent)
+        assert room.admissions.watches.failures == {}
+        info = room.session.runtime.watches["bed-1"].pipeline.info
+        return *info.placements, round(info.rate_hz)
+
+    room = Room(tmp_path, {}, phone={"host": "127.0.0.1", "port": 0})
+    room.path.write_text(calibrated("first.json", "ankle"))
+    async with room.running():
+        await reload(calibrated("second.json", "thigh"))  # before the phone's first samples
+        assert await worn_at(0, 60) == ("thigh", 60)
+        await reload(calibrated("second.json", "back"))  # over the file that is in use
+        assert "is refused" in room.session.runtime.alarms.get("configuration").details["message"]
+        assert await worn_at(100, 50) == ("thigh", 50)
+        await reload(patient("bed-1"))
+        assert await worn_at(200, 50) == ("pocket", 50)
+
+
 async def test_each_link_reaches_its_own_patient_and_no_other(capsys, tmp_path, http):
     async with watching(capsys, tmp_path, TWO_PHONES) as (gateway, links):
         assert "Listening for phones on this computer alone, at 127.0.0.1" in gateway.said

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,13 +30,6 @@ _TWO_SENDERS = (
 )
 
 
-class _Stages(NamedTuple):
-    sequencer: Sequencer
-    senders: SenderCheck
-    clock: DeviceClock
-    loop: LoopCheck
-
-
 class Decoder:
     """Orders and times one connection's samples, and raises `packet_loss`, `clock` and `gyro_unit`.
 
@@ -62,19 +54,26 @@ class Decoder:
         self._alarms = alarms
         self._check_unit = RotationUnitCheck(alarms)
         self._lsl = lsl
-        self._stages = self._start(info.rate_hz) if info.rate_hz else None
-        self._described = self._hurried = False
+        self._hurried = False
         self._unmeasured: list[SampleBatch] = []
         self._markers: list[tuple[float, float]] = []
         self._go_s: list[float] = []
-        self._counting_from_s = self._stamp_s = -math.inf
         self._count = self._counts = 0
-        self._missing_pct = [0.0, 0.0]
+        self._start(info.rate_hz)
 
-    @property
-    def guessed_clock(self) -> bool:
-        """Whether the samples' times were anchored to an arrival."""
-        return self._stages is not None and self._stages.clock.guessed
+    def _start(self, rate_hz: float) -> None:
+        """Begin afresh at this rate, or with 0 by measuring it."""
+        self._info, self._described = replace(self._info, rate_hz=rate_hz), False
+        self._counting_from_s = self._stamp_s = -math.inf
+        self._missing_pct = [0.0, 0.0]
+        if not rate_hz:
+            return
+        if not 0.96 * MIN_RATE_HZ <= rate_hz <= 1.04 * MAX_RATE_HZ:
+            remedy = f"Send {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a second, or give the true rate"
+            raise InputError(f"its rate is {rate_hz:.4g} Hz", f"{remedy} with --rate.")
+        self.clock = DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)
+        self._senders, self._loops = SenderCheck(rate_hz), LoopCheck(rate_hz)
+        self._sequencer = Sequencer(rate_hz, self._senders.take)
 
     def go(self, stamp_s: float, arrived_s: float) -> None:
         """Note a go signal that the same device stamped. It leaves with the sample that follows it."""
@@ -83,45 +82,31 @@ class Decoder:
     def push(self, batch: SampleBatch) -> list[SourceItem]:
         """Add samples, and return what the source should yield: a `StreamInfo` first, then the rest."""
         batches = [batch] if len(batch.stamps_s) else []
-        if self._stages is None:
+        if not self._info.rate_hz:
             self._unmeasured += batches
             if not (batches and (rate_hz := _measured_hz(self._unmeasured))):
                 return []
-            self._stages, batches, self._unmeasured = self._start(rate_hz), self._unmeasured, []
-        stages = self._stages
+            self._start(rate_hz)
+            batches, self._unmeasured = self._unmeasured, []
         if not self._lsl:
-            batches = [ready for each in batches for ready in stages.sequencer.push(each)]
-            if stages.senders.mixed:
+            batches = [ready for each in batches for ready in self._sequencer.push(each)]
+            if self._senders.mixed:
                 return self._withhold(Alarm.TWO_SENDERS, _TWO_SENDERS)
             if batches and Alarm.TWO_SENDERS in self._alarms:
-                return self._start_again()
-        items = [item for each in batches for item in self._decode(each, stages)]
-        return [*items, *self._judge_clock(stages.clock)] if items else []
+                self._start(self._stated_hz)  # the rate and the clock that were learnt from two are of no use
+                return [*self._alarms.end(Alarm.TWO_SENDERS, "has one sender again.")]
+        items = [item for each in batches for item in self._decode(each)]
+        return [*items, *self._judge_clock()] if items else []
 
     def _withhold(self, alarm: Alarm, problem: str) -> list[SourceItem]:
         news = self._alarms.begin(alarm, problem)
         return [*news, Chunk.interruption()] if news else []
 
-    def _start_again(self) -> list[SourceItem]:
-        """One sender is left. The rate and the clock that were learnt from two are of no use."""
-        self._stages, self._described = self._start(self._stated_hz) if self._stated_hz else None, False
-        self._missing_pct, self._stamp_s = [0.0, 0.0], -math.inf
-        return [*self._alarms.end(Alarm.TWO_SENDERS, "has one sender again.")]
-
-    def _start(self, rate_hz: float) -> _Stages:
-        if not 0.96 * MIN_RATE_HZ <= rate_hz <= 1.04 * MAX_RATE_HZ:
-            remedy = f"Send {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a second, or give the true rate"
-            raise InputError(f"its rate is {rate_hz:.4g} Hz", f"{remedy} with --rate.")
-        self._info = replace(self._info, rate_hz=rate_hz)
-        clock = DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)
-        senders = SenderCheck(rate_hz)
-        return _Stages(Sequencer(rate_hz, senders.take), senders, clock, LoopCheck(rate_hz))
-
-    def _decode(self, batch: SampleBatch, stages: _Stages) -> list[SourceItem]:
-        if stages.loop(batch.values[..., :3]):
+    def _decode(self, batch: SampleBatch) -> list[SourceItem]:
+        if self._loops(batch.values[..., :3]):
             return self._withhold(Alarm.FLAT, "sends the same few samples again and again. Restart it.")
         items: list[SourceItem] = [*self._alarms.end(Alarm.FLAT, "sends new samples again.")]
-        clock = stages.clock
+        clock = self.clock
         rotation = batch.values.shape[2] == 6
         if not self._described or (rotation and not self._info.gyro):
             self._described, self._info = True, replace(self._info, gyro=rotation or self._info.gyro)
@@ -168,17 +153,17 @@ class Decoder:
             items += alarms.end(Alarm.PACKET_LOSS, "is complete again.")
         return items
 
-    def _judge_clock(self, clock: DeviceClock) -> list[Health]:
+    def _judge_clock(self) -> list[Health]:
         if max(self._missing_pct) < -_SURPLUS_PCT:
             problem = f"sends more than its {self._info.rate_hz:g} samples a second."
             items = self._alarms.begin(Alarm.CLOCK, f"{problem} Give the true rate with --rate.")
-        elif fault := clock.fault:
+        elif fault := self.clock.fault:
             stamp = "local_clock()" if self._lsl else "its time in seconds (or give --time-unit)"
             remedy = f"Have the sender stamp each sample with {stamp}, and send it at once."
             items = self._alarms.begin(Alarm.CLOCK, f"{fault}. {remedy}")
         else:
             items = self._alarms.end(Alarm.CLOCK, "keeps good time again.")
-        if clock.hurried and not self._hurried:
+        if self.clock.hurried and not self._hurried:
             self._hurried = True
             items.append(self._alarms.reading("runs faster than real time. Events follow its time stamps."))
         return items

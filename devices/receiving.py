@@ -59,14 +59,14 @@ class Receiver:
     def __init__(self, info: StreamInfo, subject: str) -> None:
         self._info = info
         self.alarms = SensorAlarms(info.name, subject)
-        self._decoder = Decoder(info, self.alarms)
+        self.decoder = Decoder(info, self.alarms)
         self._malformed_s = -math.inf
         self._flowing = False
 
     def samples(self, batch: SampleBatch) -> list[SourceItem]:
         """Return the items that a batch completes. An unusable batch begins the alarm `lost`."""
         try:
-            items = self._decoder.push(batch)
+            items = self.decoder.push(batch)
         except InputError as error:
             self.restart(self._info)
             return [*self.alarms.begin(Alarm.LOST, f"cannot be used: {error}", reworded=False)]
@@ -77,10 +77,6 @@ class Receiver:
         if batch.arrived_s - self._malformed_s > SOUND_S:
             news += self.alarms.end(Alarm.MALFORMED, "is readable again.")
         return [*news, *items]
-
-    def go(self, stamp_s: float, arrived_s: float) -> None:
-        """Note a go signal: `stamp_s` is on the device's clock, and `arrived_s` by `time.monotonic`."""
-        self._decoder.go(stamp_s, arrived_s)
 
     def malformed(self, problem: str) -> list[SourceItem]:
         """Note an unreadable message, and return the alarm `malformed` unless it is already active."""
@@ -96,4 +92,4 @@ class Receiver:
 
     def restart(self, info: StreamInfo) -> None:
         """Learn the rate and the clock afresh. Times go on rising."""
-        self._info, self._decoder = info, Decoder(info, self.alarms, self._decoder.newest_s)
+        self._info, self.decoder = info, Decoder(info, self.alarms, self.decoder.newest_s)

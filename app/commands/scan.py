@@ -4,17 +4,16 @@ import asyncio
 import json
 import shlex
 from collections.abc import Awaitable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from ...devices import lsl, metamotion, serial
-from ...devices.lsl.channels import Overrides, layout_of, summary
+from ...devices.lsl.channels import layout_of
 from ...rt.errors import InputError
+from ..failures import one_line
 from ..running import run_async
 from ..terminal import err, out
-
-Found = TypeVar("Found")
 
 
 @click.command()
@@ -30,7 +29,11 @@ def command(timeout_s: int, blink: str | None, as_json: bool) -> None:
         run_async(metamotion.blink(blink))
         return
     err.print(f"Looking for {timeout_s} s...")
-    (boards, no_ble), (streams, no_lsl) = run_async(_both(timeout_s))
+
+    async def both() -> Any:
+        return await asyncio.gather(_tried(metamotion.scan(timeout_s)), _tried(lsl.scan(timeout_s)))
+
+    (boards, no_ble), (streams, no_lsl) = run_async(both())
     if as_json:
         found = {
             "schema": 1,
@@ -44,20 +47,13 @@ def command(timeout_s: int, blink: str | None, as_json: bool) -> None:
     none = "None found. Charge the board, bring it near, and close any app that is connected to it."
     _section("MetaMotion boards", [_board_line(board) for board in boards] or [no_ble or none])
     none = "None found. Start the sender on the same network, and check the firewall."
-    _section(
-        "LSL streams", [line for stream in streams for line in _stream_lines(stream)] or [no_lsl or none]
-    )
+    lines = [line for stream in streams for line in _stream_lines(stream)]
+    _section("LSL streams", lines or [no_lsl or none])
     ports = [f"--serial {shlex.quote(port)}  {about}" for port, about in serial.ports().items()]
     _section("USB serial ports", ports or ["None found. Use a cable that carries data, not power alone."])
 
 
-async def _both(
-    timeout_s: float,
-) -> tuple[tuple[Sequence[metamotion.Board], str], tuple[Sequence[lsl.LslStream], str]]:
-    return await asyncio.gather(_tried(metamotion.scan(timeout_s)), _tried(lsl.scan(timeout_s)))
-
-
-async def _tried(scan: Awaitable[Sequence[Found]]) -> tuple[Sequence[Found], str]:
+async def _tried(scan: Awaitable[Sequence[Any]]) -> tuple[Sequence[Any], str]:
     """A machine that lacks one kind of sensor can still list the other."""
     try:
         return await scan, ""
@@ -68,7 +64,7 @@ async def _tried(scan: Awaitable[Sequence[Found]]) -> tuple[Sequence[Found], str
 def _section(title: str, lines: Sequence[str]) -> None:
     out.print(title)
     for line in lines:  # names come from strangers, and must not steer the terminal
-        out.print("  " + "".join(c if c.isprintable() else "?" for c in line))
+        out.print(f"  {one_line(line)}")
 
 
 def _board_line(board: metamotion.Board) -> str:
@@ -83,7 +79,7 @@ def _stream_lines(stream: lsl.LslStream) -> list[str]:
     if not stream.numeric:
         return [f"{shlex.quote(stream.name)}  {facts} (markers)"]
     try:
-        understood = summary(layout_of(stream, Overrides()))
+        understood = str(layout_of(stream))
     except InputError as error:
         understood = f"not ready: {error}"
     return [f"--lsl {shlex.quote(stream.name)}  {facts}, source_id {stream.source_id!r}", f"    {understood}"]

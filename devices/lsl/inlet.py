@@ -1,10 +1,10 @@
 """One connection to one outlet. Every call blocks, briefly."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
 
-from ...rt.samples import Floats
+from ..ordering import SampleBatch
 from .finding import TIMEOUT_S, Finder, LslStream
 from .library import liblsl, lsl_minus_monotonic_s
 
@@ -18,16 +18,6 @@ class OutletGone(Exception):
     """The outlet has closed or is out of reach."""
 
 
-class RawSamples(NamedTuple):
-    """Samples as an inlet gave them, in the sender's units."""
-
-    values: Any
-    """(samples, channels), numbers or bytes."""
-    stamps_s: Floats
-    """On the sender's clock."""
-    arrived_s: float
-
-
 class Inlet:
     """A connection to `stream`. Raises `OutletGone` if it cannot be made.
 
@@ -38,6 +28,8 @@ class Inlet:
     def __init__(self, stream: LslStream, finder: Finder) -> None:
         self.to_monotonic_s = 0.0
         """What to add to the sender's stamps, if they come from its LSL clock."""
+        self.heard = False
+        """A sample has come."""
         self._stream = stream
         self._finder = finder
         self._to_lsl_s = 0.0
@@ -47,16 +39,28 @@ class Inlet:
             self._inlet.open_stream(TIMEOUT_S)
         except RuntimeError as error:
             raise OutletGone from error
-        self._opened_s = self._alive_s = time.monotonic()
+        self._alive_s = time.monotonic()
         self._sync_due_s = 0.0
 
-    @property
-    def settled(self) -> bool:
-        """The two clocks have been compared, which takes 0.6 s, or it is not going to happen."""
-        return self._synced or time.monotonic() - self._opened_s > _SYNC_TIMEOUT_S
+    def follow(self) -> Iterator[list[SampleBatch]]:
+        """Yield what has come, in the sender's units and timed by `time.monotonic`. Raises `OutletGone`.
 
-    def pull(self, timeout_s: float = TICK_S) -> RawSamples | None:
-        """Wait for a sample and return all that have come, or None after `timeout_s`. Raises `OutletGone`."""
+        The first samples wait until the two clocks have been compared, which takes 0.6 s.
+        """
+        held, patience_s = list[SampleBatch](), time.monotonic() + _SYNC_TIMEOUT_S
+        with suppress(OutletGone):
+            while not self._synced and time.monotonic() < patience_s:
+                held += self.pull()
+                yield []
+        while True:
+            yield [batch._replace(stamps_s=batch.stamps_s + self.to_monotonic_s) for batch in held]
+            held = self.pull()
+
+    def pull(self, timeout_s: float = TICK_S) -> list[SampleBatch]:
+        """Wait for a sample, and return all that have come as one batch, on the sender's clock.
+
+        Its values are (samples, channels), numbers or bytes. Raises `OutletGone`.
+        """
         if timeout_s:  # most of the cost is for each call, so a 1,000 Hz stream is taken in batches
             time.sleep(max(self._alive_s + _REST_S - time.monotonic(), 0.0))
         try:
@@ -66,13 +70,13 @@ class Inlet:
         now_s = time.monotonic()
         self._sync(now_s)
         if len(stamps_s):
-            self._alive_s = now_s
-            return RawSamples(values, stamps_s, now_s)
+            self.heard, self._alive_s = True, now_s
+            return [SampleBatch(stamps_s, values, now_s)]
         if now_s - self._alive_s > _SILENT_S:  # a machine that loses power closes no connection
             self._alive_s = now_s
             if self._stream.uid not in (stream.uid for stream in self._finder.matches()):
                 raise OutletGone
-        return None
+        return []
 
     def _sync(self, now_s: float) -> None:
         if now_s >= self._sync_due_s:

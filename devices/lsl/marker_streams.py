@@ -5,17 +5,19 @@ import logging
 import time
 from collections.abc import AsyncGenerator, Generator
 from contextlib import suppress
+from functools import cache, partial
 
 from ...rt.clock.stamped import FOREIGN_S
 from ..receiving import GRACE_S
 from ..worker import in_thread
 from .finding import Finder, StreamQuery, with_details
-from .inlet import TICK_S, Inlet, OutletGone, RawSamples
+from .inlet import TICK_S, Inlet, OutletGone
 from .library import checked_liblsl, lsl_minus_monotonic_s
 
 log = logging.getLogger(__name__)
 
 _AHEAD_S = 3600.0  # a file that is played fast stamps its markers ahead, as it does its samples
+_FOREIGN = "is not stamped with local_clock(), so markers are timed as they arrive."
 
 
 class MarkerOutlet:
@@ -49,45 +51,27 @@ def markers(name: str) -> AsyncGenerator[tuple[float, str], None]:
 
 
 def _follow(name: str) -> Generator[tuple[float, str] | None, None, None]:
-    finder, began_s, said = Finder(StreamQuery(name)), time.monotonic(), set()
-
-    def warn(problem: str) -> None:
-        if problem not in said:
-            said.add(problem)
-            log.warning("LSL marker stream %r %s", name, problem)
-
+    finder, began_s = Finder(StreamQuery(name)), time.monotonic()
+    warn_once = cache(partial(log.warning, "LSL marker stream %r %s", name))
     while True:
         streams = list(filter(None, map(with_details, finder.matches())))
         if len(streams) > 1:
-            warn("is offered by several senders. Close all but one.")
+            warn_once("is offered by several senders. Close all but one.")
         elif not streams and time.monotonic() - began_s > GRACE_S:
-            warn("is not found. Start its sender; `fogwatch scan` lists streams.")
+            warn_once("is not found. Start its sender; `fogwatch scan` lists streams.")
         elif streams:
             with suppress(OutletGone):
-                inlet = Inlet(streams[0], finder)
-                for batch in _settled(inlet):
+                for batches in Inlet(streams[0], finder).follow():
                     yield None
-                    for values, stamp_s in zip(batch.values, batch.stamps_s, strict=True) if batch else ():
-                        t_s = float(stamp_s) + inlet.to_monotonic_s
-                        if batch and not -FOREIGN_S < t_s - batch.arrived_s < _AHEAD_S:
-                            warn("is not stamped with local_clock(), so markers are timed as they arrive.")
-                            t_s = batch.arrived_s
-                        yield t_s, _text(values[0])
+                    for stamps_s, values, arrived_s in batches:
+                        for t_s, row in zip(stamps_s.tolist(), values, strict=True):
+                            if not -FOREIGN_S < t_s - arrived_s < _AHEAD_S:
+                                warn_once(_FOREIGN)
+                                t_s = arrived_s
+                            yield t_s, _text(row[0])
             began_s = time.monotonic()
         yield None
         time.sleep(TICK_S)
-
-
-def _settled(inlet: Inlet) -> Generator[RawSamples | None, None, None]:
-    """Holds batches back until the clocks have been compared."""
-    held: list[RawSamples | None] = []
-    with suppress(OutletGone):
-        while not inlet.settled:
-            held.append(inlet.pull())
-            yield None
-    yield from held
-    while True:
-        yield inlet.pull()
 
 
 def _text(value: bytes | float) -> str:

@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -86,19 +87,13 @@ def _describe(info: StreamInfo, name: str) -> Any:
     desc.append_child_value("go_markers", f"{name}-go")
     channels = desc.append_child("channels")
     for number, placement in enumerate(info.placements, 1):
-        prefix = f"{placement or 'sensor'}{number}_" if len(info.placements) > 1 else ""
-        if placement and info.placements.count(placement) == 1 and prefix:
-            prefix = f"{placement}_"
-        for kind, type_, unit in kinds:
-            for axis in "xyz":
-                channel = channels.append_child("channel")
-                fields = {
-                    "label": f"{prefix}{kind}_{axis}",
-                    "type": type_,
-                    "unit": unit,
-                    "placement": placement,
-                }
-                for field, value in fields.items():
-                    if value:
-                        channel.append_child_value(field, str(value))
+        unique = placement and info.placements.count(placement) == 1
+        prefix = f"{placement or 'sensor'}{'' if unique else number}_" if len(info.placements) > 1 else ""
+        for (kind, type_, unit), axis in product(kinds, "xyz"):
+            channel = channels.append_child("channel")
+            channel.append_child_value("label", f"{prefix}{kind}_{axis}")
+            channel.append_child_value("type", type_)
+            channel.append_child_value("unit", unit)
+            if placement:
+                channel.append_child_value("placement", placement.value)
     return described

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import AsyncGenerator, Generator, Sequence
 from contextlib import suppress
+from functools import partial
 
 from ...rt.errors import InputError
 from ...rt.health import Alarm
@@ -15,9 +16,9 @@ from ..decoding import Decoder
 from ..ordering import SampleBatch
 from ..receiving import GRACE_S
 from ..worker import in_thread
-from .channels import ChannelMap, Overrides, layout_of, summary
+from .channels import ChannelMap, layout_of
 from .finding import FIREWALL, Finder, LslStream, StreamQuery, with_details
-from .inlet import TICK_S, Inlet, OutletGone, RawSamples
+from .inlet import TICK_S, Inlet, OutletGone
 
 log = logging.getLogger(__name__)
 
@@ -56,13 +57,11 @@ class LslSource:
         self.guessed_clock = False
         """True once its stamps have turned out not to be on this computer's clock."""
         self.query = StreamQuery(name or None, type or None, source_id or None)
-        self._overrides = Overrides(
-            placement=placement, columns=columns, acc_unit=acc_unit, gyro_unit=gyro_unit, gravity=gravity
-        )
+        self._overrides = placement, columns, acc_unit, gyro_unit, gravity
 
     def layout(self, stream: LslStream) -> ChannelMap:
         """Which of the stream's channels this source would use. Raises `InputError` if that is unclear."""
-        return layout_of(stream, self._overrides)
+        return layout_of(stream, *self._overrides)
 
     def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Yield `StreamInfo`, `Chunk` and `Health` items until it is closed, timed by `time.monotonic`.
@@ -79,6 +78,7 @@ class _StreamReader:
         self._source = source
         self._finder = Finder(source.query)
         self._alarms = SensorAlarms(source.name, f"LSL stream {source.name!r}")
+        self._lost = partial(self._alarms.begin, Alarm.LOST)
         self._newest_s = -math.inf
         self._trusted = False
         self._ignored: set[tuple[str, str, str]] = set()
@@ -98,9 +98,8 @@ class _StreamReader:
                     yield from self._lost(f"is offered by {len(streams)} senders ({senders}). {remedy}")
                 elif time.monotonic() - began_s > GRACE_S and self._newest_s == -math.inf:
                     absent = "is not found yet. Start its sender; `fogwatch scan` lists streams."
-                    yield from self._lost(
-                        f"is announced but does not answer. {FIREWALL}" if heard else absent
-                    )
+                    mute = f"is announced but does not answer. {FIREWALL}"
+                    yield from self._lost(mute if heard else absent)
             except OutletGone:
                 remedy = "Restart its sender, or check the network and the firewall."
                 yield from self._lost(f"has closed or cannot be reached. {remedy}")
@@ -111,9 +110,6 @@ class _StreamReader:
             yield None
             time.sleep(2 * TICK_S if heard else TICK_S / 2)
 
-    def _lost(self, problem: str) -> _Items:
-        yield from self._alarms.begin(Alarm.LOST, problem)
-
     def _listen(self, stream: LslStream) -> _Items:
         source, layout = self._source, self._source.layout(stream)
         rate_hz = source.rate_hz or stream.rate_hz
@@ -123,35 +119,21 @@ class _StreamReader:
         decoder = Decoder(info, self._alarms, self._newest_s, lsl=True)
         go = yield from self._go_inlet(stream)
         inlet = Inlet(stream, self._finder)
-        log.info("LSL stream %r: %s.", source.name, summary(layout))
+        log.info("LSL stream %r: %s.", source.name, layout)
         opened_s = checked_s = time.monotonic()
-        heard, held, signals = False, list[RawSamples](), list[RawSamples]()
-
-        def release() -> _Items:
-            for pulled in signals:
-                for stamp_s in pulled.stamps_s.tolist():
-                    decoder.go(stamp_s + inlet.to_monotonic_s, pulled.arrived_s)
-            for values, stamps_s, arrived_s in held:
-                if items := decoder.push(
-                    SampleBatch(stamps_s + inlet.to_monotonic_s, layout.samples(values), arrived_s)
-                ):
-                    self._newest_s, source.guessed_clock = decoder.newest_s, decoder.guessed_clock
-                    yield from self._alarms.end(Alarm.LOST, "is sending.")
-                    yield from items
-            del held[:], signals[:]
-
         try:
-            while True:
-                if pulled := inlet.pull():
-                    heard = True
-                    held.append(pulled)
+            for batches in inlet.follow():
                 with suppress(OutletGone):
-                    if go and (pulled := go.pull(0.0)):
-                        signals.append(pulled)
-                if inlet.settled:
-                    yield from release()
+                    for stamps_s, _, arrived_s in go.pull(0.0) if go and batches else ():
+                        for stamp_s in stamps_s.tolist():
+                            decoder.go(stamp_s + inlet.to_monotonic_s, arrived_s)
+                for stamps_s, values, arrived_s in batches:
+                    if items := decoder.push(SampleBatch(stamps_s, layout.samples(values), arrived_s)):
+                        self._newest_s, source.guessed_clock = decoder.newest_s, decoder.clock.guessed
+                        yield from self._alarms.end(Alarm.LOST, "is sending.")
+                        yield from items
                 now_s = time.monotonic()
-                if not heard and now_s - opened_s > GRACE_S:
+                if not inlet.heard and now_s - opened_s > GRACE_S:
                     yield from self._lost("is there but sends no samples. Check the sensor and its sender.")
                 if now_s - checked_s > (_DISCOVERY_S if self._trusted else TICK_S):
                     checked_s = now_s
@@ -159,7 +141,6 @@ class _StreamReader:
                         break
                 yield None
         except OutletGone:
-            yield from release()
             yield Chunk.interruption()
             raise
         yield Chunk.interruption()

@@ -3,9 +3,8 @@
 import math
 import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -81,61 +80,29 @@ _OTHER_STOPS = {  # each module's own stop, then each of its subscriptions
 }
 
 
-@dataclass(frozen=True)
 class SensorSetup:
-    """An accelerometer (in g) or a gyroscope (in deg/s), at one rate and range."""
+    """An accelerometer (in g) or a gyroscope (in deg/s), at one rate and range, and its commands."""
 
-    module: Module
-    chip: Chip
-    packed: bool
-    rate_hz: float
-    full_scale: float
+    def __init__(self, module: Module, chip: Chip, packed: bool, rate_hz: float, full_scale: float) -> None:
+        self.module, self.chip, self.rate_hz, self.full_scale = module, chip, rate_hz, full_scale
+        self.frame_samples = 3 if packed else 1
+        self.header = bytes([module, chip.packed_register if packed else chip.plain_register])
+        """How its data frames begin."""
+        rate_bits = 8 + round(math.log2(rate_hz / 100))
+        self.config = bytes([chip.filter_bits | rate_bits, chip.range_bytes[full_scale]])
+        """The two bytes that set the rate and the range."""
+        self.write_config = bytes([module, 0x03]) + self.config
+        self.read_config = bytes([module, 0x83])
+        self.start = [self.header + b"\x01", bytes([module, 2, 1, 0]), bytes([module, 1, 1])]
+        self.stop = [*_switch_off(module), self.header + b"\x00"]
 
     @classmethod
-    def find(
-        cls, modules: Modules, module: Module, rate_hz: float, full_scale: float
-    ) -> "SensorSetup | None":
+    def find(cls, modules: Modules, module: Module, rate_hz: float, full_scale: float) -> Self | None:
         """None if the board lacks it, or has a chip that is not known here."""
         version = modules.get(module)
         if version is None or (chip := _CHIPS.get((module, version.implementation))) is None:
             return None
         return cls(module, chip, version.revision >= chip.packed_from_revision, rate_hz, full_scale)
-
-    @property
-    def header(self) -> bytes:
-        """How its data frames begin."""
-        return bytes([self.module, self.chip.packed_register if self.packed else self.chip.plain_register])
-
-    @property
-    def frame_samples(self) -> int:
-        """How many samples one frame holds."""
-        return 3 if self.packed else 1
-
-    @property
-    def config(self) -> bytes:
-        """The two bytes that set the rate and the range."""
-        rate_bits = 8 + round(math.log2(self.rate_hz / 100))
-        return bytes([self.chip.filter_bits | rate_bits, self.chip.range_bytes[self.full_scale]])
-
-    @property
-    def write_config(self) -> bytes:
-        """The command that sets `config`."""
-        return bytes([self.module, 0x03]) + self.config
-
-    @property
-    def read_config(self) -> bytes:
-        """The command that reads `config` back."""
-        return bytes([self.module, 0x83])
-
-    @property
-    def start(self) -> list[bytes]:
-        """The commands that start the samples, in order."""
-        return [self.header + b"\x01", bytes([self.module, 2, 1, 0]), bytes([self.module, 1, 1])]
-
-    @property
-    def stop(self) -> list[bytes]:
-        """The commands that stop them, in order."""
-        return [*_switch_off(self.module), self.header + b"\x00"]
 
     def decode(self, frame: bytes) -> Floats | None:
         """(samples, 3), oldest first. None for any frame but a whole one of this sensor's."""
@@ -172,10 +139,11 @@ def quiet(modules: Modules) -> list[bytes]:
     frames = []
     if Module.FUSION in modules:  # first, because it drives the other sensors
         frames += [b"\x19\x01\x00", b"\x19\x03\x00\x7f", *(bytes([0x19, r, 0]) for r in range(0x04, 0x0B))]
-    for module in (Module.ACCELEROMETER, Module.GYROSCOPE):
-        if sensor := SensorSetup.find(modules, module, 0, 0):
-            frames += [*_switch_off(module), bytes([module, sensor.chip.plain_register, 0])]
-            frames += [sensor.header + b"\x00"] if sensor.packed else []
+    for (module, implementation), chip in _CHIPS.items():
+        if module in modules and modules[module].implementation == implementation:
+            frames += [*_switch_off(module), bytes([module, chip.plain_register, 0])]
+            if modules[module].revision >= chip.packed_from_revision:
+                frames.append(bytes([module, chip.packed_register, 0]))
     return frames + [bytes([m]) + stop for m, stops in _OTHER_STOPS.items() if m in modules for stop in stops]
 
 

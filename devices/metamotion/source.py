@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
 from dataclasses import replace
+from functools import cache
 
 from ...rt.clock import ArrivalClock
 from ...rt.errors import InputError
@@ -63,7 +64,7 @@ class MetaMotionSource:
         self._ranges = {Module.ACCELEROMETER: range_g} | ({Module.GYROSCOPE: gyro_range_dps} if gyro else {})
         self._clocks = {module: ArrivalClock(rate_hz) for module in self._ranges}
         self._link: Link | None = None
-        self._said: set[str] = set()
+        self._say_once = cache(lambda level, message: log.log(level, "%s: %s", self.name, message))
 
     async def stream(self) -> AsyncGenerator[SourceItem, None]:
         """Yield `StreamInfo`, `Chunk` and `Health` items until it is closed, timed by `time.monotonic`.
@@ -160,10 +161,8 @@ class MetaMotionSource:
         details = f"firmware {_text(firmware)}, {sensors[0].chip.name}, {self._info.rate_hz:g} Hz, {ranges}"
         self._say_once(logging.INFO, f"{board}, {details}.")
         if sum(sensor.rate_hz / sensor.frame_samples for sensor in sensors) > FRAME_BUDGET_HZ:
-            self._say_once(
-                logging.WARNING,
-                "Bluetooth may not carry this rate. If samples are lost, lower it or give --no-gyro.",
-            )
+            warning = "Bluetooth may not carry this rate. If samples are lost, lower it or give --no-gyro."
+            self._say_once(logging.WARNING, warning)
         return [SampleQueue(sensor, self._clocks[sensor.module]) for sensor in sensors]
 
     async def _listen(
@@ -204,11 +203,6 @@ class MetaMotionSource:
                     await link.send(assembler.gyro.sensor.start)
             while items:
                 yield items.pop(0)
-
-    def _say_once(self, level: int, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            log.log(level, "%s: %s", self.name, message)
 
 
 async def _ask_battery(link: Link, alarms: BoardAlarms) -> Sequence[SourceItem]:

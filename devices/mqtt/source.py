@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 _FORM = 'Send {"t": [seconds, ...], "acc": [[x, y, z], ...]}, and "gyro" like "acc" if there is one.'
 
+_Ready = asyncio.Queue[list[SourceItem] | Exception]
+
 
 class MqttSource(Microcontroller):
     """One patient's samples from the broker that `use_broker` names.
@@ -47,8 +49,7 @@ class MqttSource(Microcontroller):
         """Raises `InputError` if there is no broker. Every other fault is an alarm."""
         if self._broker is None:
             raise InputError("samples over MQTT need a broker", "Leave out --broker none.", self.name)
-        receiver = Receiver(self.info, f"The sensor on {self.name}")
-        ready: asyncio.Queue[list[SourceItem] | Exception] = asyncio.Queue(64)
+        receiver, ready = Receiver(self.info, f"The sensor on {self.name}"), _Ready(64)
         listening = asyncio.create_task(self._listen(self._broker, receiver, ready))
         try:
             try:
@@ -68,27 +69,20 @@ class MqttSource(Microcontroller):
             listening.cancel()
             await asyncio.gather(listening, return_exceptions=True)
 
-    async def _listen(
-        self, broker: Broker, receiver: Receiver, ready: asyncio.Queue[list[SourceItem] | Exception]
-    ) -> None:
+    async def _listen(self, broker: Broker, receiver: Receiver, ready: _Ready) -> None:
         from ...rt.mqtt.subscriber import Message, subscribe  # slow to import
 
         down = False
         try:
             async with aclosing(subscribe(broker.client, [self._topic], broker.url, qos=0)) as heard:
                 async for item in heard:
-                    if isinstance(item, Message):
-                        if not item.retained:  # one that was stored may be of any age
-                            items = self._received(item, receiver)
-                            if items:
-                                await ready.put(items)
-                    elif item.problem:
-                        down = True
-                        await ready.put(receiver.lost(f"cannot be heard: {item.problem}"))
-                    elif down:
-                        await ready.put(
-                            receiver.lost("has sent nothing since the broker came back. Check it.")
-                        )
+                    if isinstance(item, Message):  # one that was stored may be of any age
+                        if not item.retained and (items := self._received(item, receiver)):
+                            await ready.put(items)
+                    elif item.problem or down:
+                        down, back = True, "has sent nothing since the broker came back. Check it."
+                        problem = f"cannot be heard: {item.problem}" if item.problem else back
+                        await ready.put(receiver.lost(problem))
         except Exception as error:
             await ready.put(error)
 
@@ -114,12 +108,14 @@ def _samples(fields: dict[str, Any] | None) -> Floats:
     """(samples, 4 or 7): each stamp and its values. `null` is NaN. Raises `ValueError` with the cause."""
     if fields is None:
         raise ValueError("it is not a JSON object")
-    stamps = _field(fields, "t")
+    if missing := [key for key in ("t", "acc") if key not in fields]:
+        raise ValueError(f'it has no "{missing[0]}"')
+    stamps = fields["t"]
     if not isinstance(stamps, list) or None in stamps:
         raise ValueError('"t" is not a list of numbers')
     columns = _columns("t", zip(stamps))
     for key in ("acc", "gyro") if fields.get("gyro") not in (None, []) else ("acc",):
-        axes = _columns(key, _field(fields, key))
+        axes = _columns(key, fields[key])
         if list(map(len, axes)) != [len(stamps)] * (3 if stamps else 0):
             raise ValueError(f'"{key}" does not hold x, y and z for each time in "t"')
         columns += axes
@@ -128,12 +124,6 @@ def _samples(fields: dict[str, Any] | None) -> Floats:
         if not np.count_nonzero(np.abs(numbers) > 1e20):
             return numbers.T
     raise ValueError("it holds something other than numbers of a plausible size")
-
-
-def _field(fields: dict[str, Any], key: str) -> Any:
-    if key not in fields:
-        raise ValueError(f'it has no "{key}"')
-    return fields[key]
 
 
 def _columns(key: str, rows: Any) -> list[tuple[float | None, ...]]:

@@ -57,10 +57,8 @@ class PhoneSource(PushedSource):
     _UNSTARTED = "has not started yet. Scan its code and tap Start."
     _SILENT = "has stopped sending. Check its Wi-Fi, and that its screen is on and shows the page."
 
-    def __init__(
-        self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
-    ) -> None:
-        super().__init__(placement=placement, rate_hz=rate_hz, secret=secret)
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
         self.host: Host | None = None
         self._worn = Placement.POCKET
         self._status = PageStatus.STOPPED
@@ -84,8 +82,9 @@ class PhoneSource(PushedSource):
             self._take_samples(report)
         if sensor and not report.more:
             self._take_status(report)
-        with suppress(TimeoutError):  # which keeps a backlog from coming faster than it is judged
-            await asyncio.wait_for(self._taken(), _CATCH_UP_S)
+        if self._items is not None:
+            with suppress(TimeoutError):  # the wait keeps a backlog from coming faster than it is judged
+                await asyncio.wait_for(self._items.join(), _CATCH_UP_S)
         answer = await self.host.answer(report, sensor=sensor) if self.host else {}
         return answer | {"wearer": self.introduction()}
 
@@ -129,12 +128,8 @@ class PhoneSource(PushedSource):
         values = np.array([sample.acc_m_s2 for sample in samples]) / STANDARD_GRAVITY_M_S2
         if any(sample.gyro_dps for sample in samples):
             values = np.hstack([values, [sample.gyro_dps or (np.nan,) * 3 for sample in samples]])
-        cuts = np.flatnonzero(np.diff((stamps_s - stamps_s[0]) // _PIECE_S) > 0) + 1
-        pieces = np.split(np.arange(len(samples)), cuts if report.sent_s is not None else [])
+        next_piece = np.diff((stamps_s - stamps_s[0]) // _PIECE_S) > 0
+        cuts = [] if report.sent_s is None else (np.flatnonzero(next_piece) + 1).tolist()
+        pieces = zip(np.split(stamps_s, cuts), np.split(values[:, None], cuts), strict=True)
         now_s = time.monotonic()
-        self._take(
-            *(
-                SampleBatch(stamps_s[at], values[at, None], now_s - report.ago_s(stamps_s[at[-1]]))
-                for at in pieces
-            )
-        )
+        self._take(SampleBatch(t_s, rows, now_s - report.ago_s(t_s[-1])) for t_s, rows in pieces)

@@ -63,11 +63,6 @@ class PushedSource:
         finally:
             self._items = None
 
-    async def _taken(self) -> None:
-        """Wait until the reader of `stream` has dealt with every item."""
-        if self._items is not None:
-            await self._items.join()
-
     def _read(self, model: type[Message], body: bytes) -> Message:
         if self._items is None:
             text = "fogwatch is not watching this phone. Look at the computer."
@@ -90,7 +85,7 @@ class PushedSource:
             self._put([self._receiver.alarms.reading("is now another device, started with the same link.")])
         return replaces
 
-    def _take(self, *batches: SampleBatch) -> None:
+    def _take(self, batches: Iterable[SampleBatch]) -> None:
         self._expect_samples(self.silent_after_s, self._SILENT)
         items = [item for batch in batches for item in self._receiver.samples(batch)]
         for kind, group in groupby(items, type):  # joined, as each chunk may have to wait for a tick

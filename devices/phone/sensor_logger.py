@@ -62,10 +62,8 @@ class SensorLoggerSource(PushedSource):
         "has stopped sending. Check the Wi-Fi, that it records, and that it pushes at least once a second."
     )
 
-    def __init__(
-        self, *, placement: Placement | None = None, rate_hz: float | None = None, secret: str | None = None
-    ) -> None:
-        super().__init__(placement=placement, rate_hz=rate_hz, secret=secret)
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
         self._recording = ("", "")
         self._recent: dict[str, Floats] = dict.fromkeys(_MOTION, np.empty((0, 4)))
         """Each sensor's rows of time, x, y and z. Sensors are cut into batches at different times."""
@@ -94,7 +92,7 @@ class SensorLoggerSource(PushedSource):
                 columns.append(np.degrees(_at(t_s, self._recent[_GYRO])))
             # A push is not late until its own period has passed.
             self.silent_after_s = SILENT_S + min(float(t_s[-1] - t_s[0]), _LONGEST_PERIOD_S)
-            self._take(SampleBatch(t_s, np.hstack(columns)[:, None], time.monotonic()))
+            self._take([SampleBatch(t_s, np.hstack(columns)[:, None], time.monotonic())])
 
     def _remember(self, rows: dict[str, Floats]) -> None:
         now_s = max(new[-1, 0] for new in rows.values() if len(new))

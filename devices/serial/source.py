@@ -92,7 +92,7 @@ def _received(rows: list[Row], arrived_s: float, receiver: Receiver) -> Iterator
     for _, alike in groupby(rows, lambda row: len(row.values)):
         stamps_s, values, go = (np.array(column) for column in zip(*alike, strict=True))
         for stamp_s in stamps_s[go].tolist():
-            receiver.go(stamp_s, arrived_s)
+            receiver.decoder.go(stamp_s, arrived_s)
         yield from receiver.samples(SampleBatch(stamps_s, values[:, None], arrived_s))
 
 

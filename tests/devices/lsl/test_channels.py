@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fogwatch.devices.lsl.channels import Overrides, layout_of
+from fogwatch.devices.lsl.channels import layout_of
 from fogwatch.devices.lsl.finding import Channel, LslStream
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.samples import Placement
@@ -12,7 +12,7 @@ def triple(label, unit="", **fields):
 
 
 def layout(channels, **overrides):
-    return layout_of(LslStream(name="imu", channels=channels), Overrides(**overrides))
+    return layout_of(LslStream(name="imu", channels=channels), **overrides)
 
 
 @pytest.mark.parametrize(
@@ -33,9 +33,9 @@ def test_a_phone_s_many_channels():
         *reversed(triple("Accel{}", "m/s^2")),
     ]
     found = layout(channels)
-    assert (found.acc_g.columns, found.gyro_dps.columns) == ([[15, 14, 13]], [[10, 11, 12]])
+    assert found.columns == [[15, 14, 13, 10, 11, 12]]
     assert found.gravity
-    assert found.acc_g(np.full((1, 16), 9.80665)) == pytest.approx(np.ones((1, 1, 3)))
+    assert found.samples(np.full((1, 16), 9.80665))[..., :3] == pytest.approx(np.ones((1, 1, 3)))
 
 
 def test_acceleration_without_gravity_is_told_by_its_label_or_by_the_user():
@@ -46,7 +46,7 @@ def test_acceleration_without_gravity_is_told_by_its_label_or_by_the_user():
 def test_several_sensors_need_their_placements_and_one_can_be_picked():
     channels = [*triple("LeftShankAcc{}", "mg"), *triple("acc{}", "mg", placement="lower back")]
     assert layout(channels).placements == (Placement.ANKLE, Placement.BACK)
-    assert layout(channels, placement=Placement.BACK).acc_g.columns == [[3, 4, 5]]
+    assert layout(channels, placement=Placement.BACK).columns == [[3, 4, 5]]
     with pytest.raises(InputError, match=r"worn at the thigh.*ankle, back"):
         layout(channels, placement=Placement.THIGH)
 
@@ -54,8 +54,7 @@ def test_several_sensors_need_their_placements_and_one_can_be_picked():
 def test_what_the_user_states_overrules_the_metadata():
     channels = [*triple("a{}", "g"), *triple("b{}")]
     found = layout(channels, columns=["BX", "5", 6, 1, 2, 3], acc_unit="mg", gyro_unit="deg/s")
-    assert found.acc_g(np.array([[0.0, 0, 0, 1000, 2000, 3000]])).tolist() == [[[1, 2, 3]]]
-    assert found.gyro_dps.columns == [[0, 1, 2]]
+    assert found.samples(np.array([[4.0, 5, 6, 1000, 2000, 3000]])).tolist() == [[[1, 2, 3, 4, 5, 6]]]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from rich.text import Text
 from ..rt.events import KINDS, Event, EventType
 from ..rt.events import clock as clock
 from ..rt.live.inbox import Feed, Inbox
+from .failures import one_line
 from .printing import printable, stderr, stdout
 
 Item = TypeVar("Item")
@@ -64,7 +65,7 @@ def describe(event: Event, *, wall_time: bool = False) -> str | None:
         return None
     when = event.time.astimezone().strftime("%H:%M:%S") if wall_time else clock(event.t)
     late = f" (LATE by {event.details['late_s']:.0f} s)" if "late_s" in event.details else ""
-    return "".join(c if c.isprintable() else "?" for c in f"{when}  {event.patient}  {text}{late}")
+    return one_line(f"{when}  {event.patient}  {text}{late}")
 
 
 def _text(kind: EventType, details: dict[str, Any]) -> str | None:
@@ -94,9 +95,7 @@ class TerminalSink:
     def __init__(self, *, as_json: bool, wall_time: bool = False) -> None:
         self.feed = Feed(name="standard output", lossless=True)
         self._as_json = as_json
-        self._line: Callable[[Event], str | None] = (
-            Event.to_json if as_json else lambda event: describe(event, wall_time=wall_time)
-        )
+        self._line = Event.to_json if as_json else partial(describe, wall_time=wall_time)
 
     async def run(self, inbox: Inbox) -> None:
         async for first in inbox:

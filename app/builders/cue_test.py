@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any
 
 import aiomqtt
@@ -38,6 +39,14 @@ class CueCheck:
     acknowledged: list[str]
     """Each status that the device sent about this cue."""
 
+    def __str__(self) -> str:
+        said = ", ".join(self.acknowledged) or "nothing"
+        return f"{'pass' if self.passed else 'FAIL'}  {self.cue:<13}  {self.message} (It said: {said}.)"
+
+
+class _Failed(Exception):
+    """The device has failed a cue. The text says how."""
+
 
 class CueTester:
     """Stands in for a gateway, and sends each command in both forms. Run `listen` beside the rest."""
@@ -48,11 +57,12 @@ class CueTester:
         self._client = client
         self._patient = patient
         self._compact = CompactCues()
-        self._last: PlayerMessage | None = None
-        self._answers: dict[str, list[tuple[PlayerStatus, float]]] = {}
-        """By `cue_id`: each status, and when it came."""
+        self._spoke = self._played = False
+        self._cue: dict[str, Any] = {}
+        self._answers: list[tuple[PlayerStatus, float]] = []
+        """Each status that the device gave about the present cue, and when it came."""
         self._changed = asyncio.Event()
-        self._warned: set[str] = set()
+        self._warn = cache(log.warning)  # each text once
 
     async def listen(self) -> None:
         """Until cancelled. Raises `aiomqtt.MqttError` if the connection is lost."""
@@ -66,86 +76,86 @@ class CueTester:
             elif not message.retained:
                 self._hear(message)
 
-    async def wait_for_device(self, timeout_s: float) -> bool:
-        """Return whether the device has spoken by then."""
-        return await self._until(lambda: self._last is not None, timeout_s)
-
-    async def checks(self) -> AsyncIterator[CueCheck]:
-        """Yield the four results as they come."""
-        trials = {
-            "normal": self._normal,
-            "expired": self._expired,
-            "repeated": self._repeated,
-            "never_stopped": self._never_stopped,
-        }
-        for name, trial in trials.items():
+    async def checks(self, wait_s: float) -> AsyncIterator[CueCheck]:
+        """Give the device `wait_s` seconds to speak, then yield the four results as they come."""
+        log.info("Waiting for a device on %s.", self._topic(Leaf.PLAYER))
+        if await self._until(lambda: self._spoke, wait_s):
+            log.info("Testing %s.", self.player)
+        else:
+            log.warning(
+                "No device has spoken. Check its network, login and patient ID, and the broker's "
+                "access rules. The cues are sent anyway."
+            )
+        for trial in (self._normal, self._expired, self._repeated, self._never_stopped):
             cue = {"cue_id": new_id(), "episode": new_id(), "tempo_bpm": 100.0, "max_duration_s": _LONG_S}
-            answers = self._answers[str(cue["cue_id"])] = []
+            self._cue, self._answers = cue, []
             try:
-                passed, message = await trial(cue)
-                acknowledged = [status.value for status, _ in answers]
+                passed, message = True, await trial()
+            except _Failed as failure:
+                passed, message = False, str(failure)
             finally:
-                await self._send(Command.STOP, cue)  # whatever happened, leave the device silent
-            yield CueCheck(name, passed, message, acknowledged)
+                acknowledged = [status.value for status, _ in self._answers]
+                await self._send(Command.STOP)  # whatever happened, leave the device silent
+            yield CueCheck(trial.__name__.lstrip("_"), passed, message, acknowledged)
 
-    async def _normal(self, cue: dict[str, Any]) -> tuple[bool, str]:
-        if (delay_s := await self._ask(Command.START, cue, PlayerStatus.PLAYING)) is None:
-            return False, self._unplayed(cue)
+    async def _normal(self) -> str:
+        delay_s = await self._play()
         await asyncio.sleep(PLAY_S)
-        if self._said(cue, PlayerStatus.STOPPED):
-            return False, "It stopped before it was told to. `max_duration_s` is in seconds, `for_ms` in ms."
-        if await self._ask(Command.STOP, cue, PlayerStatus.STOPPED) is None:
-            return False, "It played, but did not answer the stop with `stopped`."
-        return True, f"It answered the start after {delay_s * 1000:.0f} ms, and stopped when told."
+        if self._said(PlayerStatus.STOPPED):
+            raise _Failed("It stopped before it was told to. `max_duration_s` is in seconds, `for_ms` in ms.")
+        await self._send(Command.STOP)
+        if not await self._says(PlayerStatus.STOPPED, ANSWER_S):
+            raise _Failed("It played, but did not answer the stop with `stopped`.")
+        return f"It answered the start after {delay_s * 1000:.0f} ms, and stopped when told."
 
-    async def _expired(self, cue: dict[str, Any]) -> tuple[bool, str]:
-        await self._send(Command.START, cue, valid_s=-_EXPIRED_S)
-        if await self._until(lambda: self._said(cue, PlayerStatus.PLAYING), PLAY_S):
-            return False, "It played an expired cue. It must check `expires`, or send `ms` and check `by`."
-        if not any(status is PlayerStatus.PLAYING for each in self._answers.values() for status, _ in each):
-            return False, "This shows nothing, because it has played no cue."
-        return True, "It did not play."
+    async def _expired(self) -> str:
+        await self._send(Command.START, valid_s=-_EXPIRED_S)
+        if await self._says(PlayerStatus.PLAYING, PLAY_S):
+            raise _Failed("It played an expired cue. It must check `expires`, or send `ms` and check `by`.")
+        if not self._played:
+            raise _Failed("This shows nothing, because it has played no cue.")
+        return "It did not play."
 
-    async def _repeated(self, cue: dict[str, Any]) -> tuple[bool, str]:
-        if await self._ask(Command.START, cue, PlayerStatus.PLAYING) is None:
-            return False, self._unplayed(cue)
-        await self._send(Command.STOP, cue)
-        await self._send(Command.START, cue)
-        if await self._until(lambda: len(self._said(cue, PlayerStatus.PLAYING)) > 1, PLAY_S):
-            return False, "It played the same cue twice. It must remember the last cue's ID."
-        return True, "It played once."
+    async def _repeated(self) -> str:
+        await self._play()
+        await self._send(Command.STOP)
+        await self._send(Command.START)
+        if await self._until(lambda: len(self._said(PlayerStatus.PLAYING)) > 1, PLAY_S):
+            raise _Failed("It played the same cue twice. It must remember the last cue's ID.")
+        return "It played once."
 
-    async def _never_stopped(self, cue: dict[str, Any]) -> tuple[bool, str]:
-        cue["max_duration_s"] = PLAY_S
-        if await self._ask(Command.START, cue, PlayerStatus.PLAYING) is None:
-            return False, self._unplayed(cue)
-        if not await self._until(lambda: self._said(cue, PlayerStatus.STOPPED), PLAY_S + ANSWER_S):
-            return False, f"It did not say `stopped` after {PLAY_S:g} s. It must end a cue by itself."
-        played_s = self._said(cue, PlayerStatus.STOPPED)[0] - self._said(cue, PlayerStatus.PLAYING)[0]
-        return True, f"It stopped by itself after {played_s:.1f} s of {PLAY_S:g} s."
+    async def _never_stopped(self) -> str:
+        self._cue["max_duration_s"] = PLAY_S
+        await self._play()
+        if not await self._says(PlayerStatus.STOPPED, PLAY_S + ANSWER_S):
+            raise _Failed(f"It did not say `stopped` after {PLAY_S:g} s. It must end a cue by itself.")
+        played_s = self._said(PlayerStatus.STOPPED)[0] - self._said(PlayerStatus.PLAYING)[0]
+        return f"It stopped by itself after {played_s:.1f} s of {PLAY_S:g} s."
 
-    def _unplayed(self, cue: dict[str, Any]) -> str:
-        if self._said(cue, PlayerStatus.EXPIRED):
-            return "It took a fresh cue for expired. Check its clock, or how it compares `by` with `ms`."
-        return f"It did not say `playing` within {ANSWER_S:g} s."
-
-    def _said(self, cue: dict[str, Any], wanted: PlayerStatus) -> list[float]:
-        """When the device gave this status about this cue."""
-        return [at_s for status, at_s in self._answers[cue["cue_id"]] if status is wanted]
-
-    async def _ask(self, command: Command, cue: dict[str, Any], wanted: PlayerStatus) -> float | None:
-        """Send a command, and return the seconds until its answer, or None if there is none."""
+    async def _play(self) -> float:
+        """Start the cue, and return the seconds until the device said that it plays."""
         sent_s = time.monotonic()
-        await self._send(command, cue)
-        if await self._until(lambda: self._said(cue, wanted), ANSWER_S):
-            return self._said(cue, wanted)[0] - sent_s
-        return None
+        await self._send(Command.START)
+        if await self._says(PlayerStatus.PLAYING, ANSWER_S):
+            self._played = True
+            return self._said(PlayerStatus.PLAYING)[0] - sent_s
+        if self._said(PlayerStatus.EXPIRED):
+            remedy = "Check its clock, or how it compares `by` with `ms`."
+            raise _Failed(f"It took a fresh cue for expired. {remedy}")
+        raise _Failed(f"It did not say `playing` within {ANSWER_S:g} s.")
 
-    async def _send(self, command: Command, cue: dict[str, Any], valid_s: float = VALID_S) -> None:
+    def _said(self, wanted: PlayerStatus) -> list[float]:
+        """When the device gave this status about the present cue."""
+        return [at_s for status, at_s in self._answers if status is wanted]
+
+    async def _says(self, wanted: PlayerStatus, within_s: float) -> bool:
+        return await self._until(lambda: self._said(wanted), within_s)
+
+    async def _send(self, command: Command, valid_s: float = VALID_S) -> None:
         now = datetime.now(UTC)
-        details = {"command": command, **cue}
+        details = {"command": command, **self._cue}
         if command is Command.STOP:
-            details["reason"], valid_s = EndReason.STOPPED, valid_s + cue["max_duration_s"]
+            details["reason"], valid_s = EndReason.STOPPED, valid_s + self._cue["max_duration_s"]
         details["expires"] = iso_time(now + timedelta(seconds=valid_s))
         event = Event(
             type=EventType.CUE, patient=self._patient, source="cue test", t=0, time=now, details=details
@@ -174,16 +184,11 @@ class CueTester:
         if said.player != self.player:
             self._warn(f"The device {said.player} is there too. To test it, give --player {said.player}.")
             return
-        self._last = said
+        self._spoke = True
         self._compact.hear(said)
-        if said.id:
-            self._answers.get(self._compact.full_id(said.id), []).append((said.status, time.monotonic()))
+        if said.id and self._compact.full_id(said.id) == self._cue.get("cue_id"):
+            self._answers.append((said.status, time.monotonic()))
         self._changed.set()
-
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s", text)
 
     def _topic(self, leaf: Leaf) -> str:
         return topics.patient(self._patient, leaf)

@@ -12,7 +12,7 @@ from ...models import analyses  # noqa: F401, because it declares their topics
 from ...rt.events import Event, State
 from ...rt.mqtt import topics
 from ...rt.mqtt.broker import Broker
-from ...rt.mqtt.subscriber import Connection, Message, event_from, subscribe
+from ...rt.mqtt.subscriber import Message, event_from, subscribe
 from ...rt.mqtt.topics import GatewayLeaf, Leaf
 from ..config.settings import nested, validated, with_flags
 from ..gateway.outputs.mqtt import CLIENT_FLAGS, Mqtt
@@ -49,16 +49,15 @@ async def listen(
     items = subscribe(broker.client, [*filters, topics.gateway(None, GatewayLeaf.EVENT)], broker.url)
     async with aclosing(items):
         async for item in items:
-            match item:
-                case Connection(problem=None):
-                    log.info("Listening to %s.", broker.url)
-                    wait = True
-                case Connection(problem=problem) if problem and not wait:
-                    raise problem
-                case Connection(problem=problem) if problem:
-                    log.warning("%s. Nothing is known about anyone; trying again.", problem.cause)
-                case Message():
-                    printer.take(item)
+            if isinstance(item, Message):
+                printer.take(item)
+            elif item.problem is None:
+                log.info("Listening to %s.", broker.url)
+                wait = True
+            elif wait:
+                log.warning("%s. Nothing is known about anyone; trying again.", item.problem.cause)
+            else:
+                raise item.problem
 
 
 class MessagePrinter:
@@ -87,9 +86,8 @@ class MessagePrinter:
         before, self._states[patient] = self._states.get(patient), state
         if before is None or (before == State.UNKNOWN) != (state == State.UNKNOWN):
             known = state in (State.STILL, State.MOVING, State.FREEZING)
-            log.info(
-                "%s: %s", patient, f"being watched, {state}" if known else "state UNKNOWN, not being watched"
-            )
+            words = f"being watched, {state}" if known else "state UNKNOWN, not being watched"
+            log.info("%s: %s", patient, words)
 
     def _print(self, event: Event | None) -> None:
         if event is None or event.id in self._seen:

@@ -2,7 +2,7 @@
 
 import asyncio
 import random
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,6 @@ from ...rt.errors import InputError
 from ...rt.events import Event, checked_id
 from ...rt.merge import merged
 from ...rt.pipeline import Pipeline
-from ...rt.protocols import Source
 from ...rt.samples import Placement, StreamInfo
 from ..config import reading, sources
 from ..config.detection import ONSET_METHOD_FLAGS, Detection
@@ -31,7 +30,7 @@ from ..reports.pages import write_csv
 from ..running import run_until_stopped
 from ..saving import Guard
 from ..terminal import TerminalSink, err, out
-from ..trial.conductor import Conductor, TrialPlan
+from ..trial.conductor import Conductor
 from ..trial.display import Display
 
 
@@ -81,7 +80,7 @@ def command(
         cause = "a simulated person wears no sensor" if simulate else "there is no sensor to test with"
         raise InputError(cause, f"Give either --simulate, or {sources.NAMING_FLAGS}.")
     onset = validated(Onset, {"enabled": True, **tables.pop("detection", {}).get("onset", {})})
-    person = Patient(id=checked_id(patient), detection=Detection(onset=onset), sensors=sensors)
+    person = Patient(id=patient, detection=Detection(onset=onset), sensors=sensors)
     outputs = validated(Outputs, tables)
     output = output or Path(f"trials-{person.id}-{datetime.now():%Y%m%d-%H%M%S}.csv")
     table = Guard([], overwrite=overwrite).table(output, "-o")
@@ -91,56 +90,41 @@ def command(
     console = err if as_json else out
     display, rows = Display(console, trials), list[dict[str, Any]]()
 
-    async def keep(result: Event) -> None:
-        rows.append(_row(len(rows) + 1, result, onset))
-        with table.writing() as temporary:  # after every trial, so that stopping early loses none
-            write_csv(temporary, rows)
-        await display.printer.run(partial(display.result, rows[-1]))
-
     responder = SimulatedResponder(random.getrandbits(32) if seed is None else seed)
-    plan = TrialPlan(trials=trials, pause_s=pause, window_s=onset.window_s, seed=seed)
+    source = WithGoSignals(responder if simulate else merged(sensors), exclusive=True)
+
+    def pipeline(info: StreamInfo) -> Pipeline:
+        return Pipeline(info, None, patient=patient, analyses=list(filter(None, [onset.start(info)])))
+
+    async def conduct(conductor: Conductor) -> None:
+        for number in range(1, trials + 1):
+            result = await conductor.trial(number, responder.see_go if simulate else lambda _: None)
+            rows.append(_row(number, result, onset))
+            with table.writing() as temporary:  # after every trial, so that stopping early loses none
+                write_csv(temporary, rows)
+            await display.printer.run(partial(display.result, rows[-1]))
+        if outputs.record.path:
+            await asyncio.sleep(onset.window_s)  # other filters and rules will need the whole last trial
+
+    async def test() -> None:
+        session = Session(patients=[person], live=True, simulated=simulate)
+        runtime = session.runtime
+        conductor = Conductor(patient, source, runtime, display, pause, onset.window_s, random.Random(seed))
+        async with outputs.serving(session, conductor, TerminalSink(as_json=True) if as_json else display):
+            conducting = asyncio.create_task(conduct(conductor))
+            await _first_of([asyncio.create_task(runtime.watch(patient, source, pipeline)), conducting])
+            if conducting.cancelled():
+                raise InputError("the sensor has ended", "Check it, and run the test again.", source.name)
+
     try:
         with display.open():
-            source = responder if simulate else merged(sensors)
-            run_until_stopped(_test(plan, person, source, outputs, display, keep, as_json))
+            run_until_stopped(test())
     finally:
         if rows and not display.printer.busy:  # or it has stalled
             display.summary(rows)
             console.print(f"The table is in {output}.")
     if not rows and not display.printer.busy:
         console.print("No trial was finished, so no table was saved.")
-
-
-async def _test(
-    plan: TrialPlan,
-    person: Patient,
-    source: Source,
-    outputs: Outputs,
-    display: Display,
-    keep: Callable[[Event], Awaitable[None]],
-    as_json: bool,
-) -> None:
-    simulated = source if isinstance(source, SimulatedResponder) else None
-    session = Session(patients=[person], live=True, simulated=bool(simulated))
-    cued = WithGoSignals(source, exclusive=True)
-    conductor = Conductor(plan, person.id, cued, session.runtime, display.show)
-
-    def pipeline(info: StreamInfo) -> Pipeline:
-        return Pipeline(
-            info, None, patient=person.id, analyses=list(filter(None, [person.detection.onset.start(info)]))
-        )
-
-    async def conduct() -> None:
-        for number in range(1, plan.trials + 1):
-            await keep(await conductor.trial(number, simulated.see_go if simulated else lambda _: None))
-        if outputs.record.path:
-            await asyncio.sleep(plan.window_s)  # other filters and rules will need the whole last trial
-
-    async with outputs.serving(session, conductor, TerminalSink(as_json=True) if as_json else display):
-        conducting = asyncio.create_task(conduct())
-        await _first_of([asyncio.create_task(session.runtime.watch(person.id, cued, pipeline)), conducting])
-        if conducting.cancelled():
-            raise InputError("the sensor has ended", "Check it, and run the test again.", source.name)
 
 
 async def _first_of(tasks: Sequence[asyncio.Task[None]]) -> None:

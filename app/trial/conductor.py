@@ -2,9 +2,8 @@
 
 import asyncio
 import random
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Any
 
 from ...models.onset.trials import BASELINE_S, EXPLANATIONS, Outcome
@@ -12,6 +11,7 @@ from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
 from ...rt.live.runtime import Runtime
 from ..gateway.go_signals import WithGoSignals
+from .display import Display, Phase
 
 WARNING_S = 0.5
 WAIT_S = (1.0, 2.0)
@@ -19,40 +19,20 @@ _SILENT_S = 0.5
 _PATIENCE_S = 5.0
 
 
-class Phase(StrEnum):
-    NO_SIGNAL = "no_signal"
-    REST = "rest"
-    WARNING = "warning"
-    WAIT = "wait"
-    GO = "go"
+@dataclass(eq=False)
+class Conductor:
+    """A sink too, since outcomes come back as events."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class TrialPlan:
-    trials: int
+    patient: str
+    source: WithGoSignals
+    runtime: Runtime
+    display: Display
     pause_s: float
     window_s: float
-    seed: int | None
+    waits: random.Random
 
-
-class Conductor:
-    """A sink too, since outcomes come back as events. `show` returns when the person could see the phase."""
-
-    def __init__(
-        self,
-        plan: TrialPlan,
-        patient: str,
-        source: WithGoSignals,
-        runtime: Runtime,
-        show: Callable[[int, Phase], Awaitable[float]],
-    ) -> None:
-        self.feed = Feed(name="the cued test", patient=patient)
-        self._plan = plan
-        self._patient = patient
-        self._source = source
-        self._runtime = runtime
-        self._show = show
-        self._random = random.Random(plan.seed)
+    def __post_init__(self) -> None:
+        self.feed = Feed(name="the cued test", patient=self.patient)
         self._results: asyncio.Queue[Event] = asyncio.Queue()
 
     async def run(self, inbox: Inbox) -> None:
@@ -62,26 +42,26 @@ class Conductor:
 
     async def trial(self, number: int, on_go: Callable[[float], object]) -> Event:
         """The event with the trial's outcome."""
-        await self._show(number, Phase.REST)
-        await asyncio.sleep(self._plan.pause_s if number > 1 else BASELINE_S)
+        await self.display.show(number, Phase.REST)
+        await asyncio.sleep(self.pause_s if number > 1 else BASELINE_S)
         origin_s = await self._signal(number)
-        await self._show(number, Phase.WARNING)
+        await self.display.show(number, Phase.WARNING)
         self._publish(phase=Phase.WARNING.value, trial=number)
         await asyncio.sleep(WARNING_S)
-        await self._show(number, Phase.WAIT)
-        await asyncio.sleep(self._random.uniform(*WAIT_S))
+        await self.display.show(number, Phase.WAIT)
+        await asyncio.sleep(self.waits.uniform(*WAIT_S))
 
-        go_s = await self._show(number, Phase.GO)
-        self._source.waiting.append(go_s)
+        go_s = await self.display.show(number, Phase.GO)
+        self.source.waiting.append(go_s)
         on_go(go_s)
         go_t = round(go_s - origin_s, 6)
         self._publish(phase=Phase.GO.value, trial=number, go_t=go_t)
         while True:
             try:
-                async with asyncio.timeout(self._plan.window_s + _PATIENCE_S):
+                async with asyncio.timeout(self.window_s + _PATIENCE_S):
                     result = await self._results.get()
             except TimeoutError:  # no samples came to take the go signal to the detector
-                self._source.waiting.clear()
+                self.source.waiting.clear()
                 lost = Outcome.CUT_SHORT
                 self._publish(phase="result", go_t=go_t, outcome=lost.value, message=EXPLANATIONS[lost])
             else:
@@ -92,13 +72,13 @@ class Conductor:
         """No trial begins without samples. Returns the time of the first, by `time.monotonic`."""
         said = False
         while True:
-            age_s = self._runtime.sample_age_s(self._patient)
-            if age_s is not None and age_s < _SILENT_S and self._source.first_s is not None:
-                return self._source.first_s
+            age_s = self.runtime.sample_age_s(self.patient)
+            if age_s is not None and age_s < _SILENT_S and self.source.first_s is not None:
+                return self.source.first_s
             if not said:
-                await self._show(number, Phase.NO_SIGNAL)
+                await self.display.show(number, Phase.NO_SIGNAL)
             said = True
             await asyncio.sleep(0.1)
 
     def _publish(self, **details: Any) -> None:
-        self._runtime.report(self._patient, EventType.TRIAL, details)
+        self.runtime.report(self.patient, EventType.TRIAL, details)

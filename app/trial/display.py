@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from enum import StrEnum
 from functools import partial
 from typing import Any
 
@@ -18,8 +19,17 @@ from ...rt.events import Event, EventType
 from ...rt.live.inbox import Feed, Inbox
 from ..printing import stderr, stdout
 from ..terminal import describe
-from .conductor import Phase
 
+
+class Phase(StrEnum):
+    NO_SIGNAL = "no_signal"
+    REST = "rest"
+    WARNING = "warning"
+    WAIT = "wait"
+    GO = "go"
+
+
+_TECHNICAL = (EventType.SENSOR, EventType.GATEWAY)
 _CUES = {
     Phase.NO_SIGNAL: ("Waiting for the sensor", "yellow"),
     Phase.REST: ("Rest, and keep still", "none"),
@@ -51,7 +61,7 @@ class Display:
                 self._live.stop()
 
     async def show(self, number: int, phase: Phase) -> float:
-        """Return when the phase appeared, by `time.monotonic`."""
+        """Return when the person could see the phase, by `time.monotonic`."""
 
         def draw() -> float:
             self.cue(number, phase)
@@ -85,6 +95,9 @@ class Display:
 
     async def run(self, inbox: Inbox) -> None:
         async for item in inbox:
-            technical = isinstance(item, Event) and item.type in (EventType.SENSOR, EventType.GATEWAY)
-            if isinstance(item, Event) and technical and (line := describe(item, wall_time=True)):
+            if (
+                isinstance(item, Event)
+                and item.type in _TECHNICAL
+                and (line := describe(item, wall_time=True))
+            ):
                 await self.printer.run(partial(self._console.print, line))

@@ -20,10 +20,7 @@ from ..health import GatewayAlarm
 VALID_S = 2.0
 """A start that cannot be delivered within this time would cue a moment that has passed."""
 
-_SLOWEST_BPM, _FASTEST_BPM = (
-    60,
-    150,
-)
+_SLOWEST_BPM, _FASTEST_BPM = 60, 150
 """Of a tempo that follows the cadence. Faster steps get a beat on every second one."""
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import socket
 import ssl
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 PORT, TLS_PORT = 1883, 8883
 PASSWORD_VARIABLE = "FOGWATCH_MQTT_PASSWORD"
 
-Connect = Callable[[], AbstractAsyncContextManager["aiomqtt.Client"]]
+Connecting = AbstractAsyncContextManager["aiomqtt.Client"]
+Connect = Callable[[], Connecting]
 """Makes a client for one connection, as `Broker.client` does."""
 
 
@@ -87,13 +88,8 @@ class Broker:
 
     async def check(self) -> None:
         """Connect once. Raises `InputError` with the cause and the remedy."""
-        import aiomqtt
-
-        try:
-            async with self.client():
-                pass
-        except aiomqtt.MqttError as error:
-            raise explain(error, self.url) from None
+        async with explained(self.client(), self.url):
+            pass
 
 
 @runtime_checkable
@@ -117,13 +113,29 @@ def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | N
     return context
 
 
-def explain(error: Exception, url: str | None = None) -> InputError:
-    """Turn the error of a failed connection into its cause and remedy. `url` names the broker."""
+@asynccontextmanager
+async def explained(connecting: Connecting, url: str | None) -> AsyncIterator[aiomqtt.Client]:
+    """Connect. If that fails, or the connection is lost, raise `InputError`. `url` names the broker."""
+    import aiomqtt
+
+    broker, connected = f"the broker at {url}" if url else "the broker", False
+    try:
+        async with connecting as client:
+            connected = True
+            yield client
+        return
+    except* aiomqtt.MqttError as errors:
+        error = errors.exceptions[0]
+    if connected:
+        raise InputError(f"the connection to {broker} was lost", "Check the broker and the network.")
+    raise _explain(error, broker)
+
+
+def _explain(error: Exception, broker: str) -> InputError:
     from aiomqtt.exceptions import MqttConnectError
 
     from .client import NO_ANSWER
 
-    broker = f"the broker at {url}" if url else "the broker"
     if isinstance(error, MqttConnectError):
         if str(error.rc) in ("Not authorized", "Bad user name or password"):
             remedy = f"Check --mqtt-username, and the password in {PASSWORD_VARIABLE} or its file."
@@ -141,6 +153,6 @@ def explain(error: Exception, url: str | None = None) -> InputError:
         case OSError(strerror=reason) if reason or str(error) != NO_ANSWER:
             remedy = "Start it, or check its host and port, and the network."
             return InputError(f"cannot reach {broker} ({reason or 'timed out'})", remedy)
-    needs = "a client certificate" if url and url.startswith("mqtts") else "mqtts://"
+    needs = "a client certificate" if "mqtts://" in broker else "mqtts://"
     remedy = f"Check that it is running, that the port is its own, and whether it needs {needs}."
     return InputError(f"{broker} does not answer in MQTT", remedy)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import aiomqtt
 
@@ -23,10 +23,10 @@ from ..errors import InputError
 from ..events import LATE_AFTER_S, SCHEMA, Event, EventType, new_id
 from ..health import AlarmSet
 from . import topics
-from .broker import Broker, explain
+from .broker import Broker, explained
 from .client import MqttClient
 from .outbox import Outbox, OutgoingEvent
-from .subscriber import Message, lost
+from .subscriber import Message
 
 log = logging.getLogger(__name__)
 
@@ -144,14 +144,13 @@ class BrokerLink(ABC):
                 async with AsyncExitStack() as stack:
                     async with turn():
                         will, self._renewing = aiomqtt.Will(*self._will(), qos=1, retain=True), False
-                        client = await stack.enter_async_context(broker.client(self._identifier, will))
+                        client = broker.client(self._identifier, will)
+                        await stack.enter_async_context(explained(client, broker.url))
                     if await self._serve(client):
                         break
                 continue
-            except* aiomqtt.MqttError as errors:
-                self.problem = (
-                    lost(broker.url) if self.up.is_set() else explain(errors.exceptions[0], broker.url)
-                )
+            except* InputError as errors:
+                self.problem = cast(InputError, errors.exceptions[0])
             except* Exception as errors:  # a link that died in silence would look like a calm patient
                 cause = f"publishing met an unexpected fault ({errors.exceptions[0]!r})"
                 self.problem = InputError(cause, "Please report it.")
@@ -237,12 +236,7 @@ class BrokerLink(ABC):
             if event.type is EventType.STATE:
                 start(topic, str(event.details["state"]), True, outgoing)
                 continue
-            start(
-                topic,
-                outgoing.marked_late().to_json() if self._late(outgoing) else outgoing.json,
-                False,
-                outgoing,
-            )
+            start(topic, outgoing.late_json() if self._late(outgoing) else outgoing.json, False, outgoing)
             for topic, payload in self._copies(outgoing):
                 client.send(topic, payload)
 

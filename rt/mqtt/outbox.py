@@ -1,8 +1,9 @@
 """Events that wait for the broker to acknowledge them."""
 
+import json
 import time
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from ..cueing.cues import Command, seconds_left
@@ -39,9 +40,9 @@ class OutgoingEvent:
         limit_s = LATE_AFTER_S if details["command"] == Command.START else details["max_duration_s"]
         return seconds_left(self.event) < 0 or self.waited_s > float(limit_s)
 
-    def marked_late(self) -> Event:
-        """Return a copy of the event, with the wait as its `late_s`."""
-        return replace(self.event, details={**self.event.details, "late_s": round(self.waited_s, 1)})
+    def late_json(self) -> str:
+        """The payload, with the wait as its `late_s`."""
+        return json.dumps(self.event.to_dict() | {"late_s": round(self.waited_s, 1)})
 
 
 class Outbox:
@@ -85,9 +86,7 @@ class Outbox:
     def forget_states(self) -> list[OutgoingEvent]:
         """Take out the states that wait, because a newer one goes ahead of them."""
         states = [outgoing for outgoing in self.waiting if outgoing.event.type is EventType.STATE]
-        self.waiting = deque(
-            outgoing for outgoing in self.waiting if outgoing.event.type is not EventType.STATE
-        )
+        self.waiting = deque(each for each in self.waiting if each.event.type is not EventType.STATE)
         return states
 
     def rewind(self) -> None:

@@ -186,10 +186,10 @@ class GatewayLink(BrokerLink):
 
     heartbeat_ticks = 2
 
-    def __init__(self, sender: Sender, marks: MarkIntake) -> None:
+    def __init__(self, sender: Sender, marks: MarkIntake, answer: Answer | None) -> None:
         leaves = (GatewayLeaf.STATUS, GatewayLeaf.REQUEST)
         super().__init__(sender, 0, *(topics.gateway(sender.gateway, leaf) for leaf in leaves))
-        self.answer: Answer | None = None
+        self._answer = answer
         self._marks = marks
         self._answering: set[asyncio.Task[None]] = set()
         self._patients: Sequence[PatientLink] = ()
@@ -238,8 +238,8 @@ class GatewayLink(BrokerLink):
                 self._publish_record()
         elif fields.get("type") == EventType.MARK:
             self._take_mark(event_from(fields))
-        elif self.answer and isinstance(fields.get("id"), str) and len(self._answering) < _MOST_REQUESTS:
-            task = asyncio.create_task(self._reply(self.answer, fields))
+        elif self._answer and isinstance(fields.get("id"), str) and len(self._answering) < _MOST_REQUESTS:
+            task = asyncio.create_task(self._reply(self._answer, fields))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
 

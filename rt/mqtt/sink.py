@@ -35,8 +35,7 @@ class MqttSink:
         self.sender = sender
         self._marks = MarkIntake(runtime)
         self._patients: dict[str, PatientLink] = {}
-        self._gateway = GatewayLink(sender, self._marks)
-        self._gateway.answer = answer
+        self._gateway = GatewayLink(sender, self._marks, answer)
         self._leaving: list[PatientLink] = []
         """Links of patients who have left, until their last events are delivered."""
         self._numbers = itertools.count(1)
@@ -158,8 +157,8 @@ class MqttSink:
                 # A refusal is said even during an outage, because waiting will no longer cure it.
                 newly_refused = isinstance(problem, RefusedError) and not refused
                 refused |= newly_refused
-                text = f"{_sentence(problem)} Detection goes on, and alerts wait while fogwatch retries."
-                say(GatewayAlarm.BROKER, text, "", reworded=newly_refused)
+                text = f"{problem} Detection goes on, and alerts wait while fogwatch retries."
+                say(GatewayAlarm.BROKER, text[0].upper() + text[1:], "", reworded=newly_refused)
             elif all(link.up.is_set() for link in self.links):
                 refused = False
                 say(GatewayAlarm.BROKER, None, f"Connected to the broker at {url}.")
@@ -170,11 +169,8 @@ class MqttSink:
                 say(GatewayAlarm.DROPPED, text if dropped > before else None, over)
             say(GatewayAlarm.ACCESS, self._access_problem(), "The broker passes our messages on again.")
             text = f"Another gateway is also called {self.sender.gateway}. Give each its own --gateway."
-            say(
-                GatewayAlarm.DUPLICATE_GATEWAY,
-                self._gateway.other_gateway and text,
-                "The gateway's ID is unique again.",
-            )
+            over = "The gateway's ID is unique again."
+            say(GatewayAlarm.DUPLICATE_GATEWAY, self._gateway.other_gateway and text, over)
             for patient, link in self._patients.items():
                 text = (
                     f"Gateway {link.other_gateway} watches this patient too, so their alerts and states "
@@ -220,8 +216,3 @@ class MqttSink:
         if loss:
             log.warning("%d messages never reached the broker at %s.", loss, self.sender.broker.url)
         return loss
-
-
-def _sentence(problem: InputError) -> str:
-    text = str(problem)
-    return text[0].upper() + text[1:]

@@ -11,7 +11,7 @@ import aiomqtt
 from ..errors import InputError
 from ..events import Event
 from . import topics
-from .broker import Connect, RefusedError, explain
+from .broker import Connect, RefusedError, explained
 
 RETRY_S = 0.25
 
@@ -49,7 +49,11 @@ class Message:
 
     def fields(self) -> dict[str, Any] | None:
         """None unless the payload is a JSON object."""
-        return json_object(self.text)
+        try:
+            fields = json.loads(self.text, parse_constant=int)  # int("NaN") fails, as JSON says it should
+        except (ValueError, RecursionError):
+            return None
+        return fields if isinstance(fields, dict) else None
 
     def event(self) -> Event | None:
         """None unless the payload is an event that belongs on this topic."""
@@ -67,15 +71,6 @@ def event_from(fields: Any) -> Event | None:
         return None
 
 
-def json_object(payload: str | bytes) -> dict[str, Any] | None:
-    """Return the payload's fields, or None unless it is a valid JSON object."""
-    try:
-        fields = json.loads(payload, parse_constant=int)  # int("NaN") fails, as JSON says it should
-    except (ValueError, RecursionError):
-        return None
-    return fields if isinstance(fields, dict) else None
-
-
 async def subscribe(
     connect: Connect, filters: Sequence[str], url: str | None = None, *, qos: int = 1
 ) -> AsyncGenerator[Message | Connection, None]:
@@ -83,30 +78,20 @@ async def subscribe(
 
     `connect` is `Broker.client` or `Session.broker`; `url` names the broker in problems.
     """
-    said: str | None = None
+    said: type | None = None
     while True:
-        subscribed = False
         try:
-            async with connect() as client:
+            async with explained(connect(), url) as client:
                 codes = await client.subscribe([(topic_filter, qos) for topic_filter in filters])
                 if all(getattr(code, "is_failure", False) for code in codes):
                     raise RefusedError("the broker refused the subscription", "Check its access rules.")
-                subscribed, said = True, None
+                said = None
                 yield Connection()
                 async for message in client.messages:
                     if ours := Message.read(message):
                         yield ours
-        except RefusedError as error:
-            problem: InputError = error
-        except aiomqtt.MqttError as error:
-            problem = lost(url) if subscribed else explain(error, url)
-        if said != type(problem).__name__:  # once, unless it turns from an absence into a refusal
-            said = type(problem).__name__
-            yield Connection(problem)
+        except InputError as problem:
+            if said is not type(problem):  # once, unless it turns from an absence into a refusal
+                said = type(problem)
+                yield Connection(problem)
         await asyncio.sleep(RETRY_S)
-
-
-def lost(url: str | None) -> InputError:
-    """Return the error for a connection to the broker at `url` that was up and has ended."""
-    cause = f"the connection to the broker{f' at {url}' if url else ''} was lost"
-    return InputError(cause, "Check the broker and the network.")

@@ -1,7 +1,7 @@
 """Every topic that fogwatch uses."""
 
+from contextlib import suppress
 from enum import StrEnum
-from typing import NamedTuple
 
 from .. import details, stays  # noqa: F401, because they declare the topics of events
 from ..cueing import details as cue_details  # noqa: F401
@@ -55,15 +55,6 @@ class GatewayLeaf(StrEnum):
     REPLY = "reply"
 
 
-class Topic(NamedTuple):
-    """The parts of one of fogwatch's topics."""
-
-    owner: str
-    """The ID of a patient or of a gateway."""
-    leaf: str
-    """A `Leaf`, a `GatewayLeaf`, or the topic of an analysis."""
-
-
 _LEAVES: dict[str, str] = {leaf.value: leaf for leaf in Leaf}
 
 
@@ -96,14 +87,12 @@ def of(event: Event, gateway_id: str) -> str:
     return gateway(gateway_id, leaf) if isinstance(leaf, GatewayLeaf) else patient(event.patient, leaf)
 
 
-def parse(topic: str) -> Topic | None:
-    """None for a topic that is not one of ours."""
-    try:
+def parse(topic: str) -> tuple[str, str] | None:
+    """Return the ID of the patient or the gateway, and the leaf. None for a topic that is not one of ours."""
+    with suppress(InputError, ValueError):
         match topic.split("/"):
             case [root, owner, leaf] if root == ROOT and (leaf in _LEAVES or leaf in event_leaves()):
-                return Topic(checked_id(owner), _LEAVES.get(leaf, leaf))
+                return checked_id(owner), _LEAVES.get(leaf, leaf)
             case [root, level, owner, leaf] if (root, level) == (ROOT, _GATEWAYS):
-                return Topic(checked_id(owner), GatewayLeaf(leaf))
-    except (InputError, ValueError):
-        pass
+                return checked_id(owner), GatewayLeaf(leaf)
     return None

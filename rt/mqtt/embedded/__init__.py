@@ -22,8 +22,8 @@ HOST = "127.0.0.1"
 @asynccontextmanager
 async def embedded_broker(port: int) -> AsyncIterator[Broker]:
     """Listen on `port`, or on any free one if that is 0 or taken, and yield the address."""
-    router, connections = Router(), set[ClientConnection]()
-    listen = partial(asyncio.get_running_loop().create_server, lambda: ClientConnection(router, connections))
+    router = Router()
+    listen = partial(asyncio.get_running_loop().create_server, lambda: ClientConnection(router))
     try:
         server = await listen(HOST, port)
     except OSError:
@@ -44,6 +44,6 @@ async def embedded_broker(port: int) -> AsyncIterator[Broker]:
         try:
             await router.drain()
         finally:
-            for connection in list(connections):
+            for connection in list(router.connections):
                 connection.close()
         await asyncio.sleep(0)  # asyncio closes the sockets on its next turn

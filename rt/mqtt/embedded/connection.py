@@ -22,10 +22,9 @@ _REFUSED = 0x80  # the answer to a shared subscription, which would never be sen
 class ClientConnection(asyncio.Protocol):
     """A client that breaks the protocol or the size limit loses its connection, and troubles no other."""
 
-    def __init__(self, router: Router, connections: set["ClientConnection"]) -> None:
+    def __init__(self, router: Router) -> None:
         self.writable = True
         self._router = router
-        self._connections = connections
         self._buffer = bytearray()
         self._session: ClientSession | None = None
         self._will: Publication | None = None
@@ -35,7 +34,7 @@ class ClientConnection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         """Start waiting for the client's CONNECT packet."""
         self._transport = cast(asyncio.Transport, transport)
-        self._connections.add(self)
+        self._router.connections.add(self)
         self._check_keepalive()
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -59,7 +58,7 @@ class ClientConnection(asyncio.Protocol):
 
     def close(self) -> None:
         """End the connection, and publish its will unless the client said goodbye."""
-        self._connections.discard(self)
+        self._router.connections.discard(self)
         if self.writable:
             self._transport.close()  # after what has been written, such as a refusal
         else:

@@ -4,12 +4,15 @@ import asyncio
 import itertools
 import logging
 from collections import deque
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import topic_matches_sub
 from paho.mqtt.matcher import MQTTMatcher
 
 from .packets import Publication, publish_packet
+
+if TYPE_CHECKING:
+    from .connection import ClientConnection
 
 log = logging.getLogger(__name__)
 
@@ -21,25 +24,13 @@ _MAX_IN_FLIGHT = 100
 _DRAIN_PATIENCE_S, _DRAIN_STEP_S = 2.0, 0.01
 
 
-class Peer(Protocol):
-    """A client's connection."""
-
-    writable: bool
-
-    def write(self, data: bytes) -> None:
-        """Send whole packets."""
-
-    def close(self) -> None:
-        """End the connection."""
-
-
 class ClientSession:
     """What the broker keeps for one client. A persistent one outlives the connection."""
 
     def __init__(self, client_id: str, *, persistent: bool) -> None:
         self.client_id = client_id
         self.persistent = persistent
-        self.peer: Peer | None = None
+        self.peer: ClientConnection | None = None
         self.filters: set[str] = set()
         self.unreleased: set[int] = set()
         """The client's QoS 2 packets that were passed on, and must not be passed on again."""
@@ -54,7 +45,7 @@ class ClientSession:
         """How many messages are waiting, or sent and not yet acknowledged."""
         return len(self._waiting) + len(self._in_flight)
 
-    def attach(self, peer: Peer) -> None:
+    def attach(self, peer: "ClientConnection") -> None:
         """The client has connected: repeat what it has not acknowledged, then send what waits."""
         self.peer = peer
         for packet_id, message in list(self._in_flight.items()):
@@ -103,6 +94,7 @@ class Router:
     """Passes each message to the sessions whose filters match it."""
 
     def __init__(self) -> None:
+        self.connections: set[ClientConnection] = set()
         self._sessions: dict[str, ClientSession] = {}
         self._subscribers: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         """For each filter, the QoS by session."""

@@ -34,7 +34,7 @@ class ChannelMap:
 
     def samples(self, values: Floats) -> Floats:
         """From (samples, channels) to (samples, sensors, 3 or 6), in g and deg/s."""
-        return values[:, self.columns] * np.array(self.scales)
+        return np.asarray(values[:, self.columns] * np.array(self.scales))
 
     def __str__(self) -> str:
         """What was understood, for a person to check."""

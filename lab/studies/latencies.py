@@ -82,7 +82,7 @@ def _add(recording: Recording, measured: PersonTrials, method: OnsetMethod, run:
         run.note(f"{info.name}: {remark}")
     run.simulated |= info.simulated
     for kind in measured.trials:
-        results = measure_trials(info, chunk, **method.model_dump() | {"filter": kind})
+        results = measure_trials(info, chunk, filter=kind, **method.model_dump(exclude={"filter"}))
         measured.trials[kind] += results
     for result in results:
         span = chunk.t_s.searchsorted([result.go_s - BASELINE_S, result.go_s + method.window_s])

@@ -1,6 +1,7 @@
 """The streaming onset detector: keeps bad samples from the rule, and gives every go signal an outcome."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
@@ -58,11 +59,11 @@ class OnsetDetector:
         self._info = info
         self._sensor = watched_sensor(info)
         self._window_s = window_s
-        memory_s = window_s + LATEST_GO_S + 2 * BASELINE_S
+        rate_hz, memory_s = info.rate_hz, window_s + LATEST_GO_S + 2 * BASELINE_S
         self._method: MovementOnset = {"onset_t": None, "rule": rule}
-        self._new_rule: partial[Rule] = partial(SustainedRule, info.rate_hz, filter, memory_s, threshold_g)
+        self._new_rule: Callable[[], Rule] = partial(SustainedRule, rate_hz, filter, memory_s, threshold_g)
         if rule is OnsetRule.PAPER:
-            self._new_rule = partial(PaperRule, info.rate_hz, filter, memory_s)
+            self._new_rule = partial(PaperRule, rate_hz, filter, memory_s)
             self._method["filter_delay_s"] = round(delay_s(filter, info.rate_hz), 4)
         self._liveness: Liveness | None = None
         self._rule: Rule | None = None

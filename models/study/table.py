@@ -41,7 +41,7 @@ class FeatureTable:
         people, groups, recordings, features = zip(*rows, strict=True)
         if len(set(zip(people, groups, strict=True))) != len(set(people)) or set(groups) - set(classes):
             raise ValueError("each person must be in exactly one of the classes")
-        heads = [people, list(map(str, groups)), recordings]
+        heads = list(np.array([people, groups, recordings], str))
         index = pd.MultiIndex.from_arrays(heads, names=["person", "group", "recording"])
         # Some rows may lack features, as a hand without a gyroscope does.
         frame = pd.DataFrame(list(features), index, columns=list(max(features, key=len)), dtype=float)
@@ -54,7 +54,7 @@ class FeatureTable:
         return FeatureTable(self.frame[keep], self.classes)
 
     def columns(self, keep: Callable[[str], bool]) -> FeatureTable:
-        return FeatureTable(self.frame[list(filter(keep, self.names))], self.classes)
+        return FeatureTable(self.frame[[name for name in self.names if keep(name)]], self.classes)
 
     def records(self) -> list[dict[Any, Any]]:
         """Rows for a CSV file, with None for what could not be measured."""

@@ -5,7 +5,7 @@ coming, as in a brisk walk, or while the posture stays the same.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -102,8 +102,9 @@ class FallAnalysis:
         while self._t_s and self._t_s[0].item(-1) < t - HISTORY_S:
             del self._t_s[0], self._acc_g[0]
         findings: list[Finding] = []
-        for sensor in self._sensors:
-            if self._may_have_turned(hop, sensor) and _QUIET_S - 0.1 < t - self._jolt_t[sensor] < WITHIN_S:
+        self._postures = {sensor: self._posture(hop, sensor) for sensor in self._watched(hop)}
+        for sensor, (since_t, _) in self._postures.items():
+            if t - since_t < HISTORY_S and _QUIET_S - 0.1 < t - self._jolt_t[sensor] < WITHIN_S:
                 findings += self._look(hop, sensor, None)
         return findings + self._follow(hop, self._down) if self._down else findings
 
@@ -111,7 +112,7 @@ class FallAnalysis:
         """Judge an impact that was still waiting, and say that nobody knows how the person is."""
         if hop.episode:  # an open one ends here too
             self._note(hop.episode._replace(end_t=hop.episode.end_t or hop.t))
-        findings = [found for sensor in self._sensors for found in self._look(hop, sensor, reason)]
+        findings = [found for sensor in self._watched(hop) for found in self._look(hop, sensor, reason)]
         if self._down and reason is EndReason.STOPPED:
             findings += self._down.update(hop.t, FallStatus.STOPPED)
             self._down = None
@@ -119,20 +120,22 @@ class FallAnalysis:
             findings += self._down.update(hop.t, FallStatus.SIGNAL_LOST)
         return findings
 
-    def _may_have_turned(self, hop: Hop, sensor: int) -> bool:
-        """Follow the sensor's posture. Return False only if it has been the same for `HISTORY_S`."""
-        gravity_g = hop.gravity_g[sensor]
-        since_t, held_g = self._postures.get(sensor) or (hop.t, gravity_g)
+    def _watched(self, hop: Hop) -> Iterator[int]:
+        """The sensors down to the best one that is usable."""
+        for sensor in self._sensors:
+            yield sensor
+            if _usable(hop, sensor):
+                return
+
+    def _posture(self, hop: Hop, sensor: int) -> tuple[float, list[float]]:
+        """Return since when a working sensor has kept its posture, and its direction of gravity then."""
+        held, gravity_g = self._postures.get(sensor), hop.gravity_g[sensor]
         working = hop.peak_g[sensor] > hop.trough_g[sensor]
-        if not (working and angle_deg(held_g, gravity_g) < _SAME_POSTURE_DEG):  # or the window is NaN
-            since_t, held_g = hop.t, gravity_g
-        self._postures[sensor] = since_t, held_g
-        return hop.t - since_t < HISTORY_S
+        if held and working and angle_deg(held[1], gravity_g) < _SAME_POSTURE_DEG:
+            return held
+        return hop.t, gravity_g
 
     def _look(self, hop: Hop, sensor: int, reason: EndReason | None) -> list[Finding]:
-        better = self._sensors[: self._sensors.index(sensor)]
-        if any(_usable(hop, each) for each in better):
-            return []
         t_s, acc_g = self._samples(sensor, hop.t - HISTORY_S, hop.t)
         if len(t_s) and t_s[-1] < hop.t - MAX_GAP_S:
             reason = EndReason.SIGNAL_LOST

@@ -16,7 +16,7 @@ from .features.upright import compressed
 from .inference import Network, probability
 from .manifest import GAIT_PLACEMENTS
 
-_BATCH = 4  # larger ones fall out of the processor's cache
+_BATCH = 8  # larger ones fall out of the processor's cache
 
 
 def slots(placements: Sequence[Placement | None]) -> dict[int, int]:

@@ -29,10 +29,14 @@ def low_pass(order: int, cutoff_hz: float, rate_hz: float) -> Sections:
 
 
 class IirFilter:
-    """Filters (samples, channels). Its state starts at the signal's level: there is no start-up transient."""
+    """Filters (samples, channels). Its state starts at the signal's level: there is no start-up transient.
 
-    def __init__(self, sections: Iterable[Iterable[float]]) -> None:
+    It gives the last of `every` samples alone, and must then be given a multiple of that many.
+    """
+
+    def __init__(self, sections: Iterable[Iterable[float]], every: int = 1) -> None:
         self._sections = tuple(tuple(map(float, section)) for section in sections)
+        self._every = every
         self._state: Floats | None = None
 
     def __call__(self, samples: Floats) -> Floats:
@@ -42,7 +46,7 @@ class IirFilter:
     @staticmethod
     def many(filters: Sequence["IirFilter"], samples: Floats) -> Floats:
         """Call several filters of one design in one go, on (filters, samples, channels)."""
-        sections, length = filters[0]._sections, samples.shape[1]
+        sections, every, length = filters[0]._sections, filters[0]._every, samples.shape[1]
         if not length:
             return samples
         states = np.array(
@@ -51,36 +55,38 @@ class IirFilter:
                 for i, each in enumerate(filters)
             ]
         )
-        filtered = np.empty(samples.shape)
-        whole = length - length % _BLOCK if length >= 8 * _BLOCK else 0
+        size, parts = every * math.ceil(_BLOCK / every), []
+        whole = length - length % size if length >= 8 * size else 0
         if whole:
-            filtered[:, :whole], states = _all_blocks(_transfer(sections, _BLOCK), samples[:, :whole], states)
-        for start in range(whole, length, _BLOCK):
-            count = min(_BLOCK, length - start)
-            block = slice(start, start + count)
-            both = _transfer(sections, count) @ np.concatenate([samples[:, block], states], axis=1)
-            filtered[:, block], states = both[:, :count], both[:, count:]
+            part, states = _all_blocks(_transfer(sections, size, every), samples[:, :whole], states)
+            parts.append(part)
+        for start in range(whole, length, size):
+            block = samples[:, start : start + size]
+            both = _transfer(sections, block.shape[1], every) @ np.concatenate([block, states], axis=1)
+            parts.append(both[:, : -states.shape[1]])
+            states = both[:, -states.shape[1] :]
         for each, state in zip(filters, states, strict=True):
             each._state = state
-        return filtered
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def _all_blocks(transfer: Floats, samples: Floats, states: Floats) -> tuple[Floats, Floats]:
     """What the loop over blocks gives, in a few large products. Returns the output and the last states."""
-    filters, _, channels = samples.shape
-    blocks = np.ascontiguousarray(samples.mT).reshape(filters, channels, -1, _BLOCK)
+    filters, order, channels = states.shape
+    from_samples, from_state = transfer.T[:-order], transfer.T[-order:]
+    both = np.ascontiguousarray(samples.mT).reshape(filters, channels, -1, len(from_samples)) @ from_samples
     # The state before a block is the sum of what each earlier block left, faded by the blocks since.
-    before = np.concatenate([states.mT[:, :, None], blocks @ transfer[_BLOCK:, :_BLOCK].T], axis=2)
-    fading, apart = transfer[_BLOCK:, _BLOCK:].T, 1
+    before = np.concatenate([states.mT[:, :, None], both[..., -order:]], axis=2)
+    fading, apart = from_state[:, -order:], 1
     while apart < before.shape[2] and np.abs(fading).max() > 1e-20:
         before[:, :, apart:] += before[:, :, :-apart] @ fading
         fading, apart = fading @ fading, 2 * apart
-    output = blocks @ transfer[:_BLOCK, :_BLOCK].T + before[:, :, :-1] @ transfer[:_BLOCK, _BLOCK:].T
+    output = both[..., :-order] + before[:, :, :-1] @ from_state[:, :-order]
     return output.reshape(filters, channels, -1).mT, before[:, :, -1].mT
 
 
 @lru_cache(maxsize=1024)
-def _transfer(sections: Sections, count: int) -> Floats:
+def _transfer(sections: Sections, count: int, every: int) -> Floats:
     """The matrix from `count` samples and the state before them to the output and the state after.
 
     A filter is linear, so it is what the transposed direct form II makes of the identity.
@@ -93,7 +99,7 @@ def _transfer(sections: Sections, count: int) -> Floats:
             y = b0 * x + z[0]
             z[0], z[1] = b1 * x - a1 * y + z[1], b2 * x - a2 * y
             x[:] = y
-    return rows
+    return np.concatenate([rows[every - 1 : count : every], rows[count:]])
 
 
 def _state_at_rest(sections: Sections) -> Floats:

@@ -43,7 +43,7 @@ class Resampler:
         self.blocks = 0
         """How many blocks have been made."""
         self._grid_hz = to_hz * self.factor
-        self._anti_alias = IirFilter(low_pass(6, 0.4 * to_hz, self._grid_hz))
+        self._anti_alias = IirFilter(low_pass(6, 0.4 * to_hz, self._grid_hz), every=self.factor)
         self._left_over: tuple[Floats, Floats] | None = None  # the inputs that the next block needs
         self._block_points = block * self.factor
 
@@ -76,8 +76,8 @@ class Resampler:
     ) -> Resampled:
         """Resample several streams in one go. Stream `i` has the rows `bounds[i]` to `bounds[i + 1]`.
 
-        The resamplers have one design, and either all or none of them has made a block. Each one's
-        `start_s` is set, and its `blocks_until` gives `blocks` for its last sample.
+        The resamplers have one design. Each one's `start_s` is set, and its `blocks_until` gives `blocks` for
+        its last sample.
         """
         times, values, edges = list[Floats](), list[Floats](), [0]
         for each, (start, stop) in zip(resamplers, pairwise(bounds), strict=True):
@@ -105,7 +105,7 @@ class Resampler:
         like, streams = resamplers[0], np.arange(len(resamplers))
         size, factor = like._block_points, like.factor
         done, start_s = np.array([(each.blocks, each.start_s) for each in resamplers]).T[:, :, None]
-        points = np.arange(1 - factor if like.blocks else 0, blocks * size - factor + 1)
+        points = np.arange(1 - factor, blocks * size - factor + 1)  # before the start, the first sample holds
         grid_s = start_s + (done * size + points) / like._grid_hz
         if len(streams) == 1:
             after = t_s.searchsorted(grid_s - TOLERANCE_S)
@@ -114,7 +114,8 @@ class Resampler:
             after = keys.searchsorted(streams[:, None] + 1j * (grid_s - TOLERANCE_S))
         before = after - 1
         early_s, early = t_s[before], samples.take(before, axis=0)
-        weight = np.minimum((grid_s - early_s) / (t_s[after] - early_s), 1.0)
-        even = early + weight[:, :, None] * (samples.take(after, axis=0) - early)
-        smooth, last = IirFilter.many([each._anti_alias for each in resamplers], even), len(points) - 1
-        return smooth[:, last % factor :: factor], after[:, last % size :: size]
+        even = samples.take(after, axis=0)
+        even -= early
+        even *= np.minimum((grid_s - early_s) / (t_s[after] - early_s), 1.0)[:, :, None]
+        even += early
+        return IirFilter.many([each._anti_alias for each in resamplers], even), after[:, size - 1 :: size]

@@ -137,7 +137,7 @@ class Windower:
 
     def batch_key(self, until_t: float) -> Hashable:
         """Equal for windowers that `many` can serve in one go, if this one's samples end at `until_t`."""
-        return self._layout, self._resample.blocks == 0, self._resample.blocks_until(until_t)
+        return self._layout, self._resample.blocks_until(until_t)
 
     def is_steady(self, from_t: float, to_t: float) -> bool:
         """Whether good samples between these times complete one window at most, unspoilt by a past fault."""
@@ -163,7 +163,7 @@ class Windower:
         made = Resampler.many(
             [each._resample for each in windowers], t, raw.reshape(len(t), -1), bounds, hops
         )
-        rows = like._cut_all(windowers, made.values)
+        windows = like._cut_all(windowers, made.values)
         window_t, magnitudes_g = made.input_t[made.newest[:, 1:]], like._magnitudes_g(made.inputs)
         peak_g, trough_g = (
             extreme.reduceat(magnitudes_g, made.newest.ravel())
@@ -175,7 +175,7 @@ class Windower:
             (windowers[i], slice(i * hops, (i + 1) * hops), found.at(own_t.searchsorted(window_t[i])))
             for i, own_t, found in checked
         ]
-        return like.describe(window_t.ravel(), rows, doubts, peak_g, trough_g)
+        return like.describe(window_t.ravel(), windows, doubts, peak_g, trough_g)
 
     @staticmethod
     def _check_all(
@@ -207,7 +207,7 @@ class Windower:
 
     @staticmethod
     def _cut_all(windowers: Sequence["Windower"], even: Floats) -> Floats:
-        """Filter and keep (streams, samples, channels). Return (streams, hops, WINDOW, channels)."""
+        """Filter and keep (streams, samples, channels). Return (windows, signals, WINDOW, 3)."""
         filters = [each._filter for each in windowers]
         iir = [each for each in filters if isinstance(each, IirFilter)]
         filtered = IirFilter.many(iir, even) if iir else [f(x) for f, x in zip(filters, even, strict=True)]
@@ -215,7 +215,12 @@ class Windower:
         recent = np.concatenate([earlier, filtered], axis=1, dtype=np.float32)
         for each, rows in zip(windowers, recent[:, WINDOW - HOP :], strict=True):
             each._ring.write(rows)
-        return recent.take(np.arange(0, even.shape[1], HOP)[:, None] + np.arange(WINDOW), axis=1)
+        # Whole hops are copied, because NumPy is slow along a last axis of 3.
+        streams, signals, kept = len(recent), recent.shape[2] // 3, recent.shape[1] // HOP
+        hops = recent.reshape(streams, -1, signals, 3).swapaxes(1, 2).reshape(streams, -1, HOP * 3)
+        firsts = np.arange(even.shape[1] // HOP)[:, None] + np.arange(0, signals * kept, kept)
+        windows = hops.take(firsts[:, :, None] + np.arange(WINDOW // HOP), axis=1)
+        return windows.reshape(-1, signals, WINDOW, 3)
 
     def _magnitudes_g(self, samples: Floats) -> Floats:
         """From (samples, signals * 3) to the magnitude of each accelerometer, (samples, sensors)."""
@@ -228,16 +233,15 @@ class Windower:
     def describe(
         self,
         t: Floats,
-        rows: Floats,
+        windows: Floats,
         doubts: Sequence[tuple["Windower", slice, Checked]],
         peak_g: Floats,
         trough_g: Floats,
     ) -> Windows:
-        """Judge the windows of all the streams, each (WINDOW, signals * 3), in one go.
+        """Judge the windows of all the streams, (windows, signals, WINDOW, 3), in one go.
 
         `doubts` has each stream whose samples may not all be good, its windows, and the check's verdicts.
         """
-        windows = np.ascontiguousarray(rows.reshape(-1, WINDOW, len(self._is_acc), 3).swapaxes(1, 2))
         squares = (windows * windows) @ _ONES
         magnitude, means = np.sqrt(squares) @ MEAN[0], _MEANS @ windows
         spread = np.sqrt(np.abs(squares @ _MEANS.T - (means * means) @ _ONES))  # (windows, signals, spans)
@@ -264,12 +268,13 @@ class Windower:
             first, second, gravity_g, spread_g = second, first, gravity_g * np.nan, spread_g / _DPS_PER_G
         movement_g = np.fmax.reduce(spread_g[:, :, 0], axis=1)
         moving_hops = (spread_g[:, self._on_body, 2:] > REST_G) @ _NOW_AND_NEXT
-        resting = (moving_hops <= JUDGED_HOPS - QUIET_HOPS).all(axis=1)
+        resting = moving_hops.max(axis=1, initial=0) <= JUDGED_HOPS - QUIET_HOPS
         steps = find_steps(first, second, self.info.placements, movement_g > _NO_STEP_G)
         facts = zip(
             *[each.tolist() for each in (conditions, movement_g, peak_g, trough_g, gravity_g)],
             zip(*[each.tolist() for each in steps], strict=True),
-            *resting.T.tolist(),
+            resting[:, 0].tolist(),
+            resting[:, 1].tolist(),
             strict=True,
         )
         return Windows(t, first, second, list(map(Facts._make, facts)))

@@ -6,6 +6,7 @@ from ....rt.samples import Floats
 from ....rt.signal.windows import MEAN
 
 _EYE = np.eye(3, dtype=np.float32)
+_QUARTER_TURN = np.array([[0, 1], [-1, 0]], np.float32)
 
 
 def upright_g(windows_g: Floats) -> Floats:
@@ -13,11 +14,15 @@ def upright_g(windows_g: Floats) -> Floats:
     axes = np.ascontiguousarray(windows_g.mT)  # NumPy is slow along a last axis of 3
     gravity = axes @ MEAN.T
     up = gravity / (np.sqrt(gravity.mT @ gravity) + 1e-6)
-    moving, levelled = axes - gravity, _EYE - up * up.mT
-    level = levelled @ moving
-    _, directions = np.linalg.eigh(level @ level.mT)
-    frame = np.concatenate([up, levelled @ directions[:, :, :0:-1]], axis=2)
-    return (frame.mT @ moving).mT
+    # Mirroring the first axis onto the vertical makes the other two horizontal.
+    normal = up + np.copysign(_EYE[:, :1], up[:, :1])
+    frame = _EYE - normal * (normal / (1 + np.abs(up[:, :1]))).mT
+    frame[:, :1] = up.mT
+    turned = frame @ (axes - gravity)
+    level = turned[:, 1:] @ turned[:, 1:].mT
+    angle = np.arctan2(2 * level[:, :1, 1:], level[:, :1, :1] - level[:, 1:, 1:]) / 2
+    turned[:, 1:] = (np.cos(angle) * _EYE[:2, :2] + np.sin(angle) * _QUARTER_TURN) @ turned[:, 1:]
+    return turned.mT
 
 
 def compressed(windows_g: Floats) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from ...replay.readers.notes import listing
 from ...replay.readers.plain_csv import write_plain_csv
-from ...replay.readers.tables.sensors import listing
 from ...rt.errors import InputError
 from ...rt.samples import Placement
 from ..config import reading

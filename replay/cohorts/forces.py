@@ -8,7 +8,8 @@ from ...rt.errors import InputError
 from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from ..readers.containers.files import File
 from ..readers.notes import Notes
-from ..readers.tables.table import Column, Table
+from ..readers.tables.dialect import text_table
+from ..readers.tables.table import Column
 from .folder import Note
 
 _RATE_HZ = 100.0
@@ -19,8 +20,8 @@ _LAYOUT = "A walk has the time in seconds, then newtons: left 1-8, right 1-8, le
 
 def read_forces(path: str | Path, note: Note = lambda _: None) -> Floats:
     """(samples, 18), in newtons at 100 Hz. Repairs are noted; what is past repair raises `InputError`."""
-    table, repairs = Table(File.at(path)), Notes()
-    width = max((i + 1 for i in range(table.dialect.width) if table.sample(i)), default=0)
+    table, repairs = text_table(File.at(path)), Notes()
+    width = max((i + 1 for i in range(table.width) if table.sample(i)), default=0)
     if width not in (17, 19):
         raise InputError(f"it has {width} columns, not 19 (or 17 without the totals)", _LAYOUT, path)
     pieces = [rows.values for rows in table.rows([Column(i) for i in range(width)], repairs)]

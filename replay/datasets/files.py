@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...rt.errors import InputError
 from ..readers.containers.files import NoRecording
-from ..readers.tables.headings import Quantity
-from ..readers.tables.layout import sensor_in, session_of
+from ..readers.formats.apps import describes_an_export
+from ..readers.tables.headings import Quantity, sensor_in, session_of
 from .public import is_accessory
 
 _NOT_RECORDINGS = (
@@ -50,8 +50,7 @@ def is_a_fault(path: Path, error: InputError) -> bool:
 
 def is_expected(path: Path) -> bool:
     """Whether a file that holds no recording is so usual in a study that it needs no word."""
-    describes_an_export = path.parent.name == "meta" or path.name.startswith("Metadata")
-    return describes_an_export or path.suffix.lower() == ".json" or _start(path).startswith(_OWN_TABLES)
+    return describes_an_export(path) or path.suffix.lower() == ".json" or _start(path).startswith(_OWN_TABLES)
 
 
 def _start(path: Path) -> bytes:

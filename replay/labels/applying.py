@@ -13,8 +13,7 @@ from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats
 from ..readers.hints import Hints
-from ..readers.notes import Notes
-from ..readers.tables.sensors import listing
+from ..readers.notes import Notes, listing
 from ..scoring.timeline import inside, spans
 from ..store.history import union
 from .marks import LabelSpan, Meaning

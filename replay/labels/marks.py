@@ -11,9 +11,8 @@ from unicodedata import normalize
 
 from ...rt.errors import Advice, InputError
 from ..readers.hints import Hints
-from ..readers.notes import Notes
+from ..readers.notes import Notes, listing
 from ..readers.tables.headings import words_of
-from ..readers.tables.sensors import listing
 
 _NO = re.compile(r"0(\.0*)?|n|no|none|false|absent|(no|non|not|pre|post)[\W_]*(fog|freez\w*)")
 _UNSURE = ("?", "unsure", "unlabelled", "unlabeled")

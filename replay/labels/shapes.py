@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...rt.errors import InputError
-from ..readers.tables.dialect import is_comment
+from ..readers.tables.cells import is_comment
 from .marks import has_word
 
 Row = tuple[int, list[str]]

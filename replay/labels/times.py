@@ -1,6 +1,5 @@
 """What a label's times count: seconds, milliseconds or days, from the first sample or by the clock."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -12,28 +11,25 @@ from ...rt.recording import Recording
 from ..readers.hints import DateOrder, Hints
 from ..readers.notes import Notes
 from ..readers.tables import sheet
-from ..readers.timing.dates import DAY_S, YEARS_2000_TO_2100_S, in_zone, of_day_number, read_time
+from ..readers.timing import dates
+from ..readers.timing.dates import DAY_S, ELAPSED, elapsed_s, in_zone, of_day_number, read_time
 from .marks import LabelFile, LabelSpan
 
-DATED_S = YEARS_2000_TO_2100_S[0]
+DATED_S = dates.YEARS_2000_TO_2100_S[0]
 """A label that starts later than this counts from 1970."""
 
-_ELAPSED = re.compile(r"(?:(\d+) days?,? )?((?:\d+:){1,2}\d+(?:[.,]\d+)?)", re.ASCII)
 _BRIEFEST_S = 0.1
 _LONGEST_DAYS = 0.01
 
 
 def seconds(text: str, per_s: float = 1.0) -> float:
     """From `mm:ss`, `hh:mm:ss` or a number of 1/`per_s` seconds; NaN for none. Raises `ValueError`."""
-    if clock := _ELAPSED.fullmatch(text):  # a workbook shows 25:05 as "1 day, 1:05:00"
-        parts = reversed(clock[2].replace(",", ".").split(":"))
-        return DAY_S * int(clock[1] or 0) + sum(float(part) * 60.0**i for i, part in enumerate(parts))
-    return sheet.number(text) / per_s
+    return elapsed_s(text) if ELAPSED.fullmatch(text) else sheet.number(text) / per_s
 
 
 def seconds_or_date(text: str, per_s: float, order: DateOrder | None, file: LabelFile) -> float:
     """Like `seconds`, but a moment gives the seconds since 1970, and 2:05 PM those since midnight."""
-    if ":" not in text or _ELAPSED.fullmatch(text):
+    if ":" not in text or ELAPSED.fullmatch(text):
         return seconds(text, per_s)
     return _moment_s(read_time(text, order), file)
 

@@ -1,147 +1,91 @@
-"""One recording from the tables of one session: acceleration, then gravity and rotation if they are there."""
+"""From a layout to its recording, in g and deg/s."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
 
-from ...rt.errors import Advice, InputError
-from ...rt.samples import Floats
-from ...rt.units import PER_G
-from .containers.files import File
-from .formats import apps
+from ...rt.recording import UNLABELLED, Block, Recording
+from ...rt.samples import Chunk, StreamInfo
+from ...rt.units import PER_DEG_S
+from . import units
 from .hints import Hints
-from .motion import Channels, FileRecording, recording
-from .notes import Notes
-from .tables import cells
-from .tables.headings import Quantity
-from .tables.layout import Layout
-from .tables.sensors import Triple, choose, listing
-from .tables.table import Column
-from .timing.align import joined
-from .timing.track import SensorTrack, table_track
+from .motion import Motion
+from .notes import Faults, Notes
+from .tables.layout import Layout, check_is_recording
+from .timing.dates import in_zone
 
 
-def assemble(main: Layout, others: Sequence[Layout], files: Sequence[File], hints: Hints) -> FileRecording:
-    notes, columns = Notes([*main.doubts]), list[Column]()
+@dataclass(frozen=True, kw_only=True)
+class FileRecording(Recording):
+    understood: Mapping[str, str]
+    """Where time, acceleration and the rest were found, and in what units."""
 
-    def take(*triples: Triple) -> tuple[int, ...]:
-        """Where these will be in the track, after the time."""
-        start = len(columns) + 1
-        columns.extend(Column(index) for each in triples for index in each.columns)
-        return tuple(range(start, len(columns) + 1))
 
-    def take_flag(index: int | None) -> int | None:
-        if index is not None:
-            columns.append(Column(index, cells.flag))
-        return None if index is None else len(columns)
-
-    accs, gyros = choose(main.sensors, hints, main.table.path, notes)
-    clock, beside = main.clock_of((accs or gyros)[0]), [*main.parts, *others]
-    if len(accs) == len(gyros) == 1 and main.clock_of(gyros[0]) != clock:
-        beside, gyros = [replace(main, sensors=tuple(gyros), clock=main.clock_of(gyros[0]))], []
-    if any(main.clock_of(each) != clock for each in accs + gyros):
-        cause = f"its sensors have different clocks: {listing([each.name for each in accs or gyros])}"
-        raise InputError(cause, Advice("Pick one with {stream} NAME."), main.table.path)
-    acc, acc_unit, acc_from = take(*accs), accs[0].acc_unit if accs else None, _names(main, *accs)
-    gyro, gyro_from = take(*gyros), _names(main, *gyros)
-    gravity = main.first(Quantity.GRAVITY) if len(accs) == 1 else None
-    gravity = gravity if gravity and _lacks_gravity(main, accs[0], gravity) else None
-    gravity_at, gravity_in = take(gravity) if gravity else (), main
-    freeze, cue = take_flag(main.freeze), take_flag(main.cue)
-    if len({column.index for column in columns}) < len(columns):
-        raise InputError(
-            "one column is named for two purposes",
-            Advice("Check {columns} and {freeze_column}."),
-            main.table.path,
+def assemble(layout: Layout, hints: Hints) -> FileRecording:
+    """Return the recording, having read only its first rows. Raises `InputError` if they make none."""
+    check_is_recording(layout)
+    notes = Notes([*layout.doubts])
+    motion = Motion(layout, hints, notes)
+    track, placements = motion.track, tuple(each.placement for each in motion.accs or motion.gyros)
+    scale = units.acc_scale(motion, hints, notes)
+    gyro_unit = units.gyro_unit(motion, scale, hints, notes)
+    understood = {"time": track.timed_by}
+    if scale:
+        apart = any(each.table.path != layout.table.path for each in layout.parts)
+        understood["acceleration"] = f"{layout.table.file.name}: " * apart + f"{motion.acc_from}, in {scale}"
+    if gyro_unit:
+        understood["rotation"] = f"{motion.gyro_from}, in {gyro_unit}"
+    if scale and not scale.gravity:
+        notes.add(
+            "Gravity has been removed from this acceleration. For the networks, record it with gravity."
         )
-    track = table_track(main.table, clock, tuple(columns), notes)
-    track = track.without_empty_rows(acc + gyro) if main.padded else track
-    track = track.without_sleep(acc) if main.sleeps and acc else track
+    started_at = track.started_at
+    if layout.zero_at and abs(track.first_s) < 1e9:
+        started_at = layout.zero_at + timedelta(seconds=track.first_s)
 
-    if (
-        not gravity
-        and accs
-        and accs[0].quantity is Quantity.LINEAR
-        and (found := _beside(main, track, beside, Quantity.GRAVITY, notes))
-    ):
-        track, gravity_in, gravity = found
-        gravity_at = take(gravity)
-    if not gyros and len(accs) == 1 and (found := _beside(main, track, beside, Quantity.GYRO, notes)):
-        track, source, sensor = found
-        gyros, gyro = [sensor], take(sensor)
-        gyro_from = _names(source, sensor) if source.table.path == main.table.path else source.table.file.name
-    if gravity:
-        size = float(np.median(np.linalg.norm(_sample(gravity_in, gravity), axis=1)))
-        its_unit = min(PER_G, key=lambda unit: abs(np.log(max(size, 1e-9) / PER_G[unit])))
-        acc_unit = acc_unit or its_unit
-        stated = hints.acc_unit or acc_unit
-        factor = (PER_G[stated] if isinstance(stated, str) else stated) / PER_G[its_unit]
+    def blocks() -> Iterator[Block]:
+        faults, cued, before_s = Faults(layout.table.place), False, -np.inf
+        quantity, needed = ("acceleration", motion.acc) if scale else ("rotation", motion.gyro)
+        marked_s = np.sort(layout.go_s)
+        for rows in motion.read(notes):
+            t_s, shape = rows.values[:, 0].copy(), (len(rows.lines), len(placements), 3)
+            values = np.where(np.abs(rows.values) < units.ABSURD, rows.values, np.nan)
+            gyro_dps = values[:, motion.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
+            if scale:
+                acc_g = (values[:, motion.acc].reshape(shape) - (hints.acc_zero or 0)) / scale.per_g
+            else:
+                acc_g = np.full(shape, np.nan)
+            missing = np.isnan(values[:, needed]).any(axis=1)
+            faults.add(f"Samples with missing {quantity} (NaN or empty)", rows.lines[missing])
+            go_s = marked_s[(before_s < marked_s) & (marked_s <= t_s[-1])].tolist()
+            if motion.cue:  # a cue that is held for several samples is one signal
+                cue = np.append(cued, values[:, motion.cue] == 1)
+                go_s, cued = t_s[cue[1:] & ~cue[:-1]].tolist(), cue[-1]
+            freeze = None
+            if layout.labels:
+                labels = layout.labels(t_s, values[:, motion.freeze])
+                freeze = np.nan_to_num(labels, nan=UNLABELLED).astype(np.int8)
+            before_s = t_s[-1]
+            yield Block(Chunk(t_s, acc_g, gyro_dps, tuple(go_s)), freeze)
+        faults.report(notes)
 
-        def with_gravity(values: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                values[:, acc] += factor * values[:, gravity_at]
-            return values
-
-        track = track.mapped(with_gravity)
-        acc_from += f" plus {_names(main, gravity) if gravity_in is main else gravity_in.table.file.name}"
-
-    if main.format == apps.PHYPHOX and not hints.rate_hz:
-        track = apps.with_pauses(track, main.table.file.folder, files, notes)
-    if main.started_at and abs(track.first_s) < 1e9:
-        track = replace(track, started_at=main.started_at + timedelta(seconds=track.first_s))
-    channels = Channels(
-        acc=acc,
-        acc_unit=acc_unit or (main.usual_units[0] if accs and accs[0].quantity is Quantity.LINEAR else None),
-        gyro=gyro,
-        gyro_unit=gyros[0].gyro_unit if gyros else None,
-        usual_units=main.usual_units,
-        freeze=main.labels if freeze is None else lambda values: values[:, freeze],
-        cue=cue,
-        go_s=main.go_s,
-        placements=tuple(each.placement for each in accs or gyros),
-        acc_from=f"{main.table.file.name}: {acc_from}" if others else acc_from,
-        gyro_from=gyro_from,
+    return FileRecording(
+        info=StreamInfo(
+            name=layout.table.path,
+            rate_hz=track.rate_hz,
+            placements=placements,
+            gyro=gyro_unit is not None,
+            acc=scale is not None,
+            gravity=scale.gravity if scale else True,
+            started_at=started_at and in_zone(started_at, hints, notes),
+        ),
+        blocks=blocks,
+        format=layout.format,
+        labelled=layout.labels is not None,
+        duration_s=track.duration_s + (layout.pauses_s[-1][1] if layout.pauses_s else 0),
+        notes=notes.sentences,
+        patient=layout.patient,
+        understood=understood,
     )
-    return replace(recording(main.format, track, channels, hints, notes), patient=main.patient)
-
-
-def _beside(
-    main: Layout, track: SensorTrack, others: Sequence[Layout], quantity: Quantity, notes: Notes
-) -> tuple[SensorTrack, Layout, Triple] | None:
-    """The track with that quantity from another file of the session."""
-    for other in others:
-        sensor, name = other.first(quantity), other.table.file.name
-        if sensor is None or len(other.sensors) > 1:
-            continue
-        try:
-            second = table_track(other.table, other.clock, [*map(Column, sensor.columns)], notes.about(name))
-        except InputError as error:
-            notes.add(f"{name} was left out. {error}")
-            continue
-        # Each MetaBase file counts its elapsed time from its own first sample.
-        if main.format != apps.METABASE or (track.started_at and second.started_at):
-            return joined(track, second), other, sensor
-        notes.add(f"{name} was left out: without the epoch column, it cannot be aligned.")
-    return None
-
-
-def _sample(layout: Layout, *triples: Triple) -> Floats:
-    axes = [layout.table.numbers(Column(index)) for each in triples for index in each.columns]
-    rows = min(map(len, axes))
-    return np.array([axis[:rows] for axis in axes]).T if rows else np.zeros((1, len(axes)))
-
-
-def _lacks_gravity(layout: Layout, acc: Triple, gravity: Triple) -> bool:
-    """Some apps call it plain acceleration although gravity is in other columns."""
-    sample = _sample(layout, acc, gravity)
-    size = float(np.linalg.norm(sample[:, 3:], axis=1).mean())
-    along = float((sample[:, :3] * sample[:, 3:]).sum(axis=1).mean()) / max(size, 1e-9)
-    return size > 0 and (
-        acc.quantity is Quantity.LINEAR or abs(along) < 0.5 * (PER_G[acc.acc_unit] if acc.acc_unit else size)
-    )
-
-
-def _names(layout: Layout, *triples: Triple) -> str:
-    return ", ".join(layout.table.name(index) for each in triples for index in each.columns)

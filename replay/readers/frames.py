@@ -12,8 +12,8 @@ from .assemble import assemble
 from .containers.files import File
 from .formats.identify import understand_table
 from .hints import Hints
-from .tables.arrays import ArrayTable
-from .tables.layout import refusal_of
+from .tables.arrays import array_table
+from .tables.table import Table
 
 _ACC, _GYRO = ([f"{kind}_{axis}" for axis in "xyz"] for kind in ("acc", "gyro"))
 
@@ -33,19 +33,17 @@ def recording_of(data: Any, hints: Hints = Hints(), *, name: str | None = None) 
         table = _of_frame(file, data.set_axis(_names(data.shape[1], hints), axis=1))
     else:
         table = _of_frame(file, data)
-    found = understand_table(table, hints)
-    if not isinstance(found, list):
-        if refusal := refusal_of(replace(found, in_parts=False)):
-            raise refusal
-        found = [assemble(found, [], [], hints)]
-    return replace(found[0], format="dataframe" if framed else "array")
+    layout = understand_table(table, hints)
+    return replace(
+        assemble(replace(layout, in_parts=False), hints), format="dataframe" if framed else "array"
+    )
 
 
 def _names(width: int, hints: Hints) -> list[str]:
     return _GYRO if width == 3 and hints.gyro_unit and not hints.acc_unit else (_ACC + _GYRO)[:width]
 
 
-def _of_array(file: File, data: Any, hints: Hints) -> ArrayTable:
+def _of_array(file: File, data: Any, hints: Hints) -> Table:
     remedy = "Give a row for each sample: 3 columns of acceleration, or 6 with rotation after them."
     try:
         array = np.asarray(data)
@@ -58,10 +56,10 @@ def _of_array(file: File, data: Any, hints: Hints) -> ArrayTable:
     if not hints.rate_hz and not hints.columns:
         raise InputError("an array does not say its sampling rate", "Give rate_hz.", file.path)
     width = array.shape[1]
-    return ArrayTable.of(file, [""] * width if hints.columns else _names(width, hints), list(array.T))
+    return array_table(file, [""] * width if hints.columns else _names(width, hints), list(array.T))
 
 
-def _of_frame(file: File, frame: Any) -> ArrayTable:
+def _of_frame(file: File, frame: Any) -> Table:
     named = [
         (" ".join(map(str, label)) if isinstance(label, tuple) else str(label), frame.iloc[:, position])
         for position, label in enumerate(frame.columns)
@@ -76,7 +74,7 @@ def _of_frame(file: File, frame: Any) -> ArrayTable:
             named.append(("sample", index))  # rows that were dropped stay gaps
     names = ["time (s)" if values.dtype.kind == "m" else label for label, values in named]
     zoned = any(getattr(values.dtype, "tz", None) for _, values in named)
-    return ArrayTable.of(file, names, [_array(values) for _, values in named], utc=zoned)
+    return array_table(file, names, [_array(values) for _, values in named], utc=zoned)
 
 
 def _array(values: Any) -> NDArray[Any]:

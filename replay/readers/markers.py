@@ -39,14 +39,14 @@ def with_events(found: Layout, times_s: Floats, kinds: list[str], hints: Hints) 
     spans_s = times_s.reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
 
     def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
-        own_s = (
-            spans_s[np.array([each == kind for each in kinds], bool) & ~np.isnan(spans_s[:, 1])] - _ROUNDING_S
+        own = np.array([each == kind for each in kinds], bool) & ~np.isnan(spans_s[:, 1])
+        begun, ended = (
+            np.sort(edges_s - _ROUNDING_S).searchsorted(t_s, "right") for edges_s in spans_s[own].T
         )
-        begun, ended = (np.sort(edges_s).searchsorted(t_s, "right") for edges_s in own_s.T)
         return np.asarray(begun > ended)
 
-    def labels(values: Floats) -> Floats:
-        return np.where(during("labelled", values[:, 0]), during("freeze", values[:, 0]), np.nan)
+    def labels(t_s: Floats, _flags: Floats) -> Floats:
+        return np.where(during("labelled", t_s), during("freeze", t_s), np.nan)
 
     go_s = go_signals(zip(spans_s[:, 0].tolist(), kinds, strict=True), hints.markers)
-    return replace(found, go_s=go_s, labels=labels if "labelled" in kinds else None)
+    return replace(found, go_s=go_s, labels=found.labels or (labels if "labelled" in kinds else None))

@@ -1,157 +1,184 @@
-"""From timed rows to a recording in g and deg/s."""
+"""Picks a layout's sensors, and reads their rows on one clock."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...rt.errors import Advice, InputError
-from ...rt.recording import UNLABELLED, Block, Recording
-from ...rt.samples import Chunk, Floats, Placement, StreamInfo
-from ...rt.units import PER_DEG_S, AccUnit, GyroUnit
-from .gravity import acc_scale, has_signal, without_zero
+from ...rt.samples import Floats
+from ...rt.units import PER_G, AccUnit
 from .hints import Hints
-from .notes import FaultCount, Notes
-from .timing.dates import in_zone
-from .timing.track import SensorTrack
+from .notes import Faults, Notes, listing
+from .tables import cells
+from .tables.headings import Quantity
+from .tables.layout import Layout
+from .tables.sensors import Triple, choose
+from .tables.table import Column, Rows, Table
+from .timing.track import Track
 
-_ABSURD = 1e15
-_FASTEST_RAD_S = 36  # the usual full scale, 2,000 deg/s
-_FASTEST_DEG_S = 4600
-_ENOUGH_S = 30.0
-_PATIENCE_ROWS = 500_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileRecording(Recording):
-    understood: Mapping[str, str] = field(default_factory=dict)
-    """Where time, acceleration and the rest were found, and in what units."""
+_STILL_S = 1.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class Channels:
-    """What a track's columns are. Column 0 is the time."""
+class Motion:
+    """One recording's rows, with the time in seconds and all else in the file's units.
 
-    acc: tuple[int, ...] = (1, 2, 3)
-    """Three for each sensor, or none where there is rotation alone."""
-    acc_unit: AccUnit | float | None
-    gyro: tuple[int, ...] = ()
-    gyro_unit: GyroUnit | None = None
-    usual_units: tuple[AccUnit | float | None, GyroUnit | None] = (None, None)
-    """Of this kind of device, for where neither the file nor gravity gives the unit."""
-    freeze: Callable[[Floats], Floats] | None = None
-    """From all the columns to 1, 0 or NaN for each row."""
-    cue: int | None = None
-    go_s: tuple[float, ...] = ()
-    placements: tuple[Placement | None, ...] = (None,)
-    acc_from: str = ""
-    gyro_from: str = ""
-
-
-def recording(
-    format: str, track: SensorTrack, channels: Channels, hints: Hints, notes: Notes
-) -> FileRecording:
-    understood, scale = {"time": track.timed_by}, None
-    gyro_unit = (hints.gyro_unit or channels.gyro_unit) if channels.gyro else None
-    usual_acc, usual_gyro = channels.usual_units
-    head = _head(track, channels) if channels.acc else None
-    if head is not None:
-        unit, insist = hints.acc_unit or channels.acc_unit, hints.acc_unit is not None
-        head = without_zero(head, hints, unit or usual_acc, track.path)
-        scale = acc_scale(head, track.rate_hz, unit, usual_acc, insist=insist, path=track.path, notes=notes)
-        understood["acceleration"] = f"{channels.acc_from}, in {scale.unit}"
-    if channels.gyro and not gyro_unit:
-        as_made = scale is None or scale.unit == usual_acc  # or else somebody has converted the file
-        gyro_unit = usual_gyro if as_made else None
-        if gyro_unit is not GyroUnit.DEG_S:
-            gyro_unit = _evident_unit(track, channels.gyro, notes) or gyro_unit
-    if gyro_unit:
-        understood["rotation"] = f"{channels.gyro_from}, in {gyro_unit}"
-    elif scale is None:
-        cause = "it holds rotation alone, and does not state its unit"
-        raise InputError(cause, Advice("Give {gyro_unit} deg/s or rad/s."), track.path)
-    elif channels.gyro:
-        notes.add(
-            Advice("The gyroscope was left out, as its unit is not stated. Give {gyro_unit} deg/s or rad/s.")
-        )
-    if scale and not scale.gravity:
-        notes.add(
-            "Gravity has been removed from this acceleration. For the networks, record it with gravity."
-        )
-
-    quantity, needed = ("acceleration", channels.acc) if scale else ("rotation", channels.gyro)
-
-    def blocks() -> Iterator[Block]:
-        missing, cued, before_s = FaultCount(), False, -np.inf
-        marked_s = np.sort(channels.go_s)
-        for rows in track.read(notes):
-            values = rows.values
-            t_s, shape = values[:, 0].copy(), (len(values), -1, 3)
-            values = np.where(np.abs(values) < _ABSURD, values, np.nan)
-            gyro_dps = values[:, channels.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
-            if scale:
-                acc_g = (values[:, channels.acc].reshape(shape) - (hints.acc_zero or 0)) / scale.per_g
-            else:
-                acc_g = np.full((len(values), len(channels.placements), 3), np.nan)
-            missing.add(rows.lines[np.isnan(values[:, needed]).any(axis=1)].tolist())
-            go_s = marked_s[(before_s < marked_s) & (marked_s <= t_s[-1])].tolist()
-            if channels.cue is not None:  # a cue that is held for several samples is one signal
-                cue = np.append(cued, values[:, channels.cue] == 1)
-                go_s, cued = t_s[cue[1:] & ~cue[:-1]].tolist(), cue[-1]
-            freeze = None
-            if channels.freeze:
-                freeze = np.nan_to_num(channels.freeze(values), nan=UNLABELLED).astype(np.int8)
-            before_s = t_s[-1]
-            yield Block(Chunk(t_s, acc_g, gyro_dps, tuple(go_s)), freeze)
-        missing.report(notes, f"Samples with missing {quantity} (NaN or empty)", track.place)
-
-    return FileRecording(
-        info=StreamInfo(
-            name=track.path,
-            rate_hz=track.rate_hz,
-            placements=channels.placements,
-            gyro=gyro_unit is not None,
-            acc=scale is not None,
-            gravity=scale.gravity if scale else True,
-            started_at=track.started_at and in_zone(track.started_at, hints, notes),
-        ),
-        blocks=blocks,
-        format=format,
-        labelled=channels.freeze is not None,
-        duration_s=track.duration_s,
-        notes=notes.sentences,
-        understood=understood,
-    )
-
-
-def _evident_unit(track: SensorTrack, columns: tuple[int, ...], notes: Notes) -> GyroUnit | None:
-    """Only deg/s can be told from the values: too fast for rad/s, and not the whole numbers of raw counts."""
-    seen = 0
-    for rows in track.read(Notes()):
-        speeds = np.abs(rows.values[:, columns])
-        speeds = speeds[speeds < _ABSURD]
-        if (speeds > _FASTEST_RAD_S).sum() >= 10:
-            if speeds.max() > _FASTEST_DEG_S or not (speeds % 1).any():
-                return None
-            notes.add(f"The file gives no unit of rotation. It reaches {speeds.max():.0f}, so it is deg/s.")
-            return GyroUnit.DEG_S
-        if (seen := seen + len(rows.lines)) > _PATIENCE_ROWS:
-            break
-    return None
-
-
-def _head(track: SensorTrack, channels: Channels) -> Floats | None:
-    """The first half minute of acceleration, from whichever sensor has most.
-
-    None if its columns are empty to the end, beside a gyroscope's.
+    Column 0 is the time. `acc` and `gyro` say where three columns for each sensor are, and `freeze` and
+    `cue` where the layout's columns of those names are. Gravity is added if the file keeps it apart.
     """
-    wanted = min(max(1, round(_ENOUGH_S * track.rate_hz)), _PATIENCE_ROWS)
-    sensors: list[Floats] = [np.empty((0, 3))] * len(channels.placements)
-    seen, empty = 0, bool(channels.gyro)
-    for rows in track.read(Notes()):
-        acc = rows.values[:, channels.acc].reshape(len(rows.lines), -1, 3).swapaxes(0, 1)
-        sensors = [np.concatenate([old, new[has_signal(new)]]) for old, new in zip(sensors, acc, strict=True)]
-        seen, empty = seen + len(rows.lines), empty and bool(np.isnan(acc).all())
-        if max(map(len, sensors)) >= wanted or seen > _PATIENCE_ROWS:
-            return max(sensors, key=len)[:wanted]
-    return None if empty else max(sensors, key=len)
+
+    def __init__(self, layout: Layout, hints: Hints, notes: Notes) -> None:
+        self.layout, table = layout, layout.table
+        accs, gyros = choose(layout.sensors, hints, table.path, notes)
+        clock, *clocks = (each.clock or layout.clock for each in accs + gyros)
+        if len(accs) == len(gyros) == 1 and clocks != [clock]:  # then the gyroscope is like another file
+            self.layout = replace(layout, parts=(replace(layout, sensors=(*gyros,), clock=clocks[0]),))
+            gyros = []
+        elif any(each != clock for each in clocks):
+            cause = f"its sensors have different clocks: {listing([each.name for each in accs or gyros])}"
+            raise InputError(cause, Advice("Pick one with {stream} NAME."), table.path)
+        gravity = layout.first(Quantity.GRAVITY) if len(accs) == 1 else None
+        gravity = gravity if gravity and _lacks_gravity(table, accs[0], gravity) else None
+        columns = list[Column]()
+
+        def place(*some: Column) -> slice:
+            columns.extend(some)
+            return slice(1 + len(columns) - len(some), 1 + len(columns))
+
+        self.acc, self.gyro, self.freeze = place(*_axes(*accs)), place(*_axes(*gyros)), place(*layout.freeze)
+        self.cue = None if layout.cue is None else place(Column(layout.cue, cells.flag)).start
+        place(*_axes(gravity) if gravity else ())  # last, where a part's columns come too
+        if len({column.index for column in columns}) < len(columns):
+            remedy = Advice("Check {columns} and {freeze_column}.")
+            raise InputError("one column is named for two purposes", remedy, table.path)
+        self.track = Track(table, clock, columns, notes)
+        self.accs, self.acc_from = accs, _described(table, accs)
+        self.gyros, self.gyro_from = gyros, _described(table, gyros)
+        self.acc_unit: AccUnit | float | None = accs[0].acc_unit if accs else None
+        self._gravity_factor, self._gravity_track, self._gyro_track = 0.0, None, None
+
+        linear = bool(accs) and accs[0].quantity is Quantity.LINEAR
+        if gravity:
+            self._add_gravity(table, gravity, hints)
+        elif linear and (found := self._in_parts(Quantity.GRAVITY, notes)):
+            self._gravity_track, gravity = found
+            self._add_gravity(self._gravity_track.table, gravity, hints)
+        if linear:  # there may be no gravity to tell the unit by
+            self.acc_unit = self.acc_unit or layout.usual_units[0]
+        if not gyros and len(accs) == 1 and (found := self._in_parts(Quantity.GYRO, notes)):
+            self._gyro_track, gyro = found
+            self.gyros, self.gyro_from = [gyro], self._source(self._gyro_track.table, gyro)
+            self.gyro = slice(-3, None)
+
+    def _in_parts(self, quantity: Quantity, notes: Notes) -> tuple[Track, Triple] | None:
+        """The first of the layout's parts that holds this quantity alone, and can be read."""
+        for part in self.layout.parts:
+            sensor, name = part.first(quantity), part.table.file.name
+            if sensor is None or len(part.sensors) > 1:
+                continue
+            try:
+                track = Track(part.table, part.clock, _axes(sensor), notes.about(name))
+            except InputError as error:
+                notes.add(f"{name} was left out. {error}")
+                continue
+            if not self.layout.own_zero or (self.track.started_at and track.started_at):
+                return track, sensor
+            notes.add(f"{name} was left out: without the epoch column, it cannot be aligned.")
+        return None
+
+    def _add_gravity(self, table: Table, gravity: Triple, hints: Hints) -> None:
+        """Gravity's size tells its unit, and that of the acceleration if nothing else does."""
+        size = float(np.median(np.linalg.norm(_sample(table, gravity), axis=1)))
+        unit = min(PER_G, key=lambda unit: abs(np.log(max(size, 1e-9) / PER_G[unit])))
+        self.acc_unit = self.acc_unit or unit
+        stated = hints.acc_unit or self.acc_unit
+        self._gravity_factor = (PER_G[stated] if isinstance(stated, str) else stated) / PER_G[unit]
+        self.acc_from += f" plus {self._source(table, gravity)}"
+
+    def _source(self, table: Table, sensor: Triple) -> str:
+        return _described(table, [sensor]) if table.path == self.layout.table.path else table.file.name
+
+    def read(self, notes: Notes) -> Iterator[Rows]:
+        """Yield the rows from the start, a piece at a time. Repairs go to `notes`. Raises `InputError`."""
+        pieces = self.track.read(notes)
+        if self.layout.padded:
+            pieces = self._without_empty_rows(pieces, notes)
+        if self.layout.sleeps and self.accs:
+            pieces = self._without_sleep(pieces, notes)
+        if self._gravity_track:
+            pieces = self._gravity_track.beside(pieces, self.track, notes)
+        if self._gravity_factor:
+            pieces = map(self._with_gravity, pieces)
+        if self._gyro_track:
+            pieces = self._gyro_track.beside(pieces, self.track, notes)
+        return map(self._with_pauses, pieces) if self.layout.pauses_s else pieces
+
+    def _with_gravity(self, rows: Rows) -> Rows:
+        with np.errstate(all="ignore"):
+            rows.values[:, self.acc] += self._gravity_factor * rows.values[:, -3:]
+        return rows
+
+    def _with_pauses(self, rows: Rows) -> Rows:
+        starts_s, paused_s = np.transpose(self.layout.pauses_s)
+        rows.values[:, 0] += paused_s[np.maximum(starts_s.searchsorted(rows.values[:, 0], "right") - 1, 0)]
+        return rows
+
+    def _without_empty_rows(self, pieces: Iterator[Rows], notes: Notes) -> Iterator[Rows]:
+        faults, kept = Faults(self.layout.table.place), False
+        for rows in pieces:
+            full = ~np.isnan(rows.values[:, 1 : self.freeze.start]).all(axis=1)
+            faults.add("Rows with no acceleration, taken as lost samples", rows.lines[~full])
+            if full.any():
+                kept = True
+                yield rows.take(full)
+        if not kept:
+            path = self.layout.table.path
+            raise InputError("the acceleration has no values", "Record or export it again.", path)
+        faults.report(notes)
+
+    def _without_sleep(self, pieces: Iterator[Rows], notes: Notes) -> Iterator[Rows]:
+        """A logger that lies still may stop sampling. Its export fills in zeros or the last value."""
+        asleep, first, last, changed_s, tail = 0, 0, np.full(3 * len(self.accs), np.nan), -np.inf, None
+        for rows in pieces:
+            t_s, values = rows.values[:, 0], rows.values[:, self.acc]
+            changed = (np.diff(values, axis=0, prepend=[last]) != 0).any(axis=1)
+            since_s = np.maximum.accumulate(np.where(changed, t_s, changed_s))
+            awake = (t_s - since_s < _STILL_S) & values.any(axis=1)
+            last, changed_s = values[-1], since_s[-1]
+            first = first if asleep else rows.lines[awake.argmin()]
+            asleep += int((~awake).sum())
+            tail = None if awake[-1] else rows.take(slice(-1, None))
+            if awake.any():
+                yield rows.take(awake)
+        if tail:  # so that the recording keeps its length
+            yield tail
+        if asleep:
+            notes.add(
+                f"The sensor lay still and slept for {asleep / self.track.rate_hz:.0f} s, "
+                f"first at {self.layout.table.place} {first}. That time is a gap. "
+                "Turn idle sleep mode off to avoid it."
+            )
+
+
+def _axes(*sensors: Triple) -> list[Column]:
+    return [Column(index) for each in sensors for index in each.columns]
+
+
+def _described(table: Table, sensors: Sequence[Triple]) -> str:
+    places = (each.found_in or ", ".join(map(table.name, each.columns)) for each in sensors)
+    return ", ".join(dict.fromkeys(places))
+
+
+def _sample(table: Table, *sensors: Triple) -> Floats:
+    axes = [*map(table.numbers, _axes(*sensors))]
+    rows = min(map(len, axes))
+    return np.array([axis[:rows] for axis in axes]).T if rows else np.zeros((1, len(axes)))
+
+
+def _lacks_gravity(table: Table, acc: Triple, gravity: Triple) -> bool:
+    """Some apps call it plain acceleration although gravity is in other columns."""
+    sample = _sample(table, acc, gravity)
+    size = float(np.linalg.norm(sample[:, 3:], axis=1).mean())
+    along = float((sample[:, :3] * sample[:, 3:]).sum(axis=1).mean()) / max(size, 1e-9)
+    one_g = PER_G[acc.acc_unit] if acc.acc_unit else size
+    return size > 0 and (acc.quantity is Quantity.LINEAR or abs(along) < 0.5 * one_g)

@@ -1,6 +1,10 @@
 """Repairs and doubts, for the user."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...rt.errors import Advice
 
@@ -20,18 +24,23 @@ class Notes:
         return Notes(self.sentences, f"{name}: ")
 
 
-@dataclass
-class FaultCount:
-    """How often one thing was wrong, and where it first was."""
+class Faults:
+    """Counts the repairs of one pass over a table, so that each kind makes one note."""
 
-    count: int = 0
-    first: int = 0
+    def __init__(self, place: str) -> None:
+        self._place, self._found = place, dict[str, tuple[int, int]]()
 
-    def add(self, places: list[int]) -> None:
-        if places and not self.count:
-            self.first = places[0]
-        self.count += len(places)
+    def add(self, what: str, lines: NDArray[np.intp]) -> None:
+        count, first = self._found.get(what, (0, 0))
+        self._found[what] = count + len(lines), first if count or not len(lines) else lines[0]
 
-    def report(self, notes: Notes, what: str, place: str) -> None:
-        if self.count:
-            notes.add(f"{what}: {self.count}, first at {place} {self.first}.")
+    def report(self, notes: Notes) -> None:
+        for what, (count, first) in self._found.items():
+            if count:
+                notes.add(f"{what}: {count}, first at {self._place} {first}.")
+
+
+def listing(names: Sequence[str]) -> str:
+    """Return the first dozen names, quoted, for a message."""
+    shown = ", ".join(repr(name[:80]) for name in names[:12])
+    return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")

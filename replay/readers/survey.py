@@ -7,9 +7,9 @@ import numpy as np
 
 from ...rt.recording import UNLABELLED, Block, Recording
 from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ
-from .gravity import has_signal
-from .motion import FileRecording
+from .assemble import FileRecording
 from .timing.rising import rate_of
+from .units import has_signal
 
 _LISTED_GAPS = 100
 

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -18,8 +19,6 @@ from weakref import WeakKeyDictionary
 
 from ....rt.errors import InputError
 from .. import limits
-
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 _DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _ZIP_DAMAGE = (*_DAMAGE, ValueError, NotImplementedError, OverflowError)
@@ -43,7 +42,9 @@ class File:
     """For people. A member of a zip is `ZIP/MEMBER`."""
     size: int
     """As stored, so before gzip is undone."""
-    opener: Opener
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    members: Callable[[], list[File]] | None = None
+    """Lists the zip that it is in. None for a file on disk."""
 
     @classmethod
     def at(cls, path: str | os.PathLike[str]) -> File:
@@ -54,16 +55,15 @@ class File:
             if not where.exists():
                 raise InputError("there is no such file", "Check the path.", name)
         except OSError as error:
-            raise InputError(
-                error.strerror or str(error), "Check the path and its permissions.", name
-            ) from None
+            remedy = "Check the path and its permissions."
+            raise InputError(error.strerror or str(error), remedy, name) from None
         kind = "a folder" if where.is_dir() else "a pipe or a device"
         raise InputError(f"this is {kind}, not a file", "Give the path of a saved file.", name)
 
     @classmethod
     def of(cls, path: str, content: bytes = b"") -> File:
         """Bytes in memory, under a name."""
-        return cls(path, len(content), lambda: io.BytesIO(content))
+        return cls(path, len(content), lambda: io.BytesIO(content), members=list)
 
     @property
     def name(self) -> str:
@@ -72,6 +72,18 @@ class File:
     @property
     def folder(self) -> str:
         return str(Path(self.path).parent)
+
+    def near(self, wanted: Callable[[str], bool], folder: Path | None = None) -> list[File]:
+        """The files whose names are `wanted`, beside this one or in `folder`: on disk, or in the same zip."""
+        folder = folder or Path(self.folder)
+        if self.members:
+            folder = folder.absolute()
+            return [f for f in self.members() if wanted(f.name) and Path(f.folder).absolute() == folder]
+        try:
+            paths = (path for path in folder.iterdir() if wanted(path.name.removesuffix(".gz")))
+            return [File.at(path) for path in sorted(paths) if path.is_file() and not _litter(path.name)]
+        except OSError:
+            return []
 
     def pieces(self, size: int) -> Iterator[tuple[bytes, float]]:
         """The content with gzip undone, and how much of the file has been used up so far (0 to 1)."""
@@ -125,6 +137,18 @@ class File:
             raise InputError(cause, "Check that it is the file you meant.", self.path)
         return content
 
+    @contextmanager
+    def damage_reported(self, kind: str) -> Iterator[None]:
+        """Around a library's reader. None has one error for bad content; a Rust panic is no `Exception`."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+            raise
+        except BaseException as error:
+            cause = f"this {kind} file is damaged or cut short ({str(error)[:200] or type(error).__name__})"
+            raise InputError(cause, _COPY_AGAIN, self.path) from None
+
 
 def check_unpacked(path: str, unpacked: int, packed: int) -> None:
     remedy = "Unpack it yourself, and check that it is a recording."
@@ -147,15 +171,6 @@ def in_folder(path: str) -> list[File]:
     return found
 
 
-def near(folder: Path, wanted: Callable[[str], bool]) -> list[File]:
-    """The files of one folder whose names are wanted. None, if it cannot be listed."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if wanted(path.name) and not _litter(path.name))
-        return [File.at(path) for path in paths if path.is_file()]
-    except OSError:
-        return []
-
-
 def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
     """Nothing is unpacked to disk. The zip stays open for as long as its files are in use."""
     try:
@@ -168,7 +183,10 @@ def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
         check_unpacked(path, sum(member.file_size for member in members), Path(path).stat().st_size)
     if any(member.flag_bits & 1 for member in members):
         raise InputError("the zip has a password", "Unpack it, and give the folder.", path)
+    return _members(path, archive)
 
+
+def _members(path: str, archive: zipfile.ZipFile) -> list[File]:
     def opened(member: zipfile.ZipInfo) -> IO[bytes]:
         try:
             return archive.open(member)
@@ -176,9 +194,9 @@ def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
             remedy = "Unpack it with another program, and give the folder."
             raise InputError(f"it cannot be unpacked ({error})", remedy, path, member.filename) from None
 
-    named = ((member.filename.replace("\\", "/").removeprefix("./"), member) for member in members)
+    named = ((member.filename.replace("\\", "/").removeprefix("./"), member) for member in archive.infolist())
     return [
-        File(f"{path}/{name}", member.file_size, partial(opened, member))
+        File(f"{path}/{name}", member.file_size, partial(opened, member), partial(_members, path, archive))
         for name, member in named
         if not name.endswith("/") and not any(map(_litter, PurePosixPath(name).parts))
     ]

@@ -12,6 +12,7 @@ from .files import File, check_unpacked, in_zip
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_SCRIPT = Path(__file__).with_name("workbook_to_csv.py")
 _PATIENCE_S = 300
 _SAVE_AS_CSV = "Open it in a spreadsheet, and save the sheet as CSV."
 
@@ -40,21 +41,10 @@ def sheets(file: File) -> list[File]:
         raise InputError(cause, _SAVE_AS_CSV, file.path)
     # A sheet is held as a full rectangle, so one far-off cell costs as much as all those before it.
     most_cells = max(limits.WORKBOOK_CELLS, unpacked // 8, file.size // 2)
-    command = [
-        sys.executable,
-        "-P",
-        "-Wignore",
-        str(Path(__file__).with_name("workbook_to_csv.py")),
-        str(most_cells),
-    ]
+    command = [sys.executable, "-P", "-Wignore", str(_SCRIPT), str(most_cells)]
+    content = file.read(limits.WORKBOOK_BYTES)
     try:
-        done = subprocess.run(
-            command,
-            input=file.read(limits.WORKBOOK_BYTES),
-            capture_output=True,
-            timeout=_PATIENCE_S,
-            check=False,
-        )
+        done = subprocess.run(command, input=content, capture_output=True, timeout=_PATIENCE_S, check=False)
     except subprocess.TimeoutExpired:
         raise InputError("the workbook takes too long to read", _SAVE_AS_CSV, file.path) from None
     if done.returncode:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -12,18 +11,17 @@ import numpy as np
 
 from ....rt.errors import Advice, InputError
 from ....rt.units import TimeUnit, unit_named
-from ..containers.files import File, near
+from ..containers.files import File
 from ..containers.text import text_of
 from ..hints import Hints
 from ..markers import with_events
 from ..tables import sheet
+from ..tables.dialect import text_table
 from ..tables.headings import Heading, Quantity, heading, words_of
 from ..tables.layout import Layout, layout_of
-from ..tables.table import Table
 from ..timing.clocks import Clock
 from ..timing.dates import read_time
 
-_SIDECARS = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
 _TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
 
 
@@ -31,37 +29,25 @@ def is_motion(file: File) -> bool:
     return file.name.startswith("sub-") and file.name.endswith("_motion.tsv")
 
 
-def sidecars(file: File) -> list[File]:
-    """They may be as far up as the data set's root."""
-    folders = Path(file.path).absolute().parents[:4]
-    return [each for folder in folders for each in near(folder, lambda name: name.endswith(_SIDECARS))]
-
-
-def layout(file: File, files: Sequence[File], hints: Hints) -> Layout:
-    table, described = Table(file), _sidecar(file, files, "channels.tsv")
+def layout(file: File, hints: Hints) -> Layout:
+    table, described = text_table(file), _sidecar(file, "channels.tsv")
     if described is None:
         if hints.columns:
             return layout_of(table, hints)
         remedy = Advice("Keep it in its data set, or give {columns}, {acc_unit} and {rate_hz}.")
         raise InputError("its _channels.tsv is missing", remedy, file.path)
     channels = sheet.sheet_of(described)
-    if len(channels) != table.dialect.width:
-        cause = f"it lists {len(channels)} channels, but {file.name} has {table.dialect.width} columns"
+    if len(channels) != table.width:
+        cause = f"it lists {len(channels)} channels, but {file.name} has {table.width} columns"
         raise InputError(cause, "List each column on one row.", described.path)
-    table.names = tuple(channel.get("name", "") for channel in channels)
+    table = replace(table, names=tuple(channel.get("name", "") for channel in channels))
     found = layout_of(table, hints, [*map(_heading, channels)])
     if found.clock.column is None or not table.numbers(found.clock.column):
-        found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file, files)))
-    patient = re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)
-    if events := _sidecar(file, files, "events.tsv"):
+        found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file)))
+    if events := _sidecar(file, "events.tsv"):
         found = _with_events(found, events, hints)
-    return replace(
-        found,
-        format="motion-bids",
-        started_at=_started_at(file, files),
-        patient=patient[1] if patient else None,
-        padded=True,
-    )
+    patient = named[1] if (named := re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)) else None
+    return replace(found, format="motion-bids", zero_at=_started_at(file), patient=patient, padded=True)
 
 
 def _heading(channel: dict[str, str]) -> Heading:
@@ -76,21 +62,19 @@ def _heading(channel: dict[str, str]) -> Heading:
     return named if named.quantity in (Quantity.FREEZE, Quantity.CUE) else Heading(Quantity.OTHER)
 
 
-def _sidecar(file: File, files: Sequence[File], suffix: str) -> File | None:
+def _sidecar(file: File, suffix: str) -> File | None:
     """By BIDS's rule of inheritance: the nearest file whose name says nothing that this one's does not."""
-    entities, folders = set(file.name.split("_")[:-1]), Path(file.path).absolute().parents
-    fitting = [
-        each
-        for each in files
-        if each.path.endswith(suffix)
-        and set(each.name.split("_")[:-1]) <= entities
-        and Path(each.folder).absolute() in folders
-    ]
-    return max(fitting, key=lambda each: len(str(Path(each.path).absolute())), default=None)
+
+    def fits(name: str) -> bool:
+        return name.endswith(suffix) and set(name.split("_")[:-1]) <= set(file.name.split("_")[:-1])
+
+    folders = Path(file.path).absolute().parents[:4]  # as far up as the data set's root
+    fitting = (each for folder in folders for each in file.near(fits, folder))
+    return max(fitting, key=lambda each: len(each.path), default=None)
 
 
-def _rate_hz(file: File, files: Sequence[File]) -> float:
-    sidecar = _sidecar(file, files, "motion.json")
+def _rate_hz(file: File) -> float:
+    sidecar = _sidecar(file, "motion.json")
     with suppress(ValueError, AttributeError, RecursionError):
         stated = json.loads(text_of(sidecar)) if sidecar else {}
         for rate_hz in map(stated.get, ("SamplingFrequencyEffective", "SamplingFrequency")):
@@ -106,12 +90,12 @@ def _with_events(found: Layout, events: File, hints: Hints) -> Layout:
         kinds = [row.get("trial_type") or row.get("value", "") for row in rows]
         times = [[sheet.number(row["onset"]), sheet.number(row.get("duration", ""))] for row in rows]
     except (InputError, KeyError, ValueError):
-        return replace(found, doubts=(*found.doubts, f"{events.name} could not be read, and was left out."))
+        return found.noting(f"{events.name} could not be read, and was left out.")
     return with_events(found, np.array(times), kinds, hints)
 
 
-def _started_at(file: File, files: Sequence[File]) -> datetime | None:
-    scans = _sidecar(file, files, "scans.tsv")
+def _started_at(file: File) -> datetime | None:
+    scans = _sidecar(file, "scans.tsv")
     with suppress(InputError, KeyError, ValueError, OverflowError):
         for row in sheet.sheet_of(scans) if scans else []:
             if Path(row["filename"]).name == file.name:

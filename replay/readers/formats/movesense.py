@@ -10,14 +10,15 @@ import numpy as np
 from ....rt.errors import InputError
 from .. import limits
 from ..containers.files import File
-from ..tables.arrays import ArrayTable
+from ..tables.arrays import array_table
+from ..tables.table import Table
 
 MARK = rb'"Array(Acc|Gyro)"'
 _SENSORS = {"ArrayAcc": "acc {} (m/s2)", "ArrayGyro": "gyro {} (deg/s)"}
 _SPACE = re.compile(r"[\s,]*")
 
 
-def tables(file: File) -> list[ArrayTable]:
+def tables(file: File) -> list[Table]:
     """One for acceleration and rotation together, or one for each if their packets differ."""
     found = {key: array("d") for key in _SENSORS}
 
@@ -40,6 +41,6 @@ def tables(file: File) -> list[ArrayTable]:
     acc, gyro = (list(np.reshape(values, (-1, 4)).T) for values in found.values())
     acc_names, gyro_names = ([name.format(axis) for axis in "xyz"] for name in _SENSORS.values())
     if np.array_equal(acc[0], gyro[0]):
-        return [ArrayTable.of(file, ["Timestamp (ms)", *acc_names, *gyro_names], acc + gyro[1:])]
+        return [array_table(file, ["Timestamp (ms)", *acc_names, *gyro_names], acc + gyro[1:])]
     sensors = ((acc_names, acc), (gyro_names, gyro))
-    return [ArrayTable.of(file, ["Timestamp (ms)", *names], each) for names, each in sensors if len(each[0])]
+    return [array_table(file, ["Timestamp (ms)", *names], each) for names, each in sensors if len(each[0])]

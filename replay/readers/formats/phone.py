@@ -12,14 +12,13 @@ from ....rt.samples import Placement
 from ..assemble import assemble
 from ..containers.files import File
 from ..hints import Hints
+from ..tables.dialect import text_table
 from ..tables.layout import layout_of
-from ..tables.table import Table
 
 MAGIC = b"# fogwatch-phone "
 FORMAT_VERSION = 1
 
 _LONGEST_HEADING_BYTES = 2**16
-_SAVE_AGAIN = "Save it again on the phone."
 
 
 class _Version(BaseModel):
@@ -47,8 +46,7 @@ class _Heading(_Version):
 def read(file: File, hints: Hints) -> Recording:
     """Raises `InputError` if the file is damaged, or a later release's."""
     heading = _heading(file)
-    layout = replace(layout_of(Table(file), hints), format="fogwatch-phone")
-    recording = assemble(layout, [], [], hints)
+    recording = assemble(replace(layout_of(text_table(file), hints), format="fogwatch-phone"), hints)
     started_at = heading.started_at.astimezone(hints.zone) if hints.timezone else heading.started_at
     # A verdict is about one of the phone's own alerts. They are not kept: each command finds its own.
     marks = [
@@ -81,4 +79,4 @@ def _heading(file: File) -> _Heading:
             raise InputError(cause, "Upgrade fogwatch to open it.", file.path)
         return _Heading.model_validate_json(line)
     except ValidationError:
-        raise InputError("its first line is damaged", _SAVE_AGAIN, file.path) from None
+        raise InputError("its first line is damaged", "Save it again on the phone.", file.path) from None

@@ -14,8 +14,9 @@ import numpy as np
 from ....rt.units import unit_named
 from ..containers.files import File
 from ..containers.text import lines_of
-from ..tables.arrays import ArrayTable
+from ..tables.arrays import array_table
 from ..tables.headings import heading
+from ..tables.table import Table
 
 _STAMP = re.compile(r"\s*(?:(\d\d:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d:\d\d:\d\d[.,:]\d{3})\])\s*")
 _NUMBER = re.compile(r"(?<![\w.^/-])([-+]?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|nan))(?![\d.:])", re.ASCII)
@@ -38,7 +39,7 @@ def _has_pairs(line: str) -> bool:
     return any(named[:1]) or 3 <= sum(named) == len(named) - 1
 
 
-def serial_table(file: File) -> ArrayTable:
+def serial_table(file: File) -> Table:
     """A record that is garbled becomes a row without values."""
     remarks: list[str] = []
     with closing(_records(file, remarks)) as records:
@@ -57,7 +58,7 @@ def serial_table(file: File) -> ArrayTable:
     columns = list(np.reshape(values, (len(stamps), len(keys))).T)
     if any(stamps):
         names, columns = ["arrival time" * any(names), *names], [np.array(stamps, object), *columns]
-    return ArrayTable.of(file, names, columns)
+    return array_table(file, names, columns)
 
 
 def _records(file: File, remarks: list[str]) -> Generator[Record, None, None]:

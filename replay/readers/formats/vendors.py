@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ....rt.units import AccUnit, GyroUnit
 from ..hints import Hints
-from ..tables.headings import Heading, Quantity, heading
+from ..tables.headings import Heading, Quantity, heading, indices_of
 from ..tables.layout import Layout, layout_of
-from ..tables.table import Column, Table
+from ..tables.table import Table
 from ..timing.dates import epoch
 from ..timing.stated import stated_start
 
@@ -122,16 +121,12 @@ VENDORS = (
 
 def vendor_layout(table: Table, hints: Hints) -> Layout | None:
     """None if the table is no known maker's."""
-    rows = [
-        table.names,
-        *([cell.strip().replace(",", ".") for cell in row] for row in table.dialect.sample[:2]),
-    ]
-    opening = "\n".join(
-        filter(None, [table.dialect.title[:20_000], *(",".join(row).strip(",") for row in rows)])
-    )
+    first = ([cell.strip().replace(",", ".") for cell in row] for row in table.excerpt[:2])
+    lines = [table.title[:20_000], *(",".join(row).strip(",") for row in (table.names, *first))]
+    opening = "\n".join(filter(None, lines))
     for vendor in VENDORS:
         if (found := re.search(vendor.mark, opening, re.I | re.M)) and _ticks_fit(vendor, table):
-            return _layout(vendor, found.groupdict(""), copy(table), hints)
+            return _layout(vendor, found.groupdict(""), table, hints)
     return None
 
 
@@ -144,7 +139,7 @@ def _ticks_fit(vendor: Vendor, table: Table) -> bool:
     if vendor.ticks is None:
         return True
     index = _ticks_column(vendor, table)
-    stamps = [] if index is None else table.opening(Column(index))
+    stamps = [] if index is None else table.opening(index)
     if len(set(stamps)) < 3:
         return vendor.may_lack_ticks
     step, (slowest_hz, fastest_hz) = float(np.median(np.diff(np.unique(stamps)))), vendor.rates_hz
@@ -152,43 +147,31 @@ def _ticks_fit(vendor: Vendor, table: Table) -> bool:
 
 
 def _layout(vendor: Vendor, said: Mapping[str, str], table: Table, hints: Hints) -> Layout:
-    dialect, skipped = table.dialect, vendor.title_rows
-    table.names, table.ragged = vendor.names[: dialect.width] or table.names, vendor.ragged
-    table.dialect = replace(
-        dialect,
-        lines=dialect.lines[skipped:],
-        sample=dialect.sample[skipped:],
-        title=f"rate {said['rate']} Hz" if said.get("rate") else dialect.title,
+    table = replace(
+        table,
+        names=vendor.names[: table.width] or table.names,
+        ragged=vendor.ragged,
+        lines=table.lines[vendor.title_rows :],
+        excerpt=table.excerpt[vendor.title_rows :],
+        title=f"rate {said['rate']} Hz" if said.get("rate") else table.title,
     )
     headings = [heading(_meaning(vendor, name)) for name in table.names]
     ticks = _ticks_column(vendor, table)
-    if ticks is not None and len(set(table.opening(Column(ticks)))) > 2:
-        headings = [
-            Heading(Quantity.OTHER) if each.quantity is Quantity.TIME and index != ticks else each
-            for index, each in enumerate(headings)
-        ]
-    layout = layout_of(table, hints, headings, padded=vendor.ragged)
+    if ticks is not None and len(set(table.opening(ticks))) > 2:
+        for index in set(indices_of(headings, Quantity.TIME)) - {ticks}:
+            headings[index] = Heading(Quantity.OTHER)
+    layout = layout_of(table, hints, headings)
     clock = layout.clock
     if vendor.ticks and clock.column and clock.column.index == ticks and not clock.unit:
         clock = replace(clock, ticks_hz=vendor.ticks[1])
     if start := said.get("start"):
         began = stated_start(f"start {start}Z") if "-" in start else epoch(float(start))
         clock = replace(clock, started_at=began)
-    sensors = [
-        replace(
-            each,
-            spare=each.spare + bool(vendor.spare and re.search(vendor.spare, each.name)),
-        )
-        for each in layout.sensors
-    ]
-    return replace(
-        layout,
-        format=vendor.format,
-        clock=clock,
-        sensors=tuple(sensors),
-        usual_units=(vendor.acc_unit, vendor.gyro_unit),
-        sleeps=vendor.sleeps,
-    ).worn(said.get("place", ""))
+    if spare := vendor.spare:
+        layout = layout.with_sensors(lambda s: replace(s, spare=s.spare + bool(re.search(spare, s.name))))
+    usual_units = vendor.acc_unit, vendor.gyro_unit
+    layout = replace(layout, format=vendor.format, clock=clock, usual_units=usual_units, sleeps=vendor.sleeps)
+    return layout.worn(said.get("place", ""))
 
 
 def _meaning(vendor: Vendor, name: str) -> str:

@@ -1,10 +1,12 @@
-"""What one cell of a table says."""
+"""The cells on a line of a table, and what each one says."""
 
+import csv
 import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+DELIMITERS = "\t;,|"
 MISSING = frozenset(["", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>"])
 
 _TIDY = str.maketrans({"−": "-", "–": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
@@ -14,6 +16,22 @@ _SPACED = re.compile(r"\d (?!\d{3}(\D|$))")
 _OTHER = {".": ",", ",": "."}
 _YES = frozenset(["true", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar"])
 _NO = frozenset(["false", "no", "n", "falsch", "faux", "falso", "onwaar"])
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    line = line.strip() if delimiter is None else line
+    return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True), [])
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t;,|"\xa0\0')
+
+
+def is_comment(line: str) -> bool:
+    """Not a spreadsheet's error, such as #DIV/0!, in the first column."""
+    return line.startswith(("#", "%", "//")) and not re.match(r"#N/A|#NV|#[A-Z/0]+[!?]|#+[\t;,|]", line)
 
 
 def _tidy(text: str) -> str:

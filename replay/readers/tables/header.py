@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from itertools import groupby
-from typing import NamedTuple
 
 from ....rt.units import AccUnit, GyroUnit, unit_named
 from .headings import heading, placement_in
@@ -18,14 +17,10 @@ _RATE = re.compile(r"(\d[\d.,e+-]{0,24}) ?(hz|s)", re.IGNORECASE)
 _QUALIFIERS = {"", "cal", "uncal", "raw"}
 
 
-class Header(NamedTuple):
-    names: tuple[str, ...]
-    title: str
-    rates_hz: tuple[float | None, ...]
-
-
-def header_of(above: list[Row], delimiter: str | None, needed: int) -> Header:
-    """`above` is the rows over the first sample, which has `needed` numbers.
+def header_of(
+    above: list[Row], delimiter: str | None, needed: int
+) -> tuple[tuple[str, ...], str, tuple[float | None, ...]]:
+    """Return the names, the title and any rates. `above` is the rows over a sample of `needed` numbers.
 
     The names are on the nearest full row that holds more than units, rates or periods. Rows over it that
     name a sensor for several columns at once are joined to them.
@@ -52,14 +47,12 @@ def header_of(above: list[Row], delimiter: str | None, needed: int) -> Header:
         for row in reversed(above[max(0, full[-1] - 3) : full[-1]]):
             names = _under(row, names)
     for row in suffixes:
-        names = [
-            f"{name} {suffix}".strip() for name, suffix in zip(names, row + [""] * len(names), strict=False)
-        ]
+        names = [" ".join([name, *row[i : i + 1]]).strip() for i, name in enumerate(names)]
     if delimiter is None and not any(" " in name for name in names):
         names = re.findall(r"[^\s#%]\S*(?: [(\[#]\S*)?", " ".join(names))
     title = "\n".join(" ".join(row) for i, row in enumerate(above) if not full or i != full[-1])
     names = [unicodedata.normalize("NFKC", name).lstrip("#% ") for name in names]
-    return Header(tuple(" ".join(name.split()) for name in names), title, rates_hz)
+    return tuple(" ".join(name.split()) for name in names), title, rates_hz
 
 
 def _gives_units(row: Row) -> bool:

@@ -1,6 +1,7 @@
-"""What a column's name says about it."""
+"""What the name of a column, or of a file, says about its content."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
@@ -36,24 +37,11 @@ class Heading:
     """The name without its axis: the same for the three columns of a sensor."""
 
 
-AXES = (
-    "x",
-    "y",
-    "z",
-    "ml",
-    "ap",
-    "si",
-    "fwd",
-    "forward",
-    "v",
-    "vt",
-    "vert",
-    "vertical",
-    "lat",
-    "lateral",
-    "is",
-    "pa",
-)
+ACCELERATIONS = (Quantity.ACC, Quantity.LINEAR, Quantity.BARE)
+"""The best first."""
+_BODY_AXES = ("ml", "ap", "si", "fwd", "forward", "v", "vt", "vert", "vertical", "lat", "lateral")
+AXES = ("x", "y", "z", *_BODY_AXES, "is", "pa")
+"""In the order of a sensor's columns."""
 
 _QUANTITIES = {
     Quantity.OTHER: r"mag\w*|compass|q|quat\w*|euler|orient\w*|angles?|pos|position|vel|speed|bias|gps",
@@ -62,6 +50,14 @@ _QUANTITIES = {
     Quantity.ACC: r"a|acc|acce?l\w*|accé\w*|acel\w*|beschleunigung\w*|versnelling|gforce",
     Quantity.GRAVITY: r"grav\w*",
 }
+_SENSOR_NAMES = {
+    Quantity.LINEAR: r"linear[ _]?acc[^\W\d_]*|linear[^\W\d_]*|without[ _]g(?:ravity)?",
+    Quantity.ACC: r"(?:total)?(?:acc|acel|beschleun)[^\W\d_]*|with[ _]g(?:ravity)?",
+    Quantity.GYRO: r"(?:gyr|giro)[^\W\d_]*",
+    Quantity.GRAVITY: r"gravity",
+    Quantity.OTHER: r"magnet[^\W\d_]*|compass|orientation|quaternion|euler",
+}
+_SENSOR_NAME = re.compile("|".join(f"(?P<{kind.name}>{names})" for kind, names in _SENSOR_NAMES.items()))
 _PLACEMENTS = {
     Placement.ANKLE: r"ankle|shank|shin|tibia|calf|lower ?leg",
     Placement.THIGH: r"thigh|upper ?leg",
@@ -85,7 +81,9 @@ _GLUED = re.compile(
 @lru_cache(maxsize=256)
 def heading(name: str) -> Heading:
     name = name[:200]
-    stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES[:-1]]
+    stated = [
+        text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES[:-1]
+    ]  # Pa is a unit
     unit = next(filter(None, map(_unit, stated)), None)
     words = words_of(_BRACKETS.sub(lambda found: " " if _unit(found[1]) else f" {found[1]} ", name))
     for start in range(1, len(words)):
@@ -126,11 +124,15 @@ def heading(name: str) -> Heading:
     if has(r"labels?|annot\w*|class|action|target"):
         return Heading(Quantity.LABEL)
     unit = unit or next((each for each in map(unit_named, words) if isinstance(each, TimeUnit)), None)
-    if (has(_TIME) or (isinstance(unit, TimeUnit) and named is not Quantity.OTHER)) and not has(
-        r"delta|dt|diff|interval|duration|zone|timezone"
-    ):
+    timely = has(_TIME) or (isinstance(unit, TimeUnit) and named is not Quantity.OTHER)
+    if timely and not has(r"delta|dt|diff|interval|duration|zone|timezone"):
         return Heading(Quantity.TIME, unit)
     return Heading(Quantity.OTHER, unit)
+
+
+def indices_of(headings: Sequence[Heading], *quantities: Quantity) -> list[int]:
+    """Return the columns that hold one of the quantities."""
+    return [index for index, each in enumerate(headings) if each.quantity in quantities]
 
 
 def _unit(text: str) -> Unit | None:
@@ -140,19 +142,30 @@ def _unit(text: str) -> Unit | None:
 
 def words_of(name: str) -> list[str]:
     """`AccX`, `acc_x` and `ACCX` all give `acc` and `x`."""
-    spaced = (
-        re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower().replace("²", "2")
-    )
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     words: list[str] = []
-    for word in re.findall(r"[^\W\d_]+|\d+|°", spaced):
-        glued = _GLUED.fullmatch(word)
-        parts = [part for part in glued.groups() if part] if glued else [word]
-        words += [{"gf": "gforce", "m": "mag"}.get(part, part) for part in parts] if glued else parts
+    for word in re.findall(r"[^\W\d_]+|\d+|°", spaced.lower().replace("²", "2")):
+        if glued := _GLUED.fullmatch(word):
+            words += [{"gf": "gforce", "m": "mag"}.get(part, part) for part in glued.groups() if part]
+        else:
+            words.append(word)
     return [word for word in words if word != "axis"]
 
 
 def placement_in(name: str) -> Placement | None:
     text = " ".join(words_of(name))
-    return next(
-        (each for each, pattern in _PLACEMENTS.items() if re.search(rf"\b[lr]?({pattern})\b", text)), None
-    )
+    found = (each for each, pattern in _PLACEMENTS.items() if re.search(rf"\b[lr]?({pattern})\b", text))
+    return next(found, None)
+
+
+def sensor_in(file_name: str) -> Quantity | None:
+    """The sensor that a file is named for. Apps put it after the user's own words, so the last counts."""
+    found = [match.lastgroup for match in _SENSOR_NAME.finditer(file_name.lower())]
+    return Quantity[found[-1]] if found and found[-1] else None
+
+
+def session_of(file_name: str) -> str:
+    """What is left of a name without its sensor and rate: the same for all the files of a recording."""
+    name = re.sub(r"[\d.]+ ?hz|uncalibrated|\.(csv|tsv|txt)(\.gz)?$", "", file_name.lower())
+    last = [*_SENSOR_NAME.finditer(name)][-1:]
+    return re.sub(r"[\W_]+", "", name[: last[0].start()] + name[last[0].end() :] if last else name)

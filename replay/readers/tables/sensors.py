@@ -1,18 +1,19 @@
 """Finds the sensors among named columns, in a table or in a stream."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from ....rt.errors import Advice, InputError
 from ....rt.samples import Placement
 from ....rt.units import AccUnit, GyroUnit, Unit
 from ..hints import Hints
-from ..notes import Notes
-from .headings import AXES, Heading, Quantity, placement_in, words_of
+from ..notes import Notes, listing
+from ..timing.clocks import Clock
+from .headings import ACCELERATIONS, AXES, Heading, Quantity, placement_in, words_of
 
-ACCELERATIONS = (Quantity.ACC, Quantity.LINEAR, Quantity.BARE)
-"""The best first."""
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Triple:
     name: str = ""
     spare: int = 0
     """Of a device's versions of one quantity, such as raw and calibrated, the lowest is used."""
+    clock: Clock | None = None
+    """If it is sampled at other times than the rest of its table."""
+    found_in: str = ""
+    """For people, where the names of its columns do not say it."""
 
     @property
     def placement(self) -> Placement | None:
@@ -110,10 +115,8 @@ def choose(
     if len(set(paired)) == len(accs) and len({each.unit for each in paired}) == 1:
         return accs, paired
     if gyros:
-        doubt = "the names do not give each accelerometer one of its own"
-        notes.add(
-            Advice("No gyroscope was used, as {}. Pick a sensor with {stream}, or give {columns}.", doubt)
-        )
+        doubt = "No gyroscope was used, as the names do not give each accelerometer one of its own."
+        notes.add(Advice("{} Pick a sensor with {stream}, or give {columns}.", doubt))
     return accs, []
 
 
@@ -122,8 +125,7 @@ def _without_spares(sensors: list[Triple]) -> list[Triple]:
 
 
 def _asked_for(sensors: list[Triple], hints: Hints) -> list[Triple]:
-    named = picked(hints.stream, [each.name for each in sensors]) if hints.stream else []
-    return [sensors[index] for index in named] or sensors
+    return picked(hints.stream, sensors, lambda each: each.name) or sensors
 
 
 def _placed(sensors: list[Triple], what: str, path: str, notes: Notes) -> list[Triple]:
@@ -133,13 +135,10 @@ def _placed(sensors: list[Triple], what: str, path: str, notes: Notes) -> list[T
     placed = [each for place in Placement for each in sensors if each.placement is place]
     if len({each.placement for each in placed}) < 2 or len({each.unit for each in placed}) > 1:
         cause = f"it holds several {what}: {listing([each.name for each in sensors])}"
-        raise InputError(
-            cause, Advice("Pick one with {stream} NAME, or name its columns with {columns}."), path
-        )
-    if others := [each.name for each in sensors if not each.placement]:
-        notes.add(
-            Advice("Sensors in other places were left out, and {stream} picks one: {}.", listing(others))
-        )
+        remedy = Advice("Pick one with {stream} NAME, or name its columns with {columns}.")
+        raise InputError(cause, remedy, path)
+    if others := listing([each.name for each in sensors if not each.placement]):
+        notes.add(Advice("Sensors in other places were left out, and {stream} picks one: {}.", others))
     return placed
 
 
@@ -151,12 +150,8 @@ def _gyroscope_of(acc: Triple, rivals: Sequence[Triple], gyros: Sequence[Triple]
         return -len(_identity(one.name) ^ _identity(gyro.name)), len(shared)
 
     rivals = [each for each in rivals if each.spare == acc.spare]
-    own = [
-        gyro
-        for gyro in gyros
-        if one_device(acc.name, gyro.name)
-        and likeness(acc, gyro) == max(likeness(each, gyro) for each in rivals)
-    ]
+    own = [gyro for gyro in gyros if one_device(acc.name, gyro.name)]
+    own = [gyro for gyro in own if likeness(acc, gyro) == max(likeness(each, gyro) for each in rivals)]
     best = [gyro for gyro in own if likeness(acc, gyro) == max(likeness(acc, each) for each in own)]
     return best[0] if len(best) == 1 else None
 
@@ -172,13 +167,15 @@ def one_device(name: str, other: str) -> bool:
     return _identity(name) <= _identity(other) or _identity(other) <= _identity(name)
 
 
-def picked(wanted: str, names: Sequence[str]) -> list[int]:
-    """The names that are `wanted`, else those with it as whole words, else those with it anywhere."""
-    words, spelled = " ".join(words_of(wanted)), [" ".join(words_of(name)) for name in names]
+def picked(wanted: str | None, choices: Sequence[_T], name: Callable[[_T], str] = str) -> list[_T]:
+    """The choices whose name is `wanted`, else those with it as whole words, else those with it anywhere."""
+    if not wanted:
+        return []
+    words, spelled = " ".join(words_of(wanted)), [(each, " ".join(words_of(name(each)))) for each in choices]
     return (
-        [index for index, name in enumerate(spelled) if name == words]
-        or [index for index, name in enumerate(spelled) if f" {words} " in f" {name} "]
-        or [index for index, name in enumerate(names) if matches(wanted, name)]
+        [each for each, text in spelled if text == words]
+        or [each for each, text in spelled if f" {words} " in f" {text} "]
+        or [each for each in choices if matches(wanted, name(each))]
     )
 
 
@@ -187,8 +184,3 @@ def matches(wanted: str, name: str) -> bool:
         return "".join(filter(str.isalnum, text.lower()))
 
     return bare(wanted) in bare(name)
-
-
-def listing(names: Sequence[str]) -> str:
-    shown = ", ".join(repr(name[:80]) for name in names[:12])
-    return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")

@@ -11,7 +11,6 @@ from ..containers.files import File
 from ..containers.text import text_of
 from ..containers.workbook import is_workbook, sheets
 from . import cells
-from .dialect import DELIMITERS
 
 
 def read_sheet(path: str | os.PathLike[str]) -> list[dict[str, str]]:
@@ -24,7 +23,7 @@ def readings_of(file: File) -> list[list[tuple[int, list[str]]]]:
     """For each possible delimiter, the rows that are not empty, with their line numbers."""
     text = re.sub(r"\Asep=.\n", "\n", text_of(file))
     try:
-        return [_rows(text, delimiter) for delimiter in DELIMITERS]
+        return [_rows(text, delimiter) for delimiter in cells.DELIMITERS]
     except csv.Error as error:
         raise InputError(f"this is not a table ({error})", "Check its quotation marks.", file.path) from None
 

@@ -1,16 +1,11 @@
-"""Reads chosen columns of a table of any length as numbers.
+"""A table of any length and any format: a sample of its cells to judge it by, and a way to read its rows."""
 
-Arrow's CSV parser takes each piece. A piece that it rejects is read again cell by cell, which either
-repairs it or names the line.
-"""
+from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +13,11 @@ from numpy.typing import NDArray
 from ....rt.errors import InputError
 from ....rt.samples import Floats
 from ..containers.files import File
-from ..containers.text import Lines, lines_of
 from ..notes import Notes
-from ..timing.dates import seconds_of
 from . import cells
-from .dialect import is_blank, is_comment, sniff, split
 
-_FOOTER_LINES = 10
-_LONGEST_DATE = 100
-_EMPTY = ["", " ", *cells.MISSING, *(text.upper() for text in cells.MISSING)]
-_THOUSANDS = re.compile(r"(?<![\d.:])\d{1,3}\.\d{3}(?!\d)")
+OPENING_ROWS, LATER_ROWS = 20, 40
+"""About how many rows `Table.excerpt` holds from the start, and from further on."""
 
 
 @dataclass(frozen=True)
@@ -43,189 +33,80 @@ class Rows(NamedTuple):
     values: Floats
     """(rows, columns)"""
     lines: NDArray[np.intp]
-    used: float = 1.0
+    used: float
     """How much of the file has been read, from 0 to 1."""
 
+    def take(self, which: Any) -> Rows:
+        """The rows that a slice, a mask or some indices pick."""
+        return Rows(self.values[which], self.lines[which], self.used)
 
+
+@dataclass(frozen=True, kw_only=True)
 class Table:
-    place = "line"
-    """What `Rows.lines` counts."""
-    ragged = False
-    """Rows may end early, or go on past the named columns."""
+    """`text_table` makes one of a text file, and `array_table` of anything else."""
 
-    def __init__(self, file: File) -> None:
-        self.file = file
-        self.path = file.path
-        with closing(lines_of(file)) as pieces:
-            head = list(islice(pieces, 2))
-        self.dialect = sniff([line for piece in head for line in piece.text.split("\n")], file.path)
-        self.names = self.dialect.names
+    file: File
+    reader: Callable[[Table, Sequence[Column], Notes], Iterator[Rows]]
+    names: tuple[str, ...]
+    """Empty if there is no header."""
+    width: int
+    excerpt: Sequence[list[str]]
+    """The first rows of cells and some later ones, each `width` long."""
+    lines: Sequence[int]
+    """The numbers of those first rows, from 1."""
+    place: str = "line"
+    """What `lines` counts."""
+    title: str = ""
+    """Whatever stands above the header."""
+    rates_hz: tuple[float | None, ...] = ()
+    """For each column, where the header says so."""
+    delimiter: str | None = ","
+    """None for any run of spaces."""
+    decimal: str = "."
+    ragged: bool = False
+    """Rows may end early, or go on past the named columns."""
+    label: str = ""
+    """Whose rows these are, if several devices or sensors share the file."""
+
+    @property
+    def path(self) -> str:
+        return self.file.path
+
+    @property
+    def first_line(self) -> int:
+        return self.lines[0] if self.lines else 1
 
     def name(self, index: int) -> str:
         return self.names[index] if index < len(self.names) and self.names[index] else f"column {index + 1}"
 
     def sample(self, index: int, rows: int | None = None) -> list[str]:
-        """A column's first cells and some later ones, without those that are empty."""
-        column = (row[index] for row in self.dialect.sample[:rows] if index < len(row))
+        """A column's cells in the excerpt, or in its first `rows`, without those that are empty."""
+        column = (row[index] for row in self.excerpt[:rows] if index < len(row))
         return [cell.strip() for cell in column if not cells.is_missing(cell)]
 
-    def opening(self, column: Column) -> list[float]:
-        """What can be read of a column's first cells."""
-        return self.numbers(column, self.dialect.opening)
-
-    def numbers(self, column: Column, rows: int | None = None) -> list[float]:
+    def numbers(self, column: Column | int, rows: int | None = None) -> list[float]:
         """What can be read of a column's sample."""
-        values = []
+        column, values = column if isinstance(column, Column) else Column(column), []
         for cell in self.sample(column.index, rows):
-            with suppress(ValueError):
-                values.append(self._value(cell, column))
+            with suppress(InputError):
+                values.append(self.value(cell, column, 0))
         return [value for value in values if abs(value) < 1e30]
 
+    def opening(self, column: Column | int) -> list[float]:
+        """What can be read of a column's first rows, which follow one another."""
+        return self.numbers(column, len(self.lines))
+
     def rows(self, columns: Sequence[Column], notes: Notes) -> Iterator[Rows]:
-        spoiled: list[tuple[InputError, bool]] = []  # forgiven only if no sample follows
-        previous = ""
-        for piece in lines_of(self.file):
-            if (skip := self.dialect.first_line - piece.first) > 0:
-                text = "\n".join(piece.text.split("\n")[skip:])
-                piece = piece._replace(text=text, first=self.dialect.first_line)
-            if not piece.ended and self._looks_cut(piece.text, previous):
-                spoiled.append((self._error("the line is cut short", piece.first), True))
-                break
-            rows = None if spoiled else self._quickly(piece, columns)
-            rows = rows or self._carefully(piece, columns, spoiled)
-            previous = piece.text[piece.text.rfind("\n") + 1 :]
-            if len(rows.lines):
-                yield rows
-        for error, forgivable in spoiled:
-            if not forgivable:
-                raise error
-            place = spoiled[0][0].place
-            notes.add(
-                f"The end of the file, from {place}, is cut short or holds no samples. It was left out."
-            )
+        """Yield these columns as numbers, a piece at a time. Raises `InputError` at a bad row."""
+        return self.reader(self, columns, notes)
 
-    def _looks_cut(self, line: str, previous: str) -> bool:
-        """A line with no ending may be whole. One that was cut can still parse, with a wrong last value."""
-        row, before = (split(each, self.dialect.delimiter) or [""] for each in (line, previous))
-        if is_blank(line) or is_blank(previous):
-            return False
-        if line.count('"') % 2 or len(row) < len(before) or (row[-1] in ("", "-") and before[-1] != row[-1]):
-            return True
-        shapes = {_shape(cell) for cell in self.sample(len(row) - 1)[:-1]}
-        return len(shapes) == 1 and _shape(row[-1]) < min(shapes) and cells.is_number(row[-1])
-
-    def _quickly(self, piece: Lines, columns: Sequence[Column]) -> Rows | None:
-        text, delimiter, decimal = piece.text, self.dialect.delimiter, self.dialect.decimal
-        if decimal == "," and delimiter != ",":
-            if "." in text and _THOUSANDS.search(text):
-                return None
-            text, decimal = text.replace(",", "."), "."
-        if delimiter is None and any(space in f"\n{text}\n" for space in ("  ", "\t", "\n ", " \n")):
-            text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    def value(self, cell: str, column: Column, line: int) -> float:
         try:
-            values = _parsed(text, delimiter or " ", decimal, self.dialect.width, columns)
-        except (ValueError, KeyError):
-            return None
-        numbers = np.arange(text.count("\n") + 1)
-        if len(values) != len(numbers) or np.isnan(values[:, 0]).any():  # perhaps for blank rows
-            lines = text.split("\n")
-            numbers = np.flatnonzero([*map(bool, lines)])
-            if len(values) != len(numbers):
-                return None
-            filled = [not is_blank(line) for line in lines if line]
-            values, numbers = values[filled], numbers[filled]
-        return Rows(values, piece.first + numbers, piece.used)
+            return column.parse(cell) if column.parse else cells.number(cell, self.decimal)
+        except ValueError as error:
+            cause = f"{self.name(column.index)} holds {cell[:40]!r}, which is not {error}"
+            raise self.error(cause, line) from None
 
-    def _carefully(
-        self, piece: Lines, columns: Sequence[Column], spoiled: list[tuple[InputError, bool]]
-    ) -> Rows:
-        values, numbers = [], []
-        for number, line in enumerate(piece.text.split("\n"), piece.first):
-            if is_blank(line) or is_comment(line):
-                continue
-            row = split(line, self.dialect.delimiter)
-            try:
-                values.append(self._parse(row, columns, number))
-            except InputError as error:
-                if tuple(normalize("NFKC", cell).strip(" \ufeff") for cell in row) == self.names:
-                    continue  # files that were joined, or a header on every page
-                footer = not any(map(cells.is_number, row[:1])) and not re.match(r"\W*\d", line)
-                spoiled.append((error, footer or not piece.ended or len(row) < self.dialect.width))
-                if len(spoiled) <= _FOOTER_LINES:
-                    continue
-            if spoiled:
-                raise spoiled[0][0]
-            numbers.append(number)
-        return Rows(np.array(values).reshape(-1, len(columns)), np.array(numbers, np.intp), piece.used)
-
-    def _parse(self, row: list[str], columns: Sequence[Column], line: int) -> list[float]:
-        width = max(self.dialect.width, len(self.names))
-        too_few = any(column.index >= len(row) and not column.parse for column in columns)
-        if not self.ragged and (too_few or any(cell.strip() for cell in row[width:])):
-            raise self._error(f"it has {len(row)} columns where the table has {width}", line)
-        values = []
-        for column in columns:
-            cell = row[column.index] if column.index < len(row) else ""
-            try:
-                values.append(self._value(cell, column))
-            except ValueError as error:
-                cause = f"{self.name(column.index)} holds {cell[:40]!r}, which is not {error}"
-                raise self._error(cause, line) from None
-        return values
-
-    def _value(self, cell: str, column: Column) -> float:
-        return column.parse(cell) if column.parse else cells.number(cell, self.dialect.decimal)
-
-    def _error(self, cause: str, line: int) -> InputError:
-        return InputError(cause, "Correct or delete that line.", self.path, f"line {line}")
-
-
-def _parsed(text: str, delimiter: str, decimal: str, width: int, columns: Sequence[Column]) -> Floats:
-    """(rows, columns), without empty lines. Raises `ValueError` for a bad cell or a row of another width."""
-    import pyarrow as arrow
-    from pyarrow import csv
-
-    arrow.enable_signal_handlers(False)  # Ctrl-C is the command's to handle
-    content = arrow.BufferOutputStream()  # a copy, so that Arrow's thread never waits for Python at exit
-    content.write(text.encode(errors="replace") + b"\n")
-    words = arrow.dictionary(arrow.int32(), arrow.string())
-    kinds = {str(c.index): arrow.binary() if c.dated else words if c.parse else "f8" for c in columns}
-    table = csv.read_csv(
-        content.getvalue(),
-        csv.ReadOptions(use_threads=False, block_size=2**24, column_names=[*map(str, range(width))]),
-        csv.ParseOptions(delimiter=delimiter),
-        csv.ConvertOptions(
-            column_types=kinds, include_columns=[*kinds], null_values=_EMPTY, decimal_point=decimal
-        ),
-        memory_pool=arrow.system_memory_pool(),
-    )
-    if not len(table):
-        raise ValueError
-    return np.column_stack([_floats(table[str(column.index)].chunk(0), column) for column in columns])
-
-
-def _floats(array: Any, column: Column) -> Floats:
-    """From Arrow's own buffers. Its `to_numpy` imports pandas, which takes longer than an hour's samples."""
-    if column.parse is None:
-        valid, data = array.buffers()
-        values = np.frombuffer(data, float, len(array))
-        if not array.null_count:
-            return values
-        present = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little")
-        return np.where(present, values, np.nan)
-    if not column.dated:
-        distinct = np.array([column.parse(cell) for cell in array.dictionary.to_pylist()], float)
-        return distinct[np.frombuffer(array.buffers()[1], np.int32, len(array))]
-    _, ends, data = array.buffers()
-    lengths = np.diff(np.frombuffer(ends, np.int32, len(array) + 1))
-    if lengths.max() > _LONGEST_DATE:
-        raise ValueError
-    even = lengths.min() == lengths.max() > 0
-    texts = np.frombuffer(data, f"S{lengths[0]}", len(array)) if even else np.array(array.to_pylist())
-    return seconds_of(texts, column.parse)
-
-
-def _shape(cell: str) -> tuple[int, bool]:
-    """How many decimals a number has, and whether it has an exponent."""
-    decimals = re.search(r"[.,](\d*)", cell)
-    return len(decimals[1]) if decimals else 0, "e" in cell.lower()
+    def error(self, cause: str, line: int, remedy: str = "") -> InputError:
+        remedy = remedy or f"Correct or delete that {self.place}."
+        return InputError(cause, remedy, self.path, f"{self.place} {line}")

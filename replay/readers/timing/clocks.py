@@ -17,14 +17,14 @@ from ....rt.units import PER_S, TimeUnit
 from ..hints import DateOrder, Hints
 from ..notes import Notes
 from ..tables import cells
-from ..tables.headings import Heading, Quantity, words_of
+from ..tables.headings import Heading, Quantity, indices_of, words_of
 from ..tables.table import Column, Table
 from . import dates
 from .dates import DAY_S, epoch
 from .stated import stated_order, stated_rate_hz, stated_start
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
-_MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d+)")
+_MINUTES = re.compile(r"\d\d?:\d\d[.,]\d+")
 _DATE_ALONE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}( 00:00(:00)?)?")
 _INDEX_NAME = re.compile(r"|index|(.* )?axis( .*)?")
 
@@ -37,6 +37,8 @@ class Clock:
     unit: TimeUnit | None = None
     rate_hz: float | None = None
     """Beside a time column, it only says how fast a column of unknown unit ticks."""
+    measured: tuple[float, float] | None = None
+    """The rate in Hz and the duration in seconds, where a reader has seen more than the first rows."""
     counter: Column | None = None
     ticks_hz: float | None = None
     """In place of `unit`."""
@@ -74,27 +76,26 @@ class Clock:
 
 def find_clock(table: Table, headings: Sequence[Heading], hints: Hints, named: int | None = None) -> Clock:
     """Of several time columns, one that no spreadsheet has rounded."""
-    times = [index for index, each in enumerate(headings) if each.quantity is Quantity.TIME]
+    times = indices_of(headings, Quantity.TIME)
     times = (times or _unnamed_times(table, headings)) if named is None else [named]
-    titled = stated_start(table.dialect.title, hints.date_order)
-    order = hints.date_order or stated_order(table.dialect.title)
+    titled = stated_start(table.title, hints.date_order)
+    order = hints.date_order or stated_order(table.title)
     clocks = [_with_dates(table, _clock(table, i, headings[i]), headings, order, titled) for i in times]
     clocks.sort(key=lambda clock: _merit(table, clock), reverse=True)
-    counters = [Column(index) for index, each in enumerate(headings) if each.quantity is Quantity.COUNTER]
-    counter = next((each for each in counters if _counts(table, each)), None)
-    rate_hz = next(filter(None, table.dialect.rates_hz), None) or stated_rate_hz(table.dialect.title)
+    counter = next((Column(i) for i in indices_of(headings, Quantity.COUNTER) if _counts(table, i)), None)
+    rate_hz = next(filter(None, table.rates_hz), None) or stated_rate_hz(table.title)
     started_at = next(filter(None, (_start(table, each, titled) for each in clocks)), titled)
     stated = Clock(rate_hz=rate_hz, counter=counter, started_at=started_at)
-    if started_at is None and stated_start(table.dialect.title, "dmy"):
+    if started_at is None and stated_start(table.title, "dmy"):
         stated = replace(stated, doubts=(Advice("The start's date has two meanings. {}", dates.GIVE_ORDER),))
     if not clocks or (clock := clocks[0]).column is None:
         return stated
     stamps = table.numbers(clock.column)
     if (not stamps and named is None) or (len(set(stamps)) == 1 and rate_hz):  # left empty, or all zeros
         return stated
-    if not clock.unit and 2 * (np.diff(table.opening(clock.column)) == 1).sum() > table.dialect.opening:
+    if not clock.unit and 2 * (np.diff(table.opening(clock.column)) == 1).sum() > len(table.lines):
         counter = counter or clock.column
-    sparse = 0 < 2 * len(table.sample(clock.column.index, table.dialect.opening)) <= table.dialect.opening
+    sparse = 0 < 2 * len(table.sample(clock.column.index, len(table.lines))) <= len(table.lines)
     doubts = clock.doubts or stated.doubts
     return replace(
         clock, rate_hz=rate_hz, counter=counter, started_at=started_at, sparse=sparse, doubts=doubts
@@ -120,9 +121,8 @@ def _start(table: Table, clock: Clock, titled: datetime | None) -> datetime | No
 
 def own_clocks(table: Table, headings: Sequence[Heading], firsts: Sequence[int]) -> dict[int, Clock]:
     """Where each channel has its own rate, or a time column just before it: the clock of these columns."""
-    times = [index for index, each in enumerate(headings) if each.quantity is Quantity.TIME]
-    times = [index for index in times if rises(table, index)]
-    rates_hz, clocks, alike = table.dialect.rates_hz, {}, dict[tuple[str, ...], Clock]()
+    times = [index for index in indices_of(headings, Quantity.TIME) if rises(table, index)]
+    rates_hz, clocks, alike = table.rates_hz, {}, dict[tuple[str, ...], Clock]()
     units = {headings[index].unit for index in times}
     for first in firsts:
         before = max((index for index in times if index < first), default=None)
@@ -136,23 +136,23 @@ def own_clocks(table: Table, headings: Sequence[Heading], firsts: Sequence[int])
 
 def _unnamed_times(table: Table, headings: Sequence[Heading]) -> list[int]:
     """Dates under any heading, or the rising fractions that pandas writes for an index without a name."""
-    others = [i for i, each in enumerate(headings[: table.dialect.width]) if each.quantity is Quantity.OTHER]
+    others = indices_of(headings[: table.width], Quantity.OTHER)
     dated = [i for i in others if (column := _clock(table, i, headings[i]).column) and column.parse]
     unnamed = [i for i in others if i < len(table.names) and _INDEX_NAME.fullmatch(table.names[i])]
-    return dated or [i for i in unnamed if rises(table, i) and not _counts(table, Column(i))]
+    return dated or [i for i in unnamed if rises(table, i) and not _counts(table, i)]
 
 
 def rises(table: Table, index: int) -> bool:
-    values = table.numbers(Column(index))
-    steps = np.diff(values[: table.dialect.opening])
+    values = table.numbers(index)
+    steps = np.diff(values[: len(table.lines)])
     return len(steps) > 1 and bool((steps >= 0).all()) and values[0] < values[len(steps)] <= values[-1]
 
 
-def _counts(table: Table, column: Column) -> bool:
+def _counts(table: Table, index: int) -> bool:
     """Whole numbers in every row, that mostly rise by the same small step."""
-    values = np.array(table.opening(column))
+    values = np.array(table.opening(index))
     steps = np.diff(values)
-    if len(values) < table.dialect.opening or (values % 1).any() or (steps > 0).sum() < 2:
+    if len(values) < len(table.lines) or (values % 1).any() or (steps > 0).sum() < 2:
         return False
     return bool((steps < 0).sum() < 2 and np.median(steps[steps > 0]) <= 4)
 
@@ -171,8 +171,8 @@ def _clock(table: Table, index: int, heading: Heading) -> Clock:
         column = Column(index, _or_missing(dates.time_of_day_s), dated=True)
         return Clock(column, TimeUnit.S, wraps_s=DAY_S, doubts=doubts)
     if _MINUTES.fullmatch(text):  # how Excel shows a time with fractions
-        return Clock(Column(index, _or_missing(_minutes_s)), TimeUnit.S, wraps_s=3600)
-    clock, days = Clock(Column(index)), table.numbers(Column(index))
+        return Clock(Column(index, _or_missing(dates.elapsed_s)), TimeUnit.S, wraps_s=3600)
+    clock, days = Clock(Column(index)), table.numbers(index)
     if isinstance(heading.unit, TimeUnit):
         return replace(clock, unit=heading.unit)
     steps = np.diff(np.unique(days[len(days) // 2 :]))  # between rows that lie far apart
@@ -193,7 +193,7 @@ def _with_dates(
         return clock
     index = clock.column.index
     if clock.wraps_s:
-        timely = (i for i, each in enumerate(headings) if each.quantity is Quantity.TIME)
+        timely = indices_of(headings, Quantity.TIME)
         index = next((i for i in timely if _DATE_ALONE.fullmatch("".join(table.sample(i)[:1]))), -1)
         if index < 0:
             return clock
@@ -256,9 +256,3 @@ def _or_missing(parse: Callable[[str], float]) -> Callable[[str], float]:
             raise ValueError("a time like the others") from None
 
     return lenient
-
-
-def _minutes_s(text: str) -> float:
-    if (found := _MINUTES.fullmatch(text)) is None:
-        raise ValueError
-    return 60 * int(found[1]) + float(found[2].replace(",", "."))

@@ -31,6 +31,8 @@ _ZONE_NAME = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|\b([A-Z][a-z]+/[\w/+-]+))$")
 _UTC_OFFSET = re.compile(r"[(\[]?(?<!/)(?:utc|gmt) ?([-+][\d:]+)[)\]]?(?!\S)", re.I)
 """dateutil would take UTC+1 for an hour west, as POSIX does. No sensor means that."""
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d?:\d\d?([.,:]\d+)?( ?[ap]m)?", re.I | re.ASCII)
+ELAPSED = re.compile(r"(?:(\d+) days?,? )?((?:\d+:){1,2}\d+(?:[.,]\d+)?)", re.ASCII)
+"""mm:ss or hh:mm:ss. A workbook shows 25:05 as "1 day, 1:05:00"."""
 _NO_DATE = datetime(1, 1, 1)
 
 
@@ -136,6 +138,14 @@ def _seconds(clock: re.Match[str]) -> float:
 def ends_with_year(text: str) -> bool:
     """Return whether the text starts with a date that needs an order, such as 14/03/2026."""
     return _YEAR_LAST.match(text) is not None
+
+
+def elapsed_s(text: str) -> float:
+    """Return the seconds in a text that `ELAPSED` matches. Raises `ValueError` for any other."""
+    if (found := ELAPSED.fullmatch(text)) is None:
+        raise ValueError(f"{text!r} is neither mm:ss nor hh:mm:ss")
+    parts = reversed(found[2].replace(",", ".").split(":"))
+    return DAY_S * int(found[1] or 0) + sum(float(part) * 60.0**i for i, part in enumerate(parts))
 
 
 def time_of_day_s(text: str) -> float:

@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ....rt.errors import Advice, InputError
+from ....rt.errors import Advice
 from ....rt.samples import MAX_GAP_S, Floats
-from ..notes import FaultCount, Notes
-from ..tables.table import Rows
+from ..notes import Faults, Notes
+from ..tables.table import Rows, Table
 
 DISORDER_S = MAX_GAP_S
 """A stamp may be this far behind an earlier one."""
 _LATEST_S = 1e9
 _SAME_STAMP_ROWS = 5000
 _HELD_ROWS = 200_000
+_CORRECT = Advice("Correct the time stamps or, if the samples are evenly spaced, give {rate_hz}.")
 
 
 def rate_of(t_s: Floats) -> float | None:
@@ -41,25 +41,19 @@ def batched(t_s: Floats) -> bool:
 
 
 class Timekeeper:
-    """Column 0 is the time in seconds. `place` is what `Rows.lines` counts."""
+    """For one pass over a table. `shared_stamps` says that several rows usually have one stamp."""
 
-    def __init__(self, path: str, place: str, rate_hz: float, *, shared_stamps: bool) -> None:
-        self._path, self._place = path, place
-        self._step_s = 1 / rate_hz
+    def __init__(self, table: Table, rate_hz: float, *, shared_stamps: bool) -> None:
+        self._table, self._step_s, self._faults = table, 1 / rate_hz, Faults(table.place)
         self._shared_stamps, self._first = shared_stamps, True
-        self._untimed, self._disordered, self._copies, self._shared = (
-            FaultCount(),
-            FaultCount(),
-            FaultCount(),
-            FaultCount(),
-        )
 
-    def __call__(self, pieces: Iterable[Rows], notes: Notes) -> Iterator[Rows]:
+    def rising(self, pieces: Iterable[Rows], notes: Notes) -> Iterator[Rows]:
+        """Yield the rows with their time, the seconds in column 0, repaired. Raises `InputError`."""
         held: Rows | None = None
         for piece in pieces:
             timed = ~np.isnan(piece.values[:, 0])
-            self._untimed.add(piece.lines[~timed].tolist())
-            rows = piece if timed.all() else _take(piece, timed)
+            self._faults.add("Rows with no time stamp, left out", piece.lines[~timed])
+            rows = piece if timed.all() else piece.take(timed)
             if held:
                 values = np.concatenate([held.values, rows.values])
                 rows = Rows(values, np.concatenate([held.lines, rows.lines]), rows.used)
@@ -71,47 +65,43 @@ class Timekeeper:
             # Whatever a later row could still come before, or share a stamp with, has to wait for it.
             settled = (newest_s[:-1] < oldest_after_s[1:]) & (oldest_after_s[1:] < newest_s[-1] - DISORDER_S)
             cut = int(np.flatnonzero(settled)[-1]) + 1 if settled.any() else 0
-            held = _take(rows, slice(cut, None))
+            held = rows.take(slice(cut, None))
             if len(held.lines) > _HELD_ROWS:
-                raise self._error("time stands still or keeps stepping back", held.lines[0])
+                raise self._table.error("time stands still or keeps stepping back", held.lines[0], _CORRECT)
             if cut:
-                yield self._repair(_take(rows, slice(cut)), float(oldest_after_s[cut]))
+                yield self._repair(rows.take(slice(cut)), float(oldest_after_s[cut]))
                 self._first = False
         if held:
             yield self._repair(held, np.inf)
-        self._untimed.report(notes, "Rows with no time stamp, left out", self._place)
-        self._disordered.report(notes, "Time stamps slightly out of order, put in order", self._place)
-        self._copies.report(notes, "Rows written twice, used once", self._place)
-        self._shared.report(notes, "Repeated time stamps, spread evenly", self._place)
+        self._faults.report(notes)
 
     def _check(self, rows: Rows, newest_s: Floats) -> None:
         t_s = rows.values[:, 0]
         if (wild := np.abs(t_s) > _LATEST_S).any():
-            raise self._error("the time stamp is decades from the first", rows.lines[wild.argmax()])
+            raise self._table.error(
+                "the time stamp is decades from the first", rows.lines[wild.argmax()], _CORRECT
+            )
         if (behind := newest_s - t_s > DISORDER_S).any():
             row = behind.argmax()
-            raise InputError(
-                f"time runs backward, from {newest_s[row]:.3f} s to {t_s[row]:.3f} s",
-                Advice(
-                    "If these are two recordings, split the file there. If only the clock was reset, give "
-                    "{rate_hz}. Sort the rows by time only if they were shuffled."
-                ),
-                self._path,
-                f"{self._place} {rows.lines[row]}",
+            remedy = Advice(
+                "If these are two recordings, split the file there. If only the clock was reset, give "
+                "{rate_hz}. Sort the rows by time only if they were shuffled."
             )
+            cause = f"time runs backward, from {newest_s[row]:.3f} s to {t_s[row]:.3f} s"
+            raise self._table.error(cause, rows.lines[row], remedy)
 
     def _repair(self, rows: Rows, next_s: float) -> Rows:
         steps_s = np.diff(rows.values[:, 0])
         if (steps_s > 0).all():
             return rows
+        self._faults.add("Time stamps slightly out of order, put in order", rows.lines[1:][steps_s < 0])
         if (steps_s < 0).any():
-            self._disordered.add(rows.lines[1:][steps_s < 0].tolist())
             rows = self._ordered(rows)
         if not self._shared_stamps:  # where they are the rule, a still sensor's rows are alike too
             values = rows.values
             copy = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(axis=1)
-            self._copies.add(rows.lines[1:][copy].tolist())
-            rows = _take(rows, np.append(True, ~copy))
+            self._faults.add("Rows written twice, used once", rows.lines[1:][copy])
+            rows = rows.take(np.append(True, ~copy))
         return self._spread(rows, next_s)
 
     def _ordered(self, rows: Rows) -> Rows:
@@ -122,7 +112,7 @@ class Timekeeper:
         steps_s = np.diff(t_s[order])
         twice = (rows.values[order[1:]] == rows.values[order[:-1]]).all(axis=1)
         crowded = tangle[1:][(steps_s < 0.75 * self._step_s) & ~twice & (np.diff(tangle) == 0)]
-        rows = _take(rows, np.where(np.isin(tangle, crowded), np.arange(len(order)), order))
+        rows = rows.take(np.where(np.isin(tangle, crowded), np.arange(len(order)), order))
         rows.values[:, 0] = t_s[order]
         return rows
 
@@ -130,7 +120,7 @@ class Timekeeper:
         t_s = rows.values[:, 0]
         stamps_s, starts, counts = np.unique(t_s, return_index=True, return_counts=True)
         if counts.max() > _SAME_STAMP_ROWS:
-            raise self._error("time stands still", rows.lines[starts[counts.argmax()]])
+            raise self._table.error("time stands still", rows.lines[starts[counts.argmax()]], _CORRECT)
         room_s = np.diff(stamps_s, append=next_s) / counts
         step_s = np.where(room_s < 1.75 * self._step_s, room_s, self._step_s)  # a gap stays a gap
         within = np.arange(len(t_s)) - starts.repeat(counts)
@@ -138,15 +128,7 @@ class Timekeeper:
             # Stamps in whole seconds: the recording began somewhere inside the first.
             step_s[0] = min(self._step_s, room_s[0])
             t_s = t_s + (t_s == t_s[0]) * (1 - counts[0] * step_s[0])
-        self._shared.add(rows.lines[within > 0].tolist())
+        self._faults.add("Repeated time stamps, spread evenly", rows.lines[within > 0])
         t_s = t_s + within * step_s.repeat(counts)
         rows = rows._replace(values=np.column_stack([t_s, rows.values[:, 1:]]))
-        return _take(rows, (np.diff(t_s, prepend=-np.inf) > 0) & (t_s < next_s))
-
-    def _error(self, cause: str, line: int) -> InputError:
-        remedy = Advice("Correct the time stamps or, if the samples are evenly spaced, give {rate_hz}.")
-        return InputError(cause, remedy, self._path, f"{self._place} {line}")
-
-
-def _take(rows: Rows, which: slice | NDArray[np.bool_ | np.intp]) -> Rows:
-    return Rows(rows.values[which], rows.lines[which], rows.used)
+        return rows.take((np.diff(t_s, prepend=-np.inf) > 0) & (t_s < next_s))

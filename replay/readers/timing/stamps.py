@@ -7,7 +7,7 @@ import numpy as np
 
 from ....rt.clock import summer_time_s, wrap_sizes
 from ....rt.samples import Floats
-from ..notes import FaultCount, Notes
+from ..notes import Faults, Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
 from .dates import DAY_S, epoch
@@ -15,6 +15,8 @@ from .dates import DAY_S, epoch
 _DISORDER = 5
 """A sample counter that steps back by more has started again."""
 _PAUSE_S = 60
+_LOSSES = "Places where the counter shows lost samples, which stay missing"
+_RESTARTS = "Fresh starts of the sample counter, where a loss cannot be seen"
 
 
 def stamped(
@@ -23,7 +25,7 @@ def stamped(
     """Column 0 is the stamp, in the clock's own unit: of the time column, the counter or the rows."""
     source = clock.column or clock.counter
     count, last, shift, usual, changed_s = 0, np.nan, 0.0, 0.0, -np.inf
-    summer, restarts, losses = FaultCount(), FaultCount(), FaultCount()
+    faults = Faults(table.place)
     for rows in table.rows([*filter(None, [source]), *columns, *filter(None, [clock.day])], notes):
         if clock.day:
             rows.values[:, 0] += rows.values[:, -1]
@@ -32,7 +34,7 @@ def stamped(
             rows = rows._replace(values=np.column_stack([count + np.arange(len(rows.lines)), rows.values]))
         if clock.padded:  # a slower sensor's columns end in zeros or empty cells
             full = np.nan_to_num(rows.values[:, 1:]).any(axis=1)
-            count, rows = count + int((~full).sum()), Rows(rows.values[full], rows.lines[full], rows.used)
+            count, rows = count + int((~full).sum()), rows.take(full)
         count += len(rows.lines)
         if not len(rows.lines):
             continue
@@ -46,8 +48,8 @@ def stamped(
                 again = (steps + added < 0) & ((steps < -_DISORDER) | (known <= 1))
                 added[again] = 1 - steps[again]
                 usual = usual or float(np.nanmedian(np.append(steps[steps > 0], 1)))
-                losses.add(rows.lines[steps + added > 1.5 * usual].tolist() if source else [])
-                restarts.add(rows.lines[again].tolist())
+                faults.add(_LOSSES, rows.lines[(steps + added > 1.5 * usual) & bool(source)])
+                faults.add(_RESTARTS, rows.lines[again])
             elif clock.column.parse or clock.local:
                 per_s = clock.ticks_hz or 1.0
                 before_s, known_s = (
@@ -61,16 +63,14 @@ def stamped(
                     if not added[row] and before_s[row] > changed_s + 7200:  # the hour may come twice
                         added[row] = _change_in_gap_s(before_s[row], known_s[row], clock.zone)
                     changed_s = known_s[row] if added[row] else changed_s
-                summer.add(rows.lines[added != 0].tolist())
+                faults.add("Changes to or from summer time, taken out", rows.lines[added != 0])
                 added = added * per_s + (clock.wraps_s or 0) * (steps < -(clock.wraps_s or np.inf) / 2)
             else:
                 added = wrap_sizes(before, known, counts_samples=False)
         shifts = shift + np.cumsum(added)
         rows.values[:, 0], shift = (known if clock.sparse else stamps) + shifts, float(shifts[-1])
         yield rows
-    losses.report(notes, "Places where the counter shows lost samples, which stay missing", table.place)
-    summer.report(notes, "Changes to or from summer time, taken out", table.place)
-    restarts.report(notes, "Fresh starts of the sample counter, where a loss cannot be seen", table.place)
+    faults.report(notes)
 
 
 def _change_in_gap_s(before_s: float, after_s: float, zone: tzinfo | None) -> float:

@@ -1,16 +1,14 @@
-"""Timed rows from one sensor file or stream."""
+"""Some columns of a table, with each row's time in seconds."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from datetime import datetime
 
 import numpy as np
 
 from ....rt.errors import Advice, InputError
-from ....rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from ....rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from ....rt.units import PER_S, TimeUnit
-from ..notes import FaultCount, Notes
+from ..notes import Notes
 from ..tables.table import Column, Rows, Table
 from .clocks import Clock
 from .dates import epoch
@@ -18,124 +16,98 @@ from .rising import Timekeeper, batched, rate_of
 from .stamps import stamped
 
 _HEAD_ROWS = 3000
-_STILL_S = 1.5
 _SMALL_S = 1e6
 """Larger times are counted from the first, to keep their precision."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class SensorTrack:
-    path: str
-    read: Callable[[Notes], Iterable[Rows]]
-    """Column 0 is the time in seconds after `origin_s`, strictly rising."""
-    rate_hz: float
-    duration_s: float
-    """An estimate."""
-    origin_s: float = 0.0
-    first_s: float = 0.0
-    started_at: datetime | None = None
-    place: str = "line"
-    timed_by: str = ""
+class Track:
+    """Reads the first rows at once, to find the unit of time, the rate and the start. Raises `InputError`.
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> "SensorTrack":
-        def read(notes: Notes) -> Iterator[Rows]:
-            return (rows._replace(values=change(rows.values)) for rows in self.read(notes))
+    `first_s` is the time of the first row, and `duration_s` an estimate. `timed_by` is for people.
+    """
 
-        return replace(self, read=read)
+    def __init__(self, table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> None:
+        if clock.column is None and clock.rate_hz is None:
+            remedy = Advice("Give the sampling rate with {rate_hz}, or name the time column with {columns}.")
+            raise InputError("no column gives the time", remedy, table.path)
+        self.table, self._clock, self._columns = table, clock, columns
+        stamps, used = np.empty(0), 1.0
+        with closing(stamped(table, clock, columns, Notes())) as pieces:
+            while len(stamps) < _HEAD_ROWS and (rows := next(pieces, None)):
+                stamps, used = np.append(stamps, rows.values[np.abs(rows.values[:, 0]) < 1e30, 0]), rows.used
+        source = clock.column or clock.counter
+        name = table.name(source.index) if source else "the row number"
+        if len(stamps) < 2:
+            cause = "it holds fewer than two timed samples"
+            raise InputError(cause, "Record or export it again.", table.path)
+        if rate_of(stamps) is None:
+            remedy = Advice("A spreadsheet may have rounded it. Use the original file, or give {rate_hz}.")
+            raise InputError(f"time stands still: {name} is always {stamps[0]:g}", remedy, table.path)
 
-    def without_sleep(self, columns: Sequence[int]) -> "SensorTrack":
-        """A logger that lies still may stop sampling. Its export fills in zeros or the last value."""
-
-        def read(notes: Notes) -> Iterator[Rows]:
-            asleep, last, changed_s, tail = FaultCount(), np.full(len(columns), np.nan), -np.inf, None
-            for rows in self.read(notes):
-                t_s, values = rows.values[:, 0], rows.values[:, columns]
-                changed = (np.diff(values, axis=0, prepend=[last]) != 0).any(axis=1)
-                since_s = np.maximum.accumulate(np.where(changed, t_s, changed_s))
-                awake = (t_s - since_s < _STILL_S) & values.any(axis=1)
-                last, changed_s = values[-1], since_s[-1]
-                asleep.add(rows.lines[~awake].tolist())
-                tail = None if awake[-1] else Rows(rows.values[-1:], rows.lines[-1:], rows.used)
-                if awake.any():
-                    yield Rows(rows.values[awake], rows.lines[awake], rows.used)
-            if tail:  # so that the recording keeps its length
-                yield tail
-            if asleep.count:
-                notes.add(
-                    f"The sensor lay still and slept for {asleep.count / self.rate_hz:.0f} s, first at "
-                    f"{self.place} {asleep.first}. That time is a gap. Turn idle sleep mode off to avoid it."
-                )
-
-        return replace(self, read=read)
-
-    def without_empty_rows(self, columns: Sequence[int]) -> "SensorTrack":
-        def read(notes: Notes) -> Iterator[Rows]:
-            empty, kept = FaultCount(), False
-            for rows in self.read(notes):
-                full = ~np.isnan(rows.values[:, columns]).all(axis=1)
-                empty.add(rows.lines[~full].tolist())
-                if full.any():
-                    kept = True
-                    yield Rows(rows.values[full], rows.lines[full], rows.used)
-            if not kept:
-                raise InputError("the acceleration has no values", "Record or export it again.", self.path)
-            empty.report(notes, "Rows with no acceleration, taken as lost samples", self.place)
-
-        return replace(self, read=read)
-
-
-def table_track(table: Table, clock: Clock, columns: Sequence[Column], notes: Notes) -> SensorTrack:
-    if clock.column is None and clock.rate_hz is None:
-        remedy = Advice("Give the sampling rate with {rate_hz}, or name the time column with {columns}.")
-        raise InputError("no column gives the time", remedy, table.path)
-    stamps, used = np.empty(0), 1.0
-    with closing(stamped(table, clock, columns, Notes())) as pieces:
-        for rows in pieces:
-            stamps, used = np.append(stamps, rows.values[np.abs(rows.values[:, 0]) < 1e30, 0]), rows.used
-            if len(stamps) >= _HEAD_ROWS:
-                break
-    source = clock.column or clock.counter
-    name = table.name(source.index) if source else "the row number"
-    if len(stamps) < 2:
-        raise InputError("it holds fewer than two timed samples", "Record or export it again.", table.path)
-    if rate_of(stamps) is None:
-        remedy = Advice("A spreadsheet may have rounded it. Use the original file, or give {rate_hz}.")
-        raise InputError(f"time stands still: {name} is always {stamps[0]:g}", remedy, table.path)
-
-    per_s = _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
-    counted = clock.column is None or clock.ticks_hz
-    origin = float(stamps[0]) if abs(stamps[0]) > _SMALL_S * per_s or (source and counted) else 0.0
-    head_s = ((stamps - origin) / per_s).round(9)
-    rate_hz = rate_of(head_s) or per_s
-
-    def in_seconds(notes: Notes) -> Iterator[Rows]:
-        for rows in stamped(table, clock, columns, notes):
-            t_s = (rows.values[:, 0].clip(-1e30, 1e30) - origin) / per_s
-            rows.values[:, 0] = (
-                t_s.round(6) if origin > 1e8 else t_s
-            )  # below that, an epoch's digits are noise
-            yield rows
-
-    def read(notes: Notes) -> Iterator[Rows]:
-        return Timekeeper(table.path, table.place, rate_hz, shared_stamps=batched(head_s))(
-            in_seconds(notes), notes
+        per_s = _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
+        counted = source and (clock.column is None or clock.ticks_hz)
+        self._per_s, self._origin = (
+            per_s,
+            float(stamps[0]) if counted or abs(stamps[0]) > _SMALL_S * per_s else 0,
         )
+        head_s = ((stamps - self._origin) / per_s).round(9)
+        self.first_s, self._batched = float(head_s[0]), batched(head_s)
+        estimated = rate_of(head_s) or per_s, float(np.ptp(head_s)) / max(used, 1e-9)
+        self.rate_hz, self.duration_s = clock.measured or estimated
+        self.started_at = (
+            clock.moment(float(stamps[0]) / per_s) if clock.column else None
+        ) or clock.started_at
+        unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
+        self.timed_by = f"{name}, in {unit}" if unit and clock.column else f"{name}, at {per_s:g} Hz"
+        for doubt in clock.doubts:
+            notes.add(doubt)
 
-    started_at = clock.moment(float(stamps[0]) / per_s) if clock.column else None
-    for doubt in clock.doubts:
-        notes.add(doubt)
-    unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
-    return SensorTrack(
-        path=table.path,
-        read=read,
-        rate_hz=rate_hz,
-        duration_s=float(np.ptp(head_s)) / max(used, 1e-9),
-        origin_s=origin / per_s,
-        first_s=float(head_s[0]),
-        place=table.place,
-        started_at=started_at or clock.started_at,
-        timed_by=f"{name}, in {unit}" if unit and clock.column else f"{name}, at {per_s:g} Hz",
-    )
+    def read(self, notes: Notes) -> Iterator[Rows]:
+        """Yield the rows from the start. Column 0 is the time in seconds, which rises strictly."""
+        pieces = map(self._in_seconds, stamped(self.table, self._clock, self._columns, notes))
+        return Timekeeper(self.table, self.rate_hz, shared_stamps=self._batched).rising(pieces, notes)
+
+    def _in_seconds(self, rows: Rows) -> Rows:
+        t_s = (rows.values[:, 0].clip(-1e30, 1e30) - self._origin) / self._per_s
+        rows.values[:, 0] = t_s.round(6) if self._origin > 1e8 else t_s  # an epoch's further digits are noise
+        return rows
+
+    def beside(self, pieces: Iterator[Rows], main: "Track", notes: Notes) -> Iterator[Rows]:
+        """Yield the `pieces` of `main` with this track's three columns after theirs, interpolated or NaN."""
+        name, shift_s = self.table.file.name, main._origin / main._per_s - self._origin / self._per_s
+
+        def own() -> Iterator[Floats]:
+            try:
+                yield from (rows.values for rows in self.read(notes.about(name)))
+            except InputError as error:  # the acceleration is still of use
+                notes.add(f"{name} was not read to its end. {error}")
+
+        coming, uncovered = own(), 0
+        near = next(coming, np.full((1, 4), np.nan))
+        for rows in pieces:
+            t_s = rows.values[:, 0] + shift_s
+            added, done = np.empty((len(t_s), 3)), 0
+            while near[-1, 0] < t_s[-1] and (following := next(coming, None)) is not None:
+                stop = int(t_s.searchsorted(near[-1, 0]))
+                added[done:stop] = _interpolated(t_s[done:stop], near, self.rate_hz)
+                near, done = np.concatenate([near[-1:], following]), stop
+            added[done:] = _interpolated(t_s[done:], near, self.rate_hz)
+            uncovered += int(np.isnan(added).any(axis=1).sum())
+            yield rows._replace(values=np.column_stack([rows.values, added]))
+        if uncovered:
+            notes.add(f"{name} has no values for {uncovered} of the samples.")
+
+
+def _interpolated(t_s: Floats, known: Floats, rate_hz: float) -> Floats:
+    """The columns of `known` after its time, at the times `t_s`. They are NaN inside its gaps."""
+    known_s = known[:, 0]
+    values = np.column_stack([np.interp(t_s, known_s, column) for column in known.T[1:]])
+    bounds_s = np.concatenate([[-np.inf], known_s, [np.inf]])
+    after = bounds_s.searchsorted(t_s)
+    since_s, until_s = t_s - bounds_s[after - 1], bounds_s[after] - t_s
+    in_gap = since_s + until_s > max(MAX_GAP_S, 2.5 / rate_hz)
+    values[in_gap & (np.minimum(since_s, until_s) > 1 / rate_hz)] = np.nan
+    return values
 
 
 def _counts_per_s(clock: Clock, stamps: Floats) -> float | None:
@@ -146,13 +118,9 @@ def _counts_per_s(clock: Clock, stamps: Floats) -> float | None:
     if clock.column is None:  # a counter may count packets, or every second sample may have been kept
         return clock.rate_hz and clock.rate_hz / (round(per_count) or 1 / round(1 / per_count))
     usable = any(0.96 * MIN_RATE_HZ < per_count * per_s < 1.04 * MAX_RATE_HZ for per_s in PER_S.values())
-    if clock.rate_hz and not (stamps % 1).any() and (clock.counter == clock.column or not usable):
-        return (
-            None
-            if any(epoch(stamps[0] / per_s) for per_s in PER_S.values())
-            else clock.rate_hz * round(1 / per_count, 2)
-        )
-    return None
+    dated = any(epoch(stamps[0] / per_s) for per_s in PER_S.values())
+    ticks = not (dated or (stamps % 1).any()) and (clock.counter == clock.column or not usable)
+    return clock.rate_hz * round(1 / per_count, 2) if clock.rate_hz and ticks else None
 
 
 def _time_unit(stamps: Floats, name: str, path: str, notes: Notes) -> TimeUnit:

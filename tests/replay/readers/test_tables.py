@@ -177,6 +177,13 @@ def test_eleven_columns_are_not_always_daphnet(table):
         table(cells("", 1000 * T_S, 1000 * ACC_G, GYRO_DPS, 40 * ACC_G, FREEZE))
 
 
+def test_stream_picks_one_of_daphnet_s_sensors(table):
+    _, whole = table(daphnet())
+    recording, block = table(daphnet(), stream="thigh")
+    assert recording.info.placements == ("thigh",)
+    assert_array_equal(block.chunk.acc_g, whole.chunk.acc_g[:, 1:2])
+
+
 def test_sensors_in_several_places(table):
     names = [f"{place}_acc_{axis}_g" for place in ("trunk", "shank") for axis in "xyz"]
     recording, block = table(cells(",".join(["time_s", *names]), T_S, -ACC_G, ACC_G))

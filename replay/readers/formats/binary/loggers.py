@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .....rt.samples import MAX_GAP_S
-from ...containers.files import File, NoRecording
+from ...containers.files import File, NoRecording, OtherFormat
 from ...hints import Hints
-from ...tables.arrays import ArrayTable
+from ...tables.arrays import streamed_table
 from ...tables.layout import Layout, layout_of
-from .library import damage_reported, imported
 
 PIECE_BYTES = 2**19
 
@@ -42,7 +41,7 @@ def layout(file: File, hints: Hints) -> Layout:
         held: list[NDArray[Any]] = []
         for result, _ in _read(file, remarks):
             series = result["timeseries"]["high_frequency"]
-            with damage_reported("logger's", file):
+            with file.damage_reported("logger's"):
                 columns = [series["datetime"], *(axis for key in sensors for axis in series[key].T)]
             columns = [np.concatenate(pair) for pair in zip(held, columns, strict=True)] if held else columns
             done = _spread(columns[0])
@@ -52,12 +51,10 @@ def layout(file: File, hints: Hints) -> Layout:
             yield _chosen(held, wanted)
 
     names = ["time", *(_SENSORS[key].format(axis) for key in sensors for axis in "xyz")]
-    table = ArrayTable(file, names, pieces, round(len(series["datetime"]) / used))
-    table.remarks = remarks
+    table = streamed_table(file, names, pieces, round(len(series["datetime"]) / used), remarks=remarks)
     place = first["metadata"].get("Subject Info", {}).get("Device Location Code", "")
-    return replace(
-        layout_of(table, hints).worn(place), format="axivity-cwa" if _is_cwa(file) else "geneactiv-bin"
-    )
+    format = "axivity-cwa" if _is_cwa(file) else "geneactiv-bin"
+    return replace(layout_of(table, hints), format=format).worn(place)
 
 
 def _is_cwa(file: File) -> bool:
@@ -72,12 +69,16 @@ def _chosen(columns: list[NDArray[Any]], wanted: Sequence[int]) -> list[NDArray[
 def _read(file: File, remarks: set[str]) -> Generator[tuple[Any, float], None, None]:
     """What actfast makes of each piece that has samples, and how much of the file has been read."""
     kind = "Axivity" if _is_cwa(file) else "GENEActiv"
-    actfast = imported("actfast", f"{kind}'s files", file)
+    try:
+        import actfast
+    except ImportError:
+        remedy = "Install it with: pip install 'fogwatch[formats]'"
+        raise OtherFormat(f"reading {kind}'s files needs the extra `formats`", remedy, file.path) from None
     with TemporaryDirectory(prefix="fogwatch-") as folder:
         for content, used in _small_files(file, remarks):
             (path := Path(folder, "piece")).write_bytes(content)
-            with damage_reported(kind, file):
-                result = actfast.read(path, lenient=True)
+            with file.damage_reported(kind):
+                result: Any = actfast.read(path, lenient=True)
             if result["warnings"]:
                 remarks.add(_DAMAGED)
             if len(result["timeseries"].get("high_frequency", {}).get("datetime", ())):

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...containers.files import File
-from ...tables.arrays import PIECE_ROWS, ArrayTable
-from .library import damage_reported, imported
+from ...tables.arrays import PIECE_ROWS, streamed_table
+from ...tables.table import Table
 
 
-def table(file: File) -> ArrayTable:
-    parquet = imported("pyarrow.parquet", "Parquet", file)
-    with file.open() as (content, _), damage_reported("Parquet", file):
+def table(file: File) -> Table:
+    from pyarrow import parquet
+
+    with file.open() as (content, _), file.damage_reported("Parquet"):
         opened = parquet.ParquetFile(content)
         fields = [each for each in opened.schema_arrow if not each.type.num_fields]
         length = opened.metadata.num_rows
@@ -23,7 +24,7 @@ def table(file: File) -> ArrayTable:
         with file.open() as (content, _):
             batches = parquet.ParquetFile(content).iter_batches(PIECE_ROWS, columns=names, use_threads=False)
             while True:
-                with damage_reported("Parquet", file):
+                with file.damage_reported("Parquet"):
                     if (batch := next(batches, None)) is None:
                         return
                     arrays = [batch.column(name).to_numpy(zero_copy_only=False) for name in names]
@@ -35,4 +36,4 @@ def table(file: File) -> ArrayTable:
         return "time (s)" if str(field.type).startswith("duration") else "" if unnamed else str(field.name)
 
     utc = any(getattr(each.type, "tz", None) for each in fields)
-    return ArrayTable(file, [*map(name, fields)], pieces, length, utc=utc)
+    return streamed_table(file, [*map(name, fields)], pieces, length, utc=utc)

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import IO, Any
 
-from ....rt.errors import InputError
-from .. import limits
-from ..containers.files import File, check_unpacked
-from ..notes import Notes
+from .....rt.errors import InputError
+from ... import limits
+from ...containers.files import File, check_unpacked
+from ...notes import Notes
 
 MAGIC = b"XDF:"
 _LARGEST_CHUNK = 2**28

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..models.freeze import ordinary
 from ..models.freeze.catalogue import model_folder
 from ..models.freeze.inference import shifted
 from ..models.freeze.manifest import MANIFEST, Architecture, Manifest, Sensitivity, TrainingData
@@ -130,7 +131,7 @@ def adapt_selection(
         offline = _fitted(list(filter(is_scored, results)), _offline_episodes, _offline_merit)
 
     changes = {
-        "format_version": 2,
+        "format_version": max(manifest.format_version, 2),  # version 1 has no offline thresholds
         "name": output.resolve().name,
         "thresholds": {worn: _moved(own, live.shift) for worn, own in manifest.thresholds.items()},
         "offline_thresholds": _moved(manifest.offline_thresholds, offline.shift if offline else 0.0),
@@ -244,8 +245,8 @@ def _write(manifest: Manifest, base: Path, output: Path) -> None:
         output.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".fogwatch-", dir=output.parent) as temporary:
             (folder := Path(temporary, "model")).mkdir()
-            for network in base.glob("*.onnx"):
-                shutil.copyfile(network, folder / network.name)
+            for part in (*base.glob("*.onnx"), *base.glob(ordinary.FILE)):
+                shutil.copyfile(part, folder / part.name)
             write_versioned(manifest, folder / MANIFEST)
             if output.exists():
                 output.rmdir()

@@ -3,7 +3,6 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +28,7 @@ from ..rt.signal.windows import HOP_S, MEAN, RATE_HZ
 from .analysis import Result, analyse_with
 from .settings import Detection
 from .teaching import teach
-from .teaching.origins import origin_of
+from .teaching.origins import signed
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +65,9 @@ def calibrate(
             "a calibration serves the swing and general detectors alone", Advice("Leave out {detector}.")
         )
     _check_one_person(recordings)
-    made = {"person": person, "made_at": datetime.now(UTC), "recordings": list(map(origin_of, recordings))}
     if architecture is Architecture.GENERAL or not any(map(_has_freezes, recordings)):
         calibration = _from_walking(recordings, folder, architecture)
-        return calibration.model_copy(update=made), [_said_of_walking(calibration)]
+        return signed(calibration, person, recordings), [_said_of_walking(calibration)]
     outcome = teach(recordings, detection, person=person)
     if calibration_now := outcome.calibration or (
         detection.calibration and Calibration.read(detection.calibration)
@@ -78,7 +76,7 @@ def calibrate(
     places = dict.fromkeys(place for each in recordings for place in each.info.placements)
     sensors = [Sensor(placement=place) for place in places]
     unchanged = Calibration(architecture=architecture, method=Method.LABELLED, sensors=sensors)
-    return unchanged.model_copy(update=made | {"recordings": []}), outcome.sentences()
+    return signed(unchanged, person, []), outcome.sentences()
 
 
 def _has_freezes(recording: Recording) -> bool:

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ...models.freeze.calibration import Origin
+from ...models.freeze.calibration import Calibration
 from ...models.freeze.inference import fused
-from ...models.freeze.swing import Blend, Seen, Sensors, SwingDetector
+from ...models.freeze.swing import Seen, Sensors, SwingDetector
 from ...replay.scoring.tally import Tally, tally
 from ...replay.scoring.timeline import LabelLog, Timeline, alert_spans, known_spans, without
 from ...rt.decide.scores import Scores
@@ -16,9 +16,8 @@ from ...rt.filters import FilterKind
 from ...rt.pipeline import Pipeline, Update
 from ...rt.protocols import Detector
 from ...rt.recording import UNLABELLED, Labels, Recording
-from ...rt.samples import Floats, StreamInfo
+from ...rt.samples import Floats
 from ...rt.signal.stream import Gap, Stretch
-from .origins import origin_of
 
 _LATE_S = 1.0  # a button is pressed about this late, so nothing is known of the time just before
 
@@ -27,8 +26,9 @@ _LATE_S = 1.0  # a button is pressed about this late, so nothing is known of the
 class Lesson:
     """Windows in order of time, with what the networks made of them."""
 
-    info: StreamInfo
-    origin: Origin
+    recording: Recording
+    detector: SwingDetector
+    """Untaught."""
     timeline: Timeline
     parts: Sequence[Stretch | Gap]
     """As the pipeline cut them. Unlabelled time is left out as a gap, but for a stretch before each label."""
@@ -53,15 +53,17 @@ class Lesson:
         before = np.column_stack([marked.episodes[:, 0] - _LATE_S, marked.episodes[:, 0]])
         timeline = Timeline(marked.episodes, without(marked.calm, before))
         t = np.concatenate([part.windows.t for part in parts if isinstance(part, Stretch)])
-        return cls(recording.info, origin_of(recording), timeline, parts, _joined(seen), timeline.at(t))
+        return cls(recording, detector, timeline, parts, _joined(seen), timeline.at(t))
 
-    def scores(self, sensors: Sensors, blend: Blend) -> Floats:
-        """Return the score of each window, with the personal heads that `sensors` has."""
-        return fused(self.seen.corrected(sensors.heads, blend))
+    def scores(self, calibration: Calibration | None) -> Floats:
+        """Return the score of each window under a calibration."""
+        model = self.detector.model
+        sensors = Sensors.at(self.recording.info.placements, model, calibration)
+        return fused(self.seen.corrected(sensors.heads, model.blend))
 
     def tally(self, detector: Detector, scores: Floats | None = None) -> Tally:
         """Count the alerts that a fresh detector would raise live, or that `scores` would under its rule."""
-        pipeline, update, done = Pipeline(self.info, detector), Update(), 0
+        pipeline, update, done = Pipeline(self.recording.info, detector), Update(), 0
         for part in self.parts:
             count = len(part.windows.t) if isinstance(part, Stretch) else 0
             own = None if scores is None else Scores(scores[done : done + count].tolist())

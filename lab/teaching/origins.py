@@ -1,12 +1,19 @@
 """Which recordings a calibration was made from, so that nobody takes its score on them for its accuracy."""
 
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ...models.freeze.calibration import Calibration, Origin
 from ...rt.recording import Recording
+
+
+def signed(calibration: Calibration, person: str, recordings: Sequence[Recording]) -> Calibration:
+    """Return the calibration with whose it is, when it was made, and from which recordings."""
+    made = {"person": person, "made_at": datetime.now(UTC), "recordings": list(map(origin_of, recordings))}
+    return calibration.model_copy(update=made)
 
 
 def origin_of(recording: Recording) -> Origin:

@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +15,20 @@ from ...models.freeze.inference import stretches
 from ...models.freeze.manifest import Architecture
 from ...models.freeze.ordinary import OrdinaryLife
 from ...models.freeze.personal import fit_head
-from ...models.freeze.swing import Sensors, SwingDetector
+from ...models.freeze.swing import SwingDetector
 from ...replay.scoring.figures import area_under_curve, pooled
 from ...replay.scoring.tally import Tally
 from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Recording
 from ...rt.samples import Floats, Placement, StreamInfo
+from ...rt.signal.sizes import HOP, WINDOW
 from ..settings import Detection
 from .lesson import Lesson
+from .origins import signed
 from .outcome import FEWEST_FREEZES, Checked, Outcome, Verdict
 
 _MOST_BLOCKS = 5
-_GUARD_WINDOWS = 17  # a window beside a block shares samples with it
+_GUARD_WINDOWS = WINDOW // HOP  # a window beside a block shares samples with it
 # The chance that a marked freeze outscores other time. It is 0.5 for marks that mean nothing.
 _LEAST_UNTAUGHT_AUC, _LEAST_TAUGHT_AUC = 0.35, 0.65
 
@@ -54,7 +54,7 @@ def teach(
     freezes = stretches(labels == 1)
     if len(freezes) < FEWEST_FREEZES or not (labels == 0).any():
         return Outcome(Verdict.TOO_LITTLE, len(freezes))
-    course = _Course(lessons, detection)
+    course = _Course(lessons)
     plain = course.scores(None)
     if (area_under_curve(plain, labels) or 0.0) < _LEAST_UNTAUGHT_AUC:
         return Outcome(Verdict.NOT_LIKE_FREEZES, len(freezes))
@@ -64,15 +64,13 @@ def teach(
         others = np.ones(len(labels), bool)
         others[max(block.start - _GUARD_WINDOWS, 0) : block.stop + _GUARD_WINDOWS] = False
         held_out[block] = course.scores(course.fit(others))[block]
-    before, after = course.tally_now(), course.tally(held_out)
+    # What runs now may be a detector of another kind.
+    before = pooled(lesson.tally(detection.load(lesson.recording.info)) for lesson in lessons)
+    after = course.tally(held_out)
     verdict, calibration = Verdict.NO_BETTER, None
     if _merit(after) > _merit(before) and (area_under_curve(held_out, labels) or 0.0) > _LEAST_TAUGHT_AUC:
-        made = {
-            "person": person,
-            "made_at": datetime.now(UTC),
-            "recordings": [each.origin for each in lessons],
-        }
-        verdict, calibration = Verdict.BETTER, course.fit(np.ones(len(labels), bool)).model_copy(update=made)
+        fitted = course.fit(np.ones(len(labels), bool))
+        verdict, calibration = Verdict.BETTER, signed(fitted, person, [each.recording for each in lessons])
     return Outcome(verdict, len(freezes), calibration, Checked.of(before), Checked.of(after))
 
 
@@ -96,53 +94,40 @@ def _merit(counts: Tally) -> float:
     return counts.alert_in_freeze_s / counts.freeze_s - counts.alert_in_calm_s / counts.calm_s
 
 
-@dataclass
 class _Course:
     """All the lessons. Arrays have one entry for each window of each lesson in turn."""
 
-    lessons: Sequence[Lesson]
-    detection: Detection
-
-    def __post_init__(self) -> None:
-        self._detectors = [_untaught(self.detection, lesson.info) for lesson in self.lessons]
-        self._starts = np.cumsum([len(lesson.labels) for lesson in self.lessons])[:-1]
+    def __init__(self, lessons: Sequence[Lesson]) -> None:
+        self._lessons = lessons
+        self._starts = np.cumsum([len(lesson.labels) for lesson in lessons])[:-1]
+        self._level = float(logit(lessons[0].detector.rule.threshold))
+        folder = lessons[0].detector.model.folder
+        self._lives = {
+            s: OrdinaryLife.read(folder, s) or OrdinaryLife.read(SHIPPED / "swing", s) for s in Signal
+        }
 
     def fit(self, kept: NDArray[np.bool_]) -> Calibration:
         """A head for each place and each signal that counts there. Both ankles share theirs."""
         examples = defaultdict[tuple[Placement | None, Signal], list[tuple[Floats, ...]]](list)
         places = dict[Placement | None, Sensor]()
-        for lesson, own in zip(self.lessons, np.split(kept, self._starts), strict=True):
+        for lesson, own in zip(self._lessons, np.split(kept, self._starts), strict=True):
             seen = lesson.seen
-            for sensor, place in enumerate(lesson.info.placements):
+            for sensor, place in enumerate(lesson.recording.info.placements):
                 places[place] = Sensor(placement=place)
                 for signal, logits in seen.logits.items():
                     counts = signal is Signal.ACCELERATION or len(seen.logits) == 1 or seen.on_leg[:, sensor]
                     rows = own & counts & (lesson.labels != UNLABELLED) & ~np.isnan(logits[:, sensor])
                     found = seen.features[signal][rows, sensor], logits[rows, sensor], lesson.labels[rows]
                     examples[place, signal].append(found)
-        detector = self._detectors[0]
         for (place, signal), parts in examples.items():
             features, logits, labels = map(np.concatenate, zip(*parts, strict=True))
-            life = OrdinaryLife.read(detector.model.folder, signal) or OrdinaryLife.read(
-                SHIPPED / "swing", signal
-            )
-            if life and (labels == 1).any():
-                level = float(logit(detector.rule.threshold))
-                places[place].heads[signal] = fit_head(features, logits, labels == 1, life, level)
+            if (life := self._lives[signal]) and (labels == 1).any():
+                places[place].heads[signal] = fit_head(features, logits, labels == 1, life, self._level)
         return Calibration(architecture=Architecture.SWING, method=Method.TAUGHT, sensors=[*places.values()])
 
     def scores(self, calibration: Calibration | None) -> Floats:
-        return np.concatenate(
-            [
-                lesson.scores(Sensors.at(lesson.info.placements, each.model, calibration), each.model.blend)
-                for lesson, each in zip(self.lessons, self._detectors, strict=True)
-            ]
-        )
+        return np.concatenate([lesson.scores(calibration) for lesson in self._lessons])
 
     def tally(self, scores: Floats) -> Tally:
-        parts = zip(self.lessons, self._detectors, np.split(scores, self._starts), strict=True)
-        return pooled(lesson.tally(detector, own) for lesson, detector, own in parts)
-
-    def tally_now(self) -> Tally:
-        """Of the detector that runs now, which may be of another kind."""
-        return pooled(lesson.tally(self.detection.load(lesson.info)) for lesson in self.lessons)
+        parts = zip(self._lessons, np.split(scores, self._starts), strict=True)
+        return pooled(lesson.tally(lesson.detector, own) for lesson, own in parts)

@@ -58,6 +58,9 @@ def test_it_says_when_it_did_not_help_and_needs_no_torch(tmp_path):
         json.loads((tmp_path / name / "manifest.json").read_bytes()) for name in ("first", "again")
     )
     assert again["thresholds"] == first["thresholds"]
+    # An older fogwatch must know that it cannot run these networks, and teaching needs the summary.
+    assert again["format_version"] == 3
+    assert (tmp_path / "again" / "ordinary-life.npz").exists()
 
 
 def test_what_it_refuses(tmp_path):

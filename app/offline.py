@@ -118,9 +118,8 @@ class Notes(logging.Handler):
                 self._names[note][name] = None
 
     def log(self) -> None:
-        for note, (first, *others) in sorted(self._names.items(), key=lambda pair: -len(pair[1]))[
-            :_MOST_NOTES
-        ]:
+        commonest = sorted(self._names.items(), key=lambda pair: -len(pair[1]))
+        for note, (first, *others) in commonest[:_MOST_NOTES]:
             log.info("Note on %s%s: %s", one_line(first), f" and {len(others)} more" if others else "", note)
         if (more := len(self._names) - _MOST_NOTES) > 0:
             log.info("There are %d more notes. `fogwatch detect --csv` writes them all.", more)

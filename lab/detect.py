@@ -19,11 +19,10 @@ from .arguments import AnyPath, AnyPaths, in_python, python_advice
 from .settings import Detection
 from .summary import tables
 from .summary.comparison import comparisons
-from .summary.frames import Frames
 from .summary.methods import Methods
 from .summary.plots import timeline
 from .summary.tables import VALID_HOURS
-from .totals import in_all
+from .totals import Totals, in_all
 from .trials import Selection, Trial, find_trials
 
 if TYPE_CHECKING:
@@ -106,23 +105,24 @@ class DetectionResult:
         self._only: Result | None = None
         self.failed: list[InputError] = []
         """Why each trial that could not be used failed."""
-        rows: list[tuple[str, tables.Row]] = []
+        self._conditions = list(trials[0].condition)
+        self._rows: list[tuple[str, tables.Row]] = []
         for own in tables.by_person(results, trials):
-            rows += tables.person_rows(own, valid_hours)
+            self._rows += tables.person_rows(own, valid_hours)
             for result in own:
                 self._methods.add(result)
                 self._only = result if len(trials) == len(own) == 1 else None
                 self.failed += filter(None, [result.failure])
-        empty = dict.fromkeys(Detection().table_names(), ("source",))
-        self._frames = Frames(rows, tables.COLUMNS | empty, trials[0].condition)
-        compared = comparisons(self._frames.rows["people"], list(trials[0].condition))
-        self._comparison = [each.to_row() for each in compared]
 
     @property
     def _result(self) -> Result:
         if self._only is None:
             raise InputError("this is a study of several trials", 'Use to_frame, such as to_frame("trials").')
         return self._only
+
+    @cached_property
+    def _totals(self) -> Totals:
+        return in_all(self._result.found)
 
     @property
     def episodes(self) -> list[Freeze]:
@@ -144,20 +144,20 @@ class DetectionResult:
         rows = self._result.tables.get("turns")
         return None if rows is None else [Turn(**row) for row in rows]
 
-    @cached_property
+    @property
     def time_frozen_of_walking(self) -> float | None:
         """The episodes' share of the time spent walking or frozen. None without any such time."""
-        return in_all(self._result.found).of_walking
+        return self._totals.of_walking
 
-    @cached_property
+    @property
     def time_frozen(self) -> float | None:
         """The episodes' share of monitored time, from 0 to 1. None if the sensor was never worn."""
-        return in_all(self._result.found).of_monitored
+        return self._totals.of_monitored
 
-    @cached_property
+    @property
     def monitored_s(self) -> float:
         """How long the sensor was worn and gave a usable signal."""
-        return in_all(self._result.found).monitored_s
+        return self._totals.monitored_s
 
     @property
     def score_t(self) -> Floats:
@@ -188,8 +188,10 @@ class DetectionResult:
         if table == "scores":
             return pd.DataFrame({"time_s": self.score_t, "score": self.scores})
         if table == "comparison":
-            return pd.DataFrame(self._comparison)
-        frame = self._frames[table]
+            people = (row for name, row in self._rows if name == "people")
+            return pd.DataFrame([each.to_row() for each in comparisons(people, self._conditions)])
+        columns = tables.COLUMNS | dict.fromkeys(Detection().table_names(), ("source",))
+        frame = tables.frame_of(table, self._rows, columns, self._conditions)
         if self._only and table == "episodes":
             undated = () if self._only.dated else tables.CLOCK_COLUMNS
             return frame.loc[:, "start_s":].drop(columns=list(undated))
@@ -210,8 +212,8 @@ class DetectionResult:
 
     def __repr__(self) -> str:
         if self._only is None:
-            trials, people = self._frames.rows["trials"], self._frames.rows["people"]
-            count = len({(row["dataset"], row["person"]) for row in people})
+            trials = self.to_frame("trials")
+            count = len(trials[["dataset", "person"]].drop_duplicates())
             return f"A study of {count} people: {len(trials)} trials, of which {len(self.failed)} failed"
         count, kind = len(self.episodes), "episode" if self._only.plan.offline else "live alert"
         frozen = "an unknown share" if self.time_frozen is None else f"{self.time_frozen:.1%}"
@@ -280,9 +282,8 @@ def detect(
         else:
             recording = data if isinstance(data, Recording) else recording_of(data, hints)
             found = [Trial.in_memory(recording.worn_at(selection.placement), hints)]
-        plan = Plan(
-            detection=detection, offline=not live, as_recorded=detection == Detection() and not placement
-        )
+        as_recorded = detection == Detection() and not placement
+        plan = Plan(detection=detection, offline=not live, as_recorded=as_recorded)
         if found[1:] or found[0].parts[1:] or client is not None:
             results = analyse_all(found, replace(plan, with_scores=not found[1:]), execution)
             study = DetectionResult(results, found, valid_hours)

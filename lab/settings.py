@@ -53,9 +53,13 @@ class Detection(Analyses):
         name = os.fspath(detector) if isinstance(detector, os.PathLike) else detector
         return self.model_copy(update={"detector": name})
 
+    def analyses(self) -> dict[str, AnalysisSettings]:
+        """Return the settings of each analysis, by its name."""
+        return {name: each for name, each in self if isinstance(each, AnalysisSettings)}
+
     def table_names(self) -> list[str]:
         """Return the name of every table that an analysis can give."""
-        kinds = (kind for _, each in self if isinstance(each, AnalysisSettings) for kind in each.events)
+        kinds = (kind for each in self.analyses().values() for kind in each.events)
         return list(dict.fromkeys([*(kind.table for kind in kinds if kind.table), *self.tables([])]))
 
     def load(self, info: StreamInfo) -> Detector:

@@ -77,7 +77,8 @@ def command(
     plan = Plan(detection=settings, offline=not live, as_recorded=not (given.get("detection") or placement))
     guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
     tables, page = CsvTables(guard, csv, tidy.COLUMNS), html and guard.page(html, "--html")
-    notes, paragraph, failures, detectors = offline.Notes(), Methods(), list[InputError](), set[str]()
+    notes, paragraph, detectors = offline.Notes(), Methods(), set[str]()
+    faults, silent = list[InputError](), list[InputError]()
     as_given = {str(Path(file)): file for file in files}
 
     def announced(results: Iterable[Result]) -> Iterator[Result]:
@@ -87,7 +88,7 @@ def command(
             for table in result.tables:
                 tables.include(table)
             if failure := result.failure:
-                failures.append(failure)
+                (faults if result.fault else silent).append(failure)
             else:
                 detectors.add(result.detector)
                 if as_json:
@@ -103,9 +104,8 @@ def command(
     conditions = list(trials[0].condition)
     if detectors and not as_json:
         _print(tables.rows, conditions)
-        out.print(
-            f"{'Live alerts' if live else 'Offline episodes'} of the {', '.join(sorted(detectors))} detector."
-        )
+        kind = "Live alerts" if live else "Offline episodes"
+        out.print(f"{kind} of the {', '.join(sorted(detectors))} detector.")
         if any(trial.has_samples and trial.sensors == "unstated" for trial in trials):
             out.print("Give --placement to say where the sensor was worn.")
         for comparison in comparisons(tables.rows["people"], conditions):
@@ -120,7 +120,11 @@ def command(
 
         page.write_text(render(tables.rows, conditions, live=live, methods=said))
         log.info("Wrote %s", page.path)
-    end_with(failures)
+    if not detectors:  # there is no figure at all
+        end_with(faults + silent)
+    for message in dict.fromkeys(map(str, silent)):
+        log.warning("%s", one_line(message))
+    end_with(faults)
 
 
 def _say_what_is_left_out(trials: Sequence[Trial], tables: Mapping[str, Rows], *, days_wanted: bool) -> None:
@@ -133,32 +137,10 @@ def _say_what_is_left_out(trials: Sequence[Trial], tables: Mapping[str, Rows], *
 
 
 def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
-    """One recording's episodes; and the totals of each recording and, if that says more, of each person."""
+    """The totals of each recording and, if that says more, of each person."""
     trials, people = list(tables["trials"]), tables["people"]
-    if len(trials) == 1 and tables["episodes"]:
-        print_table(
-            ["Start", "End", "Length, s", "Context"],
-            (
-                [
-                    clock(row["start_s"]),
-                    clock(row["end_s"]),
-                    f"{'≥ ' * row['cut_off']}{row['duration_s']:.1f}",
-                    row["context"] or "–",
-                ]
-                for row in tables["episodes"]
-            ),
-            text_columns=0,
-        )
-        out.print()
-    if len(trials) == 1 and (falls := tables.get("falls")):
-        cells = (
-            [clock(row["start_s"]), "yes" if row["after_freeze"] else "no", outcome_words(row)]
-            for row in falls
-        )
-        print_table(["Fall at", "After a freeze", "Then"], cells, text_columns=3)
-        out.print()
-    if len(trials) == 1 and trials[0]["steps"]:
-        out.print(f"{_walking(trials[0], list(tables['bouts']))}\n")
+    if len(trials) == 1:
+        _print_details(trials[0], tables)
     folder = os.path.commonpath([Path(row["source"]).absolute().parent for row in trials])
     named = [
         row | {"recording": os.path.relpath(row["source"], folder) + " (failed)" * bool(row["error"])}
@@ -169,14 +151,30 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
         _print_totals(tidy.in_order("people", people), ["person", "sensors", *conditions])
 
 
-def _walking(trial: tidy.Row, bouts: Sequence[tidy.Row]) -> str:
-    cadence_spm, turns = typical(bouts, "cadence_spm"), trial["turns"]
-    pace = f", at {cadence_spm:.0f} a minute" if cadence_spm else ""
-    return (
-        f"Walked for {clock(trial['walking_s'])}: {trial['steps']} steps{pace}. "
-        f"Turns: {'not measured, as they need a gyroscope' if turns is None else turns}.\n"
-        f"Frozen for {trial['time_frozen_of_walking']:.1%} of walking and freezing time."
-    )
+def _print_details(trial: tidy.Row, tables: Mapping[str, Rows]) -> None:
+    """The episodes, falls and walking of the only recording."""
+
+    def episode(row: tidy.Row) -> list[str]:
+        length = f"{'≥ ' * row['cut_off']}{row['duration_s']:.1f}"
+        return [clock(row["start_s"]), clock(row["end_s"]), length, row["context"] or "–"]
+
+    def fall(row: tidy.Row) -> list[str]:
+        return [clock(row["start_s"]), "yes" if row["after_freeze"] else "no", outcome_words(row)]
+
+    if episodes := tables["episodes"]:
+        print_table(["Start", "End", "Length, s", "Context"], map(episode, episodes), text_columns=0)
+        out.print()
+    if falls := tables.get("falls"):
+        print_table(["Fall at", "After a freeze", "Then"], map(fall, falls), text_columns=3)
+        out.print()
+    if trial["steps"]:
+        cadence_spm, turns = typical(list(tables["bouts"]), "cadence_spm"), trial["turns"]
+        pace = f", at {cadence_spm:.0f} a minute" if cadence_spm else ""
+        out.print(
+            f"Walked for {clock(trial['walking_s'])}: {trial['steps']} steps{pace}. "
+            f"Turns: {'not measured, as they need a gyroscope' if turns is None else turns}.\n"
+            f"Frozen for {trial['time_frozen_of_walking']:.1%} of walking and freezing time.\n"
+        )
 
 
 def _print_totals(rows: Iterable[tidy.Row], names: Sequence[str]) -> None:

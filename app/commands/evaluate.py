@@ -11,6 +11,7 @@ import click
 from ...lab.analysis import Plan
 from ...lab.evaluation import evaluate_trials
 from ...lab.evaluation import tables as tidy
+from ...lab.evaluation.results import calibration_doubts
 from ...lab.trials import labelled_trials
 from ...replay.perturb import Perturbation, Withheld
 from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
@@ -94,6 +95,8 @@ def command(
     notes.log()
     if as_json:
         click.echo(json.dumps(result.figures, allow_nan=False))
+        for doubt in calibration_doubts(result.figures):
+            log.warning("%s", doubt)
     else:
         print_tables(result.figures)
     if methods:

@@ -2,18 +2,17 @@
 
 import json
 import logging
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ...lab.analysis import Plan, analyse_all, grouped
+from ...lab.analysis import Plan, analyse_all
 from ...lab.summary.tables import by_person
 from ...lab.totals import Dose, PatientTotals, read_doses
-from ...lab.trials import Trial, find_trials
+from ...lab.trials import find_trials
+from ...lab.trials.people import told_apart
 from ...replay.store import is_session
 from ...rt.errors import InputError
 from ...rt.samples import Placement
@@ -76,66 +75,44 @@ def command(
     doses = read_doses(dose_sheet, selection.hints) if dose_sheet else []
 
     plan = Plan(detection=settings, offline=not no_offline, as_recorded=True)
-    parts = _Parts(page=bool(page), table=bool(csv), as_json=as_json)
+    # Only what the outputs need is kept, so that one patient's results are in memory at a time.
+    lines, articles, episodes, figures = list[str](), list[Article](), Rows(), list[dict[str, Any]]()
+    failures, used_doses, any_read = list[InputError | None](), set[Dose](), False
     with offline.running(**offline.run_options(tables)) as execution:
-        trials = _told_apart(find_trials(selection, execution.lengths_s))
+        trials = told_apart(find_trials(selection, execution.lengths_s))
         offline.refuse_settings_for_sessions(trials, tables)
         if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
             remedy = "Give the sheet a column `patient`, or report one person with --patient."
             raise InputError("it does not say whose each dose is", remedy, dose_sheet)
         for own in by_person(analyse_all(trials, plan, execution), trials):
-            parts.add(PatientTotals(own, doses))
-    if not parts.any_read:
-        end_with(parts.failures)
-    _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], parts.doses)
+            person = PatientTotals(own, doses)
+            failures += [one.fault for one in (*person.failed, *person.gait)]
+            any_read |= bool(person.streams)
+            used_doses.update(person.doses)
+            lines += _in_brief(person)
+            if page:
+                articles.append(article(person, len(articles) + 1))
+            if csv:
+                episodes.extend(episode_rows(person))
+            if as_json:
+                figures.append(person.to_dict())
+    if not any_read:
+        end_with(failures)
+    _warn_of_unused([dose for dose in doses if not patient or dose.patient in ("", patient)], used_doses)
 
     console = err if as_json else out
-    for line in parts.lines:
+    for line in lines:
         console.print(one_line(line.replace("\u00a0", " ")))
     if page:
-        page.write_text(render(parts.articles))
+        page.write_text(render(articles))
     if csv:
         with csv.writing() as temporary:
-            write_csv(temporary, parts.episodes, EPISODE_COLUMNS)
+            write_csv(temporary, episodes, EPISODE_COLUMNS)
     for path in filter(None, [output, table]):
         console.print(f"Wrote {click.format_filename(path)}")
     if as_json:
-        click.echo(json.dumps({"schema": 1, "patients": parts.figures}, indent=2))
-    end_with(parts.failures)
-
-
-class _Parts:
-    """What the outputs need of each patient, so that only one patient's results are in memory at a time."""
-
-    def __init__(self, *, page: bool, table: bool, as_json: bool) -> None:
-        self._page, self._table, self._as_json = page, table, as_json
-        self.lines, self.articles, self.episodes = list[str](), list[Article](), Rows()
-        self.figures, self.doses = list[dict[str, Any]](), set[Dose]()
-        self.failures, self.any_read = list[InputError | None](), False
-
-    def add(self, patient: PatientTotals) -> None:
-        # A session in which nothing was monitored is a fact to report. A file that gives nothing is a fault.
-        files_read = (one for one in patient.gait if not one.stream.recorded)
-        self.failures += [one.failure for one in (*patient.failed, *files_read)]
-        self.any_read |= bool(patient.streams)
-        self.doses.update(patient.doses)
-        self.lines += _in_brief(patient)
-        if self._page:
-            self.articles.append(article(patient, len(self.articles) + 1))
-        for row in episode_rows(patient) if self._table else ():
-            self.episodes.append(row)
-        if self._as_json:
-            self.figures.append(patient.to_dict())
-
-
-def _told_apart(trials: Sequence[Trial]) -> list[Trial]:
-    """Person by person. A name that means one person in each of two folders gets its folder's before it."""
-    homes = Counter(person for _, person in {(trial.dataset, trial.person) for trial in trials})
-    return [
-        replace(one, person=f"{one.dataset} {one.person}") if homes[one.person] > 1 else one
-        for own in grouped(trials, lambda trial: trial.who).values()
-        for one in own
-    ]
+        click.echo(json.dumps({"schema": 1, "patients": figures}, indent=2))
+    end_with(failures)
 
 
 def _warn_of_unused(doses: Sequence[Dose], used: set[Dose]) -> None:
@@ -165,7 +142,6 @@ def _in_brief(patient: PatientTotals) -> Iterator[str]:
         facts.append(f"tremor {', '.join(shares)}")
     yield f"{patient.id}: {'; '.join(facts) or 'nothing could be read'}"
     remarks = [*wording.corrections(patient), *wording.warnings(patient), wording.cue_effect(patient)]
-    remarks += [
-        f"{one.file_name}: {note}" for one in patient.streams for note in one.notes if not one.stream.recorded
-    ]
+    files = (one for one in patient.streams if not one.stream.recorded)
+    remarks += [f"{one.file_name}: {note}" for one in files for note in one.notes]
     yield from (f"  {remark}" for remark in remarks if remark)

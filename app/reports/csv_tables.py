@@ -3,7 +3,7 @@
 import logging
 import os
 import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -20,10 +20,11 @@ class Rows:
     def __init__(self) -> None:
         self._file, self._count = TemporaryFile(), 0  # noqa: SIM115  # it lives as long as the table
 
-    def append(self, row: Row) -> None:
+    def extend(self, rows: Iterable[Row]) -> None:
         self._file.seek(0, os.SEEK_END)
-        pickle.dump(row, self._file)
-        self._count += 1
+        for row in rows:
+            pickle.dump(row, self._file)
+            self._count += 1
 
     def __len__(self) -> int:
         return self._count
@@ -65,15 +66,11 @@ class CsvTables:
     def add(self, rows: Iterable[tuple[str, Row]]) -> None:
         for table, row in rows:
             self.include(table)
-            self.rows[table].append(row)
+            self.rows[table].extend([row])
 
-    def write(self, conditions: Iterable[str]) -> None:
-        first = (*FIRST_COLUMNS, *conditions)
+    def write(self, conditions: Collection[str]) -> None:
         for table, output in self._outputs.items():
+            columns = (*FIRST_COLUMNS, *conditions, *self._columns.get(table, ["source"]))
             with output.writing() as temporary:
-                write_csv(
-                    temporary,
-                    in_order(table, self.rows[table]),
-                    (*first, *self._columns.get(table, ["source"])),
-                )
+                write_csv(temporary, in_order(table, self.rows[table]), columns)
             log.info("Wrote %s", output.path)

@@ -130,20 +130,15 @@ class ReviewApi:
 
 
 def _revision(review: Review | None) -> str:
-    return (
-        ""
-        if review is None or review.is_empty
-        else hashlib.sha256(review.model_dump_json().encode()).hexdigest()
-    )
+    if review is None or review.is_empty:
+        return ""
+    return hashlib.sha256(review.model_dump_json().encode()).hexdigest()
 
 
 def _remark(episode: Episode) -> str:
-    verdict = {
-        True: "At the time, it was marked as a real freeze.",
-        False: "At the time, it was marked as a false alert.",
-    }
-    said = [verdict[episode.real]] if episode.real is not None else []
-    return " ".join([*said, *([f"Carer's note: {episode.note}"] if episode.note else [])])
+    verdict = "a real freeze" if episode.real else "a false alert"
+    said = [] if episode.real is None else [f"At the time, it was marked as {verdict}."]
+    return " ".join([*said, f"Carer's note: {episode.note}"] if episode.note else said)
 
 
 def _fall_words(fall: dict[str, Any]) -> str:

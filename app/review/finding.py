@@ -2,16 +2,13 @@
 
 import logging
 import os
-import time
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
-from pathlib import Path
-from threading import Thread
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ...lab.settings import Detection
 from ...lab.trials import Trial, find_trials
 from ...replay.review import review_path
-from ...replay.store import read_session
 from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Placement
@@ -20,16 +17,21 @@ from .opening import Opened, open_file, open_session
 
 log = logging.getLogger(__name__)
 
-_CHECKED_FIRST_BYTES = 10_000_000
-_FIRST_VIEW_S = 2.0  # which the check would slow down
-
 
 class Reviewable(NamedTuple):
     title: str
-    recording: Recording
-    """Describes the file beside which the corrections are stored."""
-    load: Callable[[], Opened]
-    """May take long, and may raise `InputError`."""
+    trial: Trial
+    settings: Detection
+
+    @property
+    def recording(self) -> Recording:
+        """One review serves all the sensors. It lies beside the file that has one, or else the first."""
+        sources = self.trial.sources
+        return next((each for each in sources if each.review), sources[0]).described()
+
+    def load(self) -> Opened:
+        """May take long, and may raise `InputError`."""
+        return open_session(self.trial) if self.trial.session else open_file(self.trial, self.settings)
 
 
 def find_reviewables(
@@ -43,18 +45,16 @@ def find_reviewables(
     if all(trial.session for trial in trials) and (tables.get("detection") or placement):
         remedy = "Leave out the detector's flags and --placement."
         raise InputError("a session is reviewed with the alerts that it recorded", remedy, trials[0].name)
-    found, load_session = [], cache(_session_loader)
-    for trial in filter(lambda trial: trial.has_samples, trials):
-        if stream := trial.session:
-            several = sum(each.name == trial.name and each.has_samples for each in trials) > 1
-            title = (
-                f"{trial.name}: {stream.patient_name or stream.patient}" + f", part {stream.number}" * several
-            )
-            found.append(
-                Reviewable(title, _home(trial), partial(load_session(stream.path), trial, stream.number))
-            )
-        else:
-            found.append(Reviewable(trial.name, _home(trial), partial(open_file, trial, settings)))
+    sampled = [trial for trial in trials if trial.has_samples]
+    parts = Counter(trial.name for trial in sampled)
+
+    def title(trial: Trial) -> str:
+        if (stream := trial.session) is None:
+            return trial.name
+        part = f", part {stream.number}" if parts[trial.name] > 1 else ""
+        return f"{trial.name}: {stream.patient_name or stream.patient}{part}"
+
+    found = [Reviewable(title(trial), trial, settings) for trial in sampled]
     errors = [trial.error for trial in trials if trial.error]
     if not (places := [(each, place) for each in found if (place := review_path(each.recording))]):
         raise errors[0] if errors else InputError("it holds no samples", "Name a recording.", paths[0])
@@ -65,32 +65,3 @@ def find_reviewables(
             remedy = "Copy the recordings to a folder that you can write to."
             raise InputError("corrections cannot be saved in this folder", remedy, folder)
     return [reviewable for reviewable, _ in places]
-
-
-def _home(trial: Trial) -> Recording:
-    """One review serves all of a trial's sensors. It lies beside the file that has one, or else the first."""
-    return next((each for each in trial.sources if each.review), trial.sources[0]).described()
-
-
-def _session_loader(file: str) -> Callable[[Trial, int], Opened]:
-    """Checking a long session for damage takes longer than opening it, so that goes on behind the page."""
-    check = Path(file).stat().st_size <= _CHECKED_FIRST_BYTES
-    late_damage: list[str] = []
-
-    def check_all() -> None:
-        time.sleep(_FIRST_VIEW_S)
-        try:
-            late_damage.extend(read_session(file, events=False)[0].losses)
-        except InputError as error:
-            late_damage.append(str(error))
-
-    start_check = cache(Thread(target=check_all, daemon=True).start)
-
-    def load(trial: Trial, number: int) -> Opened:
-        stream = next(each for each in read_session(file, check=check) if each.number == number)
-        opened = open_session(trial, stream, late_damage)
-        if not check:
-            start_check()
-        return opened
-
-    return load

@@ -1,17 +1,26 @@
 """Opens a recording for review: its result, and a way to any span of its samples."""
 
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from tempfile import TemporaryFile
+from threading import Thread
 from typing import NamedTuple
 
 from ...lab.analysis import Plan, Result, analyse, as_stored
 from ...lab.settings import Detection
 from ...lab.trials import Trial
-from ...replay.store import Stream, read_samples
+from ...lab.trials.following import starting_at
+from ...replay.store import read_samples, read_session
+from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk
+
+_CHECKED_FIRST_BYTES = 10_000_000
+_FIRST_VIEW_S = 2.0  # which the check would slow down
 
 
 class Opened(NamedTuple):
@@ -22,16 +31,33 @@ class Opened(NamedTuple):
     """Filled by a check of the file that is still going on."""
 
 
-def open_session(trial: Trial, stream: Stream, late_damage: Sequence[str]) -> Opened:
+def open_session(trial: Trial) -> Opened:
     """As it was recorded. Samples stay in the file until they are asked for."""
-    assert stream.recording is not None
-    path, part, first_t = stream.path, stream.recording.part, stream.first_t
+    path, number = trial.sources[0].path, trial.sources[0].index
+    small = Path(path).stat().st_size <= _CHECKED_FIRST_BYTES
+    stream = next(each for each in read_session(path, check=small) if each.number == number)
 
     def samples(from_s: float, to_s: float) -> list[Chunk]:
-        chunks = read_samples(path, part, from_s + first_t, to_s + first_t)
-        return [replace(chunk, t_s=chunk.t_s - first_t) for chunk in chunks]
+        chunks = read_samples(path, str(number), from_s + stream.first_t, to_s + stream.first_t)
+        return [replace(chunk, t_s=chunk.t_s - stream.first_t) for chunk in chunks]
 
-    return Opened(as_stored(trial, stream), samples, late_damage)
+    return Opened(as_stored(trial, stream), samples, () if small else _late_damage(path))
+
+
+@cache
+def _late_damage(path: str) -> list[str]:
+    """Checking a long session for damage takes longer than opening it, so that goes on behind the page."""
+    found: list[str] = []
+
+    def check() -> None:
+        time.sleep(_FIRST_VIEW_S)
+        try:
+            found.extend(read_session(path, events=False)[0].losses)
+        except InputError as error:
+            found.append(str(error))
+
+    Thread(target=check, daemon=True).start()
+    return found
 
 
 def open_file(trial: Trial, settings: Detection) -> Opened:
@@ -53,10 +79,8 @@ class _SpooledSamples:
         self._index: list[tuple[float, float, int]] = []
 
     def blocks(self) -> Iterator[Block]:
-        origin_s = None
-        for block in filter(lambda block: len(block.chunk), self._recording.blocks()):
-            origin_s = block.chunk.t_s[0] if origin_s is None else origin_s
-            chunk = replace(block.chunk, t_s=block.chunk.t_s - origin_s)
+        for block in starting_at(0.0, self._recording.blocks()):
+            chunk = block.chunk
             self._index.append((chunk.t_s[0], chunk.t_s[-1], self._file.tell()))
             pickle.dump(chunk, self._file)
             yield block

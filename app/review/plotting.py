@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...replay.scoring.timeline import spans
+from ...replay.scoring.timeline import length_s, longer_than, spans
 from ...rt.samples import MAX_GAP_S, Chunk, Floats
 from ...rt.signal.quality import FLAT_AFTER_S
 from ..web.plots import json_numbers
@@ -30,7 +30,7 @@ def plotted(opened: Opened, from_s: float, to_s: float, sensor: int | None = Non
         values = chunk.acc_g if result.info.acc or chunk.gyro_dps is None else chunk.gyro_dps
     view_s = from_s, max(min(to_s, result.duration_s), from_s)
     working = [_working(t_s, values[:, each], *view_s) for each in range(len(placements))]
-    working_s = np.array([np.diff(each).sum() for each in working])
+    working_s = np.array([length_s(each) for each in working])
     if sensor is None or sensor >= len(placements):
         sensor = int((working_s >= _NEARLY_BEST * working_s.max()).argmax())
     dead_s = np.diff(view_s) - working_s
@@ -56,8 +56,7 @@ def _working(t_s: Floats, values: Floats, from_s: float, to_s: float) -> Floats:
         return spans([])
     breaks = np.flatnonzero(np.diff(changed_s) > FLAT_AFTER_S)
     starts_s, ends_s = changed_s[np.r_[0, breaks + 1]] - MAX_GAP_S, changed_s[np.r_[breaks, -1]] + MAX_GAP_S
-    found: Floats = np.column_stack([starts_s, ends_s]).clip(from_s, to_s)
-    return spans((start_s, end_s) for start_s, end_s in found if end_s > start_s)
+    return longer_than(0, np.column_stack([starts_s, ends_s]).clip(from_s, to_s))
 
 
 def _thinned(t_s: Floats, values: Floats, from_s: float, to_s: float, step_s: float) -> list[list[Any]]:

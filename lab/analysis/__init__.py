@@ -1,8 +1,9 @@
 """From a trial to its result, in one pass over the signal, on one core or many."""
 
+from ..grouping import grouped
 from .one_pass import analyse, analyse_with, as_stored
 from .plan import Plan
-from .result import Result, any_seen, grouped
+from .result import Result, any_seen
 from .running import Execution, analyse_all
 
 __all__ = [

@@ -90,12 +90,8 @@ def result_keys(trials: Iterable[Trial], plan: Plan) -> Iterator[object]:
     for trial in trials:
         if known_code and trial.has_samples and trial.sources[0].path:
             own = trial.described().settings if plan.as_recorded else {}
-            yield (
-                digest_of(own.get("detector", detector), plan.detection.calibration),
-                plan,
-                trial,
-                trial.info,
-            )
+            model = digest_of(own.get("detector", detector), plan.detection.calibration)
+            yield model, plan, trial, trial.info
         else:
             yield None
 

@@ -1,6 +1,6 @@
 """`analyse`: a trial's samples go through the live pipeline once, and everything is measured on the way."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,11 +15,11 @@ from ...models.freeze.offline import episodes_in
 from ...replay.datasets.people import as_id
 from ...replay.review import with_corrections
 from ...replay.scoring.figures import ranked
-from ...replay.scoring.timeline import Timeline, spans, union, without
+from ...replay.scoring.timeline import Timeline, longer_than, spans, union, within
 from ...replay.store import Stream, read_scores
 from ...replay.store.history import states_of
 from ...rt.errors import InputError
-from ...rt.events import Event, EventType, State
+from ...rt.events import Event, EventType
 from ...rt.falls import fall_rows
 from ...rt.pipeline import Pipeline
 from ...rt.protocols import Detector
@@ -28,7 +28,6 @@ from ...rt.samples import Floats, StreamInfo
 from ...rt.signal.sizes import RATE_HZ, WINDOW
 from ..settings import Detection
 from ..trials import Trial
-from ..trials.source import without_samples
 from .periods import Kind, spans_by_kind
 from .plan import Plan
 from .result import Result, nothing_scored
@@ -46,9 +45,8 @@ def analyse(trial: Trial, plan: Plan, advance: Advance = float) -> Result:
         recorded = trial.session and (plan.as_recorded or not trial.has_samples)
         return (_of_session if recorded else _of_samples)(trial, plan, advance)
     except InputError as error:
-        return failed(
-            trial, plan, InputError(error.cause, error.remedy, error.path or trial.name, error.place), error
-        )
+        named = InputError(error.cause, error.remedy, error.path or trial.name, error.place)
+        return failed(trial, plan, named, error)
     except Exception as error:  # one odd file must not cost a study its other trials
         cause = f"it could not be analysed ({type(error).__name__}: {error})"
         remedy = "Check that the file is still there and whole. If it is, please report this."
@@ -64,8 +62,7 @@ def failed(trial: Trial, plan: Plan, error: InputError, source: Exception | None
 def analyse_with(recording: Recording, detector: Detector) -> Result:
     """Return the alerts and live scores of a detector that is already loaded. Raises `InputError`."""
     trial, plan = Trial.in_memory(recording), Plan(with_scores=True)
-    run = Pass(recording, Pipeline(recording.info, detector), plan, float)
-    return _result(trial, plan, _stream(trial, plan, recording, run), run.changes, {}, run.samples, run)
+    return _of_pass(trial, plan, recording, Pass(recording, Pipeline(recording.info, detector), plan), {})
 
 
 def as_stored(trial: Trial, stream: Stream) -> Result:
@@ -76,7 +73,7 @@ def as_stored(trial: Trial, stream: Stream) -> Result:
     score_t, scores = read_scores(stream.path, stream.recording.part).T
     labels = (marked.frozen, marked.calm) if marked else ((), ())
     return replace(
-        _result(trial, Plan(as_recorded=True), stream, [], {"falls": falls}, None, None),
+        _result(trial, Plan(as_recorded=True), stream, {"falls": falls}),
         notes=stream.recording.notes,
         labels=Timeline(*(spans(each) - first_t for each in labels)),
         score_t=score_t - first_t,
@@ -87,29 +84,25 @@ def as_stored(trial: Trial, stream: Stream) -> Result:
 def _of_samples(trial: Trial, plan: Plan, advance: Advance) -> Result:
     recording = with_corrections(trial.open(), trial.review) if plan.with_scores else trial.open()
     recording = plan.perturbation(recording, plan.seed)
-    pipeline, seen = _pipeline(trial, plan, as_id(trial.person), recording.info)
+    pipeline, seen = _pipeline(trial, plan, recording.info)
     run = Pass(recording, pipeline, plan, advance)
     if pipeline.t < (WINDOW - 1) / RATE_HZ:
         raise nothing_scored(trial.name)
-    tables = _tables(plan.detection, recording.info, run.events, lambda name, each: True)
-    result = _result(trial, plan, _stream(trial, plan, recording, run), run.changes, tables, run.samples, run)
+    tables = _tables(plan.detection.analyses().values(), recording.info, run.events)
+    result = _of_pass(trial, plan, recording, run, tables)
     return replace(_thinned(result) if plan.thinned else result, seen=seen)
 
 
-def _stream(trial: Trial, plan: Plan, recording: Recording, run: Pass) -> Stream:
-    """As a session would have stored it."""
-    stream, detector = trial.blank_stream(), run.detector
-    return replace(
-        stream,
-        recording=without_samples(recording),
-        events=[*run.events, *(replace(mark, patient=stream.patient) for mark in recording.marks)],
-        started_at=recording.info.started_at,
-        last_t=run.last_t,
-        ended_t=run.last_t,
+def _of_pass(trial: Trial, plan: Plan, recording: Recording, run: Pass, tables: Tables) -> Result:
+    marks = (replace(mark, patient=as_id(trial.person)) for mark in recording.marks)
+    stream = replace(
+        trial.blank_stream(recording, run.last_t),
+        events=[*run.events, *marks],
         settings=plan.detection.model_dump(mode="json", exclude={"detector"}),
-        detector=detector.name if detector else None,
-        threshold=detector.rule.threshold if detector else None,
+        detector=run.detector.name if run.detector else None,
+        threshold=run.detector.rule.threshold if run.detector else None,
     )
+    return _result(trial, plan, stream, tables, run.samples, run)
 
 
 def _thinned(result: Result) -> Result:
@@ -133,32 +126,32 @@ def _of_session(trial: Trial, plan: Plan, advance: Advance) -> Result:
     """Its alerts and states are the recorded ones. An offline plan measures whatever it did not record."""
     stream = trial.stream()
     if stream.recording is None:
-        return _result(trial, plan, stream, [], {}, None, None)
+        return _result(trial, plan, stream, {})
     recording, run, doubts = trial.open(), None, []
     try:
         plan = replace(plan, detection=Detection.model_validate(recording.settings))
         if plan.offline and stream.detector:
-            pipeline, _ = _pipeline(trial, plan, stream.patient, recording.info)
+            pipeline, _ = _pipeline(trial, plan, recording.info)
             run = Pass(recording, pipeline, plan, advance)
     except (InputError, ValidationError) as error:
         doubts.append(f"It has no offline figures. {error}")
     samples = run.samples if run else SampleLog(recording, outline=False).read()
-
-    def was_recorded(name: str, each: AnalysisSettings) -> bool:
-        return each.live and name in stream.settings
-
-    tables = _tables(plan.detection, recording.info, stream.events, was_recorded)
+    analyses = plan.detection.analyses()
+    recorded = [each for name, each in analyses.items() if each.live and name in stream.settings]
+    tables = _tables(recorded, recording.info, stream.events)
     tables = {name: [_from_zero(row, stream.first_t) for row in rows] for name, rows in tables.items()}
     if run:
-        tables |= _tables(plan.detection, recording.info, run.events, lambda *each: not was_recorded(*each))
-    result = _result(trial, plan, stream, [], tables, samples, run)
+        tables |= _tables(
+            [each for each in analyses.values() if each not in recorded], recording.info, run.events
+        )
+    result = _result(trial, plan, stream, tables, samples, run)
     seen = _seen(trial, plan.detection.with_detector(plan.detection.detector or result.detector or None))
     return replace(result, notes=(*result.notes, *doubts), seen=seen)
 
 
-def _pipeline(trial: Trial, plan: Plan, patient: str, info: StreamInfo) -> tuple[Pipeline, bool | None]:
+def _pipeline(trial: Trial, plan: Plan, info: StreamInfo) -> tuple[Pipeline, bool | None]:
     """The pipeline, and whether its model was trained on this person."""
-    settings = plan.detection
+    settings, patient = plan.detection, as_id(trial.person)
     pipeline = settings.pipeline(patient, info, offline=True)
     if pipeline.detector is None:
         return pipeline, False
@@ -183,11 +176,11 @@ def _result(
     trial: Trial,
     plan: Plan,
     stream: Stream,
-    changes: Iterable[tuple[float, State]],
     tables: Tables,
-    samples: SampleLog | None,
-    run: Pass | None,
+    samples: SampleLog | None = None,
+    run: Pass | None = None,
 ) -> Result:
+    changes = run.changes if run and not stream.recorded else []
     states = {state: at - stream.first_t for state, at in states_of(stream, changes).items()}
     watched = spans([(stream.began_t, stream.ended_t)]) - stream.first_t
     found = spans_by_kind(watched, states, samples.motionless() if samples else spans([]))
@@ -202,32 +195,25 @@ def _result(
         if plan.with_scores:
             more |= {"score_t": run.score_t, "scores": run.scores, "outline": run.samples.outline()}
     if not plan.with_events:
-        stream = replace(
-            stream, events=[each for i, each in enumerate(stream.events) if _matters(each) or not i]
-        )
+        first, others = stream.events[:1], stream.events[1:]  # the first tells a copy of the session
+        stream = replace(stream, events=[*first, *filter(_matters, others)])
     return Result(trial=trial, plan=plan, stream=stream, spans=found, tables=tables, **more)
 
 
 def _offline_spans(live: dict[Kind, Floats], episodes: Floats, scored: Floats) -> dict[Kind, Floats]:
     """Monitored time has one definition, the live one, wherever there are offline scores."""
     known = union(live[Kind.STILL], live[Kind.MOVING], live[Kind.FROZEN])
-    monitored = without(known, without(known, union(scored + np.array([-_EDGE_S, _EDGE_S]))))
-    frozen = without(episodes, without(episodes, monitored))
-    return {Kind.OFFLINE_MONITORED: monitored, Kind.OFFLINE_FROZEN: frozen[np.diff(frozen)[:, 0] > 1e-3]}
+    monitored = within(known, union(scored + np.array([-_EDGE_S, _EDGE_S])))
+    frozen = longer_than(1e-3, within(episodes, monitored))
+    return {Kind.OFFLINE_MONITORED: monitored, Kind.OFFLINE_FROZEN: frozen}
 
 
-def _tables(
-    settings: Detection,
-    info: StreamInfo,
-    events: list[Event],
-    wanted: Callable[[str, AnalysisSettings], bool],
-) -> Tables:
+def _tables(analyses: Iterable[AnalysisSettings], info: StreamInfo, events: list[Event]) -> Tables:
     """An analysis that did not run has no table, so that nobody takes that for an empty one."""
     tables: Tables = {}
-    for name, each in settings:
+    for each in analyses:
         with suppress(InputError):  # `placement` has picked other sensors than a session's settings need
-            if isinstance(each, AnalysisSettings) and wanted(name, each) and each.start(info):
-                tables |= each.tables(events)
+            tables |= each.tables(events) if each.start(info) else {}
     return tables
 
 

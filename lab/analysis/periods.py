@@ -12,7 +12,7 @@ from ...models.declaring import Tables
 from ...models.walking.context import contexts
 from ...replay.review import Review, ReviewedEpisode, Verdict
 from ...replay.scoring.tally import NEAR_S
-from ...replay.scoring.timeline import covered_s, inside, spans, union, without
+from ...replay.scoring.timeline import covered_s, inside, longer_than, spans, union, within, without
 from ...replay.store.history import Episode
 from ...rt.events import EndReason, State
 from ...rt.samples import Floats
@@ -40,9 +40,15 @@ SUMS: dict[str, tuple[str, Callable[[dict[str, Any]], tuple[float, float, float]
 """What totals add up from the analyses: a table, and from when to when a row of it adds how much."""
 
 
+def amounts_of(tables: Tables) -> dict[str, Floats]:
+    """Return `Periods.amounts` for the analyses that have a table."""
+    rows = {name: list(map(row, tables[table])) for name, (table, row) in SUMS.items() if table in tables}
+    return {name: np.reshape(own, (-1, 3)) for name, own in rows.items()}
+
+
 def spans_by_kind(watched: Floats, states: Mapping[State, Floats], motionless: Floats) -> dict[Kind, Floats]:
     """Return the spans of the live kinds. A sensor that lies on a table monitors nobody."""
-    not_worn = without(motionless, without(motionless, states[State.STILL]))
+    not_worn = within(motionless, states[State.STILL])
     found = {kind: states[state] for state, kind in _MONITORED.items()}
     still = without(found[Kind.STILL], not_worn)
     return found | {Kind.WATCHED: watched, Kind.STILL: still, Kind.NOT_WORN: not_worn}
@@ -58,29 +64,16 @@ class Periods:
     amounts: Mapping[str, Floats] = field(default_factory=dict)
     """For each of the `SUMS` that was measured, (n, 3): a start, an end, and the amount between them."""
 
-    @classmethod
-    def of(cls, found: Mapping[Kind, Floats], episodes: Sequence[Episode], tables: Tables) -> "Periods":
-        amounts = {
-            name: np.reshape(list(map(amount, tables[table])), (-1, 3))
-            for name, (table, amount) in SUMS.items()
-            if table in tables
-        }
-        return cls(found, episodes, amounts)
-
     def __getitem__(self, kind: Kind) -> Floats:
         return self.spans.get(kind, spans([]))
 
-    def seconds(self, kind: Kind) -> float:
-        return float(np.diff(self[kind]).sum())
-
     @property
     def monitored(self) -> Floats:
-        return _any_of(*(self[kind] for kind in _MONITORED.values()))
+        return union(*(self[kind] for kind in _MONITORED.values()))
 
     @property
     def unmonitored(self) -> Floats:
-        pairs = without(self[Kind.WATCHED], self.monitored)
-        return pairs[pairs[:, 1] - pairs[:, 0] > 1e-3]
+        return longer_than(1e-3, without(self[Kind.WATCHED], self.monitored))
 
     @property
     def on_foot(self) -> Floats | None:
@@ -88,16 +81,14 @@ class Periods:
         if (bouts := self.amounts.get("walking_s")) is None:
             return None
         # Steps are also counted while the detector knows nothing. That is no time without a freeze.
-        return without(_any_of(bouts[:, :2], self[Kind.FROZEN]), self.unmonitored)
+        return without(union(bouts[:, :2], self[Kind.FROZEN]), self.unmonitored)
 
     def with_contexts(self, tables: Tables) -> "Periods":
         """With what each episode interrupted, by the bouts and turns on this clock."""
         freezes_s = [(min(episode.onset_t, episode.start_t), episode.end_t) for episode in self.episodes]
-        found = contexts(freezes_s, tables, _any_of(self[Kind.MOVING], self[Kind.FROZEN]))
-        episodes = [
-            replace(one, context=its and its.value) for one, its in zip(self.episodes, found, strict=True)
-        ]
-        return replace(self, episodes=episodes)
+        found = contexts(freezes_s, tables, union(self[Kind.MOVING], self[Kind.FROZEN]))
+        pairs = zip(self.episodes, found, strict=True)
+        return replace(self, episodes=[replace(one, context=its and its.value) for one, its in pairs])
 
     def shifted(self, by_s: float) -> "Periods":
         moved = {kind: at + by_s for kind, at in self.spans.items()}
@@ -107,15 +98,14 @@ class Periods:
     def filled_from(self, other: "Periods") -> "Periods":
         """With `other` wherever this one did not monitor, so that no moment counts twice."""
         known = self.monitored
-        joined = {kind: _any_of(self[kind], without(other[kind], known)) for kind in Kind}
+        joined = {kind: union(self[kind], without(other[kind], known)) for kind in Kind}
         joined[Kind.NOT_WORN] = without(joined[Kind.NOT_WORN], other.monitored)
         seen = inside(known, np.array([episode.start_t for episode in other.episodes]))
         added = (episode for episode, twice in zip(other.episodes, seen, strict=True) if not twice)
         amounts = dict(self.amounts)
         for name, rows in other.amounts.items():
-            amounts[name] = np.concatenate(
-                [amounts.get(name, rows[:0]), rows[inside(known, rows[:, 0]) == 0]]
-            )
+            unseen = rows[inside(known, rows[:, 0]) == 0]
+            amounts[name] = np.concatenate([amounts.get(name, rows[:0]), unseen])
         return Periods(joined, sorted([*self.episodes, *added], key=lambda episode: episode.start_t), amounts)
 
     def offline(self, path: str) -> "Periods":
@@ -128,13 +118,9 @@ class Periods:
             for (start_t, end_t), seen in zip(frozen.tolist(), whole, strict=True)
             for reason in [EndReason.RECOVERED if seen else EndReason.SIGNAL_LOST]
         ]
-        still = without(self[Kind.STILL], _any_of(frozen, without(self[Kind.STILL], monitored)))
-        states = {
-            Kind.STILL: still,
-            Kind.MOVING: without(monitored, _any_of(still, frozen)),
-            Kind.FROZEN: frozen,
-        }
-        return replace(self, spans={**self.spans, **states}, episodes=episodes)
+        still = without(within(self[Kind.STILL], monitored), frozen)
+        moving = without(monitored, union(still, frozen))
+        return self._with(episodes, {Kind.STILL: still, Kind.MOVING: moving, Kind.FROZEN: frozen})
 
     def corrected(self, review: Review, path: str, *, saw_alerts: bool) -> "Periods":
         """With the reviewer's episodes in the reviewed time, and the alerts elsewhere.
@@ -145,10 +131,11 @@ class Periods:
         episodes = list(self._reviewed(review.joined(), path, saw_alerts))
         frozen = union(spans((episode.start_t, episode.end_t) for episode in episodes))
         states = {kind: without(self[kind], frozen) for kind in (Kind.STILL, Kind.NOT_WORN)}
-        moving = without(_any_of(self[Kind.MOVING], self[Kind.FROZEN]), frozen)
-        return replace(
-            self, spans={**self.spans, **states, Kind.MOVING: moving, Kind.FROZEN: frozen}, episodes=episodes
-        )
+        moving = without(union(self[Kind.MOVING], self[Kind.FROZEN]), frozen)
+        return self._with(episodes, states | {Kind.MOVING: moving, Kind.FROZEN: frozen})
+
+    def _with(self, episodes: Sequence[Episode], states: Mapping[Kind, Floats]) -> "Periods":
+        return replace(self, spans={**self.spans, **states}, episodes=episodes)
 
     def _reviewed(self, review: Review, path: str, saw_alerts: bool) -> Iterator[Episode]:
         alerts = spans((episode.start_t, episode.end_t) for episode in self.episodes)
@@ -175,20 +162,14 @@ class Periods:
 def _with_lagging(review: Review, alerts: Floats) -> list[ReviewedEpisode]:
     """An alert lags the freeze that a reviewer decided on, so what is left of it is no episode of its own."""
     decided = review.spans(Verdict.ACCEPTED, Verdict.REJECTED)
-    widened = _any_of(review.reviewed, decided + np.array([0, NEAR_S]))
+    widened = union(review.reviewed, decided + np.array([0, NEAR_S]))
     settled = (covered_s(decided, alerts) > 0) & (2 * covered_s(widened, alerts) >= np.diff(alerts)[:, 0])
     merged: list[ReviewedEpisode] = []
     for each in review.merged_with(alerts[~settled]):
-        verdicts = (
-            {each.verdict, merged[-1].verdict} if merged and merged[-1].end_s == each.start_s else set()
-        )
-        if verdicts == {Verdict.ACCEPTED, Verdict.UNDECIDED}:
+        touches = merged and merged[-1].end_s == each.start_s
+        if touches and {each.verdict, merged[-1].verdict} == {Verdict.ACCEPTED, Verdict.UNDECIDED}:
             whole = {"end_s": each.end_s, "verdict": Verdict.ACCEPTED, "note": merged[-1].note or each.note}
             merged[-1] = merged[-1].model_copy(update=whole)
         else:
             merged.append(each)
     return merged
-
-
-def _any_of(*covers: Floats) -> Floats:
-    return union(np.concatenate(covers))

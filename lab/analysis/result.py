@@ -1,11 +1,9 @@
 """The one type that holds what was found in a trial. Every command shows a view of it."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,18 +12,17 @@ from ...replay.review import Review
 from ...replay.scoring.figures import Ranks
 from ...replay.scoring.tally import Tally, tally
 from ...replay.scoring.thresholds import alerts_under
-from ...replay.scoring.timeline import Timeline, spans
+from ...replay.scoring.timeline import Timeline, length_s, spans
 from ...replay.store import Stream
 from ...replay.store.history import episodes_of
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats, StreamInfo
+from ..grouping import grouped
 from ..trials import Trial
 from .alarms import AlarmPeriod, alarm_periods
-from .periods import Kind, Periods
+from .periods import Kind, Periods, amounts_of
 from .plan import Plan
-
-Key = TypeVar("Key")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,13 +96,21 @@ class Result:
         if not self.gait:
             remedy = Advice("Wear it on the ankle, the thigh or the lower back, and say so with {placement}.")
             return InputError("a sensor at the wrist cannot show freezing of gait", remedy, self.name)
+        if self.stream.recording is None:
+            cause = f"no sample came for {self.trial.person}, so whether there was a freeze is unknown"
+            return InputError(cause, "`fogwatch report` shows the sensor's alarms.", self.name)
         return nothing_scored(self.name, [alarm.message for alarm in self.alarms])
+
+    @property
+    def fault(self) -> InputError | None:
+        """`failure`, if the file is to blame. A session whose sensor stayed silent is a fact to report."""
+        return self.error if self.trial.session and self.gait else self.failure
 
     @cached_property
     def live(self) -> Periods:
         """The states and the alerts that a wearer had, or would have had."""
         alerts = [episode.shifted(-self.stream.first_t) for episode in episodes_of(self.stream)]
-        return Periods.of(self.spans, alerts, self.tables).with_contexts(self.tables)
+        return Periods(self.spans, alerts, amounts_of(self.tables)).with_contexts(self.tables)
 
     @cached_property
     def found(self) -> Periods:
@@ -164,10 +169,7 @@ class Result:
     @property
     def alarms(self) -> list[AlarmPeriod]:
         """On the calendar."""
-        found = alarm_periods(self.stream)
-        return [
-            replace(one, start_t=one.start_t + self.zero_s, end_t=one.end_t + self.zero_s) for one in found
-        ]
+        return alarm_periods(self.stream, self.zero_s)
 
     def all_notes(self) -> Iterator[str]:
         """Yield `notes`, and then what a reader must know of the signal before trusting a figure."""
@@ -176,9 +178,9 @@ class Result:
             count = f"{len(own)} times, " if own[1:] else ""
             yield f"Alarm ({count}{sum(one.duration_s for one in own):.0f} s): {message.rstrip('.')}."
         live = self.live
-        if not_worn_s := live.seconds(Kind.NOT_WORN):
+        if not_worn_s := length_s(live[Kind.NOT_WORN]):
             yield f"The sensor lay motionless for {not_worn_s:.0f} s, which counts as not worn."
-        watched_s, monitored_s = live.seconds(Kind.WATCHED), float(np.diff(live.monitored).sum())
+        watched_s, monitored_s = length_s(live[Kind.WATCHED]), length_s(live.monitored)
         if self.gait and watched_s - monitored_s > max(0.1 * watched_s, 10):
             yield f"Only {monitored_s:.0f} s of {watched_s:.0f} s were monitored. The rest is unknown."
 
@@ -209,14 +211,3 @@ def any_seen(results: Sequence[Result]) -> bool | None:
     """Whether a model scored someone whom it was trained on. None if that cannot be known."""
     seen = {result.seen for result in results}
     return True if True in seen else None if None in seen else False
-
-
-Item = TypeVar("Item")
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """Return the items by their key, in order."""
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return dict(groups)

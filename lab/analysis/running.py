@@ -53,17 +53,13 @@ class Execution:
 
     def lengths_s(self, trials: Sequence[Trial]) -> list[float]:
         """Return `Trial.length_s` of each, from the workers or from an earlier run, for `find_trials`."""
-        shelf, keys = (
-            Shelf(enabled=self.keep),
-            [[(one.stamp, one.index, one.hints) for one in each.sources] for each in trials],
-        )
+        shelf = Shelf(enabled=self.keep)
+        keys = [[(one.stamp, one.index, one.hints) for one in each.sources] for each in trials]
         found = list(map(shelf.get, keys))
         to_do = [index for index, length_s in enumerate(found) if length_s is None]
         work_s = _READING_SHARE * sum(_length_s(trials[index]) for index in to_do)
-        local = replace(
-            self, jobs=min(self.jobs or os.cpu_count() or 1, int(work_s / _WORTH_A_PROCESS_S) or 1)
-        )
-        with _workers(local, len(to_do), work_s) as (pool, _):
+        jobs = min(self.jobs or os.cpu_count() or 1, int(work_s / _WORTH_A_PROCESS_S) or 1)
+        with _workers(replace(self, jobs=jobs), len(to_do), work_s) as (pool, _):
             measured = (pool.map if pool else map)(Trial.length_s, [trials[index] for index in to_do])
             for done, (index, length_s) in enumerate(zip(to_do, measured, strict=True), 1):
                 found[index] = length_s
@@ -110,11 +106,8 @@ def analyse_all(trials: Sequence[Trial], plan: Plan, execution: Execution | None
                     own = trials[number := running.pop(future)]
                     finished[number] = kept(number, _outcome(future, own, plan))
                     advance(_length_s(own))
-            yield from (
-                finished.pop(index, None)
-                or shelf.get(keys[index])
-                or kept(index, _apart(trial, plan, advance))
-            )
+            ready = finished.pop(index, None) or shelf.get(keys[index])
+            yield from ready or kept(index, _apart(trial, plan, advance))
 
 
 def _length_s(trial: Trial) -> float:
@@ -130,9 +123,8 @@ def _apart(trial: Trial, plan: Plan, advance: Advance = float) -> list[Result]:
 def _portable(plan: Plan) -> Plan:
     """With paths that hold in any working folder."""
     settings, folder = plan.detection, model_folder(plan.detection.detector)
-    settings = settings.model_copy(
-        update={"calibration": settings.calibration and settings.calibration.absolute()}
-    )
+    if settings.calibration:
+        settings = settings.model_copy(update={"calibration": settings.calibration.absolute()})
     if folder and not folder.is_relative_to(SHIPPED):
         settings = settings.with_detector(folder.absolute())
     return replace(plan, detection=settings)
@@ -165,9 +157,8 @@ def _outcome(future: Future[Any], trial: Trial, plan: Plan) -> list[Result]:
         raise
     except Exception as error:  # Dask gives up on a trial that has killed several workers
         cause = f"no worker could analyse it ({type(error).__name__}: {error})"
-        return [
-            failed(trial, plan, InputError(cause, "See the workers' logs, and run it again.", trial.name))
-        ]
+        remedy = "See the workers' logs, and run it again."
+        return [failed(trial, plan, InputError(cause, remedy, trial.name))]
     for warning in warnings:
         log.warning("%s", warning)
     return list(results)

@@ -30,7 +30,9 @@ _CALM_SHARE = 0.1  # of the threshold. A higher score is followed window by wind
 class Pass:
     """Sends a recording through a fresh pipeline, and keeps what a result needs. Raises `InputError`."""
 
-    def __init__(self, recording: Recording, pipeline: Pipeline, plan: Plan, advance: Advance) -> None:
+    def __init__(
+        self, recording: Recording, pipeline: Pipeline, plan: Plan, advance: Advance = float
+    ) -> None:
         self.detector = detector = pipeline.detector
         self.samples = SampleLog(recording, outline=plan.with_scores)
         self.events: list[Event] = []

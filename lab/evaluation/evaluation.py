@@ -16,12 +16,12 @@ from ...rt.errors import InputError
 from ..analysis import Execution, Plan, Result, analyse_all
 from ..arguments import AnyPath, AnyPaths, python_advice
 from ..settings import Detection
-from ..summary.frames import Frames
 from ..summary.methods import Methods
 from ..summary.plots import bland_altman
+from ..summary.tables import frame_of
 from ..trials import Selection, Trial, labelled_trials
 from . import tables
-from .results import is_scored, summary, title
+from .results import calibration_doubts, is_scored, summary, title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,26 +56,21 @@ class EvaluationResult:
         import pandas as pd
 
         if table not in ("typical", "pooled"):
-            rows = tables.rows(self.scored, self.unscored)
-            return Frames(rows, tables.COLUMNS, self.scored[0].trial.condition)[table]
-        return pd.DataFrame(
-            {
-                "dataset": group["dataset"],
-                "sensors": group["sensors"],
-                **group["condition"],
-                **group[table],
-            }
+            rows = list(tables.rows(self.scored, self.unscored))
+            return frame_of(table, rows, tables.COLUMNS, self.scored[0].trial.condition)
+        groups = (
+            {"dataset": group["dataset"], "sensors": group["sensors"], **group["condition"], **group[table]}
             for group in self.figures["groups"]
-        ).drop(columns=["intervals", "spread", "any_freeze"], errors="ignore")
+        )
+        return pd.DataFrame(groups).drop(columns=["intervals", "spread", "any_freeze"], errors="ignore")
 
     def plot(self) -> Figure:
         """A Bland-Altman plot of time frozen for each group."""
         import matplotlib.pyplot as plt
 
         groups = self.figures["groups"]
-        figure, axes = plt.subplots(
-            len(groups), figsize=(5, 3.6 * len(groups)), squeeze=False, layout="constrained"
-        )
+        size = 5, 3.6 * len(groups)
+        figure, axes = plt.subplots(len(groups), figsize=size, squeeze=False, layout="constrained")
         for own, group in zip(axes[:, 0], groups, strict=True):
             bland_altman(own, group)
             own.set_title(title(group), pad=22, parse_math=False)
@@ -83,7 +78,7 @@ class EvaluationResult:
 
     def methods(self) -> str:
         """A paragraph for a paper: version, detector, settings, definitions and credits."""
-        return Methods(self.scored).paragraph(against_labels=True)
+        return Methods(self.scored).paragraph(against_labels=True, doubts=[*calibration_doubts(self.figures)])
 
     def _headline(self) -> pd.DataFrame:
         import pandas as pd
@@ -143,12 +138,11 @@ def evaluate(
         )
         detection = Detection.of(detector, filter, sensitivity, threshold, calibration)
         plan = Plan(detection=detection, offline=offline, hold_out=True)
-        result = evaluate_trials(
-            labelled_trials(selection), plan, Execution(jobs=jobs, client=client, keep=keep)
-        )
+        execution = Execution(jobs=jobs, client=client, keep=keep)
+        result = evaluate_trials(labelled_trials(selection), plan, execution)
     result.figures["settings"] |= selection.to_dict()
-    for error in result.failed:
-        log.warning("%s", error)
+    for warning in (*result.failed, *calibration_doubts(result.figures)):
+        log.warning("%s", warning)
     return result
 
 
@@ -172,23 +166,15 @@ def evaluate_trials(
     if len(usable) < len(views):
         log.warning("Left out %d recordings that hold only what is withheld.", len(views) - len(usable))
     usable.sort(key=lambda trial: trial.sensors != "several")
-    results = [
-        each if each.gait else replace(each, error=each.failure)
-        for each in analyse_all(usable, plan, execution)
-    ]
-    results = _files_apart(results, apart)
-    if not (scored := list(filter(is_scored, results))):
+    analysed = analyse_all(usable, plan, execution)
+    results = _files_apart([one if one.gait else replace(one, error=one.failure) for one in analysed], apart)
+    scored = list(filter(is_scored, results))
+    if not scored:
+        cause = "the state was unknown throughout the labelled time, so nothing was scored"
         remedy = "Run `fogwatch replay` on one recording to see what is wrong with its signal."
-        unknown = InputError(
-            "the state was unknown throughout the labelled time, so nothing was scored", remedy
-        )
-        raise next((each.error for each in results if each.error), unknown)
-    return EvaluationResult(
-        scored,
-        [each for each in results if not is_scored(each)],
-        plan,
-        summary(results, plan, with_intervals=with_intervals),
-    )
+        raise next((each.error for each in results if each.error), InputError(cause, remedy))
+    unscored = [each for each in results if not is_scored(each)]
+    return EvaluationResult(scored, unscored, plan, summary(results, plan, with_intervals=with_intervals))
 
 
 def _views(trial: Trial) -> list[Trial]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...replay.scoring.figures import auc, figures, pooled
-from ...replay.scoring.tally import matched_episodes
+from ...replay.scoring.figures import figures
+from ...replay.scoring.tally import matches
 from ...replay.scoring.timeline import covered_s
 from ..analysis import Result, any_seen, grouped
 from ..summary.tables import Row, durations, rounded, whose
-from .results import repeats, tallies
+from .results import auc_of, repeats, tally_of
 
 COLUMNS = {
     "episodes": ("source", "kind", "start_s", "end_s", "duration_s", "matched", "caught", "repeat"),
@@ -39,16 +39,16 @@ def _episodes(result: Result, repeat: bool) -> Iterator[Row]:
         return {"start_s": start_s, "end_s": end_s, "duration_s": end_s - start_s}
 
     labels, alerts = result.labels, result.alerts
-    matched, caught = matched_episodes(labels, alerts), covered_s(alerts, labels.episodes) > 1e-9
-    for span, *facts in zip(labels.episodes.tolist(), matched.tolist(), caught.tolist(), strict=True):
-        yield {"kind": "labelled", **timed(*span), "matched": facts[0], "caught": facts[1], "repeat": repeat}
+    matched, caught = matches(labels, alerts)[0], covered_s(alerts, labels.episodes) > 1e-9
+    for span, fits, hit in zip(labels.episodes.tolist(), matched.tolist(), caught.tolist(), strict=True):
+        yield {"kind": "labelled", **timed(*span), "matched": fits, "caught": hit, "repeat": repeat}
     for span in alerts[covered_s(labels.labelled, alerts) > 1e-9].tolist():
         yield {"kind": "detected", **timed(*span), "repeat": repeat}
 
 
 def _compared(results: Sequence[Result]) -> Row:
     """Where two sensors saw one trial, its episodes count once, and those detected are the sensors' mean."""
-    got = figures(pooled(tallies(results))) | {"auc": auc(results)}
+    got = figures(tally_of(results)) | {"auc": auc_of(results)}
     del got["episodes"]
     distinct = [result for result, repeat in zip(results, repeats(results), strict=True) if not repeat]
     labelled_s = np.concatenate([np.diff(result.labels.episodes)[:, 0] for result in distinct])

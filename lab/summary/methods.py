@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from ...models.freeze.catalogue import FREEZE_INDEX, model_folder
 from ...models.freeze.manifest import Manifest
 from ...replay.datasets import CREDITS
+from ...rt.samples import StreamInfo
 from ..analysis import Plan, Result
+from ..trials import Trial
 
 _PLACES = {
     "back": "on the lower back",
@@ -37,18 +39,11 @@ _SCORING = (
 )
 
 
-class _Facts(NamedTuple):
+class _Run(NamedTuple):
+    trial: Trial
+    info: StreamInfo
     detector: str
     threshold: float
-    sensors: str
-    rate_hz: int
-    acc: bool
-    gyro: bool
-    simulated: bool
-    reviewed: bool
-    marked: bool
-    dataset: str
-    person: str
     seen: bool | None
 
 
@@ -56,36 +51,33 @@ class Methods:
     """Is shown each result, and keeps only what the paragraph needs."""
 
     def __init__(self, results: Iterable[Result] = ()) -> None:
-        self._facts, self._plan = set[_Facts](), Plan()
+        self._runs, self._plan = list[_Run](), Plan()
         for result in results:
             self.add(result)
 
     def add(self, result: Result) -> None:
-        if result.failure or result.threshold is None:
-            return
-        trial, info, self._plan = result.trial, result.info, result.plan
-        signal = round(info.rate_hz), info.acc, info.gyro, info.simulated
-        run = result.detector, result.threshold, trial.sensors, *signal, bool(trial.review), trial.marked
-        self._facts.add(_Facts(*run, trial.dataset, trial.person, result.seen))
+        if not result.failure and result.threshold is not None:
+            self._runs.append(_Run(result.trial, result.info, result.detector, result.threshold, result.seen))
+            self._plan = result.plan
 
-    def paragraph(self, *, against_labels: bool) -> str:
-        """Return the version, detector, settings, definitions and credits, in full sentences."""
-        runs, plan, settings = list(self._facts), self._plan, self._plan.to_dict()
+    def paragraph(self, *, against_labels: bool, doubts: Sequence[str] = ()) -> str:
+        """Return the version, detector, settings, definitions, `doubts` and credits, in full sentences."""
+        runs, plan, settings = self._runs, self._plan, self._plan.to_dict()
         if not runs:
             return "No recording could be analysed."
         sentences = [*_detection(runs, settings), *_changes(settings)]
-        if any(run.simulated for run in runs):
+        if any(run.info.simulated for run in runs):
             sentences.append("Simulated recordings were among them, and say nothing about accuracy.")
         sentences.append(_SCORING.format(seed=plan.seed) if against_labels else _DETECTING)
-        if against_labels and any(run.marked for run in runs):
+        if against_labels and any(run.trial.marked for run in runs):
             sentences.append("The labels include button presses or verdicts on alerts, made at the time.")
-        if against_labels and any(run.reviewed for run in runs):
+        if against_labels and any(run.trial.review for run in runs):
             sentences.append("The labels include corrections from a review of the detector's episodes.")
-        if seen := {(run.dataset, run.person) for run in runs if run.seen}:
+        if seen := {run.trial.who for run in runs if run.seen}:
             sentences.append(f"The model had been trained on {len(seen)} of these people.")
-        elif against_labels and all(run.seen is not None for run in runs):
+        elif against_labels and not doubts and all(run.seen is not None for run in runs):
             sentences.append("As far as their IDs tell, nobody was scored by a model trained on them.")
-        return " ".join([*sentences, *_credits(runs, plan)])
+        return " ".join([*sentences, *doubts, *_credits(runs, plan)])
 
 
 def threshold_range(thresholds: Sequence[float]) -> str:
@@ -97,15 +89,16 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _detection(runs: Sequence[_Facts], settings: Mapping[str, Any]) -> Iterator[str]:
+def _detection(runs: Sequence[_Run], settings: Mapping[str, Any]) -> Iterator[str]:
     names = _listed(sorted({f'"{run.detector}"' for run in runs}))
     how = "offline, with the whole recording in view"
     if settings["mode"] == "live":
         how = "as it runs live, from past samples alone"
     yield f"Freezing of gait was detected by the {names} detector of fogwatch {settings['version']}, {how}."
-    measured = [name for name, key in (("acceleration", "acc"), ("rotation", "gyro")) if _any_has(runs, key)]
-    places = [_PLACES.get(place, f"at the {place}") for place in sorted({run.sensors for run in runs})]
-    rates = [f"{rate_hz}" for rate_hz in sorted({run.rate_hz for run in runs})]
+    measured = ["acceleration"] * any(run.info.acc for run in runs)
+    measured += ["rotation"] * any(run.info.gyro for run in runs)
+    places = [_PLACES.get(place, f"at the {place}") for place in sorted({run.trial.sensors for run in runs})]
+    rates = [f"{rate_hz}" for rate_hz in sorted({round(run.info.rate_hz) for run in runs})]
     yield (
         f"The recordings held {_listed(measured)} at {_listed(rates)} Hz, measured {_listed(places)}. "
         f"They were resampled to 25 Hz with {_FILTERS[settings['filter']]}, and cut into 3.4 s windows."
@@ -116,10 +109,6 @@ def _detection(runs: Sequence[_Facts], settings: Mapping[str, Any]) -> Iterator[
     yield f"The threshold was {levels}{varying} ({source})."
     if settings["calibration"]:
         yield "The detector was calibrated to the person."
-
-
-def _any_has(runs: Sequence[_Facts], quantity: str) -> bool:
-    return any(getattr(run, quantity) for run in runs)
 
 
 def _changes(settings: Mapping[str, Any]) -> Iterator[str]:
@@ -133,12 +122,12 @@ def _changes(settings: Mapping[str, Any]) -> Iterator[str]:
         yield f"The signal was first resampled to {settings['resample_hz']:g} Hz."
 
 
-def _credits(runs: Sequence[_Facts], plan: Plan) -> Iterator[str]:
+def _credits(runs: Sequence[_Run], plan: Plan) -> Iterator[str]:
     for name in sorted({run.detector for run in runs}):
         if name == FREEZE_INDEX:
             yield "The freeze index follows Moore et al. 2008, with the power gate of Bächlin et al. 2010."
         elif folder := model_folder(plan.detection.detector or name):
             trained = [f"{data.name} ({data.credit})" for data in Manifest.read(folder).training_data]
             yield f'The "{name}" detector was trained on {"; ".join(trained)}.'
-    if public := sorted({run.dataset for run in runs} & CREDITS.keys()):
+    if public := sorted({run.trial.dataset for run in runs} & CREDITS.keys()):
         yield f"The recordings are from {'; '.join(f'{name} ({CREDITS[name]})' for name in public)}."

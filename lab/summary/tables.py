@@ -1,16 +1,22 @@
 """Tidy tables of results: a row for each episode, trial, person, day and hour, and the analyses' own."""
 
+from __future__ import annotations
+
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from datetime import date, tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...rt.errors import InputError
 from ..analysis import Result, grouped
 from ..totals import PatientTotals, Totals, in_all
 from ..totals.patient import local_time, zone_of
 from ..trials import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 FIRST_COLUMNS = ("dataset", "person", "sensors")
@@ -33,10 +39,8 @@ COLUMNS = {
 
 def by_person(results: Iterable[Result], trials: Sequence[Trial]) -> Iterator[list[Result]]:
     """Yield each person's results as soon as they are complete, so that few are in memory at once."""
-    files_left, waiting = (
-        Counter(trial.who for trial in trials for _ in trial.sources),
-        dict[str, list[Result]](),
-    )
+    files_left = Counter(trial.who for trial in trials for _ in trial.sources)
+    waiting: dict[str, list[Result]] = {}
     for result in results:
         waiting.setdefault(who := result.trial.who, []).append(result)
         files_left[who] -= len(result.trial.sources)
@@ -48,33 +52,44 @@ def person_rows(results: Sequence[Result], valid_hours: float) -> Iterator[tuple
     """Yield the rows of one person's results, each with the name of its table."""
     usable = next((result.trial.sensors for result in results if not result.failure), None)
 
-    def key(result: Result) -> tuple[tuple[str, Any], ...]:
+    def key(result: Result) -> tuple[str, ...]:
         """A file that failed may not say where it was worn."""
-        return tuple((whose(result) | ({"sensors": usable} if usable and result.failure else {})).items())
+        return usable if usable and result.failure else result.trial.sensors, *result.trial.condition.values()
 
     groups = grouped(results, key)
-    patients = {who: PatientTotals(own, view=lambda result: result.found) for who, own in groups.items()}
-    wear_s = defaultdict[tuple[str, date], float](
-        float
-    )  # conditions divide a day, and it is valid as a whole
-    for who, patient in patients.items():
+    patients = {group: PatientTotals(own, view=lambda result: result.found) for group, own in groups.items()}
+    wear_s = defaultdict[tuple[str, date], float](float)
+    for (sensors, *_), patient in patients.items():  # conditions divide a day, and it is valid as a whole
         for day, totals in patient.days.items():
-            wear_s[dict(who)["sensors"], day] += totals.monitored_s
-    for who, patient in patients.items():
-        enough = (day for day in patient.days if wear_s[dict(who)["sensors"], day] >= 3600 * valid_hours)
+            wear_s[sensors, day] += totals.monitored_s
+    for group, own in groups.items():
+        sensors, patient = group[0], patients[group]
+        enough = (day for day in patient.days if wear_s[sensors, day] >= 3600 * valid_hours)
         valid = {day: patient.days[day] for day in enough if patient.days[day].monitored_s}
-        rows = [row for result in groups[who] for row in _of_trial(result, patient)]
-        for table, row in (
-            *rows,
-            *_of_days(patient, valid),
-            ("people", _summary(groups[who], patient, valid, valid_hours)),
-        ):
-            yield table, rounded(dict(who) | row)
+        rows = [row for result in own for row in _of_trial(result, patient)]
+        rows += [*_of_days(patient, valid), ("people", _summary(own, patient, valid, valid_hours))]
+        yield from ((table, rounded(whose(own[0]) | {"sensors": sensors} | row)) for table, row in rows)
 
 
 def in_order(table: str, rows: Iterable[Row]) -> Iterable[Row]:
     """People are sorted. Other rows keep the order of the files."""
     return sorted(rows, key=lambda row: list(map(str, row.values()))) if table == "people" else rows
+
+
+def frame_of(
+    table: str,
+    rows: Sequence[tuple[str, Row]],
+    columns: Mapping[str, Sequence[str]],
+    conditions: Iterable[str],
+) -> pd.DataFrame:
+    """Return the rows of one table. `columns` are those that each table has even if it is empty."""
+    import pandas as pd
+
+    if table not in (names := dict.fromkeys([*columns, *(name for name, _ in rows)])):
+        raise InputError(f"there is no table {table!r}", f"Give one of {', '.join(names)}.")
+    own = [row for name, row in rows if name == table]
+    keys = [*FIRST_COLUMNS, *conditions, *columns.get(table, ()), *(key for row in own for key in row)]
+    return pd.DataFrame(list(in_order(table, own)), columns=list(dict.fromkeys(keys)))
 
 
 def whose(result: Result) -> Row:
@@ -119,18 +134,17 @@ def _clock(result: Result, t: float, zone: tzinfo | None) -> str | None:
 
 def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row]]:
     source, failure = {"source": result.name}, result.failure
-    said = [
-        *notes(result),
-        *result.gait_notes,
-        *(f"It is left out of the person's totals: {why}." for why in patient.why_not(result)),
-    ]
+    said = [*notes(result), *result.gait_notes]
+    if result in (*patient.copies, *patient.aside):
+        why = "it repeats another" if result in patient.copies else result.trial.aside
+        said.append(f"It is left out of the person's totals: {why}.")
     about = {
         "start_time": _clock(result, 0.0, patient.zone),
         "files": len(result.trial.sources),
         "error": failure and str(failure),
         "notes": " ".join(said),
     }
-    yield "trials", source | _totals(in_all(result.found), result.duration_s) | about
+    yield "trials", source | {"duration_s": result.duration_s} | _totals(in_all(result.found)) | about
     yield from (("episodes", source | row) for row in episodes(result, patient.zone))
     for name, rows in result.tables.items():
         for row in rows:
@@ -138,21 +152,16 @@ def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row
             yield name, source | row | {"start_time": began}
 
 
-def _totals(totals: Totals, duration_s: float) -> Row:
+def _totals(totals: Totals) -> Row:
     found = durations([episode.duration_s for episode in totals.episodes])
     row = {"time_frozen": totals.of_monitored, **found, "frozen_s": totals.frozen_s, **totals.counts()}
     row["time_frozen_of_walking"] = totals.of_walking
     known = row if totals.monitored_s else dict.fromkeys(row)  # with no signal, not even the count is 0
-    return {
-        "duration_s": duration_s,
-        "monitored_s": totals.monitored_s,
-        **known,
-        "not_worn_s": totals.not_worn_s,
-    }
+    return {"monitored_s": totals.monitored_s, **known, "not_worn_s": totals.not_worn_s}
 
 
 def _of_span(totals: Totals) -> Row:
-    row = _totals(totals, 0.0) | {"wear_h": totals.monitored_s / 3600}
+    row = _totals(totals) | {"wear_h": totals.monitored_s / 3600}
     return {column: row[column] for column in _OF_A_SPAN}
 
 
@@ -172,7 +181,8 @@ def _summary(
     daily = {key: whole[key] and whole[key] / len(valid) if valid else None for key in ("wear_h", *_COUNTS)}
     return {
         "trials": len(results),
-        **_totals(patient.totals, sum(result.duration_s for result in patient.streams)),
+        "duration_s": sum(result.duration_s for result in patient.streams),
+        **_totals(patient.totals),
         "failed_trials": sum(result.failure is not None for result in results),
         "days": len(patient.days),
         "valid_days": len(valid),

@@ -69,9 +69,8 @@ def _when(row: dict[str, str], order: DateOrder | None) -> datetime | time | flo
         return t
 
     def read(text: str) -> datetime | time:
-        return (
-            of_day_number(number(text)) if is_number(text) and text.count(".") < 2 else read_time(text, order)
-        )
+        counts_days = is_number(text) and text.count(".") < 2
+        return of_day_number(number(text)) if counts_days else read_time(text, order)
 
     clock = next((row[heading] for heading in _TIME_HEADINGS if row.get(heading)), "")
     day, clock = (row.get("date", ""), clock) if clock else ("", row.get("date", ""))

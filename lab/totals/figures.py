@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...replay.scoring.figures import share
 from ...replay.scoring.timeline import covered_s
 from ...replay.store.history import Episode
 from ...rt.samples import Floats
@@ -29,11 +30,9 @@ class Totals:
     """Those of `SUMS` that were measured and, with walking, the two parts of `of_walking`."""
 
     def __add__(self, other: "Totals") -> "Totals":
-        sums = {
-            name: self.sums.get(name, 0) + other.sums.get(name, 0) for name in {**self.sums, **other.sums}
-        }
+        sums = {name: self.sums.get(name, 0) + value for name, value in other.sums.items()}
         added = (getattr(self, one.name) + getattr(other, one.name) for one in fields(self)[:-1])
-        return replace(Totals(*added), sums=sums)
+        return replace(Totals(*added), sums={**self.sums, **sums})
 
     def counts(self) -> dict[str, float | None]:
         """Return every one of `SUMS`. None stands for one that was not measured."""
@@ -76,9 +75,7 @@ class Totals:
     @property
     def longest(self) -> Episode | None:
         """Of those that were not marked false."""
-        return max(
-            (one for one in self.episodes if not one.false), key=lambda one: one.duration_s, default=None
-        )
+        return max(self.without_false().episodes, key=lambda one: one.duration_s, default=None)
 
     @property
     def cue_delays_s(self) -> list[float]:
@@ -122,10 +119,6 @@ class Totals:
 
 def rounded(**figures: float | None) -> dict[str, Any]:
     return {key: value and round(value, 3 if key.endswith("_s") else 6) for key, value in figures.items()}
-
-
-def share(part: float, whole: float) -> float | None:
-    return part / whole if whole > 0 else None
 
 
 def median(values: Sequence[float]) -> float | None:

@@ -69,10 +69,8 @@ class PatientTotals:
         own = {one: view(one).shifted(one.first_s) for one in self.gait}
         self.totals_of = {one: in_all(periods) for one, periods in own.items()}
         dated = [one for one in self.gait if one.dated]
-        self.calendar = None
-        if dated:
-            periods = reduce(Periods.filled_from, (own[one] for one in dated))
-            self.calendar = Track(periods, self._doses_t(dated))
+        periods = reduce(Periods.filled_from, (own[one] for one in dated)) if dated else None
+        self.calendar = Track(periods, self._doses_t(dated)) if periods else None
         self.undated = [one for one in self.gait if not one.dated]
         self.tracks = [*filter(None, [self.calendar])]
         self.tracks += [Track(own[one], self._doses_t([one]), one) for one in self.undated]
@@ -95,12 +93,6 @@ class PatientTotals:
         if self.calendar:
             self._divide(self.calendar.periods)
 
-    def why_not(self, result: Result) -> list[str]:
-        """Return the reason, if a result that did not fail is left out of the totals."""
-        return (
-            ["it repeats another"] if result in self.copies else [result.trial.aside] * (result in self.aside)
-        )
-
     def _doses_t(self, streams: Sequence[Result]) -> list[float]:
         found = {t for one in streams for dose in self.doses for t in self._times(dose, one)}
         for one, mark in self.marks:
@@ -118,12 +110,8 @@ class PatientTotals:
         elif result.dated:
             first, last = self.local(start_s).date(), self.local(end_s).date()
             days = (first + timedelta(n) for n in range(-1, (last - first).days + 1))
-            moments = (
-                [datetime.combine(day, dose.when) for day in days]
-                if isinstance(dose.when, time)
-                else [dose.when]
-            )
-            for moment in moments:
+            when = dose.when
+            for moment in [datetime.combine(day, when) for day in days] if isinstance(when, time) else [when]:
                 t = moment.replace(tzinfo=moment.tzinfo or self.zone).timestamp()
                 if start_s - 3600 * HOURS[-1] < t <= end_s:
                     yield t
@@ -158,9 +146,8 @@ class PatientTotals:
 
     @property
     def between_recordings_s(self) -> float:
-        return (
-            float(np.diff(self.calendar.periods[Kind.WATCHED].ravel())[1::2].sum()) if self.calendar else 0.0
-        )
+        watched = self.calendar.periods[Kind.WATCHED] if self.calendar else np.empty(0)
+        return float(np.diff(watched.ravel())[1::2].sum())
 
     @property
     def corrected(self) -> bool:
@@ -212,10 +199,11 @@ class PatientTotals:
 
 def _copies(streams: Sequence[Result]) -> list[Result]:
     """With a date, a copy shows as overlap. Of two without, the longer stays, or else the corrected one."""
-    undated = [one for one in streams if not one.dated]
-    undated.sort(
-        key=lambda one: (-round(one.stream.last_t, 3), not (one.trial.review or one.trial.relabelled))
-    )
+
+    def rank(one: Result) -> tuple[float, bool]:
+        return -round(one.stream.last_t, 3), not (one.trial.review or one.trial.relabelled)
+
+    undated = sorted((one for one in streams if not one.dated), key=rank)
     return [one for index, one in enumerate(undated) if any(map(one.repeats, undated[:index]))]
 
 
@@ -237,6 +225,5 @@ def zone_of(result: Result) -> tzinfo | None:
     offset = (
         stream.utc_offset if stream.recorded else stream.started_at.utcoffset() or None
     )  # UTC is no place
-    return (
-        None if offset is None or offset == stream.started_at.astimezone().utcoffset() else timezone(offset)
-    )
+    here = stream.started_at.astimezone().utcoffset()
+    return None if offset is None or offset == here else timezone(offset)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...replay.scoring.figures import share
 from ...rt.samples import Floats
 from ..analysis import Result
-from .figures import rounded, share
+from .figures import rounded
 
 _READING_S = 1.0
 

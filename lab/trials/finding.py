@@ -13,6 +13,7 @@ from ...replay.datasets.public import is_standing
 from ...replay.datasets.sensors import sensor_file
 from ...replay.labels import LabelSet
 from ...rt.errors import Advice, InputError
+from ...rt.samples import Placement
 from .joining import Measure, with_following_joined, with_sensors_joined, without_exports
 from .people import across_folders, by_stay, of_patient, trials_of
 from .selection import Selection
@@ -22,21 +23,13 @@ from .trial import Trial
 log = logging.getLogger(__name__)
 
 
-def _measured_here(trials: Sequence[Trial]) -> list[float]:
-    return [trial.length_s() for trial in trials]
-
-
 def find_trials(
-    selection: Selection,
-    measure: Measure = _measured_here,
-    *,
-    quick: bool = False,
-    with_exports: bool = False,
+    selection: Selection, measure: Measure | None = None, *, quick: bool = False, with_exports: bool = False
 ) -> list[Trial]:
     """Return the trials in these files and folders, in order, each with its person, labels and condition.
 
     A file that cannot be opened is a trial with an `error`. Other files that are left out are named in the
-    log. To tell whether a file follows on from another, `measure` reads the earlier one through.
+    log. To tell whether two files follow on, the earlier one is read through, by `measure` if that is given.
     `quick` reads no samples: it neither joins files that follow on, nor checks sessions for damage.
     `with_exports` keeps the files that were exported from a session beside them.
     Raises `InputError` if there is no trial, or if the labels or the sheet of trials cannot be used.
@@ -44,23 +37,20 @@ def find_trials(
     labels = selection.label_set()
     trials = across_folders(list(_opened(selection, check=not quick)))
     if not trials:
-        raise InputError(
-            "no recording was found, so there are no samples",
-            "docs/formats.md lists what can be read.",
-            selection.paths[0],
-        )
+        cause = "no recording was found, so there are no samples"
+        raise InputError(cause, "docs/formats.md lists what can be read.", selection.paths[0])
     if selection.zone_sheets:
-        trials = _in_own_zones(trials, selection.zone_sheets)
+        zones = (row["timezone"] for row in _from_sheets(trials, ["timezone"], selection.zone_sheets))
+        trials = list(map(_in_zone, trials, zones))
     if not (quick or with_exports):
         trials = without_exports(trials, selection.paths)
     if selection.patient is not None:
         trials = of_patient(trials, selection.patient, selection.paths)
     trials = with_labels(trials if selection.join_stays else by_stay(trials), labels)
-    trials = _worn(trials, selection)
+    if selection.placement:
+        trials = _worn_at(selection.placement, trials, selection.paths)
     if selection.by:
-        found = conditions_of(
-            [Named(each.name, each.person) for each in trials], selection.by, selection.sheets
-        )
+        found = _from_sheets(trials, selection.by, selection.sheets)
         trials = [replace(trial, condition=own) for trial, own in zip(trials, found, strict=True)]
     trials = with_sensors_joined(trials)
     return trials if quick else with_following_joined(trials, measure)
@@ -88,9 +78,8 @@ def labelled_trials(selection: Selection) -> list[Trial]:
             log.warning("Left out: %s has no freeze labels.", trial.name)
     if all(trial.error for trial in kept):
         remedy = Advice("Give {labels}, files with a `freeze` column, or a public data set's folder.")
-        raise (kept and kept[0].error) or InputError(
-            "no labelled recording was found", remedy, selection.paths[0]
-        )
+        none_found = InputError("no labelled recording was found", remedy, selection.paths[0])
+        raise (kept and kept[0].error) or none_found
     return kept
 
 
@@ -143,22 +132,21 @@ def _in_file(path: Path, home: Path, in_folder: bool, selection: Selection, chec
     return [replace(trial, error=fault)]
 
 
-def _in_own_zones(trials: Sequence[Trial], sheets: Sequence[Path]) -> list[Trial]:
+def _from_sheets(
+    trials: Sequence[Trial], columns: Sequence[str], sheets: Sequence[Path]
+) -> list[dict[str, str]]:
+    return conditions_of([Named(each.name, each.person) for each in trials], columns, sheets)
+
+
+def _in_zone(trial: Trial, zone: str) -> Trial:
     """A file is opened again, since its times may be the readings of a clock in that zone."""
-    rows = conditions_of([Named(each.name, each.person) for each in trials], ["timezone"], sheets)
-
-    def in_zone(trial: Trial, zone: str) -> Trial:
-        if zone == NOT_STATED or not trial.has_samples:
-            return trial
-        source = trial.sources[0]
-        hints = replace(source.hints, timezone=zone)
-        if source.session:
-            return replace(trial, parts=((replace(source, hints=hints),),))
-        return replace(
-            trial, parts=((Source.all_in(Path(source.path), hints, source.public)[source.index],),)
-        )
-
-    return [in_zone(trial, row["timezone"]) for trial, row in zip(trials, rows, strict=True)]
+    if zone == NOT_STATED or not trial.has_samples:
+        return trial
+    source = trial.sources[0]
+    hints = replace(source.hints, timezone=zone)
+    if source.session:
+        return trial.with_source(hints=hints)
+    return replace(trial, parts=((Source.all_in(Path(source.path), hints, source.public)[source.index],),))
 
 
 def with_labels(trials: Sequence[Trial], labels: LabelSet | None) -> list[Trial]:
@@ -180,20 +168,18 @@ def with_labels(trials: Sequence[Trial], labels: LabelSet | None) -> list[Trial]
     return [labelled(trial) if trial.has_samples else trial for trial in trials]
 
 
-def _worn(trials: Sequence[Trial], selection: Selection) -> list[Trial]:
+def _worn_at(place: Placement, trials: Sequence[Trial], given: Sequence[Path]) -> list[Trial]:
     """The user's word on a file that they name counts for more than the file's own."""
-    place, kept = selection.placement, []
-    if place is None:
-        return list(trials)
+    kept = []
     for trial in trials:
         path = Path(trial.sources[0].path)
-        named = path in selection.paths and not (selection.paths[1:] and sensor_file(path))
+        named = path in given and not (given[1:] and sensor_file(path))
         if not trial.has_samples:
             kept.append(trial)
         elif named or place in trial.info.placements or trial.info.placements == (None,):
             try:
                 trial.described().worn_at(place)
-                kept.append(replace(trial, parts=((replace(trial.sources[0], placement=place),),)))
+                kept.append(trial.with_source(placement=place))
             except InputError as error:
                 kept.append(replace(trial, error=error))
     if not kept:

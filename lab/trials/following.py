@@ -1,7 +1,7 @@
 """Files that follow on from each other, such as a logger's hourly files, as one recording."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,29 +18,33 @@ def end_to_end(parts: Sequence[Recording], starts_s: Sequence[float]) -> Recordi
     if len(parts) == 1:
         return parts[0]
     names = ", ".join(Path(part.info.name).name for part in parts[1:])
-    note = f"These files follow on from it, and were read as one recording with it: {names}."
-    notes = [note]
+    notes = [f"These files follow on from it, and were read as one recording with it: {names}."]
 
     def blocks() -> Iterator[Block]:
         newest_s = -math.inf
         for part, start_s in zip(parts, starts_s, strict=True):
-            shift_s = None
-            for block in filter(lambda block: len(block.chunk), part.blocks()):
+            for block in starting_at(start_s, part.blocks()):
                 chunk = block.chunk
-                shift_s = start_s - float(chunk.t_s[0]) if shift_s is None else shift_s
-                chunk = replace(chunk, t_s=chunk.t_s + shift_s, go_s=tuple(t + shift_s for t in chunk.go_s))
-                first = int(
-                    chunk.t_s.searchsorted(newest_s + 0.25 / part.info.rate_hz)
-                )  # some repeat the seam
+                # Some loggers repeat the last samples of the file before.
+                first = int(chunk.t_s.searchsorted(newest_s + 0.25 / part.info.rate_hz))
                 if first < len(chunk):
                     newest_s = float(chunk.t_s[-1])
                     labels = None if block.freeze is None else block.freeze[first:]
                     yield Block(chunk.slice(first, len(chunk)) if first else chunk, labels)
         notes[1:] = notes_of(parts)
 
-    return replace(
-        parts[0], blocks=blocks, duration_s=starts_s[-1] + (parts[-1].duration_s or 0), notes=notes
-    )
+    duration_s = starts_s[-1] + (parts[-1].duration_s or 0)
+    return replace(parts[0], blocks=blocks, duration_s=duration_s, notes=notes)
+
+
+def starting_at(start_s: float, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yield the blocks that hold samples, with all times moved so that the first sample is at `start_s`."""
+    shift_s = None
+    for block in filter(lambda block: len(block.chunk), blocks):
+        chunk = block.chunk
+        shift_s = start_s - float(chunk.t_s[0]) if shift_s is None else shift_s
+        go_s = tuple(t + shift_s for t in chunk.go_s)
+        yield Block(replace(chunk, t_s=chunk.t_s + shift_s, go_s=go_s), block.freeze)
 
 
 def joined_reviews(reviews: Sequence[Review | None], starts_s: Sequence[float]) -> Review | None:

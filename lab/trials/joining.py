@@ -2,8 +2,7 @@
 
 import logging
 from bisect import bisect
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from ...replay.datasets.public import SCORED_APART
 from ...replay.datasets.sensors import sensor_file
 from ...rt.errors import InputError
 from ...rt.samples import Chunk, Floats
+from ..grouping import grouped
 from .following import SEAM_S
 from .trial import Trial
 
@@ -28,59 +28,57 @@ _ROUNDING_G = 3e-4  # of the coarsest export, 16 bits for 16 g
 
 def with_sensors_joined(trials: Sequence[Trial]) -> list[Trial]:
     """Return one trial for all the files named `PERSON__TRIAL__SENSOR` that differ only in the sensor."""
-    groups = defaultdict[Hashable, list[Trial]](list)
-    for index, trial in enumerate(trials):
-        joins = (
-            trial.has_samples
-            and not trial.sources[1:]
-            and not trial.session
-            and trial.dataset not in SCORED_APART
-        )
-        named = joins and sensor_file(path := Path(trial.name))
-        groups[(path.parent.resolve(), named.person, named.trial) if named else index].append(trial)
-    return [
-        replace(own[0], parts=(tuple(sorted((each.sources[0] for each in own), key=lambda one: one.name)),))
-        if own[1:]
-        else own[0]
-        for own in groups.values()
-    ]
+
+    def key(trial: Trial) -> Hashable:
+        alone = not trial.has_samples or trial.sources[1:] or trial.session or trial.dataset in SCORED_APART
+        named = not alone and sensor_file(Path(trial.name))
+        return (Path(trial.name).parent.resolve(), named.person, named.trial) if named else id(trial)
+
+    def joined(own: list[Trial]) -> Trial:
+        files = sorted((each.sources[0] for each in own), key=lambda source: source.name)
+        return replace(own[0], parts=(tuple(files),)) if own[1:] else own[0]
+
+    return list(map(joined, grouped(trials, key).values()))
 
 
-def with_following_joined(trials: Sequence[Trial], measure: Measure) -> list[Trial]:
+def with_following_joined(trials: Sequence[Trial], measure: Measure | None) -> list[Trial]:
     """Return one trial for each run of files of one person and sensor, each starting where another ends."""
-    groups = defaultdict[Hashable, list[int]](list)
-    for index, trial in enumerate(trials):
-        if trial.has_samples and not trial.session and trial.dataset not in CREDITS:
-            infos = (source.described().info for source in trial.sources)
-            kinds = ((i.placements, i.acc, i.gyro, i.gravity, i.started_at is None) for i in infos)
-            groups[trial.who, *kinds, trial.described().labelled, *trial.condition.values()].append(index)
-    several = [own for own in groups.values() if own[1:]]
-    starts_s = {
-        index: start_s for own in several for index in own if (start_s := _start_s(trials[index])) is not None
-    }
+    starts_s: dict[int, float] = {}
     candidates: dict[int, list[int]] = {}  # each file, and those that start about where it ends
-    for own in several:
-        ordered = sorted(starts_s.keys() & own, key=lambda index: (starts_s[index], index))
-        times_s = [starts_s[index] for index in ordered]
-        for index in ordered:
-            about_s = trials[index].described().duration_s or 0.0  # an estimate, which knows nothing of gaps
-            window_s = (starts_s[index] + max(0.5 * about_s, SEAM_S), starts_s[index] + 4 * about_s)
-            if later := ordered[slice(*(bisect(times_s, edge_s) for edge_s in window_s))]:
-                candidates[index] = later
+    for kind, own in grouped(range(len(trials)), lambda index: _kind(trials[index])).items():
+        if kind and own[1:]:
+            starts_s |= {i: start_s for i in own if (start_s := _start_s(trials[i])) is not None}
+            ordered = sorted(starts_s.keys() & own, key=lambda index: (starts_s[index], index))
+            for index in ordered:
+                about_s = trials[index].described().duration_s or 0.0  # an estimate, without the gaps
+                window_s = starts_s[index] + max(0.5 * about_s, SEAM_S), starts_s[index] + 4 * about_s
+                first, stop = (bisect(ordered, edge_s, key=starts_s.__getitem__) for edge_s in window_s)
+                if later := ordered[first:stop]:
+                    candidates[index] = later
+
+    earlier = [trials[index] for index in candidates]
+    lengths_s = measure(earlier) if measure else map(Trial.length_s, earlier)
     joined, firsts = dict(enumerate(trials)), dict[int, int]()
-    for (index, later), length_s in zip(
-        candidates.items(), measure([trials[i] for i in candidates]), strict=True
-    ):
+    for (index, later), length_s in zip(candidates.items(), lengths_s, strict=True):
         end_s, rate_hz = starts_s[index] + length_s, trials[index].info.rate_hz
-        fitting = (i for i in later if i in joined and abs(starts_s[i] - end_s) <= SEAM_S)
-        if (
-            follower := next((i for i in fitting if abs(trials[i].info.rate_hz / rate_hz - 1) < 0.02), None)
-        ) is not None:
-            first = firsts[follower] = firsts.get(index, index)
-            run, offset_s = joined[first], starts_s[follower] - starts_s[first]
-            parts = (*run.parts, *joined.pop(follower).parts)
-            joined[first] = replace(run, parts=parts, starts_s=(*run.starts_s, offset_s))
+        for other in later:
+            follows = other in joined and abs(starts_s[other] - end_s) <= SEAM_S
+            if follows and abs(trials[other].info.rate_hz / rate_hz - 1) < 0.02:
+                first = firsts[other] = firsts.get(index, index)
+                run, offset_s = joined[first], starts_s[other] - starts_s[first]
+                parts = (*run.parts, *joined.pop(other).parts)
+                joined[first] = replace(run, parts=parts, starts_s=(*run.starts_s, offset_s))
+                break
     return list(joined.values())
+
+
+def _kind(trial: Trial) -> Hashable:
+    """What files must share to follow on. None for a trial that is always whole."""
+    if not trial.has_samples or trial.session or trial.dataset in CREDITS:
+        return None
+    infos = (source.described().info for source in trial.sources)
+    sensors = ((i.placements, i.acc, i.gyro, i.gravity, i.started_at is None) for i in infos)
+    return trial.who, *sensors, trial.described().labelled, *trial.condition.values()
 
 
 def _start_s(trial: Trial) -> float | None:
@@ -92,7 +90,7 @@ def _start_s(trial: Trial) -> float | None:
 
 
 def without_exports(trials: Sequence[Trial], named: Sequence[Path]) -> list[Trial]:
-    """A file in a folder that begins with a session's samples was made from it, or the session from it."""
+    """Leave out each file that begins with a session's samples, unless the user named it: it repeats them."""
 
     def is_suspect(trial: Trial) -> bool:
         return trial.has_samples and not trial.session and Path(trial.sources[0].path) not in named
@@ -101,17 +99,14 @@ def without_exports(trials: Sequence[Trial], named: Sequence[Path]) -> list[Tria
         return list(trials)
     sessions = [(each.name, opening) for each in trials if each.session for opening in _openings(each)]
 
-    def originals(trial: Trial) -> Iterator[str]:
+    def is_original(trial: Trial) -> bool:
         for ours in _openings(trial) if sessions and is_suspect(trial) else ():
-            yield from (name for name, theirs in sessions if _alike(ours, theirs))
+            if session := next((name for name, theirs in sessions if _alike(ours, theirs)), None):
+                log.info("Left out %s: it repeats the session %s.", trial.name, session)
+                return False
+        return True
 
-    kept = []
-    for trial in trials:
-        if original := next(originals(trial), None):
-            log.info("Left out %s: it repeats the session %s.", trial.name, original)
-        else:
-            kept.append(trial)
-    return kept
+    return list(filter(is_original, trials))
 
 
 def _first_chunk(trial: Trial) -> Chunk | None:

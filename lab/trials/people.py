@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +11,9 @@ from pathlib import Path
 
 from ...replay.datasets import DEFAULT_IDS, person_of, public_person
 from ...replay.datasets.people import as_id, is_a_name, is_an_id
+from ...replay.store import Stream
 from ...rt.errors import InputError
+from ..grouping import grouped
 from .source import Source
 from .trial import Trial
 
@@ -26,23 +28,19 @@ def trials_of(sources: Sequence[Source], home: Path, *, whole_folder: bool) -> l
     path = Path(sources[0].path)
     dataset = (path if home == path else home).resolve().stem
     home = path.parent if home == path else home
-    zipped = path.suffix.lower() == ".zip"
-    if zipped and sources[1:] and path.parent.resolve() == home.resolve():
+    zipped, in_subfolder = path.suffix.lower() == ".zip", path.parent.resolve() != home.resolve()
+    if zipped and sources[1:] and not in_subfolder:
         # A zipped study is a folder like any other.
         home, whole_folder = Path(os.path.commonpath([Path(each.name).parent for each in sources])), True
     trials = []
     for source in sources:
         file = Path(source.stored.file) if zipped and source.stored else path
-        trial = Trial(
-            dataset=dataset, person=person_of(file, home, whole_folder=whole_folder), parts=((source,),)
-        )
-        if public := _public(path if source.public else file):
-            trial = replace(trial, dataset=public[0], person=public[1])
+        public = _public(path if source.public else file)
+        group, person = public or (dataset, person_of(file, home, whole_folder=whole_folder))
+        trial = Trial(dataset=group, person=person, parts=((source,),))
         stored = source.stored.patient if source.stored else None
         if source.session:
-            trial = _of_session(
-                trial, in_subfolder=path.parent.resolve() != home.resolve(), found=whole_folder
-            )
+            trial = _of_session(trial, source.session, in_subfolder=in_subfolder, found=whole_folder)
         elif stored and stored not in DEFAULT_IDS:
             trial = replace(trial, person=stored)
         trials.append(trial)
@@ -55,10 +53,8 @@ def _public(path: Path) -> tuple[str, str] | None:
     return "tdcsfog", ""  # its sheet of people is out of reach
 
 
-def _of_session(trial: Trial, *, in_subfolder: bool, found: bool) -> Trial:
+def _of_session(trial: Trial, session: Stream, *, in_subfolder: bool, found: bool) -> Trial:
     """A session knows its patient, if one was given, and the file that it replayed."""
-    session = trial.session
-    assert session is not None
     played = Path(session.source)
     public = None if session.live else _public(played)
     if not session.live:
@@ -84,6 +80,16 @@ def across_folders(trials: Sequence[Trial]) -> list[Trial]:
         if trial.session and trial.session.patient not in DEFAULT_IDS
         else trial
         for trial in trials
+    ]
+
+
+def told_apart(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the trials person by person. A name that two folders share gets its folder's name before it."""
+    homes = Counter(person for _, person in {(trial.dataset, trial.person) for trial in trials})
+    return [
+        replace(one, person=f"{one.dataset} {one.person}") if homes[one.person] > 1 else one
+        for own in grouped(trials, lambda trial: trial.who).values()
+        for one in own
     ]
 
 
@@ -142,11 +148,11 @@ def of_patient(trials: Sequence[Trial], patient: str, named: Sequence[Path]) -> 
         return trial.session.patient if trial.session else DEFAULT_IDS[-1]
 
     stays = by_stay(trials)
-    names = (
-        (one, {one.person, as_id(one.person), stored(one), stay.person})
+    fitting = [
+        one
         for one, stay in zip(trials, stays, strict=True)
-    )
-    fitting = [one for one, own in names if patient in own]
+        if patient in (one.person, as_id(one.person), stored(one), stay.person)
+    ]
     picks_files, fits = any(not each.session for each in fitting), set(map(id, fitting))
 
     def unclaimed(trial: Trial) -> bool:

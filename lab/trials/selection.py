@@ -69,11 +69,8 @@ class Selection:
     @property
     def other_files(self) -> list[Path]:
         """What is read besides `paths`."""
-        return [
-            *(Path(each) for each in self.labels if isinstance(each, str | os.PathLike)),
-            *self.sheets,
-            *self.zone_sheets,
-        ]
+        labels = (Path(each) for each in self.labels if isinstance(each, str | os.PathLike))
+        return [*labels, *self.sheets, *self.zone_sheets]
 
     @cached_property
     def sheets(self) -> list[Path]:
@@ -86,28 +83,23 @@ class Selection:
     @cached_property
     def zone_sheets(self) -> list[Path]:
         """The sheets that give each person's time zone, which lie in the folders under a fixed name."""
-        return [
-            sheet for folder in self.paths if folder.is_dir() for sheet in sorted(folder.glob("timezones.*"))
-        ]
+        return [sheet for folder in self.paths for sheet in sorted(folder.glob("timezones.*"))]
 
     def label_set(self) -> LabelSet | None:
         """Read `labels`. Raises `InputError` if they cannot be read."""
-        if self.tiers and not self.labels:
+        if self.labels:
+            return read_labels(self.labels, tiers=self.tiers, offset_s=self.offset_s, hints=self.hints)
+        if self.tiers:
             remedy = Advice("Give that file with {labels}.")
             raise InputError(Advice("{tiers} names a part of a label file"), remedy)
-        return (
-            read_labels(self.labels, tiers=self.tiers, offset_s=self.offset_s, hints=self.hints)
-            if self.labels
-            else None
-        )
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what a result records of it."""
+        labels = [Path(x).name if isinstance(x, str | os.PathLike) else "a DataFrame" for x in self.labels]
         return {
             "placement": self.placement and self.placement.value,
-            "labels": [
-                Path(x).name if isinstance(x, str | os.PathLike) else "a DataFrame" for x in self.labels
-            ],
+            "labels": labels,
             "tiers": list(self.tiers),
             "read": {key: value for key, value in asdict(self.hints).items() if value},
         }

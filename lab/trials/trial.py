@@ -1,6 +1,6 @@
 """A trial: one person's unbroken recording, from all of its files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -88,8 +88,7 @@ class Trial:
     @property
     def review(self) -> Review | None:
         """What a reviewer has said of it. One review serves all the sensors."""
-        reviews = [next((each.review for each in row if each.review), None) for row in self.parts]
-        return joined_reviews(reviews, self.starts_s)
+        return joined_reviews(list(map(_review_of, self.parts)), self.starts_s)
 
     @property
     def labelled(self) -> bool:
@@ -114,13 +113,13 @@ class Trial:
 
     def described(self) -> Recording:
         """Return what `open` would, without opening a file. Its samples are out of reach."""
-        return self._joined([[source.described() for source in row] for row in self.parts])
+        return self._joined(Source.described)
 
     def open(self) -> Recording:
         """Return the samples, with their labels. Raises `InputError`, as may reading them."""
         if self.error:
             raise self.error
-        return self._joined([[source.open() for source in row] for row in self.parts])
+        return self._joined(Source.open)
 
     def length_s(self) -> float:
         """Return the time from the first sample to the last, by reading them all. It is 0 if that fails."""
@@ -130,49 +129,40 @@ class Trial:
             return 0.0
         return float(ends_s[-1][1] - ends_s[0][0]) if ends_s else 0.0
 
-    def _joined(self, rows: list[list[Recording]]) -> Recording:
-        return end_to_end([side_by_side(self.name, row) for row in rows], self.starts_s)
+    def _joined(self, opened: Callable[[Source], Recording]) -> Recording:
+        rows = [side_by_side(self.name, list(map(opened, row))) for row in self.parts]
+        return end_to_end(rows, self.starts_s)
 
     def stream(self) -> Stream:
         """Return a session's stream as it was recorded. Any other trial gives a stream without events."""
         recording = without_samples(self.described()) if self.has_samples else None
         if self.session:
-            return replace(self.parts[0][0].recorded(), recording=recording, patient=as_id(self.person))
-        return replace(
-            self.blank_stream(),
-            recording=recording,
-            started_at=recording.info.started_at if recording else None,
-            last_t=(recording and recording.duration_s) or 0.0,
-        )
+            return replace(self.sources[0].recorded(), recording=recording, patient=as_id(self.person))
+        return self.blank_stream(recording, (recording and recording.duration_s) or 0.0)
 
-    def blank_stream(self) -> Stream:
-        """Return a stream in which nothing has been watched."""
+    def blank_stream(self, recording: Recording | None = None, length_s: float = 0.0) -> Stream:
+        """Return a stream without events, as a session would have stored these samples."""
         return Stream(
             path=self.name,
-            source="",
             patient=as_id(self.person),
-            recording=None,
-            events=[],
-            started_at=None,
-            first_t=0.0,
-            last_t=0.0,
-            began_t=0.0,
-            ended_t=0.0,
-            settings={},
-            detector=None,
-            threshold=None,
+            recording=recording and without_samples(recording),
+            started_at=recording.info.started_at if recording else None,
+            last_t=length_s,
+            ended_t=length_s,
             fogwatch_version=__version__,
             simulated=self.has_samples and self.info.simulated,
         )
 
+    def with_source(self, **changes: Any) -> Self:
+        """Return a trial of one file, with these fields of its `Source` changed."""
+        return replace(self, parts=((replace(self.sources[0], **changes),),))
+
     def by_file(self) -> Iterator[Self]:
         """Yield a trial for each sensor's file, or run of files."""
-        shared = [next((each.review for each in row if each.review), None) for row in self.parts]
         for column in zip(*self.parts, strict=True):
-            pairs = zip(column, shared, strict=True)
-            yield replace(
-                self, parts=tuple((replace(one, review=one.review or other),) for one, other in pairs)
-            )
+            pairs = zip(column, map(_review_of, self.parts), strict=True)
+            parts = tuple((replace(one, review=one.review or shared),) for one, shared in pairs)
+            yield replace(self, parts=parts)
 
     def split_at(self, path: str) -> list[Self]:
         """Return trials of what comes before this file, of the file, of the other sensors, and of the rest.
@@ -202,3 +192,7 @@ class Trial:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "recording"}
+
+
+def _review_of(row: Iterable[Source]) -> Review | None:
+    return next((source.review for source in row if source.review), None)

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,13 +25,6 @@ class Ranks(NamedTuple):
     """How many scores each stands for."""
 
 
-class Ranked(Protocol):
-    """A recording's result."""
-
-    @property
-    def ranks(self) -> tuple[Ranks, Ranks]: ...
-
-
 def pooled(tallies: Iterable[Tally]) -> Tally:
     """The sum of the counts."""
     columns = list(zip(*(vars(each).values() for each in (Tally(), *tallies)), strict=True))
@@ -42,27 +35,27 @@ def figures(counts: Tally) -> Figures:
     """Shares from 0 to 1, by the JSON keys of docs/evaluation.md."""
     labelled_s = counts.freeze_s + counts.calm_s
     late_s = [delay_s for delay_s in counts.delays_s if delay_s > 0]
-    sensitivity = _ratio(counts.alert_in_freeze_s, counts.freeze_s)
-    specificity = _ratio(counts.calm_s - counts.alert_in_calm_s, counts.calm_s)
+    sensitivity = share(counts.alert_in_freeze_s, counts.freeze_s)
+    specificity = share(counts.calm_s - counts.alert_in_calm_s, counts.calm_s)
     both = None if sensitivity is None or specificity is None else max(sensitivity * specificity, 0.0)
     candidates = counts.episodes + counts.matched + counts.unmatched_alerts
     alert_s = counts.alert_in_freeze_s + counts.alert_in_calm_s
     return {
         "episodes": counts.episodes - counts.repeated_episodes,
-        "caught": _ratio(len(counts.delays_s), counts.episodes),
-        "caught_by_chance": _ratio(counts.caught_by_chance, counts.episodes),
-        "already_on": _ratio(len(counts.delays_s) - len(late_s), len(counts.delays_s)),
+        "caught": share(len(counts.delays_s), counts.episodes),
+        "caught_by_chance": share(counts.caught_by_chance, counts.episodes),
+        "already_on": share(len(counts.delays_s) - len(late_s), len(counts.delays_s)),
         "median_delay_s": float(np.median(late_s)) if late_s else None,
-        "false_alerts_per_hour": _ratio(counts.false_alerts * 3600, counts.calm_s),
+        "false_alerts_per_hour": share(counts.false_alerts * 3600, counts.calm_s),
         "sensitivity": sensitivity,
         "specificity": specificity,
         "gm": None if both is None else math.sqrt(both),
         "f1_at_50": 2 * counts.matched / candidates if counts.episodes else None,
-        "time_frozen_labelled": _ratio(counts.freeze_s, labelled_s),
-        "time_frozen_detected": _ratio(alert_s, labelled_s),
-        "time_frozen_bias": _ratio(alert_s - counts.freeze_s, labelled_s),
+        "time_frozen_labelled": share(counts.freeze_s, labelled_s),
+        "time_frozen_detected": share(alert_s, labelled_s),
+        "time_frozen_bias": share(alert_s - counts.freeze_s, labelled_s),
         "labelled_hours": (labelled_s - counts.repeated_s) / 3600,
-        "monitored": _ratio(counts.monitored_s, labelled_s),
+        "monitored": share(counts.monitored_s, labelled_s),
     }
 
 
@@ -77,17 +70,13 @@ def ranked(scores: Floats, labels: Labels) -> tuple[Ranks, Ranks]:
     return thinned(1), thinned(0)
 
 
-def auc(results: Sequence[Ranked]) -> float | None:
-    """Return the chance that a freeze outscores no freeze, or None if either is absent."""
-    return _area([result.ranks for result in results])
-
-
 def area_under_curve(scores: Floats, labels: Labels) -> float | None:
     """Return `auc` of one recording's scores."""
-    return _area([ranked(scores, labels)])
+    return auc([ranked(scores, labels)])
 
 
-def _area(recordings: Sequence[tuple[Ranks, Ranks]]) -> float | None:
+def auc(recordings: Sequence[tuple[Ranks, Ranks]]) -> float | None:
+    """Return the chance that a freeze outscores no freeze, or None if either is absent."""
     calm = np.concatenate([own.scores for _, own in recordings])
     weights = np.repeat([own.weight for _, own in recordings], [len(own.scores) for _, own in recordings])
     order = calm.argsort()
@@ -96,8 +85,9 @@ def _area(recordings: Sequence[tuple[Ranks, Ranks]]) -> float | None:
     for (scores, weight), _ in recordings:
         wins += weight * (below[calm.searchsorted(scores)] + below[calm.searchsorted(scores, "right")]).sum()
         count += weight * len(scores)
-    return _ratio(float(wins) / 2, count * below.item(-1))
+    return share(float(wins) / 2, count * below.item(-1))
 
 
-def _ratio(part: float, whole: float) -> float | None:
+def share(part: float, whole: float) -> float | None:
+    """Return `part / whole`, or None if there is no whole."""
     return part / whole if whole > 0 else None

@@ -44,12 +44,7 @@ def _from_counts(counts: Tally) -> dict[str, Interval | None]:
     specificity = _wilson(got["specificity"], distinct * counts.calm_s / _CALM_TRIAL_S)
     gm = None
     if sensitivity and specificity:  # each in turn at the end of its interval
-        ends = np.concatenate(
-            [
-                np.multiply(sensitivity, got["specificity"] or 0),
-                np.multiply(specificity, got["sensitivity"] or 0),
-            ]
-        )
+        ends = np.multiply([sensitivity, specificity], [[got["specificity"] or 0], [got["sensitivity"] or 0]])
         gm = math.sqrt(max(ends.min(), 0)), math.sqrt(ends.max())
     candidates = counts.episodes + counts.unmatched_alerts
     jaccard = _wilson(counts.matched / candidates, distinct * candidates) if counts.episodes else None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rt.samples import Floats
-from .timeline import Timeline, covered_s, inside
+from .timeline import Timeline, covered_s, inside, length_s
 
 NEAR_S = 2.0
 """An alert that comes this close to an episode is not a false one."""
@@ -43,7 +43,7 @@ class Tally:
 def tally(labels: Timeline, alerts: Floats, monitored: Floats, *, chance: bool = True) -> Tally:
     """Count one recording's `alerts` and `monitored` spans against its labels. `chance` is the slow part."""
     episodes, calm = labels.episodes, labels.calm
-    matched, unmatched_s = _matches(labels, alerts)
+    matched, unmatched_s = matches(labels, alerts)
     under_alert_s = covered_s(alerts, episodes)
     caught_from_s = episodes[under_alert_s > 1e-9, 0]
     first_alert = alerts[:, 1].searchsorted(caught_from_s, side="right")
@@ -54,20 +54,15 @@ def tally(labels: Timeline, alerts: Floats, monitored: Floats, *, chance: bool =
         false_alerts=_false_alerts(labels, alerts),
         matched=int(matched.sum()),
         unmatched_alerts=len(unmatched_s),
-        freeze_s=float(np.diff(episodes).sum()),
-        calm_s=float(np.diff(calm).sum()),
+        freeze_s=length_s(episodes),
+        calm_s=length_s(calm),
         alert_in_freeze_s=float(under_alert_s.sum()),
         alert_in_calm_s=float(covered_s(alerts, calm).sum()),
         monitored_s=float(covered_s(monitored, episodes).sum() + covered_s(monitored, calm).sum()),
     )
 
 
-def matched_episodes(labels: Timeline, alerts: Floats) -> NDArray[np.bool_]:
-    """For each episode, whether one alert shares over half of their union."""
-    return _matches(labels, alerts)[0]
-
-
-def _matches(labels: Timeline, alerts: Floats) -> tuple[NDArray[np.bool_], Floats]:
+def matches(labels: Timeline, alerts: Floats) -> tuple[NDArray[np.bool_], Floats]:
     """Which episodes have a matching alert, and the first labelled moment of each alert that has no match.
 
     An alert's unlabelled time is no part of the union.
@@ -93,10 +88,10 @@ def _caught_by_chance(labels: Timeline, alerts: Floats) -> float:
     if not len(labels.episodes):
         return 0.0
     edges = labels.labelled
-    start_s, length_s = edges.min(), np.ptp(edges)
-    once = np.clip(alerts, start_s, start_s + length_s)
-    twice = np.concatenate([once, once + length_s])
-    shifts_s = length_s * np.arange(1, _SHIFTS + 1) / (_SHIFTS + 1)
+    start_s, whole_s = edges.min(), np.ptp(edges)
+    once = np.clip(alerts, start_s, start_s + whole_s)
+    twice = np.concatenate([once, once + whole_s])
+    shifts_s = whole_s * np.arange(1, _SHIFTS + 1) / (_SHIFTS + 1)
     shifted = (labels.episodes + shifts_s[:, None, None]).reshape(-1, 2)
     return float((covered_s(twice, shifted) > 1e-9).sum() / _SHIFTS)
 
@@ -104,7 +99,7 @@ def _caught_by_chance(labels: Timeline, alerts: Floats) -> float:
 def tally_in_pieces(labels: Timeline, alerts: Floats, monitored: Floats, piece_s: float) -> list[Tally]:
     """Tallies of consecutive stretches that add up to the whole. An episode counts where it starts."""
     edges, pieces = labels.labelled, []
-    matched, unmatched_s = _matches(labels, alerts)
+    matched, unmatched_s = matches(labels, alerts)
     for start_s in np.arange(edges.min(), edges.max(), piece_s) if len(edges) else []:
         end_s = start_s + piece_s
         begun = (labels.episodes[:, 0] >= start_s) & (labels.episodes[:, 0] < end_s)

@@ -13,11 +13,8 @@ def alerts_under(rule: EpisodeRule, score_t: Floats, scores: Floats) -> Floats:
     tracker = EpisodeTracker(rule, "")
     # A low score matters only while it can still end an episode.
     raised = scores >= rule.threshold * rule.release_share
-    matter = (
-        np.convolve(raised, np.ones(max(rule.end_windows, WAIT_WINDOWS) + 1))[: len(raised)] > 0
-        if len(raised)
-        else raised
-    )
+    memory = np.ones(max(rule.end_windows, WAIT_WINDOWS) + 1)
+    matter = np.convolve(raised, memory)[: len(raised)] > 0 if len(raised) else raised
     changes = list(map(tracker.step, score_t[matter].tolist(), scores[matter].tolist()))
     changes.append(tracker.end(float(score_t.max(initial=0.0)), EndReason.STOPPED))
     return alert_spans(filter(None, changes))

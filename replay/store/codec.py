@@ -2,6 +2,7 @@
 
 import json
 import math
+import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
@@ -70,6 +71,12 @@ class ChunkRow(NamedTuple):
         whole = all(size % (12 * self.samples or 1) == 0 for size in sizes)
         times_s = [*self.times_s()[:1], *json.loads(self.go_s or "[]")]
         return whole and self.interrupted in (0, 1) and math.isfinite(sum(times_s))
+
+
+def chunk_rows(db: sqlite3.Connection, where: str, *values: int) -> Iterator[tuple[int, ChunkRow]]:
+    """Give the ID and the content of each row of `chunks` that this SQL condition picks."""
+    rows = db.execute(f"SELECT id, {', '.join(ChunkRow._fields)} FROM chunks WHERE {where}", values)
+    return ((row_id, ChunkRow(*row)) for row_id, *row in rows)
 
 
 def _packed(values: Floats) -> bytes:

@@ -78,10 +78,8 @@ def states_of(stream: Stream, earlier: Iterable[tuple[float, State]] = ()) -> di
     `earlier` are changes of state that its events leave out. Other watched time was not monitored.
     """
     # After a crash nothing closes the last state or episode: they end with what was stored.
-    changes = [
-        *earlier,
-        *((e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE),
-    ]
+    stored = ((e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE)
+    changes = [*earlier, *stored]
     whole = [(one.start_t, one.end_t) for one in episodes_of(stream) if one.reason] if stream.breaks_t else []
     end_t = max([stream.last_t, *(t for t, _ in changes)])
     changes += [(t, State.UNKNOWN) for t in stream.breaks_t if not any(a <= t < b for a, b in whole)]

@@ -14,7 +14,7 @@ from ...rt.details import LESSON_MARKS, MARK, LessonMark
 from ...rt.events import Event, Mark
 from ...rt.recording import Block
 from ...rt.samples import Floats
-from ..scoring.timeline import Timeline, covered_s, spans, union, without
+from ..scoring.timeline import Timeline, covered_s, length_s, longer_than, spans, union, within, without
 from .history import episodes_of
 from .marks import with_later_marks
 from .stream import MarkedLabels, Stream
@@ -76,8 +76,7 @@ def _labels(stream: Stream, lesson: Sequence[Event], gaps: Floats) -> MarkedLabe
     sampled = without(spans([(stream.first_t, stream.last_t)]), union(gaps))
 
     def kept(pairs: Floats) -> Floats:
-        pairs = without(pairs, without(pairs, sampled))
-        return pairs[pairs[:, 1] - pairs[:, 0] > _SHORTEST_S]
+        return longer_than(_SHORTEST_S, within(pairs, sampled))
 
     said = {word: _joined(_spans(lesson, word)) for word in LESSON_MARKS}
     held, released = (
@@ -94,7 +93,7 @@ def _labels(stream: Stream, lesson: Sequence[Event], gaps: Floats) -> MarkedLabe
     return MarkedLabels(
         frozen=frozen.tolist(),
         calm=calm.tolist(),
-        lesson_s=float(np.diff(union(held, released)).sum()),
+        lesson_s=length_s(union(held, released)),
         presses=len(held),
         verdicts=len(real) + len(false),
         beats_asked_for=int((covered_s(sampled, asked) > 0).sum()),

@@ -27,7 +27,7 @@ from ...rt.recording import Block, Recording
 from ...rt.samples import Chunk, Floats
 from ...rt.stays import STAY
 from ..scoring.timeline import spans
-from .codec import APPLICATION_ID, VERSION, ChunkRow, coalesced, info_from_json
+from .codec import APPLICATION_ID, VERSION, chunk_rows, coalesced, info_from_json
 from .labels import labelled, labels_of
 from .recovery import recover
 from .stream import Stream
@@ -96,21 +96,18 @@ def read_scores(path: str, part: str) -> Floats:
 
 def read_samples(path: str, part: str, from_t: float, to_t: float) -> list[Chunk]:
     """The chunks that reach into this span, with `t_s` on the clock of the events. It reads no others."""
-    query = (
-        f"SELECT {', '.join(ChunkRow._fields)} FROM chunks"
-        " WHERE stream = ? AND id >= ? AND samples > 0 ORDER BY id"
-    )
+    onward = "stream = ? AND id >= ? AND samples > 0 ORDER BY id"
     with _opened(_readable(path)) as db:
         info, origin_s = db.execute("SELECT info, origin_s FROM streams WHERE id = ?", [int(part)]).fetchone()
         sensors = len(info_from_json(info).placements)
 
         def reaches(row_id: int) -> bool:
-            row = db.execute(f"{query} LIMIT 1", [int(part), row_id]).fetchone()
-            return row is None or bool(ChunkRow(*row).times_s()[-1] - origin_s >= from_t)
+            following = chunk_rows(db, f"{onward} LIMIT 1", int(part), row_id)
+            return all(row.times_s()[-1] - origin_s >= from_t for _, row in following)
 
         row_ids = range(db.execute("SELECT max(id) FROM chunks").fetchone()[0] + 1)
         first = bisect.bisect_left(row_ids, True, key=reaches)
-        chunks = (ChunkRow(*row).chunk(sensors) for row in db.execute(query, [int(part), first]))
+        chunks = (row.chunk(sensors) for _, row in chunk_rows(db, onward, int(part), first))
         shifted = (replace(chunk, t_s=chunk.t_s - origin_s) for chunk in chunks)
         return list(itertools.takewhile(lambda chunk: chunk.t_s[0] <= to_t, shifted))
 
@@ -161,13 +158,8 @@ def _streams(db: sqlite3.Connection, file: _SessionFile, *, events: bool) -> lis
     )
     rows = [_NO_STAY | dict(row) | stays.get(row["id"], {}) for row in db.execute(query)]
     found, breaks_t = _events(db, session.get("events"), damaged=bool(file.damage)) if events else ({}, {})
-    streams = [
-        replace(
-            _stream(file, session, row, last_chunk, found.get(row["id"], [])),
-            breaks_t=breaks_t.get(row["id"], ()),
-        )
-        for row in rows
-    ]
+    streams = [_stream(file, session, row, last_chunk, found.get(row["id"], [])) for row in rows]
+    streams = [replace(stream, breaks_t=breaks_t.get(stream.number, ())) for stream in streams]
     if streams and session.get("stopped_early"):
         streams[-1] = replace(streams[-1], stopped_early=True)
     return _with_labels(db, _filling(streams, rows, session) if session["live"] else streams)
@@ -345,15 +337,11 @@ def _blocks(path: str, stream: int, sensors: int, last_chunk: int) -> Iterator[B
 
 def _chunks(path: str, stream: int, sensors: int, last_chunk: int) -> Iterator[Chunk]:
     # A few rows at a time: a query left open would keep a running recorder from emptying its log.
-    query = (
-        f"SELECT id, {', '.join(ChunkRow._fields)} FROM chunks"
-        " WHERE stream = ? AND id > ? AND id <= ? ORDER BY id LIMIT 32"
-    )
+    onward, done = "stream = ? AND id > ? AND id <= ? ORDER BY id LIMIT 32", 0
     with _opened(path) as db:
-        done = 0
-        while rows := db.execute(query, [stream, done, last_chunk]).fetchall():
-            done = rows[-1][0]
-            yield from (ChunkRow(*row[1:]).chunk(sensors) for row in rows)
+        while rows := dict(chunk_rows(db, onward, stream, done, last_chunk)):
+            done = max(rows)
+            yield from (row.chunk(sensors) for row in rows.values())
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...rt.events import Event
 from ...rt.samples import StreamInfo
-from .codec import ChunkRow, info_from_json, info_to_json
+from .codec import ChunkRow, chunk_rows, info_from_json, info_to_json
 from .pages import Record, leaves
 from .tables import (
     UNREADABLE,
@@ -125,9 +125,9 @@ def _mend_stays(db: sqlite3.Connection) -> Iterator[str]:
 
 
 def _chunks(db: sqlite3.Connection, stream: int) -> Iterator[tuple[int, ChunkRow]]:
+    """One query for each row, since the caller deletes some on the way."""
     for (row_id,) in db.execute("SELECT id FROM chunks WHERE stream = ? ORDER BY id", [stream]).fetchall():
-        query = f"SELECT {', '.join(ChunkRow._fields)} FROM chunks WHERE id = ?"
-        yield row_id, ChunkRow(*db.execute(query, [row_id]).fetchone())
+        yield from list(chunk_rows(db, "id = ?", row_id))
 
 
 def _described_anew(db: sqlite3.Connection, stream: int) -> sqlite3.Row | None:

@@ -1,7 +1,7 @@
 """What was watched, how, and what was found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -45,27 +45,27 @@ class Stream:
     path: str
     number: int = 0
     """Within its session, from 1. Of any other file, 0."""
-    source: str
+    source: str = ""
     patient: str
     stay: str = ""
     """One person's time under a patient ID. Empty for other files, and for sessions before version 3."""
     patient_name: str = ""
-    recording: Recording | None
+    recording: Recording | None = None
     """None if no sample ever came."""
-    events: list[Event]
-    started_at: datetime | None
+    events: list[Event] = field(default_factory=list)
+    started_at: datetime | None = None
     """None for a file that does not say when it was recorded."""
     utc_offset: timedelta | None = None
     """Of the clock at the bedside, if that is known."""
-    first_t: float
-    last_t: float
+    first_t: float = 0.0
+    last_t: float = 0.0
     """Of the samples."""
-    began_t: float
-    ended_t: float
+    began_t: float = 0.0
+    ended_t: float = 0.0
     """Of the watch, which can wait for the first sample and outlast the last."""
-    settings: Mapping[str, Any]
-    detector: str | None
-    threshold: float | None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    detector: str | None = None
+    threshold: float | None = None
     fogwatch_version: str
     live: bool = False
     """It was watched as it happened, so its cues could reach the patient."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...rt.errors import InputError
 from ...rt.events import EndReason, Event, EventType, State, checked_id
-from .codec import APPLICATION_ID, VERSION, ChunkRow, info_from_json
+from .codec import APPLICATION_ID, VERSION, ChunkRow, chunk_rows, info_from_json
 
 VERSION_1_COLUMNS = {"session": 7, "patients": 4, "streams": 10, "stays": 7, "chunks": 8, "events": 4}
 """The tables whose rows have a checksum. Version 2 added columns after these, and version 3 `stays`."""
@@ -138,12 +138,7 @@ def is_intact(db: sqlite3.Connection) -> bool:
     if version == 1:
         return _streams_fit_their_samples(db)
     stated = db.execute("SELECT streams, chunks, events, scores_checksum FROM session").fetchone()
-    return tuple(stated) == (
-        counts["streams"],
-        counts["chunks"],
-        counts["events"],
-        stored_scores_checksum(db),
-    )
+    return tuple(stated) == (*(counts[table] for table in _NUMBERED), stored_scores_checksum(db))
 
 
 def has_stays(db: sqlite3.Connection) -> bool:
@@ -170,16 +165,12 @@ def stored_scores_checksum(db: sqlite3.Connection) -> int:
 
 def _streams_fit_their_samples(db: sqlite3.Connection) -> bool:
     """Version 1 does not count its rows, but a stream knows when its samples begin and end."""
-    query = (
-        f"SELECT {', '.join(ChunkRow._fields)} FROM chunks"
-        " WHERE stream = ? AND samples ORDER BY id {} LIMIT 1"
-    )
     streams = db.execute("SELECT id, info, origin_s, first_t, last_t FROM streams").fetchall()
     for stream, info, origin_s, *edges_t in streams:
         for order, index, edge_t in zip(("ASC", "DESC"), (0, -1), edges_t, strict=True):
-            row = db.execute(query.format(order), [stream]).fetchone()
-            chunk = row and ChunkRow(*row).chunk(len(info_from_json(info).placements))
-            if edge_t != (chunk and chunk.t_s[index] - origin_s):
+            rows = chunk_rows(db, f"stream = ? AND samples ORDER BY id {order} LIMIT 1", stream)
+            chunks = (row.chunk(len(info_from_json(info).placements)) for _, row in rows)
+            if edge_t != next((chunk.t_s[index] - origin_s for chunk in chunks), None):
                 return False
     orphan = "SELECT 1 FROM events WHERE stream NOT IN (SELECT id FROM streams)"
     return db.execute(orphan).fetchone() is None

@@ -18,7 +18,9 @@ from hypothesis import strategies as st
 import fogwatch
 from fogwatch.app.cli import cli
 from fogwatch.lab.analysis import Plan, analyse
+from fogwatch.lab.teaching.origins import origin_of
 from fogwatch.lab.trials import Selection, find_trials
+from fogwatch.models.freeze.calibration import Calibration
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.review import Review, write_review
@@ -226,6 +228,40 @@ def test_an_unusable_file_costs_no_other(spoilt):
 def test_nor_does_it_in_an_export(spoilt, kind):
     assert "p3_a.csv" in run("export", "study", INDEX, "--format", kind, expect=2).stderr
     assert [Path(f"study-{person}.{kind}").exists() for person in ("p1", "p3")] == [True, False]
+
+
+def test_a_session_without_samples_is_named_and_fails_no_study(caplog):
+    walk("study/p1_a.csv")
+    silent = sessions.store(Path("study/s.fogwatch"), sessions.watched([], "bed-4"), live=(0, 60))
+    assert len(run("detect", "study", INDEX, "--json", "--csv=out").stdout.splitlines()) == 1
+    assert "no sample came for bed-4, so whether there was a freeze is unknown" in caplog.text
+    row = pd.read_csv("out-trials.csv").set_index("person").loc["bed-4"]
+    assert "no sample came" in row.error
+    assert np.isnan(row.episodes)
+    assert "no sample came" in run("detect", silent, expect=2).stderr
+
+
+def test_evaluate_warns_of_a_calibration_from_the_same_recording_or_another_person(caplog):
+    walk("study/p1_a.csv", 4, change=lambda frame: frame[:900])
+    walk("study/p1_b.csv", 4, change=lambda frame: frame[900:])  # it follows on, so the two are one trial
+    walk("later/p1_c.csv", seed=1), walk("later/p2_c.csv", seed=2)
+    origin = origin_of(open_recordings("study/p1_b.csv")[0])
+    made = Calibration(
+        architecture="swing",
+        method="labelled",
+        sensors=[{"placement": None}],
+        person="p1",
+        recordings=[origin],
+    )
+    Path("p1.json").write_text(made.model_dump_json())
+
+    said = run("evaluate", "study", "--calibration=p1.json", "--methods").stdout
+    assert said.count("The calibration was made from p1_a.csv, so these figures are too good") == 2
+    assert not any(words in said for words in ("No model scored", "nobody was scored", "does not belong"))
+    found = json.loads(run("evaluate", "later", "--calibration=p1.json", "--json").stdout)
+    assert (found["taught_on"], found["calibrated_for_another"]) == ([], ["p2"])
+    fogwatch.evaluate("later", calibration="p1.json")
+    assert caplog.text.count("The calibration does not belong to p2") == 2
 
 
 def review(path, spans):

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -144,7 +143,7 @@ def test_long_recordings_are_thinned_and_keep_their_weight_in_the_auc():
     ]
     ranks = list(map(ranked, scores, labels))
     assert max(len(each.scores) for pair in ranks for each in pair) == 2000
-    assert auc([SimpleNamespace(ranks=own) for own in ranks]) == pytest.approx(
+    assert auc(ranks) == pytest.approx(
         roc_auc_score(np.concatenate(labels), np.concatenate(scores)), abs=1e-4
     )
 

@@ -154,15 +154,20 @@ def _time_axis(
     axes.set_xlabel(clock or f"Time since the start (h:min{':s' * to_the_second})")
 
 
-def durations(patient: PatientTotals) -> Figure:
-    figure = Figure((_WIDTH_IN / 3, 2.2 if patient.days else 1.7), layout="constrained")
+def by_length(durations_s: Sequence[float], title: str, height_in: float, colour: str = _FROZEN) -> Figure:
+    """A bar for the number of episodes in each range of lengths."""
+    figure = Figure((_WIDTH_IN / 3, height_in), layout="constrained")
     axes = figure.subplots()
-    durations_s = [round(episode.duration_s, 3) for episode in patient.totals.episodes]
     counts, _ = np.histogram(durations_s, [*_DURATIONS_S.values(), np.inf])
-    axes.bar_label(axes.bar(list(_DURATIONS_S), counts, color=_FROZEN))
-    axes.set(title="Episodes by duration", xlabel="Seconds", yticks=[], ylim=(0, 1.2 * max(1, *counts)))
+    axes.bar_label(axes.bar(list(_DURATIONS_S), counts, color=colour), fmt="{:.0f}")
+    axes.set(title=title, xlabel="Seconds", yticks=[], ylim=(0, 1.2 * max(1, *counts)))
     axes.spines["left"].set_visible(False)
     return figure
+
+
+def durations(patient: PatientTotals) -> Figure:
+    durations_s = [round(episode.duration_s, 3) for episode in patient.totals.episodes]
+    return by_length(durations_s, "Episodes by duration", 2.2 if patient.days else 1.7)
 
 
 def by_hour(patient: PatientTotals) -> Figure:
@@ -174,16 +179,10 @@ def by_hour(patient: PatientTotals) -> Figure:
     top = 1.2 * max(0.01, (shares[solid] if shares[solid].any() else shares).max())
     colours = [_FROZEN if enough else "#e2b4bb" for enough in solid]
     bars = axes.bar(np.arange(24) + 0.5, np.minimum(shares, top / 1.15), 0.85, color=colours)
-    axes.bar_label(
-        bars, [len(hour.episodes) if hour.monitored_s else "" for hour in patient.hours], fontsize=8
-    )
-    axes.bar(
-        [i + 0.5 for i, hour in enumerate(patient.hours) if not hour.monitored_s],
-        top,
-        1,
-        alpha=0.45,
-        **_UNKNOWN,
-    )
+    counts = [str(len(hour.episodes)) if hour.monitored_s else "" for hour in patient.hours]
+    axes.bar_label(bars, counts, fontsize=8)
+    unknown = [i + 0.5 for i, hour in enumerate(patient.hours) if not hour.monitored_s]
+    axes.bar(unknown, top, 1, alpha=0.45, **_UNKNOWN)
     axes.set(title="Share of active time frozen, by time of day", xlim=(0, 24), ylim=(0, top))
     axes.set_xticks(range(0, 25, 3), [f"{hour:02d}:00" for hour in range(0, 25, 3)])
     axes.set_xlabel("Numbers: episodes. Pale: under a minute active. Hatched: never monitored.")

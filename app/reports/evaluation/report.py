@@ -31,7 +31,7 @@ def report(evaluation: EvaluationResult) -> str:
             "plots": list(map(svg, _plots(group, own, live=evaluation.plan.with_curve))),
             "timelines": list(map(_timeline, own)),
         }
-        for group, own in zip(result["groups"], by_group(evaluation.scored).values(), strict=True)
+        for group, own in zip(result["groups"], by_group(evaluation.scored), strict=True)
     ]
     template = Path(__file__).with_name("evaluation.html")
     return page(

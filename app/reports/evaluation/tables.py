@@ -7,7 +7,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from ....lab.evaluation.results import EARLY_S, FREEZER_S, title
+from ....lab.evaluation.results import EARLY_S, FREEZER_S, calibration_doubts, title
 from ....lab.summary.methods import threshold_range
 from ...failures import one_line
 from ...terminal import out
@@ -38,19 +38,17 @@ def cell(row: Mapping[str, Any], key: str) -> str:
     return "–" if row[key] is None else COLUMNS[key][1].format(row[key])
 
 
+def _between(ends: Iterable[float], key: str, joint: str = "–") -> str:
+    return joint.join(map(COLUMNS[key][1].format, ends))
+
+
 def interval(row: Mapping[str, Any], key: str) -> str:
-    ends = row.get("intervals", {}).get(key)
-    return "–".join(map(COLUMNS[key][1].format, ends)) if ends else ""
+    return _between(row.get("intervals", {}).get(key) or (), key)
 
 
 def quartiles(typical: Mapping[str, Any], key: str) -> str:
-    spread = typical["spread"][key]
-    ends = (spread["lower_quartile"], spread["upper_quartile"])
-    return (
-        "–".join(map(COLUMNS[key][1].format, ends))
-        if typical[key] is not None and typical["people"] > 1
-        else ""
-    )
+    ends = (typical["spread"][key][end] for end in ("lower_quartile", "upper_quartile"))
+    return _between(ends, key) if typical[key] is not None and typical["people"] > 1 else ""
 
 
 def headline(group: Mapping[str, Any]) -> list[str]:
@@ -58,11 +56,9 @@ def headline(group: Mapping[str, Any]) -> list[str]:
     typical, whole = group["typical"], group["pooled"]
 
     def with_spread(name: str, key: str) -> str:
-        spread = typical["spread"][key]
-        ends = f"{cell({key: spread['lowest']}, key)} to {cell({key: spread['highest']}, key)}"
-        return f"{name} {cell(typical, key)}" + (
-            f" (people range from {ends})" if typical["people"] > 1 else ""
-        )
+        ends = _between((typical["spread"][key][end] for end in ("lowest", "highest")), key, " to ")
+        spread = f" (people range from {ends})" if typical["people"] > 1 else ""
+        return f"{name} {cell(typical, key)}{spread}"
 
     names = {
         "sensitivity": "sensitivity",
@@ -71,13 +67,11 @@ def headline(group: Mapping[str, Any]) -> list[str]:
     }
     shown = {key: name for key, name in names.items() if typical[key] is not None}
     who = f" with {FREEZER_S:g} s or more of freezing" * typical["freezers"]
+    medians = "; ".join(with_spread(name, key) for key, name in shown.items())
+    pooled = "; ".join(f"{name} {cell(whole, key)}" for key, name in shown.items())
     lines = [
-        f"The typical person, the median of {typical['people']}{who}: "
-        + "; ".join(with_spread(name, key) for key, name in shown.items())
-        + ".",
-        f"Pooled over all the time of {whole['people']}: "
-        + "; ".join(f"{name} {cell(whole, key)}" for key, name in shown.items())
-        + ".",
+        f"The typical person, the median of {typical['people']}{who}: {medians}.",
+        f"Pooled over all the time of {whole['people']}: {pooled}.",
     ]
     if (everyone := typical["any_freeze"])["people"] > 1:
         lines[0] += (
@@ -141,22 +135,14 @@ def notes(result: Mapping[str, Any]) -> list[str]:
 
 
 def caveats(result: Mapping[str, Any]) -> list[str]:
-    lines = [
-        f"Not scored: {Path(each['recording']).name} ({each['sensors']}) "
-        + (
-            f"could not be used: {each['error']}."
-            if each["error"]
-            else "has no usable signal in its labelled time."
-        )
-        for each in result["not_scored"]
-    ]
+    lines = []
+    for each in result["not_scored"]:
+        name, error = Path(each["recording"]).name, each["error"]
+        why = f"could not be used: {error}" if error else "has no usable signal in its labelled time"
+        lines.append(f"Not scored: {name} ({each['sensors']}) {why}.")
     if names := [Path(name).name for name in result["reviewed"]]:
         lines.append(f"The labels include a review's corrections of {', '.join(names)}.")
-    if names := [Path(name).name for name in result["taught_on"]]:
-        lines.append(
-            f"The calibration was made from {', '.join(names)}, so these figures are too good. "
-            "Score it on later recordings."
-        )
+    lines += calibration_doubts(result)
     if names := [Path(name).name for name in result["marked"]]:
         lines.append(
             f"The labels of {', '.join(names)} come from presses and verdicts that were made at the time. "
@@ -199,5 +185,5 @@ def print_tables(result: Mapping[str, Any]) -> None:
         out.print(remarks(group) + "\n")
     for line in (settings(result), *caveats(result)):
         out.print(one_line(line))
-    if result["held_out"]:
+    if result["held_out"] and not result["taught_on"]:
         out.print("No model scored a person whom it was trained on, as far as their IDs tell.")

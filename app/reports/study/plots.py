@@ -15,13 +15,13 @@ from ....lab.summary.comparison import Comparison
 from ....lab.summary.plots import DETECTED, GREY, LABELLED
 from ....lab.summary.tables import Row
 from ....replay.scoring.timeline import union
+from ..clinical.plots import by_length
 from .wording import MEASURES
 
 _WIDTH_IN = 9.5
 _PEOPLE_A_PLOT = 40
 _LONGEST_CALENDAR_DAYS = 42
 _LEAST_HOUR_S = 600  # of a person's wear in one hour of the day. A share of less means little
-_LENGTHS_S = {"<2": 0, "2–5": 2, "5–10": 5, "10–30": 10, "30–60": 30, "≥60": 60}
 _INVALID, _UNWORN = "#e0a030", "#e8ebf0"
 
 
@@ -118,15 +118,7 @@ def _by_hour(figures: list[Figure], title: str) -> Axes:
 
 
 def lengths(episodes: Iterable[Row]) -> Figure:
-    counts, _ = np.histogram(
-        np.fromiter((row["duration_s"] for row in episodes), float), [*_LENGTHS_S.values(), np.inf]
-    )
-    figure = Figure((_WIDTH_IN / 3, 2.3), layout="constrained")
-    axes = figure.subplots()
-    axes.bar_label(axes.bar(list(_LENGTHS_S), counts, color=LABELLED), fmt="{:.0f}")
-    axes.set(title="Episodes by length", xlabel="Seconds", yticks=[], ylim=(0, 1.2 * max(1, *counts)))
-    axes.spines["left"].set_visible(False)
-    return figure
+    return by_length([row["duration_s"] for row in episodes], "Episodes by length", 2.3, LABELLED)
 
 
 def paired(comparison: Comparison) -> Figure:

@@ -16,7 +16,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
-from fogwatch.app.review import finding
+from fogwatch.app.review import opening
 from fogwatch.app.review.api import STATIC, ReviewApi
 from fogwatch.app.review.finding import find_reviewables
 from fogwatch.app.review.plotting import plotted
@@ -264,7 +264,7 @@ async def test_a_folder_offers_a_version_1_session_and_a_second_tab_cannot_undo_
 def test_a_session_gives_its_own_alerts_marks_and_samples_and_a_long_view_keeps_every_peak(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(finding, "_CHECKED_FIRST_BYTES", 0)
+    monkeypatch.setattr(opening, "_CHECKED_FIRST_BYTES", 0)
     info, chunk = sessions.walk(rate_hz=100)
     chunk.acc_g[1234, 0, 0] = 7
     items = sessions.watched(
@@ -309,9 +309,9 @@ def test_damage_to_a_session_is_told_on_the_page_and_at_the_terminal(tmp_path, m
     with closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE chunks SET acc_g = zeroblob(length(acc_g)) WHERE id = 2")
     if large:
-        monkeypatch.setattr(finding, "_CHECKED_FIRST_BYTES", 0)
-        monkeypatch.setattr(finding, "_FIRST_VIEW_S", 0)
-        monkeypatch.setattr(finding, "Thread", lambda target, daemon: SimpleNamespace(start=target))
+        monkeypatch.setattr(opening, "_CHECKED_FIRST_BYTES", 0)
+        monkeypatch.setattr(opening, "_FIRST_VIEW_S", 0)
+        monkeypatch.setattr(opening, "Thread", lambda target, daemon: SimpleNamespace(start=target))
     (reviewable,) = find_reviewables([str(path)], {}, None)
     opened = reviewable.load()
     assert "bed-3's samples from 18.0 s" in " ".join(opened.late_damage if large else opened.result.notes)

@@ -36,6 +36,7 @@ err = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=True, 
 
 _ENDINGS = {
     "recovered": "recovered",
+    "still": "stood still, has not walked on",
     "signal_lost": "SIGNAL LOST, outcome unknown",
     "stopped": "monitoring stopped",
 }

@@ -97,8 +97,8 @@ class MessagePrinter:
         self._seen.append(event.id)
         try:
             line = event.to_json() if self._as_json else describe(event, wall_time=True)
-        except (TypeError, ValueError, OverflowError):  # anyone may have published it
-            log.warning("Ignored an event with a field of the wrong type.")
+        except (KeyError, TypeError, ValueError, OverflowError):  # anyone may have published it
+            log.warning("Ignored an event with a field that is missing or of the wrong type.")
             return
         if line:
             stdout.write(f"{line}\n")

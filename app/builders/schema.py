@@ -5,6 +5,7 @@ Messages only ever gain fields, so no schema forbids further ones.
 
 import copy
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -31,16 +32,7 @@ def _field(kind: str, description: str, *, null: bool = False, **rules: Any) -> 
     return {"type": [kind, "null"] if null else kind, "description": description, **rules}
 
 
-def _text(description: str, **rules: Any) -> Schema:
-    return _field("string", description, **rules)
-
-
-def _number(description: str, **rules: Any) -> Schema:
-    return _field("number", description, **rules)
-
-
-def _flag(description: str, **rules: Any) -> Schema:
-    return _field("boolean", description, **rules)
+_text, _number, _flag = partial(_field, "string"), partial(_field, "number"), partial(_field, "boolean")
 
 
 def _list(description: str, items: Schema, **rules: Any) -> Schema:

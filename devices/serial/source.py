@@ -65,9 +65,8 @@ class SerialSource(Microcontroller):
                 yield from _received(rows, now_s, receiver)
             elif now_s - row_s > GRACE_S and noise is not None:
                 problem = f"sends no rows, only text such as {noise[:40]!a}."
-                yield from receiver.malformed(
-                    f"{problem} Check that it uses {self._baud} baud (--baud). {_FORM}"
-                )
+                remedy = f"Check that it uses {self._baud} baud (--baud). {_FORM}"
+                yield from receiver.malformed(f"{problem} {remedy}")
             elif now_s - row_s > GRACE_S and not heard and not lines:
                 yield from receiver.lost("is open but sends no samples. Check the device's program.")
             yield None

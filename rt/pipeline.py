@@ -64,6 +64,8 @@ class Pipeline:
         """The time of day of the first sample."""
         self.windows = WindowStream(info, FilterKind(filter))
         self._decider = Decider(info, detector, analyses)
+        self.eager = self._decider.analyses.eager
+        """Whether an analysis wants the samples now, even if they complete no window."""
         self._gyro_unseen = not info.gyro
 
     @property
@@ -90,11 +92,6 @@ class Pipeline:
     def bridged(self) -> int:
         """How many lost samples were filled in."""
         return self.windows.bridged
-
-    @property
-    def eager(self) -> bool:
-        """Whether an analysis wants the samples now, even if they complete no window."""
-        return self._decider.analyses.eager
 
     @property
     def urgent(self) -> bool:
@@ -127,6 +124,7 @@ class Pipeline:
         update.events += map(self.event, self._decider.decide(part, scores))
         update.score_t += part.windows.t.tolist()
         update.scores += scores.values
+        self.eager = self._decider.analyses.eager
 
     def stop(self, reason: EndReason = EndReason.STOPPED) -> Update:
         """End an open episode, leave the state `unknown`, and return the last events."""
@@ -153,5 +151,6 @@ class Pipeline:
         update.events += map(self.event, findings)
         update.score_t.append(t)
         update.scores.append(math.nan)
+        self.eager = self._decider.analyses.eager
         if self.detector:
             self.detector.reset()

@@ -110,7 +110,7 @@ class GaitAnalysis:
             _slid(hop.gyro_dps, hops, rests_at_zero=True),
         )
         rates_dps = yaw_dps(acc_g, gyro_dps, self._turning_sensors, np.ones(len(hops), bool))
-        columns = *find_steps(acc_g, gyro_dps, self._placements), rates_dps
+        columns = *find_steps(acc_g, gyro_dps, self._placements)[:3], rates_dps
         findings = list[Finding]()
         for shift, counted, ago_s, strength, rate_dps in zip(
             hops, *(each.tolist() for each in columns), strict=True

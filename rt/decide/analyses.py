@@ -36,8 +36,11 @@ class AnalysisRunner:
         self._failed_t: float | None = -math.inf  # an alarm may have been taken over from another stream
         self._episode: Episode | None = None
         self._hop: Hop | None = None
-        self.eager = self._any_eager()
+
+    @property
+    def eager(self) -> bool:
         """Whether an analysis wants samples as they arrive, without waiting for the next window."""
+        return any(getattr(each, "eager", True) for each in self.of_samples)
 
     def note(self, change: Finding) -> None:
         """Follow the episodes: take each `freeze_start` and `freeze_end`."""
@@ -57,7 +60,6 @@ class AnalysisRunner:
                 findings += analysis.push(chunk)
             except Exception as error:
                 findings += self._failed(t, analysis, error, analysis.interrupt)
-        self.eager = self._any_eager()
         return findings
 
     def step(self, t: float, state: State, score: float, windows: Windows, row: int) -> list[Finding]:
@@ -89,11 +91,7 @@ class AnalysisRunner:
                 findings += end()
             except Exception as error:
                 findings += self._failed(gap.t, analysis, error, list)
-        self.eager = self._any_eager()
         return findings
-
-    def _any_eager(self) -> bool:
-        return any(getattr(each, "eager", True) for each in self.of_samples)
 
     def _failed(
         self, t: float, analysis: object, error: Exception, reset: Callable[[], Sequence[Finding]]

@@ -9,9 +9,8 @@ from ..health import Alarm, AlarmSet, Health
 from ..protocols import Analysis, Detector, HopAnalysis
 from ..samples import StreamInfo
 from ..signal.quality import Condition
-from ..signal.steps import may_step_next
 from ..signal.stream import Gap, Stretch
-from ..signal.windows import MOVING_G, Facts, Windows
+from ..signal.windows import MOVING_G, Facts
 from .analyses import AnalysisRunner
 from .episodes import EpisodeTracker
 from .posture import STAYS_UPRIGHT_COSINE, Posture
@@ -41,7 +40,7 @@ class Decider:
         self._walking, self._said_walking = Walking(), False
         self._posture = Posture(info.placements)
         self._stopped_t = -math.inf
-        self._newest: Windows | None = None
+        self._newest: Facts | None = None
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
         self._signals = _signals(info)
@@ -50,15 +49,13 @@ class Decider:
     @property
     def on_the_verge(self) -> bool:
         """Whether the next window could raise or end an alert."""
-        episodes, walking, newest = self._episodes, self._walking, self._newest
+        episodes, walking, facts = self._episodes, self._walking, self._newest
         if not (episodes and episodes.on_the_verge):
             return False
-        if not (episodes.open and newest):
+        if not (episodes.open and facts) or (facts.may_step_next and walking.within_a_step):
             return True
-        facts, placements = newest.facts[-1], self._info.placements
         resting = facts.resting_next or not self._posture.is_upright(facts.gravity_g, STAYS_UPRIGHT_COSINE)
-        stepping = walking.within_a_step and may_step_next(newest.acc_g[-1], newest.gyro_dps[-1], placements)
-        return episodes.could_end(math.inf if stepping else walking.stepped_t, resting)
+        return episodes.could_end(walking.stepped_t, resting)
 
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
@@ -79,7 +76,7 @@ class Decider:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
         of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
         for row, (t, score) in enumerate(zip(windows.t.tolist(), scores.values, strict=True)):
-            self._newest, facts = windows, windows.facts[row]
+            self._newest = facts = windows.facts[row]
             self._walking.step(t, *facts.step)
             if facts.step[0] and self._walking.now and self._info.gravity:
                 self._posture.learn(facts.gravity_g)

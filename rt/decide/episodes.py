@@ -1,6 +1,5 @@
 """Turns scores into episodes. A score starts one, and what the person does next says how it ends."""
 
-import copy
 import math
 from dataclasses import dataclass
 
@@ -61,8 +60,12 @@ class EpisodeTracker:
         return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
 
     def could_end(self, stepped_t: float, resting: bool) -> bool:
-        """Return whether the lowest score would end the open episode, given these arguments of `step`."""
-        return copy.copy(self)._follow(math.inf, 0.0, stepped_t, resting) is not None
+        """Return whether one more low score could end the open episode, given these arguments of `step`."""
+        return resting or stepped_t > self._high_t - STEP_BEFORE_S or self._run + 1 >= self._patience
+
+    @property
+    def _patience(self) -> int:
+        return HOLD_WINDOWS if self._high_windows >= STRONG_WINDOWS else WAIT_WINDOWS
 
     def is_low(self, score: float) -> bool:
         """Return whether a score is below the release level, so that it neither starts nor keeps an alert."""
@@ -113,8 +116,7 @@ class EpisodeTracker:
         if stepped_t > self._high_t - STEP_BEFORE_S:
             sure = self._evidence >= rule.end_evidence or self._run >= WAIT_WINDOWS
             return EndReason.RECOVERED if sure else None
-        patience = HOLD_WINDOWS if self._high_windows >= STRONG_WINDOWS else WAIT_WINDOWS
-        return EndReason.STILL if resting or self._run >= patience else None
+        return EndReason.STILL if resting or self._run >= self._patience else None
 
     def _start(self, t: float, score: float) -> Finding:
         self._episode, self._start_t, self._run = new_id(), t, 0

@@ -1,14 +1,14 @@
-"""One tick that cuts and scores the windows of many live patients.
+"""Cuts and scores the windows of many live patients together.
 
-A tick costs about as much as a dozen more windows in it, so fewer ticks serve more patients. An alert takes
-several scores in a row, so it is known which windows cannot bring one. Those wait up to 50 ms, so that
-they can be scored in one batch.
+A batch costs about as much as twenty more windows in it, so fewer batches serve more patients. It is known
+one hop ahead which windows could start or end an alert. Those are scored at once. The others wait up to
+50 ms for a large batch, which pauses between its stages so that it holds no alert up for long.
 """
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..decide.scores import Scores, score_many
@@ -18,10 +18,12 @@ from ..signal.stream import Gap, Stretch, WindowStream
 GATHER_EACH_S = 2e-3
 """How long a window that is not urgent may wait, for each other live stream."""
 LONGEST_GATHER_S = 0.05
-FULL_TICK = 32
-"""So many windows wait no longer, and no tick takes more of them, because an alert may be waiting for it."""
+FULL_BATCH = 64
+"""So many windows wait no longer, and no batch takes more of them."""
+_PAUSE_S = 1e-3
+_PAUSES_FROM = 12  # windows. A smaller batch is soon over
 
-Decide = Callable[[Sequence[Stretch | Gap], Scores | None], None]
+Decide = Callable[[Iterable[Stretch | Gap], Scores | None], None]
 """Takes what `Pipeline.decide` needs. There are scores only for a single part."""
 
 
@@ -33,83 +35,105 @@ class _Due(NamedTuple):
 
 
 class Batcher:
-    """Holds the pipelines that are due until their tick."""
+    """Holds the pipelines that are due until their batch."""
 
     def __init__(self) -> None:
         self.streams = 0
         self._urgent: list[_Due] = []
-        self._others: list[_Due] = []
-        self._next_tick: asyncio.Handle | None = None
+        self._others: list[_Due] = []  # the first of them are in the batch that has begun, if one has
+        self._begun: Iterator[None] | None = None
+        self._next_turn: asyncio.Handle | None = None
 
     def work(self, pipeline: Pipeline, decide: Decide, *, at_once: bool = False) -> asyncio.Future[None]:
         """Await it once `Pipeline.add` has returned true. It raises what `decide` raises.
 
-        `decide` is called in the tick, so that an alert is not held up by the packets that came meanwhile.
+        `decide` is called in the batch, so that an alert is not held up by the packets that came meanwhile.
         """
         due = _Due(pipeline, decide, asyncio.get_running_loop().create_future(), time.monotonic())
         alone = pipeline.detector is not None and not hasattr(pipeline.detector, "batch_key")
         queue = self._urgent if at_once or alone or pipeline.urgent else self._others
         queue.append(due)
-        if len(queue) in (1, FULL_TICK):
+        if len(queue) in (1, FULL_BATCH):
             self._plan()
         return due.done
 
-    def _patience_s(self) -> float:
-        """How much longer the windows that are not urgent can wait."""
-        if not 0 < len(self._others) < FULL_TICK:
-            return 0.0
-        waited_s = time.monotonic() - self._others[0].since_s
-        return min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S) - waited_s
+    def finish(self) -> None:
+        """Finish the batch that has begun. Call it before stopping a pipeline that may be in it."""
+        for _ in self._begun or ():
+            pass
+
+    def _waited_s(self) -> float:
+        return time.monotonic() - self._others[0].since_s
 
     def _plan(self) -> None:
-        if self._next_tick:
-            self._next_tick.cancel()
-        loop, wait_s = asyncio.get_running_loop(), 0.0 if self._urgent else self._patience_s()
-        self._next_tick = loop.call_later(wait_s, self._tick) if wait_s > 0 else loop.call_soon(self._tick)
+        loop = asyncio.get_running_loop()
+        if self._next_turn:
+            self._next_turn.cancel()
+        if self._urgent:
+            self._next_turn = loop.call_soon(self._turn)
+        elif self._others:
+            gather_s = min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S)
+            wait_s = gather_s - self._waited_s() if len(self._others) < FULL_BATCH else 0.0
+            self._next_turn = loop.call_later(max(wait_s, _PAUSE_S), self._turn)
 
-    def _tick(self) -> None:
-        # Whatever waits comes along, since the tick's own cost is paid anyway.
-        batch, self._urgent = self._urgent + self._others[:FULL_TICK], []
-        del self._others[:FULL_TICK]
-        _tick([due for due in batch if not due.done.cancelled()])
-        if self._others:
-            self._plan()
+    def _turn(self) -> None:
+        """Do the urgent windows. The others get a stage if there are none, or if they would starve."""
+        urgent, self._urgent = self._urgent, []
+        for _ in _stages(urgent):
+            pass
+        if self._others and (not urgent or self._waited_s() > 3 * LONGEST_GATHER_S):
+            self._begun = self._begun or self._batch(self._others[:FULL_BATCH])
+            next(self._begun, None)
+        self._plan()
+
+    def _batch(self, batch: Sequence[_Due]) -> Iterator[None]:
+        for _ in _stages(batch):
+            if len(batch) >= _PAUSES_FROM:
+                yield
+        self._begun = None
+        del self._others[: len(batch)]
 
 
-def _tick(batch: Sequence[_Due]) -> None:
+def _stages(batch: Sequence[_Due]) -> Iterator[None]:
+    """Cut, score and decide, and yield between two of those."""
+    batch = [due for due in batch if not due.done.cancelled()]
     try:
-        _work(batch)
+        stretches = WindowStream.cut_many([due.pipeline.windows for due in batch])
+        yield
+        scores = _scores([due.pipeline for due in batch], stretches)
     except Exception as error:  # or they would wait for ever, and look calm
         for due in batch:
-            if not due.done.done():
-                due.done.set_exception(error)
-
-
-def _work(batch: Sequence[_Due]) -> None:
-    cut = WindowStream.cut_many([due.pipeline.windows for due in batch])
-    alike: defaultdict[Hashable, list[tuple[Any, Stretch, _Due]]] = defaultdict(list)
-    for due in batch:
-        windows, detector = due.pipeline.windows, due.pipeline.detector
+            _answer(due.done, error)
+        return
+    yield
+    for pipeline, decide, done, _ in batch:
+        stretch = stretches.get(pipeline.windows)
         try:
-            parts: list[Stretch | Gap] = [cut[windows]] if windows in cut else [*windows.cut()]
+            decide([stretch] if stretch else pipeline.windows.cut(), scores.get(pipeline))
         except Exception as error:
-            due.done.set_exception(error)
-            continue
-        match getattr(detector, "batch_key", None), parts:
-            case key, [Stretch() as stretch] if key is not None and len(stretch.windows.t) == 1:
-                alike[key].append((detector, stretch, due))
-            case _:
-                _finish(due, parts, None)
+            _answer(done, error)
+        else:
+            _answer(done, None)
+
+
+def _scores(pipelines: Sequence[Pipeline], stretches: dict[WindowStream, Stretch]) -> dict[Pipeline, Scores]:
+    """Score the stretches of one window whose detectors can do so together."""
+    alike: defaultdict[Hashable, list[tuple[Pipeline, Any, Any]]] = defaultdict(list)
+    for pipeline in pipelines:
+        key, stretch = getattr(pipeline.detector, "batch_key", None), stretches.get(pipeline.windows)
+        if key is not None and stretch and len(stretch.windows.t) == 1:
+            alike[key].append((pipeline, pipeline.detector, stretch.windows))
+    scores: dict[Pipeline, Scores] = {}
     for group in alike.values():
-        scores = score_many([each[0] for each in group], [each[1].windows for each in group])
-        for (_, stretch, due), own in zip(group, scores, strict=True):
-            _finish(due, [stretch], own)
+        members, detectors, windows = zip(*group, strict=True)
+        scores.update(zip(members, score_many(detectors, windows), strict=True))
+    return scores
 
 
-def _finish(due: _Due, parts: Sequence[Stretch | Gap], scores: Scores | None) -> None:
-    try:
-        due.decide(parts, scores)
-    except Exception as error:
-        due.done.set_exception(error)
+def _answer(done: asyncio.Future[None], error: Exception | None) -> None:
+    if done.cancelled():
+        return
+    if error:
+        done.set_exception(error)
     else:
-        due.done.set_result(None)
+        done.set_result(None)

@@ -88,25 +88,20 @@ class Watch:
     async def run(self, room: Callable[[], Awaitable[None]]) -> None:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
         self.send(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
-        self._task, reason = asyncio.current_task(), EndReason.STOPPED
+        self._task, reason, live = asyncio.current_task(), EndReason.STOPPED, self.source.live
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
                     if isinstance(item, Chunk):
-                        self._since_turn += 1
                         if pipeline := self.pipeline:
-                            due = self._add(pipeline, item)
-                            if due and self._threaded:
-                                await self._await_thread(self._threaded, pipeline, item)
-                            elif due and self._batcher:
-                                await self._await_tick(self._batcher, pipeline, item)
-                            elif due:
-                                self._decide(pipeline, item, pipeline.windows.cut())
-                            elif pipeline.eager:
-                                self._decide(pipeline, item, pipeline.windows.preview())
-                            elif self._frames:
-                                self._decide(pipeline, item, ())
-                        if not self.source.live:
+                            if self._add(pipeline, item):
+                                await self._work(pipeline, item)
+                            elif pipeline.eager or self._frames:
+                                self._decide(
+                                    pipeline, item, pipeline.windows.preview() if pipeline.eager else ()
+                                )
+                        self._since_turn += 1
+                        if not live:
                             await room()
                         elif self._since_turn > _CHUNKS_A_TURN:  # a flood must not starve the others
                             self._since_turn = 0
@@ -195,6 +190,26 @@ class Watch:
             self._delivery.hear(chunk, now_s)
         return due
 
+    async def _work(self, pipeline: Pipeline, chunk: Chunk) -> None:
+        """Cut, score and decide what is due: with the detector's thread, in a batch, or here."""
+        if self._threaded:
+            await self._await_thread(self._threaded, pipeline, chunk)
+        elif self._batcher:
+            before_s, self._due_at_s = self._due_at_s, time.monotonic()
+            catching_up = self._due_at_s - before_s < HOP_S / 2
+            self._in_batch, self._since_turn = True, 0
+            try:
+                await self._batcher.work(
+                    pipeline, partial(self._decide, pipeline, chunk), at_once=catching_up
+                )
+            finally:
+                if self._in_batch:
+                    self._batcher.finish()
+                if self._in_batch:  # stopped or faulty, but a recording must still get the chunk
+                    self._decide(pipeline, chunk, ())
+        else:
+            self._decide(pipeline, chunk, pipeline.windows.cut())
+
     async def _await_thread(self, detector: ThreadedDetector, pipeline: Pipeline, chunk: Chunk) -> None:
         update, self._in_batch = Update(), True
         try:
@@ -205,16 +220,6 @@ class Watch:
         finally:
             self._in_batch = False
             self._publish(update, chunk)
-
-    async def _await_tick(self, batcher: Batcher, pipeline: Pipeline, chunk: Chunk) -> None:
-        self._in_batch, self._since_turn = True, 0
-        before_s, self._due_at_s = self._due_at_s, time.monotonic()
-        catching_up = self._due_at_s - before_s < HOP_S / 2
-        try:
-            await batcher.work(pipeline, partial(self._decide, pipeline, chunk), at_once=catching_up)
-        finally:
-            if self._in_batch:  # stopped or faulty, but a recording must still get the chunk
-                self._decide(pipeline, chunk, ())
 
     def _decide(
         self, pipeline: Pipeline, chunk: Chunk, parts: Iterable[Stretch | Gap], scores: Scores | None = None

@@ -7,37 +7,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..samples import Chunk, StreamInfo
+from ..samples import Chunk, Floats, StreamInfo
 
 _FLOAT64 = np.dtype(np.float64)
 
 
-class Packets:
-    """Copies of consecutive chunks of one stream, in double precision."""
-
-    __slots__ = ("acc_g", "count", "go_s", "gyro_dps", "t_s")
-
-    def __init__(self) -> None:
-        self.t_s, self.acc_g, self.gyro_dps = bytearray(), bytearray(), bytearray()
-        self.go_s: tuple[float, ...] = ()
-        self.count = 0
-
-    def add(self, chunk: Chunk, info: StreamInfo) -> None:
-        """Rotation is kept exactly if the stream has it, with NaN for any that is missing."""
-        acc_g, gyro_dps = chunk.acc_g, chunk.gyro_dps
-        self.count += len(acc_g)
-        self.go_s += tuple(chunk.go_s)
-        self.t_s += chunk.t_s.tobytes()
-        self.acc_g += (acc_g if acc_g.dtype is _FLOAT64 else acc_g.astype(_FLOAT64)).tobytes()
-        if info.gyro:
-            gyro_dps = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
-            self.gyro_dps += (gyro_dps if gyro_dps.dtype is _FLOAT64 else gyro_dps.astype(_FLOAT64)).tobytes()
+def packed(chunk: Chunk, gyro: bool) -> tuple[bytes, bytes, bytes]:
+    """Return times, acceleration and rotation. It has rotation exactly if `gyro`, with NaN for none."""
+    acc_g, gyro_dps, rotation = chunk.acc_g, chunk.gyro_dps, b""
+    if gyro:
+        gyro_dps = np.full(acc_g.shape, np.nan) if gyro_dps is None else gyro_dps
+        rotation = (gyro_dps if gyro_dps.dtype is _FLOAT64 else gyro_dps.astype(_FLOAT64)).tobytes()
+    return (
+        chunk.t_s.tobytes(),
+        (acc_g if acc_g.dtype is _FLOAT64 else acc_g.astype(_FLOAT64)).tobytes(),
+        rotation,
+    )
 
 
-def joined(waiting: Sequence[Packets], origins_s: Sequence[float], info: StreamInfo) -> Chunk:
-    """Return the samples of like streams, one stream after the other, each timed from its own origin."""
-    fields = zip(*[(each.t_s, each.acc_g, each.gyro_dps) for each in waiting], strict=True)
-    t_s, acc_g, gyro_dps = (np.frombuffer(bytearray().join(parts)) for parts in fields)
-    t_s -= np.array(origins_s).repeat([each.count for each in waiting])
-    shape, go_s = (len(t_s), len(info.placements), 3), tuple(go_s - origins_s[0] for go_s in waiting[0].go_s)
-    return Chunk(t_s, acc_g.reshape(shape), gyro_dps.reshape(shape) if info.gyro else None, go_s)
+def joined(packets: Sequence[bytes], origin_s: Floats | float, info: StreamInfo) -> Chunk:
+    """Return one chunk, timed from `origin_s`, of what `packed` gave for each of some chunks in turn."""
+    t_s, acc_g, gyro_dps = (np.frombuffer(bytearray().join(packets[field::3])) for field in range(3))
+    shape = (len(t_s), len(info.placements), 3)
+    return Chunk(t_s - origin_s, acc_g.reshape(shape), gyro_dps.reshape(shape) if info.gyro else None)

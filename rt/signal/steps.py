@@ -41,6 +41,8 @@ class Steps(NamedTuple):
     """How long before the window's end it fell."""
     strength: Floats
     """At least `FAINT` for a step, 0 without one, and NaN where no sensor could tell."""
+    may_follow: NDArray[np.bool_]
+    """The next window could have a step."""
 
 
 def smoothing(centres: NDArray[np.intp], width: float, reach: int) -> Floats:
@@ -137,7 +139,7 @@ def find_steps(
     usable signal. A wrist shows no steps. To save time, windows that are not `moving` are given no step.
     """
     count = len(acc_g)
-    found = Steps(np.zeros(count, np.int8), np.zeros(count), np.full(count, np.nan))
+    found = Steps(np.zeros(count, np.int8), np.zeros(count), np.full(count, np.nan), np.zeros(count, bool))
     waiting = np.arange(count)
     for sensor, rule in _choices(tuple(placements)):
         signal = (gyro_dps if rule.rotation else acc_g)[:, sensor]
@@ -145,7 +147,9 @@ def find_steps(
         rows = waiting[~unusable]
         found.strength[rows] = 0
         if len(rows := rows if moving is None else rows[moving[rows]]):
-            peaks, sample = _find_peaks(signal if len(rows) == count else signal[rows], rule)
+            curve = _curve(signal if len(rows) == count else signal[rows], rule.peaks)
+            found.may_follow[rows] = _peak_may_follow(curve, rule)
+            peaks, sample = _find_peaks(curve, rule)
             if len(rows := rows[peaks]):
                 strength = _strength(signal[rows], gyro_dps[rows, sensor], rule)
                 is_step = strength >= FAINT
@@ -155,24 +159,6 @@ def find_steps(
         if not len(waiting := waiting[unusable]):
             break
     return found
-
-
-def may_step_next(acc_g: Floats, gyro_dps: Floats, placements: tuple[Placement | None, ...]) -> bool:
-    """Return whether `find_steps` could find one in the window after this one, (sensors, WINDOW, 3).
-
-    The curve already reaches into the hop that will be judged then, so a peak can be seen coming.
-    """
-    for sensor, rule in _choices(placements):
-        signal = (gyro_dps if rule.rotation else acc_g)[sensor]
-        if not np.isnan(signal[0, 0]):
-            *_, before, after, share = rule.peaks
-            # Any peak in that hop is compared with these samples, at least. The hop begins at `start`.
-            curve, start = _curve(signal[None], rule.peaks)[0, 2 * HOP - 1 :], _CONTEXT - HOP + 1
-            at = _CONTEXT - before + curve[_CONTEXT - before :].argmax()
-            high = curve[at] > max(share * curve.max(), rule.least_peak)
-            rises_unseen = after < HOP and curve[-1] > curve[-2]
-            return bool(rises_unseen or (high and start <= at < start + HOP))
-    return False
 
 
 @cache
@@ -191,10 +177,22 @@ def _curve(signal: Floats, peaks: _Peaks) -> Floats:
     return curve if peaks.then is None else curve @ peaks.then.T
 
 
-def _find_peaks(signal: Floats, rule: _Rule) -> tuple[NDArray[np.intp], Floats]:
-    """Which of (windows, WINDOW, 3) have a peak in the judged hop, and at which fractional sample."""
+def _peak_may_follow(curve: Floats, rule: _Rule) -> NDArray[np.bool_]:
+    """Whether the hop after the judged one could have a peak. The curve already reaches into it."""
     *_, before, after, share = rule.peaks
-    curve = _curve(signal, rule.peaks)
+    context = curve[:, 2 * HOP - 1 :]  # any peak in that hop is compared with these samples, at least
+    near = context[:, _CONTEXT - before :]
+    at = near.argmax(axis=1) - (before - HOP + 1)
+    high = near.max(axis=1) > np.maximum(share * context.max(axis=1), rule.least_peak)
+    may: NDArray[np.bool_] = high & (at >= 0) & (at < HOP)
+    return (
+        may if after >= HOP else may | (curve[:, -1] > curve[:, -2])
+    )  # it may rise to a peak beyond its end
+
+
+def _find_peaks(curve: Floats, rule: _Rule) -> tuple[NDArray[np.intp], Floats]:
+    """Which curves have a peak in the judged hop, and at which fractional sample of their window."""
+    *_, before, after, share = rule.peaks
     at = curve[:, _CONTEXT : _CONTEXT + HOP].argmax(axis=1)
     near = curve[np.arange(len(curve))[:, None], at[:, None] + np.arange(_CONTEXT + after + 1)]
     highest = near[:, _CONTEXT - before :].argmax(axis=1) == before

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..filters import FilterKind
 from ..samples import MAX_GAP_S, Chunk, StreamInfo
-from .packets import Packets, joined
+from .packets import joined, packed
 from .windows import MAX_PUSH_S, Windower, Windows
 
 _FIRST_STEPS = 8
@@ -51,13 +51,17 @@ class WindowStream:
         self.t = 0.0
         """The newest sample's time since the first."""
         self.gaps = 0
-        self._info = info
+        self._info, self._sensors, self._gyro = info, len(info.placements), info.gyro
         self._filter = filter
-        self._waiting = [Packets()]  # what was added since the last cut, with a gap between each two
+        self._before_gaps: list[Chunk] = []
+        self._packets: list[bytes] = []  # what was added since the last cut or gap
+        self._count = 0  # the samples in them
+        self._go_s: list[float] = []
         self._windower: Windower | None = None
         self._bridged = self._absurd_steps = 0
         self._even_step_s = 0.0  # a shorter step has lost no sample. It is 0 until a step has been plausible
-        self._newest_s = self._due_t = self._done_t = self._previewed_t = -math.inf
+        self._newest_s = self._done_t = self._previewed_t = -math.inf
+        self._due_t = -math.inf  # of the next window. It is minus infinity while a gap or a go signal waits
 
     @property
     def bridged(self) -> int:
@@ -81,40 +85,44 @@ class WindowStream:
         `InputError` if the times are not rising seconds, or the sensors are not those of the stream.
         """
         count, sensors, _ = chunk.acc_g.shape
-        if count and sensors != len(self._info.placements):
-            cause = f"the samples are of {sensors} sensors, not {len(self._info.placements)}"
-            raise InputError(cause, "Give StreamInfo one placement for each sensor.", self._info.name)
-        uneven = count > _SMALL_PACKET or not self._goes_on_evenly(chunk)
-        for piece in self._check_times(chunk) if uneven else (chunk,):
+        if 0 < count <= _SMALL_PACKET and sensors == self._sensors and not (chunk.go_s or chunk.interrupted):
+            newest_s = self._newest_s
+            for t_s in chunk.t_s.tolist():
+                if not 0 < t_s - newest_s < self._even_step_s:
+                    break
+                newest_s = t_s
+            else:  # the usual packet, which needs no other check
+                self._packets += packed(chunk, self._gyro)
+                self._count += count
+                self._newest_s, self.t = newest_s, newest_s - (self.origin_s or 0.0)
+                return self.t >= self._due_t
+        for piece in self._check(chunk) if count else [chunk]:
             if piece.interrupted:
-                self._waiting.append(Packets())
-            self._waiting[-1].add(piece, self._info)
-        if count:
-            self._newest_s = chunk.t_s.item(-1)
-            self.origin_s = chunk.t_s.item(0) if self.origin_s is None else self.origin_s
-            self.t = self._newest_s - self.origin_s
-        return len(self._waiting) > 1 or (
-            count > 0 and (self.t >= self._due_t or bool(self._waiting[0].go_s))
-        )
+                self._before_gaps.append(self._take())
+            self._packets += packed(piece, self._gyro)
+            self._count += len(piece)
+            self._go_s += piece.go_s
+        if self._before_gaps or self._go_s:
+            self._due_t = -math.inf
+        return bool(self._before_gaps) or (count > 0 and self.t >= self._due_t)
 
     def cut(self) -> Iterator[Stretch | Gap]:
         """Work through what was added."""
-        while len(self._waiting) > 1:
-            yield from self._stretches(self._waiting.pop(0))
+        while self._before_gaps:
+            yield from self._stretches(self._before_gaps.pop(0))
             if self._windower:
                 self.gaps += 1
                 yield self.end()
-        if self._waiting[0].count:  # or else a go signal waits for its samples
-            packets, self._waiting[0] = self._waiting[0], Packets()
-            yield from self._stretches(packets)
+        if self._count:  # or else a go signal waits for its samples
+            yield from self._stretches(self._take())
 
     def preview(self) -> Iterator[Stretch]:
         """Give the samples added since the last preview or cut, while they go on waiting for their window.
 
         Call it only if `add` returned false.
         """
-        if self._waiting[0].count and self.t > self._previewed_t:
-            chunk = self._unseen(joined(self._waiting, [self.origin_s or 0.0], self._info))
+        if self._count and self.t > self._previewed_t:
+            chunk = self._unseen(joined(self._packets, self.origin_s or 0.0, self._info))
             self._previewed_t = self.t
             yield Stretch(chunk, _NO_WINDOWS, False)
 
@@ -127,13 +135,20 @@ class WindowStream:
                 groups[windower.batch_key(stream.t)][stream] = windower
         stretches = {}
         for group in groups.values():
-            waiting = [stream._waiting[0] for stream in group]
-            chunk = joined(waiting, [stream.origin_s or 0.0 for stream in group], next(iter(group))._info)
-            bounds = [0, *accumulate([each.count for each in waiting])]
+            packets, counts, origins_s = zip(
+                *[(s._packets, s._count, s.origin_s) for s in group], strict=True
+            )
+            info, bounds = next(iter(group))._info, [0, *accumulate(counts)]
+            chunk = joined([*chain(*packets)], np.array(origins_s).repeat(counts), info)
             windows = Windower.many(list(group.values()), chunk, bounds)
             hops = len(windows.t) // len(group)
             for i, (stream, windower) in enumerate(group.items()):
-                stream._waiting[0], stream._done_t, stream._due_t = Packets(), stream.t, windower.due_t
+                stream._packets, stream._count, stream._done_t, stream._due_t = (
+                    [],
+                    0,
+                    stream.t,
+                    windower.due_t,
+                )
                 own = stream._unseen(chunk.slice(bounds[i], bounds[i + 1]))
                 stretches[stream] = Stretch(own, windows.part(slice(i * hops, (i + 1) * hops)), False)
         return stretches
@@ -144,20 +159,16 @@ class WindowStream:
         self._bridged, self._windower, self._due_t = self.bridged, None, -math.inf
         return Gap(max(self._done_t, 0.0), *extremes_g)
 
-    def _goes_on_evenly(self, chunk: Chunk) -> bool:
-        before_s = self._newest_s
-        for t_s in chunk.t_s.tolist():
-            if not 0 < t_s - before_s < self._even_step_s:
-                return False
-            before_s = t_s
-        return True
-
-    def _check_times(self, chunk: Chunk) -> list[Chunk]:
-        """Count the lost samples, and return the pieces between the gaps."""
+    def _check(self, chunk: Chunk) -> list[Chunk]:
+        """Follow the clock, count the lost samples, and return the pieces between the gaps."""
         name, rate_hz = self._info.name, self._info.rate_hz
+        if (sensors := chunk.acc_g.shape[1]) != self._sensors:
+            cause = f"the samples are of {sensors} sensors, not {self._sensors}"
+            raise InputError(cause, "Give StreamInfo one placement for each sensor.", name)
+        origin_s = chunk.t_s.item(0) if self.origin_s is None else self.origin_s
         steps_s = chunk.t_s - np.concatenate([[self._newest_s], chunk.t_s[:-1]])
         if not steps_s.min() > 0:
-            t = chunk.t_s[np.argmin(steps_s > 0)] - (chunk.t_s[0] if self.origin_s is None else self.origin_s)
+            t = chunk.t_s[np.argmin(steps_s > 0)] - origin_s
             raise InputError("time does not run forward", "Sort the samples by time.", name, f"at {t:.3f} s")
         if not self._even_step_s:
             first_s = steps_s[np.isfinite(steps_s)][:_FIRST_STEPS]
@@ -165,20 +176,26 @@ class WindowStream:
             if (first_s < _ABSURD_STEP / rate_hz).any():
                 self._even_step_s = 1.49 / rate_hz
             elif self._absurd_steps >= _FIRST_STEPS:
-                cause = (
-                    f"the samples are {first_s[0]:g} s apart, where {rate_hz:g} Hz means {1 / rate_hz:.3g} s"
-                )
+                step_s = first_s[0]
+                cause = f"the samples are {step_s:g} s apart, where {rate_hz:g} Hz means {1 / rate_hz:.3g} s"
                 raise InputError(cause, "Give times in seconds: divide milliseconds by 1000.", name)
+        self.origin_s, self._newest_s, self.t = origin_s, chunk.t_s.item(-1), chunk.t_s.item(-1) - origin_s
         self._bridged += int(np.maximum(np.rint(steps_s[steps_s <= MAX_GAP_S] * rate_hz) - 1, 0).sum())
         return (replace(chunk, interrupted=True) if steps_s[0] > MAX_GAP_S else chunk).split_at_gaps()
 
     def _plain_windower(self) -> Windower | None:
         """The windower, if what is waiting is one more stretch for it, without a go signal."""
-        plain = len(self._waiting) == 1 and not self._waiting[0].go_s
-        return self._windower if plain and 0 < self.t - self._done_t < self.longest_s else None
+        plain = self._due_t > -math.inf and 0 < self.t - self._done_t < self.longest_s
+        return self._windower if plain else None
 
-    def _stretches(self, packets: Packets) -> Iterator[Stretch]:
-        rest = joined([packets], [self.origin_s or 0.0], self._info)
+    def _take(self) -> Chunk:
+        """Empty the packets into one chunk."""
+        origin_s = self.origin_s or 0.0
+        chunk, go_s = joined(self._packets, origin_s, self._info), tuple(s - origin_s for s in self._go_s)
+        self._packets, self._count, self._go_s = [], 0, []
+        return replace(chunk, go_s=go_s) if go_s else chunk
+
+    def _stretches(self, rest: Chunk) -> Iterator[Stretch]:
         while len(rest):
             count = int(rest.t_s.searchsorted(rest.t_s[0] + self.longest_s, "right"))
             chunk, rest, first = rest.slice(0, count), rest.slice(count, len(rest)), self._windower is None

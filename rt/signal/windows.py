@@ -58,8 +58,6 @@ class Facts(NamedTuple):
     """The smallest."""
     gravity_g: list[list[float]]
     """For each sensor, the mean acceleration of the last second. NaN where it cannot be used."""
-    step: tuple[int, float, float]
-    """The fields of `Steps`."""
     resting: bool
     """Every usable sensor but a wrist's was quiet for 0.6 s of the 2 s before the newest hop.
 
@@ -67,6 +65,9 @@ class Facts(NamedTuple):
     """
     resting_next: bool
     """What `resting` will be one hop later."""
+    may_step_next: bool
+    step: tuple[int, float, float]
+    """The `counted`, `ago_s` and `strength` of `Steps`."""
 
 
 class Windows(NamedTuple):
@@ -219,7 +220,7 @@ class Windower:
         streams, signals, kept = len(recent), recent.shape[2] // 3, recent.shape[1] // HOP
         hops = recent.reshape(streams, -1, signals, 3).swapaxes(1, 2).reshape(streams, -1, HOP * 3)
         firsts = np.arange(even.shape[1] // HOP)[:, None] + np.arange(0, signals * kept, kept)
-        windows = hops.take(firsts[:, :, None] + np.arange(WINDOW // HOP), axis=1)
+        windows: Floats = hops.take(firsts[:, :, None] + np.arange(WINDOW // HOP), axis=1)
         return windows.reshape(-1, signals, WINDOW, 3)
 
     def _magnitudes_g(self, samples: Floats) -> Floats:
@@ -270,11 +271,10 @@ class Windower:
         moving_hops = (spread_g[:, self._on_body, 2:] > REST_G) @ _NOW_AND_NEXT
         resting = moving_hops.max(axis=1, initial=0) <= JUDGED_HOPS - QUIET_HOPS
         steps = find_steps(first, second, self.info.placements, movement_g > _NO_STEP_G)
+        plain = conditions, movement_g, peak_g, trough_g, gravity_g, resting[:, 0], resting[:, 1], steps[3]
         facts = zip(
-            *[each.tolist() for each in (conditions, movement_g, peak_g, trough_g, gravity_g)],
-            zip(*[each.tolist() for each in steps], strict=True),
-            resting[:, 0].tolist(),
-            resting[:, 1].tolist(),
+            *[each.tolist() for each in plain],
+            zip(*[each.tolist() for each in steps[:3]], strict=True),
             strict=True,
         )
         return Windows(t, first, second, list(map(Facts._make, facts)))

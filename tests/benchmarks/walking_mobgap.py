@@ -36,7 +36,7 @@ def by_fogwatch(table):
 def without_gait(table):
     """The resampling, filters and sensor checks, which detecting freezes needs in any case."""
     info, chunk = signal_of(table, "back")
-    with patch("fogwatch.rt.signal.windows.find_steps", lambda acc_g, *_: np.zeros((3, len(acc_g)))):
+    with patch("fogwatch.rt.signal.windows.find_steps", lambda acc_g, *_: np.zeros((4, len(acc_g)))):
         Pipeline(info, None).push(chunk)
     return []
 

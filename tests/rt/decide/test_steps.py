@@ -10,7 +10,7 @@ from fogwatch.rt.decide.walking import Walking
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
-from fogwatch.rt.signal.steps import LATEST_S, find_steps, may_step_next
+from fogwatch.rt.signal.steps import LATEST_S, find_steps
 from fogwatch.rt.signal.stream import WindowStream
 from support import shaking
 
@@ -26,10 +26,9 @@ def follow(chunk, *placements, acc=True):
     stream.add(chunk)
     for part in stream.cut():
         found = find_steps(part.windows.acc_g, part.windows.gyro_dps, info.placements)
-        for row in np.flatnonzero(found.counted[1:]):  # so that an end of an alert never waits for a batch
-            acc_g, gyro_dps = part.windows.acc_g[row], part.windows.gyro_dps[row]
-            assert may_step_next(acc_g, gyro_dps, info.placements) or np.isnan(found.strength[row])
-        for t, counted, ago_s, strength in zip(part.windows.t, *found, strict=True):
+        unforeseen = (found.counted[1:] > 0) & ~found.may_follow[:-1] & ~np.isnan(found.strength[:-1])
+        assert not unforeseen.any()  # or the end of an alert could wait for a batch
+        for t, counted, ago_s, strength in zip(part.windows.t, *found[:3], strict=True):
             walking.step(t, counted, ago_s, strength)
             steps += [(t - ago_s, counted)] * bool(counted)
             walking_t += [t] * walking.now

@@ -211,12 +211,43 @@ async def test_an_urgent_window_waits_for_no_company(monkeypatch):
     def ask(name, *, urgent=False):
         return batcher.work(Due(urgent=urgent), lambda *_: decided.append(name))
 
-    waiting = [ask(n) for n in range(batching.FULL_TICK - 1)]
+    waiting = [ask(n) for n in range(batching.FULL_BATCH - 1)]
     await asyncio.sleep(0.05)
     assert decided == []
     await ask("alert", urgent=True)
-    assert decided == ["alert", *range(batching.FULL_TICK - 1)]
-    await asyncio.gather(*waiting, *(ask(n) for n in range(batching.FULL_TICK)))
+    assert decided == ["alert"]
+    await asyncio.gather(*waiting, ask("last"))
+    assert decided == ["alert", *range(batching.FULL_BATCH - 1), "last"]
+
+
+@pytest.fixture
+def begun(monkeypatch):
+    """An event that is set once a large batch has been cut. The batch then goes no further by itself."""
+    event, cut_many = asyncio.Event(), WindowStream.cut_many
+
+    def cut_and_pause(streams):
+        if len(streams) >= batching._PAUSES_FROM:
+            monkeypatch.setattr(batching, "_PAUSE_S", 600)
+            event.set()
+        return cut_many(streams)
+
+    monkeypatch.setattr(WindowStream, "cut_many", cut_and_pause)
+    monkeypatch.setattr(batching, "LONGEST_GATHER_S", 600)
+    return event
+
+
+async def test_an_urgent_window_overtakes_a_batch_that_has_begun_and_none_of_it_is_lost(begun):
+    batcher, decided = batching.Batcher(), []
+    waiting = [
+        batcher.work(Due(urgent=False), lambda *_: decided.append("calm")) for _ in range(batching.FULL_BATCH)
+    ]
+    await begun.wait()
+    await batcher.work(Due(urgent=True), lambda *_: decided.append("alert"))
+    assert decided == ["alert"]
+    waiting[0].cancel()
+    batcher.finish()
+    assert decided == ["alert"] + ["calm"] * batching.FULL_BATCH
+    await asyncio.gather(*waiting[1:])
 
 
 async def test_a_flood_of_urgent_windows_starves_no_other():
@@ -230,7 +261,7 @@ async def test_a_flood_of_urgent_windows_starves_no_other():
 
 
 async def test_a_recording_gets_the_packet_that_was_waiting_for_its_tick(monkeypatch):
-    monkeypatch.setattr(batching.Batcher, "_tick", lambda _: None)
+    monkeypatch.setattr(batching.Batcher, "_turn", lambda _: None)
     runtime, heard, (info, _, packets) = Runtime(), Everything(), patient(0)
     async with runtime.feeding([heard]):
         source = Scripted([info, *packets], live=True)

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..replay.readers.tables.layout import sensor_in
+from ..replay.readers.tables.headings import sensor_in
 from ..replay.review.stored import SUFFIX as REVIEW_SUFFIX
 from ..replay.store import is_session
 from ..rt.errors import InputError

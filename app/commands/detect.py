@@ -23,10 +23,11 @@ from .. import offline
 from ..config import detection, reading
 from ..config.settings import nested, with_flags
 from ..failures import end_with, one_line
-from ..reports.csv_tables import CsvTables, Rows
+from ..reports.csv_tables import CsvTables
 from ..reports.evaluation.tables import print_table
 from ..reports.study.wording import sentence
 from ..saving import Guard
+from ..spool import Spool
 from ..terminal import clock, err, out
 
 log = logging.getLogger(__name__)
@@ -127,7 +128,9 @@ def command(
     end_with(faults)
 
 
-def _say_what_is_left_out(trials: Sequence[Trial], tables: Mapping[str, Rows], *, days_wanted: bool) -> None:
+def _say_what_is_left_out(
+    trials: Sequence[Trial], tables: Mapping[str, Spool[tidy.Row]], *, days_wanted: bool
+) -> None:
     if aside := [trial for trial in trials if trial.aside]:
         message = "%s and %d more count in no person's totals, beside other trials: %s."
         log.info(message, aside[0].name, len(aside) - 1, aside[0].aside)
@@ -136,7 +139,7 @@ def _say_what_is_left_out(trials: Sequence[Trial], tables: Mapping[str, Rows], *
         log.info("Trials without a date count in no day and no hour: %d.", undated)
 
 
-def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
+def _print(tables: Mapping[str, Spool[tidy.Row]], conditions: Sequence[str]) -> None:
     """The totals of each recording and, if that says more, of each person."""
     trials, people = list(tables["trials"]), tables["people"]
     if len(trials) == 1:
@@ -151,7 +154,7 @@ def _print(tables: Mapping[str, Rows], conditions: Sequence[str]) -> None:
         _print_totals(tidy.in_order("people", people), ["person", "sensors", *conditions])
 
 
-def _print_details(trial: tidy.Row, tables: Mapping[str, Rows]) -> None:
+def _print_details(trial: tidy.Row, tables: Mapping[str, Spool[tidy.Row]]) -> None:
     """The episodes, falls and walking of the only recording."""
 
     def episode(row: tidy.Row) -> list[str]:

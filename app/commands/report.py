@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from ...lab.analysis import Plan, analyse_all
-from ...lab.summary.tables import by_person
+from ...lab.summary.tables import Row, by_person
 from ...lab.totals import Dose, PatientTotals, read_doses
 from ...lab.trials import find_trials
 from ...lab.trials.people import told_apart
@@ -22,9 +22,9 @@ from ..config.settings import nested, with_flags
 from ..failures import end_with, one_line
 from ..reports.clinical import wording
 from ..reports.clinical.render import EPISODE_COLUMNS, Article, article, episode_rows, render
-from ..reports.csv_tables import Rows
 from ..reports.pages import write_csv
 from ..saving import Guard, file_or_folder
+from ..spool import Spool
 from ..terminal import err, out
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ def command(
 
     plan = Plan(detection=settings, offline=not no_offline, as_recorded=True)
     # Only what the outputs need is kept, so that one patient's results are in memory at a time.
-    lines, articles, episodes, figures = list[str](), list[Article](), Rows(), list[dict[str, Any]]()
+    lines, articles, episodes, figures = list[str](), list[Article](), Spool[Row](), list[Row]()
     failures, used_doses, any_read = list[InputError | None](), set[Dose](), False
     with offline.running(**offline.run_options(tables)) as execution:
         trials = told_apart(find_trials(selection, execution.lengths_s))
@@ -92,8 +92,8 @@ def command(
             lines += _in_brief(person)
             if page:
                 articles.append(article(person, len(articles) + 1))
-            if csv:
-                episodes.extend(episode_rows(person))
+            for row in episode_rows(person) if csv else ():
+                episodes.append(row)
             if as_json:
                 figures.append(person.to_dict())
     if not any_read:

@@ -1,12 +1,10 @@
 """Opens a recording for review: its result, and a way to any span of its samples."""
 
-import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryFile
 from threading import Thread
 from typing import NamedTuple
 
@@ -16,8 +14,9 @@ from ...lab.trials import Trial
 from ...lab.trials.following import starting_at
 from ...replay.store import read_samples, read_session
 from ...rt.errors import InputError
-from ...rt.recording import Block, Recording
+from ...rt.recording import Block
 from ...rt.samples import Chunk
+from ..spool import Spool
 
 _CHECKED_FIRST_BYTES = 10_000_000
 _FIRST_VIEW_S = 2.0  # which the check would slow down
@@ -61,34 +60,23 @@ def _late_damage(path: str) -> list[str]:
 
 
 def open_file(trial: Trial, settings: Detection) -> Opened:
-    """Analyses the trial, whose samples then wait on disk. Raises `InputError` if that fails."""
-    recording = trial.open()
-    samples = _SpooledSamples(recording)
-    in_one_pass = Trial.in_memory(replace(recording, blocks=samples.blocks))
-    result = analyse(in_one_pass, Plan(detection=settings, offline=True, with_scores=True))
-    if error := result.error or (None if result.gait else result.failure):
-        raise error
-    return Opened(result, samples.between)
+    """Analyse the trial. Raises `InputError` if that fails.
 
+    Its samples are copied to disk on the way, since few formats can be read from the middle.
+    """
+    recording, chunks, spans_s = trial.open(), Spool[Chunk](), list[tuple[float, float]]()
 
-class _SpooledSamples:
-    """Copies a recording to a temporary file as it is read: few formats can be read from the middle."""
-
-    def __init__(self, recording: Recording) -> None:
-        self._recording, self._file = recording, TemporaryFile()  # noqa: SIM115  # it lives as long as this
-        self._index: list[tuple[float, float, int]] = []
-
-    def blocks(self) -> Iterator[Block]:
-        for block in starting_at(0.0, self._recording.blocks()):
-            chunk = block.chunk
-            self._index.append((chunk.t_s[0], chunk.t_s[-1], self._file.tell()))
-            pickle.dump(chunk, self._file)
+    def blocks() -> Iterator[Block]:
+        for block in starting_at(0.0, recording.blocks()):
+            chunks.append(block.chunk)
+            spans_s.append((block.chunk.t_s[0], block.chunk.t_s[-1]))
             yield block
 
-    def between(self, from_s: float, to_s: float) -> list[Chunk]:
-        places = [place for first_s, last_s, place in self._index if first_s <= to_s and last_s >= from_s]
-        self._file.seek(places[0] if places else 0)
-        return [pickle.load(self._file) for _ in places]
+    def samples(from_s: float, to_s: float) -> list[Chunk]:
+        return [chunks[i] for i, span_s in enumerate(spans_s) if span_s[0] <= to_s and span_s[1] >= from_s]
 
-    def __del__(self) -> None:
-        self._file.close()
+    plan = Plan(detection=settings, offline=True, with_scores=True)
+    result = analyse(Trial.in_memory(replace(recording, blocks=blocks)), plan)
+    if error := result.error or (None if result.gait else result.failure):
+        raise error
+    return Opened(result, samples)

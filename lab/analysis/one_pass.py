@@ -180,8 +180,7 @@ def _result(
     samples: SampleLog | None = None,
     run: Pass | None = None,
 ) -> Result:
-    changes = run.changes if run and not stream.recorded else []
-    states = {state: at - stream.first_t for state, at in states_of(stream, changes).items()}
+    states = {state: at - stream.first_t for state, at in states_of(stream).items()}
     watched = spans([(stream.began_t, stream.ended_t)]) - stream.first_t
     found = spans_by_kind(watched, states, samples.motionless() if samples else spans([]))
     stream = replace(stream, not_worn=(found[Kind.NOT_WORN] + stream.first_t).tolist())
@@ -201,7 +200,7 @@ def _result(
 
 
 def _offline_spans(live: dict[Kind, Floats], episodes: Floats, scored: Floats) -> dict[Kind, Floats]:
-    """Monitored time has one definition, the live one, wherever there are offline scores."""
+    """Offline, time is monitored if it was monitored live and has offline scores."""
     known = union(live[Kind.STILL], live[Kind.MOVING], live[Kind.FROZEN])
     monitored = within(known, union(scored + np.array([-_EDGE_S, _EDGE_S])))
     frozen = longer_than(1e-3, within(episodes, monitored))

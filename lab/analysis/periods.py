@@ -1,4 +1,4 @@
-"""What was the case when, on one clock."""
+"""When a person was watched, still, moving or frozen, and their episodes, all on one clock."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace

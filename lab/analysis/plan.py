@@ -10,7 +10,7 @@ from ..settings import Detection
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Plain data, like a trial."""
+    """The settings of `analyse`, and what its result keeps. It is plain data, which can be pickled."""
 
     detection: Detection = field(default_factory=Detection)
     offline: bool = False

@@ -147,13 +147,7 @@ def _work(trial: Trial, plan: Plan, program: str) -> tuple[list[Result], list[st
 def _outcome(future: Future[Any], trial: Trial, plan: Plan) -> list[Result]:
     try:
         results, warnings = future.result()
-    except BrokenExecutor:
-        remedy: str = Advice("Run it again to take up the work. If memory is short, give fewer {jobs}.")
-        raise InputError("a worker process was killed", remedy) from None
-    except CancelledError:
-        remedy = "Check the scheduler, and run it again to take up the work."
-        raise InputError("the cluster was lost", remedy) from None
-    except InputError:
+    except (BrokenExecutor, CancelledError, InputError):  # these end the whole run
         raise
     except Exception as error:  # Dask gives up on a trial that has killed several workers
         cause = f"no worker could analyse it ({type(error).__name__}: {error})"
@@ -166,26 +160,42 @@ def _outcome(future: Future[Any], trial: Trial, plan: Plan) -> list[Result]:
 
 @contextmanager
 def _workers(execution: Execution, trials: int, total_s: float) -> Iterator[tuple[Executor | None, int]]:
-    """Give an executor and the number of its workers, or None to work in this process."""
+    """Give an executor and the number of its workers, or None to work in this process.
+
+    Raises `InputError` if the workers are lost.
+    """
     worthwhile = min(os.cpu_count() or 1, int(total_s / _WORTH_A_PROCESS_S))
-    if execution.client is not None and trials:
-        with _dask(execution.client) as client:
-            pool = client.get_executor(pure=False)
-            try:
-                yield pool, max(sum(client.nthreads().values()), 32)  # a queue's workers come one by one
-            finally:
-                pool.shutdown(wait=False)
-    elif (jobs := min(execution.jobs or worthwhile, trials)) > 1:
-        before = set(multiprocessing.active_children())
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_parent) as processes:
-            try:
-                yield processes, jobs
-            except BaseException:  # such as Ctrl-C, after which nobody wants to wait for a week of signal
-                for process in set(multiprocessing.active_children()) - before:
-                    process.terminate()
-                raise
-    else:
-        yield None, 1
+    try:
+        if execution.client is not None and trials:
+            with _dask(execution.client) as client:
+                pool = client.get_executor(pure=False)
+                try:
+                    yield pool, max(sum(client.nthreads().values()), 32)  # a queue's workers come one by one
+                finally:
+                    pool.shutdown(wait=False)
+        elif (jobs := min(execution.jobs or worthwhile, trials)) > 1:
+            with _processes(jobs) as pool:
+                yield pool, jobs
+        else:
+            yield None, 1
+    except BrokenExecutor:
+        remedy: str = Advice("Run it again to take up the work. If memory is short, give fewer {jobs}.")
+        raise InputError("a worker process was killed", remedy) from None
+    except CancelledError:
+        remedy = "Check the scheduler, and run it again to take up the work."
+        raise InputError("the cluster was lost", remedy) from None
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[Executor]:
+    before = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_parent) as pool:
+        try:
+            yield pool
+        except BaseException:  # such as Ctrl-C, after which nobody wants to wait for a week of signal
+            for process in set(multiprocessing.active_children()) - before:
+                process.terminate()
+            raise
 
 
 def follow_parent() -> None:

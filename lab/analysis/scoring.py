@@ -12,7 +12,7 @@ from ...models.freeze.offline import TwoWayNetworks, smoothed
 from ...models.freeze.swing import SwingDetector
 from ...rt.decide.scores import Scores
 from ...rt.errors import InputError
-from ...rt.events import Event, EventType, State
+from ...rt.events import Event, State
 from ...rt.pipeline import Pipeline, Update
 from ...rt.recording import Recording
 from ...rt.signal.stream import Gap, Stretch
@@ -36,8 +36,6 @@ class Pass:
         self.detector = detector = pipeline.detector
         self.samples = SampleLog(recording, outline=plan.with_scores)
         self.events: list[Event] = []
-        self.changes: list[tuple[float, State]] = []
-        """The changes of state that `events` leaves out, since a day has thousands."""
         self._pipeline, self._plan, self._scores = pipeline, plan, [np.empty((2, 0))]
         self._swing = swing = detector if isinstance(detector, SwingDetector) else None
         self._two_way = TwoWayNetworks(swing) if swing and plan.offline else None
@@ -98,10 +96,6 @@ class Pass:
         return Scores(scores)
 
     def _keep(self, update: Update) -> None:
-        for event in update.events:
-            if event.type is EventType.STATE and not self._plan.with_events:
-                self.changes.append((event.t, State(event.details["state"])))
-            else:
-                self.events.append(event)
+        self.events += update.events
         if (self._plan.offline or self._plan.with_scores) and not self._two_way:
             self._scores.append(np.array([update.score_t, update.scores]))

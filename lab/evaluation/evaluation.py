@@ -13,7 +13,7 @@ from ...replay.datasets import CREDITS
 from ...replay.datasets.sensors import sensor_file
 from ...replay.readers import Hints
 from ...rt.errors import InputError
-from ..analysis import Execution, Plan, Result, analyse_all
+from ..analysis import Execution, Plan, Result, analyse_all, grouped
 from ..arguments import AnyPath, AnyPaths, python_advice
 from ..settings import Detection
 from ..summary.methods import Methods
@@ -39,7 +39,6 @@ class EvaluationResult:
     scored: Sequence[Result]
     unscored: Sequence[Result]
     """Those that failed, and those with no usable signal in their labelled time."""
-    plan: Plan
     figures: dict[str, Any]
 
     @property
@@ -168,13 +167,13 @@ def evaluate_trials(
     usable.sort(key=lambda trial: trial.sensors != "several")
     analysed = analyse_all(usable, plan, execution)
     results = _files_apart([one if one.gait else replace(one, error=one.failure) for one in analysed], apart)
-    scored = list(filter(is_scored, results))
+    by_outcome = grouped(results, is_scored)
+    scored, unscored = by_outcome.get(True, []), by_outcome.get(False, [])
     if not scored:
         cause = "the state was unknown throughout the labelled time, so nothing was scored"
         remedy = "Run `fogwatch replay` on one recording to see what is wrong with its signal."
         raise next((each.error for each in results if each.error), InputError(cause, remedy))
-    unscored = [each for each in results if not is_scored(each)]
-    return EvaluationResult(scored, unscored, plan, summary(results, plan, with_intervals=with_intervals))
+    return EvaluationResult(scored, unscored, summary(scored, unscored, plan, with_intervals=with_intervals))
 
 
 def _views(trial: Trial) -> list[Trial]:

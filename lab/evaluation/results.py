@@ -38,7 +38,7 @@ def by_group(results: Iterable[Result]) -> list[list[Result]]:
 
 
 def is_scored(result: Result) -> bool:
-    """A dead sensor raises no false alerts, and must earn nothing for that."""
+    """Whether any labelled time was monitored. A dead sensor must get no credit for raising no alerts."""
     return result.error is None and result.tally(chance=False).monitored_s > 0
 
 
@@ -64,9 +64,11 @@ def auc_of(results: Sequence[Result]) -> float | None:
     return auc([result.ranks for result in results])
 
 
-def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = True) -> dict[str, Any]:
-    """docs/evaluation.md lists the keys."""
-    scored, seed = list(filter(is_scored, results)), plan.seed if with_intervals else None
+def summary(
+    scored: Sequence[Result], unscored: Sequence[Result], plan: Plan, *, with_intervals: bool
+) -> dict[str, Any]:
+    """Return the object that `evaluate --json` prints. docs/evaluation.md lists the keys."""
+    seed = plan.seed if with_intervals else None
     seen, noted = any_seen(scored), dict[str, dict[str, None]]()
     for result in scored:
         for note in result.notes:
@@ -84,8 +86,7 @@ def summary(results: Sequence[Result], plan: Plan, *, with_intervals: bool = Tru
         "not_scored": [
             {"recording": each.name, "sensors": each.trial.sensors, "person": each.trial.person}
             | {"error": each.error and each.error.cause}
-            for each in results
-            if not is_scored(each)
+            for each in unscored
         ],
     }
 

@@ -1,4 +1,4 @@
-"""The arithmetic. What was not monitored has no figure, never a zero."""
+"""Adds up the time and the episodes in any span. Without monitored time a figure is None, never 0."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -118,6 +118,7 @@ class Totals:
 
 
 def rounded(**figures: float | None) -> dict[str, Any]:
+    """Return the figures for JSON: seconds to 3 decimals, and others to 6."""
     return {key: value and round(value, 3 if key.endswith("_s") else 6) for key, value in figures.items()}
 
 
@@ -161,4 +162,5 @@ def _before(amounts: Floats, edges: Floats, *, whole: bool) -> Floats:
 
 
 def in_all(periods: Periods) -> Totals:
+    """Return the totals of all the time."""
     return between(periods, np.array([-np.inf, np.inf]))[0]

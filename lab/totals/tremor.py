@@ -16,7 +16,7 @@ _READING_S = 1.0
 
 @dataclass(frozen=True)
 class TremorTotals:
-    """The readings that knew. Each stands for the second before it."""
+    """The readings that had a usable signal. Each stands for the second before it."""
 
     t: Floats
     present: NDArray[np.bool_]

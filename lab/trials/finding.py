@@ -169,7 +169,7 @@ def with_labels(trials: Sequence[Trial], labels: LabelSet | None) -> list[Trial]
 
 
 def _worn_at(place: Placement, trials: Sequence[Trial], given: Sequence[Path]) -> list[Trial]:
-    """The user's word on a file that they name counts for more than the file's own."""
+    """Keep the sensors at this place. A file that the user named is kept, whatever place it states."""
     kept = []
     for trial in trials:
         path = Path(trial.sources[0].path)

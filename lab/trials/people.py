@@ -73,7 +73,7 @@ def _of_session(trial: Trial, session: Stream, *, in_subfolder: bool, found: boo
 
 
 def across_folders(trials: Sequence[Trial]) -> list[Trial]:
-    """An ID that a session stores means the same person in every folder."""
+    """Return the trials with one data set for each ID that a session stores, whatever its folders."""
     homes: dict[str, str] = {}
     return [
         replace(trial, dataset=homes.setdefault(trial.person, trial.dataset))
@@ -94,7 +94,7 @@ def told_apart(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def by_stay(trials: Sequence[Trial]) -> list[Trial]:
-    """A stay is one person, in whichever bed. Two stays in one bed are two, and their IDs say which.
+    """Return the trials with one person for each stay. Stays that share a bed get their ID in the name.
 
     Sessions from before there were stays are told apart by the patient's name.
     """

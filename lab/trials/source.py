@@ -76,20 +76,17 @@ class Source:
         if not self.path:
             return self.described()
         if self.session:
-            recording = self._stream(events=False).recording
+            recording = self.stream(events=False).recording
         else:
             recording = _recordings(self._reachable, self.public, self.hints, self.stamp)[self.index]
         assert recording is not None
         return self._changed(replace(recording, info=replace(recording.info, name=self.name)))
 
-    def recorded(self) -> Stream:
-        """Return a session's stream with its events."""
-        return replace(self._stream(events=True), path=self.path)
-
-    def _stream(self, *, events: bool) -> Stream:
+    def stream(self, *, events: bool = True) -> Stream:
+        """Read a session's stream from its file."""
         assert self.session is not None
         streams = _streams(self._reachable, self.stamp, events, bool(self.session.losses))
-        return next(each for each in streams if each.number == self.index)
+        return replace(next(each for each in streams if each.number == self.index), path=self.path)
 
     @property
     def _reachable(self) -> str:

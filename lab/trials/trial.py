@@ -137,7 +137,7 @@ class Trial:
         """Return a session's stream as it was recorded. Any other trial gives a stream without events."""
         recording = without_samples(self.described()) if self.has_samples else None
         if self.session:
-            return replace(self.sources[0].recorded(), recording=recording, patient=as_id(self.person))
+            return replace(self.sources[0].stream(), recording=recording, patient=as_id(self.person))
         return self.blank_stream(recording, (recording and recording.duration_s) or 0.0)
 
     def blank_stream(self, recording: Recording | None = None, length_s: float = 0.0) -> Stream:

@@ -37,7 +37,7 @@ class ReviewedEpisode(BaseModel):
 
 
 class Review(BaseModel):
-    """It stands without the detector, whose alerts may differ from one release or setting to the next."""
+    """A reviewer's corrections. They refer to no alert, since alerts change with releases and settings."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
 

@@ -1,7 +1,6 @@
 """A stream's events as spans of time: states, episodes, their cues, and what carers said of them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ...rt.events import EndReason, Event, EventType, Mark, State
@@ -72,14 +71,13 @@ class Episode:
         )
 
 
-def states_of(stream: Stream, earlier: Iterable[tuple[float, State]] = ()) -> dict[State, Floats]:
+def states_of(stream: Stream) -> dict[State, Floats]:
     """Return the (n, 2) spans of each known state, in seconds on the clock of the stream's events.
 
-    `earlier` are changes of state that its events leave out. Other watched time was not monitored.
+    Other watched time was not monitored.
     """
     # After a crash nothing closes the last state or episode: they end with what was stored.
-    stored = ((e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE)
-    changes = [*earlier, *stored]
+    changes = [(e.t, State(e.details["state"])) for e in stream.events if e.type is EventType.STATE]
     whole = [(one.start_t, one.end_t) for one in episodes_of(stream) if one.reason] if stream.breaks_t else []
     end_t = max([stream.last_t, *(t for t, _ in changes)])
     changes += [(t, State.UNKNOWN) for t in stream.breaks_t if not any(a <= t < b for a, b in whole)]

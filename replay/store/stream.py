@@ -1,4 +1,4 @@
-"""What was watched, how, and what was found."""
+"""A stream of a session: whose it is, how it was watched, and its events."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

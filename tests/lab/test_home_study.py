@@ -6,9 +6,11 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -293,6 +295,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path):
         assert tables("dask") == tables("local")
         in_python = fogwatch.detect("study", client=client, keep=False).to_frame("episodes")
         assert list(in_python.start_s) == list(pd.read_csv("local-episodes.csv").start_s)
+
+
+@pytest.mark.parametrize("second", ["p1_b.csv", "p2_b.csv"])  # the first is measured, to see if it follows on
+def test_lost_workers_give_the_remedy(second):
+    whole = walk()
+    save(whole[:700], "p1_a.csv"), save(whole[700:], second)
+    broken = ThreadPoolExecutor(1, initializer=lambda: 1 / 0)
+    client = SimpleNamespace(get_executor=lambda pure: broken, nthreads=dict)
+    with pytest.raises(fogwatch.InputError, match="a worker process was killed"):
+        fogwatch.detect("study", client=client, keep=False)
 
 
 def test_without_dask_the_remedy_is_named(monkeypatch):

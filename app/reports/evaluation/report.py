@@ -28,7 +28,7 @@ def report(evaluation: EvaluationResult) -> str:
         {
             "title": title(group),
             "group": group,
-            "plots": list(map(svg, _plots(group, own, live=evaluation.plan.with_curve))),
+            "plots": list(map(svg, _plots(group, own))),
             "timelines": list(map(_timeline, own)),
         }
         for group, own in zip(result["groups"], by_group(evaluation.scored), strict=True)
@@ -39,7 +39,7 @@ def report(evaluation: EvaluationResult) -> str:
     )
 
 
-def _plots(group: Mapping[str, Any], runs: Sequence[Result], *, live: bool) -> Iterator[Figure]:
+def _plots(group: Mapping[str, Any], runs: Sequence[Result]) -> Iterator[Figure]:
     def panel() -> tuple[Figure, Axes]:
         figure = Figure(figsize=(4.2, 3.2), layout="constrained")
         return figure, figure.subplots()
@@ -47,7 +47,9 @@ def _plots(group: Mapping[str, Any], runs: Sequence[Result], *, live: bool) -> I
     figure, axes = panel()
     bland_altman(axes, group)
     yield figure
-    if live and group["pooled"]["episodes"]:  # offline episodes do not follow from a threshold alone
+    if (
+        runs[0].plan.with_curve and group["pooled"]["episodes"]
+    ):  # offline episodes do not follow from a threshold alone
         for draw in (_over_thresholds, _delays):
             figure, axes = panel()
             draw(axes, runs)

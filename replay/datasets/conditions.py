@@ -69,46 +69,34 @@ def conditions_of(items: Sequence[Named], by: Sequence[str], sheets: Sequence[Pa
     Raises `InputError` if no sheet has such a column, if no row fits, or if two rows disagree.
     """
     tables = {path: read_sheet(path) for path in sheets}
-    conditions: list[Row] = [{} for _ in items]
-    for column in map(_key, by):
-        if column in _OWN_COLUMNS:
-            raise InputError(
-                f"the tables have a column {column!r} already", "Split by another, or rename it."
-            )
-        having = {path: rows for path, rows in tables.items() if rows and column in rows[0]}
-        if not having:
-            present = ", ".join(
-                dict.fromkeys(key for rows in tables.values() for row in rows[:1] for key in row)
-            )
-            remedy = (
-                Advice("Give {by} one of {}.", present)
-                if present
-                else Advice("Name the sheet of trials with {trials}.")
-            )
-            raise InputError(f"no sheet has a column {column!r}", remedy, next(iter(sheets), None))
-        values: list[set[str]] = [set() for _ in items]
-        spellings: Row = {}
-        for path, rows in having.items():
-            for item, own, fitting in zip(items, values, _rows_of(items, rows), strict=True):
-                own |= {
-                    spellings.setdefault(_key(row[column]), row[column]) for row in fitting if row[column]
-                }
-                if len(own) > 1:
-                    cause = f"{item.file} has {column} {' and '.join(sorted(own))}"
-                    raise InputError(
-                        cause, "Give each trial one row, with its file's name and its person.", path
-                    )
-        missing = [item.file for item, own in zip(items, values, strict=True) if not own]
-        if len(missing) == len(items):
-            remedy = Advice("Add a column with each file's name, such as {}.", Path(missing[0]).name)
-            raise InputError("no row names one of the recordings", remedy, next(iter(having)))
-        if missing:
-            log.warning(
-                "No %s is stated for %d recordings: %s.", column, len(missing), ", ".join(missing[:5])
-            )
-        for condition, own in zip(conditions, values, strict=True):
-            condition[column] = min(own, default=NOT_STATED)
-    return conditions
+    found = {column: _values(column, items, tables) for column in map(_key, by)}
+    return [{column: values[index] for column, values in found.items()} for index in range(len(items))]
+
+
+def _values(column: str, items: Sequence[Named], tables: dict[Path, list[Row]]) -> list[str]:
+    """Each recording's cell in one column, spelled as it first occurs."""
+    if column in _OWN_COLUMNS:
+        raise InputError(f"the tables have a column {column!r} already", "Split by another, or rename it.")
+    having = {path: rows for path, rows in tables.items() if rows and column in rows[0]}
+    if not having:
+        remedy = Advice("Name the sheet of trials with {trials}.")
+        if present := dict.fromkeys(key for rows in tables.values() if rows for key in rows[0]):
+            remedy = Advice("Give {by} one of {}.", ", ".join(present))
+        raise InputError(f"no sheet has a column {column!r}", remedy, next(iter(tables), None))
+    values, spellings = [set[str]() for _ in items], Row()
+    for path, rows in having.items():
+        for item, own, fitting in zip(items, values, _rows_of(items, rows), strict=True):
+            own |= {spellings.setdefault(_key(row[column]), row[column]) for row in fitting if row[column]}
+            if len(own) > 1:
+                cause = f"{item.file} has {column} {' and '.join(sorted(own))}"
+                raise InputError(cause, "Give each trial one row, with its file's name and its person.", path)
+    missing = [item.file for item, own in zip(items, values, strict=True) if not own]
+    if len(missing) == len(items):
+        remedy = Advice("Add a column with each file's name, such as {}.", Path(missing[0]).name)
+        raise InputError("no row names one of the recordings", remedy, next(iter(having)))
+    if missing:
+        log.warning("No %s is stated for %d recordings: %s.", column, len(missing), ", ".join(missing[:5]))
+    return [min(own, default=NOT_STATED) for own in values]
 
 
 def _key(text: str) -> str:
@@ -129,9 +117,7 @@ def _rows_of(items: Sequence[Named], rows: Sequence[Row]) -> list[list[Row]]:
         for row in rows:
             index[_key(row[column])].append(row)
         short = column.startswith(_TRIAL_COLUMNS)  # elsewhere, a 2 may be anything
-        return [
-            own((row for name in _names(item, short) for row in index.get(name, ())), item) for item in items
-        ]
+        return [own((row for name in _names(item, short) for row in index[name]), item) for item in items]
 
     best = max(map(fitting, rows[0]), key=lambda found: sum(map(bool, found)))
     return best if any(best) or person is None else [own(rows, item) for item in items]

@@ -1,6 +1,5 @@
 """The files under a folder that may hold recordings."""
 
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ...rt.errors import InputError
@@ -18,16 +17,30 @@ _OWN_TABLES = (b"dataset,person,sensors", b"patient,file,time")
 
 def files_in(folder: Path) -> list[Path]:
     """Return the files to open, in order: one for each recording that an app spread over several."""
-    return _without_companions(list(_candidates(folder)))
+    sessions: dict[object, list[Path]] = {}
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith((".", "__", "~$")) for part in path.relative_to(folder).parts)
+        other = path.name.lower().endswith(_NOT_RECORDINGS) or is_accessory(path)
+        if path.is_file() and not (hidden or other):
+            session = session_of(path.name) if sensor_in(path.name) else path
+            sessions.setdefault((path.parent, session), []).append(path)
+    return [path for session in sessions.values() for path in _with_acceleration(session)]
+
+
+def _with_acceleration(session: list[Path]) -> list[Path]:
+    """An app writes a file for each quantity, and the one with the acceleration brings in the others."""
+    usable = [path for path in session if "uncalibrated" not in path.name.lower()] or session
+    acc, linear = (
+        [p for p in usable if sensor_in(p.name) is kind] for kind in (Quantity.ACC, Quantity.LINEAR)
+    )
+    return acc or linear or usable
 
 
 def companions(path: Path) -> list[Path]:
     """Return the other files that reading this one may bring in."""
     if path.name.endswith("_motion.tsv"):  # BIDS lets a sidecar lie in any folder above
         folders = path.absolute().parents[:4]
-        return sorted(
-            each for folder in folders for end in ("json", "tsv") for each in folder.glob(f"*.{end}")
-        )
+        return sorted(each for up in folders for end in ("json", "tsv") for each in up.glob(f"*.{end}"))
     if sensor_in(path.name):
         same = (each for each in path.parent.iterdir() if session_of(each.name) == session_of(path.name))
         return sorted([*same, *path.parent.glob("Metadata*"), *path.parent.glob("meta/*")])
@@ -59,30 +72,3 @@ def _start(path: Path) -> bytes:
             return file.read(4096)
     except OSError:
         return b""
-
-
-def _candidates(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.rglob("*")):
-        hidden = any(part.startswith((".", "__", "~$")) for part in path.relative_to(folder).parts)
-        if path.is_file() and not (
-            hidden or path.name.lower().endswith(_NOT_RECORDINGS) or is_accessory(path)
-        ):
-            yield path
-
-
-def _without_companions(files: Sequence[Path]) -> list[Path]:
-    """An app writes a file for each quantity, and the one with the acceleration brings in the others."""
-    sessions: dict[object, list[Path]] = {}
-    for path in files:
-        sessions.setdefault(
-            (path.parent, session_of(path.name)) if sensor_in(path.name) else path, []
-        ).append(path)
-    kept = []
-    for session in sessions.values():
-        usable = [path for path in session if "uncalibrated" not in path.name.lower()] or session
-        kinds = (Quantity.ACC, Quantity.LINEAR)
-        best = next(
-            (own for kind in kinds if (own := [p for p in usable if sensor_in(p.name) is kind])), usable
-        )
-        kept += best
-    return kept

@@ -10,8 +10,8 @@ from ...rt.events import EventType, iso_time
 from ...rt.falls import fall_rows, outcome_words
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S
-from ..scoring.timeline import LabelLog
-from ..store.history import episodes_of, union, unmonitored
+from ..scoring.timeline import LabelLog, union
+from ..store.history import episodes_of, unmonitored
 from ..store.marks import loose_marks
 from ..store.stream import Stream
 
@@ -56,21 +56,17 @@ def annotations(stream: Stream, recording: Recording | None) -> list[Annotation]
 
     A dose or a note from outside that time stands at its edge. Its text gives its own time.
     """
-    found = [
-        note._replace(begin_s=note.begin_s - stream.first_t, end_s=note.end_s - stream.first_t)
-        for note in _of_events(stream)
-    ]
+    length_s, first_t = length_of(stream, recording), stream.first_t
+    found = [n._replace(begin_s=n.begin_s - first_t, end_s=n.end_s - first_t) for n in _of_events(stream)]
     found += _of_samples(recording) if recording else []
-    length_s = length_of(stream, recording)
     inside = [
         note._replace(begin_s=max(note.begin_s, 0.0), end_s=min(note.end_s, length_s))
         for note in found
         if note.end_s >= 0 and note.begin_s < length_s
     ]
+    last_s = stream.last_t - first_t if recording else length_s
     for mark in loose_marks(stream):
-        at_s = min(
-            max(mark.t - stream.first_t, 0.0), stream.last_t - stream.first_t if recording else length_s
-        )
+        at_s = min(max(mark.t - first_t, 0.0), last_s)
         text = f"{'taken' if mark.is_dose else mark.words}{f' at {iso_time(mark.time)}' if mark.time else ''}"
         tier = Tier.DOSE if mark.is_dose else Tier.NOTE
         inside.append(Annotation(at_s, at_s, tier, "; ".join(filter(None, [text, mark.note]))))
@@ -85,13 +81,8 @@ def length_of(stream: Stream, recording: Recording | None) -> float:
 def _of_events(stream: Stream) -> Iterator[Annotation]:
     for episode in episodes_of(stream):
         yield Annotation(episode.start_t, episode.end_t, Tier.ALERT, episode.reason or "cut off")
-        if episode.mark or episode.note:
-            yield Annotation(
-                episode.start_t,
-                episode.end_t,
-                Tier.MARK,
-                "; ".join(filter(None, [episode.mark, episode.note])),
-            )
+        if said := "; ".join(filter(None, [episode.mark, episode.note])):
+            yield Annotation(episode.start_t, episode.end_t, Tier.MARK, said)
     for fall in fall_rows(stream.events):
         verdict = f"; marked {fall['verdict']}" if fall["verdict"] else ""
         yield Annotation(fall["start_s"], fall["end_s"], Tier.FALL, outcome_words(fall) + verdict)
@@ -125,7 +116,7 @@ def _of_samples(recording: Recording) -> Iterator[Annotation]:
                 gaps_s.append((last_s - origin_s, float(piece.t_s[0]) - origin_s))
             last_s = float(piece.t_s[-1])
     timeline = labels.timeline()
-    labelled = union(np.concatenate([timeline.episodes, timeline.calm]))
+    labelled = union(timeline.episodes, timeline.calm)
     yield from (Annotation(begin_s, end_s, Tier.GAP) for begin_s, end_s in gaps_s)
     yield from (Annotation(at_s - origin_s, at_s - origin_s, Tier.GO) for at_s in go_s)
     yield from (Annotation(begin_s, end_s, Tier.FREEZE) for begin_s, end_s in timeline.episodes.tolist())

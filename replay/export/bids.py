@@ -137,30 +137,25 @@ def _write_samples(recording: Recording, file: TextIO, channels: int) -> int:
     """Gaps get rows of their own, for programs that count rows and ignore the latency channel."""
     line = "%.9g\t" * (channels - 1) + "%.6f\n"
 
-    def write(t: Floats, *parts: Floats) -> int:
-        rows = np.full((len(t), channels), np.nan)
-        values = np.column_stack([*(part.reshape(len(t), -1) for part in parts), rows])[:, : channels - 1]
-        rows[:, :-1], rows[:, -1] = np.where(np.isfinite(values), values, np.nan), t
+    def write(t_s: Floats, values: Floats) -> int:
+        rows = np.column_stack([np.where(np.isfinite(values), values, np.nan), t_s])
         file.write("".join(line % tuple(row) for row in rows.tolist()).replace("nan", "n/a"))
-        return len(t)
+        return len(t_s)
 
-    count, origin_s, last_s = 0, math.nan, math.nan
-    for block in recording.blocks():
-        for piece in filter(len, block.chunk.split_at_gaps()):
-            origin_s = piece.t_s[0] if math.isnan(origin_s) else origin_s
-            if (gap_s := piece.t_s[0] - last_s) > MAX_GAP_S:
-                steps = round(gap_s * recording.info.rate_hz)
-                if steps > _LONGEST_GAP_ROWS:
-                    cause = f"a gap of {gap_s / 3600:.0f} hours is too long to be written out"
-                    raise InputError(cause, "Export it as plain CSV.", recording.info.name)
-                for first in range(1, steps, 10_000):
-                    count += write(
-                        last_s - origin_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
-                    )
-            acc = [piece.acc_g * STANDARD_GRAVITY_M_S2] * recording.info.acc
-            gyro = [] if piece.gyro_dps is None else [np.radians(piece.gyro_dps)]
-            count += write(piece.t_s - origin_s, *acc, *gyro)
-            last_s = piece.t_s[-1]
+    count, origin_s, last_s, info = 0, math.nan, math.nan, recording.info
+    for piece in (each for block in recording.blocks() for each in block.chunk.split_at_gaps() if len(each)):
+        origin_s = piece.t_s[0] if math.isnan(origin_s) else origin_s
+        if (gap_s := piece.t_s[0] - last_s) > MAX_GAP_S:
+            if (steps := round(gap_s * info.rate_hz)) > _LONGEST_GAP_ROWS:
+                cause = f"a gap of {gap_s / 3600:.0f} hours is too long to be written out"
+                raise InputError(cause, "Export it as plain CSV.", info.name)
+            for first in range(1, steps, 10_000):
+                t_s = last_s - origin_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
+                count += write(t_s, np.full((len(t_s), channels - 1), np.nan))
+        gyro_dps = np.full(piece.acc_g.shape, np.nan) if piece.gyro_dps is None else piece.gyro_dps
+        parts = [piece.acc_g * STANDARD_GRAVITY_M_S2] * info.acc + [np.radians(gyro_dps)] * info.gyro
+        count += write(piece.t_s - origin_s, np.hstack(parts).reshape(len(piece), -1))
+        last_s = piece.t_s[-1]
     return count
 
 

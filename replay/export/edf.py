@@ -74,15 +74,11 @@ def write_edf(stream: Stream, recording: Recording | None, path: Path) -> None:
     notes = _notes_by_record(found, records, start_us)
     notes_bytes = 2 * math.ceil((_STAMP_BYTES + max(map(len, notes.values()), default=0)) / 2)
 
+    signals = [*_signals(recording, limits, rate_hz)] if recording else []
+    signals.append(_EdfSignal("EDF Annotations", samples=notes_bytes // 2))
+    seconds = _seconds(recording, rate_hz, records, limits) if recording else [np.empty(0, np.int16)]
     with path.open("wb") as file:
-        signals = [
-            *(_signals(recording, limits, rate_hz) if recording else ()),
-            _EdfSignal("EDF Annotations", samples=notes_bytes // 2),
-        ]
         file.write(_header(stream, began, records, signals))
-        seconds = (
-            _seconds(recording, rate_hz, records, limits) if recording else iter([np.empty(0, np.int16)])
-        )
         for second, values in enumerate(seconds):
             stamp = f"{_onset(1_000_000 * second + start_us)}\x14\x14\0".encode()
             file.write(values.tobytes() + (stamp + notes.get(second, b"")).ljust(notes_bytes, b"\0"))
@@ -192,8 +188,11 @@ def _seconds(recording: Recording, rate_hz: int, records: int, limits: Floats) -
 
 def _evenly(recording: Recording, rate_hz: int) -> Iterator[tuple[int, Floats]]:
     """Runs of (samples, sensors, channels), interpolated in a straight line, each with its first row."""
-    origin_s, next_row = None, 0
-    for piece in _unbroken(recording):
+    origin_s, next_row, last = None, 0, None
+    for piece in (each for block in recording.blocks() for each in block.chunk.split_at_gaps() if len(each)):
+        if last and not piece.interrupted and piece.t_s[0] - last.t_s[0] <= MAX_GAP_S:
+            piece = Chunk.join([last, piece])  # a row may lie between the two
+        last = piece.slice(len(piece) - 1, len(piece))
         origin_s = piece.t_s[0] if origin_s is None else origin_s
         position = ((piece.t_s - origin_s) * rate_hz).round(4)
         rows = np.arange(max(math.ceil(position[0]), next_row), math.floor(position[-1]) + 1)
@@ -202,13 +201,3 @@ def _evenly(recording: Recording, rate_hz: int) -> Iterator[tuple[int, Floats]]:
             columns = [np.interp(rows, position, column) for column in values.reshape(len(piece), -1).T]
             yield int(rows[0]), np.column_stack(columns).reshape(len(rows), *values.shape[1:])
             next_row = int(rows[-1]) + 1
-
-
-def _unbroken(recording: Recording) -> Iterator[Chunk]:
-    """Each piece starts with the sample before it, unless there is a gap between them."""
-    last = None
-    for block in recording.blocks():
-        for piece in filter(len, block.chunk.split_at_gaps()):
-            joins = last and not piece.interrupted and piece.t_s[0] - last.t_s[0] <= MAX_GAP_S
-            yield Chunk.join([last, piece]) if last and joins else piece
-            last = piece.slice(len(piece) - 1, len(piece))

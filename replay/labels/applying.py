@@ -14,11 +14,11 @@ from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats
 from ..readers.hints import Hints
 from ..readers.notes import Notes, listing
-from ..scoring.timeline import inside, spans
-from ..store.history import union
+from ..readers.timing.dates import YEAR_2000_S
+from ..scoring.timeline import inside, spans, union
 from .marks import LabelSpan, Meaning
 from .matching import Names
-from .times import DATED_S, fitting_unit, from_first_sample
+from .times import fitting_unit, from_first_sample
 
 log = logging.getLogger(__name__)
 
@@ -54,11 +54,6 @@ class LabelSet:
     offset_s: float = 0.0
     hints: Hints = Hints()  # noqa: RUF009
 
-    def applied_to(self, recordings: Sequence[Recording]) -> list[Recording]:
-        """The same recordings, in order, with these labels in place of their own. See `matched_to`."""
-        pairs = zip(self.matched_to(recordings), recordings, strict=True)
-        return [labelling(each) if labelling else each for labelling, each in pairs]
-
     def matched_to(self, recordings: Sequence[Recording]) -> list["Labelling | None"]:
         """The labels of each recording, or None. Give them all at once. No sample is read.
 
@@ -74,15 +69,12 @@ class LabelSet:
             have = listing([Path(each.info.name).name for each in recordings])
             cause = f"no label matches a recording: the labels are for {listing([*map(str, strays)])}"
             remedy = f"Name each label's recording as its file is named: {have}."
-            remedy += " With dates, the person's name is enough." * any(
-                m.start > DATED_S for m in strays[0].marks
-            )
+            if any(mark.start > YEAR_2000_S for mark in strays[0].marks):
+                remedy += " With dates, the person's name is enough."
             raise InputError(cause, remedy, strays[0].path)
         for trial in strays:
-            place = f", {trial.marks[0].place}" if trial.listed else ""
-            log.warning(
-                "%s%s: no recording matches %r, so its labels were not used.", trial.path, place, str(trial)
-            )
+            place = f"{trial.path}, {trial.marks[0].place}" if trial.listed else trial.path
+            log.warning("%s: no recording matches %r, so its labels were not used.", place, str(trial))
         calm = not strays and any(trial.listed for trial in self.trials)
         if absent := [r.info.name for i, r in enumerate(recordings) if i not in owners and not r.labelled]:
             fate = "count as free of freezes" if calm else "stay unlabelled"
@@ -90,39 +82,31 @@ class LabelSet:
         placed = {i: [self._placed(each, recordings[i]) for each in own] for i, own in owners.items()}
         units = _units(placed, recordings)
         unnamed = Labelling((), False, ("The labels do not name it, so it counts as free of freezes.",))
-        return [
-            self._labelling(placed[i], units)
-            if i in placed
-            else unnamed
-            if calm and not each.labelled
-            else None
-            for i, each in enumerate(recordings)
-        ]
+        found = [unnamed if calm and not each.labelled else None for each in recordings]
+        return [self._labelling(placed[i], units) if i in placed else each for i, each in enumerate(found)]
 
     def _owners(self, recordings: Sequence[Recording]) -> dict[int, list[Trial]]:
+        """For each recording's position, the trials whose names fit it best."""
         if len(recordings) == len(self.trials) == 1 and not self.trials[0].listed:
             return {0: [*self.trials]}
         names, uses = Names(recordings), Counter(trial.names for trial in self.trials)
         claims: dict[int, list[tuple[int, Trial]]] = {}
         for trial in self.trials:
-            tries = (
-                names.find(name, trial.person, any_person=uses[trial.names] == 1) for name in trial.names
-            )
+            unique = uses[trial.names] == 1
+            tries = (names.find(name, trial.person, any_person=unique) for name in trial.names)
             found, fit = next((each for each in tries if each[0]), ([], 0))
             several = len(found) > 1 and not names.one_trial(found)
             starts = [recordings[index].info.started_at for index in found]
             starts_s = [each.timestamp() + self.offset_s for each in starts if each]
-            dated = len(starts_s) == len(found) and all(mark.start > DATED_S for mark in trial.marks)
+            dated = len(starts_s) == len(found) and all(mark.start > YEAR_2000_S for mark in trial.marks)
             if several and not (dated and (trial.person or not trial.listed)):
                 cause = f"{str(trial)!r} could be any of {listing([recordings[i].info.name for i in found])}"
                 raise InputError(cause, "Name it in full, with its folder if need be.", trial.path)
             for position, index in enumerate(found):
                 own = _from(starts_s[position], starts_s, trial) if several else trial
                 claims.setdefault(index, []).append((fit, own))
-        return {
-            index: [trial for fit, trial in each if fit == max(fit for fit, _ in each)]
-            for index, each in claims.items()
-        }
+        best = {index: max(fit for fit, _ in each) for index, each in claims.items()}
+        return {index: [trial for fit, trial in each if fit == best[index]] for index, each in claims.items()}
 
     def _placed(self, trial: Trial, recording: Recording) -> Trial:
         notes = Notes([*trial.notes]).about(Path(trial.path).name)
@@ -130,12 +114,7 @@ class LabelSet:
         return replace(trial, marks=tuple(marks), notes=tuple(notes.sentences))
 
     def _labelling(self, trials: Sequence[Trial], units: dict[str, float]) -> "Labelling | None":
-        def in_seconds(mark: LabelSpan, per_s: float) -> LabelSpan:
-            return replace(
-                mark, start=mark.start / per_s - self.offset_s, end=mark.end / per_s - self.offset_s
-            )
-
-        marks = [(each.path, in_seconds(mark, units[each.path])) for each in trials for mark in each.marks]
+        marks = [(t.path, mark.moved(-self.offset_s, units[t.path])) for t in trials for mark in t.marks]
         if any(math.isnan(mark.start) and mark.meaning is Meaning.UNSURE for _, mark in marks):
             return None
         timed = tuple((path, mark) for path, mark in marks if not math.isnan(mark.start))

@@ -42,13 +42,11 @@ def of_document(text: str, file: LabelFile) -> tuple[list[LabelSpan], list[str]]
             file.notes.add(f"{name} is linked with a TIME_ORIGIN of {origin_s:g} s, which was added.")
     if not sensors:
         _note_video_offset(max(videos.values(), default=0), file)
-    apart = len(set(sensors.values())) > 1  # then each sensor's file has labels of its own
-    shifted = [
-        replace(mark, start=mark.start + origin_s, end=mark.end + origin_s, trial=(name,) * apart)
-        for name, origin_s in [*sensors.items()][: None if apart else 1]
-        for mark in marks
-    ]
-    return shifted or marks, [*sensors, *videos]
+    if len(set(sensors.values())) > 1:  # then each sensor's file has labels of its own
+        marks = [replace(mark.moved(by_s), trial=(name,)) for name, by_s in sensors.items() for mark in marks]
+    else:
+        marks = [mark.moved(max(sensors.values(), default=0)) for mark in marks]
+    return marks, [*sensors, *videos]
 
 
 def _origins_s(root: Element, tag: str, url: str) -> dict[str, float]:

@@ -56,6 +56,10 @@ class LabelSpan:
     """Whether they are clock times. None if the file does not say."""
     meaning: Meaning = Meaning.FREEZE
 
+    def moved(self, by_s: float, per_s: float = 1.0) -> "LabelSpan":
+        """The same mark, `by_s` later. Its times are first divided by `per_s`."""
+        return replace(self, start=self.start / per_s + by_s, end=self.end / per_s + by_s)
+
 
 @dataclass
 class LabelFile:
@@ -140,9 +144,8 @@ def from_kinds(marks: Sequence[LabelSpan], file: LabelFile, *, all_about_freezes
     texts = {mark.text for mark in marks if mark.text and not math.isnan(mark.start)}
     events = {text for text in texts if meaning_of(text) is Meaning.FREEZE and not is_among(text, _WATCHED)}
     file.names_freezes = selective = any(map(file.is_freeze, texts))
-    unclear = any(
-        has_word(text, f"{_ACTIVITY}|{_TASK}") or re.fullmatch(r"[2-9]|\d\d+", text) for text in events
-    )
+    coded = any(re.fullmatch(r"[2-9]|\d\d+", text) for text in events)
+    unclear = coded or any(has_word(text, f"{_ACTIVITY}|{_TASK}") for text in events)
     unclear = unclear and not all_about_freezes and not any(has_word(text, "hesitation") for text in events)
     if not selective and (file.wanted or unclear):
         _without_freezes(file, "column or event", sorted(events), evident=False)

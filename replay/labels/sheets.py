@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from ...rt.errors import InputError
@@ -32,6 +32,7 @@ _FILES = (r"^observation( id)?$", r"file\w*|path|source", r"recording|trial|vide
 _TRIALS = (r"session|run|walk|test|task", r"^(id|name)$")
 """The best first."""
 _PERSON = r"subject|subj|participant|patient|person"
+_NOBODY = "No focal subject"  # as BORIS says
 _KIND = (
     r"labels?|type|events?|annotations?|activity|behaviou?r|class|kind|category|value"
     r"|action|description|code|text|metadata$"
@@ -42,64 +43,80 @@ _DAY_NUMBER = re.compile(r"0[.,]\d{6,}[1-9]|[4-6]\d{4}[.,]\d{3,}[1-9]|\d[.,]\d+e
 _HEADER_LINES = 50
 
 
+@dataclass(frozen=True, eq=False)
+class _Column:
+    name: str
+    cells: Sequence[str] = ()
+
+
+def _called(columns: Sequence[_Column], pattern: str) -> list[_Column]:
+    return [each for each in columns if re.search(rf"\b({pattern})\b", " ".join(words_of(each.name[:200])))]
+
+
+def _starts(columns: Sequence[_Column]) -> list[_Column]:
+    return _called(columns, _START) or _called(columns, r"^(time|timestamp|date ?time)( m?s)?$")
+
+
 def from_header(rows: Sequence[Row]) -> list[Row] | None:
     """Return the rows from the one that names a start, and an end or a duration. None if no row does."""
     for position, (_, names) in enumerate(rows[:_HEADER_LINES]):
-        starts, ends = _starts(names), _columns(names, f"{_END}|{_DURATION}")
+        columns = [*map(_Column, names)]
+        starts, ends = _starts(columns), _called(columns, f"{_END}|{_DURATION}")
         if starts and set(ends) - set(starts) and not any(map(cells.is_number, names)):
             return list(rows[position:])
     return None
 
 
 def of_sheet(rows: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
-    """`rows` starts with the headings."""
+    """Return the marks of a table whose `rows` start with the headings. Raises `InputError`."""
     (_, names), *body = rows
-    body = [(line, row + [""] * len(names)) for line, row in body if row != names]
-    body = [(line, row) for line, row in body if not _is_margin(row)]
-    timely = _starts(names) + _columns(names, f"{_END}|{_DURATION}")
-    free = [i for i, name in enumerate(names) if name and i not in timely]
-    by_elan = any(name.lower().startswith("begin time - ") for name in names)  # its other columns are tiers
-    coded = [i for i in free if any(_FREEZE_CODE.fullmatch(row[i]) for _, row in body)]
+    body = [(line, row + [""] * len(names)) for line, row in body if row != names and not _is_margin(row)]
+    columns = [_Column(name, [row[index] for _, row in body]) for index, name in enumerate(names)]
+    timely = _starts(columns) + _called(columns, f"{_END}|{_DURATION}")
+    free = [each for each in columns if each.name and each not in timely]
 
-    def first(*patterns: str) -> list[int]:
-        found = [i for each in patterns for i in _columns(names, each) if i in free and i not in coded][:1]
-        free[:] = [i for i in free if i not in found]
+    def take(*patterns: str) -> list[_Column]:
+        """The first free column with such a name, unless its cells say that it holds kinds of event."""
+        named = (each for pattern in patterns for each in _called(free, pattern))
+        found = [each for each in named if not any(map(_FREEZE_CODE.fullmatch, each.cells))][:1]
+        free[:] = [each for each in free if each not in found]
         return found
 
-    person, kind = ([], []) if by_elan else (first(_PERSON), first(r"^trial type$"))
+    by_elan = any(name.lower().startswith("begin time - ") for name in names)  # its other columns are tiers
     if by_elan:
-        trial = first(r"^file( path| ?name)?$")
+        person, kinds, trial = [], [], take(r"^file( path| ?name)?$")
     else:
-        trial = first(_FILES[0]) + first(*_FILES[1:]) or first(*_TRIALS)
-    tier = [i for i in _columns(names, r"^tier( name| id)?$") if i in free]
-    marks = [
-        replace(
-            mark,
-            trial=tuple(row[i] for i in trial if not cells.is_missing(row[i])),
-            person="".join(row[i] for i in person if row[i] != "No focal subject"),  # as BORIS says
-        )
-        for mark, (_, row) in zip(_timed(names, body, file), body, strict=True)
-    ]
-    both = [*zip(marks, (row for _, row in body), strict=True)]
-    kinds = kind + [i for i in _columns(names, _KIND) if i in free]
-    if tier:
-        tiered = [replace(m, tier=row[tier[0]], text="".join(row[i] for i in kinds[:1])) for m, row in both]
-        return from_tiers(tiered, list(dict.fromkeys(each.tier for each in tiered)), file)
-    if by_elan or any(is_among(names[index], file.wanted) for index in free):
-        tiered = [replace(m, tier=names[i], text=row[i]) for m, row in both for i in free if row[i]]
-        return from_tiers(tiered, [names[index] for index in free], file)
+        person, kinds = take(_PERSON), take(r"^trial type$")
+        trial = take(_FILES[0]) + take(*_FILES[1:]) or take(*_TRIALS)
+    marks = _timed(columns, [f"line {line}" for line, _ in body], file)
+    for row, mark in enumerate(marks):
+        called = tuple(each.cells[row] for each in trial if not cells.is_missing(each.cells[row]))
+        whose = _cell(person, row)
+        marks[row] = replace(mark, trial=called, person="" if whose == _NOBODY else whose)
 
-    about = [
-        i for i in free if speaks_of_freezing(names[i]) and i not in _columns(names, "no|number|count|id")
-    ]
-    filled = [i for i in kinds if any(row[i] for _, row in body)]
-    worded = [i for i in free if any(is_plainly_a_freeze(row[i]) for _, row in body)]
-    kinds = about + filled + [i for i in worded if i not in _columns(names, _REMARKS)]
-    telling = [i for i in (free if file.wanted else kinds) if any(file.is_freeze(row[i]) for _, row in body)]
-    column = (telling + kinds)[:1]
-    titled = any(speaks_of_freezing(names[i]) for i in timely) or bool(column and column[0] in about)
-    texts = [replace(mark, text="".join(row[i] for i in column)) for mark, row in both]
-    return from_kinds(texts, file, all_about_freezes=titled)
+    kinds += _called(free, _KIND)
+    if tier := _called(free, r"^tier( name| id)?$"):
+        marks = [replace(m, tier=_cell(tier, row), text=_cell(kinds, row)) for row, m in enumerate(marks)]
+        return from_tiers(marks, list(dict.fromkeys(tier[0].cells)), file)
+    if by_elan or any(is_among(each.name, file.wanted) for each in free):
+        tiered = (replace(m, tier=c.name, text=c.cells[row]) for row, m in enumerate(marks) for c in free)
+        return from_tiers([mark for mark in tiered if mark.text], [each.name for each in free], file)
+
+    numbered, remarks = _called(free, "no|number|count|id"), _called(free, _REMARKS)
+    about = [each for each in free if speaks_of_freezing(each.name) and each not in numbered]
+    kinds = about + [each for each in kinds if any(each.cells)]
+    kinds += [each for each in free if each not in remarks and any(map(is_plainly_a_freeze, each.cells))]
+    kinds = [
+        each for each in (free if file.wanted else kinds) if any(map(file.is_freeze, each.cells))
+    ] + kinds
+    titled = any(speaks_of_freezing(each.name) for each in timely) or bool(kinds and kinds[0] in about)
+    marks = [replace(mark, text=_cell(kinds, row)) for row, mark in enumerate(marks)]
+    return from_kinds(marks, file, all_about_freezes=titled)
+
+
+def _cell(columns: Sequence[_Column], row: int) -> str:
+    """Of the first column, if there is one."""
+    return columns[0].cells[row] if columns else ""
 
 
 def _is_margin(row: Sequence[str]) -> bool:
@@ -109,58 +126,54 @@ def _is_margin(row: Sequence[str]) -> bool:
     return units or filled[0] in ("total", "sum")
 
 
-def _timed(names: Sequence[str], body: Sequence[Row], file: LabelFile) -> list[LabelSpan]:
+def _timed(columns: Sequence[_Column], places: Sequence[str], file: LabelFile) -> list[LabelSpan]:
     """A mark with the times of each row."""
-    starts = _starts(names)
-    shifts = _columns(names, r"^time offset")  # BORIS has added it to the times
-    ends = [index for index in _columns(names, _END) if index not in starts + shifts]
-    start = _best_time(names, starts, body, file.path)
-    end = _best_time(names, ends or _columns(names, _DURATION) or shifts, body, file.path)
-    lasts = not ends and end not in shifts
-    if any(re.search("[1-9]", row[i]) for i in shifts if i != end for _, row in body):
-        file.notes.add(f"Its times were taken as they are written, whatever {names[shifts[0]]!r} says.")
-    per_s = _per_s(names[start]) or (None if lasts else _per_s(names[end]))
-    days = [i for i in _columns(names, r"^(start )?(date|day|datum)$") if i != start][:1]
-    order = file.hints.date_order or date_order(row[i] for _, row in body for i in (start, end, *days))
-    elapsed = bool(_columns([names[start]], "elapsed|video|^begin time (hh|ss|msec)"))
-    by_clock = False if elapsed else True if _columns([names[start]], "clock|of day") else None
+    starts, shifts = _starts(columns), _called(columns, r"^time offset")  # BORIS has added that to the times
+    ends = [each for each in _called(columns, _END) if each not in starts + shifts]
+    start = _best_time(starts, file.path)
+    end = _best_time(ends or _called(columns, _DURATION) or shifts, file.path)
+    is_duration = not ends and end not in shifts
+    if any(re.search("[1-9]", "".join(each.cells)) for each in shifts if each is not end):
+        file.notes.add(f"Its times were taken as they are written, whatever {shifts[0].name!r} says.")
+    per_s = _per_s(start.name) or (None if is_duration else _per_s(end.name))
+    days = [each for each in _called(columns, r"^(start )?(date|day|datum)$") if each is not start][:1]
+    texts = [(start.cells[row], end.cells[row], _cell(days, row)) for row in range(len(places))]
+    order = file.hints.date_order or date_order(text for row in texts for text in row)
+    elapsed = _called([start], "elapsed|video|^begin time (hh|ss|msec)")
+    by_clock = False if elapsed else True if _called([start], "clock|of day") else None
 
-    def mark(line: int, row: list[str]) -> LabelSpan:
-        begins = seconds_or_date(row[start], per_s or 1, order, file)
-        until = seconds_or_date(row[end], _per_s(names[end]) or per_s or 1, order, file)
-        until += begins if lasts and not math.isnan(begins) else 0
-        half_day = row[start].lower().endswith(("am", "pm"))
-        per_clock_s = {1: 1 if half_day else 60, 2: 1}.get(row[start].count(":"), 0)
-        if per_clock_s == 1 and 0 < until + DAY_S - begins < 3600:  # over midnight
+    def mark(place: str, first: str, last: str, day: str) -> LabelSpan:
+        try:
+            begins = seconds_or_date(first, per_s or 1, order, file)
+            until = seconds_or_date(last, _per_s(end.name) or per_s or 1, order, file)
+        except AmbiguousDate as error:
+            raise InputError(str(error), GIVE_ORDER, file.path, place) from None
+        except ValueError:
+            remedy = "Write seconds, milliseconds, mm:ss or a date and time."
+            raise InputError(f"{first!r} to {last!r} are not times", remedy, file.path, place) from None
+        until += begins if is_duration and not math.isnan(begins) else 0
+        half_day = first.lower().endswith(("am", "pm"))
+        # As a clock time, 10:30 is 60 times what it is as mm:ss. A plain number is no clock time.
+        to_clock = {1: 1 if half_day else 60, 2: 1}.get(first.count(":"), 0)
+        if to_clock == 1 and 0 < until + DAY_S - begins < 3600:  # over midnight
             until += DAY_S
-        clock_s = per_clock_s * begins
-        of_day_s = clock_s, clock_s + (until - begins) * (1 if lasts else per_clock_s)
+        clock_s, length_s = to_clock * begins, (until - begins) * (1 if is_duration else to_clock)
         return LabelSpan(
             start=begins,
             end=until,
-            place=f"line {line}",
-            or_per_s=1 if per_s else _other_reading(row[start], row[end]),
-            of_day_s=of_day_s if per_clock_s and clock_s < DAY_S else None,
-            day=_day(row[days[0]], order) if days and per_clock_s else None,
+            place=place,
+            or_per_s=1 if per_s else _other_reading(first, last),
+            of_day_s=(clock_s, clock_s + length_s) if to_clock and clock_s < DAY_S else None,
+            day=_day(day, order) if day and to_clock else None,
             by_clock=half_day or by_clock,
         )
 
-    marks = []
-    for line, row in body:
-        try:
-            marks.append(mark(line, row))
-        except AmbiguousDate as error:
-            raise InputError(str(error), GIVE_ORDER, file.path, f"line {line}") from None
-        except ValueError:
-            cause = f"{row[start]!r} to {row[end]!r} are not times"
-            remedy = "Write seconds, milliseconds, mm:ss or a date and time."
-            raise InputError(cause, remedy, file.path, f"line {line}") from None
-    if lasts and all(_DAY_NUMBER.fullmatch(row[start]) for _, row in body):  # with durations in seconds
-        marks = [
-            replace(m, end=m.start + (m.end - m.start) / DAY_S) if m.end - m.start > 0.01 else m
-            for m in marks
-        ]
-    return marks if any(":" in row[start] for _, row in body) else from_days(marks, file)
+    marks = [mark(place, *row) for place, row in zip(places, texts, strict=True)]
+    if is_duration and all(map(_DAY_NUMBER.fullmatch, start.cells)):
+        for row, each in enumerate(marks):
+            if each.end - each.start > 0.01:  # the start is in days, and the duration in seconds
+                marks[row] = replace(each, end=each.start + (each.end - each.start) / DAY_S)
+    return marks if ":" in "".join(start.cells) else from_days(marks, file)
 
 
 def _day(text: str, order: DateOrder | None) -> date | None:
@@ -171,26 +184,13 @@ def _day(text: str, order: DateOrder | None) -> date | None:
     return None
 
 
-def _columns(names: Sequence[str], pattern: str) -> list[int]:
-    return [
-        i for i, name in enumerate(names) if re.search(rf"\b({pattern})\b", " ".join(words_of(name[:200])))
-    ]
-
-
-def _starts(names: Sequence[str]) -> list[int]:
-    return _columns(names, _START) or _columns(names, r"^(time|timestamp|date ?time)( m?s)?$")
-
-
-def _best_time(names: Sequence[str], columns: list[int], body: Sequence[Row], path: str) -> int:
+def _best_time(columns: list[_Column], path: str) -> _Column:
     """ELAN can write each time in several forms, and a sheet may have the trial's times too."""
-    untimely = _columns(names, r"frames?|samples?|pal|ntsc|index|idx|comment|image")
-    dates = _columns(names, "date")
-    if not (usable := [i for i in columns if i not in untimely]):
+    untimely = _called(columns, r"frames?|samples?|pal|ntsc|index|idx|comment|image")
+    if not (usable := [each for each in columns if each not in untimely]):
         remedy = "Give the times in seconds, milliseconds or mm:ss."
-        raise InputError(f"{names[columns[0]]} does not count time", remedy, path)
-    return max(
-        usable, key=lambda i: (i not in dates, speaks_of_freezing(names[i]), any(row[i] for _, row in body))
-    )
+        raise InputError(f"{columns[0].name} does not count time", remedy, path)
+    return max(usable, key=lambda c: (not _called([c], "date"), speaks_of_freezing(c.name), any(c.cells)))
 
 
 def _other_reading(*times: str) -> float:

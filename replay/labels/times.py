@@ -11,12 +11,8 @@ from ...rt.recording import Recording
 from ..readers.hints import DateOrder, Hints
 from ..readers.notes import Notes
 from ..readers.tables import sheet
-from ..readers.timing import dates
-from ..readers.timing.dates import DAY_S, ELAPSED, elapsed_s, in_zone, of_day_number, read_time
+from ..readers.timing.dates import DAY_S, ELAPSED, YEAR_2000_S, elapsed_s, in_zone, of_day_number, read_time
 from .marks import LabelFile, LabelSpan
-
-DATED_S = dates.YEARS_2000_TO_2100_S[0]
-"""A label that starts later than this counts from 1970."""
 
 _BRIEFEST_S = 0.1
 _LONGEST_DAYS = 0.01
@@ -80,7 +76,7 @@ def from_first_sample(
 ) -> list[LabelSpan]:
     """Return the marks with clock times counted from the first sample. Raises `InputError` if in doubt."""
     timed, began = [mark for mark in marks if not np.isnan(mark.start)], recording.info.started_at
-    dated = any(mark.start - offset_s > DATED_S for mark in timed)
+    dated = any(mark.start - offset_s > YEAR_2000_S for mark in timed)
     of_day = bool(timed) and all(mark.of_day_s and mark.by_clock is not False for mark in timed)
     if began is None and (dated or (of_day and timed[0].by_clock and not offset_s)):
         raise InputError(
@@ -94,7 +90,7 @@ def from_first_sample(
 
     def by_clock(mark: LabelSpan) -> LabelSpan:
         if dated or mark.of_day_s is None:
-            per_s = 1000 if mark.start > 100 * DATED_S else 1
+            per_s = 1000 if mark.start > 100 * YEAR_2000_S else 1
             start_s, length_s = mark.start / per_s, (mark.end - mark.start) / per_s
         else:
             moment = datetime.combine(mark.day or local.date(), time()) + timedelta(seconds=mark.of_day_s[0])
@@ -106,19 +102,14 @@ def from_first_sample(
 
     def fit(some: Sequence[LabelSpan]) -> bool:
         length_s = 1.2 * (recording.duration_s or np.inf)  # it is an estimate
-        return 2 * sum(mark.end >= offset_s and mark.start - offset_s <= length_s for mark in some) > len(
-            timed
-        )
+        return sum(m.end >= offset_s and m.start - offset_s <= length_s for m in some) > len(timed) / 2
 
-    clocked = [*map(by_clock, marks)]
-    if not (dated or timed[0].by_clock):
+    clocked, first = [*map(by_clock, marks)], timed[0]
+    if not (dated or first.by_clock):  # the file does not say whether they are clock times
         if not fit(clocked) or (fit(marks) and abs(clocked[0].start - marks[0].start) < 1):
             return list(marks)
-        if fit(marks) and timed[0].day is None:
-            if timed[0].of_day_s != (
-                timed[0].start,
-                timed[0].end,
-            ):  # 1:05 is mm:ss if it can be
+        if fit(marks) and first.day is None:
+            if first.of_day_s != (first.start, first.end):  # 1:05 is mm:ss if it can be
                 return list(marks)
             raise InputError(
                 f"its times fit {recording.info.name} both as clock times and as times since the start",

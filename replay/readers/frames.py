@@ -34,9 +34,7 @@ def recording_of(data: Any, hints: Hints = Hints(), *, name: str | None = None) 
     else:
         table = _of_frame(file, data)
     layout = understand_table(table, hints)
-    return replace(
-        assemble(replace(layout, in_parts=False), hints), format="dataframe" if framed else "array"
-    )
+    return assemble(replace(layout, format="dataframe" if framed else "array", in_parts=False), hints)
 
 
 def _names(width: int, hints: Hints) -> list[str]:

@@ -39,10 +39,8 @@ def with_events(found: Layout, times_s: Floats, kinds: list[str], hints: Hints) 
     spans_s = times_s.reshape(-1, 2).clip(-1e12, 1e12).cumsum(axis=1)
 
     def during(kind: str, t_s: Floats) -> NDArray[np.bool_]:
-        own = np.array([each == kind for each in kinds], bool) & ~np.isnan(spans_s[:, 1])
-        begun, ended = (
-            np.sort(edges_s - _ROUNDING_S).searchsorted(t_s, "right") for edges_s in spans_s[own].T
-        )
+        own_s = spans_s[np.array([each == kind for each in kinds], bool) & ~np.isnan(spans_s[:, 1])]
+        begun, ended = (edges_s.searchsorted(t_s, "right") for edges_s in np.sort(own_s.T - _ROUNDING_S))
         return np.asarray(begun > ended)
 
     def labels(t_s: Floats, _flags: Floats) -> Floats:

@@ -83,10 +83,10 @@ def _of_file(file: File, hints: Hints) -> list[Recording]:
                 others.append(other)
         except InputError as error:
             main = main.noting(f"{each.name} was left out. {error}")
-    return [_assembled(main, others, hints, accompanied=any(k in ACCELERATIONS for k in beside.values()))]
+    return [_assembled(main, others, any(kind in ACCELERATIONS for kind in beside.values()), hints)]
 
 
-def _assembled(main: Layout, others: Sequence[Layout], hints: Hints, *, accompanied: bool) -> Recording:
+def _assembled(main: Layout, others: Sequence[Layout], accompanied: bool, hints: Hints) -> Recording:
     """`accompanied`: a file of the session is named for acceleration, so a gyroscope's is no recording."""
     return assemble(replace(main, parts=(*main.parts, *others), in_parts=main.in_parts or accompanied), hints)
 
@@ -120,9 +120,7 @@ def _of_export(path: str, given: Sequence[File], hints: Hints) -> list[Recording
     for session in _sessions(layouts):
         main, *others = sorted(session, key=partial(_rank, session=session))
         try:
-            found.append(
-                _assembled(main, others, hints, accompanied=_session(main.table.file) in accelerometers)
-            )
+            found.append(_assembled(main, others, _session(main.table.file) in accelerometers, hints))
         except InputError as error:
             problems.append(error)
     return _concluded(path, found, problems, files)
@@ -137,7 +135,7 @@ def _named(stream: str | None, files: Sequence[File], path: str) -> list[File]:
     """The files that `--stream` names, with the others of their sessions."""
     named = [each for each in files if stream and matches(stream, each.path[len(path) :])]
     exact = [each for each in named if stream in (each.name, Path(each.name).stem, Path(each.folder).name)]
-    wanted = {*map(_session, exact or named)}
+    wanted = {_session(each) for each in exact or named}
     return [each for each in files if wanted and _session(each) in wanted]
 
 

@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from ...rt.errors import InputError
-from ...rt.recording import Recording
+from ...rt.recording import UNLABELLED, Recording
 
 ACC_COLUMNS = ["acc_x_g", "acc_y_g", "acc_z_g"]
 GYRO_COLUMNS = ["gyro_x_dps", "gyro_y_dps", "gyro_z_dps"]
@@ -48,13 +48,11 @@ def _write(recording: Recording, file: TextIO, *, cued: bool) -> None:
             continue
         columns = [chunk.t_s.round(9), *(chunk.acc_g[:, 0].T if acc else [])]
         if gyro:
-            columns += list(
-                np.full((3, len(chunk)), np.nan) if chunk.gyro_dps is None else chunk.gyro_dps[:, 0].T
-            )
+            gyro_dps = np.full(chunk.acc_g.shape, np.nan) if chunk.gyro_dps is None else chunk.gyro_dps
+            columns += list(gyro_dps[:, 0].T)
         if labelled:
-            columns.append(
-                np.array(["0", "1", ""])[np.full(len(chunk), -1) if block.freeze is None else block.freeze]
-            )
+            labels = np.full(len(chunk), UNLABELLED) if block.freeze is None else block.freeze
+            columns.append(np.array(["0", "1", ""])[labels])
         if cued:
             columns.append(np.isin(np.arange(len(chunk)), chunk.t_s.searchsorted(go_s)).astype(int))
             go_s = [later_s for later_s in go_s if later_s > chunk.t_s[-1]]

@@ -141,7 +141,8 @@ def test_labels_survive_the_round_trip_with_an_offset(name, caplog):
     np.testing.assert_array_equal(open_recordings("s-labelled.csv")[0].load().freeze, expected)
 
     export("s-labelled.csv", "-o", name, "--overwrite", "--detector", "freeze-index")
-    (again,) = read_labels(name).applied_to(open_recordings("draft.csv"))
+    (labelling,) = read_labels(name).matched_to(drafts := open_recordings("draft.csv"))
+    again = labelling(drafts[0])
     np.testing.assert_array_equal(again.load().freeze, expected)
 
 

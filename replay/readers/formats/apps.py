@@ -37,9 +37,8 @@ def recognised(layout: Layout, hints: Hints) -> Layout:
     if any(re.fullmatch(r"epoch? ?\(ms\)", name) for name in names) or {"epoch", "elapsed (s)"} <= set(names):
         layout = replace(layout, format="metabase", in_parts=True, own_zero=True)
         return _by_file_name(layout, AccUnit.G, GyroUnit.DEG_S)
-    if any(name.endswith(("(s)", "(с)")) for name in names) and any(
-        re.search(r"\((m/s\^2|rad/s|м/с\^?2|рад/с)\)$", name) for name in names
-    ):
+    in_seconds = any(name.endswith(("(s)", "(с)")) for name in names)
+    if in_seconds and any(re.search(r"\((m/s\^2|rad/s|м/с\^?2|рад/с)\)$", name) for name in names):
         layout = _phyphox(replace(layout, format=PHYPHOX, in_parts=True))
         return layout if hints.rate_hz else _with_pauses(layout)
     return layout
@@ -126,15 +125,12 @@ def _with_pauses(layout: Layout) -> Layout:
         return layout
     with suppress(InputError, KeyError, ValueError, IndexError):
         rows = [row for row in sheet.sheet_of(file) if row["event"].upper() == "START"]
-        times_s = np.array(
-            [[sheet.number(row[f"{key} time"]) for key in ("experiment", "system")] for row in rows]
-        )
-        starts_s, system_s = times_s.T
-        if (np.abs(times_s) < 1e10).all() and (np.diff(starts_s) >= 0).all():
+        starts_s = np.array([sheet.number(row["experiment time"]) for row in rows])
+        system_s = np.array([sheet.number(row["system time"]) for row in rows])
+        if (np.abs([starts_s, system_s]) < 1e10).all() and (np.diff(starts_s) >= 0).all():
             paused_s = system_s - system_s[0] - (starts_s - starts_s[0])
             if (np.abs(paused_s) < 1e8).all():
                 pauses_s = [*zip(starts_s, np.maximum.accumulate(paused_s), strict=True)]
                 return replace(layout, pauses_s=pauses_s, zero_at=epoch(system_s[0] - starts_s[0]))
-    return layout.noting(
-        f"{file.path} could not be read, so any pause in the recording is not seen as a gap."
-    )
+    doubt = f"{file.path} could not be read, so any pause in the recording is not seen as a gap."
+    return layout.noting(doubt)

@@ -58,9 +58,7 @@ def understand(file: File, hints: Hints) -> Layout | list[Recording]:
     if re.match(rb"MD\xfc\x03|Device Identity\s", start):
         return loggers.layout(file, hints)
     if re.match(rb"\W*[\[{]", start) and re.search(movesense.MARK, file.start(2**16)):
-        return replace(
-            together([layout_of(each, hints) for each in movesense.tables(file)]), format="movesense"
-        )
+        return movesense.layout(file, hints)
     _refuse_foreign(file, start)
     if bids.is_motion(file):
         return bids.layout(file, hints)
@@ -74,10 +72,10 @@ def understand_table(table: Table, hints: Hints, format: str = "") -> Layout:
     if not hints.columns and (found := published.contest(table, hints) or published.daphnet(table, hints)):
         return found
     table, sensors = parts_of(table, hints)
-    layout = (
-        together([_of_sensor(each, hints) for each in sensors]) if sensors else vendor_layout(table, hints)
-    )
-    layout = layout or apps.recognised(layout_of(table, hints), hints)
+    if sensors:
+        layout = together([_of_sensor(each, hints) for each in sensors])
+    else:
+        layout = vendor_layout(table, hints) or apps.recognised(layout_of(table, hints), hints)
     return replace(layout, format=format or layout.format).worn(table.label)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from array import array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,16 @@ import numpy as np
 from ....rt.errors import InputError
 from .. import limits
 from ..containers.files import File
+from ..hints import Hints
 from ..tables.arrays import array_table
-from ..tables.table import Table
+from ..tables.layout import Layout, layout_of, together
 
 MARK = rb'"Array(Acc|Gyro)"'
 _SENSORS = {"ArrayAcc": "acc {} (m/s2)", "ArrayGyro": "gyro {} (deg/s)"}
 _SPACE = re.compile(r"[\s,]*")
 
 
-def tables(file: File) -> list[Table]:
-    """One for acceleration and rotation together, or one for each if their packets differ."""
+def layout(file: File, hints: Hints) -> Layout:
     found = {key: array("d") for key in _SENSORS}
 
     def collect(item: dict[str, Any]) -> Any:
@@ -40,7 +41,9 @@ def tables(file: File) -> list[Table]:
         raise InputError(cause, "Copy or export it again.", file.path) from None
     acc, gyro = (list(np.reshape(values, (-1, 4)).T) for values in found.values())
     acc_names, gyro_names = ([name.format(axis) for axis in "xyz"] for name in _SENSORS.values())
-    if np.array_equal(acc[0], gyro[0]):
-        return [array_table(file, ["Timestamp (ms)", *acc_names, *gyro_names], acc + gyro[1:])]
-    sensors = ((acc_names, acc), (gyro_names, gyro))
-    return [array_table(file, ["Timestamp (ms)", *names], each) for names, each in sensors if len(each[0])]
+    sensors = [(acc_names, acc), (gyro_names, gyro)]
+    if np.array_equal(acc[0], gyro[0]):  # they share their packets, and so one table
+        sensors = [(acc_names + gyro_names, acc + gyro[1:])]
+    sensors = [each for each in sensors if len(each[1][0])] or sensors
+    tables = (array_table(file, ["Timestamp (ms)", *names], columns) for names, columns in sensors)
+    return replace(together([layout_of(table, hints) for table in tables]), format="movesense")

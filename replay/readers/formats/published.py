@@ -80,12 +80,8 @@ def _reads_like_daphnet(table: Table, at: list[int]) -> bool:
         return False
     sizes_mg = np.linalg.norm(np.reshape([np.median(np.abs(axis)) for axis in axes], (3, 3)), axis=1)
     worn = (sizes_mg > 500) & (sizes_mg < 2500)
-    signs = [
-        bool(worn.any() and (worn | (sizes_mg == 0)).all()),
-        bool(labels),
-        15 <= _step(table, at[0]) <= 16,
-    ]
-    return sum(signs) >= 2  # of gravity, labels and a rate of 64 Hz
+    shows_gravity, at_64_hz = worn.any() and (worn | (sizes_mg == 0)).all(), 15 <= _step(table, at[0]) <= 16
+    return sum(map(bool, [shows_gravity, at_64_hz, labels])) >= 2
 
 
 def _daphnet_label(text: str) -> float:
@@ -113,7 +109,5 @@ def contest(table: Table, hints: Hints) -> Layout | None:
         return np.where((flags[:, len(kinds) :] == 1).all(axis=1), flags[:, : len(kinds)].max(axis=1), np.nan)
 
     clock = Clock(rate_hz=rate_hz, counter=Column(index["time"])).hinted(hints)
-    layout = Layout(
-        table=table, format=format, clock=clock, sensors=(Triple(Quantity.ACC, axes, unit, "back"),)
-    )
-    return replace(layout, freeze=(*kinds, *checks), labels=labels if kinds else None)
+    layout = Layout(table=table, clock=clock, sensors=(Triple(Quantity.ACC, axes, unit, "back"),))
+    return replace(layout, format=format, freeze=(*kinds, *checks), labels=labels if kinds else None)

@@ -64,6 +64,7 @@ def _looks_cut(table: Table, line: str, previous: str) -> bool:
 
 
 def _quickly(table: Table, piece: Lines, columns: Sequence[Column]) -> Rows | None:
+    """The rows as Arrow reads them. None if it rejects them, or could misread them."""
     text, delimiter, decimal = piece.text, table.delimiter, table.decimal
     if decimal == "," and delimiter != ",":
         if "." in text and _THOUSANDS.search(text):
@@ -87,6 +88,7 @@ def _quickly(table: Table, piece: Lines, columns: Sequence[Column]) -> Rows | No
 
 
 def _carefully(table: Table, piece: Lines, columns: Sequence[Column], spoiled: _Spoiled) -> Rows:
+    """The rows, cell by cell. A bad line joins `spoiled`, and is an error once a sample follows it."""
     values, numbers = [], []
     for number, line in enumerate(piece.text.split("\n"), piece.first):
         if is_blank(line) or is_comment(line):

@@ -41,10 +41,8 @@ def text_table(file: File) -> Table:
             break
         above.append(row)
     else:
-        (number, line), cause = (
-            filled[0],
-            f"it holds no {'samples' if len(filled) == 1 else 'rows of numbers'}",
-        )
+        number, line = filled[0]
+        cause = "it holds no samples" if len(filled) == 1 else "it holds no rows of numbers"
         remedy = "Check that it is a complete recording; docs/formats.md lists what can be read."
         raise NoRecording(f"{cause}: it starts with {line[:60]!r}", remedy, path, f"line {number}")
     numbers, opening = zip(*filled[len(above) : len(above) + OPENING_ROWS], strict=True)
@@ -74,10 +72,8 @@ def _delimiter(lines: list[str]) -> str | None:
     best = max(counts, key=counts.__getitem__)
     spaced = numbers(None)
     # Spaces also stand inside dates and remarks, so they have to win clearly.
-    by_spaces = spaced > 1.5 * counts[best] or (
-        best == "," and spaced >= counts[best] and spaced > len(lines)
-    )
-    return None if by_spaces else best
+    decimal_commas = best == "," and spaced >= counts[best] and spaced > len(lines)
+    return None if spaced > 1.5 * counts[best] or decimal_commas else best
 
 
 def _is_sample(row: list[str], numeric: set[int], *, worded: bool) -> bool:

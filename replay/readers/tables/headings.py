@@ -40,8 +40,9 @@ class Heading:
 ACCELERATIONS = (Quantity.ACC, Quantity.LINEAR, Quantity.BARE)
 """The best first."""
 _BODY_AXES = ("ml", "ap", "si", "fwd", "forward", "v", "vt", "vert", "vertical", "lat", "lateral")
-AXES = ("x", "y", "z", *_BODY_AXES, "is", "pa")
-"""In the order of a sensor's columns."""
+_PLAIN_AXES = ("x", "y", "z", *_BODY_AXES)
+AXES = (*_PLAIN_AXES, "is", "pa")
+"""In the order of a sensor's columns. The last two are also a word and a unit."""
 
 _QUANTITIES = {
     Quantity.OTHER: r"mag\w*|compass|q|quat\w*|euler|orient\w*|angles?|pos|position|vel|speed|bias|gps",
@@ -80,10 +81,9 @@ _GLUED = re.compile(
 
 @lru_cache(maxsize=256)
 def heading(name: str) -> Heading:
+    """Return the quantity, unit, axis and sensor that a column's name gives, such as `shank AccX (g)`."""
     name = name[:200]
-    stated = [
-        text for text in _BRACKETS.findall(name) if text.strip().lower() not in AXES[:-1]
-    ]  # Pa is a unit
+    stated = [text for text in _BRACKETS.findall(name) if text.strip().lower() not in (*_PLAIN_AXES, "is")]
     unit = next(filter(None, map(_unit, stated)), None)
     words = words_of(_BRACKETS.sub(lambda found: " " if _unit(found[1]) else f" {found[1]} ", name))
     for start in range(1, len(words)):
@@ -100,8 +100,8 @@ def heading(name: str) -> Heading:
     named = next(found, None)
     if has(r"angular|angvel") and has(r"vel|speed"):
         named = Quantity.GYRO
-    axis = next((word for word in reversed(words) if word in AXES[:-2]), None)
-    if axis is None and named and words[-1] in AXES:  # "is" and "pa" are words of their own too
+    axis = next((word for word in reversed(words) if word in _PLAIN_AXES), None)
+    if axis is None and named and words[-1] in AXES:
         axis = words[-1]
     if axis and isinstance(unit, TimeUnit) and (words == ["x"] or has("time")):  # as Delsys heads its times
         return Heading(Quantity.TIME, unit)

@@ -145,9 +145,8 @@ def _check_header_fits(table: Table) -> None:
         remedy = Advice(
             "If commas mark both decimals and columns, save it with semicolons. If not, number the {columns}."
         )
-        raise table.error(
-            f"the header has {names} columns, and the rows have {width}", table.first_line, remedy
-        )
+        cause = f"the header has {names} columns, and the rows have {width}"
+        raise table.error(cause, table.first_line, remedy)
 
 
 def check_is_recording(layout: Layout) -> None:

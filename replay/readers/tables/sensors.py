@@ -45,6 +45,7 @@ class Triple:
 
 
 def triples(headings: Sequence[Heading], path: str) -> list[Triple]:
+    """Return each sensor that has three axes. Raises `InputError` if their units differ."""
     axes: dict[tuple[Quantity, str], list[int]] = {}
     for index, each in enumerate(headings):
         if each.axis and each.quantity is not Quantity.OTHER:

@@ -61,6 +61,7 @@ class Clock:
     doubts: tuple[str, ...] = ()
 
     def hinted(self, hints: Hints) -> Clock:
+        """Return it with the rate, the unit or the zone that the user gave."""
         if hints.rate_hz:
             kept = Clock(counter=self.counter, padded=self.padded, started_at=self.started_at)
             return replace(kept, rate_hz=hints.rate_hz, doubts=self.doubts)
@@ -75,7 +76,7 @@ class Clock:
 
 
 def find_clock(table: Table, headings: Sequence[Heading], hints: Hints, named: int | None = None) -> Clock:
-    """Of several time columns, one that no spreadsheet has rounded."""
+    """Return the clock of the `named` column, or else the least rounded one, or else the title's rate."""
     times = indices_of(headings, Quantity.TIME)
     times = (times or _unnamed_times(table, headings)) if named is None else [named]
     titled = stated_start(table.title, hints.date_order)
@@ -143,6 +144,7 @@ def _unnamed_times(table: Table, headings: Sequence[Heading]) -> list[int]:
 
 
 def rises(table: Table, index: int) -> bool:
+    """Whether a column of numbers rises in its first rows, and is no lower further on."""
     values = table.numbers(index)
     steps = np.diff(values[: len(table.lines)])
     return len(steps) > 1 and bool((steps >= 0).all()) and values[0] < values[len(steps)] <= values[-1]
@@ -158,6 +160,7 @@ def _counts(table: Table, index: int) -> bool:
 
 
 def _clock(table: Table, index: int, heading: Heading) -> Clock:
+    """How one column tells the time: by dates, times of day, mm:ss, days, or plain numbers."""
     sample = table.sample(index)
     text = sample[len(sample) // 2] if sample else ""
     if dates.CLOCK.search(text):

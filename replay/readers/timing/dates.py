@@ -18,7 +18,8 @@ from ..notes import Notes
 DAY_S = 86_400
 SPREADSHEET_1970, MATLAB_1970 = 25_569, 719_529
 """The number of 1 January 1970, where dates are written as numbers of days."""
-YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
+YEAR_2000_S, YEAR_2100_S = 946_684_800, 4_102_444_800
+"""A number of seconds between these is taken to count from 1970."""
 CLOCK = re.compile(
     r"(?:(?<=\d)[T _]+|(?<![\d:])(?=\d\d?:))(\d\d?)[:.-](\d\d?)[:.-](\d\d?)(?!\d)(?:([.,:_])(\d{1,9}))?",
     re.I | re.ASCII,
@@ -92,8 +93,7 @@ def of_day_number(days: float) -> datetime | time:
 
 def epoch(t_s: float) -> datetime | None:
     """Return the moment `t_s` seconds after 1970 began in UTC, if a sensor could have recorded it."""
-    first_s, last_s = YEARS_2000_TO_2100_S
-    return datetime.fromtimestamp(t_s, UTC) if first_s < t_s < last_s else None
+    return datetime.fromtimestamp(t_s, UTC) if YEAR_2000_S < t_s < YEAR_2100_S else None
 
 
 def in_zone(moment: datetime, hints: Hints, notes: Notes | None = None) -> datetime:

@@ -78,9 +78,8 @@ class Timekeeper:
     def _check(self, rows: Rows, newest_s: Floats) -> None:
         t_s = rows.values[:, 0]
         if (wild := np.abs(t_s) > _LATEST_S).any():
-            raise self._table.error(
-                "the time stamp is decades from the first", rows.lines[wild.argmax()], _CORRECT
-            )
+            cause = "the time stamp is decades from the first"
+            raise self._table.error(cause, rows.lines[wild.argmax()], _CORRECT)
         if (behind := newest_s - t_s > DISORDER_S).any():
             row = behind.argmax()
             remedy = Advice(

@@ -1,9 +1,11 @@
 """A table's rows, each with a stamp that does not start again: no wrap, no midnight, no summer time."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....rt.clock import summer_time_s, wrap_sizes
 from ....rt.samples import Floats
@@ -15,62 +17,77 @@ from .dates import DAY_S, epoch
 _DISORDER = 5
 """A sample counter that steps back by more has started again."""
 _PAUSE_S = 60
-_LOSSES = "Places where the counter shows lost samples, which stay missing"
-_RESTARTS = "Fresh starts of the sample counter, where a loss cannot be seen"
 
 
 def stamped(
     table: Table, clock: Clock, columns: Sequence[Column], notes: Notes
 ) -> Generator[Rows, None, None]:
     """Column 0 is the stamp, in the clock's own unit: of the time column, the counter or the rows."""
-    source = clock.column or clock.counter
-    count, last, shift, usual, changed_s = 0, np.nan, 0.0, 0.0, -np.inf
-    faults = Faults(table.place)
+    source, jumps = clock.column or clock.counter, _Jumps(clock, Faults(table.place))
+    count, last, shift = 0, np.nan, 0.0
     for rows in table.rows([*filter(None, [source]), *columns, *filter(None, [clock.day])], notes):
         if clock.day:
             rows.values[:, 0] += rows.values[:, -1]
             rows = rows._replace(values=rows.values[:, :-1])
         if source is None:
             rows = rows._replace(values=np.column_stack([count + np.arange(len(rows.lines)), rows.values]))
-        if clock.padded:  # a slower sensor's columns end in zeros or empty cells
-            full = np.nan_to_num(rows.values[:, 1:]).any(axis=1)
-            count, rows = count + int((~full).sum()), rows.take(full)
         count += len(rows.lines)
+        if clock.padded:  # a slower sensor's columns end in zeros or empty cells
+            rows = rows.take(np.nan_to_num(rows.values[:, 1:]).any(axis=1))
         if not len(rows.lines):
             continue
-        stamps = rows.values[:, 0]
-        known = _carried_forward(stamps, last)
-        before, last = np.append(last, known[:-1]), known[-1]
+        known = _carried_forward(rows.values[:, 0], last)
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = known - before
-            if clock.column is None:
-                added = wrap_sizes(before, known, counts_samples=True)
-                again = (steps + added < 0) & ((steps < -_DISORDER) | (known <= 1))
-                added[again] = 1 - steps[again]
-                usual = usual or float(np.nanmedian(np.append(steps[steps > 0], 1)))
-                faults.add(_LOSSES, rows.lines[(steps + added > 1.5 * usual) & bool(source)])
-                faults.add(_RESTARTS, rows.lines[again])
-            elif clock.column.parse or clock.local:
-                per_s = clock.ticks_hz or 1.0
-                before_s, known_s = (
-                    (each / per_s - (clock.reads_1970_s or 0)).round(4) for each in (before, known)
-                )
-                added = np.zeros(len(known))
-                if clock.local or clock.wraps_s == DAY_S:
-                    added = summer_time_s(before_s, known_s)
-                dated = clock.local and clock.reads_1970_s is not None
-                for row in np.flatnonzero(np.abs(known_s - before_s) > _PAUSE_S) if dated else ():
-                    if not added[row] and before_s[row] > changed_s + 7200:  # the hour may come twice
-                        added[row] = _change_in_gap_s(before_s[row], known_s[row], clock.zone)
-                    changed_s = known_s[row] if added[row] else changed_s
-                faults.add("Changes to or from summer time, taken out", rows.lines[added != 0])
-                added = added * per_s + (clock.wraps_s or 0) * (steps < -(clock.wraps_s or np.inf) / 2)
-            else:
-                added = wrap_sizes(before, known, counts_samples=False)
+            added = jumps.undone(np.append(last, known[:-1]), known, rows.lines)
         shifts = shift + np.cumsum(added)
-        rows.values[:, 0], shift = (known if clock.sparse else stamps) + shifts, float(shifts[-1])
+        last, shift = known[-1], float(shifts[-1])
+        rows.values[:, 0] = (known if clock.sparse else rows.values[:, 0]) + shifts
         yield rows
-    faults.report(notes)
+    jumps.faults.report(notes)
+
+
+@dataclass
+class _Jumps:
+    """Finds where a clock jumped although time went on."""
+
+    clock: Clock
+    faults: Faults
+    usual_step: float = 0.0
+    changed_s: float = -np.inf
+    """When summer time last began or ended."""
+
+    def undone(self, before: Floats, after: Floats, lines: NDArray[np.intp]) -> Floats:
+        """For each step from one stamp to the next, what must be added to it."""
+        if self.clock.column is None:
+            return self._of_counter(before, after, lines)
+        if self.clock.column.parse or self.clock.local:
+            return self._of_wall_clock(before, after, lines)
+        return wrap_sizes(before, after, counts_samples=False)
+
+    def _of_counter(self, before: Floats, after: Floats, lines: NDArray[np.intp]) -> Floats:
+        steps, added = after - before, wrap_sizes(before, after, counts_samples=True)
+        again = (steps + added < 0) & ((steps < -_DISORDER) | (after <= 1))
+        added[again] = 1 - steps[again]
+        self.usual_step = self.usual_step or float(np.nanmedian(np.append(steps[steps > 0], 1)))
+        lost = (steps + added > 1.5 * self.usual_step) & bool(self.clock.counter)
+        self.faults.add("Places where the counter shows lost samples, which stay missing", lines[lost])
+        self.faults.add("Fresh starts of the sample counter, where a loss cannot be seen", lines[again])
+        return added
+
+    def _of_wall_clock(self, before: Floats, after: Floats, lines: NDArray[np.intp]) -> Floats:
+        clock, per_s = self.clock, self.clock.ticks_hz or 1.0
+        before_s, after_s = ((each / per_s - (clock.reads_1970_s or 0)).round(4) for each in (before, after))
+        has_summer = clock.local or clock.wraps_s == DAY_S
+        added_s = summer_time_s(before_s, after_s) if has_summer else np.zeros(len(after))
+        dated = clock.local and clock.reads_1970_s is not None
+        for row in np.flatnonzero(np.abs(after_s - before_s) > _PAUSE_S) if dated else ():
+            if not added_s[row] and before_s[row] > self.changed_s + 7200:  # the hour may come twice
+                added_s[row] = _change_in_gap_s(before_s[row], after_s[row], clock.zone)
+            self.changed_s = after_s[row] if added_s[row] else self.changed_s
+        self.faults.add("Changes to or from summer time, taken out", lines[added_s != 0])
+        return added_s * per_s + (
+            clock.wraps_s * (after - before < -clock.wraps_s / 2) if clock.wraps_s else 0
+        )
 
 
 def _change_in_gap_s(before_s: float, after_s: float, zone: tzinfo | None) -> float:

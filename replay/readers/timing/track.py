@@ -44,19 +44,17 @@ class Track:
             remedy = Advice("A spreadsheet may have rounded it. Use the original file, or give {rate_hz}.")
             raise InputError(f"time stands still: {name} is always {stamps[0]:g}", remedy, table.path)
 
-        per_s = _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
-        counted = source and (clock.column is None or clock.ticks_hz)
-        self._per_s, self._origin = (
-            per_s,
-            float(stamps[0]) if counted or abs(stamps[0]) > _SMALL_S * per_s else 0,
+        self._per_s = per_s = (
+            _counts_per_s(clock, stamps) or PER_S[_time_unit(stamps, name, table.path, notes)]
         )
+        counted = source and (clock.column is None or clock.ticks_hz)
+        self._origin = float(stamps[0]) if counted or abs(stamps[0]) > _SMALL_S * per_s else 0.0
         head_s = ((stamps - self._origin) / per_s).round(9)
         self.first_s, self._batched = float(head_s[0]), batched(head_s)
         estimated = rate_of(head_s) or per_s, float(np.ptp(head_s)) / max(used, 1e-9)
         self.rate_hz, self.duration_s = clock.measured or estimated
-        self.started_at = (
-            clock.moment(float(stamps[0]) / per_s) if clock.column else None
-        ) or clock.started_at
+        moment = clock.moment(float(stamps[0]) / per_s) if clock.column else None
+        self.started_at = moment or clock.started_at
         unit = next((unit for unit in TimeUnit if PER_S[unit] == per_s), None)
         self.timed_by = f"{name}, in {unit}" if unit and clock.column else f"{name}, at {per_s:g} Hz"
         for doubt in clock.doubts:

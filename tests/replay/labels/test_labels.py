@@ -37,6 +37,11 @@ def episodes(recording):
     return log.timeline().episodes.round(2).tolist()
 
 
+def applied(labels, recordings):
+    pairs = zip(labels.matched_to(recordings), recordings, strict=True)
+    return [labelling(each) if labelling else each for labelling, each in pairs]
+
+
 def recording(name="walk.csv", started_at=None):
     block = Block(Chunk(T_S, np.ones((len(T_S), 1, 3))))
     return Recording.of(StreamInfo(name=name, rate_hz=50, started_at=started_at), block)
@@ -47,7 +52,7 @@ def label(tmp_path):
     def apply(content, *names, file="labels.csv", **options):
         recordings = [*map(recording, names or ["walk.csv"])]
         source = content if isinstance(content, pd.DataFrame) else save(tmp_path / file, content)
-        return read_labels(source, **options).applied_to(recordings)
+        return applied(read_labels(source, **options), recordings)
 
     return apply
 
@@ -251,7 +256,7 @@ def test_events_of_which_none_is_called_a_freeze(label, tmp_path, content):
     assert episodes(*label(content, tiers=["FOG"])) == []
     save(tmp_path / "study/a.csv", content)
     save(tmp_path / "study/b.csv", "start,end,description\n5,9,FOG\n")
-    found = read_labels(tmp_path / "study").applied_to([recording("a.csv"), recording("b.csv")])
+    found = applied(read_labels(tmp_path / "study"), [recording("a.csv"), recording("b.csv")])
     assert [*map(episodes, found)] == [[], [[5, 9]]]
 
 
@@ -299,7 +304,7 @@ IN_ROME = Hints(timezone="Europe/Rome")
 )
 def test_clock_times_label_a_dated_recording(tmp_path, content):
     labels = read_labels(save(tmp_path / "labels.csv", content), hints=IN_ROME)
-    (found,) = labels.applied_to([recording(started_at=BEGAN)])
+    (found,) = applied(labels, [recording(started_at=BEGAN)])
     assert episodes(found) == [[50, 65]]
     assert "read as clock times" in found.notes[-1]
 
@@ -320,7 +325,7 @@ def test_a_label_across_the_cut_between_two_files_is_no_fault(tmp_path, caplog):
 
     def labelled(apart_s):
         parts = [recording(f"P1/{n}.csv", started_at=BEGAN + timedelta(seconds=n * apart_s)) for n in (0, 1)]
-        return [*map(episodes, read_labels(sheet).applied_to(parts))]
+        return [*map(episodes, applied(read_labels(sheet), parts))]
 
     assert labelled(100) == [[[95, 100]], [[0, 7]]]
     assert not caplog.text
@@ -331,8 +336,8 @@ def test_a_label_across_the_cut_between_two_files_is_no_fault(tmp_path, caplog):
 def test_a_person_s_diary_is_shared_among_their_recordings(tmp_path, caplog):
     sheet = "patient,onset,duration\nP1,2026-07-19T21:59:10Z,5\nP1,2026-07-20T21:59:30Z,2\n"
     days = [recording(f"P1/day{n}.csv", started_at=BEGAN + timedelta(days=n)) for n in range(3)]
-    found = read_labels(save(tmp_path / "diary.csv", sheet)).applied_to(days)
+    found = applied(read_labels(save(tmp_path / "diary.csv", sheet)), days)
     assert [*map(episodes, found)] == [[[10, 15]], [[30, 32]], []]
     assert not caplog.text
     own = read_labels(save(tmp_path / "P1.csv", sheet.replace("P1,", "").replace("patient,", "")))
-    assert [*map(episodes, own.applied_to(days))] == [[[10, 15]], [[30, 32]], []]
+    assert [*map(episodes, applied(own, days))] == [[[10, 15]], [[30, 32]], []]

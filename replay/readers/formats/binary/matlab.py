@@ -50,9 +50,8 @@ def read(file: File, hints: Hints) -> list[Recording]:
             faults.append(error if table.names else NoRecording(*error.args))
     real = [each for each in faults if not isinstance(each, NoRecording)]
     if not found:
-        raise (
-            real or faults or [NoRecording("it holds no arrays of acceleration", _SAVE_ARRAYS, file.path)]
-        )[0]
+        faults.append(NoRecording("it holds no arrays of acceleration", _SAVE_ARRAYS, file.path))
+        raise (real or faults)[0]
     found[0].notes.extend(f"Left out: {each}" for each in real[:10])
     return found
 

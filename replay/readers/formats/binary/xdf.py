@@ -10,6 +10,7 @@ import numpy as np
 from .....rt.clock import lacks_samples, without_jitter
 from .....rt.errors import Advice, InputError
 from .....rt.recording import Recording
+from .....rt.samples import Floats
 from .....rt.units import TimeUnit, unit_named
 from ... import limits
 from ...assemble import assemble
@@ -29,25 +30,27 @@ from .xdf_chunks import load
 
 
 class XdfStream:
-    """What a stream's header says of it."""
+    """What a stream's header says of it. `stamps_s` and `values` are set once its samples are loaded."""
 
-    def __init__(self, info: dict[str, Any], path: str) -> None:
-        self.info, self.id, self.name = info, int(info["stream_id"]), _field(info, "name")
-        self.is_markers = (
-            _field(info, "channel_format") == "string" or _field(info, "type").lower() == "markers"
-        )
+    stamps_s: Floats
+    values: Any
+
+    def __init__(self, info: dict[str, Any], file: File) -> None:
+        self.file, self.info, self.id, self.name = file, info, int(info["stream_id"]), _field(info, "name")
+        self.kind = _field(info, "type")
+        self.is_markers = _field(info, "channel_format") == "string" or self.kind.lower() == "markers"
         count = int(_field(info, "channel_count"))
         count = count if 0 < count <= limits.COLUMNS else 0
         lists = [each for desc in _children(info, "desc") for each in _children(desc, "channels")]
         channels = [*(each for one in lists for each in _children(one, "channel")), *[None] * count][:count]
         self.labels = [_field(each, "label") or _field(each, "name") for each in channels]
         self.headings = [self._heading(*each) for each in enumerate(channels)]
-        self.sensors = triples(self.headings, path)
+        self.sensors = triples(self.headings, file.path)
 
     def _heading(self, index: int, channel: Any) -> Heading:
         label, unit = self.labels[index], _field(channel, "unit")
         named = heading(f"{label} ({unit})" if unit_named(unit) else label)
-        whole = sensor_in(_field(self.info, "type")) or sensor_in(self.name)
+        whole = sensor_in(self.kind) or sensor_in(self.name)
         if named.axis is None and len(self.labels) == 3 and whole:
             named = Heading(Quantity.BARE, named.unit, "xyz"[index])
         if named.quantity is Quantity.BARE:  # an axis alone may as well be a gaze or a position
@@ -63,26 +66,26 @@ def read(file: File, hints: Hints) -> Recording:
     """Return the only motion stream, or the one that `--stream` names. Raises `InputError`."""
     notes = Notes()
     described, header = load(file, {}, notes)
-    streams = [XdfStream(each["info"], file.path) for each in described]
+    streams = [XdfStream(each["info"], file) for each in described]
     main = _pick(streams, hints, file.path)
     found = named_by_user(hints, main.labels, main.headings, file.path)[1] if hints.columns else main.sensors
     accs, gyros = choose(found, hints, file.path, notes)
     apart = _its_gyroscope(main, streams, notes) if len(accs) == 1 and not gyros else []
     markers = [each for each in streams if each.is_markers]
-    loaded = load(file, {each.id: each.info for each in (main, *apart, *markers)}, notes)[0]
-    data = {each["info"]["stream_id"]: each for each in loaded}
+    wanted = {each.id: each for each in (main, *apart, *markers)}
+    for data in load(file, {each.id: each.info for each in wanted.values()}, notes)[0]:
+        if stream := wanted.get(data["info"]["stream_id"]):
+            stream.stamps_s, stream.values = np.asarray(data["time_stamps"], float), data["time_series"]
 
-    zero_s = float(next(iter(data[main.id]["time_stamps"]), 0))
-    layout = _layout(file, main, data[main.id], accs + gyros, zero_s, hints.rate_hz, notes)
-    parts = tuple(
-        _layout(file, each, data[each.id], each.holding(Quantity.GYRO)[:1], zero_s, None, Notes())
-        for each in apart
-        if len(data[each.id]["time_stamps"]) > 1
-    )
+    zero_s = float(next(iter(main.stamps_s), 0))
+    layout = _layout(main, accs + gyros, zero_s, hints.rate_hz, notes)
+    if apart and len(apart[0].stamps_s) > 1:
+        part = _layout(apart[0], apart[0].holding(Quantity.GYRO)[:1], zero_s, None, Notes())
+        layout = replace(layout, parts=(part,))
     marks = [
         (float(t_s) - zero_s, " ".join(map(str, values)))
         for each in markers
-        for t_s, values in zip(data[each.id]["time_stamps"], data[each.id]["time_series"], strict=True)
+        for t_s, values in zip(each.stamps_s, each.values, strict=True)
     ]
     foreign = [mark for mark in marks if not is_own_event(mark[1])]
     go_s, kinds = go_signals(marks, hints.markers), sorted({text for _, text in foreign})
@@ -95,7 +98,7 @@ def read(file: File, hints: Hints) -> Recording:
         began = read_time(_field((header or {}).get("info"), "datetime"))
         if isinstance(began, datetime) and began.year > 1970:
             layout = replace(layout, clock=replace(layout.clock, started_at=began))
-    return assemble(replace(layout, parts=parts, go_s=go_s).worn(main.name).noting(*notes.sentences), hints)
+    return assemble(replace(layout, go_s=go_s).worn(main.name).noting(*notes.sentences), hints)
 
 
 def _its_gyroscope(main: XdfStream, streams: list[XdfStream], notes: Notes) -> list[XdfStream]:
@@ -125,11 +128,9 @@ def _pick(streams: list[XdfStream], hints: Hints, path: str) -> XdfStream:
     if hints.columns and (hints.stream or not fitting):
         fitting = [each for each in streams if not each.is_markers]
     if not fitting:
-        cause = (
-            f"it holds no acceleration; its streams are {listing([each.name for each in streams]) or 'none'}"
-        )
+        names = listing([each.name for each in streams]) or "none"
         remedy = Advice("If a stream has it without saying so, give {stream} NAME and {columns} X,Y,Z.")
-        raise NoRecording(cause, remedy, path)
+        raise NoRecording(f"it holds no acceleration; its streams are {names}", remedy, path)
     named, cause = fitting, "several streams could be used"
     if wanted := hints.stream:
         named = [each for each in fitting if wanted in (each.name, str(each.id))]
@@ -143,16 +144,10 @@ def _pick(streams: list[XdfStream], hints: Hints, path: str) -> XdfStream:
 
 
 def _layout(
-    file: File,
-    stream: XdfStream,
-    data: Any,
-    sensors: list[Triple],
-    zero_s: float,
-    given_hz: float | None,
-    notes: Notes,
+    stream: XdfStream, sensors: list[Triple], zero_s: float, given_hz: float | None, notes: Notes
 ) -> Layout:
     """A table of the stream's times since `zero_s`, evened out, and of the channels of these sensors."""
-    stamps_s, place = np.asarray(data["time_stamps"], float), f"stream {stream.name!r}"
+    file, stamps_s, place = stream.file, stream.stamps_s, f"stream {stream.name!r}"
     if not (np.abs(stamps_s) < 1e12).all():
         raise InputError("some time stamps are damaged", "Copy the file again.", file.path, place)
     t_s = np.arange(len(stamps_s)) / given_hz if given_hz else stamps_s - zero_s
@@ -173,7 +168,7 @@ def _layout(
         labels = ", ".join(stream.labels[index] or f"channel {index + 1}" for index in each.columns)
         at = tuple(range(len(columns), len(columns) + 3))
         placed.append(replace(each, columns=at, found_in=f"{place}: {labels}"))
-        columns += [data["time_series"][:, index] for index in each.columns]
+        columns += [stream.values[:, index] for index in each.columns]
     table = array_table(file, ["synchronised LSL time stamps", *[""] * (len(columns) - 1)], columns)
     clock = Clock(Column(0), TimeUnit.S, measured=(rate_hz, float(np.ptp(t_s))))
     return Layout(table=replace(table, place="sample"), format="xdf", clock=clock, sensors=tuple(placed))

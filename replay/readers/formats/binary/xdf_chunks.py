@@ -7,7 +7,6 @@ import io
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
-from enum import IntEnum
 from typing import IO, Any
 
 from .....rt.errors import InputError
@@ -18,15 +17,8 @@ from ...notes import Notes
 MAGIC = b"XDF:"
 _LARGEST_CHUNK = 2**28
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
-
-
-class Tag(IntEnum):
-    FILE_HEADER = 1
-    STREAM_HEADER = 2
-    SAMPLES = 3
-    CLOCK_OFFSET = 4
-    BOUNDARY = 5
-    STREAM_FOOTER = 6
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY = range(1, 6)
+"""The tags of chunks."""
 
 
 def load(file: File, wanted: Mapping[int, Mapping[str, Any]], notes: Notes) -> tuple[list[Any], Any]:
@@ -37,11 +29,10 @@ def load(file: File, wanted: Mapping[int, Mapping[str, Any]], notes: Notes) -> t
     kept.write(MAGIC)
     for chunk in _chunks(file, notes):
         tag, stream = int.from_bytes(chunk[:2], "little"), int.from_bytes(chunk[2:6], "little")
-        if tag not in (Tag.FILE_HEADER, Tag.STREAM_HEADER) and (tag == Tag.BOUNDARY or stream not in wanted):
+        if tag not in (_FILE_HEADER, _STREAM_HEADER) and (tag == _BOUNDARY or stream not in wanted):
             continue
-        if (tag == Tag.SAMPLES and not _is_whole(chunk[6:], wanted[stream])) or (
-            tag == Tag.CLOCK_OFFSET and len(chunk) != 22
-        ):
+        damaged = tag == _SAMPLES and not _is_whole(chunk[6:], wanted[stream])
+        if damaged or (tag == _CLOCK_OFFSET and len(chunk) != 22):
             notes.add("Damaged parts of the file were left out.")
             continue
         kept.write(b"\x04" + len(chunk).to_bytes(4, "little") + chunk)

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...rt.events import EndReason, Event, EventType, Mark, State
 from ...rt.samples import Floats
-from ..scoring.timeline import longer_than, spans
-from ..scoring.timeline import union as union
-from ..scoring.timeline import without as without
+from ..scoring.timeline import longer_than, spans, union, without
 from .stream import Stream
 
 KNOWN = (State.STILL, State.MOVING, State.FREEZING)

@@ -29,5 +29,8 @@ def with_deep_rest(parts: Iterable[Stretch | Gap]) -> Iterator[tuple[Stretch | G
 
 
 def _at_rest(windows: Windows, before: Windows) -> bool:
-    motionless = len(windows.t) and windows.movement_g.max() < NOISE_G
-    return bool(motionless and (windows.conditions == before.conditions[-1]).all())
+    """Whether nothing moves in these windows, and each sensor is in the condition that it was in before."""
+    return bool(windows.facts) and all(
+        facts.movement_g < NOISE_G and facts.conditions == before.facts[-1].conditions
+        for facts in windows.facts
+    )

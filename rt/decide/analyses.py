@@ -28,9 +28,7 @@ class AnalysisRunner:
     def __init__(self, analyses: Sequence[Analysis | HopAnalysis], tell: Tell, walking: Walking) -> None:
         either: Sequence[Any] = analyses
         self.of_samples: list[Analysis] = [each for each in either if hasattr(each, "push")]
-        self.of_hops: list[HopAnalysis] = [
-            each for each in either if hasattr(each, "step") and hasattr(each, "end")
-        ]
+        self.of_hops: list[HopAnalysis] = [a for a in either if hasattr(a, "step") and hasattr(a, "end")]
         self._tell = tell
         self._walking = walking
         self._failed_t: float | None = -math.inf  # an alarm may have been taken over from another stream
@@ -72,9 +70,8 @@ class AnalysisRunner:
             try:
                 findings += analysis.step(hop)
             except Exception as error:
-                findings += self._failed(
-                    t, analysis, error, partial(analysis.end, hop, EndReason.SIGNAL_LOST)
-                )
+                reset = partial(analysis.end, hop, EndReason.SIGNAL_LOST)
+                findings += self._failed(t, analysis, error, reset)
         return findings
 
     def end(self, gap: Gap, state: State, reason: EndReason) -> list[Finding]:

@@ -168,7 +168,7 @@ class Decider:
 
 
 def _signals(info: StreamInfo) -> list[tuple[str, str]]:
-    """For each column of `Windows.conditions`, its `sensor` in events and how a message names it."""
+    """For each of `Facts.conditions`, its `sensor` in events and how a message names it."""
     places = [
         f"{p or 'sensor'} {i + 1}" if p is None or info.placements.count(p) > 1 else str(p)
         for i, p in enumerate(info.placements)

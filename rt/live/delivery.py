@@ -34,9 +34,9 @@ class Delivery:
       they bring is held back until that is known.
     """
 
-    def __init__(self, source: Source, emit: Emit, cues: GuardedCues | None) -> None:
+    def __init__(self, patient: str, source: Source, emit: Emit, cues: GuardedCues | None) -> None:
         self.pipeline: Pipeline | None = None
-        self._source = source
+        self._patient, self._source = patient, source
         self._emit = emit
         self._cues = cues
         self._alarms = CauseFirst(getattr(source, "parts", 1))
@@ -65,7 +65,17 @@ class Delivery:
             wall_s = time.time() - time.monotonic() + origin_s - self._dated_lead_s
             self.pipeline.started_at = datetime.fromtimestamp(wall_s, UTC)
 
-    def dated(self, event: Event) -> Event:
+    def event(self, finding: Finding) -> Event:
+        """Say whose finding this is and when, even before the first sample."""
+        if self.pipeline and self.pipeline.origin_s is not None:
+            return self._dated(self.pipeline.event(finding))
+        return stamped(finding._replace(t=0.0), self._patient, self._source.name)
+
+    def report(self, finding: Finding) -> None:
+        """Send out what no sample brought."""
+        self.send(self.event(finding))
+
+    def _dated(self, event: Event) -> Event:
         """Return an event of the pipeline's with its best known `time`, which is never in the future."""
         if not (self.pipeline and self._source.live):
             return event
@@ -87,7 +97,7 @@ class Delivery:
                 self._pass_on(item)
         if self._cues and self.pipeline and not self._held and self._settled():
             for event in self._cues.advance(self.pipeline.t):
-                self._deliver(self.dated(event), True)
+                self._deliver(self._dated(event), True)
 
     def send(self, event: Event, *, decided: bool = False) -> None:
         """Pass an event through the cue stage to the sinks. `decided` says that a sample brought it."""
@@ -97,13 +107,6 @@ class Delivery:
             return
         for each in self._cues.answer(event) if self._cues else [event]:
             self._deliver(each, decided)
-
-    def up_to_date(self, now_s: float) -> bool:
-        """Whether `check` has nothing to do. It is quicker to ask this of a whole ward."""
-        if self._held or self._behind or self._alarms.hidden or self.pipeline is None:
-            return False
-        windows, lead_s = self.pipeline.windows, self._lead.s if self._lead else 0.0
-        return now_s + lead_s - (windows.origin_s or 0.0) - windows.t < LATE_AFTER_S
 
     def check(self, now_s: float, late_after_s: float) -> None:
         """Call it often. The state is `unknown` while the newest sample is older than `late_after_s`."""
@@ -119,7 +122,7 @@ class Delivery:
             self._behind = False
             self._show(self._state, self.pipeline.t)
         if self._alarms.hidden:
-            now = self.dated(self.pipeline.event(Finding(EventType.SENSOR, now_s - origin_s, {})))
+            now = self.event(Finding(EventType.SENSOR, now_s - origin_s, {}))
             for event in self._alarms.unexplained(now, now_s):
                 self._deliver(event, False)
 
@@ -141,7 +144,7 @@ class Delivery:
 
     def _pass_on(self, item: Event | Frame) -> None:
         if isinstance(item, Event):
-            self.send(self.dated(item), decided=True)
+            self.send(self._dated(item), decided=True)
             return
         if self.pipeline and item.started_at != self.pipeline.started_at:
             item = replace(item, started_at=self.pipeline.started_at)
@@ -169,7 +172,12 @@ class Delivery:
             self._show(State.UNKNOWN, event.t)
 
     def _show(self, state: State, t: float) -> None:
-        if self.pipeline and state is not self._shown_state:
+        if state is not self._shown_state:
             self._shown_state = state
-            event = self.pipeline.event(Finding(EventType.STATE, t, {"state": state}))
-            self._emit(self.dated(event), None, Readers.PRESENT)
+            self._emit(self.event(Finding(EventType.STATE, t, {"state": state})), None, Readers.PRESENT)
+
+
+def stamped(finding: Finding, patient: str, source: str = "gateway") -> Event:
+    """Return an event of the present time of day, for a finding that has no signal's clock."""
+    type, t, details = finding
+    return Event(type=type, patient=patient, source=source, t=t, time=datetime.now(UTC), details=details)

@@ -21,6 +21,7 @@ from ..protocols import Source
 from ..samples import StreamInfo
 from ..stays import Subject
 from .batching import Batcher
+from .delivery import stamped
 from .inbox import Feed, Frame, Inbox, Item, NewStream, Readers, Sink
 from .watch import Watch
 
@@ -57,9 +58,8 @@ class Runtime:
         self.incomplete: set[str] = set()
         """The parts that may have missed something, because they failed or could not keep up."""
         self._by_patient: defaultdict[str | None, list[tuple[Feed, Inbox]]] = defaultdict(list)
-        self._serving: list[tuple[Sink, tuple[asyncio.Task[None], Inbox]]] = []
+        self._serving: list[tuple[Sink, Inbox, asyncio.Task[None]]] = []
         self._mark_ids: dict[str, None] = {}
-        self._watched_since_s: dict[str, float] = {}
         self._recoveries: dict[str, asyncio.TimerHandle] = {}
         self._batcher = Batcher()
         self._began_s = time.monotonic()
@@ -79,17 +79,12 @@ class Runtime:
         rule = self.cue_rules.get(patient)
         cues = GuardedCues(rule, partial(self._restarted, "cueing")) if rule else None
         batcher = self._batcher if source.live else None
-        self.watches[patient] = Watch(
-            patient, source, build, self.emit, frames=frames, cues=cues, batcher=batcher
-        )
+        watch = Watch(patient, source, build, self.emit, frames=frames, cues=cues, batcher=batcher)
+        self.watches[patient], self.stays[patient] = watch, subject.stay if subject else ""
         self._batcher.streams = len(self.watches)
         self.alarms.forget(lambda alarm: alarm.patient == patient and alarm.type is EventType.SENSOR)
-        self.stays[patient], self._watched_since_s[patient] = (
-            subject.stay if subject else "",
-            time.monotonic(),
-        )
         self.emit(NewStream(patient=patient, source=source.name, subject=subject))
-        await self.watches[patient].run(partial(self._wait_while, lambda inbox: len(inbox) > 64))
+        await watch.run(partial(self._wait_while, lambda inbox: len(inbox) > 64))
 
     def emit(self, item: Item, at_s: float | None = None, only: Readers = Readers.ALL) -> None:
         """Hand an item to every sink that wants it, as `Inbox.put` takes it."""
@@ -114,8 +109,8 @@ class Runtime:
     ) -> None:
         """Send out an event about a patient who is watched, at the present time of their signal."""
         if watch := self.watches.get(patient):
-            event = watch.event(Finding(type, watch.now_t, details))
-            watch.send(replace(event, id=id) if id else event)
+            event = watch.delivery.event(Finding(type, watch.now_t, details))
+            watch.delivery.send(replace(event, id=id) if id else event)
 
     def mark(
         self,
@@ -150,14 +145,13 @@ class Runtime:
         at, id = at or datetime.now(UTC), id or new_id()
         watch = self.watches.get(patient) if stay in ("", self.stays.get(patient)) else None
         if watch is None:
-            event = Event(type=type, patient=patient, source="gateway", t=0.0, time=at, details=details)
-            self.emit(replace(event, id=id, stay=stay))
+            self.emit(replace(stamped(Finding(type, 0.0, details), patient), time=at, id=id, stay=stay))
             return
-        event = replace(watch.event(Finding(type, watch.t, details)), id=id)
+        event = replace(watch.delivery.event(Finding(type, watch.t, details)), id=id)
         if watch.source.live:
-            t = 0.0 if watch.origin_s is None else event.t + (at - event.time).total_seconds()
+            t = 0.0 if watch.delivery.origin_s is None else event.t + (at - event.time).total_seconds()
             event = replace(event, t=round(t, 3), time=at)
-        watch.send(event)
+        watch.delivery.send(event)
 
     def end_alarms(self, patient: str, message: str, type: EventType | None = None) -> None:
         """Say that a patient's alarms, or those of one type, are over, because their watch has ended."""
@@ -190,14 +184,9 @@ class Runtime:
         """Send out a `gateway` event. Unless it is about a patient, its `t` counts from the start."""
         details, now_s = {"alarm": alarm, "active": active, "message": message}, time.monotonic()
         if watch := self.watches.get(patient):
-            self.emit(watch.event(Finding(EventType.GATEWAY, watch.now_t, details)))
+            self.emit(watch.delivery.event(Finding(EventType.GATEWAY, watch.now_t, details)))
         else:
-            t, now = round(now_s - self._began_s, 3), datetime.now(UTC)
-            self.emit(
-                Event(
-                    type=EventType.GATEWAY, patient=patient, source="gateway", t=t, time=now, details=details
-                )
-            )
+            self.emit(stamped(Finding(EventType.GATEWAY, round(now_s - self._began_s, 3), details), patient))
 
     def sample_age_s(self, patient: str) -> float | None:
         """Return the time since the patient's samples last arrived, or None if none has."""
@@ -222,7 +211,7 @@ class Runtime:
                 task.cancel()
             for _, inbox in self.inboxes:
                 inbox.close()
-            flushes = (asyncio.wait_for(task, sink.feed.flush_s) for sink, (task, _) in self._serving)
+            flushes = (asyncio.wait_for(task, sink.feed.flush_s) for sink, _, task in self._serving)
             await asyncio.gather(*flushes, *others, return_exceptions=True)
             for feed, inbox in self.inboxes:
                 if lost := inbox.dropped + len(inbox):
@@ -234,12 +223,11 @@ class Runtime:
         inbox = Inbox(sink.feed.capacity)
         self.inboxes.append((sink.feed, inbox))
         self._by_patient[sink.feed.patient].append((sink.feed, inbox))
-        self._serving.append((sink, (asyncio.create_task(self._serve(sink, inbox)), inbox)))
+        self._serving.append((sink, inbox, asyncio.create_task(self._serve(sink, inbox))))
 
     async def remove_sink(self, sink: Sink) -> None:
         """Flush a sink, and feed it no more."""
-        task, inbox = next(served for each, served in self._serving if each is sink)
-        self._serving.remove((sink, (task, inbox)))
+        _, inbox, task = self._serving.pop([each is sink for each, *_ in self._serving].index(True))
         for fed in (self.inboxes, self._by_patient[sink.feed.patient]):
             fed.remove((sink.feed, inbox))
         inbox.close()
@@ -270,10 +258,8 @@ class Runtime:
         """One timer serves every patient."""
 
         def players_due(patient: str) -> bool:
-            if (watch := self.watches.get(patient)) is None:
-                return False
-            waited_s = time.monotonic() - self._watched_since_s[patient]
-            return watch.t >= _PLAYERS_DUE_T or waited_s > _PLAYERS_DUE_S
+            watch, late_s = self.watches.get(patient), time.monotonic() - _PLAYERS_DUE_S
+            return watch is not None and (watch.t >= _PLAYERS_DUE_T or watch.began_s < late_s)
 
         while True:
             await asyncio.sleep(_CHECK_EVERY_S)

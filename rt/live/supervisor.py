@@ -78,7 +78,7 @@ class Supervisor:
             return
         self._offset_s = offset_s
         for watch in self._runtime.watches.values():
-            watch.follow_wall_clock()
+            watch.delivery.follow_wall_clock()
         message = (
             f"The computer's clock jumped {'forward' if step_s > 0 else 'back'} by {abs(step_s):.0f} s, "
             "because it was set or the computer slept. Times of day follow it; durations are unaffected."

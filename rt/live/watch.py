@@ -4,14 +4,14 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import aclosing
-from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
 
 from ..cueing.guard import GuardedCues
 from ..decide.scores import Scores
-from ..events import LATE_AFTER_S, EndReason, Event, EventType, Finding, State
+from ..details import STATE
+from ..events import LATE_AFTER_S, EndReason, State
 from ..health import Health
 from ..pipeline import Pipeline, Update
 from ..protocols import Source
@@ -46,11 +46,11 @@ class Watch:
         self.patient = patient
         self.source = source
         self.pipeline: Pipeline | None = None
-        self.samples = 0
+        self.samples, self.began_s = 0, time.monotonic()
         self.heard_at_s: float | None = None
         """When samples last arrived, by `time.monotonic`."""
         self._build = build
-        self._delivery = Delivery(source, emit, cues)
+        self.delivery = Delivery(patient, source, emit, cues)
         self._threaded: ThreadedDetector | None = None
         self._frames = frames
         self._may_guess = hasattr(source, "guessed_clock")
@@ -66,40 +66,34 @@ class Watch:
         return self.pipeline.t if self.pipeline else 0.0
 
     @property
-    def origin_s(self) -> float | None:
-        """When a live source's first sample was taken, by `time.monotonic`. None for a file."""
-        return self._delivery.origin_s
-
-    @property
     def now_t(self) -> float:
         """The present on the scale of `t`. It goes on while a live source is silent."""
-        origin_s, now_s = self.origin_s, time.monotonic()
+        origin_s, now_s = self.delivery.origin_s, time.monotonic()
         silent = self.heard_at_s is not None and now_s - self.heard_at_s > _SILENT_S
         return max(self.t, now_s - origin_s) if silent and origin_s is not None else self.t
 
     @property
     def lag_s(self) -> float | None:
         """How old the newest sample was when it arrived. None unless live samples are arriving."""
-        origin_s, heard_at_s = self.origin_s, self.heard_at_s
+        origin_s, heard_at_s = self.delivery.origin_s, self.heard_at_s
         if origin_s is None or heard_at_s is None or time.monotonic() - heard_at_s > STALE_AFTER_S:
             return None
         return heard_at_s - origin_s - self.t
 
     async def run(self, room: Callable[[], Awaitable[None]]) -> None:
         """Until the source ends or the task is cancelled. A file awaits `room` after each chunk."""
-        self.send(self.event(Finding(EventType.STATE, 0.0, {"state": State.UNKNOWN})))
+        self.delivery.report(STATE.at(0.0, {"state": State.UNKNOWN}))
         self._task, reason, live = asyncio.current_task(), EndReason.STOPPED, self.source.live
         try:
             async with aclosing(self.source.stream()) as items:
                 async for item in items:
                     if isinstance(item, Chunk):
-                        if pipeline := self.pipeline:
-                            if self._add(pipeline, item):
-                                await self._work(pipeline, item)
-                            elif pipeline.eager or self._frames:
-                                self._decide(
-                                    pipeline, item, pipeline.windows.preview() if pipeline.eager else ()
-                                )
+                        if (pipeline := self.pipeline) and self._add(pipeline, item):
+                            await self._work(pipeline, item)
+                        elif pipeline and pipeline.eager:
+                            self._decide(pipeline, item, pipeline.windows.preview())
+                        elif self._frames:
+                            self._publish(Update(), item)
                         self._since_turn += 1
                         if not live:
                             await room()
@@ -107,7 +101,7 @@ class Watch:
                             self._since_turn = 0
                             await asyncio.sleep(0)
                     elif isinstance(item, Health):
-                        self.send(self.event(item.at(self.now_t)))
+                        self.delivery.report(item.at(self.now_t))
                     else:
                         self._configure(item)
         except Exception:
@@ -117,23 +111,9 @@ class Watch:
             self._task = None
             if self.pipeline:
                 self._publish(self.pipeline.stop(reason))
-            self._delivery.flush()
+            self.delivery.flush()
             if self._threaded:
                 self._threaded.close()
-
-    def event(self, finding: Finding) -> Event:
-        """Say whose finding this is, even before the first sample."""
-        if self.pipeline and self.pipeline.origin_s is not None:
-            return self._delivery.dated(self.pipeline.event(finding))
-        type, _, details = finding
-        now = datetime.now(UTC)
-        return Event(
-            type=type, patient=self.patient, source=self.source.name, t=0.0, time=now, details=details
-        )
-
-    def send(self, event: Event) -> None:
-        """Pass an event that no sample brought through the cue stage to the sinks."""
-        self._delivery.send(event)
 
     async def closed(self) -> None:
         """If the task has been cancelled, wait for its last events."""
@@ -146,18 +126,12 @@ class Watch:
         if self.heard_at_s is None or not self.source.live or not self._task or self._task.cancelling():
             return
         now_s = time.monotonic()
-        if now_s - self.heard_at_s < _SILENT_S and self._delivery.up_to_date(now_s):
-            return
         limit_s = getattr(self.source, "silent_after_s", STALE_AFTER_S)
         if now_s - self.heard_at_s >= limit_s and not self._in_batch:
             self._silent_checks += 1
             if self._silent_checks == 2:  # if it was the host that stalled, samples were waiting at the first
                 self._interrupt()
-        self._delivery.check(now_s, max(limit_s, LATE_AFTER_S))
-
-    def follow_wall_clock(self) -> None:
-        """Make the `time` of a live source's events agree with the wall clock as it is now."""
-        self._delivery.follow_wall_clock()
+        self.delivery.check(now_s, max(limit_s, LATE_AFTER_S))
 
     def _configure(self, info: StreamInfo) -> None:
         old = self.pipeline
@@ -165,7 +139,7 @@ class Watch:
             return
         if old:
             self._interrupt()
-        self.pipeline = self._delivery.pipeline = self._build(info)
+        self.pipeline = self.delivery.pipeline = self._build(info)
         if self._threaded:
             self._threaded.close()
         detector, self._threaded = self.pipeline.detector, None
@@ -183,11 +157,11 @@ class Watch:
         due, now_s = pipeline.add(chunk), time.monotonic()
         if count := len(chunk.t_s):
             if self.heard_at_s is None:
-                self._delivery.follow_wall_clock()
+                self.delivery.follow_wall_clock()
             self.samples += count
             self.heard_at_s, self._silent_checks = now_s, 0
         if self._may_guess:
-            self._delivery.hear(chunk, now_s)
+            self.delivery.hear(chunk, now_s)
         return due
 
     async def _work(self, pipeline: Pipeline, chunk: Chunk) -> None:
@@ -196,12 +170,9 @@ class Watch:
             await self._await_thread(self._threaded, pipeline, chunk)
         elif self._batcher:
             before_s, self._due_at_s = self._due_at_s, time.monotonic()
-            catching_up = self._due_at_s - before_s < HOP_S / 2
-            self._in_batch, self._since_turn = True, 0
+            self._in_batch, self._since_turn, behind = True, 0, self._due_at_s - before_s < HOP_S / 2
             try:
-                await self._batcher.work(
-                    pipeline, partial(self._decide, pipeline, chunk), at_once=catching_up
-                )
+                await self._batcher.work(pipeline, partial(self._decide, pipeline, chunk), at_once=behind)
             finally:
                 if self._in_batch:
                     self._batcher.finish()
@@ -231,23 +202,21 @@ class Watch:
         finally:
             self._publish(update, chunk)
 
-    def _frame(self, chunk: Chunk, update: Update, pipeline: Pipeline, origin_s: float) -> Frame:
+    def _publish(self, update: Update, chunk: Chunk | None = None) -> None:
+        pipeline = self.pipeline
+        if chunk is None or not (self._frames and pipeline) or pipeline.origin_s is None:
+            self.delivery.decided(update.events)
+            return
         detector = pipeline.detector
-        return Frame(
+        frame = Frame(
             patient=self.patient,
             info=pipeline.info,
             chunk=chunk.copy(),
-            origin_s=origin_s,
+            origin_s=pipeline.origin_s,
             started_at=pipeline.started_at,
             score_t=np.array(update.score_t) if update.scores else _NO_SCORES,
             scores=np.array(update.scores) if update.scores else _NO_SCORES,
             detector=detector.name if detector else None,
             threshold=detector.rule.threshold if detector else None,
         )
-
-    def _publish(self, update: Update, chunk: Chunk | None = None) -> None:
-        pipeline = self.pipeline
-        if chunk is not None and self._frames and pipeline and pipeline.origin_s is not None:
-            self._delivery.decided([self._frame(chunk, update, pipeline, pipeline.origin_s), *update.events])
-        else:
-            self._delivery.decided(update.events)
+        self.delivery.decided([frame, *update.events])

@@ -78,11 +78,12 @@ class SampleCheck:
         like, edges, size = checks[0], np.array(bounds), np.abs(values)
         before = np.concatenate([values[:1], values[:-1]])
         before[edges[:-1]] = np.concatenate([each._values for each in checks])
-        repeated = values == before
-        wrong = ~(size < ABSURD_G) | (repeated & (size > like.clip_from))
-        wrong[:, :, 0] |= (size.reshape(-1, 3) @ _ONES == 0).reshape(size.shape[:2]) & like.gravity
-        flawed = np.logical_or.reduceat(wrong.ravel(), edges[:-1] * wrong[0].size)
-        fine: list[bool] = (~(flawed | repeated[edges[1:] - 1].all(axis=2).any(axis=1))).tolist()
+        repeated, total = values == before, (size.reshape(-1, 3) @ _ONES).reshape(size.shape[:2])
+        wrong = ~(total < ABSURD_G) | ((total == 0) & like.gravity)
+        if np.count_nonzero(repeated):
+            wrong |= _across_axes(np.logical_or, repeated & (size > like.clip_from))
+            wrong[edges[1:] - 1] |= repeated[edges[1:] - 1].all(axis=2)
+        fine: list[bool] = (~np.logical_or.reduceat(wrong.ravel(), edges[:-1] * len(wrong[0]))).tolist()
         return fine
 
     def skip(self, t_s: float, values: Floats) -> None:

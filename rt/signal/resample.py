@@ -79,43 +79,34 @@ class Resampler:
         The resamplers have one design. Each one's `start_s` is set, and its `blocks_until` gives `blocks` for
         its last sample.
         """
-        times, values, edges = list[Floats](), list[Floats](), [0]
+        like, streams = resamplers[0], np.arange(len(resamplers))
+        times, values, ends = list[Floats](), list[Floats](), [0]
         for each, (start, stop) in zip(resamplers, pairwise(bounds), strict=True):
             old_t, old = each._left_over or (t_s[start : start + 1] - 1.0, samples[start : start + 1])
             times += old_t, t_s[start:stop]
             values += old, samples[start:stop]
-            edges.append(edges[-1] + len(old_t) + stop - start)
-        t_s, samples, rows = np.concatenate(times), np.concatenate(values), np.array(edges)
-        newest = np.empty((len(resamplers), 1 + blocks), np.intp)
-        newest[:, 0] = rows[:-1] + 1
-        if blocks:
-            output, newest[:, 1:] = Resampler._make(resamplers, t_s, samples, rows, blocks)
-        else:
-            output = np.empty((len(resamplers), 0, samples.shape[1]))
-        for each, row, stop in zip(resamplers, newest[:, -1].tolist(), edges[1:], strict=True):
-            each._left_over = t_s[row - 1 : stop], samples[row - 1 : stop]
-            each.blocks += blocks
-        return Resampled(output, t_s, samples, newest)
+            ends.append(ends[-1] + len(old_t) + stop - start)
+        t_s, samples, edges = np.concatenate(times), np.concatenate(values), np.array(ends)[:, None]
 
-    @staticmethod
-    def _make(
-        resamplers: Sequence["Resampler"], t_s: Floats, samples: Floats, edges: NDArray[np.intp], blocks: int
-    ) -> tuple[Floats, NDArray[np.intp]]:
-        """Return the output, and for each stream and block the row of the newest input that it used."""
-        like, streams = resamplers[0], np.arange(len(resamplers))
-        size, factor = like._block_points, like.factor
+        size = like._block_points
         done, start_s = np.array([(each.blocks, each.start_s) for each in resamplers]).T[:, :, None]
-        points = np.arange(1 - factor, blocks * size - factor + 1)  # before the start, the first sample holds
+        points = np.arange(blocks * size) + (1 - like.factor)  # before the start, the first sample holds
         grid_s = start_s + (done * size + points) / like._grid_hz
         if len(streams) == 1:
             after = t_s.searchsorted(grid_s - TOLERANCE_S)
         else:  # complex numbers sort by their real part first, so one search serves every stream
-            keys = streams.repeat(edges[1:] - edges[:-1]) + 1j * t_s
+            keys = streams.repeat((edges[1:] - edges[:-1]).ravel()) + 1j * t_s
             after = keys.searchsorted(streams[:, None] + 1j * (grid_s - TOLERANCE_S))
         before = after - 1
-        early_s, early = t_s[before], samples.take(before, axis=0)
-        even = samples.take(after, axis=0)
+        early_s, early, even = t_s[before], samples.take(before, axis=0), samples.take(after, axis=0)
         even -= early
         even *= np.minimum((grid_s - early_s) / (t_s[after] - early_s), 1.0)[:, :, None]
         even += early
-        return IirFilter.many([each._anti_alias for each in resamplers], even), after[:, size - 1 :: size]
+
+        newest = np.concatenate([edges[:-1] + 1, after[:, size - 1 :: size]], axis=1)
+        for each, row, stop in zip(resamplers, newest[:, -1].tolist(), ends[1:], strict=True):
+            each._left_over = t_s[row - 1 : stop], samples[row - 1 : stop]
+            each.blocks += blocks
+        return Resampled(
+            IirFilter.many([each._anti_alias for each in resamplers], even), t_s, samples, newest
+        )

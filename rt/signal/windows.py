@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..filters import FilterKind, make_filter
 from ..samples import Chunk, Floats, Placement, StreamInfo
 from .iir import IirFilter
-from .quality import Checked, Condition, SampleCheck
+from .quality import FLAT_AFTER_S, Checked, Condition, SampleCheck
 from .resample import TOLERANCE_S, Resampler
 from .ring import RingBuffer
 from .sizes import HOP, HOP_S, MEAN, RATE_HZ, WINDOW, WINDOW_S
@@ -81,16 +81,6 @@ class Windows(NamedTuple):
     """Of the same shape; all NaN where a sensor's rotation cannot be scored, or is not measured."""
     facts: list[Facts]
 
-    @property
-    def movement_g(self) -> Floats:
-        """Of all the `facts`, as (windows,)."""
-        return np.array([each.movement_g for each in self.facts])
-
-    @property
-    def conditions(self) -> NDArray[np.int8]:
-        """Of all the `facts`, as (windows, signals)."""
-        return np.array([each.conditions for each in self.facts], np.int8)
-
     def part(self, rows: slice) -> "Windows":
         """Return some of the windows, as views."""
         return Windows(self.t[rows], self.acc_g[rows], self.gyro_dps[rows], self.facts[rows])
@@ -120,9 +110,7 @@ class Windower:
         self._resample = Resampler(info.rate_hz, RATE_HZ, HOP)
         self._resample.start_s = start_t
         self._filter = make_filter(filter, RATE_HZ)
-        self._layout = repr(
-            (self._resample.factor, filter, info.placements, info.acc, info.gyro, info.gravity)
-        )
+        self._layout = repr((self._resample.factor, filter, info.placements, *self._is_acc, info.gravity))
         self._ring = RingBuffer(4 * WINDOW, signals * 3)  # so long that few windows wrap round
         self._clipped = np.zeros((WINDOW // HOP, signals), np.intp)
 
@@ -159,41 +147,35 @@ class Windower:
         like, t = windowers[0], chunk.t_s
         signals = [chunk.acc_g] * like.info.acc + ([] if chunk.gyro_dps is None else [chunk.gyro_dps])
         raw = np.concatenate(signals, axis=1)
-        checked = like._check_all(windowers, t, raw, bounds)
-        hops = like._resample.blocks_until(t.item(bounds[1] - 1))
-        made = Resampler.many(
-            [each._resample for each in windowers], t, raw.reshape(len(t), -1), bounds, hops
+        doubts = like._check_all(windowers, t, raw, bounds)
+        hops, resamplers = (
+            like._resample.blocks_until(t.item(bounds[1] - 1)),
+            [w._resample for w in windowers],
         )
-        windows = like._cut_all(windowers, made.values)
+        made = Resampler.many(resamplers, t, raw.reshape(len(t), -1), bounds, hops)
         window_t, magnitudes_g = made.input_t[made.newest[:, 1:]], like._magnitudes_g(made.inputs)
-        peak_g, trough_g = (
-            extreme.reduceat(magnitudes_g, made.newest.ravel())
-            .reshape(*made.newest.shape, like._sensors)[:, :-1]
-            .reshape(-1, like._sensors)
+        shape, starts = (*made.newest.shape, like._sensors), made.newest.ravel()
+        extremes_g = [
+            extreme.reduceat(magnitudes_g, starts).reshape(shape)[:, :-1].reshape(-1, like._sensors)
             for extreme in (np.maximum, np.minimum)
-        )
-        doubts = [
-            (windowers[i], slice(i * hops, (i + 1) * hops), found.at(own_t.searchsorted(window_t[i])))
-            for i, own_t, found in checked
         ]
-        return like.describe(window_t.ravel(), windows, doubts, peak_g, trough_g)
+        verdicts = [
+            (windowers[i], slice(i * hops, (i + 1) * hops), found.at(own_t.searchsorted(window_t[i])))
+            for i, own_t, found in doubts
+        ]
+        return like._describe(window_t.ravel(), like._cut_all(windowers, made.values), verdicts, extremes_g)
 
     @staticmethod
     def _check_all(
         windowers: Sequence["Windower"], t: Floats, raw: Floats, bounds: Sequence[int]
     ) -> list[tuple[int, Floats, Checked]]:
         """Fill in what is missing in `raw`. Return each doubtful stream's number, times and verdicts."""
-        spans, checked = list(pairwise(bounds)), []
-        calm = [
-            each._calm_from_t < t.item(start) and t.item(stop - 1) < each._flat_from_t
-            for each, (start, stop) in zip(windowers, spans, strict=True)
-        ]
-        flawless = (
-            SampleCheck.flawless([each._check for each in windowers], raw, bounds) if any(calm) else calm
-        )
-        for i, (each, (start, stop)) in enumerate(zip(windowers, spans, strict=True)):
+        checks, checked = [each._check for each in windowers], []
+        brief = t.item(bounds[1] - 1) - t.item(0) < FLAT_AFTER_S  # a longer stretch needs the whole check
+        flawless = SampleCheck.flawless(checks, raw, bounds) if brief else [False] * len(checks)
+        for i, (each, (start, stop)) in enumerate(zip(windowers, pairwise(bounds), strict=True)):
             last_t = t.item(stop - 1)
-            if calm[i] and flawless[i]:
+            if flawless[i] and each._calm_from_t < t.item(start) and last_t < each._flat_from_t:
                 each._check.skip(last_t, raw[stop - 1 : stop])
                 each._flat_from_t = last_t + _GYRO_FLAT_AFTER_S
                 continue
@@ -231,13 +213,12 @@ class Windower:
         magnitudes_g: Floats = np.sqrt(squares[:, 0::3] + squares[:, 1::3] + squares[:, 2::3])
         return magnitudes_g
 
-    def describe(
+    def _describe(
         self,
         t: Floats,
         windows: Floats,
         doubts: Sequence[tuple["Windower", slice, Checked]],
-        peak_g: Floats,
-        trough_g: Floats,
+        extremes_g: Sequence[Floats],
     ) -> Windows:
         """Judge the windows of all the streams, (windows, signals, WINDOW, 3), in one go.
 
@@ -271,13 +252,10 @@ class Windower:
         moving_hops = (spread_g[:, self._on_body, 2:] > REST_G) @ _NOW_AND_NEXT
         resting = moving_hops.max(axis=1, initial=0) <= JUDGED_HOPS - QUIET_HOPS
         steps = find_steps(first, second, self.info.placements, movement_g > _NO_STEP_G)
-        plain = conditions, movement_g, peak_g, trough_g, gravity_g, resting[:, 0], resting[:, 1], steps[3]
-        facts = zip(
-            *[each.tolist() for each in plain],
-            zip(*[each.tolist() for each in steps[:3]], strict=True),
-            strict=True,
-        )
-        return Windows(t, first, second, list(map(Facts._make, facts)))
+        *step, may_step_next = (each.tolist() for each in steps)
+        columns = [each.tolist() for each in (conditions, movement_g, *extremes_g, gravity_g, *resting.T)]
+        facts = list(map(Facts, *columns, may_step_next, zip(*step, strict=True)))
+        return Windows(t, first, second, facts)
 
     def _judge(self, conditions: NDArray[np.int8], t: Floats, checked: Checked) -> Floats:
         """Add what the sample check found to `conditions`. Return how long ago each signal was flat."""

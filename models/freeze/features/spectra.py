@@ -46,11 +46,10 @@ BROAD /= BROAD.sum(axis=0)
 # Sums and means are products with these: for one small window, NumPy's reductions cost far more.
 _LAGGED = np.arange(_PATTERN) + np.arange(WINDOW - _PATTERN, -1, -1)[:, None]  # (lag, sample of that second)
 _SECONDS = np.eye(WINDOW, dtype=np.float32)[:, _LAGGED].sum(axis=2)
-_THRICE_SECONDS = np.tile(_SECONDS, (3, 1))
 # The Fourier transform and its inverse, with real and imaginary parts side by side.
 _FOURIER = np.fft.rfft(np.eye(WINDOW)).astype(np.complex64).view(np.float32)
 _BY_LAG = np.fft.irfft(np.eye(_FOURIER.shape[1]).view(complex), WINDOW)[:, : len(_LAGGED)].astype(np.float32)
-_THRICE_BY_LAG = np.tile(_BY_LAG, (3, 1))
+_ONES = np.ones(3, np.float32)
 
 
 def band_power(axes: Floats) -> Floats:
@@ -64,8 +63,8 @@ def rhythm(axes: Floats) -> Floats:
     rows = axes.reshape(-1, WINDOW).astype(np.float32, copy=False)
     whole, newest = rows @ _FOURIER, rows[:, -_PATTERN:] @ _FOURIER[-_PATTERN:]
     crossed = whole.view(np.complex64).conj() * newest.view(np.complex64)
-    match = crossed.view(np.float32).reshape(len(axes), -1) @ _THRICE_BY_LAG
-    size = (rows * rows).reshape(len(axes), -1) @ _THRICE_SECONDS
+    match = (_ONES @ crossed.view(np.float32).reshape(len(axes), 3, -1)) @ _BY_LAG
+    size = (_ONES @ (rows * rows).reshape(axes.shape)) @ _SECONDS
     likeness = match / (size + size[:, :1] + _PATTERN * 1e-4)
     best: Floats = 4 * np.maximum.reduceat(likeness, _LAG_EDGES, axis=1)
     return best

@@ -18,7 +18,7 @@ def upright_g(windows_g: Floats) -> Floats:
     normal = up + np.copysign(_EYE[:, :1], up[:, :1])
     frame = _EYE - normal * (normal / (1 + np.abs(up[:, :1]))).mT
     frame[:, :1] = up.mT
-    turned = frame @ (axes - gravity)
+    turned: Floats = frame @ (axes - gravity)
     level = turned[:, 1:] @ turned[:, 1:].mT
     angle = np.arctan2(2 * level[:, :1, 1:], level[:, :1, :1] - level[:, 1:, 1:]) / 2
     turned[:, 1:] = (np.cos(angle) * _EYE[:2, :2] + np.sin(angle) * _QUARTER_TURN) @ turned[:, 1:]

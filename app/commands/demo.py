@@ -21,11 +21,8 @@ from ...rt.mqtt import topics
 from ...rt.mqtt.subscriber import Connection, Message, subscribe
 from ...rt.protocols import SourceItem
 from ...rt.recording import Block, Recording
-from ..config.settings import nested, validated, with_flags
-from ..gateway.outputs import phone
-from ..gateway.outputs.dashboard import Dashboard
-from ..gateway.outputs.mqtt import Mqtt
-from ..gateway.outputs.record import Record
+from ..config.settings import merged, nested, validated, with_flags
+from ..gateway.outputs import dashboard, mqtt, phone
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..printing import stdout
@@ -62,12 +59,8 @@ _CALM_HOUR = [(Activity.WALKING, 40.0), (Activity.STANDING, 20.0)] * 60
     "--phone", "with_phone", is_flag=True, help="Join in with a phone. Listens on the local network."
 )
 @click.option("--browser/--no-browser", default=None, help="Open the pages. Default: at a terminal.")
-@click.option(
-    "--embedded-port", type=click.IntRange(0, 65535), default=1883, help="The broker's. Default: 1883."
-)
-@click.option("--dashboard-port", type=click.IntRange(0, 65535), help="Default: 8765.")
 @SPEED
-@with_flags(phone.FLAGS)
+@with_flags([mqtt.EMBEDDED_PORT, dashboard.PORT], phone.FLAGS)
 @click.pass_context
 def command(
     context: click.Context,
@@ -75,8 +68,6 @@ def command(
     duration_s: float | None,
     with_phone: bool,
     browser: bool | None,
-    embedded_port: int,
-    dashboard_port: int | None,
     speed: float,
     **flags: Any,
 ) -> None:
@@ -88,12 +79,8 @@ def command(
     duration_s = duration_s or (600 if with_phone else 60)
     folder = Path(tempfile.mkdtemp(prefix="fogwatch-demo-"))
     recording, page = folder / "demo.fogwatch", folder / "demo.html"
-    outputs = Outputs(
-        mqtt=Mqtt(embedded_port=embedded_port),
-        dashboard=Dashboard(enabled=True, port=dashboard_port),
-        record=Record(path=recording),
-        phone=validated(Outputs, nested(flags)).phone,
-    )
+    always = {"dashboard": {"enabled": True}, "record": {"path": recording}}
+    outputs = validated(Outputs, merged(nested(flags), always))
     out.print(
         "These signals are SIMULATED: they show how fogwatch works, not how accurate it is.", style="bold"
     )
@@ -110,12 +97,7 @@ def command(
         if with_phone
         else "To join in with your own phone, run: fogwatch demo --phone"
     )
-    guest = (
-        Patient(id="guest", name="Your phone (not simulated)", sensors=[PhoneSource()])
-        if with_phone
-        else None
-    )
-    run_until_stopped(_demo(outputs, folder, duration_s, open_ended, speed, browser, guest))
+    run_until_stopped(_demo(outputs, folder, duration_s, open_ended, speed, browser, with_phone))
     context.invoke(report.command, files=[str(recording)], given=str(page))
     if browser:
         webbrowser.open(page.as_uri())
@@ -128,8 +110,9 @@ async def _demo(
     open_ended: bool,
     speed: float,
     browser: bool,
-    guest: Patient | None,
+    phone: bool,
 ) -> None:
+    guest = Patient(id="guest", name="Your phone (not simulated)", sensors=[PhoneSource()]) if phone else None
     beds = [Patient(id=f"bed-{n}", name=f"Simulated patient {n}") for n, _ in enumerate(_FIRST_STEPS, 1)]
     recordings = [simulate(_script(first, duration_s), seed=bed) for bed, first in enumerate(_FIRST_STEPS)]
     recordings[-1] = _with_dropouts(recordings[-1])

@@ -1,10 +1,9 @@
 """One fall on the page. It is listed among the episodes, and takes the same marks."""
 
-from datetime import timedelta
 from typing import Any
 
 from ...rt.events import EndReason, Event, Mark
-from ...rt.falls import FINAL, FallStatus
+from ...rt.falls import FINAL, FallStatus, impact_time
 from .episode import ShownEpisode
 from .marks import SaidMark
 
@@ -24,12 +23,9 @@ class ShownFall(ShownEpisode):
     @classmethod
     def of(cls, event: Event, key: str, run: str) -> "ShownFall":
         """From its `fall` event, or from an update if that was missed."""
-        details = event.details
-        ago_s = details["down_s"] if "down_s" in details else event.t - details["impact_t"]
-        began, after_freeze = event.time - timedelta(seconds=ago_s), bool(details.get("episode"))
-        return cls(
-            id=key, run=run, t=event.t - ago_s, began=began, start_heard=True, after_freeze=after_freeze
-        )
+        began, after_freeze = impact_time(event), bool(event.details.get("episode"))
+        t = event.t - (event.time - began).total_seconds()
+        return cls(id=key, run=run, t=t, began=began, start_heard=True, after_freeze=after_freeze)
 
     @property
     def in_doubt(self) -> bool:
@@ -39,14 +35,9 @@ class ShownFall(ShownEpisode):
     def needs_attention(self) -> bool:
         return not (self.seen or self.all_right)
 
-    @property
-    def open(self) -> bool:
-        """More news of it can come."""
-        return self.status not in FINAL
-
     def follow(self, status: FallStatus) -> None:
         """Someone who is still down, or no longer followed, calls carers back unless they gave a verdict."""
-        if self.open or status is FallStatus.GOT_UP:
+        if self.status not in FINAL or status is FallStatus.GOT_UP:
             if status in _CALLING and status is not self.status and not self.verdict:
                 self.acknowledged = self.acknowledged and self.all_right
             self.status = status

@@ -105,6 +105,10 @@ class KnownGateway:
         """A gateway that has only just connected may not be listening for marks yet."""
         return self.presence is Presence.ALIVE and self.heard_at_s - self.alive_since_s > _LISTENING_AFTER_S
 
+    def key_of(self, patient: str) -> str:
+        """Return what one of its claims is called once it is dismissed."""
+        return f"{self.name}/{self.status.instance}/{patient}"
+
     def hear(self, status: GatewayStatus, *, retained: bool) -> None:
         self.status, self.heard_at_s = status, time.monotonic()
         self.claims = {claim.id: claim for claim in status.patients}
@@ -153,16 +157,14 @@ class Gateways:
         gateway = self._known.setdefault((name, status.instance), KnownGateway(name, status))
         gateway.hear(status, retained=retained)
         if gateway.presence is not Presence.ALIVE:
-            believed = (
-                claim for claim in status.patients if _claim_key(gateway, claim.id) not in self.dismissed
-            )
+            believed = (each for each in status.patients if gateway.key_of(each.id) not in self.dismissed)
             gateway.claims = {claim.id: claim for claim in believed}
         return before, gateway.beds
 
     def dismiss(self, gateway: KnownGateway, patient: str) -> None:
         """Stop believing one claim of a gateway that is not running."""
         del gateway.claims[patient]
-        self.dismissed = [*self.dismissed, _claim_key(gateway, patient)][-_MOST_DISMISSED:]
+        self.dismissed = [*self.dismissed, gateway.key_of(patient)][-_MOST_DISMISSED:]
 
     def dismiss_outdated(self) -> set[str]:
         """A running gateway's word on a bed or a stay outweighs a stopped one's. Return those beds."""
@@ -170,15 +172,12 @@ class Gateways:
         alive = [gateway for gateway in living(self) if gateway.status.live] if stopped else []
         beds = {bed for gateway in alive for bed in gateway.beds}
         stays = {claim.stay for gateway in alive for claim in gateway.claims.values()} - {""}
-        outdated = [
-            (g, claim.id)
-            for g in stopped
-            for claim in g.claims.values()
-            if claim.id in beds or claim.stay in stays
-        ]
-        for gateway, patient in outdated:
-            self.dismiss(gateway, patient)
-        return {patient for _, patient in outdated}
+        outdated = set()
+        for gateway in stopped:
+            for claim in [each for each in gateway.claims.values() if each.id in beds or each.stay in stays]:
+                self.dismiss(gateway, claim.id)
+                outdated.add(claim.id)
+        return outdated
 
     def expect(self, name: str, claim: Claim) -> None:
         """Await a gateway that an earlier run knew, and that the broker may have forgotten."""
@@ -190,7 +189,3 @@ class Gateways:
 
     def with_empty(self, bed: str) -> KnownGateway | None:
         return next((gateway for gateway in living(self) if bed in (gateway.status.empty_beds or ())), None)
-
-
-def _claim_key(gateway: KnownGateway, patient: str) -> str:
-    return f"{gateway.name}/{gateway.status.instance}/{patient}"

@@ -1,6 +1,5 @@
 """Fills the page from the gateway that serves it."""
 
-import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -32,7 +31,7 @@ class LocalWard(Follower):
         inherited = [tile for tile in earlier.recall() if tile.patient in beds]
         for tile in (*inherited, *memory.recall()):
             if session.admissions or tile.patient in beds:
-                tile.give_up_freezes(-math.inf)
+                tile.give_up_freezes()
                 tile.give_up_falls()
                 self.ward.update(tile)
         for tile in inherited:

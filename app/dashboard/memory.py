@@ -5,7 +5,6 @@ import json
 import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from heapq import merge
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +14,7 @@ from pydantic import BaseModel
 from ...rt.errors import InputError
 from ...rt.events import checked_id
 from ..folders import keep, state_folder
+from ..gateway.register import load
 from .episode import ShownEpisode
 from .fall import ShownFall
 from .marks import ShownDose
@@ -82,12 +82,8 @@ class Memory:
 
     def recall_dismissed(self) -> list[str]:
         """The claims of stopped gateways that are no longer believed."""
-        if self._folder:
-            with suppress(OSError, ValueError):
-                return _Dismissed.model_validate_json(
-                    (self._folder / f"{_DISMISSED}.json").read_bytes()
-                ).claims
-        return []
+        loss = "beds that were removed from the dashboard may come back"
+        return load(_Dismissed, self._folder / f"{_DISMISSED}.json", loss).claims if self._folder else []
 
     def keep_dismissed(self, claims: list[str]) -> None:
         self._store(_DISMISSED, _Dismissed(claims=claims).model_dump_json())
@@ -121,7 +117,7 @@ class Memory:
 
 class _Dismissed(BaseModel):
     format_version: Literal[2] = 2
-    claims: list[str]
+    claims: list[str] = []
 
 
 _PLAIN_FIELDS = ("stay", "name", "origin", "gateway", "recording", "left_at")

@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import logging
-import math
 import time
 from collections.abc import Iterable
 from contextlib import aclosing, suppress
@@ -126,8 +125,7 @@ class RemoteWard(WardSender):
 
     def _show_unannounced(self, alert: Event) -> None:
         """An alert is shown even if no gateway has announced its stay, but not under someone else."""
-        tile = Tile(alert.patient)
-        tile.stay = alert.stay
+        tile = Tile(alert.patient, alert.stay)
         if alert.patient in self.ward.tiles:
             tile.leave(time.time())
         tile.hear(alert)
@@ -150,7 +148,7 @@ class RemoteWard(WardSender):
             away = [t.patient for t in self.ward.present if not t.in_contact or t.waiting_marks()]
             for tile in self.ward.former:
                 if tile.shown:
-                    tile.give_up_freezes(-math.inf)
+                    tile.give_up_freezes()
                     self._give_up_marks(tile)
                     self.ward.update(tile)
             self._refresh({*silent, *away})
@@ -250,14 +248,11 @@ class RemoteWard(WardSender):
     def _give_up_marks(self, tile: Tile) -> None:
         reachable = tile.watched or (tile.stay and tile.origin != "replay")
         for marked, mark_id, said in tile.waiting_marks():
+            old_dose = said.mark is Mark.DOSE and time.time() - said.at.timestamp() > _UNDATED_DOSE_S
             if not reachable:
                 marked.end_wait(mark_id, MarkStatus.LOST)
                 log.warning("A mark for %s is not recorded: no gateway watches them any more.", tile.patient)
-            elif (
-                said.mark is Mark.DOSE
-                and not tile.stay
-                and time.time() - said.at.timestamp() > _UNDATED_DOSE_S
-            ):
+            elif old_dose and not tile.stay:
                 marked.end_wait(mark_id, MarkStatus.UNCONFIRMED)
 
     def _overdue_marks(self) -> str | None:
@@ -277,11 +272,10 @@ class RemoteWard(WardSender):
     def _alarms(self, patient: str, claimants: list[KnownGateway]) -> dict[str, str]:
         alive = living(claimants)
         if not alive:
-            # A broker's outage is said once, for the whole ward. The end of a replay is no fault.
-            if self._outage or any(gateway.presence is Presence.AWAITED for gateway in claimants):
-                return {}
             last = max(claimants, key=lambda gateway: gateway.heard_at_s, default=None)
-            if last is None or last.finished:
+            awaited = any(gateway.presence is Presence.AWAITED for gateway in claimants)
+            # A broker's outage is said once, for the whole ward. The end of a replay is no fault.
+            if self._outage or awaited or last is None or last.finished:
                 return {}
             how = "is offline" if last.presence is Presence.OFFLINE else "has fallen silent"
             return {"/gateway": f"Gateway {last.name} {how}. Check its computer and the network."}

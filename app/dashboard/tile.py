@@ -25,13 +25,17 @@ ACKNOWLEDGED_GRACE_S = 10.0
 
 _LONGEST_TEXT = 2000
 _KEPT_DOSES = 20
+_SHOWN_AS_THEY_ARE = (
+    *("stay", "empty", "gateway", "origin", "state", "watched", "in_contact", "removable", "recording"),
+    *("detecting", "falls_unwatched", "cued", "sensitivity", "tempo_bpm"),
+)
 
 
 class Tile:
-    def __init__(self, patient: str) -> None:
+    def __init__(self, patient: str, stay: str = "") -> None:
         self.patient = patient
         """The bed, or the last one if they have left."""
-        self.stay = ""
+        self.stay = stay
         """Empty in a replay, and from a gateway of an older release."""
         self.left_at: float | None = None
         """When the bed stopped being theirs, in POSIX seconds."""
@@ -180,7 +184,7 @@ class Tile:
         """The bed is no longer theirs, and nothing more is known of them."""
         self.left_at, self.watched, self.in_contact = at, False, False
         self.lose_contact()
-        self.give_up_freezes(-math.inf)
+        self.give_up_freezes()
         self.give_up_falls()
         self.alarms, self.heard_at_s, self.trace, self.phone_link = {}, None, LiveTrace(), None
 
@@ -200,7 +204,7 @@ class Tile:
         """Take a gateway's word that this episode goes on."""
         self._episode(key).reopen()
 
-    def give_up_freezes(self, patience_s: float) -> None:
+    def give_up_freezes(self, patience_s: float = -math.inf) -> None:
         """End, with an unknown outcome, what no gateway has confirmed for this long."""
         for episode in self.episodes.values():
             if episode.reason is None and time.monotonic() - episode.confirmed_s > patience_s:
@@ -215,35 +219,21 @@ class Tile:
     def view(self) -> dict[str, Any]:
         freeze = self.freeze
         paused = freeze is not None and self._cue is None and self._cue_paused_in == freeze.id
-        return {
+        return {name: getattr(self, name) for name in _SHOWN_AS_THEY_ARE} | {
             "id": self.key,
             "bed": self.patient,
-            "stay": self.stay,
             "left": self.left_at is not None,
-            "empty": self.empty,
-            "gateway": self.gateway,
             "changeable": self.changeable and self.in_contact,
             "has_phone": self.phone_link is not None,
-            "sensitivity": self.sensitivity,
-            "tempo_bpm": self.tempo_bpm,
             "walking": self._walking and self.state is State.MOVING,
             "name": self.name or "",
-            "origin": self.origin,
-            "state": self.state,
-            "watched": self.watched,
-            "in_contact": self.in_contact,
             "doses": [dose.view() for dose in self.doses.values()],
-            "removable": self.removable,
-            "detecting": self.detecting,
-            "falls_unwatched": self.falls_unwatched,
-            "recording": self.recording,
             "freeze": freeze and freeze.view(),
             "unseen": [episode.id for episode in self.episodes.values() if not episode.seen],
             "alarms": alarms_view(self.alarms),
             "battery_pct": min(self._battery_pct.values(), default=None),
             "loss_pct": max(self._loss_pct.values(), default=None),
             "tremor": self._tremor,
-            "cued": self.cued,
             "cue": self._cue,
             "cue_paused": paused and f"/{GatewayAlarm.LONG_ALERT}" not in self.alarms,
         }

@@ -43,16 +43,12 @@ class Admissions:
         self._read_plan = read_plan or (lambda: plan)
         self._plan = self._first_plan = plan
         self._path = path_of(name)
-        earlier = self._earlier_run = load(
-            Register, self._path, "the configuration alone says who is in each bed"
-        )
+        earlier = load(Register, self._path, "the configuration alone says who is in each bed")
+        for bed, reading in earlier.readings.items():  # an older release did not note a calibration's owner
+            earlier.owners.setdefault(owned_key(str(reading.settings["calibration"]), bed), reading.stay)
         if read_plan is None:  # flags are given anew for each run, so none is left behind
             earlier.owners, earlier.readings = {}, earlier.readings if earlier.present else {}
-        for bed, reading in (
-            earlier.readings.items() if read_plan else ()
-        ):  # an older release did not note these
-            earlier.owners.setdefault(owned_key(str(reading.settings["calibration"]), bed), reading.stay)
-        self._register = self._with_file(self._earlier_run, plan)
+        self._earlier_run, self._register = earlier, self._with_file(earlier, plan)
         self._one_at_a_time = asyncio.Lock()
         self._stopped = False
         self.session = Session(patients=[], live=True, admissions=self)
@@ -101,9 +97,8 @@ class Admissions:
         except InputError as error:
             problem = f"The changed configuration is refused, and the old one goes on. {error}"
         except Exception as error:  # the next reading must still be possible
-            problem = (
-                f"An unexpected fault stopped the reading of the configuration ({error!r}). Please report it."
-            )
+            fault = f"An unexpected fault stopped the reading of the configuration ({error!r})."
+            problem = f"{fault} Please report it."
         else:
             log.info("Read the configuration again.")
             self._warn_of_empty_beds()
@@ -158,20 +153,11 @@ class Admissions:
         entries = [Entry(e.id, e.stay, _personal(plan, e.id, e.name, e.detection)) for e in plan.patients]
         read = register.model_copy(deep=True)
         read.read(entries, _personal(plan, "", "", plan.detection), other_registers(self._path))
-        given = (
-            (key, read.readings[entry.id].stay) for entry in plan.patients for key in _owned(plan, entry)
-        )
-        read.owners = {key: read.owners.get(key, stay) for key, stay in given}
+        given = {key: read.readings[e.id].stay for e in plan.patients for key in _owned(plan, e)}
+        read.owners = {key: read.owners.get(key, stay) for key, stay in given.items()}
         for entry in plan.patients:
-            listed, calibration = (
-                read.stays.get(read.readings[entry.id].stay),
-                str(entry.detection.calibration),
-            )
-            if (
-                listed
-                and listed.settings["calibration"] == calibration
-                and read.left_behind(entry.id, calibration)
-            ):
+            listed, path = read.stays.get(read.readings[entry.id].stay), str(entry.detection.calibration)
+            if listed and listed.settings["calibration"] == path and read.left_behind(entry.id, [path]):
                 listed.settings["calibration"] = None
             if stay := read.present.get(entry.id):
                 _drop_unusable(entry, stay, read.owners)
@@ -182,9 +168,7 @@ class Admissions:
         running, present = {patient.id: patient for patient in self.session.patients}, register.present
         # A family's address follows their relative, and never passes to the next person in the bed.
         notify = {
-            reading.stay: plan.notify.of(
-                bed, [url for url in plan.notify.own_urls(bed) if register.left_behind(bed, url)]
-            )
+            reading.stay: plan.notify.of(bed, without=register.left_behind(bed, plan.notify.own_urls(bed)))
             for bed, reading in register.readings.items()
         }
         patients = []

@@ -8,10 +8,9 @@ from .register import Register, same_name, slip, words
 
 def doubts(before: Register, after: Register, plan: Config) -> str:
     """Return what someone should check now that `plan` has been read, or nothing."""
-    names = list(_names(before, after, plan))
-    return " ".join(
-        [*names, *["Reload the file to end this alarm."] * bool(names), *_left_behind(after, plan)]
-    )
+    if names := list(_names(before, after, plan)):
+        names.append("Reload the file to end this alarm.")
+    return " ".join([*names, *_left_behind(after, plan)])
 
 
 def _names(before: Register, after: Register, plan: Config) -> Iterator[str]:
@@ -45,7 +44,7 @@ def _left_behind(register: Register, plan: Config) -> Iterator[str]:
         calibration = {"`calibration`": [str(entry.detection.calibration)]}
         addresses = {f"addresses in [notify.patients.{entry.id}]": plan.notify.own_urls(entry.id)}
         for what, texts in (calibration | addresses).items():
-            if any(register.left_behind(entry.id, text) for text in texts):
+            if register.left_behind(entry.id, texts):
                 yield (
                     f"{entry.id} has a new patient, so fogwatch does not use the former one's {what}. Take "
                     "that out, and reload. If it is right for this patient too, then put it back and reload."

@@ -59,15 +59,11 @@ class OpenFalls:
 
     async def _keep(self, stay: str, state: FallState) -> None:
         if news := state.fall or state.update:
-            stopped_id = new_id() if state.fall else news.id
-            self._falls[stay] = _OpenFall(
-                id=news.details["fall"], impact_at=impact_time(news), stopped_id=stopped_id
-            )
+            id, stopped_id = news.details["fall"], new_id() if state.fall else news.id
+            self._falls[stay] = _OpenFall(id=id, impact_at=impact_time(news), stopped_id=stopped_id)
         elif not self._falls.pop(stay, None):
             return
         try:
             await asyncio.to_thread(keep, self._path, _Stored(falls=self._falls).model_dump_json().encode())
         except OSError as error:
-            log.warning(
-                "%s cannot be written (%s), so a restart will forget a fall.", self._path, error.strerror
-            )
+            log.warning("A restart will forget a fall: %s is not saved (%s).", self._path, error.strerror)

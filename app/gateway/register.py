@@ -9,7 +9,7 @@ import hashlib
 import logging
 import secrets
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -72,9 +72,10 @@ class Register(BaseModel):
         """By bed."""
         return {stay.bed: stay for stay in self.stays.values() if stay.ended_at is None}
 
-    def left_behind(self, bed: str, text: str) -> bool:
-        """Whether the file gave this calibration or address to an earlier patient of the bed."""
-        return self.owners.get(owned_key(text, bed)) not in (None, self.readings[bed].stay)
+    def left_behind(self, bed: str, texts: Sequence[str]) -> list[str]:
+        """Return those of these calibrations or addresses that the file gave to the bed's earlier patient."""
+        stay = self.readings[bed].stay
+        return [text for text in texts if self.owners.get(owned_key(text, bed), stay) != stay]
 
     def place(self, stay: Stay, bed: str) -> None:
         """Whoever else is in that bed is discharged."""
@@ -122,7 +123,9 @@ class Register(BaseModel):
         free = [stay for stay in unplaced if stay.ended_at] if name else []
         here = [stay for stay in free if stay.bed == entry.bed and same_name(stay.name, name)]
         moved = [stay for stay in free if stay.name == name]
-        handed_over = {s.id: s for s in _recent(elsewhere) if name and (s.bed, s.name) == (entry.bed, name)}
+        since = datetime.now(UTC) - _HANDED_OVER_WITHIN
+        recent = (stay for stay in elsewhere if not stay.ended_at or stay.ended_at > since)
+        handed_over = {s.id: s for s in recent if name and (s.bed, s.name) == (entry.bed, name)}
         for found in (here, moved, [*handed_over.values()]):
             if len(found) == 1:
                 return found[0]
@@ -188,20 +191,11 @@ def words(name: str) -> list[str]:
 
 
 def _same_person(entry: Entry, before: _Reading | None) -> bool:
-    if before is None:
-        return False
-    return (
-        entry.stay == before.stay
-        if entry.stay
-        else same_name(before.settings["name"], entry.settings["name"])
-    )
+    if before and entry.stay:
+        return entry.stay == before.stay
+    return before is not None and same_name(before.settings["name"], entry.settings["name"])
 
 
 def _changed(new: Mapping[str, Any], old: Mapping[str, Any]) -> Settings:
     changed = {key: value for key, value in new.items() if value != old.get(key)}
     return {"threshold": new["threshold"]} | changed if "sensitivity" in changed else changed
-
-
-def _recent(stays: Sequence[Stay]) -> Iterator[Stay]:
-    now = datetime.now(UTC)
-    return (stay for stay in stays if now - (stay.ended_at or now) < _HANDED_OVER_WITHIN)

@@ -68,11 +68,15 @@ class Patient:
         )
 
     @cached_property
-    def in_force(self) -> Detection:
-        """`detection` with the calibration that was accepted, whatever has been written to its file since."""
+    def calibration(self) -> Calibration | None:
+        """The one that was accepted, whatever has been written to its file since."""
         content = self.subject.calibration
-        calibration = Calibration.model_validate(json.loads(content)) if content else None
-        return self.detection.model_copy(update={"calibration": calibration})
+        return Calibration.model_validate(json.loads(content)) if content else None
+
+    @property
+    def in_force(self) -> Detection:
+        """`detection`, with that calibration in place of its path."""
+        return self.detection.model_copy(update={"calibration": self.calibration})
 
 
 class Follower:

@@ -1,8 +1,6 @@
 """The detector that the page runs by itself: its files, and one person's model."""
 
 import hashlib
-import json
-from functools import lru_cache
 from pathlib import Path
 
 from ...lab.settings import Detection
@@ -29,11 +27,11 @@ def model_id(detection: Detection, calibration: bytes | None) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 
-@lru_cache(maxsize=256)
-def calibrated_at(calibration: bytes | None) -> Placement | None:
+def calibrated_at(calibration: Calibration | None) -> Placement | None:
     """Return where a phone must be worn with this calibration, or None if the wearer may choose."""
-    sensors = Calibration.model_validate(json.loads(calibration)).sensors if calibration else []
-    return next((sensor.placement for sensor in sensors if sensor.placement), None)
+    return (
+        next((one.placement for one in calibration.sensors if one.placement), None) if calibration else None
+    )
 
 
 def model_of(detection: Detection) -> bytes:

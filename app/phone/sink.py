@@ -17,7 +17,6 @@ from ...rt.cueing.players import Player
 from ...rt.details import FREEZE_START, SENSOR, STATE
 from ...rt.errors import InputError
 from ...rt.events import Event, State
-from ...rt.health import AlarmSet
 from ...rt.live.inbox import Feed, Inbox
 from ..gateway.session import Patient, Session
 from .fall import FallQuestion
@@ -39,10 +38,8 @@ class PhoneSink:
         self._patient = patient
         self._source = source
         self._notes = WearerNotes(session.runtime, patient)
-        self._state = State.UNKNOWN
         self._episode: str | None = None
         self._question = FallQuestion()
-        self._alarms = AlarmSet[Event]()
         self._cue: dict[str, Any] | None = None
         self._cue_ends_s = 0.0
         self._news = asyncio.Event()
@@ -61,7 +58,7 @@ class PhoneSink:
         return {
             "stay": patient.stay or patient.id,
             "name": patient.name or patient.id,
-            "placement": calibrated_at(patient.subject.calibration),
+            "placement": calibrated_at(patient.calibration),
             "cue": rule and {name: getattr(rule, name) for name in CUE_SETTINGS},
             "model": model_id(patient.detection, patient.subject.calibration),
         }
@@ -76,7 +73,7 @@ class PhoneSink:
             return None
 
     async def answer(self, report: PageReport, *, sensor: bool) -> dict[str, Any]:
-        players, patient = self._session.runtime.players, self._patient
+        runtime, players, patient = self._session.runtime, self._session.runtime.players, self._patient
         if sensor:
             players.present(patient, Player.PHONE, for_s=SILENT_S if report.sound else 0)
         for played in report.played:
@@ -90,9 +87,9 @@ class PhoneSink:
         left_s = self._cue_ends_s - time.monotonic()
         return {
             "fall": self._question.view(),
-            "state": self._state,
+            "state": state.details["state"] if (state := runtime.states.get(patient)) else State.UNKNOWN,
             "episode": self._episode,
-            "alarms": [alarm.details["alarm"] for alarm in self._alarms],
+            "alarms": [e.details["alarm"] for e in runtime.alarms if e.patient == patient and SENSOR.of(e)],
             "cue": self._cue | {"left_s": left_s} if self._cue and left_s > 0 else None,
             "receipts": receipts,
         }
@@ -104,14 +101,12 @@ class PhoneSink:
         raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "fogwatch is changing its patients.")
 
     def _show(self, event: Event) -> None:
-        if change := STATE.of(event):
-            self._state = change["state"]
-        elif freeze := FREEZE_START.of(event):
+        if freeze := FREEZE_START.of(event):
             self._episode = freeze["episode"]
         elif cue := CUE.of(event):
             starts = cue["command"] == Command.START and seconds_left(event) > 0
             self._cue = {"id": cue["cue_id"], "tempo_bpm": cue["tempo_bpm"]} if starts else None
             self._cue_ends_s = time.monotonic() + cue["max_duration_s"]
-        elif not (SENSOR.of(event) and self._alarms.take(event)):
+        elif not (STATE.of(event) or event.details.get("alarm")):
             return
         self._news.set()

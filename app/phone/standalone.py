@@ -28,14 +28,18 @@ def write_site(folder: Path, detection: Detection, cue: CueRule, placement: Plac
     A `placement` replaces the wearer's choice, and so does that of a calibration.
     """
     model = model_of(detection)
-    if detection.calibration and placement:
-        Calibration.read(detection.calibration).check_placements([placement])
-    elif detection.calibration:
-        placement = calibrated_at(detection.calibration.read_bytes())
+    calibration = Calibration.read(detection.calibration) if detection.calibration else None
+    if calibration and placement:
+        calibration.check_placements([placement])
     files = page_files() | {path.name: path.read_bytes() for path in _SITE.iterdir()}
     worker = files.pop("offline.js").decode()
     beat = {name: getattr(cue, name) for name in CUE_SETTINGS}
-    wearer = {"name": "", "placement": placement, "cue": beat, "model": "model.bin"}
+    wearer = {
+        "name": "",
+        "placement": placement or calibrated_at(calibration),
+        "cue": beat,
+        "model": "model.bin",
+    }
     files["model.bin"] = model
     files["site.js"] = f"export const site = {json.dumps(wearer)};\n".encode()
     head = _HEAD.format(policy=_POLICY).encode()

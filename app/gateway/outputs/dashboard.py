@@ -25,6 +25,13 @@ log = logging.getLogger(__name__)
 DEFAULT_PORT = 8765
 TOKEN_VARIABLE = "FOGWATCH_DASHBOARD_TOKEN"
 
+PORT = flag(
+    "--dashboard-port",
+    "dashboard.port",
+    f"Default: {DEFAULT_PORT}, or a free one if that is taken.",
+    "PORT",
+    type=int,
+)
 SERVER_FLAGS: list[Flag] = [
     flag(
         "--dashboard-host",
@@ -32,13 +39,7 @@ SERVER_FLAGS: list[Flag] = [
         f"Default: 127.0.0.1. Beyond loopback it needs a token, in {TOKEN_VARIABLE}.",
         "ADDRESS",
     ),
-    flag(
-        "--dashboard-port",
-        "dashboard.port",
-        f"Default: {DEFAULT_PORT}, or a free one if that is taken.",
-        "PORT",
-        type=int,
-    ),
+    PORT,
     flag(
         "--dashboard-name",
         "dashboard.names",

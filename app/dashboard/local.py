@@ -47,7 +47,6 @@ class LocalWard(Follower):
             *map(ward.show_empty, empty),
         ]:
             tile.recording, tile.changeable = bool(session.recorder), session.admissions is not None
-            tile.phone_link = session.phone_links.get(tile.patient)
             tile.origin = "" if session.live else "replay"
             ward.update(tile)
         self._show_alarms()
@@ -93,6 +92,7 @@ class LocalWard(Follower):
         elif (tile := self.ward.tiles.get(item.patient)) is None:
             return
         elif isinstance(item, NewStream):
+            tile.phone_link = self._session.phone_links.get(tile.patient)
             self._show_alarms()
             self.send_marks(tile)  # those that an earlier run left waiting
         else:

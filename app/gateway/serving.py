@@ -50,11 +50,11 @@ class Outputs(Section):
         try:
             async with AsyncExitStack() as stack:
                 stack.callback(session.lessons.close)
-                for output in (self.record, self.mqtt, self.phone, self.dashboard, self.lsl, self.metrics):
+                for output in (self.record, self.mqtt, self.dashboard, self.lsl, self.metrics, self.phone):
                     sinks += await stack.enter_async_context(output.open(session))
-                # A full collection stalls alerts for tens of ms. Spare what start-up left, and make it rare.
+                # A collection stalls alerts for up to tens of ms. Spare what start-up left, and make it rare.
                 gc.freeze()
-                gc.set_threshold(*gc.get_threshold()[:2], 200)
+                gc.set_threshold(5000, 2, 100)
                 async with session.runtime.feeding(sinks, _chores(session)), notifying(self.notify, session):
                     yield
         except asyncio.CancelledError:

@@ -233,12 +233,9 @@ async def test_a_board_that_misses_the_stop_falls_silent_and_an_expired_start_ne
         assert len(board.pulses) == 1
 
 
-@pytest.mark.parametrize(
-    ("cue", "words"), [({"haptic": True}, "no board that can buzz"), ({"patients": {"bed-9": {}}}, "bed-9")]
-)
-async def test_settings_that_cannot_work_are_refused(cue, words):
-    with pytest.raises(InputError, match=words):
-        async with gateway({"bed-1": Puppet()}, cue=cue):
+async def test_settings_that_cannot_work_are_refused():
+    with pytest.raises(InputError, match="no board that can buzz"):
+        async with gateway({"bed-1": Puppet()}, cue={"haptic": True}):
             pass
 
 

@@ -87,15 +87,17 @@ class Watches:
         """New settings get a new pipeline and a new stream, on sensors that stay connected."""
         runtime, id = self._session.runtime, patient.id
 
-        def change_is_due(at_once: bool) -> bool:
+        def change_is_due(before: SourceItem) -> bool:
             nonlocal patient
             if (wanted := self._wanted[id]) is patient:
                 return False
             if _settings(wanted) == _settings(patient):
                 patient = wanted
                 return False
+            if isinstance(before, StreamInfo):  # such as a phone's new place, which the old settings refuse
+                return True
             pipeline = runtime.watches[id].pipeline
-            return at_once or not (pipeline and pipeline.state is State.FREEZING)  # its end must be seen
+            return not (pipeline and pipeline.state is State.FREEZING)  # its end must be seen
 
         async with aclosing(source.stream()) as items:
             parts = _InParts(source, items, change_is_due)
@@ -114,7 +116,7 @@ class _InParts:
     """A source whose stream ends when `is_due` says so, and goes on from there when it is streamed again."""
 
     def __init__(
-        self, source: Source, items: AsyncGenerator[SourceItem, None], is_due: Callable[[bool], bool]
+        self, source: Source, items: AsyncGenerator[SourceItem, None], is_due: Callable[[SourceItem], bool]
     ) -> None:
         self.name, self.live = source.name, source.live
         self.held: list[SourceItem] = []
@@ -135,14 +137,12 @@ class _InParts:
             if isinstance(item, Health):
                 self._alarms.take(item, reworded=True)
             elif isinstance(item, Chunk):
-                if len(item) and self._is_due(False):
+                if len(item) and self._is_due(item):
                     self.held = [*self._info, *self._alarms, item]
                     return
             elif item not in self._info:
                 self._info = [item]
-                if self._is_due(
-                    True
-                ):  # a phone follows a new calibration to a place that the old one refuses
+                if self._is_due(item):
                     self.held = [item, *self._alarms]
                     return
             yield item

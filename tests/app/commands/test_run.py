@@ -147,7 +147,8 @@ async def test_a_room_in_which_everything_goes_wrong_but_for_one_patient(capsys)
         while (sample := recorder.pull_sample(0))[0]:
             event = json.loads(sample[0][0])
             marked[event["patient"], event["type"]] = event, sample[1]
-        return ("pair", "freeze_end") in marked
+            marked[event.get("sensor"), event.get("alarm")] = event, sample[1]
+        return {("pair", "freeze_end"), ("thigh", "lost")} <= marked.keys()
 
     (outlet,) = await asyncio.to_thread(pylsl.resolve_byprop, "name", names["events"], 1, 60)
     assert (outlet.type(), outlet.nominal_srate(), outlet.channel_count()) == ("Markers", 0, 1)

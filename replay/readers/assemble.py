@@ -51,7 +51,8 @@ def assemble(layout: Layout, hints: Hints) -> FileRecording:
         marked_s = np.sort(layout.go_s)
         for rows in motion.read(notes):
             t_s, shape = rows.values[:, 0].copy(), (len(rows.lines), len(placements), 3)
-            values = np.where(np.abs(rows.values) < units.ABSURD, rows.values, np.nan)
+            values = np.asfortranarray(rows.values)  # NumPy is far quicker on whole columns
+            values = np.where(np.abs(values) < units.ABSURD, values, np.nan)
             gyro_dps = values[:, motion.gyro].reshape(shape) / PER_DEG_S[gyro_unit] if gyro_unit else None
             if scale:
                 acc_g = (values[:, motion.acc].reshape(shape) - (hints.acc_zero or 0)) / scale.per_g

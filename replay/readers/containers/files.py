@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
@@ -43,8 +43,8 @@ class File:
     size: int
     """As stored, so before gzip is undone."""
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
-    members: Callable[[], list[File]] | None = None
-    """Lists the zip that it is in. None for a file on disk."""
+    zipped: dict[Path, list[File]] | None = field(default=None, repr=False)
+    """The files of the zip that it is in, by folder. None for a file on disk."""
 
     @classmethod
     def at(cls, path: str | os.PathLike[str]) -> File:
@@ -63,7 +63,7 @@ class File:
     @classmethod
     def of(cls, path: str, content: bytes = b"") -> File:
         """Bytes in memory, under a name."""
-        return cls(path, len(content), lambda: io.BytesIO(content), members=list)
+        return cls(path, len(content), lambda: io.BytesIO(content), zipped={})
 
     @property
     def name(self) -> str:
@@ -76,9 +76,8 @@ class File:
     def near(self, wanted: Callable[[str], bool], folder: Path | None = None) -> list[File]:
         """The files whose names are `wanted`, beside this one or in `folder`: on disk, or in the same zip."""
         folder = folder or Path(self.folder)
-        if self.members:
-            folder = folder.absolute()
-            return [f for f in self.members() if wanted(f.name) and Path(f.folder).absolute() == folder]
+        if self.zipped is not None:
+            return [each for each in self.zipped.get(folder.absolute(), []) if wanted(each.name)]
         try:
             paths = (path for path in folder.iterdir() if wanted(path.name.removesuffix(".gz")))
             return [File.at(path) for path in sorted(paths) if path.is_file() and not _litter(path.name)]
@@ -183,23 +182,22 @@ def in_zip(path: str, content: IO[bytes] | None = None) -> list[File]:
         check_unpacked(path, sum(member.file_size for member in members), Path(path).stat().st_size)
     if any(member.flag_bits & 1 for member in members):
         raise InputError("the zip has a password", "Unpack it, and give the folder.", path)
-    return _members(path, archive)
+    files, folders = list[File](), dict[Path, list[File]]()
+    for member in members:
+        name = member.filename.replace("\\", "/").removeprefix("./")
+        if not name.endswith("/") and not any(map(_litter, PurePosixPath(name).parts)):
+            file = File(f"{path}/{name}", member.file_size, partial(_opened, path, archive, member))
+            folders.setdefault(Path(file.folder).absolute(), []).append(file)
+            files.append(replace(file, zipped=folders))  # a copy, or the cycle would keep the zip open
+    return files
 
 
-def _members(path: str, archive: zipfile.ZipFile) -> list[File]:
-    def opened(member: zipfile.ZipInfo) -> IO[bytes]:
-        try:
-            return archive.open(member)
-        except _ZIP_DAMAGE as error:
-            remedy = "Unpack it with another program, and give the folder."
-            raise InputError(f"it cannot be unpacked ({error})", remedy, path, member.filename) from None
-
-    named = ((member.filename.replace("\\", "/").removeprefix("./"), member) for member in archive.infolist())
-    return [
-        File(f"{path}/{name}", member.file_size, partial(opened, member), partial(_members, path, archive))
-        for name, member in named
-        if not name.endswith("/") and not any(map(_litter, PurePosixPath(name).parts))
-    ]
+def _opened(path: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    try:
+        return archive.open(member)
+    except _ZIP_DAMAGE as error:
+        remedy = "Unpack it with another program, and give the folder."
+        raise InputError(f"it cannot be unpacked ({error})", remedy, path, member.filename) from None
 
 
 def _litter(name: str) -> bool:

@@ -22,6 +22,7 @@ from ..tables.layout import Layout, layout_of
 from ..timing.clocks import Clock
 from ..timing.dates import read_time
 
+_SUFFIXES = ("channels.tsv", "motion.json", "events.tsv", "scans.tsv")
 _TYPES = {"ACCEL": Quantity.ACC, "ACC": Quantity.ACC, "GYRO": Quantity.GYRO, "ANGVEL": Quantity.GYRO}
 
 
@@ -30,8 +31,8 @@ def is_motion(file: File) -> bool:
 
 
 def layout(file: File, hints: Hints) -> Layout:
-    table, described = text_table(file), _sidecar(file, "channels.tsv")
-    if described is None:
+    table, sidecars = text_table(file), _sidecars(file)
+    if (described := sidecars.get("channels.tsv")) is None:
         if hints.columns:
             return layout_of(table, hints)
         remedy = Advice("Keep it in its data set, or give {columns}, {acc_unit} and {rate_hz}.")
@@ -43,11 +44,13 @@ def layout(file: File, hints: Hints) -> Layout:
     table = replace(table, names=tuple(channel.get("name", "") for channel in channels))
     found = layout_of(table, hints, [*map(_heading, channels)])
     if found.clock.column is None or not table.numbers(found.clock.column):
-        found = replace(found, clock=Clock(rate_hz=hints.rate_hz or _rate_hz(file)))
-    if events := _sidecar(file, "events.tsv"):
+        rate_hz = hints.rate_hz or _rate_hz(file, sidecars.get("motion.json"))
+        found = replace(found, clock=Clock(rate_hz=rate_hz))
+    if events := sidecars.get("events.tsv"):
         found = _with_events(found, events, hints)
     patient = named[1] if (named := re.match(r"sub-([A-Za-z0-9]{1,64})_", file.name)) else None
-    return replace(found, format="motion-bids", zero_at=_started_at(file), patient=patient, padded=True)
+    zero_at = _started_at(file, sidecars.get("scans.tsv"))
+    return replace(found, format="motion-bids", zero_at=zero_at, patient=patient, padded=True)
 
 
 def _heading(channel: dict[str, str]) -> Heading:
@@ -62,19 +65,16 @@ def _heading(channel: dict[str, str]) -> Heading:
     return named if named.quantity in (Quantity.FREEZE, Quantity.CUE) else Heading(Quantity.OTHER)
 
 
-def _sidecar(file: File, suffix: str) -> File | None:
-    """By BIDS's rule of inheritance: the nearest file whose name says nothing that this one's does not."""
-
-    def fits(name: str) -> bool:
-        return name.endswith(suffix) and set(name.split("_")[:-1]) <= set(file.name.split("_")[:-1])
-
-    folders = Path(file.path).absolute().parents[:4]  # as far up as the data set's root
-    fitting = (each for folder in folders for each in file.near(fits, folder))
-    return max(fitting, key=lambda each: len(each.path), default=None)
+def _sidecars(file: File) -> dict[str, File]:
+    """For each suffix, the nearest file whose name says nothing that this one's does not, as BIDS rules."""
+    entities, folders = set(file.name.split("_")[:-1]), Path(file.path).absolute().parents[:4]
+    near = (each for folder in folders for each in file.near(lambda name: name.endswith(_SUFFIXES), folder))
+    fitting = [each for each in near if set(each.name.split("_")[:-1]) <= entities]
+    fitting.sort(key=lambda each: len(each.path))
+    return {suffix: each for each in fitting for suffix in _SUFFIXES if each.name.endswith(suffix)}
 
 
-def _rate_hz(file: File) -> float:
-    sidecar = _sidecar(file, "motion.json")
+def _rate_hz(file: File, sidecar: File | None) -> float:
     with suppress(ValueError, AttributeError, RecursionError):
         stated = json.loads(text_of(sidecar)) if sidecar else {}
         for rate_hz in map(stated.get, ("SamplingFrequencyEffective", "SamplingFrequency")):
@@ -94,8 +94,7 @@ def _with_events(found: Layout, events: File, hints: Hints) -> Layout:
     return with_events(found, np.array(times), kinds, hints)
 
 
-def _started_at(file: File) -> datetime | None:
-    scans = _sidecar(file, "scans.tsv")
+def _started_at(file: File, scans: File | None) -> datetime | None:
     with suppress(InputError, KeyError, ValueError, OverflowError):
         for row in sheet.sheet_of(scans) if scans else []:
             if Path(row["filename"]).name == file.name:

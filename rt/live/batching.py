@@ -2,7 +2,7 @@
 
 A batch costs about as much as twenty more windows in it, so fewer batches serve more patients. It is known
 one hop ahead which windows could start or end an alert. Those are scored at once. The others wait up to
-50 ms for a large batch, which pauses between its stages so that it holds no alert up for long.
+80 ms for a large batch, which pauses between its stages so that it holds no alert up for long.
 """
 
 import asyncio
@@ -15,10 +15,10 @@ from ..decide.scores import Scores, score_many
 from ..pipeline import Pipeline
 from ..signal.stream import Gap, Stretch, WindowStream
 
-GATHER_EACH_S = 2e-3
+GATHER_EACH_S = 4e-3
 """How long a window that is not urgent may wait, for each other live stream."""
-LONGEST_GATHER_S = 0.05
-FULL_BATCH = 64
+LONGEST_GATHER_S = 0.08
+FULL_BATCH = 80
 """So many windows wait no longer, and no batch takes more of them."""
 _PAUSE_S = 1e-3
 _PAUSES_FROM = 12  # windows. A smaller batch is soon over
@@ -65,23 +65,26 @@ class Batcher:
     def _waited_s(self) -> float:
         return time.monotonic() - self._others[0].since_s
 
-    def _plan(self) -> None:
+    def _plan(self, waited: bool = False) -> None:
+        """Set the time of the next turn. `waited` says that the other windows' time has come."""
         loop = asyncio.get_running_loop()
         if self._next_turn:
             self._next_turn.cancel()
-        if self._urgent:
-            self._next_turn = loop.call_soon(self._turn)
+        if self._urgent or waited:
+            self._next_turn = loop.call_soon(
+                self._turn
+            )  # behind the woken tasks, whose windows may be urgent
         elif self._others:
             gather_s = min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S)
             wait_s = gather_s - self._waited_s() if len(self._others) < FULL_BATCH else 0.0
-            self._next_turn = loop.call_later(max(wait_s, _PAUSE_S), self._turn)
+            self._next_turn = loop.call_later(max(wait_s, _PAUSE_S), self._plan, True)
 
     def _turn(self) -> None:
         """Do the urgent windows. The others get a stage if there are none, or if they would starve."""
         urgent, self._urgent = self._urgent, []
         for _ in _stages(urgent):
             pass
-        if self._others and (not urgent or self._waited_s() > 3 * LONGEST_GATHER_S):
+        if self._others and (not urgent or self._waited_s() > 1.5 * LONGEST_GATHER_S):
             self._begun = self._begun or self._batch(self._others[:FULL_BATCH])
             next(self._begun, None)
         self._plan()

@@ -154,7 +154,7 @@ def _trial(load: Load) -> dict[str, Any]:
 
     async def listen(subscribed: asyncio.Event, last: asyncio.Event) -> None:
         filters = [topics.patient(None, topics.Leaf.ALERT), topics.gateway(None, topics.GatewayLeaf.STATUS)]
-        async with aclosing(subscribe(broker.client, filters)) as items:
+        async with aclosing(subscribe(broker, filters)) as items:
             async for item in items:
                 if item == Connection():
                     subscribed.set()

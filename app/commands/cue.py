@@ -9,7 +9,6 @@ import click
 
 from ...rt.errors import InputError
 from ...rt.events import checked_id
-from ...rt.mqtt.broker import explained
 from ..builders.cue_test import CueTester
 from ..config.file import Config, read
 from ..config.settings import merged, nested, validated, with_flags
@@ -58,7 +57,7 @@ def test(
     passed: list[bool] = []
 
     async def examine() -> None:
-        async with settings.running_broker() as broker, explained(broker.client(), broker.url) as client:
+        async with settings.running_broker() as broker, broker.connected() as client:
             tester = CueTester(client, patient, player)
             async with asyncio.TaskGroup() as tasks:
                 listening = tasks.create_task(tester.listen())

@@ -46,7 +46,7 @@ async def listen(
     leaves = [*topics.event_leaves(), Leaf.HEALTH]
     filters = [topics.patient(each, leaf) for each in dict.fromkeys(patients) or [None] for leaf in leaves]
     printer = MessagePrinter(patients, as_json)
-    items = subscribe(broker.client, [*filters, topics.gateway(None, GatewayLeaf.EVENT)], broker.url)
+    items = subscribe(broker, [*filters, topics.gateway(None, GatewayLeaf.EVENT)])
     async with aclosing(items):
         async for item in items:
             if isinstance(item, Message):

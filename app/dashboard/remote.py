@@ -74,7 +74,7 @@ class RemoteWard(WardSender):
             *(topics.gateway(None, leaf) for leaf in (GatewayLeaf.STATUS, GatewayLeaf.REPLY)),
             *(topics.patient(None, leaf) for leaf in (*_ALERT_LEAVES, *_LEAVES)),
         ]
-        async with aclosing(subscribe(self._broker.client, filters, self._broker.url)) as items:
+        async with aclosing(subscribe(self._broker, filters)) as items:
             async for item in items:
                 if isinstance(item, Connection):
                     self._connection(item.problem)

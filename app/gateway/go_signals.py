@@ -7,32 +7,27 @@ import logging
 import time
 from collections import deque
 from collections.abc import AsyncGenerator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, aclosing
+from contextlib import aclosing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...models.onset.analysis import Onset
+from ...rt.mqtt.broker import Broker
 from ...rt.protocols import Source, SourceItem
 from ...rt.samples import Chunk
-
-if TYPE_CHECKING:
-    import aiomqtt
 
 log = logging.getLogger(__name__)
 
 Follower = Callable[[], AsyncGenerator[float, None]]
 """Yields the time of each go signal, by `time.monotonic`."""
 
-Connect = Callable[[], AbstractAsyncContextManager["aiomqtt.Client"]]
-"""Makes a client of the broker."""
-
 _MOST_REMARKS = 5
 
 
-def with_go_signals(source: Source, onset: Onset, patient: str, broker: Connect | None) -> Source:
+def with_go_signals(source: Source, onset: Onset, patient: str, broker: Broker | None) -> Source:
     """Return the source with the go signals from the broker and from LSL, if onsets are looked for."""
     followers: list[Follower] = []
     if onset.enabled and broker:
@@ -101,7 +96,7 @@ class WithGoSignals:
             log.error("Go signals for %s have stopped: %s", self.name, error)
 
 
-async def from_mqtt(broker: Connect, patient: str) -> AsyncGenerator[float, None]:
+async def from_mqtt(broker: Broker, patient: str) -> AsyncGenerator[float, None]:
     """Any message on the patient's go topic, timed as it arrives."""
     from ...rt.mqtt import topics
     from ...rt.mqtt.subscriber import Message, subscribe

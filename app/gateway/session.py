@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -26,9 +25,8 @@ from .changes import Admitting, Request
 from .go_signals import with_go_signals
 
 if TYPE_CHECKING:
-    import aiomqtt
-
     from ...replay.store.recorder import Recorder
+    from ...rt.mqtt.broker import Broker
     from ...rt.mqtt.sink import MqttSink
     from ..config.sources import SensorEntry
     from ..notify.settings import PatientNotify
@@ -98,8 +96,8 @@ class Session:
     live: bool
     simulated: bool = False
     runtime: Runtime = field(default_factory=Runtime)
-    broker: Callable[[], AbstractAsyncContextManager[aiomqtt.Client]] | None = None
-    """Makes a further client of the broker in use, once the MQTT output is open."""
+    broker: Broker | None = None
+    """The one in use, once the MQTT output is open."""
     mqtt: MqttSink | None = None
     dashboard_url: str | None = None
     phone_links: dict[str, str] = field(default_factory=dict)

@@ -74,7 +74,7 @@ class MqttSource(Microcontroller):
 
         down = False
         try:
-            async with aclosing(subscribe(broker.client, [self._topic], broker.url, qos=0)) as heard:
+            async with aclosing(subscribe(broker, [self._topic], qos=0)) as heard:
                 async for item in heard:
                     if isinstance(item, Message):  # one that was stored may be of any age
                         if not item.retained and (items := self._received(item, receiver)):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from ..errors import InputError
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 
 PORT, TLS_PORT = 1883, 8883
 PASSWORD_VARIABLE = "FOGWATCH_MQTT_PASSWORD"
-
-Connecting = AbstractAsyncContextManager["aiomqtt.Client"]
-Connect = Callable[[], Connecting]
-"""Makes a client for one connection, as `Broker.client` does."""
 
 
 class RefusedError(InputError):
@@ -86,18 +82,25 @@ class Broker:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
+    @asynccontextmanager
+    async def connected(self, **options: Any) -> AsyncIterator[MqttClient]:
+        """Yield a `client`. If it cannot connect, or is cut off, raise `InputError` with the remedy."""
+        import aiomqtt
+
+        client = None
+        try:
+            async with self.client(**options) as client:
+                yield client
+            return
+        except* aiomqtt.MqttError as errors:
+            error = errors.exceptions[0]
+        lost = f"the connection to the broker at {self.url} was lost"
+        raise InputError(lost, "Check the broker and the network.") if client else _explain(error, self)
+
     async def check(self) -> None:
         """Connect once. Raises `InputError` with the cause and the remedy."""
-        async with explained(self.client(), self.url):
+        async with self.connected():
             pass
-
-
-@runtime_checkable
-class BrokerSource(Protocol):
-    """A source whose samples come through the gateway's own broker."""
-
-    def use_broker(self, broker: Broker) -> None:
-        """Called once, before the source is streamed."""
 
 
 def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
@@ -113,29 +116,13 @@ def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | N
     return context
 
 
-@asynccontextmanager
-async def explained(connecting: Connecting, url: str | None) -> AsyncIterator[aiomqtt.Client]:
-    """Connect. If that fails, or the connection is lost, raise `InputError`. `url` names the broker."""
-    import aiomqtt
-
-    broker, connected = f"the broker at {url}" if url else "the broker", False
-    try:
-        async with connecting as client:
-            connected = True
-            yield client
-        return
-    except* aiomqtt.MqttError as errors:
-        error = errors.exceptions[0]
-    if connected:
-        raise InputError(f"the connection to {broker} was lost", "Check the broker and the network.")
-    raise _explain(error, broker)
-
-
-def _explain(error: Exception, broker: str) -> InputError:
+def _explain(error: Exception, tried: Broker) -> InputError:
+    """Turn the error of a failed connection into its cause and remedy."""
     from aiomqtt.exceptions import MqttConnectError
 
     from .client import NO_ANSWER
 
+    broker = f"the broker at {tried.url}"
     if isinstance(error, MqttConnectError):
         if str(error.rc) in ("Not authorized", "Bad user name or password"):
             remedy = f"Check --mqtt-username, and the password in {PASSWORD_VARIABLE} or its file."
@@ -153,6 +140,6 @@ def _explain(error: Exception, broker: str) -> InputError:
         case OSError(strerror=reason) if reason or str(error) != NO_ANSWER:
             remedy = "Start it, or check its host and port, and the network."
             return InputError(f"cannot reach {broker} ({reason or 'timed out'})", remedy)
-    needs = "a client certificate" if "mqtts://" in broker else "mqtts://"
+    needs = "a client certificate" if tried.secure else "mqtts://"
     remedy = f"Check that it is running, that the port is its own, and whether it needs {needs}."
     return InputError(f"{broker} does not answer in MQTT", remedy)

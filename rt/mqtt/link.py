@@ -23,7 +23,7 @@ from ..errors import InputError
 from ..events import LATE_AFTER_S, SCHEMA, Event, EventType, new_id
 from ..health import AlarmSet
 from . import topics
-from .broker import Broker, explained
+from .broker import Broker
 from .client import MqttClient
 from .outbox import Outbox, OutgoingEvent
 from .subscriber import Message
@@ -138,14 +138,13 @@ class BrokerLink(ABC):
 
     async def run(self, turn: Callable[[], AbstractAsyncContextManager[Any]]) -> None:
         """Connect again and again, each time inside `turn()`. If it is cancelled, the will is sent."""
-        broker = self._sender.broker
         while True:
             try:
                 async with AsyncExitStack() as stack:
                     async with turn():
                         will, self._renewing = aiomqtt.Will(*self._will(), qos=1, retain=True), False
-                        client = broker.client(self._identifier, will)
-                        await stack.enter_async_context(explained(client, broker.url))
+                        connected = self._sender.broker.connected(identifier=self._identifier, will=will)
+                        client = await stack.enter_async_context(connected)
                     if await self._serve(client):
                         break
                 continue

@@ -11,7 +11,7 @@ import aiomqtt
 from ..errors import InputError
 from ..events import Event
 from . import topics
-from .broker import Connect, RefusedError, explained
+from .broker import Broker, RefusedError
 
 RETRY_S = 0.25
 
@@ -72,16 +72,13 @@ def event_from(fields: Any) -> Event | None:
 
 
 async def subscribe(
-    connect: Connect, filters: Sequence[str], url: str | None = None, *, qos: int = 1
+    broker: Broker, filters: Sequence[str], *, qos: int = 1
 ) -> AsyncGenerator[Message | Connection, None]:
-    """Messages for ever, and a `Connection` at first and at each change. Use it with `aclosing`.
-
-    `connect` is `Broker.client` or `Session.broker`; `url` names the broker in problems.
-    """
+    """Messages for ever, and a `Connection` at first and at each change. Use it with `aclosing`."""
     said: type | None = None
     while True:
         try:
-            async with explained(connect(), url) as client:
+            async with broker.connected() as client:
                 codes = await client.subscribe([(topic_filter, qos) for topic_filter in filters])
                 if all(getattr(code, "is_failure", False) for code in codes):
                     raise RefusedError("the broker refused the subscription", "Check its access rules.")

@@ -105,7 +105,7 @@ async def test_the_embedded_broker_delivers_to_the_last_and_keeps_subscribers_ap
 
     async def listen():
         broker = Broker(host="127.0.0.1", port=port)
-        async with aclosing(subscribe(broker.client, ["fogwatch/+/alert", "fogwatch/+/state"])) as items:
+        async with aclosing(subscribe(broker, ["fogwatch/+/alert", "fogwatch/+/state"])) as items:
             async for item in items:
                 heard.append(item)
 
@@ -113,7 +113,7 @@ async def test_the_embedded_broker_delivers_to_the_last_and_keeps_subscribers_ap
     await until(lambda: heard)
     async with gateway(None, live=False, mqtt={"embedded_port": port}) as replay:
         await until(lambda: len(heard) == 3)
-        async with replay.session.broker() as other:
+        async with replay.session.broker.client() as other:
             await other.subscribe("elsewhere")
             await other.publish("elsewhere", "hello")
             assert (await anext(other.messages)).payload == b"hello"

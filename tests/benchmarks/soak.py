@@ -79,7 +79,7 @@ class UnreliableDevice:
 
         while True:
             with suppress(aiomqtt.MqttError):
-                async with session.broker() as client:
+                async with session.broker.client() as client:
                     for payload, count in self.messages:
                         wanted, until_s = received() + count, time.monotonic() + 0.5
                         await client.publish(f"fogwatch/{self.patient}/samples", payload)

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ....devices.mqtt import MqttSource
 from ....rt.errors import InputError
 from ....rt.events import checked_id
 from ....rt.live.inbox import Sink
-from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, BrokerSource, tls_context
+from ....rt.mqtt.broker import PASSWORD_VARIABLE, PORT, Broker, tls_context
 from ...config.settings import Flag, Section, checked_by, flag
 from ...loopback import is_loopback
 from ..session import Follower, Patient, Session
@@ -149,7 +150,7 @@ class Mqtt(Section):
             sink = MqttSink(sender, session.runtime, session.answer)
             await session.add_follower(_Publishing(self, session, sink))
             async with sink.connected():
-                session.broker, session.mqtt = broker.client, sink
+                session.broker, session.mqtt = broker, sink
                 yield [sink]
 
 
@@ -162,7 +163,7 @@ class _Publishing(Follower):
     sink: "MqttSink | None"
 
     async def prepare(self, patients: Sequence[Patient]) -> None:
-        for source in (s for patient in patients for s in patient.sensors if isinstance(s, BrokerSource)):
+        for source in (s for patient in patients for s in patient.sensors if isinstance(s, MqttSource)):
             if self.sink is None:
                 raise InputError("samples over MQTT need a broker", "Leave out --broker none.")
             source.use_broker(self.sink.sender.broker)

@@ -70,9 +70,7 @@ async def test_go_by_mqtt_is_timed_on_arrival_and_a_retained_one_is_ignored(mosq
     def send(topic, **options):
         publish.single(topic, "go", hostname="127.0.0.1", port=mosquitto.port, qos=1, **options)
 
-    source = with_go_signals(
-        SimulatedResponder(0), Onset(enabled=True), "bed-3", Broker.at(mosquitto.url).client
-    )
+    source = with_go_signals(SimulatedResponder(0), Onset(enabled=True), "bed-3", Broker.at(mosquitto.url))
     send("fogwatch/bed-3/go", retain=True)
     ours_from_s = time.monotonic() + 0.7
     go_s = await first_go(

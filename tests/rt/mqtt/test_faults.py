@@ -136,7 +136,7 @@ async def test_a_subscriber_that_stops_reading_holds_nobody_up(mosquitto, embedd
         slow.connect("127.0.0.1", port)
         slow.socket().setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
         await until(lambda: slow.loop(0.001) or slow.user_data_get())
-        async with running.session.broker() as brisk:
+        async with running.session.broker.client() as brisk:
             await brisk.subscribe("fogwatch/+/alert", qos=1)
             made = [running.emit("onset", padding="x" * 20_000).to_dict()["id"] for _ in range(300)]
             async with asyncio.timeout(60):

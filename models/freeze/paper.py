@@ -40,13 +40,13 @@ class PaperDetector:
         self._slots = slots(placements)
 
     def score(self, acc_g: Floats, gyro_dps: Floats | None = None) -> Floats:
-        inputs = np.zeros((len(acc_g), WINDOW, len(GAIT_PLACEMENTS), 3), np.float32)
+        inputs = np.zeros((len(acc_g), len(GAIT_PLACEMENTS), 3, WINDOW), np.float32)
         known = np.zeros(len(acc_g), bool)
         for sensor, slot in reversed(self._slots.items()):  # of two at one place, the first wins
             usable = ~np.isnan(acc_g[:, sensor, 0, 0])
-            inputs[usable, :, slot] = compressed(acc_g[usable, sensor])
+            inputs[usable, slot] = compressed(acc_g[usable, sensor]).mT
             known |= usable
-        flat = inputs.reshape(len(inputs), WINDOW, -1)
+        flat = np.ascontiguousarray(inputs.reshape(len(inputs), -1, WINDOW).mT)
         logits = [self._network(windows=flat[i : i + _BATCH])[0] for i in range(0, len(flat), _BATCH)]
         return np.where(known, probability(np.concatenate(logits)), np.nan)
 

@@ -21,7 +21,6 @@ LONGEST_GATHER_S = 0.08
 FULL_BATCH = 80
 """So many windows wait no longer, and no batch takes more of them."""
 _PAUSE_S = 1e-3
-_PAUSES_FROM = 12  # windows. A smaller batch is soon over
 
 Decide = Callable[[Iterable[Stretch | Gap], Scores | None], None]
 """Takes what `Pipeline.decide` needs. There are scores only for a single part."""
@@ -70,10 +69,8 @@ class Batcher:
         loop = asyncio.get_running_loop()
         if self._next_turn:
             self._next_turn.cancel()
-        if self._urgent or waited:
-            self._next_turn = loop.call_soon(
-                self._turn
-            )  # behind the woken tasks, whose windows may be urgent
+        if self._urgent or waited:  # it goes behind the woken tasks, whose windows may be urgent
+            self._next_turn = loop.call_soon(self._turn)
         elif self._others:
             gather_s = min((self.streams - 1) * GATHER_EACH_S, LONGEST_GATHER_S)
             wait_s = gather_s - self._waited_s() if len(self._others) < FULL_BATCH else 0.0
@@ -90,9 +87,7 @@ class Batcher:
         self._plan()
 
     def _batch(self, batch: Sequence[_Due]) -> Iterator[None]:
-        for _ in _stages(batch):
-            if len(batch) >= _PAUSES_FROM:
-                yield
+        yield from _stages(batch)
         self._begun = None
         del self._others[: len(batch)]
 

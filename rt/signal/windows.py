@@ -29,6 +29,7 @@ MOVING_G = 0.05
 """A sensor whose `movement_g` is above this is moving."""
 
 REST_G = 0.04
+"""A hop that deviates by no more than this is quiet."""
 QUIET_HOPS, JUDGED_HOPS = 3, 10
 LAST_SECOND = (np.arange(WINDOW) >= WINDOW - RATE_HZ).astype(np.float32) / np.float32(RATE_HZ)
 
@@ -66,6 +67,7 @@ class Facts(NamedTuple):
     resting_next: bool
     """What `resting` will be one hop later."""
     may_step_next: bool
+    """The next window could have a step."""
     step: tuple[int, float, float]
     """The `counted`, `ago_s` and `strength` of `Steps`."""
 

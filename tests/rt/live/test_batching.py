@@ -226,7 +226,7 @@ def begun(monkeypatch):
     event, cut_many = asyncio.Event(), WindowStream.cut_many
 
     def cut_and_pause(streams):
-        if len(streams) >= batching._PAUSES_FROM:
+        if len(streams) == batching.FULL_BATCH:
             monkeypatch.setattr(batching, "_PAUSE_S", 600)
             event.set()
         return cut_many(streams)

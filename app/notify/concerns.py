@@ -18,6 +18,7 @@ WATCHED_FOR_S = 60.0
 """A fault is over once the signal has been good for this long, so that one which flaps is told once."""
 
 _DOWN_S = 300.0  # struggling on the floor can look like a freeze, and needs no second message
+_FAULTS = (*BLINDING, Alarm.MALFORMED, Alarm.TWO_SENDERS, Alarm.DETECTOR)
 _SIGNAL_LOST = "The sensor's signal was lost after it."
 _NO_MORE = "fogwatch has stopped watching {who}, so no more news will follow."
 
@@ -206,7 +207,7 @@ class Concerns:
         elif not (SENSOR.of(event) and self._alarms.take(event)):
             return
         # The state of a wrist sensor is always unknown, and that alone is no fault.
-        faulty = any(alarm.details["alarm"] in (*BLINDING, Alarm.DETECTOR) for alarm in self._alarms)
+        faulty = any(alarm.details["alarm"] in _FAULTS for alarm in self._alarms)
         blind = self._state == State.UNKNOWN and (faulty or self._ever_known)
         if blind and self._blind_since_s is None:
             if self._unwatched is None:

@@ -109,9 +109,12 @@ def test_a_lost_signal_is_told_once_however_it_flaps():
     assert told(flapping, until_s=2000) == [(360, "is not watched"), (1060, "is watched again")]
 
 
-def test_a_wrist_is_unwatched_only_while_its_sensor_is_at_fault():
-    alarm = {"sensor": "wrist", "alarm": "lost"}
-    assert told({0: LOST}) == []
+@pytest.mark.parametrize(
+    "fault", ["lost", "stale", "flat", "implausible", "malformed", "two_senders", "detector"]
+)
+def test_a_state_that_was_never_known_is_unwatched_only_while_the_sensor_is_at_fault(fault):
+    alarm = {"sensor": "wrist", "alarm": fault}
+    assert told({0: LOST, 1: ("sensor", {"sensor": "wrist", "alarm": "low_battery", "active": True})}) == []
     script = {0: LOST, 10: ("sensor", alarm | {"active": True}), 300: ("sensor", alarm | {"active": False})}
     assert told(script) == [(190, "is not watched"), (360, "is watched again")]
 

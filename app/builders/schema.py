@@ -211,7 +211,10 @@ def _samples() -> Schema:
             "t": _list("Seconds, on any clock of the device's own.", {"type": "number"}),
             "acc": _list("Acceleration in g, one row for each time.", _XYZ),
         },
-        {"gyro": _list("Rotation in deg/s, one row for each time.", _XYZ, null=True)},
+        {
+            "gyro": _list("Rotation in deg/s, one row for each time.", _XYZ, null=True),
+            "sensor": _text("Which of a patient's sensors sent it, as `--mqtt-sensor` names it."),
+        },
     )
 
 

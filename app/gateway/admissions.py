@@ -168,7 +168,7 @@ class Admissions:
         running, present = {patient.id: patient for patient in self.session.patients}, register.present
         # A family's address follows their relative, and never passes to the next person in the bed.
         notify = {
-            reading.stay: plan.notify.of(bed, without=register.left_behind(bed, plan.notify.own_urls(bed)))
+            reading.stay: plan.notify.of(bed, without=register.left_behind(bed, plan.notify.own_texts(bed)))
             for bed, reading in register.readings.items()
         }
         patients = []
@@ -290,7 +290,7 @@ def _drop_unusable(bed: PatientEntry, stay: Stay, owners: Mapping[str, str]) -> 
 def _owned(plan: Config, entry: PatientEntry) -> list[str]:
     """Return the keys of what the file gives to one person, and never to the next."""
     secrets = [owned_key(sensor.secret.get_secret_value()) for sensor in entry.sensors if sensor.secret]
-    texts = filter(None, [entry.detection.calibration, *plan.notify.own_urls(entry.id)])
+    texts = filter(None, [entry.detection.calibration, *plan.notify.own_texts(entry.id)])
     return [*secrets, *(owned_key(str(text), entry.id) for text in texts)]
 
 

@@ -41,11 +41,12 @@ def _names(before: Register, after: Register, plan: Config) -> Iterator[str]:
 
 def _left_behind(register: Register, plan: Config) -> Iterator[str]:
     for entry in plan.patients:
-        calibration = {"`calibration`": [str(entry.detection.calibration)]}
-        addresses = {f"addresses in [notify.patients.{entry.id}]": plan.notify.own_urls(entry.id)}
-        for what, texts in (calibration | addresses).items():
-            if register.left_behind(entry.id, texts):
-                yield (
-                    f"{entry.id} has a new patient, so fogwatch does not use the former one's {what}. Take "
-                    "that out, and reload. If it is right for this patient too, then put it back and reload."
-                )
+        given = {
+            "`calibration`": [str(entry.detection.calibration)],
+            f"settings in [notify.patients.{entry.id}]": plan.notify.own_texts(entry.id),
+        }
+        if what := " and ".join(key for key, texts in given.items() if register.left_behind(entry.id, texts)):
+            yield (
+                f"{entry.id} has a new patient, so fogwatch does not use the former one's {what}. Take "
+                "that out, and reload. If it is right for this patient too, then put it back and reload."
+            )

@@ -1,5 +1,6 @@
 """The `[notify]` table: who is told of what, and after how long."""
 
+import json
 from collections.abc import Collection
 
 from pydantic import Field, SecretStr
@@ -41,13 +42,22 @@ class Notify(PatientNotify):
     def of(self, patient: str | None, without: Collection[str] = ()) -> PatientNotify:
         """Return the settings that hold for one patient, or with None the common ones.
 
-        If any of their own addresses must be left out, the common ones take its place.
+        `without` holds those of `own_texts` that must be left out. The common settings take their place.
         """
         own = self.patients.get(patient or "", PatientNotify()).model_dump(exclude_unset=True)
-        if without:
+        if _as_text(own) in without:
+            own = {}
+        elif without:
             own["urls"] = [*(url for url in own["urls"] if url.get_secret_value() not in without), *self.urls]
         return PatientNotify(**self.model_dump(exclude={"patients"}) | own)
 
-    def own_urls(self, patient: str) -> list[str]:
-        """Return a patient's addresses that are not common ones. They are secrets."""
-        return [url.get_secret_value() for url in self.of(patient).urls if url not in self.urls]
+    def own_texts(self, patient: str) -> list[str]:
+        """Return a patient's whole table, and each address that is not a common one. They are secrets."""
+        if (own := self.of(patient)) == self.of(None):
+            return []
+        table = _as_text(self.patients[patient].model_dump(exclude_unset=True))
+        return [table, *(url.get_secret_value() for url in own.urls if url not in self.urls)]
+
+
+def _as_text(table: dict[str, object]) -> str:
+    return json.dumps(table, sort_keys=True, default=SecretStr.get_secret_value)

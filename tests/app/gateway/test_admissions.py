@@ -185,6 +185,25 @@ async def test_a_calibration_or_a_familys_address_that_is_left_for_the_next_pati
         assert (alarms(room), in_force()) == ("", (True, ["family"]))
 
 
+@pytest.mark.parametrize("urls", [{}, {"urls": ["json://127.0.0.1:9/family"]}])
+async def test_the_next_patient_is_neither_named_nor_less_reported_by_the_former_ones_table(tmp_path, urls):
+    def in_force():
+        own = room["bed-1"].notify
+        return own.names, len(own.reasons), own.urls[0].get_secret_value().rpartition("/")[2]
+
+    table = {"names": True, "reasons": ["fall"], **urls}
+    notify = {"urls": ["json://127.0.0.1:9/ward"], "patients": {"bed-1": table}}
+    async with Room(tmp_path, {"bed-1": "First"}, notify=notify).running() as room:
+        assert in_force() == (True, 1, "family" if urls else "ward")
+        await room.reload({"bed-1": "Next"})
+    async with room.running():
+        assert in_force() == (False, 4, "ward")
+        assert "[notify.patients.bed-1]" in alarms(room)
+        table["reasons"] = ["fall", "freeze"]
+        await room.reload({"bed-1": "Next"})
+        assert (in_force(), bool(alarms(room))) == ((True, 2, "ward"), bool(urls))
+
+
 async def test_a_nurses_changes_outlast_a_reload_and_a_restart_until_the_file_says_otherwise(tmp_path):
     beds = {
         "bed-1": {"name": "First", "detection.threshold": 2.5},

@@ -12,6 +12,7 @@ import numpy as np
 from ...rt.errors import Advice, InputError
 from ...rt.recording import UNLABELLED, Block, Labels, Recording
 from ...rt.samples import Floats
+from ..datasets.sensors import sensor_file
 from ..readers.hints import Hints
 from ..readers.notes import Notes, listing
 from ..readers.timing.dates import YEAR_2000_S
@@ -63,6 +64,7 @@ class LabelSet:
         nothing. Raises `InputError` if no label matches, or a name fits the recordings of several trials.
         """
         owners = self._owners(recordings)
+        owners = _of_other_sensors(owners, recordings) | owners
         matched = {(each.path, each.names, each.person) for trials in owners.values() for each in trials}
         strays = [each for each in self.trials if (each.path, each.names, each.person) not in matched]
         if not matched:
@@ -173,6 +175,18 @@ class Labelling:
                 raise InputError(cause, remedy, path, mark.place)
             log.warning("%s, %s: %s. %s", path, mark.place, cause, remedy)
             Notes(recording.notes).add(Advice("{}, {}: {}. {}", Path(path).name, mark.place, cause, remedy))
+
+
+def _of_other_sensors(
+    owners: dict[int, list[Trial]], recordings: Sequence[Recording]
+) -> dict[int, list[Trial]]:
+    """A freeze is the person's, so labels for one sensor's file hold for the trial's unlabelled files too."""
+    paths = enumerate(Path(each.info.name) for each in recordings)
+    keys = {i: (path.parent, named.person, named.trial) for i, path in paths if (named := sensor_file(path))}
+    shared: dict[object, list[Trial]] = {}
+    for index in sorted(owners.keys() & keys):
+        shared.setdefault(keys[index], []).extend(owners[index])
+    return {i: shared[key] for i, key in keys.items() if key in shared and not recordings[i].labelled}
 
 
 def _from(start_s: float, starts_s: Sequence[float], trial: Trial) -> Trial:

@@ -101,6 +101,19 @@ def test_only_what_was_watched_is_labelled(label):
     np.testing.assert_array_equal(recording.load().freeze, expected)
 
 
+def test_labels_for_one_sensor_hold_for_the_other_sensors_of_its_trial(label):
+    sheet = "file,start,end\np1__a__left-ankle.csv,1,2\np2__a__left-ankle.csv,3,4\np2__a__back.csv,5,6\n"
+    names = [
+        "p1__a__left-ankle",
+        "p1__a__right-ankle",
+        "p1__b__right-ankle",
+        "p2__a__left-ankle",
+        "p2__a__back",
+    ]
+    found = [episodes(each) for each in label(sheet, *(f"{name}.csv" for name in names))]
+    assert found == [[[1, 2]], [[1, 2]], [], [[3, 4]], [[5, 6]]]
+
+
 def test_names_find_their_recordings(label, caplog):
     sheet = "subject,trial,start,end\nP01,1,1,2\n,,3,4\nP01,2,5,6\nP02,1,7,8\nP02,2,,\n"
     names = [

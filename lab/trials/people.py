@@ -34,10 +34,10 @@ def trials_of(sources: Sequence[Source], home: Path, *, whole_folder: bool) -> l
         home, whole_folder = Path(os.path.commonpath([Path(each.name).parent for each in sources])), True
     trials = []
     for source in sources:
-        file = Path(source.stored.file) if zipped and source.stored else path
+        file = Path(source.stored.file) if zipped and source.stored else Path(source.path)
         public = _public(path if source.public else file)
         group, person = public or (dataset, person_of(file, home, whole_folder=whole_folder))
-        trial = Trial(dataset=group, person=person, parts=((source,),))
+        trial = Trial(dataset=group, person=person, parts=((source,),), error=source.error)
         stored = source.stored.patient if source.stored else None
         if source.session:
             trial = _of_session(trial, source.session, in_subfolder=in_subfolder, found=whole_folder)

@@ -13,6 +13,7 @@ from ...replay.labels.applying import Labelling
 from ...replay.readers import Hints
 from ...replay.review import Review, read_review
 from ...replay.store import Stream, is_session, read_session
+from ...rt.errors import InputError
 from ...rt.recording import Block, Recording
 from ...rt.samples import Placement
 
@@ -43,6 +44,8 @@ class Source:
     """Picks one of the sensors that `placement` leaves."""
     labelling: Labelling | None = None
     review: Review | None = None
+    error: InputError | None = field(default=None, repr=False)
+    """Why this member of a zip cannot be opened."""
 
     @classmethod
     def all_in(cls, path: Path, hints: Hints, public: str = "", *, check: bool = True) -> list[Self]:
@@ -50,8 +53,11 @@ class Source:
         file = cls(path=str(path), start_folder=str(Path.cwd()), hints=hints, public=public, stored=None)
         file = replace(file, stamp=_stamp(path))
         if not is_session(path):
-            opened = _recordings(file.path, public, hints, file.stamp)
-            return [file._of(index, each) for index, each in enumerate(opened)]
+            opened, unusable = _recordings(file.path, public, hints, file.stamp)
+            failed = (
+                cls(path=str(each.path), stored=None, error=InputError(*each.args)) for each in unusable
+            )
+            return [*(file._of(index, each) for index, each in enumerate(opened)), *failed]
         return [
             replace(file._of(each.number, each.recording), session=replace(each, recording=None))
             for each in read_session(file.path, events=False, check=check)
@@ -78,7 +84,7 @@ class Source:
         if self.session:
             recording = self.stream(events=False).recording
         else:
-            recording = _recordings(self._reachable, self.public, self.hints, self.stamp)[self.index]
+            recording = _recordings(self._reachable, self.public, self.hints, self.stamp)[0][self.index]
         assert recording is not None
         return self._changed(replace(recording, info=replace(recording.info, name=self.name)))
 
@@ -115,8 +121,11 @@ def _stamp(path: Path) -> Stamp:
 
 # A zip or a session holds many trials, and is opened once for them all. `stamp` keeps these caches fresh.
 @lru_cache(maxsize=2)
-def _recordings(path: str, public: str, hints: Hints, stamp: Stamp) -> list[Recording]:
-    return recordings_in(path, public, hints)
+def _recordings(
+    path: str, public: str, hints: Hints, stamp: Stamp
+) -> tuple[list[Recording], list[InputError]]:
+    unusable: list[InputError] = []
+    return recordings_in(path, public, hints, unusable if path.lower().endswith(".zip") else None), unusable
 
 
 @lru_cache(maxsize=2)

@@ -69,13 +69,15 @@ def public_person(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def recordings_in(path: str, dataset: str, hints: Hints) -> list[Recording]:
+def recordings_in(
+    path: str, dataset: str, hints: Hints, unusable: list[InputError] | None = None
+) -> list[Recording]:
     """Open a file, with the placements that its name gives, and all that is known of its public `dataset`."""
     file = Path(path)
     if re.fullmatch(_DAILY_SEGMENT, "/".join(file.parts[-3:])):
         recordings = [_daily_segments(file.parent, unit) for unit in _DAILY_UNITS if file.stem == "s01"]
     else:
-        recordings = list(map(placed, open_recordings(path, hints)))
+        recordings = list(map(placed, open_recordings(path, hints, unusable)))
     if dataset == "daily" and (named := sensor_file(file)):
         recordings = [each.worn_at(_DAILY_UNITS[named.sensor]) for each in recordings]
     elif dataset == "routes":

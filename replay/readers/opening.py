@@ -23,21 +23,27 @@ _ACCESSORIES = ("Watch", "Wrist", "Headphone")
 """Sensor Logger's files from other devices than the phone. `--stream` picks them."""
 
 
-def open_recordings(path: str | os.PathLike[str], hints: Hints = Hints()) -> list[Recording]:  # noqa: B008
+def open_recordings(
+    path: str | os.PathLike[str],
+    hints: Hints = Hints(),  # noqa: B008
+    unusable: list[InputError] | None = None,
+) -> list[Recording]:
     """A single recording is named `path`; each of several is named after its own file.
 
     `path` is a file, or an export's folder or zip. Raises `InputError`; reading the blocks may raise it too.
+    With `unusable`, the error of one recording among several is added to that list instead.
     """
     path = os.fspath(path)
     if Path(path).is_dir():
-        found = _of_export(path, in_folder(path), hints)
+        found = _of_export(path, in_folder(path), hints, unusable)
     elif _is_database(file := File.at(path)):
         return _of_session(path)
     elif (members := _unpacked(file)) == [file]:
         found = _of_file(file, hints)
     else:
-        found = _of_export(path, members, hints)
-    return [replace(found[0], info=replace(found[0].info, name=path))] if len(found) == 1 else found
+        found = _of_export(path, members, hints, unusable)
+    alone = len(found) == 1 and not unusable
+    return [replace(found[0], info=replace(found[0].info, name=path))] if alone else found
 
 
 def _is_database(file: File) -> bool:
@@ -91,7 +97,9 @@ def _assembled(main: Layout, others: Sequence[Layout], accompanied: bool, hints:
     return assemble(replace(main, parts=(*main.parts, *others), in_parts=main.in_parts or accompanied), hints)
 
 
-def _of_export(path: str, given: Sequence[File], hints: Hints) -> list[Recording]:
+def _of_export(
+    path: str, given: Sequence[File], hints: Hints, unusable: list[InputError] | None
+) -> list[Recording]:
     """The recordings among the files of a folder, a zip or a workbook."""
     files, problems = list[File](), list[InputError]()
     for file in given:
@@ -123,6 +131,12 @@ def _of_export(path: str, given: Sequence[File], hints: Hints) -> list[Recording
             found.append(_assembled(main, others, _session(main.table.file) in accelerometers, hints))
         except InputError as error:
             problems.append(error)
+    faults = {each.path: each for each in problems if not isinstance(each, NoRecording)}
+    spoilt = {_session(each) for each in files if each.path in faults}
+    lost = {each.path for each in files if _session(each) in spoilt}
+    if unusable is not None and (sound := [each for each in found if each.file not in lost]):
+        unusable += faults.values()
+        found, problems = sound, [each for each in problems if isinstance(each, NoRecording)]
     return _concluded(path, found, problems, files)
 
 

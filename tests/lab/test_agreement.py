@@ -224,6 +224,22 @@ def test_an_unusable_file_costs_no_other(spoilt):
     assert len(fogwatch.detect("study", detector="freeze-index").failed) == 5
 
 
+@pytest.mark.parametrize("sound", [["anna"], ["anna", "李"]])
+def test_nor_does_it_in_a_zip(sound):
+    for person in sound:
+        walk(f"study/{person}_a.csv")
+    Path("study/Иван_a.csv").write_text(
+        "time_s,acc_x_g,acc_y_g,acc_z_g\n0,0,1,0\n0.01,oops,1,0\n0.02,0,1,0\n"
+    )
+    shutil.make_archive("study", "zip", ".", "study")
+    zipped = reported("study.zip", INDEX, expect=2)
+    assert zipped == reported("study", INDEX, expect=2)
+    assert {person: row[1] for person, row in zipped.items() if row[0]} == dict.fromkeys(sound, 1)
+    for command in ("detect", "evaluate"):
+        assert "study.zip/study/Иван_a.csv, line 3" in run(command, "study.zip", INDEX, expect=2).stderr
+    assert len(fogwatch.detect("study.zip", detector="freeze-index").failed) == 1
+
+
 @pytest.mark.parametrize("kind", ["csv", "edf"])
 def test_nor_does_it_in_an_export(spoilt, kind):
     assert "p3_a.csv" in run("export", "study", INDEX, "--format", kind, expect=2).stderr

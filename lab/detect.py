@@ -90,7 +90,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "sensors": trial.sensors,
         "files": [source.name for source in trial.sources],
         "condition": dict(trial.condition),
-        "notes": [*tables.notes(result), *result.gait_notes],
+        "notes": [*tables.notes(result), *result.unmeasured],
         "detector": result.detector,
         "threshold": result.threshold,
         "settings": result.plan.to_dict(),
@@ -172,7 +172,7 @@ class DetectionResult:
     @property
     def notes(self) -> list[str]:
         """What was repaired or assumed in reading, and what was wrong with the sensor."""
-        return list(map(in_python, [*tables.notes(self._result), *self._result.gait_notes]))
+        return list(map(in_python, [*tables.notes(self._result), *self._result.unmeasured]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `fogwatch detect --json` prints."""

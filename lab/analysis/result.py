@@ -190,6 +190,13 @@ class Result:
         analysed = self.gait and not self.failure and self.rule is not None
         return list(self.plan.detection.gait.notes(self.info, self.tables)) if analysed else []
 
+    @property
+    def unmeasured(self) -> list[str]:
+        """`gait_notes`, and why falls could not be watched."""
+        falls = self.plan.detection.falls
+        cause = not (self.failure or self.rule is None or falls.enabled is False) and falls.why_not(self.info)
+        return self.gait_notes + ([f"Falls were not watched: {cause}."] if cause else [])
+
     def repeats(self, other: "Result") -> bool:
         """It is a copy of `other` or of its beginning, or has the very same samples."""
         mine, theirs = self.stream.events, other.stream.events

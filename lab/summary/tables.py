@@ -134,7 +134,7 @@ def _clock(result: Result, t: float, zone: tzinfo | None) -> str | None:
 
 def _of_trial(result: Result, patient: PatientTotals) -> Iterator[tuple[str, Row]]:
     source, failure = {"source": result.name}, result.failure
-    said = [*notes(result), *result.gait_notes]
+    said = [*notes(result), *result.unmeasured]
     if result in (*patient.copies, *patient.aside):
         why = "it repeats another" if result in patient.copies else result.trial.aside
         said.append(f"It is left out of the person's totals: {why}.")

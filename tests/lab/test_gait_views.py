@@ -40,6 +40,16 @@ def test_with_a_gyroscope_each_freeze_has_a_context():
     assert (first.context, first.duration_s) == ("starting", end_s - start_s)
 
 
+def test_without_gravity_falls_are_null_with_a_note():
+    acc_g = simulate(SCRIPT).load().chunk.acc_g[:, 0]
+    found = fogwatch.detect(acc_g - acc_g.mean(axis=0), rate_hz=100, acc_unit="g", detector="freeze-index")
+    said, note = found.to_dict(), "Falls were not watched: gravity was removed from the acceleration."
+    assert said["falls"] is None
+    assert note in said["notes"]
+    assert note in found.notes
+    assert note in found.to_frame("trials").notes[0]
+
+
 def test_without_a_gyroscope_turns_are_null_with_a_note():
     found = fogwatch.detect(simulate(SCRIPT), detector="freeze-index")
     said = json.loads(json.dumps(found.to_dict(), allow_nan=False))

@@ -14,9 +14,9 @@ from ..lab.settings import Detection
 from ..lab.trials import Selection, Trial
 from ..replay.readers import Hints
 from ..rt.errors import InputError
-from ..rt.samples import Placement
-from .config.settings import Flag, flag, validated
-from .failures import one_line
+from .config.settings import Flag, flag, nested, validated
+from .printing import one_line
+from .saving import Guard
 from .terminal import progress_bar
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,6 @@ RUN_FLAGS: list[Flag] = [
     flag("--scheduler", "run.client", metavar="ADDRESS", help="Run the trials on this Dask cluster."),
     flag("--keep/--no-keep", "run.keep", help="Keep finished trials, and take them up again. Default: on."),
 ]
-"""`running` reads them."""
 TABLE_FLAGS: list[Flag] = [
     click.option("--csv", type=Path, metavar="NAME", help="Write NAME-people.csv and the other tables."),
     flag(
@@ -46,26 +45,41 @@ TABLE_FLAGS: list[Flag] = [
 ]
 
 
-def detection_of(tables: Mapping[str, Any]) -> Detection:
-    """Return the settings that the flags give. `tables` are the flags, as `nested` gives them."""
-    return validated(Detection, tables.get("detection", {}))
+class Request:
+    """What a command's paths and flags ask for. `more` are further fields of its `Selection`.
 
+    Raises `InputError` for a flag that cannot be used.
+    """
 
-def selection(
-    paths: Sequence[str | Path], placement: Placement | None, tables: Mapping[str, Any], **more: Any
-) -> Selection:
-    """Return the selection that the flags give. `more` are its further fields."""
-    labels = tables.get("labels", {})
-    return Selection(
-        paths=list(map(Path, paths)),
-        hints=Hints(**tables.get("read", {})),
-        placement=placement,
-        labels=labels.get("paths", ()),
-        tiers=labels.get("tiers", ()),
-        offset_s=labels.get("offset_s", 0.0),
-        **tables.get("sheet", {}),
-        **more,
-    )
+    def __init__(self, paths: Sequence[str | Path], flags: Mapping[str, Any], **more: Any) -> None:
+        tables = nested(flags)
+        labels = tables.get("labels", {})
+        self.selection = Selection(
+            paths=list(map(Path, paths)),
+            hints=Hints(**tables.get("read", {})),
+            placement=tables.get("placement"),
+            labels=labels.get("paths", ()),
+            tiers=labels.get("tiers", ()),
+            offset_s=labels.get("offset_s", 0.0),
+            **tables.get("sheet", {}),
+            **more,
+        )
+        self.detection = validated(Detection, tables.get("detection", {}))
+        self.has_detection_flags = "detection" in tables
+        self.run_options = {"jobs": None, "keep": True, **tables.get("run", {})}
+        """For `running`."""
+        self._overwrite = tables.get("overwrite", False)
+
+    def guard(self, *more_inputs: str | None) -> Guard:
+        """Return a guard that protects every file that the request reads."""
+        inputs = [*self.selection.paths, *self.selection.other_files, self.detection.calibration]
+        return Guard([*inputs, *more_inputs], overwrite=self._overwrite)
+
+    def refuse_settings_for_sessions(self, trials: Sequence[Trial]) -> None:
+        """Raises `InputError` if the detector's flags were given, and would change nothing."""
+        if self.has_detection_flags and all(trial.session for trial in trials):
+            remedy = "To try other settings, replay it with them and with --record, and use that file."
+            raise InputError("a session keeps the events that it was recorded with", remedy, trials[0].name)
 
 
 @contextmanager
@@ -85,18 +99,6 @@ def running(**options: Any) -> Iterator[Execution]:
             if execution.keep:
                 log.info("Run the same command to go on. It takes up the finished trials that were kept.")
             raise
-
-
-def run_options(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options of `running` that `RUN_FLAGS` give."""
-    return {"jobs": None, "keep": True, **tables.get("run", {})}
-
-
-def refuse_settings_for_sessions(trials: Sequence[Trial], tables: Mapping[str, Any]) -> None:
-    """Raises `InputError` if the detector's flags were given, and would change nothing."""
-    if tables.get("detection") and all(trial.session for trial in trials):
-        remedy = "To try other settings, replay it with them and with --record, and use that file."
-        raise InputError("a session keeps the events that it was recorded with", remedy, trials[0].name)
 
 
 class Notes(logging.Handler):

@@ -24,6 +24,11 @@ def printable(text: str) -> str:
     return _CONTROLS.sub("?", text)
 
 
+def one_line(text: str) -> str:
+    """Return the text with `?` for each control character, such as a line break in a file's name."""
+    return "".join(each if each.isprintable() or each == "\u00a0" else "?" for each in text)
+
+
 class Printer:
     """Writes to one stream, in order. Its thread does not keep the process alive, as an executor's would."""
 

@@ -2,19 +2,22 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+import click
+from rich import box
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
 from rich.text import Text
 
+from ..rt.errors import InputError
 from ..rt.events import KINDS, Event, EventType
 from ..rt.events import clock as clock
 from ..rt.live.inbox import Feed, Inbox
-from .failures import one_line
-from .printing import printable, stderr, stdout
+from .printing import one_line, printable, stderr, stdout
 
 Item = TypeVar("Item")
 
@@ -57,6 +60,27 @@ def progress_bar() -> Progress:
 def tracked(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
     with progress_bar() as bar:
         yield from bar.track(items, total=total, description=description)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
+    """The columns after the first `text_columns` hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
+    for index, name in enumerate(headings):
+        table.add_column(name, justify="left" if index < text_columns else "right")
+    for row in rows:
+        table.add_row(*map(one_line, row))
+    with_room = out.options.update_width(1000)  # a narrow terminal wraps; it must not cut digits off
+    for line in out.render_lines(table, with_room, pad=False):
+        out.print("".join(segment.text for segment in line).rstrip())
+
+
+def end_with(failures: Iterable[InputError | None]) -> None:
+    """Name each file that could not be used, and then exit with 2, if there is any."""
+    messages = dict.fromkeys(one_line(str(failure)) for failure in failures if failure)
+    for message in messages:
+        stderr.write(f"Error: {message}\n")
+    if messages:
+        raise click.exceptions.Exit(2)
 
 
 def describe(event: Event, *, wall_time: bool = False) -> str | None:

@@ -9,13 +9,12 @@ import click
 
 from ...lab.adapt import Change, adapt_selection
 from ...lab.settings import Detection
-from ...rt.samples import Placement
 from ..config import reading
-from ..config.settings import nested, with_flags
-from ..offline import running, selection
-from ..reports.evaluation.tables import COLUMNS, cell, print_table
+from ..config.settings import with_flags
+from ..offline import Request, running
+from ..reports.evaluation.tables import COLUMNS, cell
 from ..saving import Guard
-from ..terminal import out
+from ..terminal import out, print_table
 
 _SHOWN = [
     "sensitivity",
@@ -34,17 +33,10 @@ _SHOWN = [
 @click.option("--detector", metavar="NAME|PATH", help="The model to start from. Default: swing.")
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON object.")
 @with_flags([reading.PLACEMENT], reading.LABELS, reading.FLAGS)
-def command(
-    paths: Sequence[Path],
-    output: Path,
-    detector: str | None,
-    as_json: bool,
-    placement: Placement | None,
-    **flags: Any,
-) -> None:
+def command(paths: Sequence[Path], output: Path, detector: str | None, as_json: bool, **flags: Any) -> None:
     """Fit the detector, live and offline, to a site, from labelled recordings of three people or more."""
     Guard(overwrite=False).folder(output, "-o")
-    chosen = selection(paths, placement, nested(flags))
+    chosen = Request(paths, flags).selection
     with running() as execution:
         result = adapt_selection(chosen, output, Detection.of(detector), execution)
     if as_json:

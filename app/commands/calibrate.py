@@ -12,11 +12,9 @@ from ...lab.trials import find_trials
 from ...models.freeze.stored import write_versioned
 from ...replay.store import Stream
 from ...rt.errors import Advice, InputError
-from ...rt.samples import Placement
 from ..config import reading
-from ..config.settings import nested, with_flags
-from ..offline import selection
-from ..saving import Guard
+from ..config.settings import with_flags
+from ..offline import Request
 from ..terminal import out
 
 
@@ -36,8 +34,6 @@ def command(
     patient: str | None,
     detector: str | None,
     calibration: Path | None,
-    overwrite: bool,
-    placement: Placement | None,
     **flags: Any,
 ) -> None:
     """Teach the detector one person's freezes, and say whether that helped.
@@ -46,9 +42,9 @@ def command(
     --labels, in `fogwatch review`, or by the marks of a recorded session. Labels may be late, and may miss
     some freezes. Without any, a minute or two of ordinary walking sets the threshold.
     """
-    chosen = selection(files, placement, nested(flags), patient=patient)
-    target = Guard([*files, *chosen.other_files], overwrite=overwrite).file(output, "-o")
-    trials = [trial for trial in find_trials(chosen, quick=True) if trial.has_samples or trial.error]
+    request = Request(files, flags, patient=patient)
+    target = request.guard().file(output, "-o")
+    trials = [one for one in find_trials(request.selection, quick=True) if one.has_samples or one.error]
     if len(people := {trial.person: trial.session for trial in trials if trial.session}) > 1:
         remedy = Advice("Pick one of them with {patient}.")
         listed = ", ".join(_described(*each) for each in people.items())

@@ -18,17 +18,14 @@ from ...lab.trials import Trial, find_trials
 from ...models.walking.bouts import typical
 from ...rt.errors import InputError
 from ...rt.falls import outcome_words
-from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
-from ..config.settings import nested, with_flags
-from ..failures import end_with, one_line
+from ..config.settings import with_flags
+from ..printing import one_line
 from ..reports.csv_tables import CsvTables
-from ..reports.evaluation.tables import print_table
 from ..reports.study.wording import sentence
-from ..saving import Guard
 from ..spool import Spool
-from ..terminal import clock, err, out
+from ..terminal import clock, end_with, err, out, print_table
 
 log = logging.getLogger(__name__)
 
@@ -62,10 +59,8 @@ def command(
     as_json: bool,
     html: Path | None,
     valid_hours: float,
-    placement: Placement | None,
     csv: Path | None,
     methods: bool,
-    overwrite: bool,
     **flags: Any,
 ) -> None:
     """Find the freezes and falls in recordings, or in folders of them, with each whole recording in view.
@@ -73,10 +68,10 @@ def command(
     Times are seconds from a recording's first sample. Time frozen is a share of the monitored time.
     Run the same command again to take up an interrupted study.
     """
-    given = nested(flags)
-    selection, settings = offline.selection(files, placement, given), offline.detection_of(given)
-    plan = Plan(detection=settings, offline=not live, as_recorded=not (given.get("detection") or placement))
-    guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
+    request = offline.Request(files, flags)
+    selection, guard = request.selection, request.guard()
+    as_recorded = not (request.has_detection_flags or selection.placement)
+    plan = Plan(detection=request.detection, offline=not live, as_recorded=as_recorded)
     tables, page = CsvTables(guard, csv, tidy.COLUMNS), html and guard.page(html, "--html")
     notes, paragraph, detectors = offline.Notes(), Methods(), set[str]()
     faults, silent = list[InputError](), list[InputError]()
@@ -97,7 +92,7 @@ def command(
                     click.echo(json.dumps(found, allow_nan=False))
             yield result
 
-    with offline.running(**offline.run_options(given)) as execution:
+    with offline.running(**request.run_options) as execution:
         trials = find_trials(selection, execution.lengths_s)
         for own in tidy.by_person(announced(analyse_all(trials, plan, execution)), trials):
             tables.add(tidy.person_rows(own, valid_hours))

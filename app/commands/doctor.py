@@ -21,11 +21,11 @@ from ...rt.samples import StreamInfo
 from ..config import file as config
 from ..config import sources
 from ..config.settings import nested, with_flags
-from ..failures import one_line
 from ..gateway.outputs import mqtt
 from ..gateway.outputs.mqtt import NO_BROKER, Mqtt
 from ..notify import settings as notify
 from ..notify.sink import open_services
+from ..printing import one_line
 from ..running import run_async
 from ..terminal import out
 

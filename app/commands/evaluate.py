@@ -14,15 +14,13 @@ from ...lab.evaluation import tables as tidy
 from ...lab.evaluation.results import calibration_doubts
 from ...lab.trials import labelled_trials
 from ...replay.perturb import Perturbation, Withheld
-from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Placement
-from .. import offline as wiring
+from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ
 from ..config import detection, reading
-from ..config.settings import nested, with_flags
-from ..failures import end_with
+from ..config.settings import with_flags
+from ..offline import RUN_FLAGS, TABLE_FLAGS, Notes, Request, running
 from ..reports.csv_tables import CsvTables
 from ..reports.evaluation.tables import print_tables
-from ..saving import Guard
-from ..terminal import err, out
+from ..terminal import end_with, err, out
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +30,7 @@ log = logging.getLogger(__name__)
 @click.option("--offline", is_flag=True, help="Score the episodes of `fogwatch detect`, not the live alerts.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 @click.option("--html", type=click.Path(dir_okay=False, path_type=Path), help="Write a report here.")
-@with_flags(wiring.TABLE_FLAGS, wiring.RUN_FLAGS)
+@with_flags(TABLE_FLAGS, RUN_FLAGS)
 @click.option("--final-model", is_flag=True, help="Use it even for people whom it was trained on.")
 @click.option(
     "--without",
@@ -54,14 +52,12 @@ def command(
     html: Path | None,
     csv: Path | None,
     methods: bool,
-    overwrite: bool,
     final_model: bool,
     without: Sequence[str],
     rotate: bool,
     gain: float,
     resample: int | None,
     seed: int,
-    placement: Placement | None,
     **flags: Any,
 ) -> None:
     """Score a detector against labelled recordings, through the code that runs live.
@@ -69,25 +65,23 @@ def command(
     DIR is a public data set or a folder of your own: a subfolder for each person, or files named
     PERSON_anything. People from a model's training data are scored by its fold that left them out.
     """
-    tables = nested(flags)
-    selection = wiring.selection(folders, placement, tables)
+    request = Request(folders, flags)
+    selection, guard = request.selection, request.guard()
     change = Perturbation(
         rotate=rotate, gain=gain, rate_hz=resample, without=frozenset(map(Withheld, without))
     )
-    settings = wiring.detection_of(tables)
     plan = Plan(
-        detection=settings,
+        detection=request.detection,
         offline=offline,
         perturbation=change,
         hold_out=not final_model,
         seed=seed,
         with_curve=bool(html) and not offline,
     )
-    guard = Guard([*folders, *selection.other_files, settings.calibration], overwrite=overwrite)
     page, sheets = html and guard.page(html, "--html"), CsvTables(guard, csv, tidy.COLUMNS)
 
-    notes, trials = wiring.Notes(), labelled_trials(selection)
-    with wiring.running(**wiring.run_options(tables)) as execution:
+    notes, trials = Notes(), labelled_trials(selection)
+    with running(**request.run_options) as execution:
         result = evaluate_trials(trials, plan, execution, apart=folders)
     result.figures["settings"] |= selection.to_dict()
     for each in result.scored:

@@ -16,13 +16,12 @@ from ...lab.trials import find_trials
 from ...replay.export.bids import write_bids
 from ...replay.export.channels import sensor_names
 from ...rt.errors import InputError
-from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
-from ..config.settings import nested, with_flags
-from ..failures import end_with, one_line
-from ..saving import Guard, file_or_folder, staged
-from ..terminal import out
+from ..config.settings import with_flags
+from ..printing import one_line
+from ..saving import file_or_folder, staged
+from ..terminal import end_with, out
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +46,8 @@ def command(
     files: Sequence[str],
     kind: Format | None,
     given: str | None,
-    overwrite: bool,
     patient: str | None,
     run: int | None,
-    placement: Placement | None,
     **flags: Any,
 ) -> None:
     """Write recorded sessions as plain CSV, Motion-BIDS, EDF+, annotations for ELAN, or JSON events.
@@ -59,25 +56,25 @@ def command(
     The corrections of `fogwatch review` become labels.
     """
     output = None if given is None else Path(given)
-    kind, tables = kind or _format_of(output), nested(flags)
+    kind = kind or _format_of(output)
     if given and kind is not Format.BIDS:  # which makes its own folder
         output = file_or_folder(given)
-    settings = offline.detection_of(tables)
-    selection = offline.selection(files, placement, tables, patient=patient)
+    request = offline.Request(files, flags, patient=patient)
+    selection = request.selection
     labels = selection.label_set()
     stem = Path(files[0]).resolve().stem + ("-labelled" if labels else "")
     if output is None or (output.is_dir() and (kind is not Format.BIDS or not output.name)):
         output = (output or Path()) / f"{stem}{_ENDINGS[kind]}"
 
     trials = find_trials(replace(selection, labels=(), tiers=(), skip=selection.other_files))
-    offline.refuse_settings_for_sessions(trials, tables)
+    request.refuse_settings_for_sessions(trials)
     with offline.running(jobs=None) as execution:
-        results = exporting.results_for(kind, trials, run, labels, settings, execution)
+        results = exporting.results_for(kind, trials, run, labels, request.detection, execution)
     usable, failures = [one for one in results if not one.error], [one.error for one in results]
     if not usable:
         end_with(failures)
 
-    guard = Guard([*files, *selection.other_files, settings.calibration], overwrite=overwrite)
+    guard = request.guard()
     if kind is Format.BIDS:
         with guard.folder(output, "-o").writing() as folder:
             write_bids([(one.stream, exporting.samples_of(kind, one)) for one in usable], folder)

@@ -12,6 +12,7 @@ from ...rt.errors import InputError
 from ...rt.samples import Placement
 from ..config import reading
 from ..config.settings import nested, with_flags
+from ..printing import one_line
 from ..reports.signal_plot import PICTURE_TYPES, Outline, save_plot
 from ..saving import Guard
 from ..terminal import clock, err, out, progress_bar
@@ -58,7 +59,7 @@ def command(
         click.echo(json.dumps(facts[0] | {"others": facts[1:]}))
     else:
         for line in (line for each in facts for line in _described(each)):
-            out.print("".join(c if c.isprintable() else "?" for c in line))
+            out.print(one_line(line))
     if picture:
         with picture.writing() as temporary:
             drawn = save_plot(outlines, temporary)

@@ -18,14 +18,13 @@ from ...rt.samples import Placement
 from ..config import detection, reading
 from ..config.detection import Detection
 from ..config.settings import merged, nested, validated, with_flags
-from ..failures import end_with
 from ..gateway import serving as gateway
 from ..gateway.serving import Outputs
 from ..gateway.session import Patient, Session
 from ..gateway.summary import EventLog, summarise
 from ..printing import stderr, stdout
 from ..running import run_until_stopped
-from ..terminal import TerminalSink, err, out, progress_bar
+from ..terminal import TerminalSink, end_with, err, out, progress_bar
 
 
 class Play(NamedTuple):

@@ -15,17 +15,16 @@ from ...lab.trials import find_trials
 from ...lab.trials.people import told_apart
 from ...replay.store import is_session
 from ...rt.errors import InputError
-from ...rt.samples import Placement
 from .. import offline
 from ..config import detection, reading
-from ..config.settings import nested, with_flags
-from ..failures import end_with, one_line
+from ..config.settings import with_flags
+from ..printing import one_line
 from ..reports.clinical import wording
 from ..reports.clinical.render import EPISODE_COLUMNS, Article, article, episode_rows, render
 from ..reports.pages import write_csv
-from ..saving import Guard, file_or_folder
+from ..saving import file_or_folder
 from ..spool import Spool
-from ..terminal import err, out
+from ..terminal import end_with, err, out
 
 log = logging.getLogger(__name__)
 
@@ -46,12 +45,10 @@ def command(
     given: str | None,
     table: Path | None,
     as_json: bool,
-    overwrite: bool,
     patient: str | None,
     join_stays: bool,
     dose_sheet: str | None,
     no_offline: bool,
-    placement: Placement | None,
     **flags: Any,
 ) -> None:
     """Summarise recorded sessions, or a folder of them, as one printable HTML file.
@@ -62,25 +59,22 @@ def command(
     output = None if given is None else file_or_folder(given)
     if output.is_dir() if output else not as_json:
         output = (output or Path()) / f"{Path(files[0]).resolve().stem}.html"
-    if placement and all(map(is_session, files)):
+    sheets = [Path(path) for path in (dose_sheet, table) if path]
+    request = offline.Request(files, flags, patient=patient, join_stays=join_stays, skip=sheets)
+    selection, guard = request.selection, request.guard(dose_sheet)
+    if selection.placement and all(map(is_session, files)):
         raise click.UsageError("a session is reported as it was recorded, so --placement cannot apply.")
-    tables = nested(flags)
-    settings, sheets = offline.detection_of(tables), [Path(path) for path in (dose_sheet, table) if path]
-    selection = offline.selection(
-        files, placement, tables, patient=patient, join_stays=join_stays, skip=sheets
-    )
-    guard = Guard([*files, dose_sheet, *selection.other_files, settings.calibration], overwrite=overwrite)
     page = output and guard.page(output, "-o")
     csv = table and guard.table(table, "--csv", begins=",".join(EPISODE_COLUMNS[:5]))
     doses = read_doses(dose_sheet, selection.hints) if dose_sheet else []
 
-    plan = Plan(detection=settings, offline=not no_offline, as_recorded=True)
+    plan = Plan(detection=request.detection, offline=not no_offline, as_recorded=True)
     # Only what the outputs need is kept, so that one patient's results are in memory at a time.
     lines, articles, episodes, figures = list[str](), list[Article](), Spool[Row](), list[Row]()
     failures, used_doses, any_read = list[InputError | None](), set[Dose](), False
-    with offline.running(**offline.run_options(tables)) as execution:
+    with offline.running(**request.run_options) as execution:
         trials = told_apart(find_trials(selection, execution.lengths_s))
-        offline.refuse_settings_for_sessions(trials, tables)
+        request.refuse_settings_for_sessions(trials)
         if any(not (dose.patient or dose.file) for dose in doses) and len({one.who for one in trials}) > 1:
             remedy = "Give the sheet a column `patient`, or report one person with --patient."
             raise InputError("it does not say whose each dose is", remedy, dose_sheet)

@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from ...rt.samples import Placement
 from ..config import reading
 from ..config.detection import DETECTOR_FLAGS
-from ..config.settings import nested, with_flags
+from ..config.settings import with_flags
 from ..gateway.outputs.dashboard import Dashboard
+from ..offline import Request
 from ..review.api import MAX_BODY_BYTES, STATIC, ReviewApi
 from ..review.finding import find_reviewables
 from ..running import run_until_stopped
@@ -30,14 +30,12 @@ DEFAULT_PORT = 8767
 @click.option("--port", type=click.IntRange(0, 65535), help=f"Default: {DEFAULT_PORT}, or a free one.")
 @click.option("--browser/--no-browser", default=None, help="Open the page. Default: at a terminal.")
 @with_flags([reading.PLACEMENT], DETECTOR_FLAGS, reading.FLAGS)
-def command(
-    paths: Sequence[str], port: int | None, browser: bool | None, placement: Placement | None, **flags: Any
-) -> None:
+def command(paths: Sequence[str], port: int | None, browser: bool | None, **flags: Any) -> None:
     """Check and correct the episodes of sessions or other recordings on a page, until Ctrl-C.
 
     Corrections are saved beside each recording as NAME.review.json. The recording never changes.
     """
-    reviewables = find_reviewables(paths, nested(flags), placement)
+    reviewables = find_reviewables(Request(paths, flags))
     api = ReviewApi(reviewables)
     if len(reviewables) == 1:  # of several, the page says which one cannot be read
         with progress_bar() as bar:

@@ -11,7 +11,7 @@ import click
 from ...devices import lsl, metamotion, serial
 from ...devices.lsl.channels import layout_of
 from ...rt.errors import InputError
-from ..failures import one_line
+from ..printing import one_line
 from ..running import run_async
 from ..terminal import err, out
 

@@ -14,10 +14,9 @@ import click
 from ...lab.trials import labelled_files
 from ...models.freeze.manifest import Architecture
 from ...rt.errors import InputError
-from ...rt.samples import Placement
 from ..config import reading
-from ..config.settings import nested, with_flags
-from ..offline import running, selection
+from ..config.settings import with_flags
+from ..offline import Request, running
 from ..reports.evaluation.tables import print_tables
 from ..terminal import err, out, progress_bar, tracked
 
@@ -51,7 +50,6 @@ def command(
     seed: int,
     as_json: bool,
     overwrite: bool,
-    placement: Placement | None,
     **flags: Any,
 ) -> None:
     """Train a detector on labelled recordings, and score it on people whom it has not seen.
@@ -68,7 +66,7 @@ def command(
         raise click.UsageError(f"The paper has no {detector} detector. Give --detector cnn, lstm or bilstm.")
     if folds == 1:
         raise click.UsageError("One fold would leave everyone out. Give --folds 0, or 2 or more.")
-    items = labelled_files(selection(folders, placement, nested(flags)))
+    items = labelled_files(Request(folders, flags).selection)
     datasets = sorted({item.dataset for item in items})
     if not set(hold_out) < set(datasets):
         raise InputError(f"the data sets here are {', '.join(datasets)}", "Hold out some of them, not all.")

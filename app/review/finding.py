@@ -3,16 +3,14 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...lab.settings import Detection
 from ...lab.trials import Trial, find_trials
 from ...replay.review import review_path
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from ...rt.samples import Placement
-from ..offline import detection_of, selection
+from ..offline import Request
 from .opening import Opened, open_file, open_session
 
 log = logging.getLogger(__name__)
@@ -34,15 +32,13 @@ class Reviewable(NamedTuple):
         return open_session(self.trial) if self.trial.session else open_file(self.trial, self.settings)
 
 
-def find_reviewables(
-    paths: Sequence[str], tables: Mapping[str, Any], placement: Placement | None
-) -> list[Reviewable]:
+def find_reviewables(request: Request) -> list[Reviewable]:
     """A session is reviewed as it was recorded, and any other file as the detector finds it.
 
-    `tables` are the flags. Raises `InputError` if there is nothing to review, or nowhere to save it.
+    Raises `InputError` if there is nothing to review, or nowhere to save it.
     """
-    settings, trials = detection_of(tables), find_trials(selection(paths, placement, tables), quick=True)
-    if all(trial.session for trial in trials) and (tables.get("detection") or placement):
+    selection, trials = request.selection, find_trials(request.selection, quick=True)
+    if all(trial.session for trial in trials) and (request.has_detection_flags or selection.placement):
         remedy = "Leave out the detector's flags and --placement."
         raise InputError("a session is reviewed with the alerts that it recorded", remedy, trials[0].name)
     sampled = [trial for trial in trials if trial.has_samples]
@@ -54,10 +50,10 @@ def find_reviewables(
         part = f", part {stream.number}" if parts[trial.name] > 1 else ""
         return f"{trial.name}: {stream.patient_name or stream.patient}{part}"
 
-    found = [Reviewable(title(trial), trial, settings) for trial in sampled]
+    found = [Reviewable(title(trial), trial, request.detection) for trial in sampled]
     errors = [trial.error for trial in trials if trial.error]
     if not (places := [(each, place) for each in found if (place := review_path(each.recording))]):
-        raise errors[0] if errors else InputError("it holds no samples", "Name a recording.", paths[0])
+        raise next(iter(errors), InputError("it holds no samples", "Name a recording.", selection.paths[0]))
     for error in errors:
         log.warning("Left out: %s", error)
     for folder in {place.parent for _, place in places}:

@@ -1,16 +1,13 @@
 """An evaluation's figures as text, for the terminal and the page alike."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.table import Table
-
 from ....lab.evaluation.results import EARLY_S, FREEZER_S, calibration_doubts, title
 from ....lab.summary.methods import threshold_range
-from ...failures import one_line
-from ...terminal import out
+from ...printing import one_line
+from ...terminal import out, print_table
 
 COLUMNS = {
     "episodes": ("Epi-\nsodes", "{:.0f}"),
@@ -158,18 +155,6 @@ def caveats(result: Mapping[str, Any]) -> list[str]:
 
 def person(row: Mapping[str, Any]) -> str:
     return f"{row['person']}{'*' if row['seen_in_training'] else ''}"
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
-    """The columns after the first `text_columns` hold numbers."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
-    for index, name in enumerate(headings):
-        table.add_column(name, justify="left" if index < text_columns else "right")
-    for row in rows:
-        table.add_row(*map(one_line, row))
-    with_room = out.options.update_width(1000)  # a narrow terminal wraps; it must not cut digits off
-    for line in out.render_lines(table, with_room, pad=False):
-        out.print("".join(segment.text for segment in line).rstrip())
 
 
 def print_tables(result: Mapping[str, Any]) -> None:

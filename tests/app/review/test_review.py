@@ -16,6 +16,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
+from fogwatch.app.offline import Request
 from fogwatch.app.review import opening
 from fogwatch.app.review.api import STATIC, ReviewApi
 from fogwatch.app.review.finding import find_reviewables
@@ -48,7 +49,7 @@ def walk(tmp_path):
 
 @asynccontextmanager
 async def reviewing(*paths, tables=INDEX):
-    api = ReviewApi(find_reviewables(list(map(str, paths)), tables, None))
+    api = ReviewApi(find_reviewables(Request(paths, tables)))
     async with listening(page_app(api.routes, STATIC, token=None), "127.0.0.1", [0], remedy="") as url:
         yield str(url)
 
@@ -273,7 +274,7 @@ def test_a_session_gives_its_own_alerts_marks_and_samples_and_a_long_view_keeps_
     path = sessions.store(
         tmp_path / "a.fogwatch", [*items, sessions.mark(items, 1, "false", "sat down")], batch=3
     )
-    (reviewable,) = find_reviewables([path], {}, None)
+    (reviewable,) = find_reviewables(Request([path], {}))
     opened = reviewable.load()
     edges = [event.t for event in sessions.events_of(items, "freeze_start", "freeze_end")]
     assert opened.result.alerts.ravel().tolist() == edges
@@ -312,7 +313,7 @@ def test_damage_to_a_session_is_told_on_the_page_and_at_the_terminal(tmp_path, m
         monkeypatch.setattr(opening, "_CHECKED_FIRST_BYTES", 0)
         monkeypatch.setattr(opening, "_FIRST_VIEW_S", 0)
         monkeypatch.setattr(opening, "Thread", lambda target, daemon: SimpleNamespace(start=target))
-    (reviewable,) = find_reviewables([str(path)], {}, None)
+    (reviewable,) = find_reviewables(Request([path], {}))
     opened = reviewable.load()
     assert "bed-3's samples from 18.0 s" in " ".join(opened.late_damage if large else opened.result.notes)
     assert "bed-3's samples from 18.0 s" in caplog.text

@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from fogwatch.app.cli import cli
+from fogwatch.app.offline import Request
 from fogwatch.app.review.finding import find_reviewables
 from fogwatch.lab.trials import Selection, find_trials
 from fogwatch.replay.review import Review, write_review
@@ -82,7 +83,7 @@ def test_a_verdict_labels_its_alert_alone_and_beat_now_the_moment_before(tmp_pat
     assert np.allclose(stream.labels.calm, [false])
     assert read_session(path, events=False)[0].labels == stream.labels
     assert "verdicts on alerts (2) and the wearer's Beat now (1)" in stream.recording.notes[-1]
-    (reviewable,) = find_reviewables([str(path)], {}, None)
+    (reviewable,) = find_reviewables(Request([path], {}))
     assert np.allclose(reviewable.load().result.labels.episodes, stream.labels.frozen)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 
+from ..replay.export.annotations import Exported
 from ..replay.export.bids import subject_of
 from ..replay.export.edf import write_edf
 from ..replay.export.elan import draft, write_eaf, write_elan_text
@@ -99,35 +100,38 @@ def _is_drafted(kind: Format, result: Result) -> bool:
     return kind in (Format.ELAN, Format.EAF) and bool(only_verdicts)
 
 
-def samples_of(kind: Format, result: Result) -> Recording | None:
+def _samples_of(kind: Format, result: Result) -> Recording | None:
     """With labels and corrections. It is opened only when it is read, so that few files are open at once."""
     trial, drafted = result.trial, _is_drafted(kind, result)
     if not trial.has_samples:
         return None
 
     def blocks() -> Iterable[Block]:
-        found = with_corrections(trial.open(), trial.review).blocks()
-        if kind is Format.CSV:
-            return starting_at(0.0, found)
+        found = starting_at(0.0, with_corrections(trial.open(), trial.review).blocks())
         return (Block(block.chunk) for block in found) if drafted else found
 
     return replace(trial.described(), blocks=blocks, labelled=trial.labelled and not drafted)
 
 
+def exported(kind: Format, result: Result) -> Exported:
+    """Return what the writer of this format is given."""
+    return Exported(result.stream, _samples_of(kind, result), result.live.unmonitored)
+
+
 def write(kind: Format, result: Result, sensor: int, path: Path, offset_s: float) -> None:
     """Write one result in any format but BIDS. A CSV file holds the one `sensor`. Raises `InputError`."""
-    stream, recording = result.stream, samples_of(kind, result)
+    own = exported(kind, result)
     match kind:
-        case Format.CSV if recording:
-            write_plain_csv(recording.of_sensors(sensor), path)
+        case Format.CSV if own.recording:
+            write_plain_csv(own.recording.of_sensors(sensor), path)
         case Format.EDF:
-            write_edf(stream, recording, path)
+            write_edf(own, path)
         case Format.ELAN:
-            write_elan_text(stream, recording, path, offset_s)
+            write_elan_text(own, path, offset_s)
         case Format.EAF:
-            write_eaf(stream, recording, path, offset_s)
+            write_eaf(own, path, offset_s)
         case Format.EVENTS:
-            path.write_text("".join(f"{event.to_json()}\n" for event in stream.events), "utf-8")
+            path.write_text("".join(f"{event.to_json()}\n" for event in result.stream.events), "utf-8")
 
 
 def remarks(kind: Format, result: Result) -> Iterator[str]:

@@ -77,7 +77,7 @@ def command(
     guard = request.guard()
     if kind is Format.BIDS:
         with guard.folder(output, "-o").writing() as folder:
-            write_bids([(one.stream, exporting.samples_of(kind, one)) for one in usable], folder)
+            write_bids([exporting.exported(kind, one) for one in usable], folder)
         written = [output]
     else:
         named, written = dict(_files(results, output, kind)), []

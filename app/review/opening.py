@@ -68,8 +68,9 @@ def open_file(trial: Trial, settings: Detection) -> Opened:
 
     def blocks() -> Iterator[Block]:
         for block in starting_at(0.0, recording.blocks()):
-            chunks.append(block.chunk)
-            spans_s.append((block.chunk.t_s[0], block.chunk.t_s[-1]))
+            if len(block.chunk):
+                chunks.append(block.chunk)
+                spans_s.append((block.chunk.t_s[0], block.chunk.t_s[-1]))
             yield block
 
     def samples(from_s: float, to_s: float) -> list[Chunk]:

@@ -1,6 +1,6 @@
 """From a trial to its result, in one pass over the signal, on one core or many."""
 
-from ..grouping import grouped
+from ...replay.grouping import grouped
 from .one_pass import analyse, analyse_with, as_stored
 from .plan import Plan
 from .result import Result, any_seen

@@ -183,7 +183,6 @@ def _result(
     states = {state: at - stream.first_t for state, at in states_of(stream).items()}
     watched = spans([(stream.began_t, stream.ended_t)]) - stream.first_t
     found = spans_by_kind(watched, states, samples.motionless() if samples else spans([]))
-    stream = replace(stream, not_worn=(found[Kind.NOT_WORN] + stream.first_t).tolist())
     more: dict[str, Any] = {"detector": stream.detector or ""}
     if samples:
         more |= {"labels": samples.labels.timeline(), "digest": samples.digest, "notes": samples.notes()}

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...models.declaring import Tables
+from ...replay.grouping import grouped
 from ...replay.review import Review
 from ...replay.scoring.figures import Ranks
 from ...replay.scoring.tally import Tally, tally
@@ -18,7 +19,6 @@ from ...replay.store.history import episodes_of
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import Advice, InputError
 from ...rt.samples import Floats, StreamInfo
-from ..grouping import grouped
 from ..trials import Trial
 from .alarms import AlarmPeriod, alarm_periods
 from .periods import Kind, Periods, amounts_of

@@ -60,9 +60,8 @@ def timeline(signal: Axes, score: Axes, result: Result) -> None:
             where = axes.get_xaxis_transform()
             axes.broken_barh(bars, (1 - height, height), transform=where, label=label, linewidth=0, **style)
 
-    unknown = np.concatenate([[0.0], result.found.monitored.ravel(), [result.duration_s]]).reshape(-1, 2)
     for axes in (signal, score):
         shade(axes, result.alerts, "detected", color=DETECTED, alpha=0.3)
-        shade(axes, unknown, "not monitored", facecolor="none", edgecolor=GREY, hatch="////")
+        shade(axes, result.found.unmonitored, "not monitored", facecolor="none", edgecolor=GREY, hatch="////")
     shade(signal, result.labels.episodes, "labelled", 0.06, color=LABELLED)
     signal.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small")

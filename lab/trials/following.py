@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 
 from ...replay.datasets.sensors import notes_of
@@ -38,9 +39,9 @@ def end_to_end(parts: Sequence[Recording], starts_s: Sequence[float]) -> Recordi
 
 
 def starting_at(start_s: float, blocks: Iterable[Block]) -> Iterator[Block]:
-    """Yield the blocks that hold samples, with all times moved so that the first sample is at `start_s`."""
+    """Yield the blocks from the first sample on, with all times moved so that it is at `start_s`."""
     shift_s = None
-    for block in filter(lambda block: len(block.chunk), blocks):
+    for block in dropwhile(lambda block: not len(block.chunk), blocks):
         chunk = block.chunk
         shift_s = start_s - float(chunk.t_s[0]) if shift_s is None else shift_s
         go_s = tuple(t + shift_s for t in chunk.go_s)

@@ -11,9 +11,9 @@ import numpy as np
 from ...replay.datasets import CREDITS
 from ...replay.datasets.public import SCORED_APART
 from ...replay.datasets.sensors import sensor_file
+from ...replay.grouping import grouped
 from ...rt.errors import InputError
 from ...rt.samples import Chunk, Floats
-from ..grouping import grouped
 from .following import SEAM_S
 from .trial import Trial
 

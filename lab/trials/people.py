@@ -11,9 +11,9 @@ from pathlib import Path
 
 from ...replay.datasets import DEFAULT_IDS, person_of, public_person
 from ...replay.datasets.people import as_id, is_a_name, is_an_id
+from ...replay.grouping import grouped
 from ...replay.store import Stream
 from ...rt.errors import InputError
-from ..grouping import grouped
 from .source import Source
 from .trial import Trial
 

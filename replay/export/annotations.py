@@ -1,17 +1,16 @@
 """What happened in a stream, as the timed notes that BIDS, EDF+ and ELAN share."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
-
-import numpy as np
 
 from ...rt.events import EventType, iso_time
 from ...rt.falls import fall_rows, outcome_words
 from ...rt.recording import Recording
-from ...rt.samples import MAX_GAP_S
+from ...rt.samples import MAX_GAP_S, Floats
 from ..scoring.timeline import LabelLog, union
-from ..store.history import episodes_of, unmonitored
+from ..store.history import episodes_of
 from ..store.marks import loose_marks
 from ..store.stream import Stream
 
@@ -36,6 +35,27 @@ class Tier(StrEnum):
     TREMOR = "tremor"
 
 
+class Exported(NamedTuple):
+    """What every format is given. Times in `recording` and `unmonitored` count from the first sample."""
+
+    stream: Stream
+    recording: Recording | None
+    """None if no sample came."""
+    unmonitored: Floats
+
+    @property
+    def began(self) -> datetime | None:
+        """When the first sample was taken, in UTC."""
+        zero = self.stream.started_at
+        return zero and (zero + timedelta(seconds=self.stream.first_t)).astimezone(UTC)
+
+    @property
+    def length_s(self) -> float:
+        """The time that the samples span, or with no `recording` the watch."""
+        stream, recording = self.stream, self.recording
+        return stream.last_t - stream.first_t + 1 / recording.info.rate_hz if recording else stream.ended_t
+
+
 class Annotation(NamedTuple):
     """A span or an instant, in seconds from the stream's first sample."""
 
@@ -51,31 +71,28 @@ class Annotation(NamedTuple):
         return f"{self.tier}: {text}" if text else self.tier.value
 
 
-def annotations(stream: Stream, recording: Recording | None) -> list[Annotation]:
-    """In order of time, and within the time that the samples span, or with no `recording` the watch.
+def annotations(exported: Exported) -> list[Annotation]:
+    """In order of time, and within `length_s`.
 
     A dose or a note from outside that time stands at its edge. Its text gives its own time.
     """
-    length_s, first_t = length_of(stream, recording), stream.first_t
+    stream, recording, unmonitored = exported
+    length_s, first_t = exported.length_s, stream.first_t
+    last_s = stream.last_t - first_t if recording else length_s
     found = [n._replace(begin_s=n.begin_s - first_t, end_s=n.end_s - first_t) for n in _of_events(stream)]
+    found += [Annotation(a, b, Tier.UNKNOWN) for a, b in unmonitored.tolist() if b > 0 and a < last_s]
     found += _of_samples(recording) if recording else []
     inside = [
         note._replace(begin_s=max(note.begin_s, 0.0), end_s=min(note.end_s, length_s))
         for note in found
         if note.end_s >= 0 and note.begin_s < length_s
     ]
-    last_s = stream.last_t - first_t if recording else length_s
     for mark in loose_marks(stream):
         at_s = min(max(mark.t - first_t, 0.0), last_s)
         text = f"{'taken' if mark.is_dose else mark.words}{f' at {iso_time(mark.time)}' if mark.time else ''}"
         tier = Tier.DOSE if mark.is_dose else Tier.NOTE
         inside.append(Annotation(at_s, at_s, tier, "; ".join(filter(None, [text, mark.note]))))
     return sorted(inside)
-
-
-def length_of(stream: Stream, recording: Recording | None) -> float:
-    """Return the seconds that the samples span, or with no `recording` the watch."""
-    return stream.last_t - stream.first_t + 1 / recording.info.rate_hz if recording else stream.ended_t
 
 
 def _of_events(stream: Stream) -> Iterator[Annotation]:
@@ -86,9 +103,6 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
     for fall in fall_rows(stream.events):
         verdict = f"; marked {fall['verdict']}" if fall["verdict"] else ""
         yield Annotation(fall["start_s"], fall["end_s"], Tier.FALL, outcome_words(fall) + verdict)
-    for begin_t, end_t in unmonitored(stream).tolist():
-        if stream.recording is None or (end_t > stream.first_t and begin_t < stream.last_t):
-            yield Annotation(begin_t, end_t, Tier.UNKNOWN)
     since_t: dict[Tier, float] = {}
     for event in stream.events:
         if event.type is EventType.ONSET and (onset_t := event.details.get("onset_t")) is not None:
@@ -104,20 +118,15 @@ def _of_events(stream: Stream) -> Iterator[Annotation]:
 
 
 def _of_samples(recording: Recording) -> Iterator[Annotation]:
-    labels, go_s, gaps_s = LabelLog(recording.info.rate_hz), list[float](), []
-    origin_s = last_s = np.nan
+    labels, last_s = LabelLog(recording.info.rate_hz), None
     for block in recording.blocks():
         labels.add(block)
-        go_s += block.chunk.go_s
+        yield from (Annotation(at_s, at_s, Tier.GO) for at_s in block.chunk.go_s)
         for piece in filter(len, block.chunk.split_at_gaps()):
-            if np.isnan(origin_s):
-                origin_s = float(piece.t_s[0])
-            elif piece.interrupted or piece.t_s[0] - last_s > MAX_GAP_S:
-                gaps_s.append((last_s - origin_s, float(piece.t_s[0]) - origin_s))
+            if last_s is not None and (piece.interrupted or piece.t_s[0] - last_s > MAX_GAP_S):
+                yield Annotation(last_s, float(piece.t_s[0]), Tier.GAP)
             last_s = float(piece.t_s[-1])
     timeline = labels.timeline()
     labelled = union(timeline.episodes, timeline.calm)
-    yield from (Annotation(begin_s, end_s, Tier.GAP) for begin_s, end_s in gaps_s)
-    yield from (Annotation(at_s - origin_s, at_s - origin_s, Tier.GO) for at_s in go_s)
     yield from (Annotation(begin_s, end_s, Tier.FREEZE) for begin_s, end_s in timeline.episodes.tolist())
     yield from (Annotation(begin_s, end_s, Tier.LABELLED) for begin_s, end_s in labelled.tolist())

@@ -1,11 +1,8 @@
 """A Motion-BIDS data set: a subject for each patient, and a run for each stream."""
 
 import json
-import math
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import UTC, timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,9 +12,10 @@ import numpy as np
 from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S, STANDARD_GRAVITY_M_S2, Floats
+from ..grouping import grouped
 from ..store.stream import Stream
-from .annotations import Tier, annotations
-from .channels import quantities, sensor_names
+from .annotations import Exported, Tier, annotations
+from .channels import quantities, sensor_names, unbroken
 
 _README = """Worn motion sensors, exported by fogwatch (research software, not a certified medical device).
 
@@ -48,30 +46,28 @@ def subject_of(patient: str) -> str:
     return "sub-" + re.sub("[^A-Za-z0-9]", "", patient)
 
 
-def write_bids(runs: Sequence[tuple[Stream, Recording | None]], folder: Path) -> None:
+def write_bids(runs: Sequence[Exported], folder: Path) -> None:
     """Write each stream's recording as a run in `folder`. One with no samples has only events, under `beh`.
 
     Raises `InputError` if two patients' IDs would become one subject, or a gap is too long to fill.
     """
-    subjects = defaultdict(list)
-    for stream, recording in runs:
-        subjects[subject_of(stream.patient)].append((stream, recording))
+    subjects = grouped(runs, lambda run: subject_of(run.stream.patient))
     for subject, own in subjects.items():
-        if len(patients := sorted({stream.patient for stream, _ in own})) > 1:
+        if len(patients := sorted({run.stream.patient for run in own})) > 1:
             cause = (
                 f"BIDS allows only letters and digits, so {' and '.join(patients)} would both be {subject}"
             )
             raise InputError(cause, "Export them one at a time, with --patient.")
         scans = []
-        for run, (stream, recording) in enumerate(own, 1):
+        for number, run in enumerate(own, 1):
+            recording = run.recording
             kind, tracking = ("motion", "_tracksys-imu") if recording else ("beh", "")
             (folder / subject / kind).mkdir(parents=True, exist_ok=True)
-            stem = f"{kind}/{subject}_task-monitoring{tracking}_run-{run}"
+            stem = f"{kind}/{subject}_task-monitoring{tracking}_run-{number}"
             if recording:
-                _write_motion(stream, recording, f"{folder / subject / stem}")
-            _write_events(stream, recording, f"{folder / subject / stem}")
-            began = stream.started_at and stream.started_at + timedelta(seconds=stream.first_t)
-            when = f"{began.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z" if began else "n/a"
+                _write_motion(run.stream, recording, f"{folder / subject / stem}")
+            _write_events(run, f"{folder / subject / stem}")
+            when = f"{run.began:%Y-%m-%dT%H:%M:%S.%f}Z" if run.began else "n/a"
             scans.append([f"{stem}_{'motion' if recording else 'events'}.tsv", when])
         _tsv(folder / subject / f"{subject}_scans.tsv", ["filename", "acq_time"], scans)
     _tsv(folder / "participants.tsv", ["participant_id"], [[subject] for subject in subjects])
@@ -120,10 +116,10 @@ def _write_motion(stream: Stream, recording: Recording, stem: str) -> None:
     _json(f"{stem}_motion.json", sidecar)
 
 
-def _write_events(stream: Stream, recording: Recording | None, stem: str) -> None:
+def _write_events(run: Exported, stem: str) -> None:
     events = [
         [f"{note.begin_s:.3f}", f"{note.end_s - note.begin_s:.3f}", note.tier, note.caption.replace('"', "'")]
-        for note in annotations(stream, recording)
+        for note in annotations(run)
     ]
     _tsv(f"{stem}_events.tsv", ["onset", "duration", "trial_type", "note"], events)
     columns = {
@@ -142,19 +138,18 @@ def _write_samples(recording: Recording, file: TextIO, channels: int) -> int:
         file.write("".join(line % tuple(row) for row in rows.tolist()).replace("nan", "n/a"))
         return len(t_s)
 
-    count, origin_s, last_s, info = 0, math.nan, math.nan, recording.info
-    for piece in (each for block in recording.blocks() for each in block.chunk.split_at_gaps() if len(each)):
-        origin_s = piece.t_s[0] if math.isnan(origin_s) else origin_s
+    count, last_s, info = 0, 0.0, recording.info
+    for piece in unbroken(recording):
         if (gap_s := piece.t_s[0] - last_s) > MAX_GAP_S:
             if (steps := round(gap_s * info.rate_hz)) > _LONGEST_GAP_ROWS:
                 cause = f"a gap of {gap_s / 3600:.0f} hours is too long to be written out"
                 raise InputError(cause, "Export it as plain CSV.", info.name)
             for first in range(1, steps, 10_000):
-                t_s = last_s - origin_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
+                t_s = last_s + np.arange(first, min(first + 10_000, steps)) * gap_s / steps
                 count += write(t_s, np.full((len(t_s), channels - 1), np.nan))
         gyro_dps = np.full(piece.acc_g.shape, np.nan) if piece.gyro_dps is None else piece.gyro_dps
         parts = [piece.acc_g * STANDARD_GRAVITY_M_S2] * info.acc + [np.radians(gyro_dps)] * info.gyro
-        count += write(piece.t_s - origin_s, np.hstack(parts).reshape(len(piece), -1))
+        count += write(piece.t_s, np.hstack(parts).reshape(len(piece), -1))
         last_s = piece.t_s[-1]
     return count
 

@@ -1,5 +1,7 @@
 """What a recording's sensors and channels are called, and their values in that order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...rt.recording import Recording
@@ -15,6 +17,11 @@ def sensor_names(recording: Recording) -> list[str]:
 def quantities(info: StreamInfo) -> list[str]:
     """Return which of `acc` and `gyro` the stream has, in the order of its channels."""
     return ["acc"] * info.acc + ["gyro"] * info.gyro
+
+
+def unbroken(recording: Recording) -> Iterator[Chunk]:
+    """Yield the samples in pieces that have no gap inside them."""
+    return (piece for block in recording.blocks() for piece in block.chunk.split_at_gaps() if len(piece))
 
 
 def motion(chunk: Chunk, info: StreamInfo) -> Floats:

@@ -8,7 +8,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import MAX_GAP_S, Chunk, Floats, StreamInfo
 from ..store.stream import Stream
-from .annotations import Tier, annotations
-from .channels import motion, quantities, sensor_names
+from .annotations import Exported, Tier, annotations
+from .channels import motion, quantities, sensor_names, unbroken
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +51,9 @@ class _EdfSignal(NamedTuple):
 _SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
-def write_edf(stream: Stream, recording: Recording | None, path: Path) -> None:
+def write_edf(exported: Exported, path: Path) -> None:
     """With no `recording` it holds annotations alone. Raises `InputError` if gaps make it too long."""
+    stream, recording, began = exported.stream, exported.recording, exported.began
     rate_hz = round(recording.info.rate_hz) if recording else 1
     limits, length_s = _survey(recording) if recording else (np.empty(0), 0.0)
     if length_s > _LONGEST_S:
@@ -60,14 +61,13 @@ def write_edf(stream: Stream, recording: Recording | None, path: Path) -> None:
         raise InputError(cause, "Export it as plain CSV.", stream.path)
     samples = math.floor(round(length_s * rate_hz, 4)) + 1
     records = math.ceil(samples / rate_hz)
-    began = stream.started_at and (stream.started_at + timedelta(seconds=stream.first_t)).astimezone(UTC)
     began = began if began and 1985 <= began.year <= 2084 else None  # all that the header can hold
     start_us = began.microsecond if began else 0
 
     # MNE and its kin leave out what is annotated as BAD.
     found = [
         (note.begin_s, note.end_s, "BAD_gap" if note.tier is Tier.GAP else note.caption)
-        for note in annotations(stream, recording)
+        for note in annotations(exported)
     ]
     if samples < records * rate_hz:
         found.append((samples / rate_hz, records, "BAD_padding"))
@@ -87,17 +87,17 @@ def write_edf(stream: Stream, recording: Recording | None, path: Path) -> None:
 def _survey(recording: Recording) -> tuple[Floats, float]:
     """Each channel's range as (sensors, channels), and the time from the first sample to the last."""
     info, wild_s, wild = recording.info, math.inf, 0
-    peaks, first_s, last_s = np.ones((len(info.placements), 3 * len(quantities(info)))), None, 0.0
-    for chunk in filter(len, (block.chunk for block in recording.blocks())):
+    peaks, last_s = np.ones((len(info.placements), 3 * len(quantities(info)))), 0.0
+    for chunk in unbroken(recording):
         values, beyond = _in_range(chunk, info)
         sizes = np.abs(values.transpose(1, 2, 0), order="C")  # NumPy is slow to reduce a long first axis
         peaks = np.fmax(peaks, np.fmax.reduce(sizes, axis=2))
-        first_s, last_s = chunk.t_s[0] if first_s is None else first_s, chunk.t_s[-1]
-        wild, wild_s = wild + beyond.sum(), min([wild_s, *(chunk.t_s[beyond][:1] - first_s)])
+        last_s = float(chunk.t_s[-1])
+        wild, wild_s = wild + beyond.sum(), min([wild_s, *chunk.t_s[beyond][:1]])
     if wild:
         what = "Samples beyond {acc} g or {gyro} deg/s were written as not valid".format(**_LARGEST)
         log.warning("%s: %s: %d, first at %.2f s. Plain CSV keeps them.", info.name, what, wild, wild_s)
-    return np.ceil(peaks), float(last_s - (first_s or 0.0))
+    return np.ceil(peaks), last_s
 
 
 def _in_range(chunk: Chunk, info: StreamInfo) -> tuple[Floats, NDArray[np.bool_]]:
@@ -188,13 +188,12 @@ def _seconds(recording: Recording, rate_hz: int, records: int, limits: Floats) -
 
 def _evenly(recording: Recording, rate_hz: int) -> Iterator[tuple[int, Floats]]:
     """Runs of (samples, sensors, channels), interpolated in a straight line, each with its first row."""
-    origin_s, next_row, last = None, 0, None
-    for piece in (each for block in recording.blocks() for each in block.chunk.split_at_gaps() if len(each)):
+    next_row, last = 0, None
+    for piece in unbroken(recording):
         if last and not piece.interrupted and piece.t_s[0] - last.t_s[0] <= MAX_GAP_S:
             piece = Chunk.join([last, piece])  # a row may lie between the two
         last = piece.slice(len(piece) - 1, len(piece))
-        origin_s = piece.t_s[0] if origin_s is None else origin_s
-        position = ((piece.t_s - origin_s) * rate_hz).round(4)
+        position = (piece.t_s * rate_hz).round(4)
         rows = np.arange(max(math.ceil(position[0]), next_row), math.floor(position[-1]) + 1)
         if len(rows):
             values, _ = _in_range(piece, recording.info)

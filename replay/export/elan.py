@@ -7,10 +7,9 @@ from itertools import accumulate
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-from ...rt.recording import Recording
 from ..store.history import episodes_of
 from ..store.stream import Stream
-from .annotations import Annotation, Tier, annotations, length_of
+from .annotations import Annotation, Exported, Tier, annotations
 
 _INSTANT_MS = 100  # ELAN has no annotation without a length
 
@@ -26,15 +25,15 @@ def draft(stream: Stream) -> list[Annotation]:
     ]
 
 
-def write_elan_text(stream: Stream, recording: Recording | None, path: Path, offset_s: float) -> None:
+def write_elan_text(exported: Exported, path: Path, offset_s: float) -> None:
     """Write a line for each annotation. `offset_s` is the video's time at the first sample."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        for tier, notes in _tiers(stream, recording, offset_s).items():
+        for tier, notes in _tiers(exported, offset_s).items():
             # Always with a decimal point: ELAN takes a whole number for milliseconds.
             file.writelines(f"{tier}\t{a / 1000:.3f}\t{b / 1000:.3f}\t{text}\n" for a, b, text in notes)
 
 
-def write_eaf(stream: Stream, recording: Recording | None, path: Path, offset_s: float) -> None:
+def write_eaf(exported: Exported, path: Path, offset_s: float) -> None:
     """Write an ELAN document. `offset_s` is the video's time at the first sample."""
     schema = {
         "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
@@ -45,7 +44,7 @@ def write_eaf(stream: Stream, recording: Recording | None, path: Path, offset_s:
     header = SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
     order = SubElement(root, "TIME_ORDER")
     count = 0
-    for tier, notes in _tiers(stream, recording, offset_s).items():
+    for tier, notes in _tiers(exported, offset_s).items():
         element = SubElement(root, "TIER", TIER_ID=tier.value, LINGUISTIC_TYPE_REF="default-lt")
         for begin_ms, end_ms, text in notes:
             count += 1
@@ -63,10 +62,10 @@ def write_eaf(stream: Stream, recording: Recording | None, path: Path, offset_s:
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
 
 
-def _tiers(stream: Stream, recording: Recording | None, offset_s: float) -> Tiers:
-    notes = annotations(stream, recording)
-    if recording and not recording.labelled:
-        notes += [*draft(stream), Annotation(0.0, length_of(stream, recording), Tier.LABELLED)]
+def _tiers(exported: Exported, offset_s: float) -> Tiers:
+    notes = annotations(exported)
+    if exported.recording and not exported.recording.labelled:
+        notes += [*draft(exported.stream), Annotation(0.0, exported.length_s, Tier.LABELLED)]
     tiers = {tier: list(_apart([note for note in notes if note.tier is tier], offset_s)) for tier in Tier}
     return {tier: found for tier, found in tiers.items() if found or tier in (Tier.FREEZE, Tier.LABELLED)}
 

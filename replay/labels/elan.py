@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ...rt.errors import Advice, InputError
+from ..grouping import grouped
 from .marks import LabelFile, LabelSpan, from_tiers
 from .shapes import TIME
 from .times import seconds
@@ -113,9 +114,7 @@ def _with_unaligned(root: Element, stated: dict[str | None, float]) -> dict[str 
 
 def _shares(tier: Element) -> Iterator[tuple[Element, tuple[int, int]]]:
     """Each dependent annotation, with its position among those of its parent, and their count."""
-    families: dict[str | None, list[Element]] = {}
-    for note in tier.iter("REF_ANNOTATION"):
-        families.setdefault(note.get("ANNOTATION_REF"), []).append(note)
+    families = grouped(tier.iter("REF_ANNOTATION"), lambda note: note.get("ANNOTATION_REF"))
     for family in families.values():
         after, ordered = {note.get("PREVIOUS_ANNOTATION"): note for note in family}, list[Element]()
         while (previous := ordered[-1].get("ANNOTATION_ID") if ordered else None) in after:

@@ -18,7 +18,7 @@ from .tables.table import Table
 _ACC, _GYRO = ([f"{kind}_{axis}" for axis in "xyz"] for kind in ("acc", "gyro"))
 
 
-def recording_of(data: Any, hints: Hints = Hints(), *, name: str | None = None) -> Recording:  # noqa: B008
+def recording_of(data: Any, hints: Hints = Hints()) -> Recording:  # noqa: B008
     """The recording in a pandas DataFrame, or in an array with a row for each sample.
 
     A DataFrame's columns, units and clock are found as a file's are; its index may be the time. An array has
@@ -26,7 +26,7 @@ def recording_of(data: Any, hints: Hints = Hints(), *, name: str | None = None) 
     rotation if `hints` gives `gyro_unit` but no `acc_unit`. The data is not copied. Raises `InputError`.
     """
     framed = hasattr(data, "columns") and hasattr(data, "iloc")
-    file = File.of(name or ("DataFrame" if framed else "array"))
+    file = File.of("DataFrame" if framed else "array")
     if not framed:
         table = _of_array(file, data, hints)
     elif list(data.columns) == list(range(data.shape[1])) and data.shape[1] in (3, 6) and not hints.columns:

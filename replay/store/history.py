@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...rt.events import EndReason, Event, EventType, Mark, State
 from ...rt.samples import Floats
-from ..scoring.timeline import longer_than, spans, union, without
+from ..scoring.timeline import spans, union
 from .stream import Stream
 
 KNOWN = (State.STILL, State.MOVING, State.FREEZING)
@@ -86,12 +86,6 @@ def states_of(stream: Stream) -> dict[State, Floats]:
         if until_t > t:
             by_state[state].append((t, until_t))
     return {state: union(spans(by_state[state])) for state in KNOWN}
-
-
-def unmonitored(stream: Stream) -> Floats:
-    """Return the (n, 2) spans that were watched while the state was unknown or the sensor was not worn."""
-    known = without(union(*states_of(stream).values()), stream.not_worn)
-    return longer_than(1e-3, without(spans([(stream.began_t, stream.ended_t)]), known))
 
 
 def episodes_of(stream: Stream) -> list[Episode]:

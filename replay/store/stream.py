@@ -78,8 +78,6 @@ class Stream:
     """Sentences on what the session lacks, through damage or a failing disk."""
     breaks_t: Sequence[float] = ()
     """Times after which events may have been lost."""
-    not_worn: Sequence[Sequence[float]] = ()
-    """The start and end of each time off the body. Only an analysis of the samples finds them."""
     labels: MarkedLabels | None = None
     """From its marks. They are on its recording's samples too."""
 

@@ -11,6 +11,7 @@ from ....lab.studies.latencies import Cohort, PersonTrials
 from ....lab.studies.results import StudyResult
 from ....models.onset import OnsetFilter, Outcome
 from ....models.onset.analysis import OnsetMethod
+from ....replay.grouping import grouped
 from .plots import COLOURS
 from .tables import StudySection
 
@@ -18,9 +19,7 @@ _ACROSS = 3
 
 
 def onset_sections(result: StudyResult, cohort: Cohort, method: OnsetMethod) -> list[StudySection]:
-    groups: dict[str, list[PersonTrials]] = {}
-    for person in cohort:
-        groups.setdefault(person.subject.group, []).append(person)
+    groups = grouped(cohort, lambda person: person.subject.group)
     title = f"Trials, by the {method.rule} rule and the filter {method.filter}"
     text = "Only ok trials enter the features. Misses hide the slowest starts, so compare them too."
     rows = [{"group": group, **_totals(people, method.filter)} for group, people in groups.items()]

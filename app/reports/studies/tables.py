@@ -13,6 +13,7 @@ from ....lab.studies.results import Configuration, StudyResult
 from ....models.study.scores import ClassScores
 from ....models.study.selection import ranked
 from ....models.study.table import FeatureTable
+from ....replay.grouping import grouped
 from . import plots
 
 _GRID = "Accuracy under each protocol; then balanced accuracy and AUC, by person."
@@ -41,9 +42,7 @@ class StudySection:
 
 def study_sections(study: StudyResult) -> list[StudySection]:
     main, *others = study.results
-    parts: dict[str, list[Configuration]] = {}
-    for result in others:
-        parts.setdefault(result.part, []).append(result)
+    parts = grouped(others, lambda result: result.part)
     return [_main(study, main), *(_grid(part, results) for part, results in parts.items())]
 
 

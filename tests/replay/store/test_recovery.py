@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fogwatch.replay.scoring.timeline import spans, union, without
 from fogwatch.replay.store import open_session, read_scores, read_session
-from fogwatch.replay.store.history import episodes_of, unmonitored
+from fogwatch.replay.store.history import episodes_of, states_of
 from fogwatch.rt.errors import InputError
 from fogwatch.rt.events import EventType
 from fogwatch.rt.live.inbox import Frame
@@ -89,6 +90,10 @@ def test_damage_to_the_header_or_the_schema_loses_nothing(path, at):
     found = read_session(path)
     assert (samples(found), events(found)) == (sound, events(whole))
     assert "No sample or event is lost" in found[0].losses[0]
+
+
+def unmonitored(stream):
+    return without(spans([(stream.began_t, stream.ended_t)]), union(*states_of(stream).values()))
 
 
 def test_time_after_a_lost_event_is_unknown_and_not_calm(path, items):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .....rt.samples import Floats
+from ....grouping import grouped
 from ... import limits
 from ...containers.files import File, NoRecording, OtherFormat
 from ...hints import Hints
@@ -36,9 +37,7 @@ def layout(file: File, hints: Hints) -> Layout:
         if start[_KIND_AT].endswith(b"+D") and not edf.is_continuous:
             remedy = "Convert it to EDF+C, as EDFbrowser can, or export it as CSV."
             raise OtherFormat("this is EDF+D with gaps between its records", remedy, file.path)
-        rates: dict[float, list[Any]] = {}
-        for signal in edf.signals:
-            rates.setdefault(signal.sampling_frequency, []).append(signal)
+        rates = grouped(edf.signals, lambda signal: signal.sampling_frequency)
         tables = [_table(file, signals, edf) for signals in rates.values() if len(signals) >= 3]
         if not tables:
             cause = "it holds no three signals of one rate"

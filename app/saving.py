@@ -1,20 +1,18 @@
 """The guard for every file that a command writes: whole or not at all, and never over what a user stored."""
 
 import os
-import shutil
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from ..replay.readers.tables.headings import sensor_in
 from ..replay.review.stored import SUFFIX as REVIEW_SUFFIX
 from ..replay.store import is_session
+from ..rt import files
 from ..rt.errors import InputError
 
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".ods", ".zip", ".fogwatch"}
@@ -27,7 +25,7 @@ def file_or_folder(given: str) -> Path:
     """Return the path. One that ends in a slash is a folder, and is made if need be. Raises `InputError`."""
     path = Path(given)
     if given.endswith(("/", os.sep)):
-        with _disk_errors(path):
+        with files.disk_errors(path):
             path.mkdir(parents=True, exist_ok=True)
     return path
 
@@ -107,7 +105,7 @@ class Guard:
         if real in self._flags:
             raise InputError(f"{self._flags[real]} and {flag} name the same file", "Give each its own.", path)
         self._flags[real] = flag
-        with _disk_errors(path):
+        with files.disk_errors(path):
             if not path.parent.is_dir():
                 remedy = f"Make it, or give {flag} another path."
                 raise InputError("there is no such folder", remedy, path.parent)
@@ -123,7 +121,7 @@ class Guard:
         """What the existing path is, if it must stay."""
         if not path.is_file():
             return "a folder" if path.is_dir() else "not an ordinary file"
-        with _disk_errors(path):
+        with files.disk_errors(path):
             if _of_a_session(path):
                 return "a recorded session"
             if path.name.endswith(REVIEW_SUFFIX):
@@ -166,37 +164,13 @@ def _read_along(given: Path, path: Path) -> bool:
 
 @contextmanager
 def staged(beside: Path) -> Iterator[Path]:
-    """A temporary folder whose content moves next to `beside` once all of it has been written."""
-    temporary = partial(TemporaryDirectory, prefix=".fogwatch-", dir=beside.parent)
-    with _tidy_on_sigterm(), _disk_errors(beside), temporary() as folder:
-        yield Path(folder)
-        for written in filter(Path.is_file, Path(folder).rglob("*")):
-            with written.open("rb+") as file:
-                os.fsync(file.fileno())  # or a power cut could leave an empty file in the old one's place
-        for written in list(Path(folder).iterdir()):
-            target = beside.with_name(written.name)
-            if target.exists():
-                shutil.copymode(target, written)  # what was private stays private
-            written.replace(target)
-
-
-@contextmanager
-def _tidy_on_sigterm() -> Iterator[None]:
-    """By default SIGTERM ends a process on the spot, and would leave half a file behind."""
+    """Like `files.staged`. By default SIGTERM ends a process on the spot, and would leave half a file."""
     in_charge = threading.current_thread() is threading.main_thread()
     if in_charge := in_charge and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
         signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
     try:
-        yield
+        with files.staged(beside) as folder:
+            yield folder
     finally:
         if in_charge:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-@contextmanager
-def _disk_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = "Check the folder, its permissions and the free space."
-        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, path) from None

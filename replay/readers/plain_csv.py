@@ -7,6 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from ...rt.errors import InputError
+from ...rt.files import staged
 from ...rt.recording import UNLABELLED, Recording
 
 ACC_COLUMNS = ["acc_x_g", "acc_y_g", "acc_z_g"]
@@ -22,17 +23,9 @@ def write_plain_csv(recording: Recording, path: str | os.PathLike[str]) -> None:
         raise InputError(cause, f"Pick one with {remedy}.", recording.info.name)
     # A first pass finds out whether the cue column is needed, and any fault before a byte is written.
     cued = sum(len(block.chunk.go_s) for block in recording.blocks()) > 0
-    partial = Path(path).with_name(f".{Path(path).name}.{os.getpid()}.part")
-    try:
-        with partial.open("w", encoding="ascii", newline="") as file:
-            _write(recording, file, cued=cued)
-        partial.replace(path)
-    except OSError as error:
-        remedy = "Check the folder, its permissions and the free space."
-        raise InputError(f"it cannot be written: {error.strerror}", remedy, path) from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+    path = Path(path)
+    with staged(path) as folder, (folder / path.name).open("w", encoding="ascii", newline="") as file:
+        _write(recording, file, cued=cued)
 
 
 def _write(recording: Recording, file: TextIO, *, cued: bool) -> None:

@@ -3,11 +3,11 @@
 import json
 import os
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ...rt.errors import InputError
+from ...rt.files import staged
 from ...rt.recording import Recording
 from .corrections import Review
 
@@ -49,14 +49,11 @@ def write_review(recording: Recording, review: Review) -> None:
     stored.recordings[key] = review
     if review.is_empty:
         del stored.recordings[key]
-    try:
+    with staged(path) as folder:
         if stored.recordings:
-            _replace(path, stored.model_dump_json(indent=1) + "\n")
+            (folder / path.name).write_text(stored.model_dump_json(indent=1) + "\n", encoding="utf-8")
         else:
             path.unlink(missing_ok=True)
-    except OSError as error:
-        remedy = "Check the folder's permissions and the free space."
-        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, path) from None
 
 
 def _place(recording: Recording) -> tuple[Path, str] | None:
@@ -92,13 +89,3 @@ def _read(path: Path) -> _ReviewFile:
         raise InputError(cause, remedy, path, ".".join(filter(None, map(str, mistake["loc"])))) from None
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"these corrections cannot be read ({error})", remedy, path) from None
-
-
-def _replace(path: Path, text: str) -> None:
-    with TemporaryDirectory(prefix=".fogwatch-", dir=path.parent) as folder:
-        written = Path(folder, path.name)
-        with written.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        written.replace(path)

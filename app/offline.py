@@ -30,11 +30,15 @@ RUN_FLAGS: list[Flag] = [
 TABLE_FLAGS: list[Flag] = [
     click.option("--csv", type=Path, metavar="NAME", help="Write NAME-people.csv and the other tables."),
     flag(
-        "--by", "sheet.by", multiple=True, metavar="COLUMN", help="Split by this column of a sheet of trials."
+        "--by",
+        "select.by",
+        multiple=True,
+        metavar="COLUMN",
+        help="Split by this column of a sheet of trials.",
     ),
     flag(
         "--trials",
-        "sheet.trials",
+        "select.trials",
         multiple=True,
         type=Path,
         metavar="SHEET",
@@ -53,15 +57,11 @@ class Request:
 
     def __init__(self, paths: Sequence[str | Path], flags: Mapping[str, Any], **more: Any) -> None:
         tables = nested(flags)
-        labels = tables.get("labels", {})
         self.selection = Selection(
             paths=list(map(Path, paths)),
             hints=Hints(**tables.get("read", {})),
             placement=tables.get("placement"),
-            labels=labels.get("paths", ()),
-            tiers=labels.get("tiers", ()),
-            offset_s=labels.get("offset_s", 0.0),
-            **tables.get("sheet", {}),
+            **tables.get("select", {}),
             **more,
         )
         self.detection = validated(Detection, tables.get("detection", {}))

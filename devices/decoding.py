@@ -10,7 +10,7 @@ from ..rt.clock import DeviceClock
 from ..rt.errors import InputError
 from ..rt.health import Alarm, Health
 from ..rt.protocols import SourceItem
-from ..rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
+from ..rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo, is_usable_rate
 from .alarms import SensorAlarms
 from .looping import LoopCheck
 from .ordering import SampleBatch, Sequencer
@@ -68,7 +68,7 @@ class Decoder:
         self._missing_pct = [0.0, 0.0]
         if not rate_hz:
             return
-        if not 0.96 * MIN_RATE_HZ <= rate_hz <= 1.04 * MAX_RATE_HZ:
+        if not is_usable_rate(rate_hz):
             remedy = f"Send {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a second, or give the true rate"
             raise InputError(f"its rate is {rate_hz:.4g} Hz", f"{remedy} with --rate.")
         self.clock = DeviceClock(rate_hz, self.newest_s, synchronised=self._lsl)

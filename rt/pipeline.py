@@ -12,7 +12,7 @@ from .errors import InputError
 from .events import EndReason, Event, EventType, Finding, State, checked_id
 from .filters import FilterKind
 from .protocols import Analysis, Detector, HopAnalysis
-from .samples import MAX_RATE_HZ, MIN_RATE_HZ, Chunk, StreamInfo
+from .samples import Chunk, StreamInfo, check_rate
 from .signal.stream import Gap, Stretch, WindowStream
 
 log = logging.getLogger(__name__)
@@ -50,11 +50,7 @@ class Pipeline:
         filter: FilterKind = FilterKind.IIR,
         analyses: Sequence[Analysis | HopAnalysis] = (),
     ) -> None:
-        if not 0.96 * MIN_RATE_HZ <= info.rate_hz <= 1.04 * MAX_RATE_HZ:  # real clocks are a little off
-            remedy = (
-                f"Record at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, and check the unit of the time stamps."
-            )
-            raise InputError(f"the sampling rate is {info.rate_hz:.4g} Hz", remedy, info.name)
+        check_rate(info)
         if filter not in list(FilterKind):
             raise InputError(f"there is no filter {filter!r}", f"Give one of {', '.join(FilterKind)}.")
         self.info = info

@@ -65,6 +65,18 @@ class StreamInfo:
         object.__setattr__(self, "placements", tuple(_placement(each, self.name) for each in placements))
 
 
+def is_usable_rate(rate_hz: float) -> bool:
+    """Whether it lies from `MIN_RATE_HZ` to `MAX_RATE_HZ`, with room for a clock that is a little off."""
+    return 0.96 * MIN_RATE_HZ <= rate_hz <= 1.04 * MAX_RATE_HZ
+
+
+def check_rate(info: StreamInfo) -> None:
+    """Raise `InputError` unless the stream's rate is usable."""
+    if not is_usable_rate(info.rate_hz):
+        remedy = f"Record at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, and check the unit of the time stamps."
+        raise InputError(f"the sampling rate is {info.rate_hz:.4g} Hz", remedy, info.name)
+
+
 def _placement(given: object, name: str) -> Placement | None:
     try:
         return None if given is None else Placement(str(given).strip().lower())

@@ -7,10 +7,8 @@ from typing import Any
 
 import click
 
-from ...replay.labels import LabelSet, read_labels
 from ...replay.labels.times import seconds
 from ...replay.readers import Hints, open_recordings
-from ...rt.errors import InputError
 from ...rt.recording import Recording
 from ...rt.samples import Placement
 from ...rt.units import AccUnit, GyroUnit, TimeUnit, Unit, unit_named
@@ -83,39 +81,27 @@ FLAGS: list[Flag] = [
 LABELS: list[Flag] = [
     flag(
         "--labels",
-        "labels.paths",
+        "select.labels",
         "Freezes as start and end times: a CSV file, a workbook, ELAN's file, or a folder. Repeatable.",
         "FILE",
         multiple=True,
     ),
     flag(
         "--tier",
-        "labels.tiers",
+        "select.tiers",
         "The tier, column or kind of event in --labels that means a freeze. Repeatable.",
         "NAME",
         multiple=True,
     ),
     flag(
         "--offset",
-        "labels.offset_s",
+        "select.offset_s",
         "The first sample's time in the labels, or in ELAN's video: seconds or hh:mm:ss.",
         "S",
         type=seconds,
     ),
 ]
-"""Their keys start with `labels.`, and `labels_of` reads them."""
-
-
-def labels_of(tables: Mapping[str, Any]) -> LabelSet | None:
-    """`tables` is the flags as nested tables. None without `--labels`."""
-    table, hints = tables.get("labels", {}), Hints(**tables.get("read", {}))
-    if not table.get("paths"):
-        if table.get("tiers"):
-            raise InputError("--tier names a part of a label file", "Give that file with --labels.")
-        return None
-    return read_labels(
-        table["paths"], tiers=table.get("tiers", ()), offset_s=table.get("offset_s", 0.0), hints=hints
-    )
+"""Their keys start with `select.`, and name fields of a `Selection`."""
 
 
 def open_path(path: str, hints: Mapping[str, Any]) -> list[Recording]:

@@ -19,7 +19,7 @@ from ...replay.cohorts.folder import some
 from ...replay.readers import Hints, open_recordings
 from ...rt.errors import InputError
 from ...rt.recording import Recording
-from ...rt.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats, Placement
+from ...rt.samples import Floats, Placement, check_rate
 from .run import StudyRun
 
 _TRACE_POINTS = 200
@@ -75,9 +75,7 @@ def _add(recording: Recording, measured: PersonTrials, method: OnsetMethod, run:
     if not chunk.go_s:
         remedy = "Add a column `cue` that is 1 on the sample of each go signal."
         raise InputError("it has no cue, so no trial can be found", remedy, info.name)
-    if not 0.96 * MIN_RATE_HZ <= info.rate_hz <= 1.04 * MAX_RATE_HZ:
-        remedy = f"Record at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, and check the unit of the time stamps."
-        raise InputError(f"the sampling rate is {info.rate_hz:.4g} Hz", remedy, info.name)
+    check_rate(info)
     for remark in recording.notes:
         run.note(f"{info.name}: {remark}")
     run.simulated |= info.simulated

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...rt.errors import InputError
-from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from ...rt.samples import MAX_GAP_S, Floats, is_usable_rate
 from ..readers.containers.files import File
 from ..readers.notes import Notes
 from ..readers.tables.dialect import text_table
@@ -56,7 +56,7 @@ def _even(t_s: Floats, force_n: Floats, repairs: Notes, path: str | Path) -> Flo
         place = f"after {t_s[steps_s.argmin()]:g} s"
         raise InputError("time does not run forward", "Keep one walk in a file, in order.", path, place)
     step_s = float(np.median(steps_s))
-    if not 0.96 * MIN_RATE_HZ <= 1 / step_s <= 1.04 * MAX_RATE_HZ:
+    if not is_usable_rate(1 / step_s):
         raise InputError(f"the sampling rate is {1 / step_s:.4g} Hz", _LAYOUT, path)
     kept = max(np.split(np.arange(len(t_s)), np.flatnonzero(steps_s > MAX_GAP_S) + 1), key=len)
     if len(kept) < len(t_s):

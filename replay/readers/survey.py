@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...rt.recording import UNLABELLED, Block, Recording
-from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ
+from ...rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, is_usable_rate
 from .assemble import FileRecording
 from .timing.rising import rate_of
 from .units import has_signal
@@ -111,7 +111,7 @@ class Survey:
 
     def _doubts(self, rate_hz: float) -> list[str]:
         info, doubts = self.recording.info, []
-        if not 0.96 * MIN_RATE_HZ <= info.rate_hz <= 1.04 * MAX_RATE_HZ:
+        if not is_usable_rate(info.rate_hz):
             doubts.append(f"Detection needs {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. Check the unit of time.")
         if abs(rate_hz / info.rate_hz - 1) > 0.1:
             doubts.append(f"The rate changes: it is {info.rate_hz:.4g} Hz at the start.")

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from ....rt.errors import Advice, InputError
-from ....rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from ....rt.samples import MAX_GAP_S, MAX_RATE_HZ, MIN_RATE_HZ, Floats, is_usable_rate
 from ....rt.units import PER_S, TimeUnit
 from ..notes import Notes
 from ..tables.table import Column, Rows, Table
@@ -115,7 +115,7 @@ def _counts_per_s(clock: Clock, stamps: Floats) -> float | None:
     per_count = rate_of(stamps) or 1.0
     if clock.column is None:  # a counter may count packets, or every second sample may have been kept
         return clock.rate_hz and clock.rate_hz / (round(per_count) or 1 / round(1 / per_count))
-    usable = any(0.96 * MIN_RATE_HZ < per_count * per_s < 1.04 * MAX_RATE_HZ for per_s in PER_S.values())
+    usable = any(is_usable_rate(per_count * per_s) for per_s in PER_S.values())
     dated = any(epoch(stamps[0] / per_s) for per_s in PER_S.values())
     ticks = not (dated or (stamps % 1).any()) and (clock.counter == clock.column or not usable)
     return clock.rate_hz * round(1 / per_count, 2) if clock.rate_hz and ticks else None

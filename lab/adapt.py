@@ -11,7 +11,6 @@ import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,13 +20,13 @@ from ..models.freeze.catalogue import model_folder
 from ..models.freeze.inference import shifted
 from ..models.freeze.manifest import MANIFEST, Architecture, Manifest, Sensitivity, TrainingData
 from ..models.freeze.offline import episodes_in
-from ..models.freeze.stored import write_versioned
 from ..replay.datasets import CREDITS
 from ..replay.readers import Hints
 from ..replay.scoring.figures import Figures, figures, pooled
 from ..replay.scoring.tally import Tally, tally
 from ..replay.scoring.thresholds import alerts_under
 from ..rt.errors import Advice, InputError
+from ..rt.files import disk_errors, staged, write_versioned
 from ..rt.samples import Floats
 from .analysis import Execution, Plan, Result, analyse, analyse_all, grouped
 from .arguments import AnyPath, AnyPaths, python_advice
@@ -240,17 +239,13 @@ def _described(runs: Sequence[Result]) -> list[TrainingData]:
 
 def _write(manifest: Manifest, base: Path, output: Path) -> None:
     """Whole or not at all."""
-    try:
-        output = output.resolve()
+    output = output.resolve()
+    with disk_errors(output):
         output.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".fogwatch-", dir=output.parent) as temporary:
-            (folder := Path(temporary, "model")).mkdir()
-            for part in (*base.glob("*.onnx"), *base.glob(ordinary.FILE)):
-                shutil.copyfile(part, folder / part.name)
-            write_versioned(manifest, folder / MANIFEST)
-            if output.exists():
-                output.rmdir()
-            folder.rename(output)
-    except OSError as error:
-        remedy = "Check the folder, its permissions and the free space."
-        raise InputError(f"it cannot be written: {error.strerror or error}", remedy, output) from None
+    with staged(output) as temporary:
+        (folder := temporary / output.name).mkdir()
+        for part in (*base.glob("*.onnx"), *base.glob(ordinary.FILE)):
+            shutil.copyfile(part, folder / part.name)
+        write_versioned(manifest, folder / MANIFEST)
+        if output.exists():  # and is empty
+            output.rmdir()

@@ -9,9 +9,9 @@ import click
 from ...lab.calibrate import calibrate
 from ...lab.settings import Detection
 from ...lab.trials import find_trials
-from ...models.freeze.stored import write_versioned
 from ...replay.store import Stream
 from ...rt.errors import Advice, InputError
+from ...rt.files import write_versioned
 from ..config import reading
 from ..config.settings import with_flags
 from ..offline import Request

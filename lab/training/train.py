@@ -8,9 +8,9 @@ from typing import Any
 
 from ...models.freeze.catalogue import FOLDS
 from ...models.freeze.manifest import MANIFEST, Manifest
-from ...models.freeze.stored import write_versioned
 from ...models.freeze.training.loop import Advance
 from ...rt.errors import InputError
+from ...rt.files import write_versioned
 from ..analysis import Execution, Plan
 from ..evaluation import evaluate_trials
 from ..progress import Tracker

@@ -15,13 +15,13 @@ from ...models.freeze.features.upright import compressed
 from ...models.freeze.manifest import MANIFEST, NETWORK, Architecture, Manifest, Sensitivity, Wearing
 from ...models.freeze.offline import STRIDE
 from ...models.freeze.ordinary import OrdinaryLife, write_ordinary_life
-from ...models.freeze.stored import write_versioned
 from ...models.freeze.training import paper, swing
 from ...models.freeze.training.loop import Advance
 from ...models.freeze.training.sampling import MADE_UP, patient_sets
 from ...models.freeze.training.swing import SwingNetwork
 from ...models.freeze.training.variants import FILTERS, Cutter
 from ...rt.errors import InputError
+from ...rt.files import write_versioned
 from ...rt.filters import FilterKind
 from ...rt.samples import StreamInfo
 from ..progress import Tracker

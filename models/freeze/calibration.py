@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...rt.errors import Advice, InputError
+from ...rt.files import read_versioned
 from ...rt.samples import Floats, Placement
 from .features import TRAITS, Signal
 from .manifest import Architecture
-from .stored import read_versioned
 
 _Moderate = Annotated[float, Field(ge=-50, le=50)]
 Traits = Annotated[list[_Moderate], Field(min_length=TRAITS, max_length=TRAITS)]

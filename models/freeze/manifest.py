@@ -9,11 +9,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...rt.decide.episodes import EpisodeRule
 from ...rt.errors import InputError
+from ...rt.files import read_versioned
 from ...rt.filters import FilterKind
 from ...rt.samples import Placement
 from ...rt.signal.windows import RATE_HZ, WINDOW
 from .features import Signal
-from .stored import read_versioned
 
 MANIFEST = "manifest.json"
 NETWORK = "network.onnx"

@@ -1,26 +1,24 @@
 """The file `NAME.review.json`, which holds the reviews of the recordings in the file `NAME`."""
 
-import json
 import os
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from ...rt.errors import InputError
-from ...rt.files import staged
+from ...rt.files import disk_errors, read_versioned, write_versioned
 from ...rt.recording import Recording
 from .corrections import Review
 
 SUFFIX = ".review.json"
-VERSION = 1
-_MOST_BYTES = 64 * 2**20
+_MOST_MB = 64
 """Room for several hundred thousand episodes."""
 
 
 class _ReviewFile(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    format_version: int = VERSION
+    format_version: int = 1
     recordings: dict[str, Review] = {}
     """By the recording's place in the file: a member of a zip, a session's stream, or "" for the whole."""
 
@@ -49,10 +47,10 @@ def write_review(recording: Recording, review: Review) -> None:
     stored.recordings[key] = review
     if review.is_empty:
         del stored.recordings[key]
-    with staged(path) as folder:
-        if stored.recordings:
-            (folder / path.name).write_text(stored.model_dump_json(indent=1) + "\n", encoding="utf-8")
-        else:
+    if stored.recordings:
+        write_versioned(stored, path)
+    else:
+        with disk_errors(path):
             path.unlink(missing_ok=True)
 
 
@@ -69,23 +67,7 @@ def _read(path: Path) -> _ReviewFile:
     remedy = "Restore it from a copy, or move it away to go on without its corrections."
     if not os.path.lexists(path):
         return _ReviewFile()
-    try:
-        if not path.is_file() or path.stat().st_size > _MOST_BYTES:
-            cause = (
-                f"this is no file of corrections, or is larger than the limit of {_MOST_BYTES // 2**20} MB"
-            )
-            raise InputError(cause, remedy, path)
-        fields = json.loads(path.read_bytes())
-        version = fields.get("format_version") if isinstance(fields, dict) else None
-        if not isinstance(version, int):
-            raise InputError("these corrections have no format version", remedy, path)
-        if version > VERSION:
-            cause = f"these corrections have format version {version}, and this fogwatch reads {VERSION}"
-            raise InputError(cause, "Install a newer fogwatch.", path)
-        return _ReviewFile.model_validate(fields)
-    except ValidationError as error:
-        mistake = error.errors()[0]
-        cause = f"these corrections are damaged ({mistake['msg']})"
-        raise InputError(cause, remedy, path, ".".join(filter(None, map(str, mistake["loc"])))) from None
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"these corrections cannot be read ({error})", remedy, path) from None
+    if not path.is_file() or path.stat().st_size > _MOST_MB * 2**20:
+        cause = f"this is no file of corrections, or is larger than the limit of {_MOST_MB} MB"
+        raise InputError(cause, remedy, path)
+    return read_versioned(_ReviewFile, path, remedy, most_mb=_MOST_MB)

@@ -26,8 +26,8 @@ from fogwatch.lab.teaching import teach
 from fogwatch.lab.trials import Selection, Trial, labelled_files, labelled_trials
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.catalogue import has_seen, unseen_by
-from fogwatch.models.freeze.stored import write_versioned
 from fogwatch.replay.scoring.figures import figures, pooled
+from fogwatch.rt.files import write_versioned
 from fogwatch.rt.recording import Recording
 from support.lessons import by_button, part
 

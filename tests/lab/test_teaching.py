@@ -15,12 +15,12 @@ from fogwatch.lab.teaching.outcome import Verdict
 from fogwatch.models.freeze import load_detector
 from fogwatch.models.freeze.calibration import Calibration
 from fogwatch.models.freeze.catalogue import unseen_by
-from fogwatch.models.freeze.stored import write_versioned
 from fogwatch.models.freeze.swing import SwingDetector
 from fogwatch.replay.readers import open_recordings
 from fogwatch.replay.readers.plain_csv import write_plain_csv
 from fogwatch.replay.scoring.figures import figures
 from fogwatch.rt.errors import InputError
+from fogwatch.rt.files import write_versioned
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.recording import UNLABELLED, Block, Recording
 from fogwatch.rt.samples import Placement, StreamInfo

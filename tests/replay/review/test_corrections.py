@@ -89,11 +89,11 @@ def test_alerts_that_were_mostly_reviewed_give_way_and_the_others_stay_undecided
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"format_version": 1', '"format_version": 2', "newer fogwatch"),
+        ('"format_version": 1', '"format_version": 2', "newer than this fogwatch"),
         ('"format_version": 1,', "", "no format version"),
         ("14.0", "17.0", "must not overlap"),
         ("14.0", "NaN", "finite"),
-        ("}", "", "cannot be read"),
+        ("}", "", "not valid JSON"),
     ],
 )
 def test_a_damaged_file_is_named_and_never_replaced(tmp_path, old, new, words):

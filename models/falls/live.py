@@ -5,6 +5,8 @@ coming, as in a brisk walk, or while the posture stays the same.
 """
 
 import math
+from array import array
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -64,9 +66,8 @@ class FallAnalysis:
         self._sensors = sensors
         self._down_s = down_s
         self._is_fall = is_fall
-        # Arrays, not chunks: the garbage collector would stall a ward to look through so many objects.
-        self._t_s: list[Floats] = []
-        self._acc_g: list[Floats] = []
+        # Copies, because a chunk's arrays are views that would keep a whole ward's batch in memory.
+        self._t_s, self._acc_g = array("d"), bytearray()
         self._jolt_t: dict[int, float] = {}
         self._postures: dict[int, tuple[float, list[float]]] = {}  # since when, and the direction of gravity
         self._next_look_t = self._fell_t = -math.inf
@@ -76,13 +77,13 @@ class FallAnalysis:
     def push(self, chunk: Chunk) -> list[Finding]:
         """Keep the raw samples. They are judged in `step`."""
         if len(chunk.t_s):
-            self._t_s.append(chunk.t_s)
-            self._acc_g.append(chunk.acc_g)
+            self._t_s.frombytes(chunk.t_s.tobytes())
+            self._acc_g += chunk.acc_g.astype(np.float64, copy=False).tobytes()
         return []
 
     def interrupt(self) -> list[Finding]:
         """Forget the samples, but not that someone is down."""
-        self._t_s, self._acc_g, self._jolt_t, self._postures = [], [], {}, {}
+        self._t_s, self._acc_g, self._jolt_t, self._postures = array("d"), bytearray(), {}, {}
         return []
 
     def step(self, hop: Hop) -> Sequence[Finding]:
@@ -99,8 +100,8 @@ class FallAnalysis:
         if t < self._next_look_t:
             return ()
         self._next_look_t = t + _LOOK_EVERY_S
-        while self._t_s and self._t_s[0].item(-1) < t - HISTORY_S:
-            del self._t_s[0], self._acc_g[0]
+        if old := bisect_left(self._t_s, t - HISTORY_S):
+            del self._acc_g[: old * len(self._acc_g) // len(self._t_s)], self._t_s[:old]
         findings: list[Finding] = []
         self._postures = {sensor: self._posture(hop, sensor) for sensor in self._watched(hop)}
         for sensor, (since_t, _) in self._postures.items():
@@ -185,12 +186,9 @@ class FallAnalysis:
         """One sensor's samples, less the missing, the zeros, and an end that is stuck far from 1 g."""
         if not self._t_s:
             return np.empty(0), np.empty((0, 3))
-        if len(self._t_s) > 1:  # joined once, because the next look will want most of them again
-            t_s, acc_g = np.concatenate(self._t_s), np.concatenate(self._acc_g)
-            first = min(int(t_s.searchsorted(to_t - HISTORY_S - _LOOK_EVERY_S)), len(t_s) - 1)
-            self._t_s, self._acc_g = [t_s[first:]], [acc_g[first:]]
-        span = slice(*self._t_s[0].searchsorted((from_t, to_t + 1e-6)).tolist())
-        t_s, acc_g = self._t_s[0][span], self._acc_g[0][span, sensor].astype(np.float64, copy=False)
+        span = slice(bisect_left(self._t_s, from_t), bisect_left(self._t_s, to_t + 1e-6))
+        t_s = np.array(self._t_s[span])
+        acc_g = np.frombuffer(self._acc_g).reshape(len(self._t_s), -1, 3)[span, sensor].copy()
         size_g = np.sqrt((acc_g * acc_g) @ _ONES)
         good = np.isfinite(size_g) & (size_g > 0)
         if len(size_g) > 1 and size_g[-1] == size_g[-2] and abs(size_g[-1] - 1) > 0.3:

@@ -79,9 +79,12 @@ class Receiver:
         return [*news, *items]
 
     def malformed(self, problem: str) -> list[SourceItem]:
-        """Note an unreadable message, and return the alarm `malformed` unless it is already active."""
+        """Note an unreadable message. It begins the alarm `malformed`, and `lost` if no samples flow."""
         self._malformed_s = time.monotonic()
-        return [*self.alarms.begin(Alarm.MALFORMED, problem, reworded=False)]
+        alarms = self.alarms.begin(Alarm.MALFORMED, problem, reworded=False)
+        if not self._flowing:
+            alarms += self.alarms.begin(Alarm.LOST, "sends no usable samples. Check it.", reworded=False)
+        return [*alarms]
 
     def lost(self, problem: str, *, same_clock: bool = False) -> list[SourceItem]:
         """The link is down. Another device may come after it, unless it is known to be the `same_clock`."""

@@ -12,7 +12,7 @@ from .details import MARK
 from .events import Details, Event, EventKind, EventType, Mark
 from .health import Alarm
 
-BLINDING = (Alarm.LOST, Alarm.STALE, Alarm.FLAT, Alarm.IMPLAUSIBLE)
+BLINDING = (Alarm.LOST, Alarm.STALE, Alarm.FLAT, Alarm.IMPLAUSIBLE, Alarm.TWO_SENDERS)
 """While a sensor has one of these alarms, it sees no fall."""
 
 

@@ -18,7 +18,6 @@ WATCHED_FOR_S = 60.0
 """A fault is over once the signal has been good for this long, so that one which flaps is told once."""
 
 _DOWN_S = 300.0  # struggling on the floor can look like a freeze, and needs no second message
-_FAULTS = (*BLINDING, Alarm.MALFORMED, Alarm.TWO_SENDERS, Alarm.DETECTOR)
 _SIGNAL_LOST = "The sensor's signal was lost after it."
 _NO_MORE = "fogwatch has stopped watching {who}, so no more news will follow."
 
@@ -108,12 +107,12 @@ class Concerns:
         return messages
 
     def stop(self) -> list[Message]:
-        """Watching has ended. Tell of a fall that was still waiting, or say that no all-clear will come."""
+        """Watching has ended. Tell of a waiting fall or freeze, or say that no all-clear will come."""
         left = [c for c in (self._fall, self._freeze, self._unwatched) if c and c.told and c.followed]
-        waiting = self._fall if self._fall and not self._fall.told and self._fall.due_s < math.inf else None
+        waiting = [c for c in (self._fall, self._freeze) if c and not c.told and c.due_s < math.inf]
         self._fall = self._freeze = self._unwatched = None
         if waiting:
-            message = self._first_message(waiting)
+            message = self._first_message(waiting[0])
             return [message._replace(body=f"{message.body} {_NO_MORE}")]
         return _closing(left[0], "{who} is no longer watched", _NO_MORE) if left else []
 
@@ -207,7 +206,7 @@ class Concerns:
         elif not (SENSOR.of(event) and self._alarms.take(event)):
             return
         # The state of a wrist sensor is always unknown, and that alone is no fault.
-        faulty = any(alarm.details["alarm"] in _FAULTS for alarm in self._alarms)
+        faulty = any(alarm.details["alarm"] in (*BLINDING, Alarm.DETECTOR) for alarm in self._alarms)
         blind = self._state == State.UNKNOWN and (faulty or self._ever_known)
         if blind and self._blind_since_s is None:
             if self._unwatched is None:

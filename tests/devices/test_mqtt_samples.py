@@ -97,6 +97,18 @@ async def test_silence_bad_messages_and_a_lost_broker_are_alarms_that_end(mosqui
     assert (lost[1].active, lost[-1].active) == (False, False)
 
 
+async def test_a_sensor_that_sends_only_rubbish_is_lost_until_it_sends_samples(mosquitto, monkeypatch):
+    monkeypatch.setattr(source, "GRACE_S", 600.0)
+    async with listening(mosquitto, acc_unit="mg") as items:
+        with publisher(mosquitto) as publish:
+            await until(lambda: publish("bed-1", "{") or items.alarms("lost"))
+            for payload in [message(0), "{", message(10)]:
+                publish("bed-1", payload)
+            await until(lambda: items.count == 20)
+    assert [alarm.active for alarm in items.alarms("lost")] == [True, False]
+    assert "no usable samples" in items.alarms("lost")[0].message
+
+
 def test_run_alerts_as_a_replay_does_and_one_patient_s_rubbish_stays_theirs(mosquitto, tmp_path):
     info, chunk = one_freeze()
     expected = of_type(run(replace(info, placements=(None,)), chunk)[0], "freeze_start", "freeze_end")

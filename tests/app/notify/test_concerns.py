@@ -109,9 +109,7 @@ def test_a_lost_signal_is_told_once_however_it_flaps():
     assert told(flapping, until_s=2000) == [(360, "is not watched"), (1060, "is watched again")]
 
 
-@pytest.mark.parametrize(
-    "fault", ["lost", "stale", "flat", "implausible", "malformed", "two_senders", "detector"]
-)
+@pytest.mark.parametrize("fault", ["lost", "stale", "flat", "implausible", "two_senders", "detector"])
 def test_a_state_that_was_never_known_is_unwatched_only_while_the_sensor_is_at_fault(fault):
     alarm = {"sensor": "wrist", "alarm": fault}
     assert told({0: LOST, 1: ("sensor", {"sensor": "wrist", "alarm": "low_battery", "active": True})}) == []
@@ -142,7 +140,13 @@ def test_stopping_tells_of_a_waiting_fall_and_never_sounds_like_an_all_clear():
     [message] = messages({0: fall()})[1].stop()
     assert "no longer watched" in message.title
     assert "{who}" in message.body  # some services show no title
-    assert messages({0: start()}, until_s=5)[1].stop() == []
+
+
+def test_stopping_tells_of_a_freeze_from_which_nobody_has_walked_on():
+    [message] = messages({0: start(), 4: end("stopped")}, until_s=5)[1].stop()
+    assert "has not been seen to walk on. Please go and look. fogwatch has stopped watching" in message.body
+    for over in (end("recovered"), mark("acknowledged", "e")):
+        assert messages({0: start(), 3: over}, until_s=5)[1].stop() == []
 
 
 def test_a_fall_that_is_no_longer_followed_is_told_unless_all_was_well():

@@ -54,7 +54,7 @@ class _Concern:
     news: str = ""
     """What else its message should say."""
     followed: bool = True
-    """False for a fall of which no more updates will come."""
+    """False once no more updates will come."""
 
     @property
     def at(self) -> str:
@@ -194,9 +194,10 @@ class Concerns:
             return
         elif end and freeze.reason is Reason.FREEZE:  # only steps show that it is over
             freeze.reason, freeze.due_s = Reason.STILL, self._due_s(Reason.STILL, now_s)
+            freeze.followed = end["reason"] != EndReason.STOPPED
         elif attended:
             self._freeze = None
-        elif STATE.of(event) and event.details["state"] == State.UNKNOWN:
+        elif freeze.followed and STATE.of(event) and event.details["state"] == State.UNKNOWN:
             freeze.news = _SIGNAL_LOST
 
     def _follow_signal(self, event: Event, now_s: float) -> None:

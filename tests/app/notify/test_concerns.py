@@ -143,7 +143,7 @@ def test_stopping_tells_of_a_waiting_fall_and_never_sounds_like_an_all_clear():
 
 
 def test_stopping_tells_of_a_freeze_from_which_nobody_has_walked_on():
-    [message] = messages({0: start(), 4: end("stopped")}, until_s=5)[1].stop()
+    [message] = messages({0: start(), 3: end("stopped"), 4: LOST}, until_s=5)[1].stop()
     assert "has not been seen to walk on. Please go and look. fogwatch has stopped watching" in message.body
     for over in (end("recovered"), mark("acknowledged", "e")):
         assert messages({0: start(), 3: over}, until_s=5)[1].stop() == []

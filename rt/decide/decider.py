@@ -12,7 +12,7 @@ from ..signal.quality import Condition
 from ..signal.stream import Gap, Stretch
 from ..signal.windows import MOVING_G, Facts
 from .analyses import AnalysisRunner
-from .episodes import EpisodeTracker
+from .episodes import SEATED, Doing, EpisodeTracker
 from .posture import STAYS_UPRIGHT_COSINE, Posture
 from .scores import Scores
 from .walking import Walking
@@ -40,7 +40,7 @@ class Decider:
         self._walking, self._said_walking = Walking(), False
         self._posture = Posture(info.placements)
         self._stopped_t = -math.inf
-        self._newest: Facts | None = None
+        self._newest: tuple[float, Facts] | None = None
         self.analyses = AnalysisRunner(analyses, self._tell, self._walking)
         self._alarms = AlarmSet[Health]()
         self._signals = _signals(info)
@@ -49,13 +49,16 @@ class Decider:
     @property
     def on_the_verge(self) -> bool:
         """Whether the next window could raise or end an alert."""
-        episodes, walking, facts = self._episodes, self._walking, self._newest
+        episodes, walking = self._episodes, self._walking
         if not (episodes and episodes.on_the_verge):
             return False
-        if not (episodes.open and facts) or (facts.may_step_next and walking.within_a_step):
+        if not (episodes.open and self._newest):
+            return True
+        t, facts = self._newest
+        if facts.may_step_next and walking.within_a_step(t):
             return True
         resting = facts.resting_next or not self._posture.is_upright(facts.gravity_g, STAYS_UPRIGHT_COSINE)
-        return episodes.could_end(walking.stepped_t, resting)
+        return episodes.could_end(Doing(walking.stepped_t, walking.small_steps_t, resting))
 
     def take_over(self, old: "Decider", t: float) -> list[Finding]:
         """Keep the alarms that this stream can end, and end those of signals that it no longer has."""
@@ -76,7 +79,7 @@ class Decider:
             findings += self._tell(float(chunk.t_s[0]), Alarm.STALE, False, "Samples are arriving again.")
         of_samples = self.analyses.push(chunk) if self.analyses.of_samples else []
         for row, (t, score) in enumerate(zip(windows.t.tolist(), scores.values, strict=True)):
-            self._newest = facts = windows.facts[row]
+            self._newest = t, (facts := windows.facts[row])
             self._walking.step(t, *facts.step)
             if facts.step[0] and self._walking.now and self._info.gravity:
                 self._posture.learn(facts.gravity_g)
@@ -107,12 +110,7 @@ class Decider:
 
     def _follow(self, episodes: EpisodeTracker, t: float, score: float, facts: Facts) -> list[Finding]:
         """Return what a window changes: walking, the episode and the state, in that order."""
-        known = not math.isnan(score)
-        matters = known and (episodes.open or not episodes.is_low(score))
-        if matters and not self._posture.is_upright(facts.gravity_g):  # nobody freezes in a chair or in bed
-            change = episodes.step(t, 0.0, -math.inf, resting=True)
-        else:
-            change = episodes.step(t, score, self._walking.stepped_t, facts.resting)
+        known, change = not math.isnan(score), self._step(episodes, t, score, facts)
         limit_g = MOVING_G if self.state in _CALM else _STILL_G
         state = (
             State.FREEZING if episodes.open else State.MOVING if facts.movement_g > limit_g else State.STILL
@@ -123,6 +121,16 @@ class Decider:
             findings.append(change)
             self.analyses.note(change)
         return findings + self._enter(t, state)
+
+    def _step(self, episodes: EpisodeTracker, t: float, score: float, facts: Facts) -> Finding | None:
+        """Give the score to the tracker, with what the person does if that can matter."""
+        if math.isnan(score) or (episodes.is_low(score) and not episodes.open):
+            return episodes.step(t, score)
+        if not self._posture.is_upright(facts.gravity_g):  # nobody freezes in a chair or in bed
+            return episodes.step(t, 0.0, SEATED)
+        walking = self._walking
+        resting = facts.resting and walking.has_paused(t)  # slow steps have quiet moments between them
+        return episodes.step(t, score, Doing(walking.stepped_t, walking.small_steps_t, resting))
 
     def _check_detector(self, t: float, score: float, facts: Facts, failure: str) -> list[Finding]:
         if not math.isnan(score):

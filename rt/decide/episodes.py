@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..events import EndReason, EventType, Finding, new_id
 
@@ -13,6 +14,22 @@ HOLD_WINDOWS = 900
 """How many a strong one waits (3 minutes). Tremor or a car ride that follows a freeze must not hold it."""
 STEP_BEFORE_S = 0.5
 """A step counts as walking on if it fell after the last high score, or this shortly before it."""
+REST_EVIDENCE, SMALL_STEPS_EVIDENCE = 1.5, 18.0
+"""Like `end_evidence`, for rest and for small steps. A frozen person can show either for a moment."""
+
+
+class Doing(NamedTuple):
+    """What the person does. The default is a walk that goes on."""
+
+    stepped_t: float = math.inf
+    """When the latest firm step of the present walk fell, or minus infinity."""
+    small_steps_t: float = -math.inf
+    """The same for a row of steps of any size."""
+    resting: bool = False
+    """Sitting, lying or standing quietly."""
+
+
+WALKING_ON, SEATED = Doing(), Doing(-math.inf, resting=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +76,10 @@ class EpisodeTracker:
         """Whether the next score could start or end an episode."""
         return self._run + 1 >= (self._rule.end_windows if self.open else self._rule.start_windows)
 
-    def could_end(self, stepped_t: float, resting: bool) -> bool:
-        """Return whether one more low score could end the open episode, given these arguments of `step`."""
-        return resting or stepped_t > self._high_t - STEP_BEFORE_S or self._run + 1 >= self._patience
+    def could_end(self, doing: Doing) -> bool:
+        """Return whether one more low score could end the open episode of someone who does this."""
+        stepped = max(doing.stepped_t, doing.small_steps_t) > self._high_t - STEP_BEFORE_S
+        return doing.resting or stepped or self._run + 1 >= self._patience
 
     @property
     def _patience(self) -> int:
@@ -71,19 +89,13 @@ class EpisodeTracker:
         """Return whether a score is below the release level, so that it neither starts nor keeps an alert."""
         return score < self._release
 
-    def step(
-        self, t: float, score: float, stepped_t: float = math.inf, resting: bool = False
-    ) -> Finding | None:
-        """Take the next score, NaN if nothing is known, and return the start or the end that it brings.
-
-        `stepped_t` is the time of the latest step of a walk that goes on, or minus infinity. Without it, the
-        person is taken to walk whenever the score is low. `resting` means sitting, lying or standing quietly.
-        """
+    def step(self, t: float, score: float, doing: Doing = WALKING_ON) -> Finding | None:
+        """Take the next score, NaN if nothing is known, and return the start or the end that it brings."""
         if math.isnan(score):
             return self.end(t, EndReason.SIGNAL_LOST)
         rule = self._rule
         if self._episode is not None:
-            reason = self._follow(t, score, stepped_t, resting)
+            reason = self._follow(t, score, doing)
             return self.end(t, reason) if reason else None
         if score < self._release:
             self._rising_t = None
@@ -101,7 +113,7 @@ class EpisodeTracker:
         details = {"episode": episode, "duration_s": round(t - self._start_t, 3), "reason": reason}
         return Finding(EventType.FREEZE_END, t, details)
 
-    def _follow(self, t: float, score: float, stepped_t: float, resting: bool) -> EndReason | None:
+    def _follow(self, t: float, score: float, doing: Doing) -> EndReason | None:
         """Why the open episode ends with this score, if it does."""
         rule = self._rule
         if score >= rule.threshold:
@@ -113,10 +125,14 @@ class EpisodeTracker:
         self._evidence += math.log(self._release / max(score, self._release * 1e-4))
         if self._run < rule.end_windows:
             return None
-        if stepped_t > self._high_t - STEP_BEFORE_S:
+        since_t = self._high_t - STEP_BEFORE_S
+        if doing.stepped_t > since_t:
             sure = self._evidence >= rule.end_evidence or self._run >= WAIT_WINDOWS
             return EndReason.RECOVERED if sure else None
-        return EndReason.STILL if resting or self._run >= self._patience else None
+        if doing.small_steps_t > since_t and self._evidence >= SMALL_STEPS_EVIDENCE:
+            return EndReason.RECOVERED
+        rests = doing.resting and self._evidence >= REST_EVIDENCE
+        return EndReason.STILL if rests or self._run >= self._patience else None
 
     def _start(self, t: float, score: float) -> Finding:
         self._episode, self._start_t, self._run = new_id(), t, 0

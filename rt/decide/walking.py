@@ -15,6 +15,7 @@ _STARTS_AT = 1.0  # the evidence that starts a walk: two strong steps, or four t
 _NEUTRAL = 0.8  # a weaker step counts against walking
 _MOST_PER_STEP = 0.55
 _FIRM_EVERY_S = 2.0
+_IN_A_ROW = 3  # one or two small steps may be a fidget
 _FEWEST, _MOST = 8, 50  # intervals behind one cadence
 
 
@@ -28,7 +29,7 @@ class Walking:
         """When the first step of the present or latest walk fell."""
         self.last_step_t = -math.inf
         """When the latest firm step fell. One firm step alone may be a fidget."""
-        self._evidence = 0.0
+        self._evidence, self._in_a_row = 0.0, 0
         self._first_t = self._previous_t = self._ends_t = -math.inf
         self._step_times_s: deque[tuple[float, float]] = deque(maxlen=_MOST)
         self._interval_s = math.nan
@@ -39,9 +40,18 @@ class Walking:
         return self.last_step_t if self.now else -math.inf
 
     @property
-    def within_a_step(self) -> bool:
-        """Whether the person walks, or would after one more step."""
-        return self.now or self._evidence + _MOST_PER_STEP >= _STARTS_AT
+    def small_steps_t(self) -> float:
+        """When the latest step fell, however small, if it was the third or later in a row."""
+        return self._previous_t if self._in_a_row >= _IN_A_ROW else -math.inf
+
+    def has_paused(self, t: float) -> bool:
+        """Return whether the latest step, however small, is more than a step's time before `t`."""
+        return t - self._previous_t > LONGEST_STEP_S
+
+    def within_a_step(self, t: float) -> bool:
+        """Return whether one more step, in the window after `t`, could show that the person walks."""
+        follows_on = t - self._previous_t < 2 * LONGEST_STEP_S + LATEST_S  # it may be a stride
+        return self.now or follows_on or self._evidence + _MOST_PER_STEP >= _STARTS_AT
 
     def step(self, t: float, counted: int, ago_s: float, strength: float) -> None:
         """Take the time of a window, and its entries of `Steps`."""
@@ -61,6 +71,7 @@ class Walking:
 
     def _count(self, t: float, counted: int, strength: float) -> None:
         interval_s, self._previous_t = (t - self._previous_t) / counted, t
+        self._in_a_row = counted + (self._in_a_row if interval_s <= LONGEST_STEP_S else 0)
         if interval_s > LONGEST_STEP_S and not self.now:
             self._evidence = 0.0
         if not self._evidence:

@@ -151,9 +151,7 @@ def test_long_recordings_are_thinned_and_keep_their_weight_in_the_auc():
 @pytest.mark.parametrize("threshold", [0.2, 0.6, 4])
 def test_another_threshold_on_stored_scores_gives_what_the_pipeline_would(threshold, monkeypatch):
     # The scores alone cannot tell when steps came, so the pipeline too takes them for granted here.
-    monkeypatch.setattr(
-        Decider, "_follow_episode", lambda _, episodes, t, score, *rest: episodes.step(t, score)
-    )
+    monkeypatch.setattr(Decider, "_step", lambda _, episodes, t, score, facts: episodes.step(t, score))
     stored, rerun = traced(1.5), traced(threshold)
     assert len(rerun.alerts)
     alerts = alerts_under(replace(stored.rule, threshold=threshold), stored.score_t, stored.scores)

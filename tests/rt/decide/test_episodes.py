@@ -1,6 +1,6 @@
 import math
 
-from fogwatch.rt.decide.episodes import HOLD_WINDOWS, WAIT_WINDOWS, EpisodeRule, EpisodeTracker
+from fogwatch.rt.decide.episodes import HOLD_WINDOWS, WAIT_WINDOWS, Doing, EpisodeRule, EpisodeTracker
 
 
 def changes(scores, **rule):
@@ -31,12 +31,18 @@ def test_an_unknown_score_is_no_recovery():
     assert changes([0.9, math.nan])[1].details["reason"] == "signal_lost"
 
 
-def ending(high, low_score=0.0, *, stepped=lambda t: -math.inf, resting=lambda t: False, **rule):
+def never(t):
+    return -math.inf
+
+
+def ending(high, low_score=0.0, *, stepped=never, small_steps=never, resting=lambda t: False, **rule):
     """How many low scores an alert outlasts, and its reason."""
     tracker = EpisodeTracker(EpisodeRule(threshold=0.5, **rule), "test")
     for t in range(-high, 1):
         tracker.step(t, 0.9)
-    found = (tracker.step(t, low_score, stepped(t), resting(t)) for t in range(1, 2000))
+    found = (
+        tracker.step(t, low_score, Doing(stepped(t), small_steps(t), resting(t))) for t in range(1, 2000)
+    )
     end = next(filter(None, found))
     return end.t, end.details["reason"]
 
@@ -57,3 +63,14 @@ def test_a_weak_alert_waits_only_briefly_for_steps():
 def test_a_score_that_only_dips_ends_an_alert_later_than_clear_walking():
     clear, dip = (ending(30, score, stepped=float, end_evidence=8) for score in (0.001, 0.1))
     assert (clear, dip) == ((2, "recovered"), (8, "recovered"))
+
+
+def test_small_steps_are_a_recovery_only_once_the_score_has_been_low_for_a_while():
+    assert ending(30, 0.03, small_steps=float) == (8, "recovered")
+    assert ending(3, 0.25, small_steps=float) == (WAIT_WINDOWS, "still")
+    assert ending(30, 0.03, small_steps=lambda t: -1) == (HOLD_WINDOWS, "still")
+
+
+def test_a_quiet_moment_does_not_end_an_alert_whose_score_only_dips():
+    assert ending(30, 0.25, resting=lambda t: t < 5) == (HOLD_WINDOWS, "still")
+    assert ending(30, 0.25, resting=lambda t: True) == (9, "still")

@@ -7,12 +7,14 @@ from scipy.spatial.transform import Rotation
 from fogwatch.models.freeze import load_detector
 from fogwatch.replay.simulate.gait import Activity, simulate
 from fogwatch.rt.decide.walking import Walking
+from fogwatch.rt.episodes import EpisodeRule
 from fogwatch.rt.filters import FilterKind
 from fogwatch.rt.pipeline import Pipeline
 from fogwatch.rt.samples import Chunk, Placement, StreamInfo
 from fogwatch.rt.signal.steps import LATEST_S, find_steps
 from fogwatch.rt.signal.stream import WindowStream
 from support import shaking
+from support.signals import of_type, run
 
 T_S = np.arange(0, 30, 0.01)
 WALKS = (T_S > 8) & (T_S < 20)
@@ -41,10 +43,10 @@ def worn(motion, seed):
     return Rotation.random(rng=rng).apply(motion) + rng.normal(0, 0.003, motion.shape)
 
 
-def bouncing(cadence_spm, seed=0):
+def bouncing(cadence_spm, seed=0, size=1.0):
     phase = 2 * np.pi * cadence_spm / 60 * T_S
     motion_g = np.c_[0.15 * np.sin(phase), 0.1 * np.sin(phase / 2), 0.25 * np.cos(phase)] * WALKS[:, None]
-    return Chunk(T_S, worn(motion_g + np.array([0, 0, 1]), seed))
+    return Chunk(T_S, worn(size * motion_g + np.array([0, 0, 1]), seed))
 
 
 @pytest.mark.parametrize("placement", [Placement.BACK, Placement.THIGH, Placement.POCKET, None])
@@ -110,3 +112,22 @@ def test_the_pipeline_says_when_someone_walks_and_how_fast_they_did():
     assert [event.details["since_t"] for event in said] == pytest.approx([6.5, 25.5, 34.5, 43], abs=1.1)
     assert events.index(said[1]) < events.index(freeze)
     assert 102 <= said[1].details["cadence_spm"] <= 120  # what the simulator walks
+
+
+def test_small_steps_after_a_freeze_are_a_recovery_though_they_are_no_walk():
+    class FreezeFor10Seconds:
+        name, rule, t_s = "scripted", EpisodeRule(threshold=0.5), 0.0
+
+        def score(self, windows_g):
+            t_s = self.t_s + 0.2 * np.arange(1, len(windows_g) + 1)
+            self.t_s = t_s[-1]
+            return np.where(t_s < 10, 0.9, 0.03)
+
+        def reset(self):
+            pass
+
+    info = StreamInfo(name="test", rate_hz=100, placements=(Placement.BACK,))
+    events, _ = run(info, bouncing(100, size=0.22), detector=FreezeFor10Seconds())
+    assert not of_type(events, "walking")
+    ((end_s, reason),) = ((end["t"], end["reason"]) for end in of_type(events, "freeze_end"))
+    assert (11 < end_s < 12.5, reason) == (True, "recovered")

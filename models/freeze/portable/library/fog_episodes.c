@@ -16,12 +16,15 @@ static fog_event follow(fog_episodes *episodes, const fog_settings *rule, const 
     episodes->run++;
     episodes->evidence += logf(release / fmaxf(hop->score, release * 1e-4f));
     if (episodes->run < rule->end_windows) return FOG_NO_EVENT;
-    if (hop->stepped_t_s > episodes->high_t_s - FOG_STEP_BEFORE_S) {
+    double since_t_s = episodes->high_t_s - FOG_STEP_BEFORE_S;
+    if (hop->stepped_t_s > since_t_s) {
         bool sure = episodes->evidence >= rule->end_evidence || episodes->run >= FOG_WAIT_WINDOWS;
         return sure ? FOG_END_RECOVERED : FOG_NO_EVENT;
     }
+    if (hop->small_steps_t_s > since_t_s && episodes->evidence >= FOG_SMALL_STEPS_EVIDENCE) return FOG_END_RECOVERED;
+    bool rests = hop->resting && episodes->evidence >= FOG_REST_EVIDENCE;
     int patience = episodes->high_windows >= FOG_STRONG_WINDOWS ? FOG_HOLD_WINDOWS : FOG_WAIT_WINDOWS;
-    return hop->resting || episodes->run >= patience ? FOG_END_STILL : FOG_NO_EVENT;
+    return rests || episodes->run >= patience ? FOG_END_STILL : FOG_NO_EVENT;
 }
 
 fog_event fog_episodes_step(fog_episodes *episodes, const fog_settings *rule, const fog_hop *hop) {

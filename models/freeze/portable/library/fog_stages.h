@@ -89,8 +89,9 @@ bool fog_posture_is_upright(const fog_posture *posture, fog_window *acceleration
 typedef struct {
     double t_s;
     float score;
-    double stepped_t_s; /* the latest step of a walk that goes on, or minus infinity */
-    bool resting;       /* sitting, lying or standing quietly */
+    double stepped_t_s;     /* the latest firm step of a walk that goes on, or minus infinity */
+    double small_steps_t_s; /* the same for a row of steps of any size */
+    bool resting;           /* sitting, lying or standing quietly */
 } fog_hop;
 
 fog_event fog_episodes_step(fog_episodes *episodes, const fog_settings *rule, const fog_hop *hop);

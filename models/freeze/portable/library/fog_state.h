@@ -51,6 +51,7 @@ typedef struct {
 typedef struct {
     bool now;
     float evidence;
+    int in_a_row; /* steps of any size, counted up to FOG_IN_A_ROW */
     double since_t_s, last_step_t_s, first_t_s, previous_t_s, ends_t_s, stopped_t_s;
 } fog_walking;
 

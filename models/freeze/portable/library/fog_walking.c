@@ -3,6 +3,7 @@
 
 void fog_walking_start(fog_walking *walking) {
     fog_walking_interrupt(walking);
+    walking->in_a_row = 0;
     walking->since_t_s = walking->last_step_t_s = walking->first_t_s = -HUGE_VAL;
     walking->previous_t_s = walking->ends_t_s = walking->stopped_t_s = -HUGE_VAL;
 }
@@ -10,6 +11,8 @@ void fog_walking_start(fog_walking *walking) {
 static void count(fog_walking *walking, double t_s, fog_step step) {
     bool pause = t_s - walking->previous_t_s > step.counted * FOG_LONGEST_STEP_S;
     walking->previous_t_s = t_s;
+    if (pause) walking->in_a_row = 0;
+    if (walking->in_a_row < FOG_IN_A_ROW) walking->in_a_row += step.counted;
     if (pause && !walking->now) walking->evidence = 0;
     if (walking->evidence == 0) walking->first_t_s = t_s;
     float gain = fminf(step.counted * (step.strength - FOG_NEUTRAL), FOG_MOST_PER_STEP);

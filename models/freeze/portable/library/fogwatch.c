@@ -67,15 +67,17 @@ static void decide(fog_detector *detector, double t_s) {
         fog_posture_learn(&detector->posture, usable[FOG_ACCELERATION]);
 
     decision.score = fog_score(&detector->scorer, usable);
+    const fog_walking *walking = &detector->walking;
     fog_hop hop = {
         .t_s = t_s,
         .score = decision.score,
-        .stepped_t_s = detector->walking.now ? detector->walking.last_step_t_s : -HUGE_VAL,
-        .resting = fog_is_resting(usable),
+        .stepped_t_s = walking->now ? walking->last_step_t_s : -HUGE_VAL,
+        .small_steps_t_s = walking->in_a_row >= FOG_IN_A_ROW ? walking->previous_t_s : -HUGE_VAL,
+        .resting = fog_is_resting(usable) && t_s - walking->previous_t_s > FOG_LONGEST_STEP_S,
     };
     /* Nobody's gait freezes in a chair or in bed. */
     if (!isnan(hop.score) && !fog_posture_is_upright(&detector->posture, usable[FOG_ACCELERATION]))
-        hop = (fog_hop){.t_s = t_s, .score = 0, .stepped_t_s = -HUGE_VAL, .resting = true};
+        hop = (fog_hop){.t_s = t_s, .score = 0, .stepped_t_s = -HUGE_VAL, .small_steps_t_s = -HUGE_VAL, .resting = true};
     decision.event = fog_episodes_step(&detector->episodes, &detector->scorer.settings, &hop);
     decision.state = isnan(decision.score)     ? FOG_UNKNOWN
                      : detector->episodes.open ? FOG_FREEZING

@@ -2,8 +2,7 @@
 
 No private method is overridden. Two private attributes are read, both in `__init__`: the paho client, whose
 public callbacks are then used, and the future that reports a disconnection. aiomqtt has no public way to
-either, so pyproject.toml names the one release that this is tested with. One private attribute of paho's is
-set, for speed alone: see `_NoCallbacks`.
+either, so pyproject.toml names the one release that this is tested with.
 """
 
 import asyncio
@@ -16,7 +15,6 @@ from typing import Any, Self, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
-from paho.mqtt.matcher import MQTTMatcher
 
 Result = TypeVar("Result")
 
@@ -36,13 +34,6 @@ class _Received(asyncio.Queue[aiomqtt.Message | None]):
             self.put_nowait(None)
             raise aiomqtt.MqttError(NO_ANSWER)
         return message
-
-
-class _NoCallbacks(MQTTMatcher):
-    """paho's own search leaves garbage for each message, and each collection holds alerts up for 10 ms."""
-
-    def iter_match(self, topic: str) -> tuple[()]:
-        return ()
 
 
 class MqttClient(aiomqtt.Client):
@@ -94,7 +85,6 @@ class MqttClient(aiomqtt.Client):
 
         self._paho.on_connect, self._paho.on_disconnect = on_connect, on_disconnect
         self._paho.on_publish, self._paho.on_socket_register_write = on_publish, self._write_soon
-        self._paho._on_message_filtered = _NoCallbacks()  # type: ignore[no-untyped-call]
         disconnected.add_done_callback(on_done)
 
     async def __aenter__(self) -> Self:

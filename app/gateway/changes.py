@@ -19,22 +19,20 @@ class Action(StrEnum):
 class Request(BaseModel):
     """Admit, move or discharge a person, or change their name or settings."""
 
-    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
-    action: Action
-    """What to do."""
-    patient: str = Field(max_length=64)
-    """The patient ID, which names the bed."""
-    stay: str = Field(default="", max_length=64)
-    """Who is believed to be in that bed, or nothing with `admit`. If that is wrong, it is refused."""
-    name: str | None = Field(default=None, max_length=200)
-    """With `admit` or `change`."""
-    sensitivity: Sensitivity | None = None
-    """With `admit` or `change`."""
-    tempo_bpm: float | None = Field(default=None, ge=30, le=200)
-    """With `admit` or `change`."""
-    to: str = Field(default="", max_length=64)
-    """With `move`: an empty bed of the same gateway."""
+    action: Action = Field(description="What to do.")
+    patient: str = Field(max_length=64, description="The patient ID, which names the bed.")
+    stay: str = Field(
+        default="",
+        max_length=64,
+        description="Who is believed to be in that bed, or nothing with `admit`. If "
+        "that is wrong, it is refused.",
+    )
+    name: str | None = Field(default=None, max_length=200, description="With `admit` or `change`.")
+    sensitivity: Sensitivity | None = Field(default=None, description="With `admit` or `change`.")
+    tempo_bpm: float | None = Field(default=None, ge=30, le=200, description="With `admit` or `change`.")
+    to: str = Field(default="", max_length=64, description="With `move`: an empty bed of the same gateway.")
 
 
 class Admitting(Protocol):

@@ -36,18 +36,29 @@ class PlayerStatus(StrEnum):
 class PlayerMessage(BaseModel):
     """A cueing device is there, or answers a cue."""
 
-    model_config = ConfigDict(frozen=True, strict=True, use_attribute_docstrings=True)
+    # Pydantic's `use_attribute_docstrings` would read this file at every start-up, which takes 25 ms.
+    model_config = ConfigDict(frozen=True, strict=True, defer_build=True)
 
-    player: str = Field(pattern=PLAYER_NAME)
-    """The device's name."""
-    status: PlayerStatus
-    """`ready` every 2 s; `playing`, `stopped` or `expired` about a cue; `offline` as the last will."""
-    id: str | None = Field(default=None, min_length=SHORT_ID_LENGTH, max_length=64)
-    """The cue's `cue_id`, or the compact command's `id`."""
-    ms: int | None = Field(default=None, ge=0, lt=COUNTER_WRAP_MS)
-    """The device's own millisecond counter, which wraps at 2**32."""
-    kind: Literal["device", "dashboard"] = "device"
-    """A ward's dashboard plays cues too."""
+    player: str = Field(pattern=PLAYER_NAME, description="The device's name.")
+    status: PlayerStatus = Field(
+        description="`ready` every 2 s; `playing`, `stopped` or `expired` about a "
+        "cue; `offline` as the last will."
+    )
+    id: str | None = Field(
+        default=None,
+        min_length=SHORT_ID_LENGTH,
+        max_length=64,
+        description="The cue's `cue_id`, or the compact command's `id`.",
+    )
+    ms: int | None = Field(
+        default=None,
+        ge=0,
+        lt=COUNTER_WRAP_MS,
+        description="The device's own millisecond counter, which wraps at 2**32.",
+    )
+    kind: Literal["device", "dashboard"] = Field(
+        default="device", description="A ward's dashboard plays cues too."
+    )
 
     @classmethod
     def read(cls, message: Message) -> "PlayerMessage":

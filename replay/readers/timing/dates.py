@@ -7,7 +7,6 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from dateutil.parser import parse
 from numpy.typing import NDArray
 
 from ....rt.errors import Advice
@@ -46,6 +45,8 @@ def read_time(text: str, order: DateOrder | None = None) -> datetime | time:
 
     `order` is for dates that end with the year. Raises `ValueError`, which may be an `AmbiguousDate`.
     """
+    from dateutil.parser import parse  # slow to import
+
     text = text.strip()
     if clock := CLOCK.search(text):
         text = f"{text[: clock.start()]} {clock[1]}:{clock[2]}:{_seconds(clock):09.6f}{text[clock.end() :]}"

@@ -90,8 +90,8 @@ def _blocks(freezes: Sequence[slice], windows: int) -> list[slice]:
 
 
 def _merit(counts: Tally) -> float:
-    """Sensitivity + specificity - 1, which is 0 for any amount of guessing."""
-    return counts.alert_in_freeze_s / counts.freeze_s - counts.alert_in_calm_s / counts.calm_s
+    """Sensitivity times specificity, which is 0 for an alert that is never on, or always."""
+    return counts.alert_in_freeze_s / counts.freeze_s * (1 - counts.alert_in_calm_s / counts.calm_s)
 
 
 class _Course:

@@ -8,12 +8,11 @@ from ...rt.samples import Floats
 from .calibration import Head
 from .ordinary import OrdinaryLife
 
-_RIDGE, _BIAS_RIDGE = 0.12, 0.01
+_RIDGE, _BIAS_RIDGE = 0.3, 0.01
 _DOUBT_WINDOWS = 25  # a kind of label counts half when it has only so many windows
 _LIFE_WEIGHT = 0.4  # beside 1 for the whole lesson
 _LIFE_MARGIN = 4.0  # the summary holds means, and single windows stray from them
 _MISSED = 0.9  # how far an unmarked window is distrusted when the network is sure of a freeze
-_CAUTION = 0.1  # an alert outlasts its freeze, so it should start a little above even odds
 
 
 def fit_head(
@@ -36,7 +35,7 @@ def fit_head(
         ridge=np.append(np.full(len(centre), _RIDGE), _BIAS_RIDGE),
     )
     weights = solution[:-1].round(5)
-    return Head(weights=weights.tolist(), bias=round(float(solution[-1] - centre @ weights) - _CAUTION, 4))
+    return Head(weights=weights.tolist(), bias=round(float(solution[-1] - centre @ weights), 4))
 
 
 def _logistic_regression(

@@ -43,16 +43,16 @@ _PAPER = {
 _SWING = {
     "architecture": Architecture.SWING,
     "channels": swing.CHANNELS,
-    "thresholds": {worn: _points(0.18, 0.35, 0.6) for worn in Wearing}
+    "thresholds": {worn: _points(0.35, 0.6, 0.75) for worn in Wearing}
     # Most of the ordinary life in training is from the leg, which lowers every score there.
-    | {worn: _points(0.12, 0.3, 0.55) for worn in (Wearing.ANKLE, Wearing.THIGH)},
+    | {worn: _points(0.3, 0.56, 0.72) for worn in (Wearing.ANKLE, Wearing.THIGH)},
     "offline_thresholds": _points(0.12, 0.22, 0.45),
     "rotation_share": 0.75,
     "rotation_lift": 2.5,
     "release_share": 0.37,
     "start_windows": 2,
     "end_windows": 2,
-    "end_evidence": 5.0,
+    "end_evidence": 12.0,
 }
 _FEWEST_PEOPLE = 3  # who freeze with a gyroscope on, for a network of rotation
 _MOST_MADE_UP = 240  # series; a training of few steps would not get to see them all

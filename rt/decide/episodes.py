@@ -14,8 +14,8 @@ HOLD_WINDOWS = 900
 """How many a strong one waits (3 minutes). Tremor or a car ride that follows a freeze must not hold it."""
 STEP_BEFORE_S = 0.5
 """A step counts as walking on if it fell after the last high score, or this shortly before it."""
-REST_EVIDENCE, SMALL_STEPS_EVIDENCE = 1.5, 18.0
-"""Like `end_evidence`, for rest and for small steps. A frozen person can show either for a moment."""
+SMALL_STEPS_EVIDENCE = 18.0
+"""Like `end_evidence`, for small steps. It is higher, because a frozen person can shuffle."""
 
 
 class Doing(NamedTuple):
@@ -131,8 +131,7 @@ class EpisodeTracker:
             return EndReason.RECOVERED if sure else None
         if doing.small_steps_t > since_t and self._evidence >= SMALL_STEPS_EVIDENCE:
             return EndReason.RECOVERED
-        rests = doing.resting and self._evidence >= REST_EVIDENCE
-        return EndReason.STILL if rests or self._run >= self._patience else None
+        return EndReason.STILL if doing.resting or self._run >= self._patience else None
 
     def _start(self, t: float, score: float) -> Finding:
         self._episode, self._start_t, self._run = new_id(), t, 0

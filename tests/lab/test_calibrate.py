@@ -28,8 +28,8 @@ def fogwatch(*arguments, expect=0):
     return result
 
 
-def scored(recording, detector, calibration):
-    loaded = load_detector(detector, recording.info, calibration=calibration)
+def scored(recording, detector, calibration, **options):
+    loaded = load_detector(detector, recording.info, calibration=calibration, **options)
     return figures(analyse_with(recording, loaded).tally())
 
 
@@ -63,11 +63,12 @@ def test_a_person_whose_gait_looks_frozen_gets_fewer_needless_alerts(data, label
         Recording.of(recording.info, Block(block.chunk.slice(a, b), block.freeze[a:b]))
         for a, b in ((0, half), (half, len(block.chunk)))
     )
-    calibration, _ = calibrate([first if labels else unlabelled(first)], Detection.of(model))
+    # At this setting, an alert is on for nearly half of the lesson's time without a freeze.
+    detection = Detection.of(model, sensitivity="sensitive")
+    calibration, _ = calibrate([first if labels else unlabelled(first)], detection)
     assert calibration.method == ("taught" if labels else "walking")
-    assert (
-        scored(second, model, calibration)["specificity"] > scored(second, model, None)["specificity"] + 0.03
-    )
+    before, after = (scored(second, model, each, sensitivity="sensitive") for each in (None, calibration))
+    assert after["specificity"] > before["specificity"] + 0.03
 
 
 def test_standing_is_no_calibration():

@@ -51,6 +51,8 @@ class Batch(NamedTuple):
     body_weights: Tensor
     ordinary: Tensor
     """1 in the ordinary life of people who never freeze."""
+    of_patient: Tensor
+    """1 in the data sets of people who do."""
 
 
 class _SensorSeries(NamedTuple):
@@ -63,7 +65,7 @@ class _SensorSeries(NamedTuple):
     labelled: NDArray[np.intp]
     freeze_starts: list[int]
     targets: Floats
-    """(6, windows): the fields of a `Batch` from `freeze` on."""
+    """(7, windows): the fields of a `Batch` from `freeze` on."""
 
 
 class Sampler:
@@ -83,7 +85,7 @@ class Sampler:
         """Return `BATCH` stretches of about 26 s."""
         rng, self._drawn_afresh = self._rng, {}
         features = np.zeros((_WINDOWS, BATCH, self._lanes[0].features.shape[1]), np.float16)
-        targets = np.zeros((6, _WINDOWS, BATCH), np.float32)
+        targets = np.zeros((7, _WINDOWS, BATCH), np.float32)
         places = np.zeros((BATCH, PLACES.shape[1]), np.float32)
         for row, index in enumerate(rng.choice(len(self._lanes), BATCH, p=self._chances)):
             lane = self._lanes[index]
@@ -169,7 +171,8 @@ def _targets(series: Series, origin: _Origin, labels: Labels, freeze_weight: flo
     # The veto must spare freezes; of the rest it is told little, and nothing where shaking may be spliced in.
     body = (labels != UNLABELLED) * np.where(frozen | made_up, 2.0, 0.0 if series.spliced else 0.15)
     ordinary = (labels == 0) & (origin is _Origin.NEVER_FROZEN)
-    return np.array([frozen, live, offline, np.full(len(labels), not made_up), body, ordinary], np.float16)
+    of_a_body, of_patient = (np.full(len(labels), each) for each in (not made_up, origin is _Origin.PATIENTS))
+    return np.array([frozen, live, offline, of_a_body, body, ordinary, of_patient], np.float16)
 
 
 def _chances(lanes: Sequence[_SensorSeries], life_share: float) -> Floats:

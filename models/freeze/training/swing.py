@@ -21,10 +21,10 @@ from ..manifest import network_file
 from ..offline import STRIDE
 from .export import export
 from .loop import Advance, optimise
-from .sampling import BATCH, PLACES, Sampler
+from .sampling import BATCH, PLACES, Batch, Sampler
 
 CHANNELS = "one sensor at a time: spectra, rhythm and envelopes of acceleration, and the swing of rotation"
-STEPS = {Signal.ACCELERATION: 4500, Signal.ROTATION: 1600}
+STEPS = {Signal.ACCELERATION: 1800, Signal.ROTATION: 800}
 
 _ENCODED, _CONTEXT = 24, 32
 _MEMORIES_S, _SECOND_MEMORIES_S, _OFFLINE_MEMORIES_S = (0.8, 2.5, 7.0, 20.0), (2.0,), (0.8, 2.5)
@@ -32,7 +32,10 @@ _PAST = _ENCODED * len(_MEMORIES_S)
 _MEMORY = _PAST + _CONTEXT * len(_SECOND_MEMORIES_S)
 _STEP_S = STRIDE * HOP_S
 _LIFE_SHARE = {Signal.ACCELERATION: 0.28, Signal.ROTATION: 0.15}
-_NOISE = {Signal.ACCELERATION: 0.05, Signal.ROTATION: 0.15}  # few people have frozen with a gyroscope on
+# Few people have frozen with a gyroscope on, so that network must not learn them by heart.
+_NOISE = {Signal.ACCELERATION: 0.07, Signal.ROTATION: 0.25}
+_DROPOUT = {Signal.ACCELERATION: 0.15, Signal.ROTATION: 0.2}
+_QUIET_LEVEL, _QUIET_SPAN_S, _QUIET_WEIGHT = -0.4, 3.0, 3.0
 _PEAK_WEIGHT, _LIFE_MARGIN, _HARD_LOG_ODDS = 0.3, 1.0, -2.0
 
 
@@ -208,6 +211,16 @@ def live_logits(signal: Signal, folder: Path, examples: Sequence[Series]) -> tup
     return np.concatenate(features), np.concatenate(logits)
 
 
+def _in_quiet_freeze(batch: Batch) -> Tensor:
+    """From 0 to 1: how far each window is of a patient's freeze with little movement, now or just before.
+
+    Such freezes, and those at the first step, look most like ordinary life, and are otherwise given up.
+    """
+    quiet = (batch.features[None, :, :, 1:2] < _QUIET_LEVEL).float()
+    lately = running_means(quiet, [_QUIET_SPAN_S], _STEP_S)[0, :, :, 0]
+    return (2.5 * lately).clamp(max=1) * batch.freeze * batch.of_patient
+
+
 def train(
     signal: Signal, examples: Sequence[Series], *, steps: int, seed: int, advance: Advance
 ) -> SwingNetwork:
@@ -223,14 +236,14 @@ def train(
         nonlocal memory
         batch = sampler.draw()
         # Dropout and noise hold for a whole stretch, like the quirks of one person or one sensor.
-        kept = (torch.rand(BATCH, signal.width) > 0.1) / 0.9
+        kept = (torch.rand(BATCH, signal.width) > _DROPOUT[signal]) / (1 - _DROPOUT[signal])
         features = torch.addcmul(_NOISE[signal] * torch.randn(BATCH, signal.width), batch.features, kept)
         # Half of the people start from a stranger's memory, so that no past can rule a freeze out.
         memory = memory.detach() * (torch.rand(BATCH, 1) > 0.5) * batch.body[0, :, None]
         now = network.encode(features, batch.places)
         live, body, context, memory = network.look_back(now, memory, _STEP_S)
         live, offline = live[0].float(), network.look_ahead(now, context)[0].float()
-        false_alerts = torch.zeros(())
+        false_alerts, live_weights = torch.zeros(()), batch.live_weights
         # Acceleration alone is made to keep ordinary life quiet. The same lessons undid rotation's rule of
         # thumb, and its network then failed at a clinic that it had not seen.
         if signal is Signal.ACCELERATION:
@@ -243,12 +256,14 @@ def train(
             peak, peak_window = live.masked_fill(batch.ordinary == 0, -30).max(dim=0)
             sampler.note_hard(peak_window, peak > _HARD_LOG_ODDS)
             false_alerts = nn.functional.softplus(peak).mean()
+            live_weights = live_weights * (1 + _QUIET_WEIGHT * _in_quiet_freeze(batch))
         return (
-            binary_cross_entropy_with_logits(live, batch.freeze, batch.live_weights)
+            binary_cross_entropy_with_logits(live, batch.freeze, live_weights)
             + _PEAK_WEIGHT * false_alerts
             + binary_cross_entropy_with_logits(offline, batch.freeze, batch.offline_weights)
             + binary_cross_entropy_with_logits(body[0], batch.body, batch.body_weights)
         )
 
-    optimise(network, loss, steps=steps, rate=4e-3, decay=0.05, advance=advance)
+    matrices = [each for each in network.parameters() if min(each.shape[1:]) > 1]
+    optimise(network, loss, steps=steps, rate=4e-3, decay=0.05, advance=advance, matrices=matrices)
     return network

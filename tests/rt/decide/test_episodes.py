@@ -69,8 +69,3 @@ def test_small_steps_are_a_recovery_only_once_the_score_has_been_low_for_a_while
     assert ending(30, 0.03, small_steps=float) == (8, "recovered")
     assert ending(3, 0.25, small_steps=float) == (WAIT_WINDOWS, "still")
     assert ending(30, 0.03, small_steps=lambda t: -1) == (HOLD_WINDOWS, "still")
-
-
-def test_a_quiet_moment_does_not_end_an_alert_whose_score_only_dips():
-    assert ending(30, 0.25, resting=lambda t: t < 5) == (HOLD_WINDOWS, "still")
-    assert ending(30, 0.25, resting=lambda t: True) == (9, "still")

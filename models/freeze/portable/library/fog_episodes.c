@@ -22,9 +22,8 @@ static fog_event follow(fog_episodes *episodes, const fog_settings *rule, const 
         return sure ? FOG_END_RECOVERED : FOG_NO_EVENT;
     }
     if (hop->small_steps_t_s > since_t_s && episodes->evidence >= FOG_SMALL_STEPS_EVIDENCE) return FOG_END_RECOVERED;
-    bool rests = hop->resting && episodes->evidence >= FOG_REST_EVIDENCE;
     int patience = episodes->high_windows >= FOG_STRONG_WINDOWS ? FOG_HOLD_WINDOWS : FOG_WAIT_WINDOWS;
-    return rests || episodes->run >= patience ? FOG_END_STILL : FOG_NO_EVENT;
+    return hop->resting || episodes->run >= patience ? FOG_END_STILL : FOG_NO_EVENT;
 }
 
 fog_event fog_episodes_step(fog_episodes *episodes, const fog_settings *rule, const fog_hop *hop) {

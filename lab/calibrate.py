@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 MIN_WALKING_S = 30
 _SHIFTS = np.arange(-1.5, 1.51, 0.25).tolist()
 _TURN_DEG = 70  # within one window
-_USUAL_MARGIN, _TRUST = 1.5, 0.4  # of a person's walking below the threshold, in log odds
+_USUAL_MARGIN, _TRUST = 1.0, 0.4  # of a person's walking below the threshold, in log odds
+_WALKING_SHIFTS = -0.75, 0.5  # walking cannot show how many freezes a higher threshold would miss
 _REMEDY = "Record a minute or two of this person's ordinary walking; `fogwatch inspect` checks a file."
 
 
@@ -86,7 +87,7 @@ def _has_freezes(recording: Recording) -> bool:
 
 def _said_of_walking(calibration: Calibration) -> str:
     shift = calibration.threshold_shift
-    change = "alerts come a little more readily" if shift < 0 else "alerts come less readily"
+    change = "alerts come a little more readily" if shift < 0 else "alerts come less readily, in freezes too"
     said = f"Learned this person's usual walking: {change if shift else 'the threshold stays as it is'}."
     if calibration.method is Method.LABELLED:
         return f"{said} The labelled freezes set the threshold."
@@ -126,7 +127,7 @@ def _from_walking(
             architecture=architecture,
             method=Method.WALKING,
             sensors=[Sensor(placement=place) for place in usable],
-            threshold_shift=round(float(np.clip(shift, -0.75, 1.5)), 2),
+            threshold_shift=round(float(np.clip(shift, *_WALKING_SHIFTS)), 2),
         )
     return _with_labels(calibration, results) if labelled else calibration
 

@@ -69,6 +69,11 @@ def test_a_person_whose_gait_looks_frozen_gets_fewer_needless_alerts(data, label
     assert calibration.method == ("taught" if labels else "walking")
     before, after = (scored(second, model, each, sensitivity="sensitive") for each in (None, calibration))
     assert after["specificity"] > before["specificity"] + 0.03
+    taught, quiet = (
+        load_detector(model, first.info, **each)
+        for each in ({"calibration": calibration}, {"sensitivity": "quiet"})
+    )
+    assert taught.rule.threshold < quiet.rule.threshold
 
 
 def test_standing_is_no_calibration():

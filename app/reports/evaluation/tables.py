@@ -72,8 +72,8 @@ def headline(group: Mapping[str, Any]) -> list[str]:
     ]
     if (everyone := typical["any_freeze"])["people"] > 1:
         lines[0] += (
-            f" Of all {everyone['people']} with any freeze, {everyone['under_half']} have a sensitivity"
-            f" under 0.5, and the median is {everyone['sensitivity']:.2f}."
+            f" Of all {everyone['people']} with any freeze, the sensitivity is under 0.5 for"
+            f" {everyone['under_half']}, and its median is {everyone['sensitivity']:.2f}."
         )
     if lengths := [row for row in group["caught_by_length"] if row["episodes"]]:
         shares = (f"{_lengths(row)}, {row['caught']:.0%} of {row['episodes']}" for row in lengths)
